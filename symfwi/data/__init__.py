@@ -1,0 +1,1 @@
+"""Models, surveys and records: plain containers that check their own contents."""

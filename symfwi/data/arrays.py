@@ -1,0 +1,40 @@
+"""Turn user input into checked arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def finite_array(
+    value: ArrayLike, label: str, error: Callable[[str], Exception], *, copy: bool = True
+) -> NDArray:
+    """The value as real numbers; a float64 copy by default. Anything else raises `error`."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as problem:
+        raise error(f"{label} is not an array of numbers: {problem}") from None
+    if array.dtype.kind not in "fiub":
+        raise error(f"{label} must hold real numbers, not {array.dtype}.")
+    if np.ma.is_masked(value):
+        raise error(f"{label} has masked entries. Fill them with values.")
+    finite = np.isfinite(array)
+    if not finite.all():
+        first = tuple(np.argwhere(~finite)[0].tolist()) if array.ndim else ()
+        raise error(
+            f"{label} has {array.size - finite.sum()} NaN or infinite values, the first at index "
+            f"{first}. Replace them with finite ones."
+        )
+    return np.array(array, float, order="C") if copy else array
+
+
+def is_count(value: object, least: int = 1) -> bool:
+    """Whether a value is a whole number, and at least `least`."""
+    return isinstance(value, int | np.integer) and not isinstance(value, bool) and value >= least
+
+
+def is_positive(value: object) -> bool:
+    """Whether a value is one finite number above zero."""
+    return isinstance(value, int | float | np.integer | np.floating) and 0 < value < np.inf

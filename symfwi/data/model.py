@@ -1,0 +1,162 @@
+"""Parameter values on a regular grid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from symfwi.data.arrays import finite_array, is_count
+from symfwi.errors import ModelError, choices
+
+
+class Model(Mapping[str, NDArray]):
+    """Parameters by name, as arrays indexed `[x]`, `[x, z]` or `[x, y, z]`, with z pointing down.
+
+    Entry `[i, k]` lies at `origin + (i, k) * spacing`. The model keeps its own float64 copies.
+
+    Args:
+        values: An array for each parameter, in SI units. A single number holds everywhere.
+        spacing: The size of a cell in metres, for all axes or for each.
+        origin: The position of the first entry, in metres.
+        shape: The number of cells along each axis; needed only if every value is a number.
+        elevation: The height of the ground above `z = 0` for each column, in metres. The cells
+            above it are air: their values are ignored, and the ground is a free surface.
+    """
+
+    def __init__(
+        self,
+        values: Mapping[str, ArrayLike],
+        spacing: float | Sequence[float],
+        origin: float | Sequence[float] = 0.0,
+        *,
+        shape: Sequence[int] | None = None,
+        elevation: ArrayLike | None = None,
+    ) -> None:
+        if not isinstance(values, Mapping):
+            raise ModelError("Give the model's values by name, as in Model({'vp': array}, 10.0).")
+        self._values = {
+            str(getattr(name, "name", name)): finite_array(v, f"Parameter {name!r}", ModelError)
+            for name, v in values.items()
+        }
+        self.shape = _common_shape(self._values, shape)
+        self.spacing = self._per_axis(spacing, "spacing")
+        self.origin = self._per_axis(origin, "origin")
+        if min(self.spacing) <= 0:
+            raise ModelError(f"spacing={spacing!r} must be positive.")
+        self.elevation = None if elevation is None else self._checked_elevation(elevation)
+
+    @property
+    def ndim(self) -> int:
+        """The number of space dimensions."""
+        return len(self.shape)
+
+    @property
+    def coordinates(self) -> tuple[NDArray, ...]:
+        """The positions of the entries along each axis, in metres."""
+        return tuple(o + h * np.arange(n) for o, h, n in zip(self.origin, self.spacing, self.shape))
+
+    @property
+    def air(self) -> NDArray:
+        """Which cells lie above the ground."""
+        if self.elevation is None:
+            return np.zeros(self.shape, bool)
+        return self.coordinates[-1] < -self.elevation[..., None] - 1e-6 * self.spacing[-1]
+
+    def replace(
+        self, values: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
+    ) -> Model:
+        """A model on the same grid, with some parameters changed or added."""
+        merged = {**self._values, **(values or {}), **named}
+        return Model(merged, self.spacing, self.origin, shape=self.shape, elevation=self.elevation)
+
+    def drape(self, lateral: ArrayLike, depth: ArrayLike = 0.0) -> NDArray:
+        """Positions at a depth below the ground, from their x (or x and y), all in metres.
+
+        Without an elevation, the ground is the first row. One point gives one position.
+        """
+        if self.ndim == 1:
+            raise ModelError("A 1D model has no surface to drape positions on.")
+        points = finite_array(lateral, "The lateral position", ModelError)
+        points = points[..., None] if self.ndim == 2 else points
+        if points.shape[-1:] != (self.ndim - 1,):
+            raise ModelError(f"Give x and y for each point, not an array of shape {points.shape}.")
+        ground = np.full(points.shape[:-1], self.origin[-1])
+        if self.elevation is not None:
+            from scipy.ndimage import map_coordinates
+
+            index = ((points - self.origin[:-1]) / self.spacing[:-1]).reshape(-1, self.ndim - 1)
+            height = map_coordinates(self.elevation, index.T, order=1, mode="nearest")
+            ground = -height.reshape(ground.shape)
+        z = ground + finite_array(depth, "The depth", ModelError)
+        return np.concatenate([points, z[..., None]], axis=-1)
+
+    def __getitem__(self, name: str) -> NDArray:
+        if name not in self._values:
+            raise KeyError(f"The model has no parameter {name!r}. {choices(name, self._values)}")
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Model)
+            and (self.shape, self.spacing, self.origin)
+            == (other.shape, other.spacing, other.origin)
+            and np.array_equal(self.elevation, other.elevation)  # type: ignore[arg-type]
+            and self.keys() == other.keys()
+            and all(np.array_equal(self[name], other[name]) for name in self)
+        )
+
+    def __repr__(self) -> str:
+        names = ", ".join(self)
+        return (
+            f"<Model of {names}: shape {self.shape}, spacing {self.spacing}, origin {self.origin}>"
+        )
+
+    def _per_axis(self, value: float | Sequence[float], label: str) -> tuple[float, ...]:
+        array = finite_array(value, label, ModelError)
+        if array.shape not in ((), (self.ndim,)):
+            raise ModelError(
+                f"{label}={value!r} does not fit a model of shape {self.shape}. Give one number, "
+                "or one for each axis."
+            )
+        return tuple(np.broadcast_to(array, self.ndim).tolist())
+
+    def _checked_elevation(self, elevation: ArrayLike) -> NDArray:
+        array = finite_array(elevation, "The elevation", ModelError)
+        if self.ndim == 1 or array.shape != self.shape[:-1]:
+            raise ModelError(
+                f"The elevation has shape {array.shape}, but a model of shape {self.shape} needs "
+                f"one value for each column, shape {self.shape[:-1]}, in 2D or 3D."
+            )
+        z = self.coordinates[-1]
+        if -array.max() <= z[0] - self.spacing[-1] or -array.min() > z[-2]:
+            raise ModelError(
+                f"The elevation spans {array.min():g} to {array.max():g} m, but the model's rows "
+                f"span elevations {-z[-1]:g} to {-z[0]:g} m. Elevation is -z: to start the grid at "
+                "the summit, set the last entry of origin to -elevation.max()."
+            )
+        return array
+
+
+def _common_shape(values: Mapping[str, NDArray], stated: Sequence[int] | None) -> tuple[int, ...]:
+    shapes = {repr(name): array.shape for name, array in values.items() if array.ndim}
+    if stated is not None:
+        shapes["the model"] = tuple(np.atleast_1d(stated).tolist())
+    if not shapes:
+        raise ModelError("Every parameter is a single number. Give the grid's size as shape=.")
+    if len(set(shapes.values())) > 1:
+        found = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
+        raise ModelError(f"The parameters must share one shape, but {found}.")
+    name, shape = shapes.popitem()
+    if not 1 <= len(shape) <= 3 or not all(is_count(n, 2) for n in shape):
+        raise ModelError(
+            f"The shape of {name} is {shape}. A model has 1 to 3 axes, of two cells or more each."
+        )
+    return shape

@@ -1,0 +1,43 @@
+"""Traces, by shot and by component."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from numpy.typing import ArrayLike, NDArray
+
+from symfwi.data.arrays import finite_array
+from symfwi.data.survey import Survey
+from symfwi.errors import SurveyError
+
+# One shot's traces by component, each indexed (receiver, time).
+Gather = dict[str, NDArray]
+Observed = Sequence[Mapping[str, ArrayLike]]
+
+
+def check_records(observed: Observed, survey: Survey) -> None:
+    """Refuse records that do not fit a survey, before any work is spent on them."""
+    if isinstance(observed, Mapping) or not hasattr(observed, "__len__"):
+        raise SurveyError("The observed data must be a list, with a dict of traces for each shot.")
+    if len(observed) != len(survey):
+        raise SurveyError(
+            f"The observed data hold {len(observed)} shots, but the survey has {len(survey)}."
+        )
+    for index in range(len(survey)):
+        read_gather(observed, survey, index)
+
+
+def read_gather(observed: Observed, survey: Survey, index: int) -> Gather:
+    """The components that a shot records, checked for shape and for finite values."""
+    record, gather = observed[index], {}
+    for name, positions in survey[index].positions.items():
+        label = f"The observed {name!r} of shot {index}"
+        if not isinstance(record, Mapping) or name not in record:
+            raise SurveyError(f"{label} is missing. Give each shot a dict of traces by component.")
+        gather[name] = finite_array(record[name], label, SurveyError, copy=False)
+        if gather[name].shape != (len(positions), survey.nt):
+            raise SurveyError(
+                f"{label} has shape {gather[name].shape}, but the survey needs (receivers, nt) = "
+                f"{(len(positions), survey.nt)}."
+            )
+    return gather

@@ -1,0 +1,151 @@
+"""Where and when waves are excited and recorded."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from symfwi.data.arrays import finite_array, is_count, is_positive
+from symfwi.errors import SurveyError
+
+# The name of a field or of a system's quantity, or a SymPy expression that is linear in the fields.
+Quantity = Any
+
+
+class Source:
+    """A point source. It adds `wavelet(t) * delta(x - position)` to the equation of a field.
+
+    Args:
+        field: The field whose equation gets the source, on its right-hand side as it was written.
+            A named quantity such as "explosion", or a linear expression of the fields, drives each
+            field in it with its coefficient; a derivative there makes a dipole.
+        position: The coordinates, in metres.
+        wavelet: The values at `t = n * survey.dt`.
+    """
+
+    def __init__(self, field: Quantity, position: ArrayLike, wavelet: ArrayLike) -> None:
+        if isinstance(field, list | tuple):
+            raise SurveyError(f"A Source drives one field, not {field!r}. Give the Shot a list.")
+        self.field = field
+        self.position = np.atleast_1d(finite_array(position, "The source position", SurveyError))
+        self.wavelet = finite_array(wavelet, "The wavelet", SurveyError)
+        for label, array in (("position", self.position), ("wavelet", self.wavelet)):
+            if array.ndim != 1:
+                raise SurveyError(f"A source's {label} must be 1D, but has shape {array.shape}.")
+
+    def __repr__(self) -> str:
+        return f"<Source on {self.field} at {tuple(self.position.tolist())}>"
+
+
+class Receivers:
+    """Points that record the same components.
+
+    Args:
+        fields: A name, a list of names, or a mapping from new names to linear expressions of the
+            fields. A name is that of a field, or of a quantity such as "pressure".
+        positions: The coordinates in metres, with shape (receivers, dimensions).
+    """
+
+    def __init__(
+        self, fields: Quantity | Iterable[Quantity] | Mapping[str, Quantity], positions: ArrayLike
+    ) -> None:
+        if not isinstance(fields, Mapping):
+            listed = [fields] if isinstance(fields, str) or not np.iterable(fields) else fields
+            fields = {str(getattr(field, "name", field)): field for field in listed}
+        self.components: dict[str, Quantity] = dict(fields)
+        self.positions = finite_array(positions, "The receiver positions", SurveyError)
+        if self.positions.ndim == 1:
+            self.positions = self.positions[:, None]
+        if self.positions.ndim != 2 or not self.positions.size or not self.components:
+            raise SurveyError(
+                "Receivers need at least one field, and positions of shape (receivers, "
+                f"dimensions); got fields {self.fields} and shape {np.shape(positions)}."
+            )
+
+    @property
+    def fields(self) -> list[str]:
+        """The names under which the records appear."""
+        return list(self.components)
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} Receivers of {', '.join(self.components)}>"
+
+
+class Shot:
+    """Sources that fire together, and the receivers that record them.
+
+    Several sets of receivers may have their own positions, if their components differ in name.
+    """
+
+    def __init__(
+        self, sources: Source | Iterable[Source], receivers: Receivers | Iterable[Receivers]
+    ) -> None:
+        self.sources: tuple[Source, ...] = _one_or_more(sources, Source, "A Shot")
+        self.receivers: tuple[Receivers, ...] = _one_or_more(receivers, Receivers, "A Shot")
+        names = [name for group in self.receivers for name in group.components]
+        for name in names:
+            if names.count(name) > 1:
+                raise SurveyError(
+                    f"Two sets of receivers record {name!r}. Merge their positions, or rename one "
+                    f"as in Receivers({{'deep': {name!r}}}, positions)."
+                )
+
+    @property
+    def positions(self) -> dict[str, NDArray]:
+        """The receiver positions of each recorded component."""
+        return {name: group.positions for group in self.receivers for name in group.components}
+
+    def __repr__(self) -> str:
+        return f"Shot({list(self.sources)}, {list(self.receivers)})"
+
+
+class Survey(Sequence[Shot]):
+    """Shots on a common time axis: `nt` samples, `dt` seconds apart, from `t = 0`."""
+
+    def __init__(self, shots: Shot | Iterable[Shot], dt: float, nt: int) -> None:
+        self.shots: tuple[Shot, ...] = _one_or_more(shots, Shot, "A Survey")
+        if not is_positive(dt):
+            raise SurveyError(f"dt={dt!r} must be a positive time, in seconds.")
+        if not is_count(nt):
+            raise SurveyError(f"nt={nt!r} must be a whole number of samples.")
+        self.dt, self.nt = float(dt), int(nt)
+        for index, shot in enumerate(self.shots):
+            for source in shot.sources:
+                if len(source.wavelet) != nt:
+                    raise SurveyError(
+                        f"A wavelet of shot {index} has {len(source.wavelet)} samples, but the "
+                        f"survey has nt={nt}. Pad it with zeros, or cut it."
+                    )
+
+    @property
+    def times(self) -> NDArray:
+        """The times of the samples, in seconds."""
+        return self.dt * np.arange(self.nt)
+
+    @overload
+    def __getitem__(self, index: int) -> Shot: ...
+    @overload
+    def __getitem__(self, index: slice) -> Survey: ...
+    def __getitem__(self, index: int | slice) -> Shot | Survey:
+        if isinstance(index, slice):
+            return Survey(self.shots[index], self.dt, self.nt)
+        return self.shots[index]
+
+    def __len__(self) -> int:
+        return len(self.shots)
+
+    def __repr__(self) -> str:
+        return f"<Survey of {len(self)} shots, {self.nt} samples of {self.dt:g} s>"
+
+
+def _one_or_more(value: Any, kind: type, owner: str) -> tuple:
+    items = tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,)
+    if not items or not all(isinstance(item, kind) for item in items):
+        raise SurveyError(f"{owner} needs a {kind.__name__} or a list of them, not {value!r}.")
+    return items

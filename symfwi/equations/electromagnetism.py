@@ -1,0 +1,47 @@
+"""Electromagnetic waves. `epsilon` is in F/m, `mu` in H/m and `sigma` in S/m."""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from symfwi.equations._notation import Space
+from symfwi.errors import OptionError, choices
+from symfwi.symbolic.coordinates import t, x, y, z
+from symfwi.symbolic.system import System
+
+
+def electromagnetic(ndim: int = 2) -> System:
+    """The electric field alone: `epsilon * Ey_tt + sigma * Ey_t = div(grad(Ey) / mu)`.
+
+    In 3D the right-hand side is `-curl(curl(E) / mu)`, for `Ex`, `Ey` and `Ez`. A current density
+    J is the source `-dJ/dt`.
+    """
+    space = Space(ndim)
+    (epsilon, mu), (sigma,) = space.positive("epsilon", "mu"), space.nonnegative("sigma")
+    e = space.vector("E") if ndim == 3 else {y: space.field("Ey")}
+    if ndim == 3:
+        force = space.curl({a: -c / mu for a, c in space.curl(e).items()})
+    else:
+        force = {y: space.div(space.grad(e[y], 1 / mu))}
+    return System(
+        [sp.Eq(epsilon * e[a].diff(t, 2) + sigma * e[a].diff(t), force[a]) for a in e],
+        conditions={"conductor": e.values(), "magnetic": []},
+    )
+
+
+def maxwell(ndim: int = 2, *, mode: str = "TM") -> System:
+    """`epsilon * E_t + sigma * E = curl(H)` and `mu * H_t = -curl(E)`.
+
+    A current density J is the source `-J` on E. Below three dimensions, `mode="TM"` keeps `Ey`,
+    `Hx` and `Hz`, and `mode="TE"` keeps `Hy`, `Ex` and `Ez`; in 1D the x components drop out.
+    """
+    space = Space(ndim)
+    if mode not in ("TM", "TE"):
+        raise OptionError(f"mode={mode!r} is unknown. {choices(mode, ['TM', 'TE'])}")
+    (epsilon, mu), (sigma,) = space.positive("epsilon", "mu"), space.nonnegative("sigma")
+    across, within = {1: ([y], [z]), 2: ([y], [x, z]), 3: ([x, y, z], [x, y, z])}[ndim]
+    e = {a: space.field(f"E{a}") for a in (across if mode == "TM" else within)}
+    h = {a: space.field(f"H{a}") for a in (within if mode == "TM" else across)}
+    equations = [sp.Eq(epsilon * e[a].diff(t) + sigma * e[a], space.curl(h)[a]) for a in e]
+    equations += [sp.Eq(mu * h[a].diff(t), -space.curl(e)[a]) for a in h]
+    return System(equations, conditions={"conductor": e.values(), "magnetic": h.values()})

@@ -1,0 +1,69 @@
+"""The errors and warnings that symfwi raises. Each message names a cause and a fix."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+class SymfwiError(Exception):
+    """Base of every error that symfwi raises on purpose."""
+
+
+class EquationError(SymfwiError, ValueError):
+    """The equations are not a linear wave system that symfwi can solve."""
+
+
+class ModelError(SymfwiError, ValueError):
+    """A model is incomplete, misshapen or unphysical.
+
+    `cells` marks the offending cells, where the fault is local.
+    """
+
+    def __init__(self, message: str, cells: NDArray | None = None) -> None:
+        super().__init__(message)
+        self.cells = cells
+
+
+class SurveyError(SymfwiError, ValueError):
+    """A survey or its records do not fit the system, the model or each other."""
+
+
+class OptionError(SymfwiError, ValueError):
+    """An option has a value that is unknown or cannot be honoured."""
+
+
+class InstabilityError(SymfwiError, ArithmeticError):
+    """A simulation grew without bound."""
+
+
+class CompilerError(SymfwiError, RuntimeError):
+    """The C compiler is missing or failed."""
+
+
+class ResourceError(SymfwiError, MemoryError):
+    """A job needs more memory or disk space than it may use."""
+
+
+class DataError(SymfwiError, OSError):
+    """A public data file is missing, damaged or out of reach."""
+
+
+class SymfwiWarning(UserWarning):
+    """Base of every warning that symfwi gives."""
+
+
+class ResolutionWarning(SymfwiWarning):
+    """The grid or the record is too coarse for the wavelet."""
+
+
+def choices(word: object, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the known ones, and the nearest of them."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(word), names, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return f"Choose from {', '.join(map(repr, names))}.{hint}"

@@ -1,0 +1,1 @@
+"""Wave equations as SymPy expressions: their checks, structure, speeds and adjoint."""

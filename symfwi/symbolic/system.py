@@ -1,0 +1,202 @@
+"""A linear wave equation, checked and analysed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symfwi.errors import EquationError, choices
+from symfwi.symbolic import adjoint
+from symfwi.symbolic.conditions import infer_conditions
+from symfwi.symbolic.divergence import restore_divergence_form
+from symfwi.symbolic.notation import read_notation
+from symfwi.symbolic.numeric import coordinate_symbol, parameter_symbol
+from symfwi.symbolic.rates import match_fields, solve_for_rates
+from symfwi.symbolic.staggering import half_axes, infer_staggering
+from symfwi.symbolic.terms import Term, parse
+from symfwi.symbolic.validity import Validity
+
+
+class System:
+    """A linear system of wave equations, of first or second order in time, in 1 to 3 dimensions.
+
+    A function of `t` and space is a field. A function of space alone, or a plain symbol, is a
+    parameter. A parameter declared `positive=True` or `nonnegative=True` is checked for that in
+    every model, and one declared `real=True` may have either sign.
+
+    Args:
+        equations: One SymPy `Eq` for each field. A bare expression is set equal to zero.
+        conditions: Boundary conditions by name, each as the fields that vanish on the wall, such
+            as `{"free": ["p"], "rigid": ["vx", "vz"]}`. Those two are inferred if left out.
+        quantities: Named linear expressions of the fields, for use in sources and receivers.
+    """
+
+    def __init__(
+        self,
+        equations: sp.Basic | Iterable[sp.Basic],
+        *,
+        conditions: Mapping[str, Iterable[str]] | None = None,
+        quantities: Mapping[str, sp.Expr] | None = None,
+    ) -> None:
+        self.equations = adjoint.Equations(_as_equations(equations))
+        sides = [side for eq in self.equations for side in eq.args]
+        notation, self._parameters = read_notation(sides)
+        residuals = [
+            restore_divergence_form(parse(eq.lhs, notation) + parse(-eq.rhs, notation), notation)
+            for eq in self.equations
+        ]
+        names = match_fields(self.equations, residuals, notation)
+        self._notation = replace(notation, fields={name: notation.fields[name] for name in names})
+        self._residuals = dict(zip(names, residuals))
+        self._numeric = {p: parameter_symbol(name) for name, p in self._parameters.items()}
+        self._numeric.update({s: coordinate_symbol(a) for a, s in enumerate(notation.space)})
+        self._rates = solve_for_rates(self._residuals, self._notation).substitute(self._numeric)
+        self._staggering = infer_staggering(self._rates, self.ndim)
+
+        self.conditions = infer_conditions(self._rates, self._staggering, self.ndim)
+        for kind, fields in (conditions or {}).items():
+            self.conditions[kind] = frozenset(map(self._field_name, fields))
+        self.quantities = {
+            name: sp.sympify(e, strict=True) for name, e in (quantities or {}).items()
+        }
+        for expr in self.quantities.values():
+            self._terms(expr)
+
+    @property
+    def ndim(self) -> int:
+        """The number of space dimensions."""
+        return len(self._notation.space)
+
+    @property
+    def fields(self) -> dict[str, sp.Expr]:
+        """The fields by name, in the order of the equations that advance them."""
+        return dict(self._notation.fields)
+
+    @property
+    def parameters(self) -> dict[str, sp.Expr]:
+        """The parameters by name. A model gives a value for each."""
+        return dict(self._parameters)
+
+    @property
+    def adjoint_fields(self) -> dict[str, sp.Expr]:
+        """The unknowns of `adjoint()`, by the name of the field whose equation each multiplies."""
+        return adjoint.adjoint_fields(self._notation)
+
+    @property
+    def staggering(self) -> dict[str, tuple[float, ...]]:
+        """Each field's offset from the nodes on a staggered grid, in cells along each axis."""
+        places = self._staggering.places
+        return {
+            name: tuple(0.5 * (axis in half_axes(places[name])) for axis in range(self.ndim))
+            for name in self._notation.fields
+        }
+
+    @property
+    def update_order(self) -> list[list[str]]:
+        """The groups of fields that leapfrog advances in turn."""
+        stages = self._staggering.stages
+        groups = [[name for name in self._notation.fields if stages[name] == k] for k in (0, 1)]
+        return [group for group in groups if group]
+
+    def adjoint(self) -> list[sp.Eq]:
+        """The adjoint equations, which run backwards in time from rest.
+
+        They are shown without sources. With `h = lhs - rhs` for each equation and a misfit
+        `∫ f dt`, the full equations are `h*(λ) = -∂f/∂field`.
+        """
+        return adjoint.adjoint_equations(self._residuals, self._notation)
+
+    def gradients(self) -> dict[str, sp.Expr]:
+        """For each parameter m, the integrand `λ · ∂h/∂m` whose time integral is the gradient."""
+        return adjoint.gradient_integrands(self._residuals, self._notation, self._parameters)
+
+    def substitute(self, rules: Mapping[Any, Any]) -> System:
+        """The same physics in other parameters.
+
+        Each key is a parameter or its name. Its value is a number, or an expression of new or
+        remaining parameters: `system.substitute({"vs": vp / sp.sqrt(3)})` ties vs to vp.
+        """
+        mapping = {}
+        for key, value in rules.items():
+            name = getattr(key, "name", key)
+            if name not in self._parameters:
+                raise EquationError(
+                    f"{name!r} is not a parameter. {choices(name, self._parameters)}"
+                )
+            mapping[self._parameters[name]] = self._respell(value, keep=set(rules))
+        return System(
+            [
+                sp.Eq(*(s.xreplace(mapping) for s in eq.args), evaluate=False)
+                for eq in self.equations
+            ],
+            conditions=self.conditions,
+            quantities={name: e.xreplace(mapping) for name, e in self.quantities.items()},
+        )
+
+    @cached_property
+    def _validity(self) -> Validity:
+        return Validity(self._rates, self._parameters, self.ndim)
+
+    def _terms(self, quantity: str | sp.Expr) -> tuple[Term, ...]:
+        """A field, a named quantity or a linear expression, as terms with numerical symbols."""
+        if isinstance(quantity, str):
+            known = {**self.quantities, **self._notation.fields}
+            if quantity not in known:
+                raise EquationError(f"{quantity!r} is not a field. {choices(quantity, known)}")
+            quantity = known[quantity]
+        expr = self._respell(quantity)
+        known_names = {
+            *self._parameters,
+            *self._notation.fields,
+            "t",
+            *map(str, self._notation.space),
+        }
+        for atom in expr.atoms(AppliedUndef, sp.Symbol):
+            if atom.name not in known_names:
+                raise EquationError(
+                    f"{expr} contains {atom.name!r}, which is neither a field nor a parameter."
+                )
+        return tuple(term.substitute(self._numeric) for term in parse(expr, self._notation))
+
+    def _respell(self, value: Any, keep: Iterable[Any] = ()) -> sp.Expr:
+        """An expression in this system's own objects, matched by name."""
+        if isinstance(value, str):
+            raise EquationError(f"Give {value!r} as a SymPy expression; text is not evaluated.")
+        expr = sp.sympify(value, strict=True)
+        own = {s.name: s for s in (self._notation.time, *self._notation.space)}
+        expr = expr.xreplace({s: own[s.name] for s in expr.free_symbols if s.name in own})
+        kept = {getattr(key, "name", key) for key in keep}
+        own = {
+            n: o for n, o in {**self._parameters, **self._notation.fields}.items() if n not in kept
+        }
+        atoms = expr.atoms(AppliedUndef, sp.Symbol) - {self._notation.time}
+        return expr.xreplace({a: own[a.name] for a in atoms if a.name in own})
+
+    def _field_name(self, field: Any) -> str:
+        name = getattr(field, "name", field)
+        if name not in self._notation.fields:
+            raise EquationError(f"{name!r} is not a field. {choices(name, self._notation.fields)}")
+        return str(name)
+
+    def __repr__(self) -> str:
+        return "System([\n" + "".join(f"    {eq},\n" for eq in self.equations) + "])"
+
+    def _repr_latex_(self) -> str:
+        return self.equations._repr_latex_()
+
+
+def _as_equations(equations: sp.Basic | Iterable[sp.Basic]) -> list[sp.Eq]:
+    items = [equations] if isinstance(equations, sp.Basic | str) else list(equations)
+    if not items:
+        raise EquationError("A System needs at least one equation.")
+    for item in items:
+        if not isinstance(item, sp.Eq | sp.Expr):
+            raise EquationError(
+                f"{item!r} is not an equation. Write sp.Eq(lhs, rhs); `lhs == rhs` only compares."
+            )
+    return [item if isinstance(item, sp.Eq) else sp.Eq(item, 0, evaluate=False) for item in items]

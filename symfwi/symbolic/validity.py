@@ -1,0 +1,132 @@
+"""Decide whether parameter values make a physical medium for a system."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from symfwi.errors import ModelError
+from symfwi.symbolic.numeric import Values, evaluate, parameter_names, parameter_symbol
+from symfwi.symbolic.rates import Rates
+from symfwi.symbolic.speeds import squared_speeds
+
+# How far below zero round-off may push a pivot, relative to its diagonal entry.
+_PIVOT_TOLERANCE = 1e-9
+
+
+class Validity:
+    """The conditions on a system's parameters: signs, finite coefficients and positive energy."""
+
+    def __init__(self, rates: Rates, parameters: Mapping[str, sp.Expr], ndim: int) -> None:
+        self._squares = list({s: None for a in range(ndim) for s in squared_speeds(rates, a)})
+        self._coefficients = list(
+            {c: None for terms in rates.terms.values() for t in terms for c in t.coefficients}
+        )
+        self._stiffnesses = list(_stiffnesses(rates))
+        self._damping = {
+            state: -term.product
+            for state, terms in rates.terms.items()
+            for term in terms
+            if term.field == state and not term.axes
+        }
+        unsigned = _factors([*rates.masses, *self._squares, *self._damping.values()])
+        self.positive = {name for name, p in parameters.items() if p.is_positive}
+        self.nonnegative = {
+            name
+            for name, p in parameters.items()
+            if p.is_nonnegative or (p.is_real is None and parameter_symbol(name) in unsigned)
+        }
+
+    def check(self, values: Values, shape: tuple[int, ...]) -> None:
+        """Raise a ModelError that names the parameters and marks the cells at fault."""
+        for exprs, bad, complaint in self._faults(values):
+            if np.any(bad):
+                cells = np.broadcast_to(bad, shape)
+                first = tuple(np.argwhere(cells)[0].tolist())
+                found = ", ".join(
+                    f"{name} = {np.broadcast_to(values[parameter_symbol(name)], shape)[first]:g}"
+                    for name in parameter_names(*exprs)
+                )
+                raise ModelError(
+                    f"{complaint} It does not in {cells.sum()} of {cells.size} cells, first at "
+                    f"index {first}{', where ' if found else ''}{found}.",
+                    cells,
+                )
+
+    def _faults(self, values: Values) -> Iterator[tuple[list[sp.Expr], NDArray, str]]:
+        for name in sorted(self.nonnegative):
+            symbol = parameter_symbol(name)
+            if name in self.positive:
+                yield [symbol], values[symbol] <= 0, f"{name!r} must stay positive."
+            yield [symbol], values[symbol] < 0, f"{name!r} must stay clear of negative values."
+        for coefficient in self._coefficients:
+            bad = ~np.isfinite(evaluate(coefficient, values))
+            yield [coefficient], bad, f"The coefficient {_plain(coefficient)} must stay finite."
+        for square in self._squares:
+            bad = evaluate(square, values) < 0
+            yield [square], bad, f"The squared speed {_plain(square)} must stay clear of negatives."
+        for matrix in self._stiffnesses:
+            entries = [entry for row in matrix for entry in row]
+            yield (
+                entries,
+                _indefinite([[evaluate(entry, values) for entry in row] for row in matrix]),
+                "The medium must store positive energy in every deformation; in an isotropic "
+                "solid, that takes a shear speed well below the compressional one.",
+            )
+
+
+def _plain(expr: sp.Expr) -> str:
+    return str(expr).replace("parameter:", "")
+
+
+def _factors(exprs: list[sp.Expr]) -> set[sp.Expr]:
+    """The symbols that multiply or divide one of the expressions as a whole."""
+    powers = (f.as_base_exp() for e in exprs for f in sp.Mul.make_args(sp.factor_terms(e)))
+    return {base for base, exponent in powers if base.is_Symbol and exponent.is_number}
+
+
+def _stiffnesses(rates: Rates) -> Iterator[list[list[sp.Expr]]]:
+    """The square blocks that tie states to the derivatives conjugate to them."""
+    answers = [
+        (state, (term.field, term.axes))
+        for state, terms in rates.terms.items()
+        for term in terms
+        if len(term.axes) == 1 and rates.is_mutual(state, term)
+    ]
+    # Where two states answer one derivative, nothing tells which entry is the diagonal one.
+    keys = [key for _, key in set(answers)]
+    unclear = {state for state, key in answers if keys.count(key) > 1}
+    conjugate = {state: key for state, key in answers if state not in unclear}
+    states = list(conjugate)
+    if not states:
+        return
+    matrix = sp.Matrix(
+        [
+            [
+                sp.Add(*(t.product for t in rates.terms[row] if (t.field, t.axes) == conjugate[s]))
+                for s in states
+            ]
+            for row in states
+        ]
+    )
+    for group in matrix.strongly_connected_components():
+        if len(group) > 1:
+            yield matrix[group, group].tolist()
+
+
+def _indefinite(matrix: list[list[NDArray]]) -> NDArray:
+    """Where elimination turns a pivot against the sign of its diagonal entry."""
+    diagonal = [matrix[k][k] for k in range(len(matrix))]
+    bad = np.zeros((), bool)
+    for k, entry in enumerate(diagonal):
+        pivot = matrix[k][k]
+        bad = bad | (pivot * np.sign(entry) < -_PIVOT_TOLERANCE * np.abs(entry))
+        safe = np.where(np.abs(pivot) > _PIVOT_TOLERANCE * np.abs(entry), pivot, np.inf)
+        for i in range(k + 1, len(matrix)):
+            ratio = matrix[i][k] / safe
+            for j in range(k + 1, len(matrix)):
+                matrix[i][j] = matrix[i][j] - ratio * matrix[k][j]
+    return bad
