@@ -1,0 +1,61 @@
+"""Keep compiled kernels on disk, so that a later process need not load Devito.
+
+An entry is one file: a checksum, a JSON header and the library. It appears by an atomic rename and
+takes no lock, so a killed or a concurrent build can leave nothing in the way. An entry that fails
+its checksum counts as absent. The cache is disposable, and is skipped if it is not private.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from symfwi.folders import cache_folder
+
+_MAGIC = b"symfwi kernel 1\n"
+
+
+def load(key: str) -> tuple[dict[str, Any], bytes] | None:
+    """The header and the library stored under a key, if they are there and whole."""
+    try:
+        magic, digest, body = _split((_private_folder() / key).read_bytes())
+    except OSError:
+        return None
+    if magic != _MAGIC or digest != hashlib.sha256(key.encode() + body).digest():
+        return None
+    header, library = body.split(b"\n", 1)
+    return json.loads(header), library
+
+
+def store(key: str, header: dict[str, Any], library: bytes) -> None:
+    """Store an entry, if the disk allows it."""
+    body = json.dumps(header).encode() + b"\n" + library
+    with contextlib.suppress(OSError):
+        folder = _private_folder()
+        handle, partial = tempfile.mkstemp(dir=folder, suffix=".partial")
+        try:
+            with os.fdopen(handle, "wb") as file:
+                file.write(_MAGIC + hashlib.sha256(key.encode() + body).digest() + body)
+            os.replace(partial, folder / key)
+        finally:
+            Path(partial).unlink(missing_ok=True)
+
+
+def _split(data: bytes) -> tuple[bytes, bytes, bytes]:
+    start = len(_MAGIC)
+    return data[:start], data[start : start + 32], data[start + 32 :]
+
+
+def _private_folder() -> Path:
+    """The folder of the kernels. Its files are run as code, so only its owner may write there."""
+    folder = cache_folder() / "kernels"
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    status = folder.stat()
+    if status.st_uid != os.getuid() or status.st_mode & 0o022:
+        raise PermissionError(f"{folder} can be written by others")
+    return folder

@@ -1,0 +1,72 @@
+"""Find the C compiler, and build a shared library with it."""
+
+from __future__ import annotations
+
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from symfwi.errors import CompilerError
+
+_INSTALL = (
+    "Install gcc (Debian and Ubuntu: apt install gcc; Fedora: dnf install gcc; macOS: "
+    "xcode-select --install), or set CC to a compiler that you have."
+)
+
+
+def command() -> tuple[str, ...]:
+    """The compiler and its flags. `CC` names the compiler, and `SYMFWI_CFLAGS` adds flags."""
+    chosen = shlex.split(os.environ.get("CC", ""))
+    names = chosen[:1] or ["gcc", "cc", "clang"]
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        missing = f"CC names {names[0]!r}, which was not found" if chosen else "none was found"
+        raise CompilerError(
+            f"symfwi needs a C compiler to run its kernels, but {missing}. {_INSTALL}"
+        )
+    # No -ffast-math: it would hide NaN, and switch off subnormal numbers for the whole process.
+    flags = ["-std=c99", "-O2", "-fPIC", "-shared", "-fopenmp-simd", "-ffp-contract=fast"]
+    if platform.machine().lower() in ("x86_64", "amd64"):
+        flags += ["-march=native", "-mprefer-vector-width=512"]
+    else:
+        flags += ["-mcpu=native"]
+    return (path, *chosen[1:], *flags, *shlex.split(os.environ.get("SYMFWI_CFLAGS", "")))
+
+
+@cache
+def identity(compiler: tuple[str, ...]) -> str:
+    """All that decides whether a binary built elsewhere would be the same here."""
+    version = _run([compiler[0], "--version"]).splitlines()[:1]
+    try:
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+    except OSError:
+        lines = []
+    wanted = ("model name", "flags", "Features", "CPU part")
+    processor = sorted({line for line in lines if line.startswith(wanted)}) or [platform.node()]
+    return repr((compiler[1:], version, platform.system(), platform.machine(), processor))
+
+
+def build(source: str, compiler: tuple[str, ...]) -> bytes:
+    """The shared library for some C source."""
+    with tempfile.TemporaryDirectory(prefix="symfwi-build-") as folder:
+        code, library = Path(folder, "kernel.c"), Path(folder, "kernel.so")
+        code.write_text(source)
+        _run([*compiler, str(code), "-o", str(library)])
+        return library.read_bytes()
+
+
+def _run(arguments: list[str]) -> str:
+    try:
+        result = subprocess.run(arguments, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+    except OSError as problem:
+        raise CompilerError(f"The C compiler could not be started: {problem}. {_INSTALL}") from None
+    if result.returncode:
+        raise CompilerError(
+            f"The C compiler failed: {shlex.join(arguments)}\n{result.stderr[-2000:]}\n{_INSTALL}"
+        )
+    return result.stdout

@@ -1,0 +1,36 @@
+"""The arguments that a compiled kernel takes, as its writer and its caller both know them."""
+
+from __future__ import annotations
+
+from symfwi.backend.program import Program
+from symfwi.discrete.step import Kind
+
+# Arrays beside the arenas: [plane, cell...], [row, position] and [slot].
+MEDIUM, PROFILES, CONSTANTS = "medium", "profiles", "constants"
+# [sweep, axis]: how far a sweep trails the tile. [axis, side]: first cell, last cell, memory shift.
+SKEWS, STRIPS = "skews", "strips"
+# Sparse entries: [list, row, next row] -> first entry; [phase, entry] -> target, source; [entry].
+STARTS, CELLS, VALUES = "starts", "cells", "values"
+
+# [task, column]: the row of the series, the step modulo the period, the history slot or -1, and for
+# each axis the first and last cell of the tile and of the window.
+TASKS = "tasks"
+ROW, PHASE, SLOT = range(3)
+
+
+def axis_columns(axis: int) -> range:
+    return range(3 + 4 * axis, 7 + 4 * axis)
+
+
+def column_name(column: int, letters: str) -> str:
+    if column < 3:
+        return ("row", "phase", "slot")[column]
+    axis, part = divmod(column - 3, 4)
+    return f"{('tile', 'window')[part // 2]} {letters[axis]} {('low', 'high')[part % 2]}"
+
+
+def constant_slots(program: Program) -> dict[str, int]:
+    """Where each constant, and the first weight of each stencil, lies in the constants array."""
+    sizes = dict.fromkeys(program.scales[Kind.CONSTANT], 1) | dict(program.stencils)
+    starts = [sum(list(sizes.values())[:k]) for k in range(len(sizes))]
+    return dict(zip(sizes, starts))

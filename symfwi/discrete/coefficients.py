@@ -1,0 +1,167 @@
+"""The differentiable map from parameters to the coefficient arrays of a Step.
+
+All that is nonlinear in the parameters happens here, once per model and outside the time loop.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from symfwi.discrete.grid import following, following_transposed
+from symfwi.discrete.step import Factor, Kind, Scale
+from symfwi.symbolic.numeric import Values, evaluate
+from symfwi.symbolic.staggering import Place, half_axes
+
+STEP = sp.Symbol("constant:dt", positive=True)
+LENGTH = sp.Symbol("constant:h", positive=True)
+
+
+@dataclass(frozen=True)
+class _Formula:
+    """An expression of earlier nodes. A guarded one is zero wherever it would not be finite."""
+
+    expr: sp.Expr
+    guarded: bool
+
+
+@dataclass(frozen=True)
+class _Mean:
+    """The mean of each cell and the next one along an axis."""
+
+    of: sp.Symbol
+    axis: int
+    harmonic: bool
+
+
+class Coefficients:
+    """A graph of pointwise formulas and means, in which equal nodes are shared."""
+
+    def __init__(self) -> None:
+        self._symbols: dict[_Formula | _Mean, sp.Symbol] = {}
+        self._nodes: dict[sp.Symbol, _Formula | _Mean] = {}
+        self._inputs: dict[sp.Symbol, frozenset[sp.Symbol]] = {}
+
+    def named(self, expr: sp.Expr, *, guarded: bool = False) -> sp.Expr:
+        """An expression as a number times one symbol of the graph, if it varies in space."""
+        return self._named(expr, guarded) if self.varies(expr) else expr
+
+    def _named(self, expr: sp.Expr, guarded: bool) -> sp.Expr:
+        number, rest = expr.as_coeff_Mul()
+        if rest.could_extract_minus_sign():
+            number, rest = -number, -rest
+        if rest in self._nodes:
+            return number * rest
+        return number * self._add(_Formula(rest, guarded), rest.free_symbols)
+
+    def mean(self, expr: sp.Expr, place: Place, *, harmonic: bool = False) -> sp.Expr:
+        """An expression of the nodes, averaged to another place in the cell."""
+        if not self.varies(expr):
+            return expr
+        number, symbol = self.named(expr).as_coeff_Mul()
+        for axis in half_axes(place):
+            symbol = self._add(_Mean(symbol, axis, harmonic), [symbol])
+        return number * symbol
+
+    def scale(self, expr: sp.Expr) -> tuple[float, tuple[Factor, ...]]:
+        """The weight and the factors by which a term of a Step multiplies with an expression."""
+        if expr.is_number:
+            return float(expr), ()
+        number, symbol = self._named(expr, guarded=False).as_coeff_Mul()
+        kind = Kind.MEDIUM if self.varies(symbol) else Kind.CONSTANT
+        return float(number), (Scale(symbol.name, kind),)
+
+    def inputs(self, expr: sp.Expr) -> frozenset[sp.Symbol]:
+        """The parameters, coordinates, masks and constants that an expression comes from."""
+        return frozenset().union(*(self._inputs.get(s, {s}) for s in expr.free_symbols))
+
+    def varies(self, expr: sp.Expr) -> bool:
+        return not self.inputs(expr) <= {STEP, LENGTH}
+
+    @staticmethod
+    def symbol(name: str) -> sp.Symbol:
+        """The node that a Scale names."""
+        return sp.Symbol(name, real=True)
+
+    def evaluate(
+        self, wanted: Iterable[sp.Expr], inputs: Values, periodic: Collection[int]
+    ) -> dict[sp.Symbol, Any]:
+        """The inputs, and the values of all nodes that the wanted expressions need."""
+        values = dict(inputs)
+        for symbol in self._ancestry(wanted):
+            node = self._nodes[symbol]
+            if symbol in values:
+                continue
+            if isinstance(node, _Formula):
+                values[symbol] = _formula(node.expr, node.guarded, values)
+            else:
+                a = values[node.of]
+                b = following(a, node.axis, periodic)
+                values[symbol] = a * _share(a, b) if node.harmonic else 0.5 * (a + b)
+        return values
+
+    def pull_back(
+        self,
+        gradients: Mapping[sp.Symbol, NDArray],
+        wanted: Collection[sp.Symbol],
+        inputs: Values,
+        periodic: Collection[int],
+    ) -> dict[sp.Symbol, NDArray]:
+        """Carry gradients for nodes back to the wanted inputs, by the chain rule."""
+        values, pending = self.evaluate(gradients, inputs, periodic), dict(gradients)
+
+        def send(symbol: sp.Symbol, part: NDArray) -> None:
+            pending[symbol] = pending[symbol] + part if symbol in pending else part
+
+        for symbol in reversed(self._ancestry(gradients)):
+            node, gradient = self._nodes[symbol], pending.pop(symbol, None)
+            if gradient is None:
+                continue
+            if isinstance(node, _Formula):
+                for operand in sorted(node.expr.free_symbols, key=str):
+                    if not self.inputs(operand).isdisjoint(wanted):
+                        slope = _formula(_derivative(node.expr, operand), node.guarded, values)
+                        with np.errstate(invalid="ignore"):
+                            send(operand, np.where(gradient == 0, 0.0, gradient * slope))
+            else:
+                a = values[node.of]
+                b = following(a, node.axis, periodic)
+                here, there = (_share(a, b) ** 2, _share(b, a) ** 2) if node.harmonic else (1, 1)
+                back = following_transposed(0.5 * there * gradient, node.axis, periodic)
+                send(node.of, 0.5 * here * gradient + back)
+        return {symbol: pending[symbol] for symbol in wanted if symbol in pending}
+
+    def _add(self, node: _Formula | _Mean, operands: Iterable[sp.Symbol]) -> sp.Symbol:
+        if node not in self._symbols:
+            symbol = self._symbols[node] = self.symbol(f"c{len(self._nodes)}")
+            self._inputs[symbol] = self.inputs(sp.Tuple(*operands))
+            self._nodes[symbol] = node
+        return self._symbols[node]
+
+    def _ancestry(self, exprs: Iterable[sp.Expr]) -> list[sp.Symbol]:
+        needed = {symbol for expr in exprs for symbol in expr.free_symbols}
+        for symbol, node in reversed(list(self._nodes.items())):
+            if symbol in needed:
+                needed |= node.expr.free_symbols if isinstance(node, _Formula) else {node.of}
+        return [symbol for symbol in list(self._nodes) if symbol in needed]
+
+
+_derivative = cache(sp.diff)
+
+
+def _formula(expr: sp.Expr, guarded: bool, values: Values) -> Any:
+    result = evaluate(expr, values)
+    return np.where(np.isfinite(result), result, 0.0) if guarded else result
+
+
+def _share(a: NDArray, b: NDArray) -> NDArray:
+    """The harmonic mean over `a`. It is zero where the signs differ or both values vanish."""
+    total = a + b
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where((np.sign(a) != -np.sign(b)), 2 * b / total, 0.0)

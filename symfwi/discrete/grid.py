@@ -1,0 +1,145 @@
+"""The computational grid: a model's cells, with absorbing layers and air around them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.data.model import Model
+from symfwi.discrete.absorbing import CPML
+from symfwi.discrete.boundaries import OPEN, PERIODIC, Faces, Wall
+from symfwi.errors import ModelError
+from symfwi.symbolic.staggering import Place, half_axes
+
+# The most cells that a processor handles at once.
+VECTOR = 16
+
+
+class Grid:
+    """The cells on which a Step runs. Cells are numbered in C order."""
+
+    def __init__(self, model: Model, faces: Faces, radius: int) -> None:
+        self.faces, self.radius = faces, radius
+        self.spacing, self.model_shape, self.ndim = model.spacing, model.shape, model.ndim
+        margins = [
+            [f.width if isinstance(f, CPML) else int(f == OPEN) for f in pair]
+            for pair in faces.sides
+        ]
+        # Rows of whole vectors: the spare cells go between the model and the layer below it.
+        if isinstance(faces.sides[-1][1], CPML):
+            margins[-1][1] += -(model.shape[-1] + sum(margins[-1])) % VECTOR
+        self.margins = tuple((low, high) for low, high in margins)
+        self.shape = tuple(n + sum(pair) for n, pair in zip(model.shape, self.margins))
+        self.origin = tuple(
+            o - pair[0] * h for o, pair, h in zip(model.origin, self.margins, self.spacing)
+        )
+        self.strides = tuple(int(np.prod(self.shape[a + 1 :])) for a in range(self.ndim))
+        self.interior = tuple(slice(m[0], m[0] + n) for m, n in zip(self.margins, model.shape))
+        for axis, n in enumerate(model.shape):
+            if faces.reflects(axis) and n <= 2 * radius:
+                raise ModelError(
+                    f"The model has {n} cells along axis {axis}, but a wall or a periodic face "
+                    f"there needs more than the scheme's order, {2 * radius}."
+                )
+        # The first row of rock in each of the model's columns.
+        self._first = None if model.elevation is None else model.air.sum(axis=-1, keepdims=True)
+        self._elevation = model.elevation
+        ground = None if self._first is None else self._first.tobytes()
+        self.key = (self.shape, self.spacing, faces, ground)
+
+    @cached_property
+    def ground(self) -> NDArray:
+        """The first row of rock in each column of the grid; the last axis has length one."""
+        if self._first is None:
+            return np.zeros((*self.shape[:-1], 1), int)
+        return np.pad(self._first, [*self.margins[:-1], (0, 0)], "edge") + self.margins[-1][0]
+
+    @cached_property
+    def surface(self) -> NDArray:
+        """The true height of the ground in each column, as a fractional row."""
+        assert self._elevation is not None
+        rows = (-self._elevation[..., None] - self.origin[-1]) / self.spacing[-1]
+        return np.pad(rows, [*self.margins[:-1], (0, 0)], "edge")
+
+    def averaged(self, array: NDArray, place: Place) -> NDArray:
+        """The mean of an array over the nodes around each point of a place."""
+        for axis in half_axes(place):
+            array = 0.5 * (array + following(array, axis, self.faces.periodic))
+        return array
+
+    def filling(self, place: Place) -> NDArray:
+        """The share of the nodes around each point of a place that is rock."""
+        return self.averaged((np.arange(self.shape[-1]) >= self.ground).astype(float), place)
+
+    def fill_air(self, array: NDArray) -> NDArray:
+        """A model's array with each column's first rock value continued up through the air."""
+        if self._first is None or array.ndim == 0:
+            return array
+        return np.take_along_axis(array, np.maximum(np.arange(array.shape[-1]), self._first), -1)
+
+    def extend(self, array: NDArray) -> NDArray:
+        """An array on the model's cells, continued into the layers. A number stays one."""
+        if array.ndim == 0:
+            return array
+        margins = [m if n > 1 else (0, 0) for m, n in zip(self.margins, array.shape)]
+        return np.pad(array, margins, "edge")
+
+    def restrict(self, array: NDArray) -> NDArray:
+        """The transpose of `extend` after `fill_air`."""
+        for axis, (low, high) in enumerate(self.margins):
+            rows = np.moveaxis(array, axis, 0)
+            inner = rows[low : len(rows) - high].copy()
+            inner[0] += rows[:low].sum(axis=0)
+            inner[-1] += rows[len(rows) - high :].sum(axis=0)
+            array = np.moveaxis(inner, 0, axis)
+        if self._first is not None:
+            depth = np.arange(array.shape[-1]) - self._first
+            lifted = np.where(depth <= 0, array, 0.0).sum(axis=-1, keepdims=True)
+            array = np.where(depth > 0, array, np.where(depth == 0, lifted, 0.0))
+        return np.ascontiguousarray(array)
+
+    def index(self, cells: NDArray, axis: int) -> NDArray:
+        """The position of numbered cells along an axis."""
+        return cells // self.strides[axis] % self.shape[axis]
+
+    def fold(
+        self, axis: int, index: NDArray, half: bool, odd: tuple[bool, bool]
+    ) -> tuple[NDArray, NDArray]:
+        """Map positions along an axis into the grid, by mirroring in walls or by wrapping.
+
+        Returns the new positions and a sign for each: zero beyond an absorbing layer, and on a wall
+        for a value that is `odd` about it.
+        """
+        n, sign = self.shape[axis], np.ones(np.shape(index))
+        low, high = self.faces.sides[axis]
+        if low == PERIODIC:
+            return index % n, sign
+        for side in (0, 1, 0):
+            if isinstance((low, high)[side], Wall):
+                image = 2 * (n - 1) * side - half - index
+                beyond = image < index if side else image > index
+                if odd[side]:
+                    sign = np.where(beyond, -sign, np.where(image == index, 0.0, sign))
+                index = np.where(beyond, image, index)
+        return np.clip(index, 0, n - 1), np.where((index >= 0) & (index < n), sign, 0.0)
+
+
+def following(array: NDArray, axis: int, periodic: Collection[int]) -> NDArray:
+    """Each cell's neighbour along an axis. The last cell is its own, unless the axis wraps."""
+    if np.ndim(array) == 0:
+        return array
+    index = np.arange(1, array.shape[axis] + 1)
+    return array.take(index, axis, mode="wrap" if axis in periodic else "clip")
+
+
+def following_transposed(array: NDArray, axis: int, periodic: Collection[int]) -> NDArray:
+    """The transpose of `following`."""
+    result = np.roll(array, 1, axis)
+    if axis not in periodic:
+        ends = np.moveaxis(result, axis, 0)
+        ends[-1] += ends[0]
+        ends[0] = 0
+    return result

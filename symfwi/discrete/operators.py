@@ -1,0 +1,270 @@
+"""Write the space operators of a system into a Step: derivatives, averages, layers and walls."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from symfwi.discrete import stencils
+from symfwi.discrete.absorbing import profile
+from symfwi.discrete.blocks import Atom, Block, Dynamics, Input
+from symfwi.discrete.boundaries import Faces
+from symfwi.discrete.coefficients import LENGTH, Coefficients
+from symfwi.discrete.matrices import Mirror, Recipe, Staircase
+from symfwi.discrete.step import Role, Sparse, Stencil, Term, Update
+from symfwi.discrete.symmetry import is_buried, parities
+from symfwi.symbolic.staggering import NODE, Place, half_axes, moved
+
+# The term that reads a state, as the time scheme wants it at this point of the step.
+Reader = Callable[[str], Term]
+
+
+def mask_symbol(kind: str, place: Place) -> sp.Symbol:
+    """A mask of the ground: 1 where "buried" or "present" values live, or "inertia" of a cut cell."""
+    return sp.Symbol(f"mask:{kind}:{place}", real=True)
+
+
+@dataclass(frozen=True)
+class Column:
+    """One input of a block: the term that reads it, and its coefficient in each row.
+
+    `input` is the combination of atoms that the term reads, if it reads one unchanged.
+    """
+
+    term: Term
+    entries: tuple[sp.Expr, ...]
+    input: Input | None = None
+
+
+class Operators:
+    """Collects the updates of a Step, and the recipes of the sparse matrices that they use."""
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        faces: Faces,
+        radius: int,
+        coefficients: Coefficients,
+        constrain: Callable[[Operators, Block, list[Column]], tuple[list[Column], list]],
+    ) -> None:
+        self.dynamics, self.faces, self.radius = dynamics, faces, radius
+        self.coefficients, self._constrain = coefficients, constrain
+        self.updates: list[Update] = []
+        self.recipes: dict[Recipe, str] = {}
+        self._known: dict[object, Term] = {}
+
+    def define(self, label: str, terms: Iterable[Term], role: Role = Role.TEMPORARY) -> Term:
+        """Append a value with a name of its own, and return the term that reads it."""
+        name = self.fresh(label)
+        self.updates.append(Update(name, tuple(terms), role))
+        return Term(name)
+
+    def fresh(self, label: str) -> str:
+        return f"{label} #{len(self.updates)}"
+
+    def times(self, coefficient: sp.Expr, term: Term) -> list[Term]:
+        """A coefficient times a value, as no term or one."""
+        if coefficient == 0:
+            return []
+        weight, factors = self.coefficients.scale(coefficient)
+        return [term.then(*factors, weight=weight)]
+
+    def combination(self, columns: Sequence[Column], row: int) -> list[Term]:
+        return [term for c in columns for term in self.times(c.entries[row], c.term)]
+
+    def sparse(self, recipe: Recipe) -> Sparse:
+        return Sparse(self.recipes.setdefault(recipe, f"matrix {len(self.recipes)}"))
+
+    def columns(self, block: Block, chosen: Iterable[int], read: Reader) -> list[Column]:
+        """Some inputs of a block, brought to its place with their coefficients."""
+        columns, remote = [], []
+        for k in chosen:
+            source = block.inputs[k]
+            entries = [row[k] for row in block.matrix]
+            term = self._input(source, block.stage, read)
+            if source.place == block.place:
+                local = [self.averaged(block, c, bool(source.degree)) for c in entries]
+                scaled = self._scaled(block, local, source.degree)
+                columns.append(Column(term, scaled, source))
+            else:
+                remote.append((*self._on_nodes(source, term), entries, source.degree))
+        if block.place == NODE:
+            return columns + [
+                Column(term, self._scaled(block, [self._over(c, root) for c in entries], degree))
+                for term, root, entries, degree in remote
+            ]
+        own_root, own_mean = self._roots(block)
+        for row, name in enumerate(block.names):
+            products = [
+                product
+                for term, root, entries, degree in remote
+                for product in self.times(
+                    self._over(entries[row], root * own_root) * self._rock(NODE) / LENGTH**degree,
+                    term,
+                )
+            ]
+            if products:
+                term = self._carry(self.define(f"coupling of {name}", products), NODE, block.place)
+                unit = [own_mean * int(k == row) for k in range(len(block.names))]
+                columns.append(Column(term, self._scaled(block, unit, 0)))
+        return columns
+
+    def averaged(self, block: Block, coefficient: sp.Expr, follows: bool = False) -> sp.Expr:
+        """A coefficient at the block's place.
+
+        The principal coefficient is averaged harmonically, and any other as a multiple of it. That
+        gives arithmetic densities, harmonic shear moduli, and losses that vanish with the modulus.
+        A damping rate or a source weight is averaged alone if the principal one can be zero.
+        """
+        graph, principal = self.coefficients, block.principal
+        if block.place == NODE or coefficient == 0:
+            return graph.named(coefficient)
+        vanishing = sp.numer(principal).free_symbols - sp.numer(coefficient).free_symbols
+        shared = any(graph.varies(symbol) for symbol in vanishing)
+        if not graph.varies(principal) or not (
+            follows or (graph.varies(coefficient) and not shared)
+        ):
+            return graph.mean(coefficient, block.place)
+        ratio = graph.mean(self._over(coefficient, principal), block.place)
+        return ratio * graph.mean(principal, block.place, harmonic=True)
+
+    def mask(self, name: str, *, weighted: bool) -> sp.Expr:
+        """The factor that keeps a value out of the air; `weighted` divides by its share of rock."""
+        if self.faces.ground is None or name in self.dynamics.rate_of:
+            return sp.S.One
+        buried = is_buried(self.dynamics, self.faces.ground, name)
+        kind = "buried" if buried else "inertia" if weighted else "present"
+        return mask_symbol(kind, self.dynamics.places[name])
+
+    def amend(self, source: Input, stage: int, term: Term) -> None:
+        """Let later readers of an input see the value that a wall has corrected."""
+        self._known[source, stage] = term
+
+    def _scaled(self, block: Block, entries: list[sp.Expr], degree: int) -> tuple[sp.Expr, ...]:
+        return tuple(
+            c * self.mask(name, weighted=degree > 0) / LENGTH**degree
+            for name, c in zip(block.names, entries)
+        )
+
+    def _input(self, source: Input, stage: int, read: Reader) -> Term:
+        if source.degree == 0:
+            return self._operand(source.atoms[0][1].operand, read)
+        if (source, stage) not in self._known:
+            terms = [
+                term.then(weight=weight)
+                for weight, atom in source.atoms
+                for term in self._derivative(atom, read)
+            ]
+            label = " + ".join(f"d{atom.axis} {atom.operand}" for _, atom in source.atoms)
+            self._known[source, stage] = self.define(label, terms)
+        return self._known[source, stage]
+
+    def _operand(self, name: str, read: Reader) -> Term:
+        if name not in self.dynamics.like:
+            return read(name)
+        if name not in self._known:
+            block = next(block for block in self.dynamics.fluxes if name in block.names)
+            columns = self.columns(block, range(len(block.inputs)), read)
+            columns, _ = self._constrain(self, block, columns)
+            for row, flux in enumerate(block.names):
+                self._known[flux] = self.define("flux", self.combination(columns, row))
+        return self._known[name]
+
+    def _derivative(self, atom: Atom, read: Reader) -> list[Term]:
+        if atom in self._known:
+            return [self._known[atom]]
+        operand, axis = self._operand(atom.operand, read), atom.axis
+        place = self.dynamics.places[atom.operand]
+        half = axis in half_axes(place)
+        to_half = half != (atom.degree == 1)
+        odd = parities(self.dynamics, self.faces, atom.operand, axis)
+        if atom.degree == 1:
+            stencil = stencils.difference(self.radius, axis, half)
+        else:
+            stencil = stencils.curvature(self.radius, axis)
+        terms = [operand.then(stencil)]
+        if self.faces.absorbs(axis):
+            if atom.degree == 2:
+                # The inner of the two derivatives. A centred one is weaker than the curvature at
+                # every wavenumber, which keeps the layer stable; a staggered one is not.
+                slope = stencils.centred(self.radius, axis)
+                inner = self._memory(atom, [operand.then(slope)], half)
+                terms = [self.define("curvature", [*terms, inner.then(slope)])]
+            layered = [self._memory(atom, terms, to_half)]
+            if any(layer.kappa != 1 for layer in self.faces.layers):
+                layered += [t.then(profile("stretch", axis, to_half), strip=axis) for t in terms]
+            terms += layered
+        terms += self._walls(operand, stencil, half, to_half, odd)
+        if self.faces.ground is not None and self.radius > 1:
+            buried = is_buried(self.dynamics, self.faces.ground, atom.operand)
+            terms.append(operand.then(self.sparse(Staircase(axis, place, buried, odd))))
+        self._known[atom] = self.define(f"d{axis} {atom.operand}", terms)
+        return [self._known[atom]]
+
+    def _memory(self, atom: Atom, terms: list[Term], half: bool) -> Term:
+        """The term by which a layer changes a derivative."""
+        axis, name = atom.axis, self.fresh(f"memory {atom.operand}")
+        decayed = Term(name, (profile("decay", axis, half),), lag=1, strip=axis)
+        driven = (replace(term, strip=axis) for term in terms)
+        self.updates.append(Update(name, (decayed, *driven), Role.MEMORY, axis))
+        return Term(name, (profile("gain", axis, half),), strip=axis)
+
+    def _walls(
+        self, operand: Term, stencil: Stencil, half: bool, to_half: bool, odd: tuple[bool, bool]
+    ) -> list[Term]:
+        if not self.faces.reflects(stencil.axis):
+            return []
+        return [operand.then(self.sparse(Mirror(stencil, half, to_half, odd)))]
+
+    def _on_nodes(self, source: Input, term: Term) -> tuple[Term, sp.Expr]:
+        """An input from another place, on the nodes, and the factor that it was weighted with.
+
+        It is weighted by the root of the principal coefficient at home before it moves, and its
+        reader undoes that on the nodes. The coupling then keeps the energy positive at any contrast.
+        """
+        key = (term, "on nodes")
+        root = weight = sp.S.One
+        if source.place != NODE:
+            blocks = (*self.dynamics.rates, *self.dynamics.fluxes)
+            if source.degree:
+                homes = [b for b in blocks if source in b.inputs and b.place == source.place]
+            else:
+                homes = [b for b in blocks if source.atoms[0][1].operand in b.names]
+            if homes:
+                root, weight = self._roots(homes[0])
+            if not source.degree:
+                root, weight = self._over(sp.S.One, root), self._over(sp.S.One, weight)
+        if key not in self._known:
+            weighted = self.times(weight * self._rock(source.place), term)
+            self._known[key] = self._carry(self.define("weighted", weighted), source.place, NODE)
+        return self._known[key], root
+
+    def _roots(self, block: Block) -> tuple[sp.Expr, sp.Expr]:
+        """The root of a block's principal coefficient, on the nodes and at its own place."""
+        graph = self.coefficients
+        if not graph.varies(block.principal):
+            return sp.S.One, sp.S.One
+        values = (
+            graph.named(block.principal),
+            graph.mean(block.principal, block.place, harmonic=True),
+        )
+        node, own = (graph.named(sp.sqrt(sp.Abs(value)), guarded=True) for value in values)
+        return node, own
+
+    def _carry(self, term: Term, start: Place, end: Place) -> Term:
+        """A value interpolated from one place to another."""
+        for axis in half_axes(start ^ end):
+            half = axis in half_axes(start)
+            stencil = stencils.midpoint(self.radius, axis, half)
+            walls = self._walls(term, stencil, half, not half, (False, False))
+            term = self.define("midpoint", [term.then(stencil), *walls])
+            start = moved(start, [axis])
+        return term
+
+    def _over(self, numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
+        return self.coefficients.named(numerator / denominator, guarded=denominator != 1)
+
+    def _rock(self, place: Place) -> sp.Expr:
+        return sp.S.One if self.faces.ground is None else mask_symbol("buried", place)

@@ -1,0 +1,162 @@
+"""Read fields at any position: the weights of receivers and, transposed, of sources."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.discrete.blocks import Dynamics
+from symfwi.discrete.boundaries import Wall
+from symfwi.discrete.grid import Grid
+from symfwi.discrete.interpolation import HALF_WIDTH, line_weights
+from symfwi.discrete.matrices import Entries
+from symfwi.discrete.symmetry import is_buried
+from symfwi.symbolic.staggering import half_axes
+
+
+class Sampler:
+    """Interpolates without reaching across anything at which a field is not smooth.
+
+    That is a wall, unless the field's mirror image continues it exactly; the ground; and a contact
+    such as the sea floor, where a kind of wave ceases to exist.
+
+    Args:
+        dynamics: The system.
+        grid: The grid.
+        waves: The number of kinds of wave that each node carries, if it is not the same everywhere.
+        motion: The fields that are read on the side with more waves, exactly on a contact.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, grid: Grid, waves: NDArray | None, motion: frozenset[str]
+    ) -> None:
+        self._dynamics, self._grid, self._waves, self._motion = dynamics, grid, waves, motion
+
+    def entries(self, field: str, axes: tuple[int, ...], positions: NDArray) -> Entries:
+        """The matrix from a field's cells to its derivative along some axes at the positions."""
+        grid, last = self._grid, self._grid.ndim - 1
+        place = self._dynamics.places[field]
+        nodes = (positions - grid.origin) / grid.spacing
+        points = np.arange(len(nodes))
+        found = Entries(points, np.zeros_like(points), np.ones(len(points)))
+        for axis in range(grid.ndim):
+            half = axis in half_axes(place)
+            odd, low, high = self._limits(field, axis, half)
+            position = nodes[found.rows, axis] - 0.5 * half
+            if axis == last and grid.faces.ground is not None:
+                position, low = self._under_ground(field, axes, nodes, found, position)
+            if axis == last and self._waves is not None:
+                low, high = self._within_layer(field, nodes, found, position, low, high)
+            index, weights = line_weights(position, low, high, axes.count(axis))
+            index, signs = grid.fold(axis, index, half, odd)
+            weights *= signs * found.values[:, None] / grid.spacing[axis] ** axes.count(axis)
+            cells = found.columns[:, None] + index * grid.strides[axis]
+            rows = np.broadcast_to(found.rows[:, None], cells.shape)
+            found = Entries(rows, cells, weights).where(weights != 0)
+        return found
+
+    def volumes(self, field: str, cells: NDArray) -> NDArray:
+        """The volume that each cell of a field stands for. One on a wall is cut in half."""
+        grid, halves = self._grid, half_axes(self._dynamics.places[field])
+        volume = np.full(len(cells), np.prod(grid.spacing))
+        for axis, pair in enumerate(grid.faces.sides):
+            for side, face in enumerate(pair):
+                if isinstance(face, Wall) and axis not in halves:
+                    volume[grid.index(cells, axis) == side * (grid.shape[axis] - 1)] /= 2
+        return volume
+
+    def _limits(
+        self, field: str, axis: int, half: bool
+    ) -> tuple[tuple[bool, bool], NDArray | float, NDArray | float]:
+        """The field's parity in exact mirrors, and the range of samples between other walls."""
+        dynamics, odd = self._dynamics, [False, False]
+        limits = [-np.inf, np.inf]
+        crossing = {
+            atom.operand
+            for block in (*dynamics.rates, *dynamics.fluxes)
+            for source in block.inputs
+            for _, atom in source.atoms
+            if atom.axis == axis and atom.operand in dynamics.fields
+        } or set(dynamics.forcing)
+        for side, face in enumerate(self._grid.faces.sides[axis]):
+            if isinstance(face, Wall):
+                nodes_are_odd = {
+                    (dynamics.fields[name] in face.zero)
+                    != (axis in half_axes(dynamics.places[name]))
+                    for name in crossing
+                }
+                if len(nodes_are_odd) == 1:
+                    odd[side] = nodes_are_odd.pop() != half
+                else:
+                    limits[side] = side * (self._grid.shape[axis] - 1 - half)
+        return (odd[0], odd[1]), limits[0], limits[1]
+
+    def _under_ground(
+        self, field: str, axes: tuple[int, ...], nodes: NDArray, columns: Entries, position: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        """Follow the ground from column to column, at the depth that each point has below it."""
+        grid, place = self._grid, self._dynamics.places[field]
+        assert grid.faces.ground is not None
+        column, lateral = columns.columns // grid.shape[-1], place & ~(1 << grid.ndim - 1)
+        half = 0.5 * (lateral != place)
+        nearby = [grid.ground]
+        for axis in half_axes(lateral):
+            nearby += [2 * grid.averaged(rows, 1 << axis) - rows for rows in nearby]
+        if is_buried(self._dynamics, grid.faces.ground, field):
+            low = np.max(nearby, axis=0).ravel()[column]
+        else:
+            low = np.min(nearby, axis=0).ravel()[column] - 2 * half
+
+        touching = np.zeros(len(nodes), bool)
+        touching[columns.rows[position < low + HALF_WIDTH - 1]] = True
+        if set(axes) <= {grid.ndim - 1}:
+            depth = np.maximum(nodes[:, -1] - ground_rows(grid, nodes), 0)[columns.rows]
+            smooth, stairs = (
+                grid.averaged(rows, lateral).ravel()[column]
+                for rows in (grid.surface, grid.ground - 0.5)
+            )
+            ground = smooth + (stairs - smooth) * np.clip(1 - depth / 3, 0, 1)
+            position = np.where(touching[columns.rows], ground + depth - half, position)
+        return np.maximum(position, low - 1), low
+
+    def _within_layer(
+        self,
+        field: str,
+        nodes: NDArray,
+        columns: Entries,
+        position: NDArray,
+        low: NDArray | float,
+        high: NDArray | float,
+    ) -> tuple[NDArray, NDArray]:
+        """Narrow each column's range to the run of nodes that carry the waves of the point itself."""
+        assert self._waves is not None
+        grid, top = self._grid, np.array(self._grid.shape) - 1
+        half = grid.ndim - 1 in half_axes(self._dynamics.places[field])
+        above, below = (
+            self._waves[tuple(np.clip(np.rint(nodes + nudge), 0, top).astype(int).T)]
+            for nudge in np.outer([-1e-6, 1e-6], np.arange(grid.ndim) == grid.ndim - 1)
+        )
+        own = (np.maximum if field in self._motion else np.minimum)(above, below)[columns.rows]
+
+        steps = np.arange(-HALF_WIDTH - 2, HALF_WIDTH + 3)
+        exact = position[:, None] + 0.5 * half
+        rows = np.rint(exact).astype(int) + steps
+        same = (
+            self._waves.ravel()[columns.columns[:, None] + np.clip(rows, 0, top[-1])]
+            == own[:, None]
+        )
+        distance = np.where(same, np.abs(rows - exact), np.inf)
+        seed = distance.argmin(axis=1)[:, None]
+        cut = ~same & (distance.min(axis=1, keepdims=True) <= 1)
+        order = np.arange(len(steps))
+        first = np.where(cut & (order < seed), rows + 1 - half, -np.inf).max(axis=1)
+        final = np.where(cut & (order > seed), rows - 1, np.inf).min(axis=1)
+        low = np.maximum(low, first)
+        return low, np.maximum(np.minimum(high, final), low)
+
+
+def ground_rows(grid: Grid, nodes: NDArray) -> NDArray:
+    """The fractional row of the ground above or below positions that are given in cells."""
+    from scipy.ndimage import map_coordinates
+
+    return map_coordinates(grid.surface[..., 0], nodes[:, :-1].T, order=1, mode="nearest")

@@ -1,0 +1,112 @@
+"""One time step, as a linear recurrence between named values.
+
+Each value is defined once per step, as a sum of terms. A term applies a chain of linear factors to
+a value of this step or of an earlier one. Schemes and boundaries produce Steps, passes rewrite
+them, and the backend compiles them. A Step holds names only, and so serves any grid and model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Kind(StrEnum):
+    """How the values of a pointwise factor are laid out."""
+
+    CONSTANT = "constant"
+    PROFILE = "profile"  # varies along one axis
+    MEDIUM = "medium"  # varies from cell to cell
+    HISTORY = "history"  # a value that the forward run saved at this step
+
+
+class Role(StrEnum):
+    """What a value is for, which decides where it is kept."""
+
+    STATE = "state"  # kept on the whole grid
+    TEMPORARY = "temporary"  # on the whole grid, but may be inlined into its readers
+    MEMORY = "memory"  # kept in the absorbing strips of one axis
+    SERIES = "series"  # one number per row and step: what goes in and what comes out
+    HISTORY = "history"  # saved at sampled steps, for the adjoint run
+    SUM = "sum"  # accumulated at sampled steps
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Multiplication, cell by cell."""
+
+    name: str
+    kind: Kind
+    axis: int = -1
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """A sum over neighbours along an axis. A tap is (offset, sign, index of its weight)."""
+
+    name: str
+    axis: int
+    taps: tuple[tuple[int, int, int], ...]
+
+    @property
+    def radius(self) -> int:
+        return max(abs(offset) for offset, _, _ in self.taps)
+
+
+@dataclass(frozen=True)
+class Sparse:
+    """A matrix with few entries: sources, receivers, and what walls change in a stencil."""
+
+    name: str
+    transposed: bool = False
+
+
+Factor = Scale | Stencil | Sparse
+
+
+@dataclass(frozen=True)
+class Term:
+    """`weight * factors[0](factors[1](... source))`, with the source as it was `lag` steps ago.
+
+    A term with a `strip` acts only in the absorbing strips of that axis. Strips reach a stencil
+    radius beyond the layers, where all profiles vanish, so a transposed term needs no more room.
+    """
+
+    source: str
+    factors: tuple[Factor, ...] = ()
+    weight: float = 1.0
+    lag: int = 0
+    strip: int | None = None
+
+    def has(self, kind: type) -> bool:
+        return any(isinstance(factor, kind) for factor in self.factors)
+
+    def then(self, *factors: Factor, weight: float = 1.0, strip: int | None = None) -> Term:
+        """The term with further factors applied to its result, the outermost first."""
+        where = self.strip if strip is None else strip
+        return Term(self.source, (*factors, *self.factors), weight * self.weight, self.lag, where)
+
+
+@dataclass(frozen=True)
+class Update:
+    """The definition of one value. `strip` is the axis of a memory value."""
+
+    target: str
+    terms: tuple[Term, ...]
+    role: Role = Role.TEMPORARY
+    strip: int | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """Updates in the order of execution. The first is the input series, the last the output."""
+
+    ndim: int
+    updates: tuple[Update, ...]
+
+    def terms(self) -> Iterator[tuple[Update, Term]]:
+        return ((update, term) for update in self.updates for term in update.terms)
+
+    def factors(self) -> list[Factor]:
+        return list(dict.fromkeys(factor for _, term in self.terms() for factor in term.factors))

@@ -1,0 +1,279 @@
+"""One shot's sources and receivers, as matrices on the grid and as series in time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from symfwi.data.model import Model
+from symfwi.data.records import Gather
+from symfwi.data.survey import Quantity, Shot, Survey
+from symfwi.discrete.leapfrog import inlet, outlet
+from symfwi.discrete.matrices import Entries
+from symfwi.errors import EquationError, SurveyError
+from symfwi.modeling.medium import Medium
+from symfwi.modeling.spectrum import Spectrum
+from symfwi.modeling.timeline import Timeline
+from symfwi.symbolic.system import System
+from symfwi.symbolic.terms import Term
+
+# A gradient for some cells of a node of the coefficient graph.
+Sensitivity = tuple[sp.Symbol, NDArray, NDArray]
+
+
+def check_survey(system: System, model: Model, survey: Survey) -> None:
+    """Refuse unknown fields, and positions outside the model or in the air."""
+    if not isinstance(survey, Survey):
+        raise SurveyError(
+            f"Expected a Survey, as in Survey(shots, dt, nt), not {type(survey).__name__}."
+        )
+    for index, shot in enumerate(survey):
+        for k, source in enumerate(shot.sources):
+            label = f"Source {k} of shot {index}"
+            _check_positions(model, source.position[None], lambda _, label=label: label)
+            if not np.isfinite(source.wavelet).all():
+                raise SurveyError(f"{label} has NaN or infinite values in its wavelet.")
+            for term in _terms(system, source.field, label):
+                if term.order or not term.product.is_number:
+                    raise SurveyError(
+                        f"{label} is on {source.field}, which has a parameter or a time derivative "
+                        "in it. Put those into the wavelet."
+                    )
+        for group in shot.receivers:
+            _check_positions(model, group.positions, lambda k, i=index: f"Receiver {k} of shot {i}")
+            for quantity in group.components.values():
+                _terms(system, quantity, f"A receiver of shot {index}")
+
+
+@dataclass(frozen=True)
+class _Feed:
+    """Rows of the input series: one source entering one value, cell by cell."""
+
+    source: int
+    stage: int
+    rows: slice
+    cells: NDArray
+    weights: NDArray
+    coefficient: sp.Expr
+
+
+@dataclass(frozen=True)
+class _Channel:
+    """Rows of the output series: the part of a component with one timing and one coefficient."""
+
+    component: str
+    stage: int
+    order: int
+    rows: slice
+    cells: NDArray
+    coefficient: sp.Expr
+
+
+class Acquisition:
+    """The linear maps from a shot's wavelets to the input series, and from the output to traces."""
+
+    def __init__(self, medium: Medium, timeline: Timeline, shot: Shot) -> None:
+        self.medium, self.timeline, self.shot = medium, timeline, shot
+        self.spectrum = Spectrum([source.wavelet for source in shot.sources], timeline.interval)
+        # In octaves, so that a small change of a wavelet leaves the absorbing layers alone.
+        self.frequency = 2.0 ** round(math.log2(self.spectrum.mean))
+        parts: dict[str, list[Entries]] = {}
+        self._feeds, self.inputs = self._place_sources(parts)
+        self._channels, self.outputs = self._place_receivers(parts)
+        self.ends = {name: Entries.join(found) for name, found in parts.items()}
+        self.source_cells = np.concatenate(
+            [np.zeros(0, int), *(feed.cells for feed in self._feeds)]
+        )
+        read = [self.ends[name].columns for name in parts if name.startswith(outlet("").name)]
+        self.receiver_cells = np.concatenate(read)
+
+    def series(self) -> NDArray:
+        """The input series, indexed [step, row]."""
+        series = np.zeros((self.timeline.steps, self.inputs))
+        for feed in self._feeds:
+            gain = feed.weights * self.medium.value(feed.coefficient, feed.cells)
+            series[:, feed.rows] = np.outer(self._signal(feed), gain)
+        return series
+
+    def wavelet_gradients(self, series: NDArray) -> list[NDArray]:
+        """The transpose of `series`."""
+        gradients = [np.zeros(self.timeline.samples) for _ in self.shot.sources]
+        for feed in self._feeds:
+            gain = feed.weights * self.medium.value(feed.coefficient, feed.cells)
+            signal = np.einsum("sr,r->s", series[: self.timeline.steps, feed.rows], gain)
+            gradients[feed.source] += self.timeline.feeding(feed.stage).T @ signal
+        return gradients
+
+    def traces(self, series: NDArray, scale: float) -> Gather:
+        """The recorded components, from an output series that is `scale` times too small."""
+        traces: Gather = {}
+        for channel in self._channels:
+            gain = scale * self.medium.value(channel.coefficient, channel.cells)
+            part = np.multiply(self._sampled(channel, series).T, gain[:, None], order="C")
+            traces[channel.component] = part + traces.get(channel.component, 0.0)
+        return traces
+
+    def adjoint_series(self, residuals: Mapping[str, NDArray], out: NDArray) -> float:
+        """The transpose of `traces`. It fills `out` with a scaled series, and returns the scale."""
+        parts = []
+        for channel in self._channels:
+            gain = (
+                self.medium.value(channel.coefficient, channel.cells)
+                / self.timeline.dt**channel.order
+            )
+            parts.append(residuals[channel.component] * gain[:, None])
+        scale = power_of_two(max(np.abs(part).max() for part in parts))
+        for channel, part in zip(self._channels, parts):
+            matrix = (
+                self.timeline.recording(channel.stage, channel.order)
+                * self.timeline.dt**channel.order
+            )
+            samples = np.multiply(part.T, 1 / scale, order="C").astype(out.dtype)
+            out[: self.timeline.steps, channel.rows] = matrix.T.astype(out.dtype) @ samples
+        return scale
+
+    def source_sensitivities(self, series: NDArray, scale: float) -> list[Sensitivity]:
+        """Gradients for the coefficients that multiply sources, from the adjoint of the input."""
+        steps = self.timeline.steps
+        return [
+            _sensitivity(
+                feed,
+                scale
+                * feed.weights
+                * np.einsum("s,sr->r", self._signal(feed), series[:steps, feed.rows]),
+            )
+            for feed in self._feeds
+            if self.medium.scheme.coefficients.varies(feed.coefficient)
+        ]
+
+    def receiver_sensitivities(
+        self, series: NDArray, scale: float, residuals: Mapping[str, NDArray]
+    ) -> list[Sensitivity]:
+        """Gradients for the coefficients that multiply fields in receivers."""
+        return [
+            _sensitivity(
+                c, scale * np.einsum("tr,rt->r", self._sampled(c, series), residuals[c.component])
+            )
+            for c in self._channels
+            if self.medium.scheme.coefficients.varies(c.coefficient)
+        ]
+
+    def _signal(self, feed: _Feed) -> NDArray:
+        return self.timeline.feeding(feed.stage) @ self.shot.sources[feed.source].wavelet
+
+    def _sampled(self, channel: _Channel, series: NDArray) -> NDArray:
+        matrix = self.timeline.recording(channel.stage, channel.order)
+        matrix = matrix if channel.order else matrix.astype(series.dtype)
+        return matrix @ series[: self.timeline.steps, channel.rows]
+
+    def _place_sources(self, parts: dict[str, list[Entries]]) -> tuple[list[_Feed], int]:
+        medium, feeds, count = self.medium, [], 0
+        for index, source in enumerate(self.shot.sources):
+            for field, entries in self._read(
+                medium.material.system._terms(source.field), source.position[None]
+            ).items():
+                density = entries.values / medium.sampler.volumes(field, entries.columns)
+                for port in medium.scheme.ports[field]:
+                    keep = np.ones(len(density), bool)
+                    if port.planes is not None:
+                        keep = np.isin(entries.columns, medium.recipe(port.planes).rows)
+                    cells, rows = entries.columns[keep], slice(count, count + int(keep.sum()))
+                    feeds.append(
+                        _Feed(index, port.stage, rows, cells, density[keep], port.coefficient)
+                    )
+                    matrix = Entries(cells, np.arange(count, rows.stop), np.ones(len(cells)))
+                    parts.setdefault(inlet(port.value).name, []).append(matrix)
+                    count = rows.stop
+        return feeds, count
+
+    def _place_receivers(self, parts: dict[str, list[Entries]]) -> tuple[list[_Channel], int]:
+        medium, grid, channels, count = self.medium, self.medium.grid, [], 0
+        for group in self.shot.receivers:
+            nearest = np.rint((group.positions - grid.origin) / grid.spacing).astype(int)
+            cells = np.ravel_multi_index(tuple(nearest.T), grid.shape, mode="clip")
+            for component, quantity in group.components.items():
+                alike: dict[tuple[int, int, sp.Expr], list[Term]] = {}
+                for term in medium.material.system._terms(quantity):
+                    coefficient = term.product.as_coeff_Mul()[1]
+                    key = medium.scheme.dynamics.stages[term.field], term.order, coefficient
+                    alike.setdefault(key, []).append(term.times(1 / coefficient))
+                for (stage, order, coefficient), terms in alike.items():
+                    rows = slice(count, count + len(group))
+                    node = medium.node(coefficient)
+                    channels.append(_Channel(component, stage, order, rows, cells, node))
+                    for field, entries in self._read(terms, group.positions).items():
+                        shifted = entries._replace(rows=entries.rows + count)
+                        parts.setdefault(outlet(field).name, []).append(shifted)
+                    count = rows.stop
+        return channels, count
+
+    def _read(self, terms: tuple[Term, ...] | list[Term], positions: NDArray) -> dict[str, Entries]:
+        """For each field, the matrix from its cells to the sum of its terms at the positions."""
+        found: dict[str, list[Entries]] = {}
+        for term in terms:
+            entries = self.medium.sampler.entries(term.field, term.axes, positions)
+            found.setdefault(term.field, []).append(
+                entries._replace(values=float(term.product) * entries.values)
+            )
+        return {field: Entries.join(parts).summed() for field, parts in found.items()}
+
+
+def power_of_two(size: float) -> float:
+    """A scale near a size, by which numbers divide without rounding. It is 1 for zero."""
+    return math.ldexp(1.0, math.frexp(size)[1])
+
+
+def _sensitivity(user: _Feed | _Channel, gradient: NDArray) -> Sensitivity:
+    number, symbol = user.coefficient.as_coeff_Mul()
+    return symbol, user.cells, float(number) * gradient
+
+
+def _terms(system: System, quantity: Quantity, label: str) -> tuple[Term, ...]:
+    try:
+        terms = system._terms(quantity)
+    except (EquationError, sp.SympifyError) as problem:
+        raise SurveyError(f"{label}: {problem}") from None
+    if not terms:
+        raise SurveyError(f"{label} is on an expression that is zero.")
+    for term in terms:
+        if (
+            len(term.axes) > 2
+            or not sp.Mul(*term.coefficients[1:]).is_number
+            or term.product.has(sp.Derivative)
+        ):
+            raise SurveyError(
+                f"{label} is on {quantity}. It may hold up to two space derivatives of a field, and "
+                "none of a parameter."
+            )
+    return terms
+
+
+def _check_positions(model: Model, positions: NDArray, label: Callable[[int], str]) -> None:
+    if positions.shape[1] != model.ndim:
+        raise SurveyError(
+            f"{label(0)} has {positions.shape[1]} coordinates, but the model is {model.ndim}D. "
+            "Receiver positions have shape (receivers, dimensions)."
+        )
+    cells = (positions - model.origin) / model.spacing
+    low, high = np.full(model.ndim, -1e-6), np.array(model.shape) - 1 + 1e-6
+    if model.elevation is not None:
+        low[-1] = -1.5
+    for k in np.flatnonzero(~((cells >= low) & (cells <= high)).all(axis=1))[:1]:
+        extent = " x ".join(f"[{axis[0]:g}, {axis[-1]:g}]" for axis in model.coordinates)
+        raise SurveyError(
+            f"{label(k)} is at position {tuple(positions[k].tolist())}, outside the model, which "
+            f"spans {extent} m. Positions are in metres, with z pointing down."
+        )
+    if model.elevation is not None:
+        lateral = positions[:, 0] if model.ndim == 2 else positions[:, :2]
+        height = model.drape(lateral)[:, -1] - positions[:, -1]
+        for k in np.flatnonzero(height > model.spacing[-1] / 2)[:1]:
+            raise SurveyError(
+                f"{label(k)} is at position {tuple(positions[k].tolist())}, {height[k]:g} m above "
+                "the ground. Use model.drape to put it on or under the ground."
+            )

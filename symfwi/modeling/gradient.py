@@ -1,0 +1,115 @@
+"""The misfit of a survey and its gradient, by the adjoint-state method."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from symfwi.backend.kernel import Kernel
+from symfwi.backend.program import OUTPUT
+from symfwi.data.arrays import finite_array
+from symfwi.data.records import Gather
+from symfwi.errors import SurveyError
+from symfwi.modeling.acquisition import Sensitivity
+from symfwi.modeling.medium import Medium
+from symfwi.modeling.misfit import Misfit
+from symfwi.modeling.shot import ShotRun
+from symfwi.modeling.storage import Tape
+
+
+class Gradient(dict[str, NDArray]):
+    """The derivative of a misfit by each entry of each parameter.
+
+    `wavelets[shot][source]` is the derivative by each sample of a wavelet, if it was asked for.
+    """
+
+    wavelets: list[list[NDArray]] | None = None
+
+
+@dataclass
+class Contribution:
+    """One shot's misfit, and its gradients for coefficient arrays, which are to be scaled."""
+
+    value: float
+    sums: dict[str, NDArray]
+    scale: float
+    local: list[Sensitivity]
+    wavelets: list[NDArray]
+
+
+def differentiate(
+    shot: ShotRun,
+    kernels: tuple[Kernel, Kernel],
+    coefficients: Collection[str],
+    tape: Tape,
+    misfit: Misfit,
+    observed: Gather,
+    *,
+    wavelets: bool,
+) -> Contribution:
+    """Run one shot forwards and backwards."""
+    forward = shot.forward(kernels[0])
+    tape.record(forward)
+    value, residuals = score(
+        misfit, shot.traces(forward), observed, shot.acquisition.timeline.interval
+    )
+    local = shot.acquisition.receiver_sensitivities(forward.arrays[OUTPUT], shot.scale, residuals)
+
+    adjoint = shot.adjoint(kernels[1], residuals)
+    tape.play(forward, adjoint)
+    shot.check(adjoint)
+    local += shot.acquisition.source_sensitivities(adjoint.arrays[OUTPUT], shot.adjoint_scale)
+    sums = {name: adjoint.value(name).copy() for name in coefficients}
+    scale = shot.scale * shot.adjoint_scale * shot.sampling.interval
+    by_wavelet = shot.wavelet_gradients(kernels[1], residuals, adjoint) if wavelets else []
+    return Contribution(value, sums, scale, local, by_wavelet)
+
+
+def score(misfit: Misfit, simulated: Gather, observed: Gather, dt: float) -> tuple[float, Gather]:
+    """A misfit's value and derivative for one shot, checked."""
+    value, derivative = misfit(simulated, observed, dt)
+    if not np.isfinite(value):
+        raise SurveyError(
+            f"The misfit is {value}. Scale the wavelets and the data to a usual size."
+        )
+    residuals = {}
+    for name, traces in simulated.items():
+        label = f"The misfit's derivative for {name!r}"
+        if not isinstance(derivative, Mapping) or np.shape(derivative.get(name, 0)) != traces.shape:
+            raise SurveyError(
+                f"{label} must be an array of shape {traces.shape}, in a dict by component."
+            )
+        residuals[name] = finite_array(derivative[name], label, SurveyError, copy=False)
+    return float(value), residuals
+
+
+class Total:
+    """The sum of the shots' contributions, in float64."""
+
+    def __init__(self, medium: Medium) -> None:
+        self.value, self._medium = 0.0, medium
+        self._sums: dict[sp.Symbol, NDArray] = {}
+        self._wavelets: list[list[NDArray]] = []
+
+    def add(self, part: Contribution) -> None:
+        self.value += part.value
+        self._wavelets.append(part.wavelets)
+        for name, array in part.sums.items():
+            total = self._sum(self._medium.scheme.coefficients.symbol(name))
+            total += np.multiply(array, part.scale, dtype=float)
+        for symbol, cells, values in part.local:
+            np.add.at(self._sum(symbol).ravel(), cells, values)
+
+    def gradient(self, parameters: Collection[str]) -> Gradient:
+        gradient = Gradient(self._medium.pull_back(self._sums, parameters))
+        gradient.wavelets = self._wavelets if any(self._wavelets) else None
+        return gradient
+
+    def _sum(self, symbol: sp.Symbol) -> NDArray:
+        if symbol not in self._sums:
+            self._sums[symbol] = np.zeros(self._medium.grid.shape)
+        return self._sums[symbol]

@@ -1,0 +1,94 @@
+"""A model, checked against a system, with the wave speeds that it has."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.data.arrays import finite_array
+from symfwi.data.model import Model
+from symfwi.discrete.absorbing import CPML
+from symfwi.discrete.boundaries import Wall
+from symfwi.discrete.grid import Grid
+from symfwi.errors import ModelError
+from symfwi.symbolic.numeric import coordinate_symbol, evaluate, parameter_symbol
+from symfwi.symbolic.speeds import Speeds, backward_share, find_speeds, squared_speeds
+from symfwi.symbolic.system import System
+
+# The multiaxial share that holds surface and guided waves, some of which run backwards.
+_GUIDED_SHARE = 0.02
+
+
+def check_fit(system: System, model: Model) -> None:
+    """Refuse a model of the wrong type or dimension, or one that lacks a parameter."""
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"Expected a Model, as in Model(values, spacing), not {type(model).__name__}."
+        )
+    if model.ndim != system.ndim:
+        raise ModelError(
+            f"The system is {system.ndim}D, but the model is {model.ndim}D, of shape {model.shape}."
+        )
+    if missing := [name for name in system.parameters if name not in model]:
+        raise ModelError(
+            f"The model lacks {', '.join(map(repr, missing))}. The system needs "
+            f"{list(system.parameters)}, and the model has {list(model)}."
+        )
+
+
+class Material:
+    """The values of a system's symbols on a model's cells. It exists only if they are physical."""
+
+    def __init__(self, system: System, model: Model, grid: Grid) -> None:
+        self.system, self.model, self.grid = system, model, grid
+        self.values = {
+            parameter_symbol(name): grid.fill_air(
+                finite_array(model[name], f"Parameter {name!r}", ModelError, copy=False)
+            )
+            for name in system.parameters
+        }
+        axes = np.meshgrid(*model.coordinates, indexing="ij", sparse=True)
+        self.values.update({coordinate_symbol(axis): array for axis, array in enumerate(axes)})
+        system._validity.check(self.values, model.shape)
+
+    @cached_property
+    def speeds(self) -> Speeds:
+        return find_speeds(self.system._rates, self.values, self.model.shape)
+
+    @cached_property
+    def waves(self) -> NDArray | None:
+        """The number of kinds of wave at each node of the grid, unless that is the same everywhere."""
+        squares = squared_speeds(self.system._rates, self.grid.ndim - 1)
+        count = sum(np.asarray(evaluate(square, self.values) != 0, np.int8) for square in squares)
+        if np.ptp(count) == 0:
+            return None
+        return self.grid.extend(np.broadcast_to(count, self.model.shape))
+
+    @cached_property
+    def shares(self) -> dict[tuple[int, int], float]:
+        """The multiaxial share of each absorbing face, by axis and side."""
+        faces, shares = self.grid.faces, {}
+        for axis, pair in enumerate(faces.sides):
+            for side, layer in enumerate(pair):
+                if isinstance(layer, CPML):
+                    stated = layer.multiaxial
+                    shares[axis, side] = (
+                        self._needed_share(axis, side) if stated is None else stated
+                    )
+        return shares
+
+    def _needed_share(self, axis: int, side: int) -> float:
+        if self.grid.ndim == 1:
+            return 0.0
+        rim = np.zeros(self.model.shape, bool)
+        np.moveaxis(rim, axis, 0)[-side] = True
+        share = backward_share(self.system._rates, self.values, rim, axis)
+        # Half as much again for safety, in coarse steps that a small change of the model leaves alone.
+        share = min(np.ceil(1.5 * share / 0.05) * 0.05, 0.9)
+        faces = self.grid.faces
+        others = [face for a, pair in enumerate(faces.sides) if a != axis for face in pair]
+        guided = faces.ground is not None or any(isinstance(face, Wall) for face in others)
+        several = len(squared_speeds(self.system._rates, axis)) > 1
+        return max(float(share), _GUIDED_SHARE * (guided and several))

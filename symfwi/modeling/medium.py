@@ -1,0 +1,218 @@
+"""A model on the grid at one time step: the arrays that kernels read, and the way back."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Collection, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from symfwi.backend import tables
+from symfwi.backend.layout import Buffers, Layout
+from symfwi.backend.program import Program
+from symfwi.discrete import stencils
+from symfwi.discrete.absorbing import profiles
+from symfwi.discrete.coefficients import LENGTH, STEP
+from symfwi.discrete.grid import Grid
+from symfwi.discrete.matrices import Entries, multiply_out
+from symfwi.discrete.operators import mask_symbol
+from symfwi.discrete.points import Sampler
+from symfwi.discrete.stability import step_limits
+from symfwi.discrete.step import Kind, Scale, Term
+from symfwi.errors import ModelError
+from symfwi.modeling.engine import Engine
+from symfwi.modeling.material import Material
+from symfwi.modeling.timeline import fitting_step
+from symfwi.symbolic.numeric import evaluate, parameter_symbol
+
+# The share of the limit for a uniform medium that a step may take, and of a model's own limit.
+_COURANT, _MARGIN = 0.92, 0.99
+
+
+class Medium:
+    """The time step and the coefficient arrays of a material, shared by all shots.
+
+    Args:
+        engine: The scheme and its kernels.
+        material: The checked model.
+        interval: The survey's sampling interval, which the time step does not exceed.
+        max_speed: The speed that sets the time step and the absorbing layers, if it is pinned.
+    """
+
+    def __init__(
+        self, engine: Engine, material: Material, interval: float, max_speed: float | None
+    ) -> None:
+        self.engine, self.scheme, self.material = engine, engine.scheme, material
+        self.grid = grid = material.grid
+        self.layout, self.weights = Layout(grid), stencils.weights(grid.radius, grid.spacing)
+        fastest = material.speeds.fastest
+        if max_speed is not None and fastest > max_speed * (1 + 1e-6):
+            raise ModelError(
+                f"The model's fastest wave, {fastest:.6g} m/s, exceeds max_speed={max_speed:g}. "
+                "Raise max_speed, or leave it out.",
+                np.max(material.speeds.along, axis=0) > max_speed,
+            )
+        # In coarse steps, so that a small change of the model leaves the layers alone.
+        self.speed = max_speed or 2 ** (math.ceil(8 * math.log2(fastest)) / 8)
+
+        self._inputs = {symbol: grid.extend(value) for symbol, value in material.values.items()}
+        self._inputs.update(_masks(grid))
+        self._inputs[LENGTH] = min(grid.spacing)
+        self.dt = self._inputs[STEP] = self._stable_step(max_speed or fastest, interval)
+        self._values: dict[sp.Symbol, Any] = dict(self._inputs)
+        motion = material.system.conditions.get("rigid", frozenset())
+        self.sampler = Sampler(self.scheme.dynamics, grid, material.waves, motion)
+        self._lock, self._buffers = threading.RLock(), Buffers()
+        self._cache: dict[object, Any] = {}
+        # How many times larger one field can be than another.
+        self.contrast = 1.0
+
+    def arrays(self, program: Program, frequency: float) -> dict[str, NDArray]:
+        """The medium, the constants and the profiles that a program reads."""
+        dtype, layout = self.engine.dtype, self.layout
+        constants = np.zeros(
+            len(program.scales[Kind.CONSTANT]) + sum(program.stencils.values()), dtype
+        )
+        for name, slot in tables.constant_slots(program).items():
+            numbers = self.weights.get(name) or [self.value(self.scheme.coefficients.symbol(name))]
+            constants[slot : slot + len(numbers)] = numbers
+        names = program.scales[Kind.PROFILE]
+        lines = Buffers().take("", (len(names), 16 * math.ceil(max(layout.shape) / 16)), dtype)
+        for line, name in zip(lines, names):
+            axis, values = self._profiles(frequency)[name]
+            line[layout.interior[axis]] = values
+        planes = self._planes(program.scales[Kind.MEDIUM])
+        return {tables.MEDIUM: planes, tables.CONSTANTS: constants, tables.PROFILES: lines}
+
+    @cached_property
+    def paces(self) -> list[NDArray]:
+        """For each axis, the fastest speed in each cell, in cells per step."""
+        speeds = zip(self.material.speeds.along, self.grid.spacing)
+        return [self.grid.extend((speed * (self.dt / h)).astype(np.float32)) for speed, h in speeds]
+
+    def node(self, expr: sp.Expr) -> sp.Expr:
+        """An expression of the parameters, as a number times a node of the coefficient graph."""
+        with self._lock:
+            return self.scheme.coefficients.named(expr)
+
+    def value(self, expr: sp.Expr, cells: NDArray | None = None) -> Any:
+        """A number times a node of the coefficient graph, everywhere or in some cells."""
+        with self._lock:
+            if not expr.free_symbols <= self._values.keys():
+                self._values = self.scheme.coefficients.evaluate(
+                    [expr], self._values, self.grid.faces.periodic
+                )
+            values = {symbol: self._values[symbol] for symbol in expr.free_symbols}
+        if cells is None:
+            return evaluate(expr, values)
+        index = np.unravel_index(cells, self.grid.shape)
+        local = {s: np.broadcast_to(value, self.grid.shape)[index] for s, value in values.items()}
+        return evaluate(expr, local) * np.ones(len(cells))
+
+    def matrix(self, term: Term, ends: Mapping[str, Entries], frequency: float) -> Entries:
+        """The entries of a term with sparse factors. `ends` has a shot's sources and receivers."""
+
+        def named(name: str) -> Entries:
+            if name in self.scheme.recipes:
+                return self.recipe(self.scheme.recipes[name])
+            return ends.get(name) or Entries.join([])
+
+        def scale(factor: Scale, cells: NDArray) -> NDArray:
+            if factor.kind is Kind.PROFILE:
+                return self._profiles(frequency)[factor.name][1][
+                    self.grid.index(cells, factor.axis)
+                ]
+            return self.value(self.scheme.coefficients.symbol(factor.name), cells)
+
+        return multiply_out(term, self.grid, self.weights, named, scale)
+
+    def recipe(self, recipe: Any) -> Entries:
+        """The entries of a matrix that walls or the ground call for."""
+        with self._lock:
+            if recipe not in self._cache:
+                self._cache[recipe] = recipe.entries(self.grid, self.weights)
+            return self._cache[recipe]
+
+    def pull_back(
+        self, gradients: Mapping[sp.Symbol, NDArray], parameters: Collection[str]
+    ) -> dict[str, NDArray]:
+        """Gradients for the parameters, shaped like the model's, from those for coefficients."""
+        symbols = {name: parameter_symbol(name) for name in parameters}
+        found = self.scheme.coefficients.pull_back(
+            gradients, set(symbols.values()), self._values, self.grid.faces.periodic
+        )
+        result = {}
+        for name, symbol in symbols.items():
+            gradient = self.grid.restrict(found.get(symbol, np.zeros(self.grid.shape)))
+            if not np.isfinite(gradient).all():
+                raise ModelError(
+                    f"The gradient for {name!r} is not finite, because a coefficient has no derivative "
+                    "at this model, like a square root at zero. Move the model off that value.",
+                    ~np.isfinite(gradient),
+                )
+            result[name] = (
+                gradient if self.material.model[name].ndim else np.asarray(gradient.sum())
+            )
+        return result
+
+    def _stable_step(self, speed: float, interval: float) -> float:
+        gain = math.hypot(
+            *(sum(map(abs, self.weights[f"difference {a}"])) for a in range(self.grid.ndim))
+        )
+        wanted = fitting_step(_COURANT * min(self.grid.spacing) / (speed * gain), interval)
+        graph = self.scheme.coefficients
+        needed = [graph.symbol(f.name) for f in self.scheme.cycle.factors() if isinstance(f, Scale)]
+        values = graph.evaluate(needed, {**self._inputs, STEP: 1.0}, self.grid.faces.periodic)
+        best = 0.0
+        for limit in step_limits(self.scheme, values, self.weights, self.grid.shape):
+            best = max(best, _MARGIN * limit)
+            if best >= wanted:
+                break
+        return min(wanted, fitting_step(best, interval)) if best else wanted
+
+    def _planes(self, names: tuple[str, ...]) -> NDArray:
+        with self._lock:
+            if names not in self._cache:
+                planes = self._buffers.take(
+                    str(names), (len(names), *self.layout.shape), self.engine.dtype
+                )
+                for plane, name in zip(planes, names):
+                    values = self.value(self.scheme.coefficients.symbol(name))
+                    self.contrast = max(self.contrast, _checked_size(values, self.engine.dtype))
+                    plane[self.layout.interior] = values
+                self._cache[names] = planes
+            return self._cache[names]
+
+    def _profiles(self, frequency: float) -> dict[str, tuple[int, NDArray]]:
+        with self._lock:
+            if frequency not in self._cache:
+                self._cache[frequency] = profiles(
+                    self.grid, self.dt, self.speed, frequency, self.material.shares
+                )
+            return self._cache[frequency]
+
+
+def _masks(grid: Grid) -> dict[sp.Symbol, NDArray]:
+    masks: dict[sp.Symbol, NDArray] = {}
+    for place in range(2**grid.ndim if grid.faces.ground else 0):
+        share = grid.filling(place).astype(np.float32)
+        masks[mask_symbol("buried", place)] = (share == 1).astype(np.float32)
+        masks[mask_symbol("present", place)] = (share > 0).astype(np.float32)
+        masks[mask_symbol("inertia", place)] = (share > 0) / np.maximum(share, 0.125, dtype=float)
+    return masks
+
+
+def _checked_size(values: NDArray, dtype: np.dtype) -> float:
+    """Fields differ in size by the coefficients between them, and their products must still fit."""
+    largest = float(np.abs(values).max())
+    if not largest < float(np.finfo(dtype).max) ** 0.45:
+        raise ModelError(
+            f"A coefficient of the time step reaches {largest:.1e}, too much for {dtype.name}. Check "
+            "that the model is in SI units, or use dtype='float64'."
+        )
+    return largest

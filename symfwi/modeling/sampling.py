@@ -1,0 +1,63 @@
+"""How often a gradient must look at the wavefields.
+
+The gradient sums products of two fields over time. Every k-th step gives the same sum, times k, as
+long as the two highest frequencies together stay below the rate of sampling. The wavelet limits
+the forward field, and a low-pass filter the adjoint one; what that filter removes could not have
+correlated with the forward field.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import erfc
+
+from symfwi.modeling.spectrum import Spectrum, filtered
+
+# The share of the power of the wavelet's derivative that may lie beyond the band.
+_NEGLECTED = 1e-5
+# The least width of the filter's slope, as a share of the band.
+_SLOPE = 0.3
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Look at every `interval`-th step. Frequencies up to `band`, in cycles per step, count."""
+
+    interval: int = 1
+    band: float = 0.5
+
+    @staticmethod
+    def for_wavelets(spectrum: Spectrum, dt: float, steps: int) -> Sampling:
+        """The sparsest sampling that a spectrum allows."""
+        band = spectrum.edge(_NEGLECTED, slope=1) * dt
+        sampling = Sampling(max(int(1 / ((2 + _SLOPE) * band)), 1), band)
+        # A short run would spend more on the filter's tail than it saves.
+        while sampling.tail > steps / 8:
+            sampling = Sampling(sampling.interval - 1, band)
+        return sampling
+
+    @property
+    def tail(self) -> int:
+        """The steps for which the filter rings on after the record, and the shot must run on."""
+        return 0 if self.interval == 1 else math.ceil(2.2 / (math.pi * self._width))
+
+    @property
+    def _width(self) -> float:
+        return (1 / self.interval - 2 * self.band) / 3
+
+    def slots(self, steps: range) -> NDArray:
+        """For each step, its number among the sampled steps of the whole run, or -1."""
+        index = np.array(steps)
+        return np.where(index % self.interval == 0, index // self.interval, -1)
+
+    def limit(self, series: NDArray) -> None:
+        """Low-pass an adjoint source, indexed [step, row], in place."""
+        if self.interval > 1:
+            series[:] = filtered(series, 1.0, self._response, 2 * self.tail, axis=0)
+
+    def _response(self, frequency: NDArray) -> NDArray:
+        return 0.5 * erfc((frequency - 0.5 / self.interval) / self._width)

@@ -1,0 +1,258 @@
+"""Simulations and gradients of any System."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from symfwi.backend.kernel import Kernel
+from symfwi.data.arrays import is_count, is_positive
+from symfwi.data.model import Model
+from symfwi.data.records import Gather, Observed, check_records, read_gather
+from symfwi.data.survey import Survey
+from symfwi.discrete.boundaries import Boundaries, Faces, resolve_faces
+from symfwi.discrete.grid import Grid
+from symfwi.discrete.leapfrog import leapfrog
+from symfwi.discrete.stencils import Staggered
+from symfwi.errors import OptionError, SurveyError, choices
+from symfwi.modeling.acquisition import check_survey
+from symfwi.modeling.engine import Engine
+from symfwi.modeling.gradient import Contribution, Gradient, Total, differentiate, score
+from symfwi.modeling.material import Material, check_fit
+from symfwi.modeling.medium import Medium
+from symfwi.modeling.misfit import Misfit, least_squares
+from symfwi.modeling.resolution import warn_if_coarse
+from symfwi.modeling.shot import ShotRun, Worker
+from symfwi.modeling.storage import MemoryTape
+from symfwi.modeling.timeline import Timeline
+from symfwi.modeling.workers import Workers, available_cores
+from symfwi.symbolic.system import System
+
+
+class Solver:
+    """Discretises a system, compiles it once, and runs it on any model and survey.
+
+    Args:
+        system: The wave equation.
+        space: The scheme in space.
+        time: The scheme in time.
+        boundaries: A condition for all faces, or a dict of them by face: "left" and "right" along
+            x, "front" and "back" along y, "top" and "bottom" along z, and "all" for the rest. A
+            condition is "absorbing" (the default), a `CPML`, "periodic", a `Wall`, or one that the
+            system names, such as "free" and "rigid".
+        dtype: "float32" or "float64".
+        storage: How a gradient keeps the forward wavefield. "full" gives the exact gradient of the
+            discrete problem; "auto" samples in time as the wavelet's band allows.
+        max_speed: A bound on the wave speeds, in m/s. It pins the time step and the absorbing
+            layers, which otherwise follow each model in small jumps.
+        workers: The number of cores to use. The default is all that the process may.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        *,
+        space: Staggered | None = None,
+        time: str = "leapfrog",
+        boundaries: Boundaries = None,
+        dtype: DTypeLike = "float32",
+        storage: str = "auto",
+        max_speed: float | None = None,
+        workers: int | None = None,
+    ) -> None:
+        if not isinstance(system, System):
+            raise OptionError(f"Expected a System, such as equations.acoustic(), not {system!r}.")
+        if not isinstance(space, Staggered | None):
+            raise OptionError(f"space={space!r} is not a scheme. Give one like Staggered(order=4).")
+        precision = str(getattr(dtype, "__name__", dtype))
+        for name, value, known in (
+            ("time", time, ["leapfrog"]),
+            ("dtype", precision, ["float32", "float64"]),
+            ("storage", storage, ["auto", "full"]),
+        ):
+            if value not in known:
+                raise OptionError(f"{name}={value!r} is unknown. {choices(value, known)}")
+        if max_speed is not None and not is_positive(max_speed):
+            raise OptionError(f"max_speed={max_speed!r} must be a positive speed, in m/s.")
+        if workers is not None and not is_count(workers):
+            raise OptionError(f"workers={workers!r} must be a whole number of cores, 1 or more.")
+        resolve_faces(system, boundaries)
+
+        self.system, self.space, self.time = system, space or Staggered(), time
+        self.boundaries, self.dtype, self.storage = boundaries, np.dtype(precision), storage
+        self.max_speed = None if max_speed is None else float(max_speed)
+        self.workers = workers
+        self._workers = Workers(workers or available_cores())
+        self._engines: dict[tuple, Engine] = {}
+
+    def replace(self, **options: Any) -> Solver:
+        """A solver with some options changed. It shares what is already compiled."""
+        names = ("space", "time", "boundaries", "dtype", "storage", "max_speed", "workers")
+        solver = Solver(self.system, **{name: getattr(self, name) for name in names} | options)
+        solver._engines = self._engines
+        return solver
+
+    def simulate(self, model: Model, survey: Survey) -> list[Gather]:
+        """The traces of every shot: `result[shot][component]` is indexed (receiver, time)."""
+        medium, timeline = self._prepare(model, survey)
+        (kernel,) = medium.engine.kernels(forward=medium.engine.plain)
+
+        def job(index: int, worker: Worker) -> Gather:
+            traces = _record(ShotRun(medium, timeline, survey[index], worker), kernel)
+            return {name: _narrowed(array, self.dtype) for name, array in traces.items()}
+
+        return list(self._workers.map(job, len(survey)))
+
+    def misfit(
+        self, model: Model, survey: Survey, observed: Observed, *, misfit: Misfit = least_squares
+    ) -> float:
+        """The misfit alone, at the cost of a simulation. The arguments are those of `gradient`."""
+        medium, timeline = self._prepare(model, survey, observed)
+        (kernel,) = medium.engine.kernels(forward=medium.engine.plain)
+
+        def job(index: int, worker: Worker) -> float:
+            traces = _record(ShotRun(medium, timeline, survey[index], worker), kernel)
+            return score(misfit, traces, read_gather(observed, survey, index), survey.dt)[0]
+
+        return sum(self._workers.map(job, len(survey)))
+
+    def gradient(
+        self,
+        model: Model,
+        survey: Survey,
+        observed: Observed,
+        *,
+        parameters: Iterable[str] | None = None,
+        misfit: Misfit = least_squares,
+        wavelets: bool = False,
+    ) -> tuple[float, Gradient]:
+        """The misfit, and its derivative by every entry of the model.
+
+        Args:
+            model: The model.
+            survey: The shots.
+            observed: The traces to match, laid out as `simulate` returns them.
+            parameters: The parameters to differentiate by; all by default. Fewer cost less.
+            misfit: A function of one shot's `(simulated, observed, dt)` that returns the misfit and
+                its derivative by each simulated sample. The default is `0.5 * dt * sum(residual**2)`.
+            wavelets: Whether to fill `gradient.wavelets` too.
+        """
+        names = self._parameters(parameters)
+        medium, timeline = self._prepare(model, survey, observed)
+        programs = medium.engine.linearisation(names)
+        forward, adjoint = medium.engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
+
+        def job(index: int, worker: Worker) -> Contribution:
+            shot = ShotRun(medium, timeline, survey[index], worker, sampled=self.storage != "full")
+            gather = read_gather(observed, survey, index)
+            tape = MemoryTape(shot)
+            return differentiate(
+                shot,
+                (forward, adjoint),
+                programs.coefficients,
+                tape,
+                misfit,
+                gather,
+                wavelets=wavelets,
+            )
+
+        total = Total(medium)
+        for part in self._workers.map(job, len(survey)):
+            total.add(part)
+        return total.value, total.gradient(names)
+
+    def backpropagate(self, model: Model, survey: Survey, traces: Observed) -> list[list[NDArray]]:
+        """The transpose of `simulate` as a map from wavelets to traces: `result[shot][source]`."""
+        medium, timeline = self._prepare(model, survey, traces)
+        (kernel,) = medium.engine.kernels(
+            adjoint=medium.engine.linearisation(self.system.parameters).adjoint
+        )
+
+        def job(index: int, worker: Worker) -> list[NDArray]:
+            shot = ShotRun(medium, timeline, survey[index], worker)
+            return shot.wavelet_gradients(kernel, read_gather(traces, survey, index))
+
+        return list(self._workers.map(job, len(survey)))
+
+    def check(self, model: Model, survey: Survey) -> None:
+        """Raise the error that a simulation would raise at its start, without compiling or running."""
+        self._prepare(model, survey)
+
+    def operators(self, model: Model | None = None) -> dict[str, Any]:
+        """The Devito Operators "forward" and "adjoint" of a gradient for all parameters.
+
+        Give the model if it has topography or needs multiaxial damping, which change the code.
+        """
+        return {name: kernel.operator for name, kernel in self._kernels(model).items()}
+
+    def code(self, model: Model | None = None) -> dict[str, str]:
+        """The C source of `operators`."""
+        return {name: kernel.code for name, kernel in self._kernels(model).items()}
+
+    def _kernels(self, model: Model | None) -> dict[str, Kernel]:
+        if model is None:
+            engine = self._engine(resolve_faces(self.system, self.boundaries), sponge=False)
+        else:
+            material = self._material(model)
+            engine = self._engine(material.grid.faces, any(material.shares.values()))
+        programs = engine.linearisation(self.system.parameters)
+        kernels = engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
+        return dict(zip(("forward", "adjoint"), kernels))
+
+    def _parameters(self, parameters: Iterable[str] | None) -> list[str]:
+        known = self.system.parameters
+        if parameters is None:
+            return list(known)
+        names = [parameters] if isinstance(parameters, str) else list(dict.fromkeys(parameters))
+        for name in names:
+            if name not in known:
+                raise OptionError(
+                    f"{name!r} is not a parameter of the system. {choices(name, known)}"
+                )
+        return names
+
+    def _material(self, model: Model) -> Material:
+        check_fit(self.system, model)
+        faces = resolve_faces(self.system, self.boundaries, topography=model.elevation is not None)
+        return Material(self.system, model, Grid(model, faces, self.space.radius))
+
+    def _engine(self, faces: Faces, sponge: bool) -> Engine:
+        key = (faces, sponge, self.space, self.dtype)
+        if key not in self._engines:
+            scheme = leapfrog(self.system, faces, self.space.radius, sponge=sponge)
+            self._engines[key] = Engine(scheme, self.dtype)
+        return self._engines[key]
+
+    def _prepare(
+        self, model: Model, survey: Survey, observed: Observed | None = None
+    ) -> tuple[Medium, Timeline]:
+        material = self._material(model)
+        check_survey(self.system, model, survey)
+        if observed is not None:
+            check_records(observed, survey)
+        engine = self._engine(material.grid.faces, any(material.shares.values()))
+        medium = Medium(engine, material, survey.dt, self.max_speed)
+        warn_if_coarse(material, survey)
+        return medium, Timeline(medium.dt, survey.dt, survey.nt)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_workers": Workers(self._workers.cores), "_engines": {}}
+
+
+def _record(shot: ShotRun, kernel: Kernel) -> Gather:
+    run = shot.forward(kernel)
+    run.advance(shot.steps)
+    return shot.traces(run)
+
+
+def _narrowed(traces: NDArray, dtype: np.dtype) -> NDArray:
+    largest, limits = max(traces.max(), -traces.min()), np.finfo(dtype)
+    if largest > limits.max:
+        raise SurveyError(
+            f"The traces reach {largest:.1e}, beyond the range of {dtype.name}. Scale the wavelets, or "
+            "use dtype='float64'."
+        )
+    return traces.astype(dtype, copy=False)

@@ -1,0 +1,44 @@
+"""What band a wavelet occupies, and filters along the time axis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+
+class Spectrum:
+    """The summed power of some wavelets, each scaled to the same peak."""
+
+    def __init__(self, wavelets: Sequence[NDArray], dt: float) -> None:
+        length = fft.next_fast_len(max(4 * len(wavelets[0]), 512), real=True)
+        self.frequencies = fft.rfftfreq(length, dt)
+        live = [w / np.abs(w).max() for w in wavelets if w.any()] or [np.ones(1)]
+        self._power = np.sum([np.abs(fft.rfft(w, length)) ** 2 for w in live], axis=0)
+
+    @property
+    def mean(self) -> float:
+        """The power-weighted mean frequency, in Hz."""
+        return float(np.average(self.frequencies, weights=self._power))
+
+    def edge(self, beyond: float, slope: int = 0) -> float:
+        """The frequency above which lies a share of the power of the `slope`-th derivative."""
+        tail = np.cumsum((self._power * self.frequencies ** (2 * slope))[::-1])[::-1]
+        return float(self.frequencies[max(np.count_nonzero(tail > beyond * tail[0]) - 1, 1)])
+
+
+def filtered(
+    samples: NDArray,
+    dt: float,
+    response: Callable[[NDArray], NDArray],
+    padding: int,
+    axis: int = -1,
+) -> NDArray:
+    """Samples under a frequency response, with enough zeros after them to keep the ends apart."""
+    count = samples.shape[axis]
+    length = fft.next_fast_len(count + padding, real=True)
+    spectrum = np.moveaxis(fft.rfft(samples, length, axis), axis, -1)
+    spectrum *= response(fft.rfftfreq(length, dt)).astype(spectrum.dtype)
+    return np.moveaxis(fft.irfft(spectrum, length)[..., :count], -1, axis)
