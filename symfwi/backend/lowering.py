@@ -11,6 +11,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import devito
@@ -42,6 +43,7 @@ from symfwi.backend import tables
 from symfwi.backend.program import HISTORY, INPUT, OUTPUT, Program, Statement, Sweep, strip_axis
 from symfwi.discrete.step import Factor, Kind, Scale, Stencil, Term
 
+_max, _min = partial(sp.Max, evaluate=False), partial(sp.Min, evaluate=False)
 _AXES = {1: "x", 2: "xz", 3: "xyz"}
 
 
@@ -80,13 +82,15 @@ class _Writer:
 
     def _dense(self, k: int, sweep: Sweep) -> list[_Nest]:
         last = self.program.ndim - 1
-        outer = [self._loops(k, axis, axis == sweep.strip, "") for axis in range(last)]
+        outer = [
+            self._loops(k, axis, "strips" if axis == sweep.strip else "row") for axis in range(last)
+        ]
         nests = []
-        for j, statements in enumerate(sweep.loops):
-            axes = [*outer, self._loops(k, last, statements[0].strip == last, f"_{j}")]
+        for j, loop in enumerate(sweep.loops):
+            axes = [*outer, self._loops(k, last, loop.part, f"_{j}")]
             nest = _Nest([self.task, *(d for pair in axes for d in pair)], self._guard(sweep), True)
             body = _Body(self, nest, [pair[-1] for pair in axes], [pair[0] for pair in axes])
-            for statement in statements:
+            for statement in loop.statements:
                 body.write(statement)
             nests.append(nest)
         return nests
@@ -94,13 +98,13 @@ class _Writer:
     def _sparse(self, k: int, sweep: Sweep) -> list[_Nest]:
         assert sweep.arenas is not None
         ndim, starts = self.program.ndim, self.array(tables.STARTS, 3, np.int32)
-        rows = [self._loops(k, 0, False, "")[0]] if ndim == 3 else []
+        rows = [self._loops(k, 0, "row")[0]] if ndim == 3 else []
         low, high = self._bounds(k, ndim - 2) if ndim > 1 else (0, 0)
         line = (sum(bool(s.arenas) for s in self.program.sweeps[:k]), rows[0] if rows else 0)
         entry = CustomDimension(
             name=f"p{k}",
             symbolic_min=starts[(*line, low)],
-            symbolic_max=starts[(*line, sp.Max(high + 1, low))] - 1,
+            symbolic_max=starts[(*line, _max(high + 1, low))] - 1,
         )
         cells = self.array(tables.CELLS, 3, np.int64)
         target, source = (
@@ -129,28 +133,30 @@ class _Writer:
             return low, high
         tile_low, tile_high = (self.column(c) for c in tables.axis_columns(axis)[:2])
         skew, letter = self.array(tables.SKEWS, 2, np.int32)[k, axis], self.letters[axis]
-        low = sp.Min(sp.Max(tile_low - skew, low), high + 1)
+        low = _min(_max(tile_low - skew, low), high + 1)
         return (
             self.scalar((k, axis, 0), f"{letter}{k}_low", low, self.each_task, np.int32),
             self.scalar(
                 (k, axis, 1),
                 f"{letter}{k}_high",
-                sp.Min(tile_high - skew, high),
+                _min(tile_high - skew, high),
                 self.each_task,
                 np.int32,
             ),
         )
 
-    def _loops(self, k: int, axis: int, in_strips: bool, suffix: str) -> tuple[Any, ...]:
+    def _loops(self, k: int, axis: int, part: str, suffix: str = "") -> tuple[Any, ...]:
         """The loop along an axis, after one over the two sides if it covers the strips."""
         low, high = self._bounds(k, axis)
         name, sides = f"{self.letters[axis]}{k}{suffix}", []
-        if in_strips:
+        strips = self.array(tables.STRIPS, 3, np.int32)
+        if part == "between":
+            low, high = _max(low, strips[axis, 0, 1] + 1), _min(high, strips[axis, 1, 0] - 1)
+        elif part == "strips":
             sides = [CustomDimension(name=f"side_{name}", symbolic_min=0, symbolic_max=1)]
-            strips = self.array(tables.STRIPS, 3, np.int32)
             low, high = (
-                sp.Max(low, strips[axis, sides[0], 0]),
-                sp.Min(high, strips[axis, sides[0], 1]),
+                _max(low, strips[axis, sides[0], 0]),
+                _min(high, strips[axis, sides[0], 1]),
             )
         return (*sides, CustomDimension(name=name, symbolic_min=low, symbolic_max=high))
 

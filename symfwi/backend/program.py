@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import lcm
+from typing import Literal
 
 from symfwi.discrete.inline import inline
 from symfwi.discrete.step import Kind, Role, Scale, Sparse, Stencil, Step, Term, Update
@@ -45,6 +46,14 @@ class Statement:
         return any(term.has(Sparse) for term in self.terms)
 
 
+@dataclass(frozen=True)
+class Loop:
+    """Statements along the last axis: on a whole row, in its strips, or between them."""
+
+    statements: tuple[Statement, ...]
+    part: Literal["row", "strips", "between"]
+
+
 @dataclass
 class Sweep:
     """One pass over the outer axes. Its loops run in turn on each row of the last axis.
@@ -55,11 +64,11 @@ class Sweep:
     strip: int | None
     sampled: bool
     arenas: tuple[str, str] | None
-    loops: list[list[Statement]] = field(default_factory=list)
+    loops: list[Loop] = field(default_factory=list)
 
     @property
     def statements(self) -> list[Statement]:
-        return [statement for loop in self.loops for statement in loop]
+        return [statement for loop in self.loops for statement in loop.statements]
 
 
 @dataclass(frozen=True)
@@ -112,7 +121,9 @@ def schedule(step: Step, saved: tuple[str, ...] = ()) -> Program:
         sweep = Sweep(outer, leader.sampled, _arenas(leader, homes))
         if not sweeps or not _extends(sweeps[-1], sweep, loop, homes, step.ndim):
             sweeps.append(sweep)
-        sweeps[-1].loops.append(loop)
+        sweeps[-1].loops.append(Loop(tuple(loop), "strips" if leader.strip != outer else "row"))
+    for sweep in sweeps:
+        sweep.loops = _fuse_strips(sweep.loops, homes, step)
 
     factors = [
         f
@@ -241,3 +252,33 @@ def _extends(
         and not (last.arenas or sweep.arenas)
         and all(_pointwise(a, b, homes, ndim - 1) for a in last.statements for b in loop)
     )
+
+
+def _fuse_strips(loops: list[Loop], homes: Mapping[str, Home], step: Step) -> list[Loop]:
+    """Let the loop over the strips do the whole row's work there, so that the two share stencils."""
+    rows = [k for k, loop in enumerate(loops) if loop.part == "row"]
+    if not rows:
+        return loops
+    start, stop = rows[0], rows[1] if len(rows) > 1 else len(loops)
+    row, strips, rest = (
+        loops[start],
+        loops[start + 1 : stop],
+        _fuse_strips(loops[stop:], homes, step),
+    )
+    if not strips:
+        return loops[:stop] + rest
+    *early, last = strips
+    passed = [s for loop in early for s in loop.statements]
+    pairs = [(a, b) for a in row.statements for b in last.statements]
+    if any(_conflicts(a, b, homes) for a in row.statements for b in passed) or not all(
+        _pointwise(a, b, homes, step.ndim) for a, b in pairs
+    ):
+        return loops[:stop] + rest
+
+    merged = {statement.target: statement for statement in row.statements}
+    for statement in last.statements:
+        first = merged.setdefault(statement.target, statement)
+        if first is not statement:
+            merged[statement.target] = replace(first, terms=first.terms + statement.terms)
+    fused = tuple(merged[update.target] for update in step.updates if update.target in merged)
+    return [*loops[:start], *early, Loop(fused, "strips"), Loop(row.statements, "between"), *rest]

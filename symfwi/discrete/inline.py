@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from symfwi.discrete.step import Kind, Role, Scale, Sparse, Stencil, Step, Term, Update
 
 
-def inline(step: Step) -> Step:
-    """An equivalent Step, in which the only temporaries left are those that need an array."""
+def inline(step: Step, keep: Collection[str] = ()) -> Step:
+    """An equivalent Step, whose only temporaries are those that need an array, and those kept."""
     updates = {update.target: update for update in step.updates}
-    for name in [u.target for u in step.updates if u.role is Role.TEMPORARY]:
+    for name in [
+        u.target for u in step.updates if u.role is Role.TEMPORARY and u.target not in keep
+    ]:
         definition = updates[name].terms
         readers = [u for u in updates.values() if any(t.source == name for t in u.terms)]
         reads = [(u, term) for u in readers for term in u.terms if term.source == name]

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import sympy as sp
 
 from symfwi.backend.kernel import Kernel
 from symfwi.backend.program import Program, schedule
+from symfwi.discrete.coefficients import Coefficients
 from symfwi.discrete.leapfrog import Scheme
 from symfwi.discrete.linearise import linearise
+from symfwi.discrete.prescale import prescale
 from symfwi.discrete.step import Kind, Role, Scale
+from symfwi.discrete.transpose import transpose
 from symfwi.symbolic.numeric import parameter_symbol
 
 
@@ -31,7 +35,11 @@ class Engine:
 
     def __init__(self, scheme: Scheme, dtype: np.dtype) -> None:
         self.scheme, self.dtype = scheme, dtype
-        self._linearisations: dict[tuple[str, ...], Linearisation] = {}
+        self._reciprocals = {
+            name: Scale(scheme.coefficients.named(1 / symbol).name, Kind.MEDIUM)
+            for name, symbol in self.varying.items()
+        }
+        self._linearisations: dict[tuple, Linearisation] = {}
         self._kernels: dict[int, Kernel] = {}
 
     @cached_property
@@ -39,22 +47,38 @@ class Engine:
         """The forward step alone."""
         return schedule(self.scheme.step)
 
-    def linearisation(self, parameters: Collection[str]) -> Linearisation:
-        """Programs that save and correlate only what the gradients for some parameters need."""
-        graph, symbols = self.scheme.coefficients, set(map(parameter_symbol, parameters))
-        names = tuple(
-            factor.name
-            for factor in self.scheme.step.factors()
-            if isinstance(factor, Scale)
-            and factor.kind is Kind.MEDIUM
-            and graph.inputs(graph.symbol(factor.name)) & symbols
-        )
-        if names not in self._linearisations:
-            forward, adjoint = linearise(self.scheme.step, names)
-            saved = tuple(u.target for u in forward.updates if u.role is Role.HISTORY)
-            programs = schedule(forward, saved) if saved else self.plain, schedule(adjoint, saved)
-            self._linearisations[names] = Linearisation(*programs, names)
-        return self._linearisations[names]
+    @cached_property
+    def transposed(self) -> Program:
+        """The adjoint step alone, with every state kept."""
+        return schedule(transpose(self.scheme.step))
+
+    @cached_property
+    def varying(self) -> dict[str, sp.Symbol]:
+        """The coefficients that vary from cell to cell, by name."""
+        scales = (f for f in self.scheme.step.factors() if isinstance(f, Scale))
+        return {f.name: Coefficients.symbol(f.name) for f in scales if f.kind is Kind.MEDIUM}
+
+    def linearisation(
+        self, parameters: Collection[str], vanishing: frozenset[str] = frozenset()
+    ) -> Linearisation:
+        """Programs that save and correlate only what the gradients for some parameters need.
+
+        `vanishing` names the coefficients by which the adjoint must not divide.
+        """
+        graph, wanted = self.scheme.coefficients, set(map(parameter_symbol, parameters))
+        names = tuple(n for n, symbol in self.varying.items() if graph.inputs(symbol) & wanted)
+        if (names, vanishing) not in self._linearisations:
+            steps = linearise(self.scheme.step, names)
+            saved = tuple(u.target for u in steps[0].updates if u.role is Role.HISTORY)
+            inverses = {n: s for n, s in self._reciprocals.items() if n not in vanishing}
+            programs = schedule(steps[0], saved), schedule(prescale(steps[1], inverses), saved)
+            # With one list of coefficient planes, the two runs share one array of them.
+            planes = {
+                Kind.MEDIUM: tuple(sorted({n for p in programs for n in p.scales[Kind.MEDIUM]}))
+            }
+            forward, adjoint = (replace(p, scales={**p.scales, **planes}) for p in programs)
+            self._linearisations[names, vanishing] = Linearisation(forward, adjoint, names)
+        return self._linearisations[names, vanishing]
 
     def kernels(self, **programs: Program) -> list[Kernel]:
         """The kernels of some of this engine's programs. Their compilations overlap."""

@@ -25,7 +25,7 @@ from symfwi.discrete.points import Sampler
 from symfwi.discrete.stability import step_limits
 from symfwi.discrete.step import Kind, Scale, Term
 from symfwi.errors import ModelError
-from symfwi.modeling.engine import Engine
+from symfwi.modeling.engine import Engine, Linearisation
 from symfwi.modeling.material import Material
 from symfwi.modeling.timeline import fitting_step
 from symfwi.symbolic.numeric import evaluate, parameter_symbol
@@ -94,6 +94,14 @@ class Medium:
         """For each axis, the fastest speed in each cell, in cells per step."""
         speeds = zip(self.material.speeds.along, self.grid.spacing)
         return [self.grid.extend((speed * (self.dt / h)).astype(np.float32)) for speed, h in speeds]
+
+    def linearisation(self, parameters: Collection[str]) -> Linearisation:
+        """The programs of a gradient on this medium."""
+        sizes = {name: np.abs(self.value(symbol)) for name, symbol in self.engine.varying.items()}
+        vanishing = frozenset(
+            name for name, size in sizes.items() if size.min() <= 1e-8 * size.max()
+        )
+        return self.engine.linearisation(parameters, vanishing)
 
     def node(self, expr: sp.Expr) -> sp.Expr:
         """An expression of the parameters, as a number times a node of the coefficient graph."""

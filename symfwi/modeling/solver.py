@@ -142,7 +142,7 @@ class Solver:
         """
         names = self._parameters(parameters)
         medium, timeline = self._prepare(model, survey, observed)
-        programs = medium.engine.linearisation(names)
+        programs = medium.linearisation(names)
         forward, adjoint = medium.engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
 
         def job(index: int, worker: Worker) -> Contribution:
@@ -168,7 +168,7 @@ class Solver:
         """The transpose of `simulate` as a map from wavelets to traces: `result[shot][source]`."""
         medium, timeline = self._prepare(model, survey, traces)
         (kernel,) = medium.engine.kernels(
-            adjoint=medium.engine.linearisation(self.system.parameters).adjoint
+            adjoint=medium.linearisation(self.system.parameters).adjoint
         )
 
         def job(index: int, worker: Worker) -> list[NDArray]:

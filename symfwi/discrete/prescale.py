@@ -1,0 +1,98 @@
+"""Give an adjoint step the shape of the forward one.
+
+Transposition moves coefficients inside the stencils, where they are read at every tap. But if some
+states all follow `y = R(y) + increment` with one rule R that is free of the medium, then a product
+`p = sum(c * y)` follows `p = R(p) + sum(c * increment)`, and can be advanced in their place. That
+needs no inverse, so it also holds where the coefficients are singular, as they are in water.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from symfwi.discrete.inline import inline
+from symfwi.discrete.step import Kind, Role, Scale, Stencil, Step, Term, Update
+
+# A product of more terms than this is cheaper to store than to repeat at each tap.
+_MOST_TERMS = 2
+
+
+def prescale(step: Step, reciprocals: Mapping[str, Scale]) -> Step:
+    """An equivalent Step whose stencils read stored products.
+
+    `reciprocals` gives `1 / c` for the coefficients that are nowhere zero. A state that enters only
+    one product, through such a coefficient, is recovered from that and no longer advanced.
+    """
+    products = {u.target for u in step.updates if _is_product(u)}
+    step = inline(step, keep=products)
+    updates = {update.target: update for update in step.updates}
+    rules = {u.target: _rule(u) for u in step.updates if u.role is Role.STATE}
+    feeds: dict[str, list[Update]] = {}
+    for product in [u for u in step.updates if u.target in products and _under_stencil(u, step)]:
+        found = {
+            rules.get(t.source) if t.lag == 0 and _is_scaled(t) else None for t in product.terms
+        }
+        if len(found) == 1 and (rule := found.pop()):
+            own = (replace(term, source=product.target) for term in rule)
+            steps = (replace(term, source=_increment(term.source)) for term in product.terms)
+            updates[product.target] = Update(product.target, (*own, *steps), Role.STATE)
+            for term in product.terms:
+                feeds.setdefault(term.source, []).append(product)
+        elif len(product.terms) > _MOST_TERMS:
+            updates[product.target] = replace(product, role=Role.STATE)
+
+    result: list[Update] = []
+    for update in updates.values():
+        name = update.target
+        if name not in feeds:
+            result.append(update)
+            continue
+        own_terms = tuple(term for term in update.terms if _is_own(term, name))
+        result.append(
+            Update(_increment(name), tuple(t for t in update.terms if t not in own_terms))
+        )
+        first, *others = (term for product in feeds[name] for term in product.terms)
+        inverse = reciprocals.get(first.factors[0].name) if first.factors and not others else None
+        if inverse is None:
+            result.append(replace(update, terms=(*own_terms, Term(_increment(name)))))
+        else:
+            # The product moves up to here, so that it is ready wherever the state was.
+            product = feeds[name][0]
+            result.append(updates[product.target])
+            result.append(Update(name, (Term(product.target, (inverse,), 1 / first.weight),)))
+    return replace(step, updates=tuple(dict.fromkeys(result)))
+
+
+def _increment(name: str) -> str:
+    return f"{name} #increment"
+
+
+def _is_medium(term: Term) -> bool:
+    return any(isinstance(f, Scale) and f.kind is Kind.MEDIUM for f in term.factors)
+
+
+def _is_scaled(term: Term) -> bool:
+    return term.strip is None and all(isinstance(factor, Scale) for factor in term.factors)
+
+
+def _is_product(update: Update) -> bool:
+    return update.role is Role.TEMPORARY and any(map(_is_medium, update.terms))
+
+
+def _is_own(term: Term, name: str) -> bool:
+    return term.source == name and _is_scaled(term)
+
+
+def _rule(state: Update) -> tuple[Term, ...] | None:
+    """How a state follows from its own past, if the medium has no part in that."""
+    own = [term for term in state.terms if _is_own(term, state.target)]
+    return None if any(map(_is_medium, own)) else tuple(replace(t, source="") for t in own)
+
+
+def _under_stencil(product: Update, step: Step) -> bool:
+    """Whether a value is a sum of cellwise terms that some stencil over the whole grid reads."""
+    return all(map(_is_scaled, product.terms)) and any(
+        term.source == product.target and term.strip is None and term.has(Stencil)
+        for _, term in step.terms()
+    )
