@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that `import symfwi` and `symfwi --help` are instant.
-_MODULES = {"equations", "errors", "examples", "plot", "relations"}
+_MODULES = {
+    "equations": "equations",
+    "errors": "errors",
+    "plot": "plot",
+    "relations": "equations.relations",
+}
 _HOMES = {
     "data.model": ["Model"],
     "data.survey": ["Receivers", "Shot", "Source", "Survey"],
@@ -28,7 +33,7 @@ __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in nam
 
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
-        return importlib.import_module(f"symfwi.{name}")
+        return importlib.import_module(f"symfwi.{_MODULES[name]}")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"symfwi.{home}"), name)

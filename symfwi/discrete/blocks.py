@@ -220,6 +220,6 @@ def _doubled(rates: Rates, staggering: Staggering) -> tuple[Rates, Staggering]:
     derivative = dict(rates.derivative) | {_twin(f): _twin(s) for f, s in rates.derivative.items()}
     forcing = {field: both(column) for field, column in rates.forcing.items()}
     return (
-        Rates(terms, forcing, derivative, rates.masses, both(rates.levels)),
+        Rates(terms, forcing, derivative, rates.mass, both(rates.levels)),
         Staggering(both(staggering.places), stages, alternates=True),
     )

@@ -81,6 +81,16 @@ class Coefficients:
         """The parameters, coordinates, masks and constants that an expression comes from."""
         return frozenset().union(*(self._inputs.get(s, {s}) for s in expr.free_symbols))
 
+    @property
+    def masks(self) -> set[sp.Symbol]:
+        """The masks of the ground that some node uses."""
+        return {
+            s
+            for inputs in list(self._inputs.values())
+            for s in inputs
+            if s.name.startswith("mask:")
+        }
+
     def varies(self, expr: sp.Expr) -> bool:
         return not self.inputs(expr) <= {STEP, LENGTH}
 

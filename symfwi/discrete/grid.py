@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,9 @@ from symfwi.data.model import Model
 from symfwi.discrete.absorbing import CPML
 from symfwi.discrete.boundaries import OPEN, PERIODIC, Faces, Wall
 from symfwi.errors import ModelError
-from symfwi.symbolic.staggering import Place, half_axes
+
+if TYPE_CHECKING:
+    from symfwi.discrete.ground import Ground
 
 # The most cells that a processor handles at once.
 VECTOR = 16
@@ -25,7 +28,7 @@ class Grid:
         self.faces, self.radius = faces, radius
         self.spacing, self.model_shape, self.ndim = model.spacing, model.shape, model.ndim
         margins = [
-            [f.width if isinstance(f, CPML) else int(f == OPEN) for f in pair]
+            [f.width if isinstance(f, CPML) else 2 * (f == OPEN) for f in pair]
             for pair in faces.sides
         ]
         # Rows of whole vectors: the spare cells go between the model and the layer below it.
@@ -46,33 +49,17 @@ class Grid:
                 )
         # The first row of rock in each of the model's columns.
         self._first = None if model.elevation is None else model.air.sum(axis=-1, keepdims=True)
-        self._elevation = model.elevation
-        ground = None if self._first is None else self._first.tobytes()
-        self.key = (self.shape, self.spacing, faces, ground)
+        # The ground in each of the grid's columns, as a fractional row.
+        self.surface: NDArray | None = None
+        if model.elevation is not None:
+            rows = (-model.elevation - self.origin[-1]) / self.spacing[-1]
+            self.surface = np.pad(rows, self.margins[:-1], "edge")
 
     @cached_property
-    def ground(self) -> NDArray:
-        """The first row of rock in each column of the grid; the last axis has length one."""
-        if self._first is None:
-            return np.zeros((*self.shape[:-1], 1), int)
-        return np.pad(self._first, [*self.margins[:-1], (0, 0)], "edge") + self.margins[-1][0]
+    def ground(self) -> Ground:
+        from symfwi.discrete.ground import Ground
 
-    @cached_property
-    def surface(self) -> NDArray:
-        """The true height of the ground in each column, as a fractional row."""
-        assert self._elevation is not None
-        rows = (-self._elevation[..., None] - self.origin[-1]) / self.spacing[-1]
-        return np.pad(rows, [*self.margins[:-1], (0, 0)], "edge")
-
-    def averaged(self, array: NDArray, place: Place) -> NDArray:
-        """The mean of an array over the nodes around each point of a place."""
-        for axis in half_axes(place):
-            array = 0.5 * (array + following(array, axis, self.faces.periodic))
-        return array
-
-    def filling(self, place: Place) -> NDArray:
-        """The share of the nodes around each point of a place that is rock."""
-        return self.averaged((np.arange(self.shape[-1]) >= self.ground).astype(float), place)
+        return Ground(self)
 
     def fill_air(self, array: NDArray) -> NDArray:
         """A model's array with each column's first rock value continued up through the air."""

@@ -32,10 +32,12 @@ INPUT, OUTPUT = "#input", "#output"
 class Port:
     """Where a source enters a step: a value, the source's coefficient there, and the stage.
 
-    With `planes`, it enters in their cells alone.
+    `state` is the stored state that the value leads to. With `planes`, the source enters in their
+    cells alone.
     """
 
     value: str
+    state: str
     coefficient: sp.Expr
     stage: int
     planes: Planes | None = None
@@ -77,8 +79,10 @@ def leapfrog(system: System, faces: Faces, radius: int, *, sponge: bool) -> Sche
     graph = Coefficients()
     builder = _Builder(Operators(dynamics, faces, radius, graph, constrain), sponge)
     step = builder.build()
-    unbounded = Faces(((OPEN, OPEN),) * len(faces.sides))
-    cycle, couplings = _cycle(Operators(dynamics, unbounded, radius, graph, constrain))
+    unbounded = replace(faces, sides=((OPEN, OPEN),) * len(faces.sides))
+    bare = Operators(dynamics, unbounded, radius, graph, constrain)
+    bare.recipes = builder.operators.recipes
+    cycle, couplings = _cycle(bare)
     recipes = {name: recipe for recipe, name in builder.operators.recipes.items()}
     ports = {field: tuple(found) for field, found in builder.ports.items()}
     return Scheme(step, cycle, couplings, ports, recipes, graph, dynamics, faces)
@@ -218,13 +222,15 @@ class _Builder:
         order = sorted(range(size), key=lambda row: -sum(c != 0 for c in carried[row, :]))
         self._assign(block, {row: operators.combination(columns, row) for row in order}, last)
         for k, (field, entries) in enumerate(sources.items()):
-            found = [(self.current[n].source, e, None) for n, e in zip(block.names, entries)]
-            found += [(c.value, c.entries[k], c.planes) for c in corrections]
-            self.ports[field] += [
-                Port(value, operators.coefficients.named(entry), block.stage, planes)
-                for value, entry, planes in found
-                if entry != 0
+            named = operators.coefficients.named
+            ports = [
+                Port(self.current[n].source, self.differences.get(n, n), named(entry), block.stage)
+                for n, entry in zip(block.names, entries)
             ]
+            ports += [
+                Port(c.value, "", named(c.entries[k]), block.stage, c.planes) for c in corrections
+            ]
+            self.ports[field] += [port for port in ports if port.coefficient != 0]
 
 
 def _cycle(operators: Operators) -> tuple[Step, tuple[sp.Expr, ...]]:

@@ -1,20 +1,18 @@
-"""Sparse matrices between cells: what walls and the ground change, and chains multiplied out."""
+"""Sparse matrices between cells: what walls change, and chains multiplied out."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from symfwi.discrete import stencils
 from symfwi.discrete.boundaries import Wall
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.step import Factor, Scale, Sparse, Stencil, Term
-from symfwi.symbolic.staggering import Place, moved
 
 Weights = Mapping[str, Sequence[float]]
 
@@ -63,7 +61,9 @@ class Mirror:
         change = sparse.coo_array(change)
         change.eliminate_zeros()
         lines = _plane(grid, {axis: 0})[:, None]
-        rows, columns = ((lines + k * grid.strides[axis]).ravel() for k in _indices(change))
+        rows, columns = (
+            (lines + k * grid.strides[axis]).ravel() for k in np.array(change.coords, np.int64)
+        )
         return Entries(rows, columns, np.tile(change.data, len(lines)))
 
     def matrix(self, grid: Grid, weights: Weights) -> sparse.csr_array:
@@ -77,58 +77,6 @@ class Mirror:
             values = sign * weights[self.stencil.name][k] * signs
             total = total + sparse.csr_array((values, (rows, columns)), shape=(n, n))
         return total
-
-
-@dataclass(frozen=True)
-class Staircase:
-    """What the ground adds to a first derivative of a value at a place.
-
-    A staggered derivative is a two-point difference times a polynomial in the three-point
-    curvature. Taking that curvature among the buried points alone, with zero on the ground, keeps
-    the scheme's energy, and leaves a body that moves as a whole free of strain.
-    """
-
-    axis: int
-    place: Place
-    buried: bool
-    odd: tuple[bool, bool]
-
-    def entries(self, grid: Grid, weights: Weights) -> Entries:
-        axis, from_half = self.axis, bool(self.place >> self.axis & 1)
-        band = (*grid.shape[:-1], min(int(grid.ground.max()) + 3 * grid.radius + 2, grid.shape[-1]))
-        inner = self.place if self.buried else moved(self.place, [axis])
-        half = bool(inner >> axis & 1)
-        odd = self.odd if self.buried else (not self.odd[0], not self.odd[1])
-        two_point = stencils.weights(1, grid.spacing) | {f"curvature {axis}": (-2.0, 1.0)}
-
-        def lifted(mirror: Mirror) -> sparse.csr_array:
-            line = mirror.matrix(grid, two_point)[: band[axis], : band[axis]]
-            before, after = (
-                sparse.eye_array(int(np.prod(n))) for n in (band[:axis], band[axis + 1 :])
-            )
-            return sparse.csr_array(sparse.kron(sparse.kron(before, line), after))
-
-        difference = lifted(
-            Mirror(stencils.difference(1, axis, from_half), from_half, not from_half, self.odd)
-        )
-        plain = lifted(Mirror(stencils.curvature(1, axis), half, half, odd))
-        active = (grid.filling(inner)[..., : band[-1]] == 1).ravel().astype(float)
-        keep = sparse.diags_array(active)
-        # A missing neighbour along the axis is a node's odd image, or a half point on the ground.
-        missing = (plain - sparse.diags_array(plain.diagonal())) @ (1 - active)
-        cut = keep @ (plain - sparse.diags_array(missing * (not half))) @ keep
-
-        change, powers = sparse.csr_array(plain.shape), (sparse.eye_array(len(active)),) * 2
-        for q in stencils.correction_series(grid.radius)[1:]:
-            powers = (cut @ powers[0], plain @ powers[1])
-            change = change + q * (powers[0] - powers[1])
-        # The polynomial acts on the buried side: on the operand, or on its derivative.
-        product = difference @ change @ keep if self.buried else keep @ change @ difference
-        result = sparse.coo_array(product)
-        rows, columns = (
-            np.ravel_multi_index(np.unravel_index(k, band), grid.shape) for k in _indices(result)
-        )
-        return Entries(rows, columns, result.data).where(np.abs(result.data) > 1e-14)
 
 
 @dataclass(frozen=True)
@@ -151,7 +99,10 @@ class Planes:
         return Entries.join(found)
 
 
-Recipe = Mirror | Staircase | Planes
+class Recipe(Protocol):
+    """A sparse matrix that a Step names, in a form that serves any grid."""
+
+    def entries(self, grid: Grid, weights: Weights) -> Entries: ...
 
 
 def multiply_out(
@@ -215,7 +166,3 @@ def _plane(grid: Grid, fixed: Mapping[int, int]) -> NDArray:
     """The numbers of the cells with given positions along some axes."""
     ranges = [[fixed[a]] if a in fixed else np.arange(n) for a, n in enumerate(grid.shape)]
     return np.ravel_multi_index(np.ix_(*ranges), grid.shape).ravel()
-
-
-def _indices(matrix: sparse.coo_array) -> tuple[NDArray, NDArray]:
-    return matrix.row.astype(np.int64), matrix.col.astype(np.int64)

@@ -12,18 +12,14 @@ from symfwi.discrete.absorbing import profile
 from symfwi.discrete.blocks import Atom, Block, Dynamics, Input
 from symfwi.discrete.boundaries import Faces
 from symfwi.discrete.coefficients import LENGTH, Coefficients
-from symfwi.discrete.matrices import Mirror, Recipe, Staircase
+from symfwi.discrete.ground import Cut, mask_symbol
+from symfwi.discrete.matrices import Mirror, Recipe
 from symfwi.discrete.step import Role, Sparse, Stencil, Term, Update
 from symfwi.discrete.symmetry import is_buried, parities
 from symfwi.symbolic.staggering import NODE, Place, half_axes, moved
 
 # The term that reads a state, as the time scheme wants it at this point of the step.
 Reader = Callable[[str], Term]
-
-
-def mask_symbol(kind: str, place: Place) -> sp.Symbol:
-    """A mask of the ground: 1 where "buried" or "present" values live, or "inertia" of a cut cell."""
-    return sp.Symbol(f"mask:{kind}:{place}", real=True)
 
 
 @dataclass(frozen=True)
@@ -90,25 +86,21 @@ class Operators:
                 columns.append(Column(term, scaled, source))
             else:
                 remote.append((*self._on_nodes(source, term), entries, source.degree))
+        own_root, own_mean = self._roots(block) if block.place != NODE else (sp.S.One, sp.S.One)
+        ends = [own_mean * sp.sqrt(self.mask(name, weighted=True)) for name in block.names]
+        shares = [
+            Column(term, tuple(self._over(c, root * own_root) / LENGTH**degree for c in entries))
+            for term, root, entries, degree in remote
+        ]
         if block.place == NODE:
             return columns + [
-                Column(term, self._scaled(block, [self._over(c, root) for c in entries], degree))
-                for term, root, entries, degree in remote
+                replace(c, entries=tuple(e * end for e, end in zip(c.entries, ends)))
+                for c in shares
             ]
-        own_root, own_mean = self._roots(block)
         for row, name in enumerate(block.names):
-            products = [
-                product
-                for term, root, entries, degree in remote
-                for product in self.times(
-                    self._over(entries[row], root * own_root) * self._rock(NODE) / LENGTH**degree,
-                    term,
-                )
-            ]
-            if products:
+            if products := self.combination(shares, row):
                 term = self._carry(self.define(f"coupling of {name}", products), NODE, block.place)
-                unit = [own_mean * int(k == row) for k in range(len(block.names))]
-                columns.append(Column(term, self._scaled(block, unit, 0)))
+                columns.append(Column(term, tuple(ends[row] * int(n == name) for n in block.names)))
         return columns
 
     def averaged(self, block: Block, coefficient: sp.Expr, follows: bool = False) -> sp.Expr:
@@ -131,11 +123,11 @@ class Operators:
         return ratio * graph.mean(principal, block.place, harmonic=True)
 
     def mask(self, name: str, *, weighted: bool) -> sp.Expr:
-        """The factor that keeps a value out of the air; `weighted` divides by its share of rock."""
+        """The factor that keeps a value out of the air; `weighted` also accounts for cut cells."""
         if self.faces.ground is None or name in self.dynamics.rate_of:
             return sp.S.One
         buried = is_buried(self.dynamics, self.faces.ground, name)
-        kind = "buried" if buried else "inertia" if weighted else "present"
+        kind = (("present", "buried"), ("mobility", "stiffness"))[weighted][buried]
         return mask_symbol(kind, self.dynamics.places[name])
 
     def amend(self, source: Input, stage: int, term: Term) -> None:
@@ -199,7 +191,7 @@ class Operators:
         terms += self._walls(operand, stencil, half, to_half, odd)
         if self.faces.ground is not None and self.radius > 1:
             buried = is_buried(self.dynamics, self.faces.ground, atom.operand)
-            terms.append(operand.then(self.sparse(Staircase(axis, place, buried, odd))))
+            terms.append(operand.then(self.sparse(Cut(axis, place, buried, odd))))
         self._known[atom] = self.define(f"d{axis} {atom.operand}", terms)
         return [self._known[atom]]
 
@@ -224,21 +216,20 @@ class Operators:
         It is weighted by the root of the principal coefficient at home before it moves, and its
         reader undoes that on the nodes. The coupling then keeps the energy positive at any contrast.
         """
-        key = (term, "on nodes")
+        operand, blocks = source.atoms[0][1].operand, (*self.dynamics.rates, *self.dynamics.fluxes)
+        homes = [b for b in blocks if b.place == source.place]
+        homes = [b for b in homes if (source in b.inputs if source.degree else operand in b.names)]
         root = weight = sp.S.One
-        if source.place != NODE:
-            blocks = (*self.dynamics.rates, *self.dynamics.fluxes)
-            if source.degree:
-                homes = [b for b in blocks if source in b.inputs and b.place == source.place]
-            else:
-                homes = [b for b in blocks if source.atoms[0][1].operand in b.names]
-            if homes:
+        if homes:
+            if source.place != NODE:
                 root, weight = self._roots(homes[0])
-            if not source.degree:
-                root, weight = self._over(sp.S.One, root), self._over(sp.S.One, weight)
+            weight *= sp.sqrt(self.mask(homes[0].names[0], weighted=True))
+        if not source.degree:
+            root, weight = self._over(sp.S.One, root), self._over(sp.S.One, weight)
+        key = (term, "on nodes")
         if key not in self._known:
-            weighted = self.times(weight * self._rock(source.place), term)
-            self._known[key] = self._carry(self.define("weighted", weighted), source.place, NODE)
+            weighted = self.define("weighted", self.times(weight, term))
+            self._known[key] = self._carry(weighted, source.place, NODE)
         return self._known[key], root
 
     def _roots(self, block: Block) -> tuple[sp.Expr, sp.Expr]:
@@ -265,6 +256,3 @@ class Operators:
 
     def _over(self, numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
         return self.coefficients.named(numerator / denominator, guarded=denominator != 1)
-
-    def _rock(self, place: Place) -> sp.Expr:
-        return sp.S.One if self.faces.ground is None else mask_symbol("buried", place)

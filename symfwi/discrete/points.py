@@ -55,6 +55,20 @@ class Sampler:
             found = Entries(rows, cells, weights).where(weights != 0)
         return found
 
+    def on_nodes(self, field: str, values: NDArray) -> NDArray:
+        """A field's values on the grid, moved to the model's own cells."""
+        grid = self._grid
+        for axis, cells in enumerate(grid.interior):
+            half = axis in half_axes(self._dynamics.places[field])
+            odd, low, high = self._limits(field, axis, half)
+            position = np.arange(cells.start, cells.stop) - 0.5 * half
+            index, weights = line_weights(position, low, high)
+            index, signs = grid.fold(axis, index, half, odd)
+            rows = np.moveaxis(values, axis, -1)
+            moved = sum(rows[..., i] * w for i, w in zip(index.T, (weights * signs).T) if w.any())
+            values = np.moveaxis(moved, -1, axis)
+        return values
+
     def volumes(self, field: str, cells: NDArray) -> NDArray:
         """The volume that each cell of a field stands for. One on a wall is cut in half."""
         grid, halves = self._grid, half_axes(self._dynamics.places[field])
@@ -97,27 +111,20 @@ class Sampler:
         """Follow the ground from column to column, at the depth that each point has below it."""
         grid, place = self._grid, self._dynamics.places[field]
         assert grid.faces.ground is not None
-        column, lateral = columns.columns // grid.shape[-1], place & ~(1 << grid.ndim - 1)
-        half = 0.5 * (lateral != place)
-        nearby = [grid.ground]
-        for axis in half_axes(lateral):
-            nearby += [2 * grid.averaged(rows, 1 << axis) - rows for rows in nearby]
-        if is_buried(self._dynamics, grid.faces.ground, field):
-            low = np.max(nearby, axis=0).ravel()[column]
-        else:
-            low = np.min(nearby, axis=0).ravel()[column] - 2 * half
+        last, halves = grid.ndim - 1, half_axes(place)
+        column = columns.columns // grid.shape[-1]
+        buried = is_buried(self._dynamics, grid.faces.ground, field)
+        share = grid.ground.share(place, buried=buried)
+        low = np.count_nonzero(share < (1 if buried else 0.5), axis=-1).ravel()[column]
 
         touching = np.zeros(len(nodes), bool)
         touching[columns.rows[position < low + HALF_WIDTH - 1]] = True
-        if set(axes) <= {grid.ndim - 1}:
-            depth = np.maximum(nodes[:, -1] - ground_rows(grid, nodes), 0)[columns.rows]
-            smooth, stairs = (
-                grid.averaged(rows, lateral).ravel()[column]
-                for rows in (grid.surface, grid.ground - 0.5)
-            )
-            ground = smooth + (stairs - smooth) * np.clip(1 - depth / 3, 0, 1)
-            position = np.where(touching[columns.rows], ground + depth - half, position)
-        return np.maximum(position, low - 1), low
+        if set(axes) <= {last}:
+            depth = np.maximum(nodes[:, -1] - grid.ground.rows_at(nodes[:, :-1]), 0)[columns.rows]
+            lateral = [grid.index(columns.columns, a) + 0.5 * (a in halves) for a in range(last)]
+            draped = grid.ground.rows_at(np.transpose(lateral)) + depth - 0.5 * (last in halves)
+            position = np.where(touching[columns.rows], draped, position)
+        return np.maximum(position, low - 1.5), low
 
     def _within_layer(
         self,
@@ -153,10 +160,3 @@ class Sampler:
         final = np.where(cut & (order > seed), rows - 1, np.inf).min(axis=1)
         low = np.maximum(low, first)
         return low, np.maximum(np.minimum(high, final), low)
-
-
-def ground_rows(grid: Grid, nodes: NDArray) -> NDArray:
-    """The fractional row of the ground above or below positions that are given in cells."""
-    from scipy.ndimage import map_coordinates
-
-    return map_coordinates(grid.surface[..., 0], nodes[:, :-1].T, order=1, mode="nearest")

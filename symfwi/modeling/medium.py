@@ -18,9 +18,7 @@ from symfwi.backend.program import Program
 from symfwi.discrete import stencils
 from symfwi.discrete.absorbing import profiles
 from symfwi.discrete.coefficients import LENGTH, STEP
-from symfwi.discrete.grid import Grid
 from symfwi.discrete.matrices import Entries, multiply_out
-from symfwi.discrete.operators import mask_symbol
 from symfwi.discrete.points import Sampler
 from symfwi.discrete.stability import step_limits
 from symfwi.discrete.step import Kind, Scale, Term
@@ -60,15 +58,17 @@ class Medium:
         # In coarse steps, so that a small change of the model leaves the layers alone.
         self.speed = max_speed or 2 ** (math.ceil(8 * math.log2(fastest)) / 8)
 
+        self._lock, self._buffers = threading.RLock(), Buffers()
+        self._cache: dict[object, Any] = {}
         self._inputs = {symbol: grid.extend(value) for symbol, value in material.values.items()}
-        self._inputs.update(_masks(grid))
+        self._inputs.update(
+            {mask: grid.ground.mask(mask) for mask in self.scheme.coefficients.masks}
+        )
         self._inputs[LENGTH] = min(grid.spacing)
         self.dt = self._inputs[STEP] = self._stable_step(max_speed or fastest, interval)
         self._values: dict[sp.Symbol, Any] = dict(self._inputs)
         motion = material.system.conditions.get("rigid", frozenset())
         self.sampler = Sampler(self.scheme.dynamics, grid, material.waves, motion)
-        self._lock, self._buffers = threading.RLock(), Buffers()
-        self._cache: dict[object, Any] = {}
         # How many times larger one field can be than another.
         self.contrast = 1.0
 
@@ -177,7 +177,7 @@ class Medium:
         needed = [graph.symbol(f.name) for f in self.scheme.cycle.factors() if isinstance(f, Scale)]
         values = graph.evaluate(needed, {**self._inputs, STEP: 1.0}, self.grid.faces.periodic)
         best = 0.0
-        for limit in step_limits(self.scheme, values, self.weights, self.grid.shape):
+        for limit in step_limits(self.scheme, self.grid, values, self.weights, self.recipe):
             best = max(best, _MARGIN * limit)
             if best >= wanted:
                 break
@@ -203,16 +203,6 @@ class Medium:
                     self.grid, self.dt, self.speed, frequency, self.material.shares
                 )
             return self._cache[frequency]
-
-
-def _masks(grid: Grid) -> dict[sp.Symbol, NDArray]:
-    masks: dict[sp.Symbol, NDArray] = {}
-    for place in range(2**grid.ndim if grid.faces.ground else 0):
-        share = grid.filling(place).astype(np.float32)
-        masks[mask_symbol("buried", place)] = (share == 1).astype(np.float32)
-        masks[mask_symbol("present", place)] = (share > 0).astype(np.float32)
-        masks[mask_symbol("inertia", place)] = (share > 0) / np.maximum(share, 0.125, dtype=float)
-    return masks
 
 
 def _checked_size(values: NDArray, dtype: np.dtype) -> float:

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from symfwi.backend.kernel import Kernel
-from symfwi.data.arrays import is_count, is_positive
+from symfwi.data.arrays import finite_array, is_count, is_positive
 from symfwi.data.model import Model
 from symfwi.data.records import Gather, Observed, check_records, read_gather
 from symfwi.data.survey import Survey
@@ -19,6 +19,7 @@ from symfwi.discrete.leapfrog import leapfrog
 from symfwi.discrete.stencils import Staggered
 from symfwi.errors import OptionError, SurveyError, choices
 from symfwi.modeling.acquisition import check_survey
+from symfwi.modeling.energy import energy_history
 from symfwi.modeling.engine import Engine
 from symfwi.modeling.gradient import Contribution, Gradient, Total, differentiate, score
 from symfwi.modeling.material import Material, check_fit
@@ -26,6 +27,7 @@ from symfwi.modeling.medium import Medium
 from symfwi.modeling.misfit import Misfit, least_squares
 from symfwi.modeling.resolution import warn_if_coarse
 from symfwi.modeling.shot import ShotRun, Worker
+from symfwi.modeling.snapshots import adjoint_snapshots, forward_snapshots
 from symfwi.modeling.storage import MemoryTape
 from symfwi.modeling.timeline import Timeline
 from symfwi.modeling.workers import Workers, available_cores
@@ -177,9 +179,46 @@ class Solver:
 
         return list(self._workers.map(job, len(survey)))
 
+    def snapshots(
+        self, model: Model, survey: Survey, times: ArrayLike, *, shot: int = 0
+    ) -> dict[str, NDArray]:
+        """One shot's fields on the model's cells at some times, each indexed (time, *cell)."""
+        run = self._watched(model, survey, shot)
+        return forward_snapshots(run, _checked_times(times, survey))
+
+    def adjoint_snapshots(
+        self,
+        model: Model,
+        survey: Survey,
+        observed: Observed,
+        times: ArrayLike,
+        *,
+        shot: int = 0,
+        misfit: Misfit = least_squares,
+    ) -> dict[str, NDArray]:
+        """Like `snapshots`, for the fields of `system.adjoint()` that a misfit drives."""
+        run = self._watched(model, survey, shot, observed)
+        instants = _checked_times(times, survey)
+        engine = run.medium.engine
+        traces = _record(run, *engine.kernels(forward=engine.plain))
+        _, residuals = score(misfit, traces, read_gather(observed, survey, shot), survey.dt)
+        return adjoint_snapshots(run, residuals, instants)
+
+    def energy(self, model: Model, survey: Survey, times: ArrayLike, *, shot: int = 0) -> NDArray:
+        """The energy of one shot's waves inside the model, at the steps nearest to some times.
+
+        For the first-order built-in systems it is in joules: per metre in 2D, per square metre in 1D.
+        """
+        return energy_history(self._watched(model, survey, shot), _checked_times(times, survey))
+
     def check(self, model: Model, survey: Survey) -> None:
         """Raise the error that a simulation would raise at its start, without compiling or running."""
         self._prepare(model, survey)
+
+    def wave_speeds(self, model: Model) -> tuple[float, float]:
+        """The slowest and the fastest phase speed in a model, in m/s."""
+        speeds = self._material(model).speeds
+        return speeds.slowest, speeds.fastest
 
     def operators(self, model: Model | None = None) -> dict[str, Any]:
         """The Devito Operators "forward" and "adjoint" of a gradient for all parameters.
@@ -191,6 +230,15 @@ class Solver:
     def code(self, model: Model | None = None) -> dict[str, str]:
         """The C source of `operators`."""
         return {name: kernel.code for name, kernel in self._kernels(model).items()}
+
+    def _watched(
+        self, model: Model, survey: Survey, shot: int, observed: Observed | None = None
+    ) -> ShotRun:
+        medium, timeline = self._prepare(model, survey, observed)
+        if not is_count(shot, -len(survey)) or shot >= len(survey):
+            raise SurveyError(f"shot={shot!r} is not an index of the survey's {len(survey)} shots.")
+        worker = Worker(threads=self._workers.cores)
+        return ShotRun(medium, timeline, survey[shot], worker, everywhere=True)
 
     def _kernels(self, model: Model | None) -> dict[str, Kernel]:
         if model is None:
@@ -246,6 +294,19 @@ def _record(shot: ShotRun, kernel: Kernel) -> Gather:
     run = shot.forward(kernel)
     run.advance(shot.steps)
     return shot.traces(run)
+
+
+def _checked_times(times: ArrayLike, survey: Survey) -> NDArray:
+    instants = np.atleast_1d(finite_array(times, "The times", SurveyError))
+    end = survey.times[-1]
+    if (
+        instants.ndim != 1
+        or not len(instants)
+        or instants.min() < 0
+        or instants.max() > end * (1 + 1e-9)
+    ):
+        raise SurveyError(f"Give a list of times within the survey's record, from 0 to {end:g} s.")
+    return instants
 
 
 def _narrowed(traces: NDArray, dtype: np.dtype) -> NDArray:

@@ -64,10 +64,8 @@ def overlap(grid: Grid, *windows: NDArray) -> NDArray:
     if any(faces.reflects(axis) for axis in range(last)):
         low[:, last], high[:, last] = 0, top[last]
     if faces.ground is not None or isinstance(faces.sides[last][0], Wall):
-        low[:, last] = 0
-        high[:, last] = np.clip(
-            high[:, last], min(grid.ground.max() + 3 * grid.radius, top[last]), None
-        )
+        low[:, last], deepest = 0, 0 if grid.surface is None else int(grid.surface.max())
+        high[:, last] = np.clip(high[:, last], min(deepest + 3 * grid.radius + 4, top[last]), None)
     if isinstance(faces.sides[last][1], Wall):
         high[:, last] = top[last]
     low[:, last] -= low[:, last] % VECTOR

@@ -16,13 +16,14 @@ class Rates:
     """`d(state)/dt = sum(terms[state]) + sum(forcing[f][state] * source on f)`.
 
     The states are the fields and, for each field of second order, its time derivative, which
-    `derivative` names. A state's level counts how much smoother it is than the roughest one.
+    `derivative` names. `mass` multiplied the fields' highest time derivatives as they were written.
+    A state's level counts how much smoother it is than the roughest one.
     """
 
     terms: Mapping[str, tuple[Term, ...]]
     forcing: Mapping[str, Mapping[str, sp.Expr]]
     derivative: Mapping[str, str]
-    masses: tuple[sp.Expr, ...]
+    mass: sp.ImmutableMatrix
     levels: Mapping[str, int]
 
     def is_principal(self, state: str, term: Term) -> bool:
@@ -46,7 +47,7 @@ class Rates:
                 f: {s: c.xreplace(rule) for s, c in column.items()}
                 for f, column in self.forcing.items()
             },
-            masses=tuple(mass.xreplace(rule) for mass in self.masses),
+            mass=self.mass.xreplace(rule),
         )
 
 
@@ -126,7 +127,7 @@ def solve_for_rates(residuals: Mapping[str, Sequence[Term]], notation: Notation)
     spelling = dict(notation.fields)
     spelling.update({s: notation.fields[f].diff(notation.time) for f, s in derivative.items()})
     levels = _levels(terms, replace(notation, fields=spelling))
-    return Rates(terms, forcing, derivative, tuple(mass.diagonal()), levels)
+    return Rates(terms, forcing, derivative, sp.ImmutableMatrix(mass), levels)
 
 
 def _time_orders(residuals: Sequence[Sequence[Term]], notation: Notation) -> dict[str, int]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,7 +19,7 @@ from symfwi.symbolic.numeric import coordinate_symbol, parameter_symbol
 from symfwi.symbolic.rates import match_fields, solve_for_rates
 from symfwi.symbolic.staggering import half_axes, infer_staggering
 from symfwi.symbolic.terms import Term, parse
-from symfwi.symbolic.validity import Validity
+from symfwi.symbolic.validity import Validity, Within, without_limits
 
 
 class System:
@@ -43,7 +43,8 @@ class System:
         conditions: Mapping[str, Iterable[str]] | None = None,
         quantities: Mapping[str, sp.Expr] | None = None,
     ) -> None:
-        self.equations = adjoint.Equations(_as_equations(equations))
+        self._stated = _as_equations(equations)
+        self.equations = adjoint.Equations(_mapped(eq, without_limits) for eq in self._stated)
         sides = [side for eq in self.equations for side in eq.args]
         notation, self._parameters = read_notation(sides)
         residuals = [
@@ -130,17 +131,15 @@ class System:
                 )
             mapping[self._parameters[name]] = self._respell(value, keep=set(rules))
         return System(
-            [
-                sp.Eq(*(s.xreplace(mapping) for s in eq.args), evaluate=False)
-                for eq in self.equations
-            ],
+            [_mapped(eq, lambda side: side.xreplace(mapping)) for eq in self._stated],
             conditions=self.conditions,
             quantities={name: e.xreplace(mapping) for name, e in self.quantities.items()},
         )
 
     @cached_property
     def _validity(self) -> Validity:
-        return Validity(self._rates, self._parameters, self.ndim)
+        limits = {w.xreplace(self._numeric) for eq in self._stated for w in eq.atoms(Within)}
+        return Validity(self._rates, self._parameters, sorted(limits, key=str), self.ndim)
 
     def _terms(self, quantity: str | sp.Expr) -> tuple[Term, ...]:
         """A field, a named quantity or a linear expression, as terms with numerical symbols."""
@@ -149,7 +148,7 @@ class System:
             if quantity not in known:
                 raise EquationError(f"{quantity!r} is not a field. {choices(quantity, known)}")
             quantity = known[quantity]
-        expr = self._respell(quantity)
+        expr = without_limits(self._respell(quantity))
         known_names = {
             *self._parameters,
             *self._notation.fields,
@@ -188,6 +187,10 @@ class System:
 
     def _repr_latex_(self) -> str:
         return self.equations._repr_latex_()
+
+
+def _mapped(equation: sp.Eq, function: Callable[[sp.Expr], sp.Expr]) -> sp.Eq:
+    return sp.Eq(function(equation.lhs), function(equation.rhs), evaluate=False)
 
 
 def _as_equations(equations: sp.Basic | Iterable[sp.Basic]) -> list[sp.Eq]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import sympy as sp
@@ -17,10 +17,24 @@ from symfwi.symbolic.speeds import squared_speeds
 _PIVOT_TOLERANCE = 1e-9
 
 
+class Within(sp.Function):
+    """`Within(value, low, high)` is the value, which every model must keep within the limits."""
+
+    nargs = 3
+
+
+def without_limits(expr: sp.Expr) -> sp.Expr:
+    """An expression with each `Within` replaced by its value."""
+    return expr.replace(Within, lambda value, low, high: value)
+
+
 class Validity:
     """The conditions on a system's parameters: signs, finite coefficients and positive energy."""
 
-    def __init__(self, rates: Rates, parameters: Mapping[str, sp.Expr], ndim: int) -> None:
+    def __init__(
+        self, rates: Rates, parameters: Mapping[str, sp.Expr], limits: Iterable[Within], ndim: int
+    ) -> None:
+        self._limits = [limit.args for limit in limits]
         self._squares = list({s: None for a in range(ndim) for s in squared_speeds(rates, a)})
         self._coefficients = list(
             {c: None for terms in rates.terms.values() for t in terms for c in t.coefficients}
@@ -32,7 +46,7 @@ class Validity:
             for term in terms
             if term.field == state and not term.axes
         }
-        unsigned = _factors([*rates.masses, *self._squares, *self._damping.values()])
+        unsigned = _factors([*rates.mass.diagonal(), *self._squares, *self._damping.values()])
         self.positive = {name for name, p in parameters.items() if p.is_positive}
         self.nonnegative = {
             name
@@ -62,6 +76,14 @@ class Validity:
             if name in self.positive:
                 yield [symbol], values[symbol] <= 0, f"{name!r} must stay positive."
             yield [symbol], values[symbol] < 0, f"{name!r} must stay clear of negative values."
+        for value, low, high in self._limits:
+            found = evaluate(without_limits(value), values)
+            yield (
+                [value],
+                (found < float(low)) | (found > float(high)),
+                f"{_plain(value)} must stay between {float(low):g} and {float(high):g}, the range of a relation "
+                "that the system uses; make that relation with outside='clip' to go beyond.",
+            )
         for coefficient in self._coefficients:
             bad = ~np.isfinite(evaluate(coefficient, values))
             yield [coefficient], bad, f"The coefficient {_plain(coefficient)} must stay finite."

@@ -1,0 +1,1 @@
+"""Complete experiments, as `symfwi example` runs them. Their interface may change."""

@@ -1,0 +1,1 @@
+"""Find the model that explains recorded data."""

@@ -1,0 +1,35 @@
+"""Restrict a misfit to low frequencies."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from numpy.typing import NDArray
+
+from symfwi.data.records import Gather
+from symfwi.modeling.misfit import Misfit
+from symfwi.modeling.spectrum import filtered
+
+
+@dataclass(frozen=True)
+class LowPassed:
+    """A misfit between traces that both pass the zero-phase filter `1 / (1 + (f / corner)**8)`."""
+
+    misfit: Misfit
+    corner: float
+
+    def __call__(self, simulated: Gather, observed: Gather, dt: float) -> tuple[float, Gather]:
+        value, derivative = self.misfit(self._filter(simulated, dt), self._filter(observed, dt), dt)
+        return value, self._filter(derivative, dt)
+
+    def _filter(self, gather: Mapping[str, NDArray], dt: float) -> Gather:
+        def response(frequency: NDArray) -> NDArray:
+            return 1 / (1 + (frequency / self.corner) ** 8)
+
+        # The filter's ringing has fallen to a thousandth after three periods.
+        ringing = round(3 / (self.corner * dt))
+        return {
+            name: filtered(traces.astype(float), dt, response, min(ringing, 4 * traces.shape[1]))
+            for name, traces in gather.items()
+        }

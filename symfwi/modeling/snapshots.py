@@ -1,0 +1,82 @@
+"""Pictures of a shot's fields, on the model's cells and at any time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.backend.run import Run
+from symfwi.discrete.interpolation import line_weights
+from symfwi.modeling.shot import ShotRun
+
+
+def forward_snapshots(shot: ShotRun, times: NDArray) -> dict[str, NDArray]:
+    """Every field at the times, indexed (time, *cell)."""
+    engine, stages = shot.medium.engine, shot.medium.scheme.dynamics.stages
+    run = shot.forward(*engine.kernels(forward=engine.plain))
+    offsets = {field: (stages[field] + 1) / 2 for field in shot.medium.scheme.ports}
+
+    def read(field: str, step: int) -> NDArray:
+        return shot.scale * run.value(field, step).astype(float)
+
+    return _collect(shot, run, shot.steps, times, offsets, read)
+
+
+def adjoint_snapshots(
+    shot: ShotRun, residuals: Mapping[str, NDArray], times: NDArray
+) -> dict[str, NDArray]:
+    """The multiplier of each field's equation: minus the misfit's derivative by a source density."""
+    medium, scheme = shot.medium, shot.medium.scheme
+    run = shot.adjoint(*medium.engine.kernels(adjoint=medium.engine.transposed), residuals)
+    ports = {f: [p for p in found if p.planes is None] for f, found in scheme.ports.items()}
+    ports = {f: [p for p in found if p.stage == found[0].stage] for f, found in ports.items()}
+    cells = np.arange(np.prod(medium.grid.shape))
+
+    def read(field: str, step: int) -> NDArray:
+        total = sum(medium.value(p.coefficient) * run.value(p.state, -step) for p in ports[field])
+        volumes = medium.sampler.volumes(field, cells).reshape(medium.grid.shape)
+        return -shot.adjoint_scale / medium.dt * total / volumes
+
+    offsets = {field: found[0].stage / 2 for field, found in ports.items()}
+    return _collect(shot, run, shot.steps[::-1], times, offsets, read)
+
+
+def pauses(run: Run, steps: range, wanted: Iterable[int]) -> Iterable[int]:
+    """Take a run through its steps, and pause after each of the wanted ones."""
+    done = 0
+    for step in sorted(set(wanted), key=steps.index):
+        run.advance(steps[done : steps.index(step) + 1])
+        done = steps.index(step) + 1
+        yield step
+
+
+def _collect(
+    shot: ShotRun,
+    run: Run,
+    steps: range,
+    times: NDArray,
+    offsets: Mapping[str, float],
+    read: Callable[[str, int], NDArray],
+) -> dict[str, NDArray]:
+    """Interpolate each field between the four steps around each time."""
+    model, timeline = shot.medium.material.model, shot.acquisition.timeline
+    shares: dict[int, dict[str, list[tuple[int, float]]]] = {}
+    for field, offset in offsets.items():
+        position = timeline.position(times, offset)
+        index, weights = line_weights(position, np.floor(position) - 1, np.floor(position) + 2)
+        for frame, k in zip(*np.nonzero(weights)):
+            uses = shares.setdefault(int(index[frame, k]), {}).setdefault(field, [])
+            uses.append((frame, weights[frame, k]))
+
+    frames = {f: np.zeros((len(times), *model.shape), run.kernel.dtype) for f in offsets}
+    for step in pauses(run, steps, shares):
+        shot.check(run)
+        for field, uses in shares[step].items():
+            values = np.where(
+                model.air, 0.0, shot.medium.sampler.on_nodes(field, read(field, step))
+            )
+            for frame, weight in uses:
+                frames[field][frame] += weight * values
+    return frames
