@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.backend.program import strip_axis
+from symfwi.backend.program import STATE, Program, memory_arena, strip_axis
 from symfwi.discrete.absorbing import CPML
 from symfwi.discrete.grid import VECTOR, Grid
 
@@ -24,6 +24,7 @@ class Layout:
         self.offsets = (*[grid.radius] * (grid.ndim - 1), VECTOR)
         self.interior = tuple(slice(o, o + n) for o, n in zip(self.offsets, grid.shape))
         self.shape = tuple(self._extent(axis, n) for axis, n in enumerate(grid.shape))
+        self.cells = math.prod(self.shape)
         # For each axis and side: the first and last position, and the shift into a memory plane.
         self.strips = np.zeros((grid.ndim, 2, 3), np.int32)
         self._memory = []
@@ -38,6 +39,15 @@ class Layout:
         """The shape of one plane of an arena."""
         axis = strip_axis(arena)
         return tuple(self._memory[a] if a == axis else n for a, n in enumerate(self.shape))
+
+    def arenas(self, program: Program) -> dict[str, tuple[int, ...]]:
+        """The shapes of the arrays that hold a program's state."""
+        names = (STATE, *map(memory_arena, range(program.ndim)))
+        return {name: (program.planes(name), *self.plane(name)) for name in names}
+
+    def size(self, program: Program) -> int:
+        """The number of values in a program's state."""
+        return sum(map(math.prod, self.arenas(program).values()))
 
     def positions(self, cells: NDArray) -> list[NDArray]:
         """The position of numbered cells along each axis of a whole plane."""

@@ -41,6 +41,7 @@ from devito.types import CustomDimension, Symbol
 
 from symfwi.backend import tables
 from symfwi.backend.program import HISTORY, INPUT, OUTPUT, Program, Statement, Sweep, strip_axis
+from symfwi.discrete.grid import VECTOR
 from symfwi.discrete.step import Factor, Kind, Scale, Stencil, Term
 
 _max, _min = partial(sp.Max, evaluate=False), partial(sp.Min, evaluate=False)
@@ -118,10 +119,26 @@ class _Writer:
     def _flat(self, arena: str, index: Any) -> Any:
         if arena in (INPUT, OUTPUT):
             return self.array(arena, 2)[self.column(tables.ROW), index]
-        first = self.column(tables.SLOT) * self.program.planes(HISTORY) if arena == HISTORY else 0
-        return self.array(arena, 1 + self.program.ndim)[
-            (first, *[0] * (self.program.ndim - 1), index)
-        ]
+        return self.array(arena, 1 + self.program.ndim)[(*[0] * self.program.ndim, index)]
+
+    def saved(self, value: str, index: Sequence[Any]) -> Any:
+        """A cell of a saved value. A slot holds one window for each, with rows of whole vectors."""
+
+        def wide(key: object, label: str, number: Any) -> Any:
+            return self.scalar(key, label, number, self.each_task, np.int64)
+
+        strides, start = [sp.S.One], VECTOR * wide("slot", "slot start", self.column(tables.SLOT))
+        for axis in reversed(range(self.program.ndim)):
+            low, high = (self.column(c) for c in tables.axis_columns(axis)[2:])
+            count = high - low + 1
+            if axis == self.program.ndim - 1:
+                count += sp.Mod(
+                    VECTOR - sp.Mod(count, VECTOR, evaluate=False), VECTOR, evaluate=False
+                )
+            start -= low * strides[0]
+            strides.insert(0, wide(("stride", axis), f"stride {axis}", count * strides[0]))
+        first = wide(value, value, start + self.program.homes[value].first * strides[0])
+        return self.array(HISTORY, 1)[first + sum(i * s for i, s in zip(index, strides[1:]))]
 
     def _guard(self, sweep: Sweep) -> Any:
         return CondNe(self.column(tables.SLOT), -1) if sweep.sampled else None
@@ -180,12 +197,7 @@ class _Writer:
         """The plane of its arena that holds a value as it was some steps ago."""
         home = self.program.homes[value]
         index, nest = sp.Integer(home.first), self.before
-        if home.arena == HISTORY:
-            index, nest = (
-                index + self.column(tables.SLOT) * self.program.planes(HISTORY),
-                self.each_task,
-            )
-        elif home.depth > 1:
+        if home.depth > 1:
             turn = self.column(tables.PHASE) + -lag % home.depth
             index, nest = index + sp.Mod(turn, home.depth, evaluate=False), self.each_task
         label = value + "_old" * (lag % home.depth)
@@ -278,6 +290,8 @@ class _Body:
 
     def _read(self, value: str, lag: int, index: tuple) -> Any:
         arena, cell = self.writer.program.homes[value].arena, list(index)
+        if arena == HISTORY:
+            return self.writer.saved(value, index)
         if (axis := strip_axis(arena)) is not None:
             cell[axis] += self.writer.array(tables.STRIPS, 3, np.int32)[axis, self.sides[axis], 2]
         return self.writer.array(arena, 1 + len(index))[(self.writer.plane(value, lag), *cell)]

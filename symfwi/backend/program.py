@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
 from math import lcm
 from typing import Literal
 
@@ -89,6 +91,25 @@ class Program:
         """The number of steps after which every value is back in its first plane."""
         return lcm(*(home.depth for home in self.homes.values()))
 
+    @cached_property
+    def meetings(self) -> set[tuple[int, int, tuple[int, ...] | None, bool]]:
+        """Pairs of sweeps of which the first touches what the second writes.
+
+        With each pair go the distance along the outer axes, or None for a sparse read, and whether
+        the two meet within a step and not only from one step to the next.
+        """
+        outer = range(self.ndim - 1)
+        found: set[tuple[int, int, tuple[int, ...] | None, bool]] = set()
+        for (j, first), (k, second) in product(enumerate(self.sweeps), repeat=2):
+            written = {statement.target for statement in second.statements}
+            for statement in first.statements:
+                if statement.target in written:
+                    found.add((j, k, (0,) * len(outer), False))
+                for term in (term for term in statement.terms if term.source in written):
+                    far = None if statement.sparse else tuple(_reach(term, a) for a in outer)
+                    found.add((j, k, far, _reads_in_place(term, self.homes)))
+        return found
+
 
 def schedule(step: Step, saved: tuple[str, ...] = ()) -> Program:
     """The loops of a Step. `saved` names the values in one slot of the history, in order."""
@@ -141,12 +162,12 @@ def schedule(step: Step, saved: tuple[str, ...] = ()) -> Program:
     return Program(step.ndim, homes, tuple(sweeps), scales, stencils)
 
 
-def reach(term: Term, axis: int) -> int:
+def _reach(term: Term, axis: int) -> int:
     """How far a term without sparse factors reads along an axis."""
     return sum(f.radius for f in term.factors if isinstance(f, Stencil) and f.axis == axis)
 
 
-def reads_in_place(term: Term, homes: Mapping[str, Home]) -> bool:
+def _reads_in_place(term: Term, homes: Mapping[str, Home]) -> bool:
     """Whether a term reads the plane that its source's update writes in the same step."""
     return term.lag % homes[term.source].depth == 0
 
@@ -215,7 +236,7 @@ def _shared_reads(a: Statement, b: Statement, homes: Mapping[str, Home]) -> list
         term
         for reader, writer in ((a, b), (b, a))
         for term in reader.terms
-        if term.source == writer.target and reads_in_place(term, homes)
+        if term.source == writer.target and _reads_in_place(term, homes)
     ]
 
 
@@ -228,7 +249,7 @@ def _conflicts(earlier: Statement, later: Statement, homes: Mapping[str, Home]) 
 def _pointwise(a: Statement, b: Statement, homes: Mapping[str, Home], axes: int) -> bool:
     """Whether two statements meet only at equal positions along the first `axes` axes."""
     return not any(
-        term.has(Sparse) or any(reach(term, axis) for axis in range(axes))
+        term.has(Sparse) or any(_reach(term, axis) for axis in range(axes))
         for term in _shared_reads(a, b, homes)
     )
 

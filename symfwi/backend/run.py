@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from symfwi.backend import tables
 from symfwi.backend.kernel import Kernel
 from symfwi.backend.layout import Buffers, Layout
-from symfwi.backend.program import HISTORY, INPUT, OUTPUT, STATE, Sweep, memory_arena
+from symfwi.backend.program import HISTORY, INPUT, OUTPUT, STATE, Sweep
 from symfwi.backend.tiling import choose_tiling, list_tasks
+from symfwi.discrete.grid import VECTOR
 from symfwi.discrete.matrices import Entries
 from symfwi.discrete.step import Term
 
@@ -46,10 +47,8 @@ class Run:
     ) -> None:
         self.kernel, self.layout, program = kernel, layout, kernel.program
         self.arenas = {
-            arena: buffers.take(
-                f"{label} {arena}", (program.planes(arena), *layout.plane(arena)), kernel.dtype
-            )
-            for arena in (STATE, *map(memory_arena, range(program.ndim)))
+            arena: buffers.take(f"{label} {arena}", shape, kernel.dtype)
+            for arena, shape in layout.arenas(program).items()
         }
         lists, reaches = self._sparse_lists(matrix)
         self._tiling = choose_tiling(program, layout, kernel.dtype.itemsize, reaches)
@@ -61,15 +60,16 @@ class Run:
     def advance(
         self, steps: range, history: NDArray | None = None, slots: NDArray | None = None
     ) -> None:
-        """Take some steps. Each one with a slot other than -1 saves to, or reads, that history."""
+        """Take some steps. Each one whose slot is not -1 saves to, or reads, the history there."""
         if not steps:
             return
         rows = np.array(steps)
         phases = rows * steps.step % self.kernel.program.period
-        table = np.column_stack([rows, phases, np.full(len(rows), -1) if slots is None else slots])
+        starts = np.full(len(rows), -1) if slots is None else slots // VECTOR
+        table = np.column_stack([rows, phases, starts])
         tasks, blocks, tiles = list_tasks(self._tiling, self.layout, table, self._windows[rows])
-        planes = self.arenas[STATE] if history is None else history.reshape(-1, *self.layout.shape)
-        run = self.kernel.bind({**self.arrays, HISTORY: planes, tables.TASKS: tasks})
+        history = np.zeros(1, self.kernel.dtype) if history is None else history
+        run = self.kernel.bind({**self.arrays, HISTORY: history, tables.TASKS: tasks})
 
         cells = math.prod(self.layout.grid.shape)
         columns = int(tiles.max(initial=0)) + 1
@@ -145,11 +145,14 @@ class Run:
         """One sweep's rows, addresses [phase, entry, end] and weights. This also raises `reach`."""
         layout, program = self.layout, self.kernel.program
         phases = np.arange(program.period)[:, None]
-        rows, addresses, weights = [], [], []
+        rows, weights = [np.zeros(0, int)], [np.zeros(0)]
+        addresses = [np.zeros((len(phases), 0, 2), np.int64)]
         for statement in sweep.statements:
             for source, lag in dict.fromkeys((term.source, term.lag) for term in statement.terms):
                 terms = [t for t in statement.terms if (t.source, t.lag) == (source, lag)]
                 entries = Entries.join([matrix(term) for term in terms]).summed()
+                if not len(entries.rows):
+                    continue
                 ends, places, keep = [], [], np.ones(len(entries.rows), bool)
                 for name, age, index in (
                     (statement.target, 0, entries.rows),

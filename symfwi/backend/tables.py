@@ -12,8 +12,8 @@ SKEWS, STRIPS = "skews", "strips"
 # Sparse entries: [list, row, next row] -> first entry; [phase, entry] -> target, source; [entry].
 STARTS, CELLS, VALUES = "starts", "cells", "values"
 
-# [task, column]: the row of the series, the step modulo the period, the history slot or -1, and for
-# each axis the first and last cell of the tile and of the window.
+# [task, column]: the row of the series, the step modulo the period, the vector of the history at
+# which the step's slot starts or -1, and per axis the first and last cell of tile and window.
 TASKS = "tasks"
 ROW, PHASE, SLOT = range(3)
 

@@ -6,7 +6,6 @@ back by that sweep's reach, so all that it reads is exactly as far advanced as i
 
 from __future__ import annotations
 
-import itertools
 import math
 import os
 from collections.abc import Sequence
@@ -19,7 +18,7 @@ from numpy.typing import NDArray
 
 from symfwi.backend import tables
 from symfwi.backend.layout import Layout
-from symfwi.backend.program import STATE, Program, reach, reads_in_place
+from symfwi.backend.program import STATE, Program
 from symfwi.discrete.step import Kind
 
 
@@ -112,17 +111,11 @@ def _distances(program: Program, sparse_reach: Sequence[NDArray]) -> tuple[NDArr
     """How far apart two sweeps can touch one value: within a step, and from one to the next."""
     outer, count = program.ndim - 1, len(program.sweeps)
     within, across = np.full((2, count, count, outer), -(2**20))
-    writes = [{statement.target for statement in sweep.statements} for sweep in program.sweeps]
-    for j, k in itertools.product(range(count), repeat=2):
-        if writes[j] & writes[k]:
-            across[j, k] = np.maximum(across[j, k], 0)
-        for statement in program.sweeps[j].statements:
-            for term in (term for term in statement.terms if term.source in writes[k]):
-                far = (
-                    sparse_reach[j] if statement.sparse else [reach(term, a) for a in range(outer)]
-                )
-                for table in (across, within)[: 1 + reads_in_place(term, program.homes)]:
-                    table[j, k] = table[k, j] = np.maximum(table[j, k], far)
+    for j, k, far, in_place in program.meetings:
+        for table in (across, within)[: 1 + in_place]:
+            table[j, k] = table[k, j] = np.maximum(
+                table[j, k], sparse_reach[j] if far is None else far
+            )
     return within, across
 
 

@@ -137,8 +137,10 @@ class Coefficients:
                 for operand in sorted(node.expr.free_symbols, key=str):
                     if not self.inputs(operand).isdisjoint(wanted):
                         slope = _formula(_derivative(node.expr, operand), node.guarded, values)
+                        if not np.isfinite(slope).all():
+                            slope = np.where(gradient == 0, 0.0, slope)
                         with np.errstate(invalid="ignore"):
-                            send(operand, np.where(gradient == 0, 0.0, gradient * slope))
+                            send(operand, gradient * slope)
             else:
                 a = values[node.of]
                 b = following(a, node.axis, periodic)
@@ -172,6 +174,5 @@ def _formula(expr: sp.Expr, guarded: bool, values: Values) -> Any:
 
 def _share(a: NDArray, b: NDArray) -> NDArray:
     """The harmonic mean over `a`. It is zero where the signs differ or both values vanish."""
-    total = a + b
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where((np.sign(a) != -np.sign(b)), 2 * b / total, 0.0)
+    total = np.asarray(a + b)
+    return np.divide(2 * b, total, out=np.zeros_like(total), where=(a * b >= 0) & (total != 0))

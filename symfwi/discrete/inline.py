@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
-from symfwi.discrete.step import Kind, Role, Scale, Sparse, Stencil, Step, Term, Update
+from symfwi.discrete.step import Role, Sparse, Stencil, Step, Term, Update
 
 
 def inline(step: Step, keep: Collection[str] = ()) -> Step:
@@ -17,9 +17,9 @@ def inline(step: Step, keep: Collection[str] = ()) -> Step:
         definition = updates[name].terms
         readers = [u for u in updates.values() if any(t.source == name for t in u.terms)]
         reads = [(u, term) for u in readers for term in u.terms if term.source == name]
-        blocked = [u for u, outer in reads if not all(_fuses(outer, t) for t in definition)]
-        # A correlation must not cost every step an array: it gets a copy of its own.
-        if any(update.role is not Role.SUM for update in blocked):
+        blocked = [u for u, outer in reads if not all(_fuses(u, outer, t) for t in definition)]
+        # Work at the sampled steps must not cost every step an array: it gets a copy of its own.
+        if any(update.role not in (Role.HISTORY, Role.SUM) for update in blocked):
             continue
         for reader in readers:
             if reader not in blocked:
@@ -38,10 +38,10 @@ def combine(terms: Iterable[Term]) -> tuple[Term, ...]:
     return tuple(replace(key, weight=weight) for key, weight in weights.items() if weight)
 
 
-def _fuses(outer: Term, inner: Term) -> bool:
+def _fuses(reader: Update, outer: Term, inner: Term) -> bool:
     if outer.has(Sparse) or inner.has(Sparse):
-        # Chains with a sparse factor become one matrix before the run, so they cannot vary in time.
-        return not any(isinstance(f, Scale) and f.kind is Kind.HISTORY for f in outer.factors)
+        # Such a chain becomes one matrix before the run, and cannot reach the moving history.
+        return reader.role not in (Role.HISTORY, Role.SUM)
     strips = {outer.strip, inner.strip} - {None}
     return len(strips) < 2 and not (outer.has(Stencil) and inner.has(Stencil))
 

@@ -14,9 +14,12 @@ HALF_WIDTH, _KAISER = 4, 6.31
 
 def windowed_sinc(distance: NDArray, half_width: int, beta: float) -> NDArray:
     """A sinc under a Kaiser window. It is exactly 0 or 1 at whole distances."""
-    window = i0(beta * np.sqrt(np.maximum(1 - (distance / half_width) ** 2, 0))) / i0(beta)
-    whole = np.abs(distance - np.rint(distance)) < 1e-9
-    return np.where(whole, np.abs(distance) < 0.5, np.sinc(distance) * window)
+    # Regular geometries repeat a few distances many times.
+    distinct, index = np.unique(distance, return_inverse=True)
+    window = i0(beta * np.sqrt(np.maximum(1 - (distinct / half_width) ** 2, 0))) / i0(beta)
+    whole = np.abs(distinct - np.rint(distinct)) < 1e-9
+    values = np.where(whole, np.abs(distinct) < 0.5, np.sinc(distinct) * window)
+    return values[index.reshape(distance.shape)]
 
 
 def line_weights(

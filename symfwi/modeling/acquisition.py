@@ -17,7 +17,6 @@ from symfwi.discrete.leapfrog import inlet, outlet
 from symfwi.discrete.matrices import Entries
 from symfwi.errors import EquationError, SurveyError
 from symfwi.modeling.medium import Medium
-from symfwi.modeling.spectrum import Spectrum
 from symfwi.modeling.timeline import Timeline
 from symfwi.symbolic.system import System
 from symfwi.symbolic.terms import Term
@@ -55,6 +54,7 @@ class _Feed:
     """Rows of the input series: one source entering one value, cell by cell."""
 
     source: int
+    state: str
     stage: int
     rows: slice
     cells: NDArray
@@ -79,18 +79,10 @@ class Acquisition:
 
     def __init__(self, medium: Medium, timeline: Timeline, shot: Shot) -> None:
         self.medium, self.timeline, self.shot = medium, timeline, shot
-        self.spectrum = Spectrum([source.wavelet for source in shot.sources], timeline.interval)
-        # In octaves, so that a small change of a wavelet leaves the absorbing layers alone.
-        self.frequency = 2.0 ** round(math.log2(self.spectrum.mean))
         parts: dict[str, list[Entries]] = {}
         self._feeds, self.inputs = self._place_sources(parts)
         self._channels, self.outputs = self._place_receivers(parts)
         self.ends = {name: Entries.join(found) for name, found in parts.items()}
-        self.source_cells = np.concatenate(
-            [np.zeros(0, int), *(feed.cells for feed in self._feeds)]
-        )
-        read = [self.ends[name].columns for name in parts if name.startswith(outlet("").name)]
-        self.receiver_cells = np.concatenate(read)
 
     def series(self) -> NDArray:
         """The input series, indexed [step, row]."""
@@ -99,6 +91,15 @@ class Acquisition:
             gain = feed.weights * self.medium.value(feed.coefficient, feed.cells)
             series[:, feed.rows] = np.outer(self._signal(feed), gain)
         return series
+
+    def bounds(self, series: NDArray) -> dict[str, float]:
+        """The sum of all that an input series adds to each state, directly or through its rate."""
+        bounds: dict[str, float] = {}
+        for feed in (feed for feed in self._feeds if feed.state):
+            part = series[:, feed.rows]
+            total = np.abs(part).sum() + np.abs(np.cumsum(part, axis=0)).sum()
+            bounds[feed.state] = bounds.get(feed.state, 0.0) + float(total)
+        return bounds
 
     def wavelet_gradients(self, series: NDArray) -> list[NDArray]:
         """The transpose of `series`."""
@@ -184,7 +185,7 @@ class Acquisition:
                         keep = np.isin(entries.columns, medium.recipe(port.planes).rows)
                     cells, rows = entries.columns[keep], slice(count, count + int(keep.sum()))
                     feeds.append(
-                        _Feed(index, port.stage, rows, cells, density[keep], port.coefficient)
+                        _Feed(index, port.state, port.stage, rows, cells, density[keep], port.coefficient)
                     )
                     matrix = Entries(cells, np.arange(count, rows.stop), np.ones(len(cells)))
                     parts.setdefault(inlet(port.value).name, []).append(matrix)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,7 +43,7 @@ class Contribution:
 
 def differentiate(
     shot: ShotRun,
-    kernels: tuple[Kernel, Kernel],
+    kernels: Sequence[Kernel],
     coefficients: Collection[str],
     tape: Tape,
     misfit: Misfit,
@@ -101,6 +101,7 @@ class Total:
         for name, array in part.sums.items():
             total = self._sum(self._medium.scheme.coefficients.symbol(name))
             total += np.multiply(array, part.scale, dtype=float)
+        part.sums.clear()
         for symbol, cells, values in part.local:
             np.add.at(self._sum(symbol).ravel(), cells, values)
 

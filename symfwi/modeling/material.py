@@ -14,7 +14,7 @@ from symfwi.discrete.boundaries import Wall
 from symfwi.discrete.grid import Grid
 from symfwi.errors import ModelError
 from symfwi.symbolic.numeric import coordinate_symbol, evaluate, parameter_symbol
-from symfwi.symbolic.speeds import Speeds, backward_share, find_speeds, squared_speeds
+from symfwi.symbolic.speeds import Speeds
 from symfwi.symbolic.system import System
 
 # The multiaxial share that holds surface and guided waves, some of which run backwards.
@@ -55,12 +55,12 @@ class Material:
 
     @cached_property
     def speeds(self) -> Speeds:
-        return find_speeds(self.system._rates, self.values, self.model.shape)
+        return self.system._waves.speeds(self.values, self.model.shape)
 
     @cached_property
     def waves(self) -> NDArray | None:
         """The number of kinds of wave at each node of the grid, unless that is the same everywhere."""
-        squares = squared_speeds(self.system._rates, self.grid.ndim - 1)
+        squares = self.system._waves.squares[-1]
         count = sum(np.asarray(evaluate(square, self.values) != 0, np.int8) for square in squares)
         if np.ptp(count) == 0:
             return None
@@ -80,15 +80,12 @@ class Material:
         return shares
 
     def _needed_share(self, axis: int, side: int) -> float:
-        if self.grid.ndim == 1:
-            return 0.0
-        rim = np.zeros(self.model.shape, bool)
-        np.moveaxis(rim, axis, 0)[-side] = True
-        share = backward_share(self.system._rates, self.values, rim, axis)
+        waves = self.system._waves
+        share = waves.backward_share(self.values, self.model.shape, axis, side)
         # Half as much again for safety, in coarse steps that a small change of the model leaves alone.
         share = min(np.ceil(1.5 * share / 0.05) * 0.05, 0.9)
         faces = self.grid.faces
         others = [face for a, pair in enumerate(faces.sides) if a != axis for face in pair]
         guided = faces.ground is not None or any(isinstance(face, Wall) for face in others)
-        several = len(squared_speeds(self.system._rates, axis)) > 1
+        several = len(waves.squares[axis]) > 1
         return max(float(share), _GUIDED_SHARE * (guided and several))

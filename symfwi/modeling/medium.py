@@ -26,6 +26,7 @@ from symfwi.errors import ModelError
 from symfwi.modeling.engine import Engine, Linearisation
 from symfwi.modeling.material import Material
 from symfwi.modeling.timeline import fitting_step
+from symfwi.modeling.windows import Fronts
 from symfwi.symbolic.numeric import evaluate, parameter_symbol
 
 # The share of the limit for a uniform medium that a step may take, and of a model's own limit.
@@ -58,7 +59,7 @@ class Medium:
         # In coarse steps, so that a small change of the model leaves the layers alone.
         self.speed = max_speed or 2 ** (math.ceil(8 * math.log2(fastest)) / 8)
 
-        self._lock, self._buffers = threading.RLock(), Buffers()
+        self._lock = threading.RLock()
         self._cache: dict[object, Any] = {}
         self._inputs = {symbol: grid.extend(value) for symbol, value in material.values.items()}
         self._inputs.update(
@@ -69,8 +70,6 @@ class Medium:
         self._values: dict[sp.Symbol, Any] = dict(self._inputs)
         motion = material.system.conditions.get("rigid", frozenset())
         self.sampler = Sampler(self.scheme.dynamics, grid, material.waves, motion)
-        # How many times larger one field can be than another.
-        self.contrast = 1.0
 
     def arrays(self, program: Program, frequency: float) -> dict[str, NDArray]:
         """The medium, the constants and the profiles that a program reads."""
@@ -90,10 +89,10 @@ class Medium:
         return {tables.MEDIUM: planes, tables.CONSTANTS: constants, tables.PROFILES: lines}
 
     @cached_property
-    def paces(self) -> list[NDArray]:
-        """For each axis, the fastest speed in each cell, in cells per step."""
+    def fronts(self) -> Fronts:
+        """How waves spread through this medium."""
         speeds = zip(self.material.speeds.along, self.grid.spacing)
-        return [self.grid.extend((speed * (self.dt / h)).astype(np.float32)) for speed, h in speeds]
+        return Fronts(self.grid, [speed * (self.dt / h) for speed, h in speeds])
 
     def linearisation(self, parameters: Collection[str]) -> Linearisation:
         """The programs of a gradient on this medium."""
@@ -110,16 +109,13 @@ class Medium:
 
     def value(self, expr: sp.Expr, cells: NDArray | None = None) -> Any:
         """A number times a node of the coefficient graph, everywhere or in some cells."""
-        with self._lock:
-            if not expr.free_symbols <= self._values.keys():
-                self._values = self.scheme.coefficients.evaluate(
-                    [expr], self._values, self.grid.faces.periodic
-                )
-            values = {symbol: self._values[symbol] for symbol in expr.free_symbols}
+        values = {symbol: self._node_values(symbol) for symbol in expr.free_symbols}
         if cells is None:
             return evaluate(expr, values)
         index = np.unravel_index(cells, self.grid.shape)
-        local = {s: np.broadcast_to(value, self.grid.shape)[index] for s, value in values.items()}
+        local = {
+            s: np.broadcast_to(v, self.grid.shape)[index].astype(float) for s, v in values.items()
+        }
         return evaluate(expr, local) * np.ones(len(cells))
 
     def matrix(self, term: Term, ends: Mapping[str, Entries], frequency: float) -> Entries:
@@ -151,12 +147,17 @@ class Medium:
     ) -> dict[str, NDArray]:
         """Gradients for the parameters, shaped like the model's, from those for coefficients."""
         symbols = {name: parameter_symbol(name) for name in parameters}
-        found = self.scheme.coefficients.pull_back(
-            gradients, set(symbols.values()), self._values, self.grid.faces.periodic
-        )
+        found = {symbol: np.zeros(self.grid.shape) for symbol in symbols.values()}
+        # One coefficient at a time, so that few intermediate arrays are alive at once.
+        for node, gradient in gradients.items():
+            parts = self.scheme.coefficients.pull_back(
+                {node: gradient}, found.keys(), self._inputs, self.grid.faces.periodic
+            )
+            for symbol, part in parts.items():
+                found[symbol] += part
         result = {}
         for name, symbol in symbols.items():
-            gradient = self.grid.restrict(found.get(symbol, np.zeros(self.grid.shape)))
+            gradient = self.grid.restrict(found[symbol])
             if not np.isfinite(gradient).all():
                 raise ModelError(
                     f"The gradient for {name!r} is not finite, because a coefficient has no derivative "
@@ -175,7 +176,8 @@ class Medium:
         wanted = fitting_step(_COURANT * min(self.grid.spacing) / (speed * gain), interval)
         graph = self.scheme.coefficients
         needed = [graph.symbol(f.name) for f in self.scheme.cycle.factors() if isinstance(f, Scale)]
-        values = graph.evaluate(needed, {**self._inputs, STEP: 1.0}, self.grid.faces.periodic)
+        inputs, periodic = {**self._inputs, STEP: 1.0}, self.grid.faces.periodic
+        values = inputs | {s: graph.evaluate([s], inputs, periodic)[s] for s in needed}
         best = 0.0
         for limit in step_limits(self.scheme, self.grid, values, self.weights, self.recipe):
             best = max(best, _MARGIN * limit)
@@ -183,16 +185,25 @@ class Medium:
                 break
         return min(wanted, fitting_step(best, interval)) if best else wanted
 
+    def _node_values(self, symbol: sp.Symbol) -> Any:
+        """A node's values. Those that kernels read are kept in their precision, and no others."""
+        with self._lock:
+            if symbol not in self._values:
+                graph, periodic = self.scheme.coefficients, self.grid.faces.periodic
+                values = graph.evaluate([symbol], self._inputs, periodic)[symbol]
+                if symbol.name in self.engine.varying:
+                    _check_range(values, self.engine.dtype)
+                    values = np.asarray(values, self.engine.dtype)
+                self._values[symbol] = values
+            return self._values[symbol]
+
     def _planes(self, names: tuple[str, ...]) -> NDArray:
         with self._lock:
             if names not in self._cache:
-                planes = self._buffers.take(
-                    str(names), (len(names), *self.layout.shape), self.engine.dtype
-                )
-                for plane, name in zip(planes, names):
-                    values = self.value(self.scheme.coefficients.symbol(name))
-                    self.contrast = max(self.contrast, _checked_size(values, self.engine.dtype))
-                    plane[self.layout.interior] = values
+                planes = Buffers().take("", (len(names), *self.layout.shape), self.engine.dtype)
+                for plane, symbol in zip(planes, map(self.scheme.coefficients.symbol, names)):
+                    plane[self.layout.interior] = self._node_values(symbol)
+                    self._values[symbol] = plane[self.layout.interior]
                 self._cache[names] = planes
             return self._cache[names]
 
@@ -205,7 +216,7 @@ class Medium:
             return self._cache[frequency]
 
 
-def _checked_size(values: NDArray, dtype: np.dtype) -> float:
+def _check_range(values: NDArray, dtype: np.dtype) -> None:
     """Fields differ in size by the coefficients between them, and their products must still fit."""
     largest = float(np.abs(values).max())
     if not largest < float(np.finfo(dtype).max) ** 0.45:
@@ -213,4 +224,3 @@ def _checked_size(values: NDArray, dtype: np.dtype) -> float:
             f"A coefficient of the time step reaches {largest:.1e}, too much for {dtype.name}. Check "
             "that the model is in SI units, or use dtype='float64'."
         )
-    return largest

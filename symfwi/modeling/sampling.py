@@ -11,7 +11,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfc
 
@@ -48,11 +47,6 @@ class Sampling:
     @property
     def _width(self) -> float:
         return (1 / self.interval - 2 * self.band) / 3
-
-    def slots(self, steps: range) -> NDArray:
-        """For each step, its number among the sampled steps of the whole run, or -1."""
-        index = np.array(steps)
-        return np.where(index % self.interval == 0, index // self.interval, -1)
 
     def limit(self, series: NDArray) -> None:
         """Low-pass an adjoint source, indexed [step, row], in place."""

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import os
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +14,12 @@ from symfwi.backend.layout import Buffers
 from symfwi.backend.program import INPUT, OUTPUT, STATE
 from symfwi.backend.run import Run
 from symfwi.data.records import Gather
-from symfwi.data.survey import Shot
 from symfwi.errors import InstabilityError
-from symfwi.modeling import windows
 from symfwi.modeling.acquisition import Acquisition, power_of_two
-from symfwi.modeling.medium import Medium
-from symfwi.modeling.sampling import Sampling
-from symfwi.modeling.timeline import Timeline
+from symfwi.modeling.course import Course
+
+# How far a field may exceed the sum of its sources before the run counts as unstable.
+_GROWTH = 1e3
 
 
 @dataclass
@@ -38,33 +35,17 @@ class ShotRun:
     """A shot on a medium. Fields run scaled to a source of size one, which keeps float32 in range.
 
     Args:
-        medium: The model on the grid.
-        timeline: The time steps.
-        shot: The sources and receivers.
+        course: The shot's steps and cells.
         worker: The resources.
-        sampled: Whether a gradient may skip steps.
-        everywhere: Whether the fields are wanted in all cells, and not only at the receivers.
     """
 
-    def __init__(
-        self,
-        medium: Medium,
-        timeline: Timeline,
-        shot: Shot,
-        worker: Worker,
-        *,
-        sampled: bool = False,
-        everywhere: bool = False,
-    ) -> None:
-        self.medium, self.worker, self._everywhere = medium, worker, everywhere
-        self.acquisition = Acquisition(medium, timeline, shot)
-        self.sampling = Sampling()
-        if sampled:
-            self.sampling = Sampling.for_wavelets(
-                self.acquisition.spectrum, timeline.dt, timeline.steps
-            )
-        self.steps = range(timeline.steps + self.sampling.tail)
+    def __init__(self, course: Course, worker: Worker) -> None:
+        self.course, self.medium, self.worker = course, course.medium, worker
+        self.steps, self.sampling = course.steps, course.sampling
+        self.acquisition = Acquisition(course.medium, course.timeline, course.shot)
         self.scale = self.adjoint_scale = 1.0
+        self._forward: Run | None = None
+        self._bounds: dict[str, float] = {}
 
     def forward(self, kernel: Kernel) -> Run:
         """The forward run, at rest before its first step."""
@@ -72,6 +53,7 @@ class ShotRun:
         self.scale = power_of_two(np.abs(series).max(initial=0.0))
         run = self._run(kernel, "forward", self.acquisition.inputs, self.acquisition.outputs)
         run.arrays[INPUT][: len(series), : series.shape[1]] = series / self.scale
+        self._forward, self._bounds = run, self.acquisition.bounds(series / self.scale)
         return run
 
     def traces(self, run: Run) -> Gather:
@@ -102,11 +84,13 @@ class ShotRun:
         ]
 
     def check(self, run: Run) -> None:
-        """Refuse a run whose output is larger than any stable one could be."""
-        with np.errstate(invalid="ignore"):
-            state = run.arenas[STATE]
-            largest = np.maximum(state.max(), -state.min()) + np.abs(run.arrays[OUTPUT][-64:]).max()
-        if not largest < 1e4 * len(self.steps) ** 2 * self.medium.contrast:
+        """Refuse a run that overflowed, or whose fields outgrew all that their sources put in."""
+        state = run.arenas[STATE]
+        finite = np.isfinite([state.max(), state.min(), *run.arrays[OUTPUT][[0, -1]].max(axis=1)])
+        # One field can drive another to any size, but the one that gets the most energy is bounded.
+        bounds = self._bounds if run is self._forward else {}
+        sizes = [np.abs(run.value(name)).max() / bound for name, bound in bounds.items() if bound]
+        if not finite.all() or min(sizes, default=0.0) > _GROWTH:
             raise InstabilityError(
                 "The simulation grew without bound. Check the signs of the damping terms and that "
                 "the medium is passive. If the growth starts in the absorbing layers, give them more "
@@ -115,7 +99,7 @@ class ShotRun:
 
     def _run(self, kernel: Kernel, label: str, inputs: int, outputs: int) -> Run:
         medium, acquisition, buffers = self.medium, self.acquisition, self.worker.buffers
-        arrays = medium.arrays(kernel.program, acquisition.frequency)
+        arrays = medium.arrays(kernel.program, self.course.frequency)
         for name, rows in ((INPUT, inputs), (OUTPUT, outputs)):
             arrays[name] = buffers.take(
                 f"{label} {name}", (len(self.steps), max(rows, 1)), kernel.dtype
@@ -124,26 +108,10 @@ class ShotRun:
             kernel,
             medium.layout,
             arrays,
-            lambda term: medium.matrix(term, acquisition.ends, acquisition.frequency),
+            lambda term: medium.matrix(term, acquisition.ends, self.course.frequency),
             buffers,
             label,
-            self.windows,
+            self.course.windows,
         )
         run.threads, run.stop = self.worker.threads, self.worker.stop
         return run
-
-    @cached_property
-    def windows(self) -> NDArray:
-        """The cells to update. What is skipped is below the round-off of float32, not of float64."""
-        medium, count = self.medium, len(self.steps)
-        grid, acquisition = medium.grid, self.acquisition
-        if (
-            self._everywhere
-            or medium.engine.dtype != np.float32
-            or grid.faces.periodic
-            or os.environ.get("NOWIN")
-        ):
-            return windows.whole_grid(grid, count)
-        come = windows.reachable(grid, medium.paces, acquisition.source_cells, count)
-        go = windows.reachable(grid, medium.paces, acquisition.receiver_cells, count)
-        return windows.overlap(grid, come, go[::-1])

@@ -19,16 +19,19 @@ from symfwi.discrete.leapfrog import leapfrog
 from symfwi.discrete.stencils import Staggered
 from symfwi.errors import OptionError, SurveyError, choices
 from symfwi.modeling.acquisition import check_survey
+from symfwi.modeling.budget import as_bytes, default_budget
+from symfwi.modeling.course import Course
 from symfwi.modeling.energy import energy_history
 from symfwi.modeling.engine import Engine
 from symfwi.modeling.gradient import Contribution, Gradient, Total, differentiate, score
 from symfwi.modeling.material import Material, check_fit
 from symfwi.modeling.medium import Medium
 from symfwi.modeling.misfit import Misfit, least_squares
+from symfwi.modeling.plan import Plan, Planner, refuse_hopeless
 from symfwi.modeling.resolution import warn_if_coarse
 from symfwi.modeling.shot import ShotRun, Worker
 from symfwi.modeling.snapshots import adjoint_snapshots, forward_snapshots
-from symfwi.modeling.storage import MemoryTape
+from symfwi.modeling.storage import STORAGES, make_tape
 from symfwi.modeling.timeline import Timeline
 from symfwi.modeling.workers import Workers, available_cores
 from symfwi.symbolic.system import System
@@ -47,9 +50,13 @@ class Solver:
             system names, such as "free" and "rigid".
         dtype: "float32" or "float64".
         storage: How a gradient keeps the forward wavefield. "full" gives the exact gradient of the
-            discrete problem; "auto" samples in time as the wavelet's band allows.
+            discrete problem, and so does "checkpoint", in bounded memory. "sampled" keeps as few
+            steps as the wavelet's band allows; "compressed" and "disk" keep those in 8 bits or in a
+            temporary file. "auto" samples, in the fastest way that fits.
         max_speed: A bound on the wave speeds, in m/s. It pins the time step and the absorbing
             layers, which otherwise follow each model in small jumps.
+        memory: The most memory that a call may take, in bytes or like "8 GB". The default is most
+            of what is free.
         workers: The number of cores to use. The default is all that the process may.
     """
 
@@ -63,6 +70,7 @@ class Solver:
         dtype: DTypeLike = "float32",
         storage: str = "auto",
         max_speed: float | None = None,
+        memory: float | str | None = None,
         workers: int | None = None,
     ) -> None:
         if not isinstance(system, System):
@@ -73,7 +81,7 @@ class Solver:
         for name, value, known in (
             ("time", time, ["leapfrog"]),
             ("dtype", precision, ["float32", "float64"]),
-            ("storage", storage, ["auto", "full"]),
+            ("storage", storage, STORAGES),
         ):
             if value not in known:
                 raise OptionError(f"{name}={value!r} is unknown. {choices(value, known)}")
@@ -86,13 +94,22 @@ class Solver:
         self.system, self.space, self.time = system, space or Staggered(), time
         self.boundaries, self.dtype, self.storage = boundaries, np.dtype(precision), storage
         self.max_speed = None if max_speed is None else float(max_speed)
-        self.workers = workers
+        self.memory, self.workers = None if memory is None else as_bytes(memory), workers
         self._workers = Workers(workers or available_cores())
         self._engines: dict[tuple, Engine] = {}
 
     def replace(self, **options: Any) -> Solver:
         """A solver with some options changed. It shares what is already compiled."""
-        names = ("space", "time", "boundaries", "dtype", "storage", "max_speed", "workers")
+        names = (
+            "space",
+            "time",
+            "boundaries",
+            "dtype",
+            "storage",
+            "max_speed",
+            "memory",
+            "workers",
+        )
         solver = Solver(self.system, **{name: getattr(self, name) for name in names} | options)
         solver._engines = self._engines
         return solver
@@ -100,26 +117,28 @@ class Solver:
     def simulate(self, model: Model, survey: Survey) -> list[Gather]:
         """The traces of every shot: `result[shot][component]` is indexed (receiver, time)."""
         medium, timeline = self._prepare(model, survey)
+        lanes = self._planner(medium, timeline, survey).lanes(medium.engine.plain, keep=True)
         (kernel,) = medium.engine.kernels(forward=medium.engine.plain)
 
         def job(index: int, worker: Worker) -> Gather:
-            traces = _record(ShotRun(medium, timeline, survey[index], worker), kernel)
+            traces = _record(ShotRun(Course(medium, timeline, survey[index]), worker), kernel)
             return {name: _narrowed(array, self.dtype) for name, array in traces.items()}
 
-        return list(self._workers.map(job, len(survey)))
+        return list(self._workers.map(job, len(survey), lanes))
 
     def misfit(
         self, model: Model, survey: Survey, observed: Observed, *, misfit: Misfit = least_squares
     ) -> float:
         """The misfit alone, at the cost of a simulation. The arguments are those of `gradient`."""
         medium, timeline = self._prepare(model, survey, observed)
+        lanes = self._planner(medium, timeline, survey).lanes(medium.engine.plain)
         (kernel,) = medium.engine.kernels(forward=medium.engine.plain)
 
         def job(index: int, worker: Worker) -> float:
-            traces = _record(ShotRun(medium, timeline, survey[index], worker), kernel)
+            traces = _record(ShotRun(Course(medium, timeline, survey[index]), worker), kernel)
             return score(misfit, traces, read_gather(observed, survey, index), survey.dt)[0]
 
-        return sum(self._workers.map(job, len(survey)))
+        return sum(self._workers.map(job, len(survey), lanes))
 
     def gradient(
         self,
@@ -145,39 +164,38 @@ class Solver:
         names = self._parameters(parameters)
         medium, timeline = self._prepare(model, survey, observed)
         programs = medium.linearisation(names)
-        forward, adjoint = medium.engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
+        choice = self._planner(medium, timeline, survey).choose(programs, self.storage)
+        kernels = medium.engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
 
         def job(index: int, worker: Worker) -> Contribution:
-            shot = ShotRun(medium, timeline, survey[index], worker, sampled=self.storage != "full")
+            shot = ShotRun(Course(medium, timeline, survey[index], sampled=choice.sampled), worker)
+            tape = make_tape(choice.storage, shot, programs.forward, choice.room)
             gather = read_gather(observed, survey, index)
-            tape = MemoryTape(shot)
             return differentiate(
-                shot,
-                (forward, adjoint),
-                programs.coefficients,
-                tape,
-                misfit,
-                gather,
-                wavelets=wavelets,
+                shot, kernels, programs.coefficients, tape, misfit, gather, wavelets=wavelets
             )
 
         total = Total(medium)
-        for part in self._workers.map(job, len(survey)):
+        if choice.tight:
+            self._workers.release()
+        for part in self._workers.map(job, len(survey), choice.lanes):
             total.add(part)
+        if choice.tight:
+            self._workers.release()
         return total.value, total.gradient(names)
 
     def backpropagate(self, model: Model, survey: Survey, traces: Observed) -> list[list[NDArray]]:
         """The transpose of `simulate` as a map from wavelets to traces: `result[shot][source]`."""
         medium, timeline = self._prepare(model, survey, traces)
-        (kernel,) = medium.engine.kernels(
-            adjoint=medium.linearisation(self.system.parameters).adjoint
-        )
+        program = medium.linearisation(self.system.parameters).adjoint
+        lanes = self._planner(medium, timeline, survey).lanes(program)
+        (kernel,) = medium.engine.kernels(adjoint=program)
 
         def job(index: int, worker: Worker) -> list[NDArray]:
-            shot = ShotRun(medium, timeline, survey[index], worker)
+            shot = ShotRun(Course(medium, timeline, survey[index]), worker)
             return shot.wavelet_gradients(kernel, read_gather(traces, survey, index))
 
-        return list(self._workers.map(job, len(survey)))
+        return list(self._workers.map(job, len(survey), lanes))
 
     def snapshots(
         self, model: Model, survey: Survey, times: ArrayLike, *, shot: int = 0
@@ -211,6 +229,14 @@ class Solver:
         """
         return energy_history(self._watched(model, survey, shot), _checked_times(times, survey))
 
+    def plan(
+        self, model: Model, survey: Survey, *, parameters: Iterable[str] | None = None
+    ) -> Plan:
+        """What a gradient would take: its step, storage, memory and time. Nothing is compiled or run."""
+        medium, timeline = self._prepare(model, survey)
+        programs = medium.linearisation(self._parameters(parameters))
+        return self._planner(medium, timeline, survey).report(programs, self.storage)
+
     def check(self, model: Model, survey: Survey) -> None:
         """Raise the error that a simulation would raise at its start, without compiling or running."""
         self._prepare(model, survey)
@@ -238,7 +264,7 @@ class Solver:
         if not is_count(shot, -len(survey)) or shot >= len(survey):
             raise SurveyError(f"shot={shot!r} is not an index of the survey's {len(survey)} shots.")
         worker = Worker(threads=self._workers.cores)
-        return ShotRun(medium, timeline, survey[shot], worker, everywhere=True)
+        return ShotRun(Course(medium, timeline, survey[shot], everywhere=True), worker)
 
     def _kernels(self, model: Model | None) -> dict[str, Kernel]:
         if model is None:
@@ -265,7 +291,15 @@ class Solver:
     def _material(self, model: Model) -> Material:
         check_fit(self.system, model)
         faces = resolve_faces(self.system, self.boundaries, topography=model.elevation is not None)
-        return Material(self.system, model, Grid(model, faces, self.space.radius))
+        grid = Grid(model, faces, self.space.radius)
+        refuse_hopeless(self.system, grid, self.dtype, self._budget())
+        return Material(self.system, model, grid)
+
+    def _budget(self) -> float:
+        return self.memory or default_budget(self._workers.held)
+
+    def _planner(self, medium: Medium, timeline: Timeline, survey: Survey) -> Planner:
+        return Planner(medium, timeline, survey, self._budget(), self._workers.cores)
 
     def _engine(self, faces: Faces, sponge: bool) -> Engine:
         key = (faces, sponge, self.space, self.dtype)

@@ -64,7 +64,7 @@ class Workers:
         try:
             for index in range(count):
                 running.append(pool.submit(run, index))
-                if len(running) > 2 * lanes:
+                if len(running) > lanes:
                     yield running.popleft().result()
             while running:
                 yield running.popleft().result()

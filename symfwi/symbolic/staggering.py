@@ -44,7 +44,7 @@ def infer_staggering(rates: Rates, ndim: int) -> Staggering:
     def flips(state: str, term: Term) -> bool:
         return bool(term.axes) or rates.is_principal(state, term)
 
-    edges.sort(key=lambda e: (not rates.is_mutual(*e), bool(e[1].axes) != rates.is_mutual(*e)))
+    edges.sort(key=lambda e: (not rates.is_mutual(*e), bool(e[1].axes)))
     places, roots = _solve(rates.terms, [(s, t.field, moved(NODE, t.axes)) for s, t in edges])
     edges.sort(key=lambda e: (not rates.is_mutual(*e), not flips(*e)))
     stages, _ = _solve(rates.terms, [(s, t.field, int(flips(s, t))) for s, t in edges])

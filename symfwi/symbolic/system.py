@@ -17,6 +17,7 @@ from symfwi.symbolic.divergence import restore_divergence_form
 from symfwi.symbolic.notation import read_notation
 from symfwi.symbolic.numeric import coordinate_symbol, parameter_symbol
 from symfwi.symbolic.rates import match_fields, solve_for_rates
+from symfwi.symbolic.speeds import Waves
 from symfwi.symbolic.staggering import half_axes, infer_staggering
 from symfwi.symbolic.terms import Term, parse
 from symfwi.symbolic.validity import Validity, Within, without_limits
@@ -137,9 +138,13 @@ class System:
         )
 
     @cached_property
+    def _waves(self) -> Waves:
+        return Waves(self._rates, self.ndim)
+
+    @cached_property
     def _validity(self) -> Validity:
         limits = {w.xreplace(self._numeric) for eq in self._stated for w in eq.atoms(Within)}
-        return Validity(self._rates, self._parameters, sorted(limits, key=str), self.ndim)
+        return Validity(self._rates, self._parameters, sorted(limits, key=str), self._waves)
 
     def _terms(self, quantity: str | sp.Expr) -> tuple[Term, ...]:
         """A field, a named quantity or a linear expression, as terms with numerical symbols."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from symfwi.errors import ModelError
 from symfwi.symbolic.numeric import Values, evaluate, parameter_names, parameter_symbol
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.speeds import squared_speeds
+from symfwi.symbolic.speeds import Waves
 
 # How far below zero round-off may push a pivot, relative to its diagonal entry.
 _PIVOT_TOLERANCE = 1e-9
@@ -32,10 +32,14 @@ class Validity:
     """The conditions on a system's parameters: signs, finite coefficients and positive energy."""
 
     def __init__(
-        self, rates: Rates, parameters: Mapping[str, sp.Expr], limits: Iterable[Within], ndim: int
+        self,
+        rates: Rates,
+        parameters: Mapping[str, sp.Expr],
+        limits: Iterable[Within],
+        waves: Waves,
     ) -> None:
         self._limits = [limit.args for limit in limits]
-        self._squares = list({s: None for a in range(ndim) for s in squared_speeds(rates, a)})
+        self._squares = list({square: None for squares in waves.squares for square in squares})
         self._coefficients = list(
             {c: None for terms in rates.terms.values() for t in terms for c in t.coefficients}
         )
@@ -81,8 +85,8 @@ class Validity:
             yield (
                 [value],
                 (found < float(low)) | (found > float(high)),
-                f"{_plain(value)} must stay between {float(low):g} and {float(high):g}, the range of a relation "
-                "that the system uses; make that relation with outside='clip' to go beyond.",
+                f"{_plain(value)} must stay between {low} and {high}, the range of a relation that "
+                "the system uses; make that relation with outside='clip' to go beyond.",
             )
         for coefficient in self._coefficients:
             bad = ~np.isfinite(evaluate(coefficient, values))

@@ -1,0 +1,75 @@
+"""The work that one shot needs: its steps, the cells of each, and the steps that are saved."""
+
+from __future__ import annotations
+
+import math
+import os
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.data.survey import Shot
+from symfwi.discrete.grid import VECTOR
+from symfwi.modeling import windows
+from symfwi.modeling.medium import Medium
+from symfwi.modeling.sampling import Sampling
+from symfwi.modeling.spectrum import Spectrum
+from symfwi.modeling.timeline import Timeline
+
+
+class Course:
+    """A shot's extent in time and space. It is cheap, so that a plan can look at every shot.
+
+    Args:
+        medium: The model on the grid.
+        timeline: The time steps.
+        shot: The sources and receivers.
+        sampled: Whether a gradient may skip steps.
+        everywhere: Whether the fields are wanted in all cells, and not only at the receivers.
+    """
+
+    def __init__(
+        self,
+        medium: Medium,
+        timeline: Timeline,
+        shot: Shot,
+        *,
+        sampled: bool = False,
+        everywhere: bool = False,
+    ) -> None:
+        self.medium, self.timeline, self.shot, self._everywhere = medium, timeline, shot, everywhere
+        spectrum = Spectrum([source.wavelet for source in shot.sources], timeline.interval)
+        # In octaves, so that a small change of a wavelet leaves the absorbing layers alone.
+        self.frequency = 2.0 ** round(math.log2(spectrum.mean))
+        self.sampling = (
+            Sampling.for_wavelets(spectrum, timeline.dt, timeline.steps) if sampled else Sampling()
+        )
+        self.steps = range(timeline.steps + self.sampling.tail)
+
+    @cached_property
+    def windows(self) -> NDArray:
+        """The cells to update. What is skipped is below the round-off of float32, not of float64."""
+        medium, count = self.medium, len(self.steps)
+        if (
+            self._everywhere
+            or medium.engine.dtype != np.float32
+            or medium.grid.faces.periodic
+            or os.environ.get("NOWIN")
+        ):
+            return windows.whole_grid(medium.grid, count)
+        come = medium.fronts.reachable(np.array([s.position for s in self.shot.sources]), count)
+        go = medium.fronts.reachable(np.vstack([g.positions for g in self.shot.receivers]), count)
+        return windows.overlap(medium.grid, come, go[::-1])
+
+    @cached_property
+    def cells(self) -> NDArray:
+        """The number of cells in each step's window, with rows of whole vectors."""
+        counts = np.maximum(np.diff(self.windows)[..., 0] + 1, 0)
+        counts[:, -1] += -counts[:, -1] % VECTOR
+        return counts.prod(axis=1)
+
+    @cached_property
+    def saved_cells(self) -> NDArray:
+        """`cells` at the steps that are saved, and zero at the others."""
+        return np.where(np.array(self.steps) % self.sampling.interval == 0, self.cells, 0)

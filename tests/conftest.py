@@ -1,0 +1,27 @@
+import os
+
+import matplotlib
+import matplotlib.pyplot as plt
+import pytest
+from hypothesis import HealthCheck, settings
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+# Kernels are kept between runs, but apart from the user's own.
+os.environ.setdefault(
+    "SYMFWI_CACHE", os.path.join(os.path.dirname(__file__), os.pardir, ".pytest_cache", "symfwi")
+)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
