@@ -116,21 +116,46 @@ def marine_tti():
     return model.replace({n: np.where(rock, model[n], v) * np.ones(model.shape) for n, v in water.items()})
 
 
-LONG_RUNS = {
+def soft_cover():
+    model, soil = layered(), {"vp": 1700, "vs": 450, "rho": 1800}
+    return model.replace({n: np.where(np.arange(36) < 10, v, model[n]) for n, v in soil.items()})
+
+
+LAYERED = {
     "layers": (eq.elastic, layered, "vz"),
+    "soft cover": (eq.elastic, soft_cover, "vz"),
     "mountains": (eq.elastic, lambda: layered(elevation=hills()), "vz"),
     "acoustic": (eq.acoustic, layered, "p"),
+}
+ANISOTROPIC = {
     "zinc": (eq.elastic_vti, lambda: fw.Model(ZINC, 10.0, shape=(44, 36)), "vz"),
     "tilted under water": (eq.elastic_tti, marine_tti, "vz"),
 }
 
 
-@pytest.mark.parametrize("name", LONG_RUNS)
-def test_energy_keeps_falling_under_a_free_surface(name):
-    build, model, field = LONG_RUNS[name]
+def long_run(build, model, field):
     found = energies(build(), model(), field, 100_000, 41, boundaries={"top": "free"}, dtype="float64")
-    assert found[-1] < 1e-4 * found[0]
-    assert found[-10:].max() < max(found[-20:-10].max(), 1e-24 * found[0])
+    return found / found[0]
+
+
+@pytest.mark.parametrize("name", LAYERED)
+def test_energy_keeps_falling_under_a_free_surface(name):
+    found = long_run(*LAYERED[name])
+    assert found[-1] < 1e-12
+    assert found[-10:].max() < max(found[-20:-10].max(), 1e-24)
+
+
+@pytest.mark.parametrize("name", ANISOTROPIC)
+def test_anisotropic_waves_stay_absorbed(name):
+    # What remains is static or nearly so, such as eddies in the water, and no layer absorbs that.
+    assert long_run(*ANISOTROPIC[name])[10:].max() < 1e-7
+
+
+def test_echo_beside_a_free_surface():
+    shot = fw.Source("vz", (300, 20), fw.ricker(12, 1e-3, 900)), fw.Receivers(["vx", "vz"], [(30, 0), (750, 0), (400, 400)])
+    models = fw.Model(ROCK, 10.0, shape=(80, 56)), fw.Model(ROCK, 10.0, (-1450, 0), shape=(370, 200))
+    found, clean = (np.hstack(list(record(eq.elastic(), m, *shot, 1e-3, 900, boundaries={"top": "free"}).values())) for m in models)
+    assert np.max(np.abs(found - clean).max(axis=1) / np.abs(clean).max(axis=1)) < 1e-3
 
 
 def test_growth_in_a_layer_is_reported_with_its_cure():

@@ -105,7 +105,7 @@ def test_sh_doubles_at_a_free_surface():
 def test_mixed_derivative_tilts_the_wavefront():
     model, offset = fw.Model({"vp": 2400, "delta": 0.4}, 6.0, shape=(70, 60)), np.array([310.0, 230.0])
     source, receivers = fw.Source("u", (50, 50), WAVELET), fw.Receivers("u", [50 + offset])
-    traces = record(systems.tilted_ellipse(), model, source, receivers, DT, NT)
+    traces = record(systems.tilted_ellipse(), model, source, receivers, DT, NT, boundaries=fw.CPML(multiaxial=0))
     metric = np.array([[1, 0.4], [0.4, 1]])
     expected = line_source(np.sqrt(offset @ np.linalg.solve(metric, offset)), 2400)
     assert misfit(traces["u"][0], expected / np.sqrt(np.linalg.det(metric))) < 0.01

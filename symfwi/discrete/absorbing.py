@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from symfwi.discrete.grid import Grid
 
 _POWER = 2.5
+# Multiaxial damping reflects, so it sets in late, where little is left to reflect.
+_SPONGE_POWER = 4
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,9 @@ class CPML:
         kappa: The real stretch at the outer edge. Above 1 it shortens evanescent waves.
         alpha: The frequency shift at the inner edge, in 1/s. The default is π times the wavelet's
             mean frequency; lower frequencies than `alpha / 2π` are absorbed less.
-        multiaxial: The share of the damping that also acts along the layer. It costs some echo and
-            keeps backward waves from growing. The default is what the medium needs.
+        multiaxial: The share of the damping that also acts along the layer, at its outer edge. It
+            costs some echo and keeps backward waves from growing. The default is what
+            the medium needs.
     """
 
     width: int = 20
@@ -88,7 +91,7 @@ def profiles(
                 kappa = 1 + (layer.kappa - 1) * depth**_POWER
                 shift = np.pi * frequency if layer.alpha is None else layer.alpha
                 rate = d / kappa + shift * (1 - 0.9 * depth)
-                share = shares.get((axis, side), 0.0)
+                share = shares.get((axis, side), 0.0) * depth ** _SPONGE_POWER
                 decay[inside] = np.exp(-rate * dt)
                 gain[inside] = (1 - share) * d / (kappa**2 * rate) * np.expm1(-rate * dt)
                 stretch[inside] = 1 / kappa - 1

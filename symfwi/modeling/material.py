@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +18,9 @@ from symfwi.symbolic.numeric import coordinate_symbol, evaluate, parameter_symbo
 from symfwi.symbolic.speeds import Speeds
 from symfwi.symbolic.system import System
 
-# The multiaxial share that holds surface and guided waves, some of which run backwards.
-_GUIDED_SHARE = 0.02
+# Where there are two kinds of wave, a wall guides some that run backwards, and a plate more.
+# These multiaxial shares hold them, for no wall, one wall and two.
+_GUIDED_SHARES = (0.0, 0.06, 0.25)
 
 
 def check_fit(system: System, model: Model) -> None:
@@ -82,10 +84,11 @@ class Material:
     def _needed_share(self, axis: int, side: int) -> float:
         waves = self.system._waves
         share = waves.backward_share(self.values, self.model.shape, axis, side)
-        # Half as much again for safety, in coarse steps that a small change of the model leaves alone.
-        share = min(np.ceil(1.5 * share / 0.05) * 0.05, 0.9)
+        # Tripled, as the share fades inwards; in steps, so that a small change of the model keeps it.
+        share = min(math.ceil(3 * share / 0.05) * 0.05, 0.9)
         faces = self.grid.faces
-        others = [face for a, pair in enumerate(faces.sides) if a != axis for face in pair]
-        guided = faces.ground is not None or any(isinstance(face, Wall) for face in others)
-        several = len(waves.squares[axis]) > 1
-        return max(float(share), _GUIDED_SHARE * (guided and several))
+        walls = [sum(isinstance(f, Wall) for f in pair) for a, pair in enumerate(faces.sides) if a != axis]
+        if faces.ground is not None and axis < self.grid.ndim - 1:
+            walls[-1] += 1
+        guided = len(waves.squares[axis]) > 1
+        return max(share, guided * _GUIDED_SHARES[max(walls, default=0)])

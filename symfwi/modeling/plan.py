@@ -28,7 +28,7 @@ from symfwi.symbolic.system import System
 # Seconds on one core of the benchmark machine: per byte that a kernel reads, per byte of history
 # in each kind of storage, and per sample of a trace.
 _READ, _SAMPLE = 2.5e-11, 1.5e-7
-_KEEP = {"full": 6e-10, "sampled": 6e-10, "checkpoint": 5e-10, "compressed": 2.5e-9, "disk": 2.5e-9}
+_KEEP = {"full": 6e-10, "sampled": 6e-10, "checkpoint": 6e-10, "compressed": 2.5e-9, "disk": 2.5e-9}
 # Arrays of float64 on the grid that setting up, or the chain rule, holds at once.
 _SCRATCH = 10
 

@@ -94,7 +94,7 @@ class ShotRun:
             raise InstabilityError(
                 "The simulation grew without bound. Check the signs of the damping terms and that "
                 "the medium is passive. If the growth starts in the absorbing layers, give them more "
-                "damping along the layer, as in CPML(multiaxial=0.2)."
+                "damping along the layer, as in CPML(multiaxial=0.5)."
             )
 
     def _run(self, kernel: Kernel, label: str, inputs: int, outputs: int) -> Run:

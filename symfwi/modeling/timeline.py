@@ -11,8 +11,8 @@ from scipy import sparse
 
 from symfwi.discrete.interpolation import windowed_sinc
 
-# This window interpolates to 1e-4 up to 0.7 of the Nyquist frequency.
-_HALF_WIDTH, _KAISER = 10, 9.0
+# This window interpolates to 1e-6 up to 0.65 of the Nyquist frequency.
+_HALF_WIDTH, _KAISER = 12, 13.0
 # Steps are 8 / m of the sampling interval, so that a small change of the model leaves them alone.
 _LADDER = 8
 
