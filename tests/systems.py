@@ -38,7 +38,10 @@ def relaxing_sound(*space):
     (p, r), (c, q) = functions("p r", t, *space), functions("vp Q", *space)
     laplacian = sum(p.diff(a, 2) for a in space)
     return fw.System(
-        [sp.Eq(p.diff(t, 2) / c**2 + r.diff(t), laplacian), sp.Eq(r.diff(t), -200 * r + 400 * p.diff(t) / (q * c**2))]
+        [
+            sp.Eq(p.diff(t, 2) / c**2 + r.diff(t), laplacian),
+            sp.Eq(r.diff(t), -200 * r + 400 * p.diff(t) / (q * c**2)),
+        ]
     )
 
 

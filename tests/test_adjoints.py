@@ -38,7 +38,11 @@ CASES = {
     "acoustic_first_order": (eq.acoustic_first_order, {**WRAPPED, "top": "rigid"}, {"kappa": 3}),
     "elastic": (eq.elastic, {}, {}),
     "elastic, water under a free top": (eq.elastic, FREE, {"water": True}),
-    "elastic, box": (eq.elastic, {"all": "free", "bottom": "rigid", "left": fw.Wall(["vx", "txz"])}, {}),
+    "elastic, box": (
+        eq.elastic,
+        {"all": "free", "bottom": "rigid", "left": fw.Wall(["vx", "txz"])},
+        {},
+    ),
     "elastic, topography": (eq.elastic, WRAPPED, {"hills": True, "order": 6}),
     "elastic, tied": (tied, {"all": "rigid"}, {}),
     "electromagnetic": (eq.electromagnetic, {"top": "conductor"}, {}),
@@ -52,9 +56,17 @@ CASES = {
     "1D acoustic": (partial(eq.acoustic, 1), {}, {"order": 16}),
     "1D viscoelastic": (partial(eq.viscoelastic, 1, **BAND), {"left": "free"}, {}),
     "1D maxwell": (partial(eq.maxwell, 1), {}, {}),
-    "3D acoustic_first_order, topography": (partial(eq.acoustic_first_order, 3), {"all": "rigid"}, {"hills": True}),
+    "3D acoustic_first_order, topography": (
+        partial(eq.acoustic_first_order, 3),
+        {"all": "rigid"},
+        {"hills": True},
+    ),
     "3D elastic": (partial(eq.elastic, 3), FREE, {}),
-    "3D viscoelastic": (partial(eq.viscoelastic, 3, band=(5, 50), mechanisms=1), {"all": "periodic"}, {"order": 2}),
+    "3D viscoelastic": (
+        partial(eq.viscoelastic, 3, band=(5, 50), mechanisms=1),
+        {"all": "periodic"},
+        {"order": 2},
+    ),
     "3D elastic_vti": (partial(eq.elastic_vti, 3), {"all": "free"}, {"order": 2}),
     "3D elastic_tti": (partial(eq.elastic_tti, 3), {"all": "periodic"}, {"order": 2}),
     "3D electromagnetic": (partial(eq.electromagnetic, 3), {"all": "conductor"}, {"order": 2}),
@@ -73,7 +85,9 @@ def make_case(build, walls, order=4, kappa=1, hills=False, water=False):
     """A rough model, with every field driven and recorded inside, on the top and in a corner."""
     system, random = build(), np.random.default_rng(1)
     shape = {1: (40,), 2: (22, 19), 3: (11, 10, 12)}[system.ndim]
-    values, h, dt, speed = (SOIL, 0.1, 2e-10, 2e8) if "sigma" in system.parameters else (ROCK, 10, 1e-3, 5000)
+    values, h, dt, speed = (
+        (SOIL, 0.1, 2e-10, 2e8) if "sigma" in system.parameters else (ROCK, 10, 1e-3, 5000)
+    )
     arrays = {
         name: values[name] * (1 + 0.1 * random.uniform(-1, 1, shape if symbol.args else ()))
         for name, symbol in system.parameters.items()
@@ -86,7 +100,9 @@ def make_case(build, walls, order=4, kappa=1, hills=False, water=False):
     corner = (np.array(shape) - 1) * model.spacing
     inside = random.uniform(0.45, 0.9, (3, system.ndim)) * corner
     top = model.drape(np.squeeze(0.4 * corner[:-1])) if system.ndim > 1 else np.zeros(1)
-    sources = [fw.Source(f, at, random.normal(size=60)) for f in system.fields for at in (inside[0], top)]
+    sources = [
+        fw.Source(f, at, random.normal(size=60)) for f in system.fields for at in (inside[0], top)
+    ]
     receivers = fw.Receivers(list(system.fields), np.vstack([inside, top, corner]))
     solver = fw.Solver(
         system,
@@ -175,8 +191,13 @@ def test_default_misfit_cell_by_cell(solid):
         for cell in [(0, 0), (-1, -1), (0, 9), (9, 0), source]:
             change = np.zeros(model.shape)
             change[cell] = 1e-4 * model[name][cell]
-            ends = [solver.misfit(model.replace({name: model[name] + s * change}), survey, observed) for s in (1, -1)]
-            assert (ends[0] - ends[1]) / 2 == pytest.approx(np.sum(gradient[name] * change), rel=1e-6)
+            ends = [
+                solver.misfit(model.replace({name: model[name] + s * change}), survey, observed)
+                for s in (1, -1)
+            ]
+            assert (ends[0] - ends[1]) / 2 == pytest.approx(
+                np.sum(gradient[name] * change), rel=1e-6
+            )
 
 
 def test_expressions_as_sources_and_receivers(solid):

@@ -56,7 +56,9 @@ def energies(system, model, field, steps, count=21, **options):
 
     def survey(dt, nt):
         wavelet = fw.ricker(solver.wave_speeds(model)[0] / (14 * model.spacing[0]), dt, nt)
-        return fw.Survey([fw.Shot(fw.Source(field, at, wavelet), fw.Receivers(field, [at]))], dt, nt)
+        return fw.Survey(
+            [fw.Shot(fw.Source(field, at, wavelet), fw.Receivers(field, [at]))], dt, nt
+        )
 
     dt = solver.plan(model, survey(model.spacing[0] / solver.wave_speeds(model)[1], 400)).dt
     long = survey(dt, steps + 600)
@@ -65,7 +67,9 @@ def energies(system, model, field, steps, count=21, **options):
 
 def layered(shape=(44, 36), **extra):
     depth, random = np.arange(shape[-1]), np.random.default_rng(5)
-    factor = np.select([depth < 8, depth < 20], [0.6, 0.85], 1.0) * random.uniform(0.97, 1.03, shape)
+    factor = np.select([depth < 8, depth < 20], [0.6, 0.85], 1.0) * random.uniform(
+        0.97, 1.03, shape
+    )
     return fw.Model({name: value * factor for name, value in ROCK.items()}, 10.0, **extra)
 
 
@@ -90,13 +94,17 @@ def test_a_closed_box_keeps_its_energy(name):
 
 
 def test_rough_ground_keeps_the_energy():
-    found = energies(eq.elastic(), layered(elevation=hills()), "vz", 10_000, boundaries="free", dtype="float64")
+    found = energies(
+        eq.elastic(), layered(elevation=hills()), "vz", 10_000, boundaries="free", dtype="float64"
+    )
     assert np.ptp(found) / found[0] < 1e-3
 
 
 def test_coriolis_terms_do_no_work():
     model = layered().replace(f=25.0)
-    found = energies(systems.rotating_fluid(), model, "p", 10_000, boundaries="rigid", dtype="float64")
+    found = energies(
+        systems.rotating_fluid(), model, "p", 10_000, boundaries="rigid", dtype="float64"
+    )
     assert np.ptp(found) / found[0] < 1e-3
 
 
@@ -113,7 +121,9 @@ def marine_tti():
     model = layered().replace(epsilon=0.25, delta=0.05, theta=0.6)
     rock = np.arange(36) >= 6
     water = {"vp": 1500, "vs": 0, "rho": 1000, "epsilon": 0, "delta": 0}
-    return model.replace({n: np.where(rock, model[n], v) * np.ones(model.shape) for n, v in water.items()})
+    return model.replace(
+        {n: np.where(rock, model[n], v) * np.ones(model.shape) for n, v in water.items()}
+    )
 
 
 def soft_cover():
@@ -134,7 +144,9 @@ ANISOTROPIC = {
 
 
 def long_run(build, model, field):
-    found = energies(build(), model(), field, 100_000, 41, boundaries={"top": "free"}, dtype="float64")
+    found = energies(
+        build(), model(), field, 100_000, 41, boundaries={"top": "free"}, dtype="float64"
+    )
     return found / found[0]
 
 
@@ -152,9 +164,20 @@ def test_anisotropic_waves_stay_absorbed(name):
 
 
 def test_echo_beside_a_free_surface():
-    shot = fw.Source("vz", (300, 20), fw.ricker(12, 1e-3, 900)), fw.Receivers(["vx", "vz"], [(30, 0), (750, 0), (400, 400)])
-    models = fw.Model(ROCK, 10.0, shape=(80, 56)), fw.Model(ROCK, 10.0, (-1450, 0), shape=(370, 200))
-    found, clean = (np.hstack(list(record(eq.elastic(), m, *shot, 1e-3, 900, boundaries={"top": "free"}).values())) for m in models)
+    shot = (
+        fw.Source("vz", (300, 20), fw.ricker(12, 1e-3, 900)),
+        fw.Receivers(["vx", "vz"], [(30, 0), (750, 0), (400, 400)]),
+    )
+    models = (
+        fw.Model(ROCK, 10.0, shape=(80, 56)),
+        fw.Model(ROCK, 10.0, (-1450, 0), shape=(370, 200)),
+    )
+    found, clean = (
+        np.hstack(
+            list(record(eq.elastic(), m, *shot, 1e-3, 900, boundaries={"top": "free"}).values())
+        )
+        for m in models
+    )
     assert np.max(np.abs(found - clean).max(axis=1) / np.abs(clean).max(axis=1)) < 1e-3
 
 
@@ -168,7 +191,14 @@ def test_a_sharp_density_contrast_shortens_the_step():
     rho = np.full((40, 40), 2200.0)
     rho[:, 20] = 1.2
     model = fw.Model({"vp": 3000, "rho": rho}, 10.0)
-    found = energies(eq.acoustic_first_order(), model, "p", 3000, boundaries={"all": "rigid", "top": "free"}, dtype="float64")
+    found = energies(
+        eq.acoustic_first_order(),
+        model,
+        "p",
+        3000,
+        boundaries={"all": "rigid", "top": "free"},
+        dtype="float64",
+    )
     assert np.ptp(found) / found[0] < 1e-3
 
 

@@ -32,9 +32,14 @@ def test_1d_pulse_keeps_its_shape():
 
 
 def test_3d_acoustic_green_function():
-    model, offset = fw.Model(ROCK, (11.0, 12.0, 10.0), shape=(30, 20, 24)), np.array([251, 133, 170])
+    model, offset = (
+        fw.Model(ROCK, (11.0, 12.0, 10.0), shape=(30, 20, 24)),
+        np.array([251, 133, 170]),
+    )
     at = np.array([31.0, 42.5, 27.3])
-    traces = record(eq.acoustic(3), model, fw.Source("p", at, WAVELET), fw.Receivers("p", [at + offset]), DT, NT)
+    traces = record(
+        eq.acoustic(3), model, fw.Source("p", at, WAVELET), fw.Receivers("p", [at + offset]), DT, NT
+    )
     r = np.linalg.norm(offset)
     expected = fw.ricker(12, DT, NT, delay=1.5 / 12 + r / 2400) / (4 * np.pi * r)
     assert misfit(traces["p"][0], expected) < 0.02
@@ -45,14 +50,26 @@ def test_3d_elastic_green_function():
     model, offset = fw.Model(ROCK, 7.0, shape=(32, 24, 28)), np.array([161, 95, 130])
     at, r = np.array([24.0, 30.5, 27.3]), np.linalg.norm(offset)
     receivers = fw.Receivers(["vx", "vy", "vz"], [at + offset])
-    traces = record(eq.elastic(3), model, fw.Source("vz", at, WAVELET), receivers, DT, NT, boundaries=fw.CPML(10))
+    traces = record(
+        eq.elastic(3),
+        model,
+        fw.Source("vz", at, WAVELET),
+        receivers,
+        DT,
+        NT,
+        boundaries=fw.CPML(10),
+    )
     for axis, name in enumerate(receivers.fields):
         g, same = offset[axis] * offset[2] / r**2, axis == 2
 
         def response(w, g=g, same=same):
             p, s = (np.exp(-1j * w * r / c) for c in (2400, 1400))
             near = (s * (1 + 1j * w * r / 1400) - p * (1 + 1j * w * r / 2400)) / w**2
-            total = (3 * g - same) * near / r**3 + g * p / (2400**2 * r) - (g - same) * s / (1400**2 * r)
+            total = (
+                (3 * g - same) * near / r**3
+                + g * p / (2400**2 * r)
+                - (g - same) * s / (1400**2 * r)
+            )
             return 1j * w * total / (4 * np.pi * 2100)
 
         assert misfit(traces[name][0], apply_response(WAVELET, DT, response)) < 0.02
@@ -65,10 +82,20 @@ def test_walls_and_their_corner_make_image_sources(top, left, signs):
     model, at = fw.Model(ROCK, 8.0, shape=(50, 50)), np.array([61.0, 13.0])
     positions = np.array([[300.0, 3.0], [5.0, 250.0], [200.0, 200.0]])
     boundaries = {"top": top, "left": left}
-    traces = record(eq.acoustic(), model, fw.Source("p", at, WAVELET), fw.Receivers("p", positions), DT, NT, boundaries=boundaries)
+    traces = record(
+        eq.acoustic(),
+        model,
+        fw.Source("p", at, WAVELET),
+        fw.Receivers("p", positions),
+        DT,
+        NT,
+        boundaries=boundaries,
+    )
     for trace, position in zip(traces["p"], positions):
         expected = sum(
-            signs[1] ** i * signs[0] ** k * line_source(np.linalg.norm(position - at * [(-1) ** i, (-1) ** k]), 2400)
+            signs[1] ** i
+            * signs[0] ** k
+            * line_source(np.linalg.norm(position - at * [(-1) ** i, (-1) ** k]), 2400)
             for i in (0, 1)
             for k in (0, 1)
         )
@@ -76,7 +103,10 @@ def test_walls_and_their_corner_make_image_sources(top, left, signs):
 
 
 def test_periodic_faces_repeat_the_source():
-    model, boundaries = fw.Model(ROCK, 8.0, shape=(40, 30)), {"left": "periodic", "right": "periodic"}
+    model, boundaries = (
+        fw.Model(ROCK, 8.0, shape=(40, 30)),
+        {"left": "periodic", "right": "periodic"},
+    )
     source, receivers = fw.Source("p", (3.0, 50.0), WAVELET), fw.Receivers("p", [(310.0, 170.0)])
     traces = record(eq.acoustic(), model, source, receivers, DT, NT, boundaries=boundaries)
     expected = sum(line_source(np.hypot(307 + 320 * k, 120), 2400) for k in range(-5, 5))
@@ -88,7 +118,9 @@ def test_sloping_ground_reflects_sound_like_a_mirror():
     model = fw.Model(ROCK, 4.0, shape=(150, 138), elevation=-220 + x * np.tan(slope) - 3.3)
     at, inward = model.drape(250.0, 40.0), np.array([np.sin(slope), np.cos(slope)])
     image, positions = at - 2 * 40 * np.cos(slope) * inward, model.drape([400, 420], [6.0, 200.0])
-    traces = record(eq.acoustic(), model, fw.Source("p", at, WAVELET), fw.Receivers("p", positions), DT, NT)
+    traces = record(
+        eq.acoustic(), model, fw.Source("p", at, WAVELET), fw.Receivers("p", positions), DT, NT
+    )
     for trace, position in zip(traces["p"], positions):
         direct, ghost = (line_source(np.linalg.norm(position - s), 2400) for s in (at, image))
         assert misfit(trace, direct - ghost) < 0.03
@@ -98,14 +130,21 @@ def test_sh_doubles_at_a_free_surface():
     model = fw.Model(ROCK, 5.0, shape=(70, 40))
     source, receivers = fw.Source("vy", (40.0, 0.0), WAVELET), fw.Receivers("vy", [(290.0, 0.0)])
     traces = record(eq.sh(), model, source, receivers, DT, NT, boundaries={"top": "free"})
-    expected = apply_response(WAVELET, DT, lambda w: 2 * 0.25 * w * hankel2(0, w * 250 / 1400) / (2100 * 1400**2))
+    expected = apply_response(
+        WAVELET, DT, lambda w: 2 * 0.25 * w * hankel2(0, w * 250 / 1400) / (2100 * 1400**2)
+    )
     assert misfit(traces["vy"][0], expected) < 0.01
 
 
 def test_mixed_derivative_tilts_the_wavefront():
-    model, offset = fw.Model({"vp": 2400, "delta": 0.4}, 6.0, shape=(70, 60)), np.array([310.0, 230.0])
+    model, offset = (
+        fw.Model({"vp": 2400, "delta": 0.4}, 6.0, shape=(70, 60)),
+        np.array([310.0, 230.0]),
+    )
     source, receivers = fw.Source("u", (50, 50), WAVELET), fw.Receivers("u", [50 + offset])
-    traces = record(systems.tilted_ellipse(), model, source, receivers, DT, NT, boundaries=fw.CPML(multiaxial=0))
+    traces = record(
+        systems.tilted_ellipse(), model, source, receivers, DT, NT, boundaries=fw.CPML(multiaxial=0)
+    )
     metric = np.array([[1, 0.4], [0.4, 1]])
     expected = line_source(np.sqrt(offset @ np.linalg.solve(metric, offset)), 2400)
     assert misfit(traces["u"][0], expected / np.sqrt(np.linalg.det(metric))) < 0.01
@@ -133,7 +172,9 @@ def test_wind_carries_sound():
         assert misfit(trace, expected) < 0.01
 
 
-def force_response(system, values, positions, force=(0.0, 1.0), names=("vx", "vz"), wavelet=WAVELET, **options):
+def force_response(
+    system, values, positions, force=(0.0, 1.0), names=("vx", "vz"), wavelet=WAVELET, **options
+):
     model = fw.Model(values, 5.0, origin=(-250, 0 if options else -250), shape=(101, 101))
     sources = [fw.Source(name, (0, 0), f * wavelet) for name, f in zip(names, force)]
     traces = record(system, model, sources, fw.Receivers(names, positions), DT, NT, **options)
@@ -145,26 +186,37 @@ def test_tti_is_vti_turned():
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     positions = np.array([[0.0, 220.0], [220.0, 0.0], [150.0, 120.0]])
     upright = force_response(eq.elastic_vti(), values, positions)
-    tilted = force_response(eq.elastic_tti(), {**values, "theta": angle}, positions @ turn.T, turn[:, 1])
+    tilted = force_response(
+        eq.elastic_tti(), {**values, "theta": angle}, positions @ turn.T, turn[:, 1]
+    )
     assert misfit(turn.T @ tilted, upright) < 0.01
 
 
 def test_thomsen_parameters_set_the_speeds():
     values = {**ROCK, "epsilon": 0.2, "delta": 0.1, "gamma": 0.15}
-    slowest, fastest = fw.Solver(eq.elastic_vti(3)).wave_speeds(fw.Model(values, 1.0, shape=(4, 4, 4)))
+    slowest, fastest = fw.Solver(eq.elastic_vti(3)).wave_speeds(
+        fw.Model(values, 1.0, shape=(4, 4, 4))
+    )
     assert (slowest, fastest) == pytest.approx((1400, 2400 * np.sqrt(1.4)))
     # With delta equal to epsilon the P wavefront is an ellipse, and the S wave is isotropic.
     values = {**ROCK, "epsilon": 0.2, "delta": 0.2, "theta": 0.5}
-    assert fw.Solver(eq.elastic_tti()).wave_speeds(fw.Model(values, 1.0, shape=(4, 4)))[0] == pytest.approx(1400)
+    assert fw.Solver(eq.elastic_tti()).wave_speeds(fw.Model(values, 1.0, shape=(4, 4)))[
+        0
+    ] == pytest.approx(1400)
 
 
 def test_other_forms_of_elasticity_agree_at_a_free_surface():
     mu, free = 2100 * 1400.0**2, {"boundaries": {"top": "free"}}
-    lame, positions = {"rho": 2100, "lambda": 2100 * 2400.0**2 - 2 * mu, "shear": mu}, [(200, 0), (90, 140)]
+    lame, positions = (
+        {"rho": 2100, "lambda": 2100 * 2400.0**2 - 2 * mu, "shear": mu},
+        [(200, 0), (90, 140)],
+    )
     velocity = force_response(eq.elastic(), ROCK, positions, **free)
     assert misfit(force_response(systems.compliance(), lame, positions, **free), velocity) < 1e-3
     rate = apply_response(WAVELET, DT, lambda w: 1j * w)
-    moved = force_response(systems.displacement(), lame, positions, names=("ux", "uz"), wavelet=rate, **free)
+    moved = force_response(
+        systems.displacement(), lame, positions, names=("ux", "uz"), wavelet=rate, **free
+    )
     assert misfit(moved, velocity) < 5e-3
 
 
@@ -182,16 +234,22 @@ def test_explosion_and_isotropic_moment_radiate_the_analytic_p_wave():
     fibre = eq.strain_rate(offset)
     receivers = fw.Receivers({"vx": "vx", "pressure": "pressure", "fibre": fibre}, [50 + offset])
     rate = apply_response(WAVELET, DT, lambda w: 1j * w)
+
     # The velocity potential of a moment M is iω M G / (rho vp**2) with a minus sign, at r = 300 m.
     def potential(w, order):
         return -1j * w * -0.25j * hankel2(order, w * 300 / 2400) / (2100 * 2400**2)
 
     responses = {
         "vx": lambda w: -0.8 * w / 2400 * potential(w, 1),
-        "pressure": lambda w: 2100 * (2400**2 - 1400**2) * (w / 2400) ** 2 * potential(w, 0) / (1j * w),
+        "pressure": lambda w: (
+            2100 * (2400**2 - 1400**2) * (w / 2400) ** 2 * potential(w, 0) / (1j * w)
+        ),
         "fibre": lambda w: -((w / 2400) ** 2) * (potential(w, 0) - potential(w, 2)) / 2,
     }
-    for source in (fw.Source(eq.moment_tensor(np.eye(2)), (50, 50), WAVELET), fw.Source("explosion", (50, 50), rate)):
+    for source in (
+        fw.Source(eq.moment_tensor(np.eye(2)), (50, 50), WAVELET),
+        fw.Source("explosion", (50, 50), rate),
+    ):
         traces = record(eq.elastic(), model, source, receivers, DT, NT)
         for name, response in responses.items():
             assert misfit(traces[name][0], apply_response(WAVELET, DT, response)) < 0.01
@@ -204,7 +262,9 @@ def test_sea_floor_receivers_converge_to_the_contact_conditions():
         values = {n: np.tile(np.where(z < 0, *v), (round(300 / h), 1)) for n, v in layers.items()}
         receivers = fw.Receivers(["pressure", "tzz", "vx", "vz"], [(230.0, 0.0)])
         source = fw.Source("explosion", (50, -100), fw.ricker(12, DT / 2, NT * 2))
-        return record(eq.elastic(), fw.Model(values, h, (0, z[0])), source, receivers, DT / 2, NT * 2)
+        return record(
+            eq.elastic(), fw.Model(values, h, (0, z[0])), source, receivers, DT / 2, NT * 2
+        )
 
     coarse, fine = floor_traces(5.0), floor_traces(2.0)
     # The hydrophone reads the water, whose pressure carries the rock's normal stress.
@@ -220,7 +280,9 @@ def test_higher_orders_disperse_less():
     shot = fw.Source("p", 208.0, wavelet), fw.Receivers("p", [1040.0])
     with pytest.warns(fw.errors.ResolutionWarning):
         errors = [
-            misfit(record(eq.acoustic_first_order(1), model, *shot, dt, nt, order)["p"][0], expected)
+            misfit(
+                record(eq.acoustic_first_order(1), model, *shot, dt, nt, order)["p"][0], expected
+            )
             for order in range(2, 17, 2)
         ]
     assert errors == sorted(errors, reverse=True)
@@ -252,7 +314,10 @@ def test_reciprocity(rough, a, b, fields):
 @given(a=PLANE, b=PLANE, size=st.floats(-20, 20))
 def test_sources_superpose_at_any_amplitude(rough, a, b, size):
     solver, model = rough
-    sources = [fw.Source("vz", a, 10**size * WAVELET), fw.Source("vx", b, 10**size * np.roll(WAVELET, 30))]
+    sources = [
+        fw.Source("vz", a, 10**size * WAVELET),
+        fw.Source("vx", b, 10**size * np.roll(WAVELET, 30)),
+    ]
     shots = [fw.Shot(chosen, fw.Receivers("txz", [(100, 100)])) for chosen in (sources, *sources)]
     both, first, second = solver.simulate(model, fw.Survey(shots, DT, NT))
     assert misfit(first["txz"] + second["txz"], both["txz"]) < 1e-10
@@ -261,7 +326,10 @@ def test_sources_superpose_at_any_amplitude(rough, a, b, size):
 @pytest.mark.parametrize("dt", [2.5e-4, 1.1e-3, 4e-3])
 def test_traces_do_not_depend_on_the_sampling_interval(dt):
     nt, model = round(0.42 / dt), fw.Model(ROCK, 5.0, shape=(70, 40))
-    source, receivers = fw.Source("p", (20, 30), fw.ricker(12, dt, nt)), fw.Receivers("p", [(320, 155)])
+    source, receivers = (
+        fw.Source("p", (20, 30), fw.ricker(12, dt, nt)),
+        fw.Receivers("p", [(320, 155)]),
+    )
     traces = record(eq.acoustic(), model, source, receivers, dt, nt)
     expected = apply_response(source.wavelet, dt, lambda w: -0.25j * hankel2(0, w * 325 / 2400))
     assert misfit(traces["p"][0], expected) < 0.02

@@ -25,7 +25,10 @@ def make_case(system, shape=(150, 70), nt=500, shots=1, **options):
     true = smooth.replace({n: smooth[n] * (1 + 0.02 * b / b.std()) for n, b in bumps.items()})
     field, end = next(iter(system.fields)), 10.0 * (shape[0] - 1)
     line = fw.Receivers(field, [(x, *[73.0] * (ndim - 2), 12.0) for x in np.linspace(0, end, 30)])
-    sources = [fw.Source(field, (x, *[91.0] * (ndim - 2), 27.0), fw.ricker(12, 2e-3, nt)) for x in np.linspace(0.3, 0.6, shots) * end]
+    sources = [
+        fw.Source(field, (x, *[91.0] * (ndim - 2), 27.0), fw.ricker(12, 2e-3, nt))
+        for x in np.linspace(0.3, 0.6, shots) * end
+    ]
     survey = fw.Survey([fw.Shot(source, line) for source in sources], 2e-3, nt)
     solver = fw.Solver(system, **options)
     return solver, smooth, survey, solver.simulate(true, survey)
@@ -56,7 +59,9 @@ def test_sampled_gradients_are_within_half_a_percent(solid, kind, monkeypatch):
 
 @pytest.mark.parametrize("spoil", ["noise", "cut short", "silence"])
 def test_sampling_survives_residuals_of_any_band(spoil):
-    solver, model, survey, observed = make_case(eq.acoustic(), nt=230 if spoil == "cut short" else 500)
+    solver, model, survey, observed = make_case(
+        eq.acoustic(), nt=230 if spoil == "cut short" else 500
+    )
     traces = observed[0]["p"]
     if spoil == "noise":
         traces += np.abs(traces).max() * np.random.default_rng(1).normal(size=traces.shape)
@@ -108,7 +113,9 @@ def test_auto_falls_back_as_memory_shrinks(solid):
 
 def test_a_job_that_cannot_fit_is_refused_before_it_allocates(solid):
     (solver, model, survey, observed), _ = solid
-    with pytest.raises(ResourceError, match=r"storage='full' needs at least .* may use 30 MB.*checkpoint"):
+    with pytest.raises(
+        ResourceError, match=r"storage='full' needs at least .* may use 30 MB.*checkpoint"
+    ):
         solver.replace(storage="full", memory="30 MB").gradient(model, survey, observed)
     huge = fw.Model({"vp": 2000, "vs": 1000, "rho": 2000}, 10.0, shape=(10**6, 10**6))
     tracemalloc.start()
@@ -127,7 +134,16 @@ def test_a_full_disk_is_reported(solid, monkeypatch):
 
 def test_plan_needs_no_compiler(solid, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
-    plan = fw.Solver(eq.sh()).plan(solid[0][1], fw.Survey(fw.Shot(fw.Source("vy", (0, 0), fw.ricker(12, 2e-3, 500)), fw.Receivers("vy", [(9, 9)])), 2e-3, 500))
+    plan = fw.Solver(eq.sh()).plan(
+        solid[0][1],
+        fw.Survey(
+            fw.Shot(
+                fw.Source("vy", (0, 0), fw.ricker(12, 2e-3, 500)), fw.Receivers("vy", [(9, 9)])
+            ),
+            2e-3,
+            500,
+        ),
+    )
     assert plan.dt <= 2e-3
     assert plan.steps * plan.dt > 1
     assert plan.points_per_wavelength == pytest.approx(1300 / 23.1 / 10, rel=0.03)
@@ -138,14 +154,20 @@ def test_plan_needs_no_compiler(solid, monkeypatch):
     ("membership", "folder", "files"),
     [
         ("0::/job/step", "job", {"max": 3e8, "current": 2e8, "stat": "inactive_file 50000000"}),
-        ("4:memory:/", "memory", {"limit_in_bytes": 3e8, "usage_in_bytes": 2e8, "stat": "total_inactive_file 50000000"}),
+        (
+            "4:memory:/",
+            "memory",
+            {"limit_in_bytes": 3e8, "usage_in_bytes": 2e8, "stat": "total_inactive_file 50000000"},
+        ),
     ],
 )
 def test_a_container_limit_bounds_the_budget(tmp_path, monkeypatch, membership, folder, files):
     (tmp_path / "self").write_text(membership)
     (tmp_path / folder).mkdir()
     for name, value in files.items():
-        (tmp_path / folder / f"memory.{name}").write_text(value if name == "stat" else f"{value:.0f}")
+        (tmp_path / folder / f"memory.{name}").write_text(
+            value if name == "stat" else f"{value:.0f}"
+        )
     monkeypatch.setattr(budget, "_CGROUPS", tmp_path)
     monkeypatch.setattr(budget, "_MEMBERSHIP", tmp_path / "self")
     assert budget.default_budget(0) == pytest.approx(0.7 * 1.5e8)
@@ -154,11 +176,16 @@ def test_a_container_limit_bounds_the_budget(tmp_path, monkeypatch, membership, 
 @given(st.integers(1, 9000), st.floats(-25, 25), st.integers(0, 99))
 def test_compression_keeps_its_stated_error(blocks, exponent, seed):
     random = np.random.default_rng(seed)
-    values = (10**exponent * random.normal(size=(blocks, 16)) * random.lognormal(0, 3, (blocks, 1))).astype("f4")
+    values = (
+        10**exponent * random.normal(size=(blocks, 16)) * random.lognormal(0, 3, (blocks, 1))
+    ).astype("f4")
     stack, out = compression.Stack(), np.empty(values.size, "f4")
     stack.push(values.ravel())
     stack.pop(out)
-    assert (np.abs(out.reshape(values.shape) - values) <= np.abs(values).max(axis=1, keepdims=True) / 253 + 1e-36).all()
+    assert (
+        np.abs(out.reshape(values.shape) - values)
+        <= np.abs(values).max(axis=1, keepdims=True) / 253 + 1e-36
+    ).all()
 
 
 @given(st.lists(st.sampled_from([0, 0, 3, 8]), min_size=1, max_size=60), st.integers(0, 30))
@@ -172,15 +199,23 @@ def test_skipping_cells_changes_nothing_that_float32_can_hold():
     # In float64 no cell is skipped.
     case = make_case(eq.elastic(), shape=(260, 150), nt=380, storage="full")
     solver, model, survey, _ = case
-    single, double = (solver.replace(dtype=d).simulate(model, survey)[0]["vx"] for d in ("float32", "float64"))
+    single, double = (
+        solver.replace(dtype=d).simulate(model, survey)[0]["vx"] for d in ("float32", "float64")
+    )
     assert misfit(single, double) < 1e-5
     assert worst(gradient(case), gradient(case, dtype="float64")) < 1e-3
-    assert solver.plan(model, survey).memory < 0.35 * solver.replace(dtype="float64").plan(model, survey).memory
+    assert (
+        solver.plan(model, survey).memory
+        < 0.35 * solver.replace(dtype="float64").plan(model, survey).memory
+    )
 
 
 @pytest.mark.parametrize(
     ("system", "shape", "nt", "boundaries"),
-    [(eq.elastic(), (150, 70), 300, {"top": "free"}), (eq.acoustic(3), (90, 56, 20), 120, fw.CPML(6))],
+    [
+        (eq.elastic(), (150, 70), 300, {"top": "free"}),
+        (eq.acoustic(3), (90, 56, 20), 120, fw.CPML(6)),
+    ],
     ids=["2D", "3D"],
 )
 def test_tiles_and_threads_change_no_result(system, shape, nt, boundaries, monkeypatch):
@@ -201,5 +236,7 @@ def test_shots_add_up_in_any_number_of_threads():
     solver, model, survey, observed = case
     together = gradient(case, workers=3)["vp"]
     np.testing.assert_array_equal(together, gradient(case, workers=1)["vp"])
-    apart = sum(solver.gradient(model, survey[k : k + 1], observed[k : k + 1])[1]["vp"] for k in range(5))
+    apart = sum(
+        solver.gradient(model, survey[k : k + 1], observed[k : k + 1])[1]["vp"] for k in range(5)
+    )
     assert misfit(together, apart) < 1e-12

@@ -7,7 +7,6 @@ back by that sweep's reach, so all that it reads is exactly as far advanced as i
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -60,9 +59,6 @@ def choose_tiling(
         widths, steps = (max(int(rows) - 2 * advance[0], 2 * advance[0], 4),), 16
     else:
         widths, steps = (8, 24), 4
-    if "TILE" in os.environ:
-        *w, steps = map(int, os.environ["TILE"].split(","))
-        widths = tuple(w)
     # An axis that wraps cannot be cut: its sweeps read from end to end.
     widths = tuple(w if 4 * a < n else 2**24 for w, a, n in zip(widths, advance, shape))
     return Tiling(skews, advance, widths, steps)

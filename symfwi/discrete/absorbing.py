@@ -91,7 +91,7 @@ def profiles(
                 kappa = 1 + (layer.kappa - 1) * depth**_POWER
                 shift = np.pi * frequency if layer.alpha is None else layer.alpha
                 rate = d / kappa + shift * (1 - 0.9 * depth)
-                share = shares.get((axis, side), 0.0) * depth ** _SPONGE_POWER
+                share = shares.get((axis, side), 0.0) * depth**_SPONGE_POWER
                 decay[inside] = np.exp(-rate * dt)
                 gain[inside] = (1 - share) * d / (kappa**2 * rate) * np.expm1(-rate * dt)
                 stretch[inside] = 1 / kappa - 1

@@ -124,7 +124,9 @@ class Coefficients:
         periodic: Collection[int],
     ) -> dict[sp.Symbol, NDArray]:
         """Carry gradients for nodes back to the wanted inputs, by the chain rule."""
-        values, pending = self.evaluate(gradients, inputs, periodic), dict(gradients)
+        # A node's slopes need its operands, but not its own value.
+        operands = [operand for symbol in gradients for operand in self._operands(symbol)]
+        values, pending = self.evaluate(operands, inputs, periodic), dict(gradients)
 
         def send(symbol: sp.Symbol, part: NDArray) -> None:
             pending[symbol] = pending[symbol] + part if symbol in pending else part
@@ -156,11 +158,15 @@ class Coefficients:
             self._nodes[symbol] = node
         return self._symbols[node]
 
+    def _operands(self, symbol: sp.Symbol) -> set[sp.Symbol]:
+        node = self._nodes[symbol]
+        return node.expr.free_symbols if isinstance(node, _Formula) else {node.of}
+
     def _ancestry(self, exprs: Iterable[sp.Expr]) -> list[sp.Symbol]:
         needed = {symbol for expr in exprs for symbol in expr.free_symbols}
-        for symbol, node in reversed(list(self._nodes.items())):
+        for symbol in reversed(list(self._nodes)):
             if symbol in needed:
-                needed |= node.expr.free_symbols if isinstance(node, _Formula) else {node.of}
+                needed |= self._operands(symbol)
         return [symbol for symbol in list(self._nodes) if symbol in needed]
 
 
@@ -174,5 +180,7 @@ def _formula(expr: sp.Expr, guarded: bool, values: Values) -> Any:
 
 def _share(a: NDArray, b: NDArray) -> NDArray:
     """The harmonic mean over `a`. It is zero where the signs differ or both values vanish."""
+    if np.min(a) > 0 or np.max(a) < 0:
+        return 2 * b / (a + b)
     total = np.asarray(a + b)
     return np.divide(2 * b, total, out=np.zeros_like(total), where=(a * b >= 0) & (total != 0))

@@ -118,8 +118,10 @@ def following(array: NDArray, axis: int, periodic: Collection[int]) -> NDArray:
     """Each cell's neighbour along an axis. The last cell is its own, unless the axis wraps."""
     if np.ndim(array) == 0:
         return array
-    index = np.arange(1, array.shape[axis] + 1)
-    return array.take(index, axis, mode="wrap" if axis in periodic else "clip")
+    result = np.roll(array, -1, axis)
+    if axis not in periodic:
+        np.moveaxis(result, axis, 0)[-1] = np.moveaxis(array, axis, 0)[-1]
+    return result
 
 
 def following_transposed(array: NDArray, axis: int, periodic: Collection[int]) -> NDArray:

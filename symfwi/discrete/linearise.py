@@ -39,6 +39,9 @@ def linearise(step: Step, coefficients: Collection[str]) -> tuple[Step, Step]:
         )
     for name, terms in products.items():
         last = max(k for k, u in enumerate(adjoint) if any(u.target == t.source for t in terms))
+        # Not in between the states of one block, which a later pass may advance as one.
+        while adjoint[last + 1].role is Role.STATE:
+            last += 1
         adjoint.insert(last + 1, Update(name, (Term(name, lag=1), *terms), Role.SUM))
     return replace(step, updates=tuple(forward)), replace(step, updates=tuple(adjoint))
 

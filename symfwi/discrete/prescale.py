@@ -8,7 +8,7 @@ needs no inverse, so it also holds where the coefficients are singular, as they 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import replace
 
 from symfwi.discrete.inline import inline
@@ -17,12 +17,15 @@ from symfwi.discrete.step import Kind, Role, Scale, Stencil, Step, Term, Update
 # A product of more terms than this is cheaper to store than to repeat at each tap.
 _MOST_TERMS = 2
 
+# Cellwise terms without a source, or None for zero.
+Matrix = tuple[tuple[Term | None, ...], ...]
 
-def prescale(step: Step, reciprocals: Mapping[str, Scale]) -> Step:
+
+def prescale(step: Step, invert: Callable[[Matrix], Matrix | None]) -> Step:
     """An equivalent Step whose stencils read stored products.
 
-    `reciprocals` gives `1 / c` for the coefficients that are nowhere zero. A state that enters only
-    one product, through such a coefficient, is recovered from that and no longer advanced.
+    `invert` gives the inverse of a matrix of coefficients, if that is safe in every cell. The
+    states behind such products are recovered from them where needed, and no longer advanced.
     """
     products = {u.target for u in step.updates if _is_product(u)}
     step = inline(step, keep=products)
@@ -42,9 +45,29 @@ def prescale(step: Step, reciprocals: Mapping[str, Scale]) -> Step:
         elif len(product.terms) > _MOST_TERMS:
             updates[product.target] = replace(product, role=Role.STATE)
 
+    recovered = {}
+    for states, group in _groups({name: feeds[name] for name in updates if name in feeds}):
+        states.sort(key=list(updates).index)
+        rows = [{term.source: replace(term, source="") for term in p.terms} for p in group]
+        square = len(states) == len(group) and all(
+            len(r) == len(p.terms) for r, p in zip(rows, group)
+        )
+        # A state can wait for the last of its group only if nothing in between reads it.
+        span = list(updates.values())[
+            list(updates).index(states[0]) : list(updates).index(states[-1]) + 1
+        ]
+        read = any(t.source in states and t.lag == 0 for u in span for t in u.terms)
+        inverse = (
+            invert(tuple(tuple(map(row.get, states)) for row in rows))
+            if square and not read
+            else None
+        )
+        for state, row in zip(states, inverse or ()):
+            terms = (replace(t, source=p.target) for t, p in zip(row, group) if t is not None)
+            recovered[state] = states, group, Update(state, tuple(terms))
+
     result: list[Update] = []
-    for update in updates.values():
-        name = update.target
+    for name, update in updates.items():
         if name not in feeds:
             result.append(update)
             continue
@@ -52,16 +75,25 @@ def prescale(step: Step, reciprocals: Mapping[str, Scale]) -> Step:
         result.append(
             Update(_increment(name), tuple(t for t in update.terms if t not in own_terms))
         )
-        first, *others = (term for product in feeds[name] for term in product.terms)
-        inverse = reciprocals.get(first.factors[0].name) if first.factors and not others else None
-        if inverse is None:
+        if name not in recovered:
             result.append(replace(update, terms=(*own_terms, Term(_increment(name)))))
-        else:
-            # The product moves up to here, so that it is ready wherever the state was.
-            product = feeds[name][0]
-            result.append(updates[product.target])
-            result.append(Update(name, (Term(product.target, (inverse,), 1 / first.weight),)))
+        elif name == recovered[name][0][-1]:
+            # The products move up to here, so that they are ready wherever the states were.
+            states, group, _ = recovered[name]
+            result += [updates[p.target] for p in group] + [recovered[s][2] for s in states]
     return replace(step, updates=tuple(dict.fromkeys(result)))
+
+
+def _groups(feeds: dict[str, list[Update]]) -> list[tuple[list[str], list[Update]]]:
+    """The states and products that hang together, for each set of them."""
+    groups: list[tuple[list[str], list[Update]]] = []
+    for state, products in feeds.items():
+        linked = [group for group in groups if set(group[1]) & set(products)]
+        groups = [group for group in groups if group not in linked]
+        states = [s for group in linked for s in group[0]]
+        found = dict.fromkeys([*(p for group in linked for p in group[1]), *products])
+        groups.append(([*states, state], list(found)))
+    return groups
 
 
 def _increment(name: str) -> str:

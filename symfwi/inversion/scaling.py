@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
@@ -13,8 +11,9 @@ from symfwi.inversion.objective import Objective, Point
 # A probe changes a parameter by at most this share of its size, and the misfit by about this share.
 _PROBE, _PROBE_MISFIT = 0.01, 0.05
 # Cells that the data barely see are scaled as if they had this share of the typical curvature.
-_WATER_LEVEL = float(os.environ.get("WL", 0.03))
-_SMOOTH = float(os.environ.get("SM", 3))
+_WATER_LEVEL = 0.03
+# Amplitudes are averaged over a Gaussian of this many radians of the gradient's own wavelength.
+_SMOOTH = 3.0
 
 
 def inverse_curvature(objective: Objective, point: Point) -> NDArray:

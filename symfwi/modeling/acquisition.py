@@ -185,7 +185,15 @@ class Acquisition:
                         keep = np.isin(entries.columns, medium.recipe(port.planes).rows)
                     cells, rows = entries.columns[keep], slice(count, count + int(keep.sum()))
                     feeds.append(
-                        _Feed(index, port.state, port.stage, rows, cells, density[keep], port.coefficient)
+                        _Feed(
+                            index,
+                            port.state,
+                            port.stage,
+                            rows,
+                            cells,
+                            density[keep],
+                            port.coefficient,
+                        )
                     )
                     matrix = Entries(cells, np.arange(count, rows.stop), np.ones(len(cells)))
                     parts.setdefault(inlet(port.value).name, []).append(matrix)

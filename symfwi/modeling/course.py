@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from functools import cached_property
 
 import numpy as np
@@ -51,12 +50,7 @@ class Course:
     def windows(self) -> NDArray:
         """The cells to update. What is skipped is below the round-off of float32, not of float64."""
         medium, count = self.medium, len(self.steps)
-        if (
-            self._everywhere
-            or medium.engine.dtype != np.float32
-            or medium.grid.faces.periodic
-            or os.environ.get("NOWIN")
-        ):
+        if self._everywhere or medium.engine.dtype != np.float32 or medium.grid.faces.periodic:
             return windows.whole_grid(medium.grid, count)
         come = medium.fronts.reachable(np.array([s.position for s in self.shot.sources]), count)
         go = medium.fronts.reachable(np.vstack([g.positions for g in self.shot.receivers]), count)

@@ -15,8 +15,8 @@ from symfwi.backend.program import Program, schedule
 from symfwi.discrete.coefficients import Coefficients
 from symfwi.discrete.leapfrog import Scheme
 from symfwi.discrete.linearise import linearise
-from symfwi.discrete.prescale import prescale
-from symfwi.discrete.step import Kind, Role, Scale
+from symfwi.discrete.prescale import Matrix, prescale
+from symfwi.discrete.step import Kind, Role, Scale, Term
 from symfwi.discrete.transpose import transpose
 from symfwi.symbolic.numeric import parameter_symbol
 
@@ -35,10 +35,6 @@ class Engine:
 
     def __init__(self, scheme: Scheme, dtype: np.dtype) -> None:
         self.scheme, self.dtype = scheme, dtype
-        self._reciprocals = {
-            name: Scale(scheme.coefficients.named(1 / symbol).name, Kind.MEDIUM)
-            for name, symbol in self.varying.items()
-        }
         self._linearisations: dict[tuple, Linearisation] = {}
         self._kernels: dict[int, Kernel] = {}
 
@@ -58,27 +54,58 @@ class Engine:
         scales = (f for f in self.scheme.step.factors() if isinstance(f, Scale))
         return {f.name: Coefficients.symbol(f.name) for f in scales if f.kind is Kind.MEDIUM}
 
+    @cached_property
+    def inverses(self) -> dict[Matrix, tuple[sp.Expr, sp.Expr, Matrix]]:
+        """What the adjoint could invert: each determinant, the most it could be, and the inverse."""
+        graph, found = self.scheme.coefficients, {}
+
+        def entry(term: Term | None) -> sp.Expr:
+            if term is None:
+                return sp.S.Zero
+            return sp.nsimplify(term.weight, rational=True) * sp.Mul(
+                *(graph.symbol(f.name) for f in term.factors)
+            )
+
+        def as_term(expr: sp.Expr) -> Term | None:
+            weight, factors = graph.scale(sp.factor(expr))
+            return Term("", factors, weight) if weight else None
+
+        def note(terms: Matrix) -> None:
+            matrix = sp.Matrix([[entry(term) for term in row] for row in terms])
+            determinant = matrix.det(method="berkowitz")
+            if determinant != 0 and len(terms) <= 3:
+                inverse = tuple(
+                    tuple(map(as_term, row)) for row in (matrix.adjugate() / determinant).tolist()
+                )
+                rows = sp.Mul(
+                    *(sp.sqrt(row.dot(row)) for row in map(matrix.row, range(len(terms))))
+                )
+                found[terms] = determinant, rows, inverse
+
+        prescale(transpose(self.scheme.step), note)
+        return found
+
     def linearisation(
-        self, parameters: Collection[str], vanishing: frozenset[str] = frozenset()
+        self, parameters: Collection[str], singular: frozenset[Matrix] = frozenset()
     ) -> Linearisation:
         """Programs that save and correlate only what the gradients for some parameters need.
 
-        `vanishing` names the coefficients by which the adjoint must not divide.
+        `singular` names those of `inverses` that the adjoint must not use.
         """
         graph, wanted = self.scheme.coefficients, set(map(parameter_symbol, parameters))
         names = tuple(n for n, symbol in self.varying.items() if graph.inputs(symbol) & wanted)
-        if (names, vanishing) not in self._linearisations:
+        if (names, singular) not in self._linearisations:
             steps = linearise(self.scheme.step, names)
             saved = tuple(u.target for u in steps[0].updates if u.role is Role.HISTORY)
-            inverses = {n: s for n, s in self._reciprocals.items() if n not in vanishing}
-            programs = schedule(steps[0], saved), schedule(prescale(steps[1], inverses), saved)
+            inverses = {m: found[2] for m, found in self.inverses.items() if m not in singular}
+            programs = schedule(steps[0], saved), schedule(prescale(steps[1], inverses.get), saved)
             # With one list of coefficient planes, the two runs share one array of them.
             planes = {
                 Kind.MEDIUM: tuple(sorted({n for p in programs for n in p.scales[Kind.MEDIUM]}))
             }
             forward, adjoint = (replace(p, scales={**p.scales, **planes}) for p in programs)
-            self._linearisations[names, vanishing] = Linearisation(forward, adjoint, names)
-        return self._linearisations[names, vanishing]
+            self._linearisations[names, singular] = Linearisation(forward, adjoint, names)
+        return self._linearisations[names, singular]
 
     def kernels(self, **programs: Program) -> list[Kernel]:
         """The kernels of some of this engine's programs. Their compilations overlap."""

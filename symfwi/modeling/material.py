@@ -87,7 +87,11 @@ class Material:
         # Tripled, as the share fades inwards; in steps, so that a small change of the model keeps it.
         share = min(math.ceil(3 * share / 0.05) * 0.05, 0.9)
         faces = self.grid.faces
-        walls = [sum(isinstance(f, Wall) for f in pair) for a, pair in enumerate(faces.sides) if a != axis]
+        walls = [
+            sum(isinstance(f, Wall) for f in pair)
+            for a, pair in enumerate(faces.sides)
+            if a != axis
+        ]
         if faces.ground is not None and axis < self.grid.ndim - 1:
             walls[-1] += 1
         guided = len(waves.squares[axis]) > 1

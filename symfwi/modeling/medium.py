@@ -31,6 +31,8 @@ from symfwi.symbolic.numeric import evaluate, parameter_symbol
 
 # The share of the limit for a uniform medium that a step may take, and of a model's own limit.
 _COURANT, _MARGIN = 0.92, 0.99
+# A matrix whose rows span less than this share of a right-angled box is not inverted.
+_CONDITION = 1e-2
 
 
 class Medium:
@@ -96,11 +98,14 @@ class Medium:
 
     def linearisation(self, parameters: Collection[str]) -> Linearisation:
         """The programs of a gradient on this medium."""
-        sizes = {name: np.abs(self.value(symbol)) for name, symbol in self.engine.varying.items()}
-        vanishing = frozenset(
-            name for name, size in sizes.items() if size.min() <= 1e-8 * size.max()
-        )
-        return self.engine.linearisation(parameters, vanishing)
+        singular = set()
+        for matrix, (determinant, most, _) in self.engine.inverses.items():
+            values = {s: np.asarray(self._node_values(s), float) for s in most.free_symbols}
+            bound = evaluate(most, values)
+            floor = _CONDITION * np.maximum(bound, _CONDITION ** (2 * len(matrix)) * np.max(bound))
+            if not np.all(np.abs(evaluate(determinant, values)) > floor):
+                singular.add(matrix)
+        return self.engine.linearisation(parameters, frozenset(singular))
 
     def node(self, expr: sp.Expr) -> sp.Expr:
         """An expression of the parameters, as a number times a node of the coefficient graph."""

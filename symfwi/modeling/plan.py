@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.backend.program import HISTORY, Program
+from symfwi.backend.program import HISTORY, STATE, Program
 from symfwi.data.survey import Survey
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.interpolation import HALF_WIDTH
@@ -116,7 +116,8 @@ class Planner:
         shared = self._shared(programs.forward) + 8 * sums
         lane = self._lane(programs.forward, programs.adjoint) + self._itemsize * sums
         scratch = 8 * self._cells * (_SCRATCH + len(self._medium.material.system.parameters))
-        kinds = ["sampled", "compressed", "checkpoint"] if wanted == "auto" else [wanted]
+        # Compression comes too near the half per cent that "auto" promises, and saves little time.
+        kinds = ["sampled", "checkpoint"] if wanted == "auto" else [wanted]
         unsampled = 1.2 * self._timeline.steps * self._medium.layout.cells * self._slot(programs)
         ample = shared + scratch + self._most * (lane + unsampled) < self._budget
         if quick and ample and kinds[0] in ("full", "sampled"):
@@ -133,7 +134,7 @@ class Planner:
                 least = min(least, peak)
                 if peak <= self._budget:
                     tight = shared + lanes * (lane + held) + scratch > self._budget / 2
-                    peak = peak if tight else shared + lanes * (lane + held) + scratch
+                    peak = peak if tight else shared + lanes * (lane + held) + scratch / 2
                     seconds = self._seconds(kind, programs, courses[1], runs, lanes)
                     options.append(Choice(kind, sampled, lanes, room, peak, seconds, tight))
         if not options:
@@ -190,7 +191,7 @@ class Planner:
             max(len(s.sources) for s in self._survey) * ports * (2 * HALF_WIDTH) ** medium.grid.ndim
         )
         series = len(programs) * steps * (cells + max(self._traces)) * self._itemsize
-        traces = 2 * len(programs) * max(self._traces) * max(steps, self._survey.nt) * 8
+        traces = 1.3 * len(programs) * max(self._traces) * max(steps, self._survey.nt) * 8
         return self._itemsize * sum(map(medium.layout.size, programs)) + series + traces
 
     def _tape(
@@ -245,7 +246,8 @@ class Planner:
             for f in t.factors
             if isinstance(f, Stencil)
         }
-        return sum(taps.values()) + 3 * program.planes("state")
+        # In 3D more of the grid is absorbing layer, and less of it stays in the cache.
+        return (sum(taps.values()) + 3 * program.planes(STATE)) * (3 if program.ndim == 3 else 1)
 
 
 def _check_disk(size: float) -> None:

@@ -17,9 +17,9 @@ from scipy.special import erfc
 from symfwi.modeling.spectrum import Spectrum, filtered
 
 # The share of the power of the wavelet's derivative that may lie beyond the band.
-_NEGLECTED = 1e-5
+_NEGLECTED = 2e-4
 # The least width of the filter's slope, as a share of the band.
-_SLOPE = 0.3
+_SLOPE = 0.45
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,11 @@ class Sampling:
     @property
     def tail(self) -> int:
         """The steps for which the filter rings on after the record, and the shot must run on."""
-        return 0 if self.interval == 1 else math.ceil(2.2 / (math.pi * self._width))
+        return 0 if self.interval == 1 else math.ceil(1.6 / (math.pi * self._width))
 
     @property
     def _width(self) -> float:
-        return (1 / self.interval - 2 * self.band) / 3
+        return (1 / self.interval - 2 * self.band) / 2.6
 
     def limit(self, series: NDArray) -> None:
         """Low-pass an adjoint source, indexed [step, row], in place."""

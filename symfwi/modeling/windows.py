@@ -6,7 +6,6 @@ A cell matters once a wave can have come from a source, and while one can still 
 from __future__ import annotations
 
 import itertools
-import os
 from functools import lru_cache
 
 import numpy as np
@@ -17,7 +16,7 @@ from symfwi.discrete.grid import VECTOR, Grid
 from symfwi.discrete.interpolation import HALF_WIDTH
 
 # Waves on a grid run a little ahead of their speed, and their front is smeared over some cells.
-_HASTE, _SMEAR = float(os.environ.get("HASTE", 1.1)), int(os.environ.get("SMEAR", 8))
+_HASTE, _SMEAR = 1.1, 8
 # Speeds are kept as maxima over blocks of this many cells.
 _BLOCK = 4
 

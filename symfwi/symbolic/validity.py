@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -104,7 +105,11 @@ class Validity:
             )
 
 
+@lru_cache(maxsize=1024)
 def _plain(expr: sp.Expr) -> str:
+    """An expression in the user's names, or only its parameters if it is too long to read."""
+    if len(expr.atoms(sp.Add, sp.Mul)) > 12:
+        return f"formed from {', '.join(parameter_names(expr))}"
     return str(expr).replace("parameter:", "")
 
 

@@ -1,0 +1,106 @@
+"""The kernel cases K1 to K5, and symfwi's side of them."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+import symfwi as fw
+from symfwi.examples.marmousi import marmousi2
+
+FREQUENCY, SPACING = 7.0, 20.0
+warnings.simplefilter("ignore", fw.errors.ResolutionWarning)
+
+
+@dataclass(frozen=True)
+class Case:
+    physics: str
+    ndim: int
+    order: int
+    steps: int
+    dt: float
+    layer: int
+    size: int = 100
+
+    @property
+    def parameters(self):
+        return {"acoustic": ["vp"], "acoustic_first_order": ["vp", "rho"]}.get(
+            self.physics, ["vp", "vs", "rho"]
+        )
+
+    def values(self, change=0.0):
+        """Marmousi2, or in 3D a gradient with depth. `change` speeds up the rock below the survey."""
+        if self.ndim == 2:
+            values = dict(marmousi2("marine"))
+        else:
+            vp = np.broadcast_to(np.linspace(1800, 4500, self.size), (self.size,) * 3)
+            values = {"vp": vp, "vs": vp / 1.75, "rho": 310 * vp**0.25}
+        below = np.arange(values["vp"].shape[-1]) >= (22 if self.ndim == 2 else 6)
+        values["vp"] = values["vp"] * (1 + change * below)
+        return {name: values[name].astype("f4") for name in self.parameters}
+
+    def sources(self, shots):
+        """Cell indices: one shot in the middle, or several spread along the top."""
+        if self.ndim == 3:
+            return [(self.size // 2, self.size // 2, 2)] * shots
+        return [(round(500 * (k + 0.5) / shots), 2) for k in range(shots)]
+
+    def receivers(self):
+        if self.ndim == 2:
+            return np.array([(column, 2) for column in range(50, 450)])
+        line = np.arange(20) * (self.size // 20) + 2
+        return np.array([(x, y, 2) for x in line for y in line])
+
+    def wavelet(self, shift=0.0):
+        return fw.ricker(FREQUENCY, self.dt, self.steps, delay=1.1 / FREQUENCY + shift * self.dt)
+
+
+CASES = {
+    "K1": Case("elastic", 2, 4, 2000, 1.5e-3, 20),
+    "K2": Case("acoustic", 2, 8, 2000, 1.5e-3, 20),
+    "K3": Case("acoustic_first_order", 2, 4, 2000, 1.5e-3, 20),
+    "K4": Case("acoustic", 3, 8, 300, 1.2e-3, 10),
+    "K5": Case("elastic", 3, 4, 300, 1.2e-3, 10),
+}
+
+
+class Ours:
+    """A pressure source, and receivers of pressure or of all velocities where the peer has them."""
+
+    def __init__(self, case, shots=1, cores=1, **options):
+        system, cells = getattr(fw.equations, case.physics)(case.ndim), case.receivers()
+        fields = [f for f in system.fields if f[0] == "v"] if case.physics == "elastic" else ["p"]
+        lines = [fw.Receivers(f, SPACING * (cells + system.staggering[f])) for f in fields]
+        sources = [
+            fw.Source("explosion", SPACING * np.array(at), case.wavelet())
+            for at in case.sources(shots)
+        ]
+        self.case, self.survey = (
+            case,
+            fw.Survey([fw.Shot(s, lines) for s in sources], case.dt, case.steps),
+        )
+        self.model = fw.Model(case.values(), SPACING)
+        self.solver = fw.Solver(
+            system,
+            space=fw.Staggered(case.order),
+            boundaries=fw.CPML(case.layer),
+            workers=cores,
+            **options,
+        )
+        self.observed = [{f: np.zeros((len(cells), case.steps), "f4") for f in fields}] * shots
+
+    def observe(self):
+        """Record the data to be matched, in a model that is 2 % faster."""
+        self.observed = self.solver.simulate(fw.Model(self.case.values(0.02), SPACING), self.survey)
+
+    def forward(self):
+        """The traces, indexed (shot, component, receiver, time)."""
+        return np.array([list(g.values()) for g in self.solver.simulate(self.model, self.survey)])
+
+    def gradient(self):
+        return self.solver.gradient(self.model, self.survey, self.observed)[1]
+
+    def exact_gradient(self):
+        return self.solver.replace(storage="checkpoint", memory="3 GB").gradient(
+            self.model, self.survey, self.observed
+        )[1]

@@ -1,0 +1,43 @@
+"""Print the figures of docs/performance.md. Run it on an otherwise idle machine."""
+
+import argparse
+import time
+
+import memory
+import speed
+import startup
+from cases import CASES
+
+
+def inversion():
+    from symfwi.examples.marmousi import study
+
+    task = study()
+    observed, start = task.solver.simulate(task.true, task.survey), time.perf_counter()
+    result = task.invert(observed)
+    errors = ", ".join(f"{name} {error:.0f}" for name, error in task.errors(result.model).items())
+    print(
+        f"\nT2: errors {errors} m/s, {result.history[-1].evaluations} evaluations, {time.perf_counter() - start:.0f} s"
+    )
+
+
+if __name__ == "__main__":
+    parts = {
+        "speed": lambda: speed.against_deepwave(options.cases, options.peer_repeats_3d),
+        "cores": speed.two_cores,
+        "devito": speed.against_devito,
+        "startup": startup.report,
+        "memory": lambda: memory.against_deepwave([n for n in options.cases if CASES[n].ndim == 2]),
+        "storage": memory.by_storage,
+        "shots": memory.many_shots,
+        "scaling": memory.scaling,
+        "large": memory.large,
+        "inversion": inversion,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--peer-repeats-3d", type=int, default=3, help="each takes minutes")
+    options = parser.parse_args()
+    for part in options.only:
+        parts[part]()

@@ -1,0 +1,208 @@
+"""The command line, the download of data, the figures and the tutorial."""
+
+import hashlib
+import http.server
+import re
+import socket
+import threading
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import pytest
+import sympy as sp
+from nbclient import NotebookClient
+from support import data_file, misfit
+
+import symfwi as fw
+from symfwi.cli import main
+from symfwi.errors import DataError
+from symfwi.examples import datasets, marmousi
+
+ROOT = Path(__file__).parent.parent
+NAME = "marmousi2/marmousi_II_marine.vp"
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """A server on the loopback address, with what it serves and what it was asked for."""
+    state = {"body": b"a model", "paths": []}
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            state["paths"].append(self.path)
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(state["body"])
+
+    server = http.server.HTTPServer(("127.0.0.1", 0), Handler)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    monkeypatch.delenv("SYMFWI_DATA", raising=False)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("SYMFWI_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("SYMFWI_MIRROR", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setitem(datasets._SHA256, NAME, hashlib.sha256(state["body"]).hexdigest())
+    yield state
+    server.shutdown()
+    server.server_close()
+
+
+def test_data_is_downloaded_once_from_the_pinned_commit(mirror):
+    assert datasets.fetch(NAME).read_bytes() == datasets.fetch(NAME).read_bytes() == b"a model"
+    assert mirror["paths"] == [
+        "/daniel-koehn/DENISE-Benchmark/931131e8dc53649320a5620befe751ad32d2f7bd/Marmousi-II/start/marmousi_II_marine.vp"
+    ]
+
+
+def test_a_wrong_download_is_not_kept(mirror, tmp_path):
+    mirror["body"] = b"something else"
+    with pytest.raises(DataError, match="hash is not the published one"):
+        datasets.fetch(NAME)
+    assert not list(tmp_path.rglob("*.vp"))
+
+
+def test_offline_says_what_to_do(mirror, monkeypatch, tmp_path, capsys):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("SYMFWI_MIRROR", f"http://127.0.0.1:{deaf.getsockname()[1]}")
+        assert main(["example", "marmousi", "-o", str(tmp_path / "run")]) == 1
+    assert re.search("could not be downloaded.*set SYMFWI_DATA", capsys.readouterr().err)
+
+
+def test_a_data_folder_is_checked(mirror, monkeypatch, tmp_path):
+    monkeypatch.setenv("SYMFWI_DATA", str(tmp_path))
+    with pytest.raises(DataError, match="does not exist"):
+        datasets.fetch(NAME)
+    (tmp_path / "marmousi2").mkdir()
+    (tmp_path / NAME).write_bytes(b"cut sh")
+    with pytest.raises(DataError, match="hash differs"):
+        datasets.fetch(NAME)
+    assert not mirror["paths"]
+
+
+def test_marmousi_starts_at_the_tasks_errors():
+    data_file(NAME)
+    study = marmousi.study()
+    assert study.errors(study.start) == pytest.approx({"vp": 366, "vs": 211}, abs=0.5)
+    assert (len(study.survey), study.true.shape, int(study.mask.argmax())) == (12, (250, 87), 11)
+
+
+def test_demo_writes_its_results_and_keeps_earlier_ones(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "output/demo").mkdir(parents=True)
+    (tmp_path / "output/demo/mine.txt").write_text("keep")
+    assert main(["example", "demo", "-o", "output/demo"]) == 1
+    assert "--overwrite" in capsys.readouterr().err
+    assert main(["example", "demo", "--iterations", "1"]) == 0
+    true, start, result = (
+        np.load(f"output/demo-2/{label}_vs.npy") for label in ("true", "start", "result")
+    )
+    assert misfit(result, true) < misfit(start, true)
+    assert Path("output/demo-2/inversion.png").stat().st_size > 20_000
+    assert len(Path("output/demo-2/history.csv").read_text().splitlines()) == 9
+
+
+def test_foothills(tmp_path):
+    data_file("foothills")
+    assert main(["example", "foothills", "-o", str(tmp_path)]) == 0
+    assert {path.stem for path in tmp_path.glob("*.png")} == {"model", "snapshots", "gathers"}
+    # At 5 km the first break comes at the speed of the rock, which is 3.6 to 6 km/s.
+    trace = np.abs(np.load(tmp_path / "traces_vz.npy")[560])
+    assert 5 / 6 + 0.1 < 0.002 * np.argmax(trace > 0.01 * trace.max()) < 5 / 3.6 + 0.3
+
+
+@pytest.fixture(scope="module")
+def shot():
+    model = fw.Model({"vp": np.full((60, 40), 2000.0), "rho": 1500}, 8.0)
+    source, line = (
+        fw.Source("p", (100, 120), fw.ricker(14, 1e-3, 420)),
+        [(400, z) for z in range(0, 313, 24)],
+    )
+    survey = fw.Survey([fw.Shot(source, fw.Receivers(["p", "vx"], line))], 1e-3, 420)
+    return fw.Solver(fw.equations.acoustic_first_order()), model, survey
+
+
+def test_snapshots_are_what_receivers_record(shot):
+    solver, model, survey = shot
+    (traces,), frames = (
+        solver.simulate(model, survey),
+        solver.snapshots(model, survey, [0.271, 0.25]),
+    )
+    for name in traces:
+        assert misfit(frames[name][:, 50, ::3], traces[name][:, [271, 250]].T) < 1e-3
+
+
+@pytest.mark.parametrize("build", [fw.equations.acoustic_first_order, fw.equations.acoustic])
+def test_snapshots_in_the_printed_formula_give_the_gradient(shot, build):
+    solver, (_, model, survey) = fw.Solver(build()), shot
+    survey = fw.Survey(
+        fw.Shot(survey[0].sources, fw.Receivers("p", survey[0].positions["p"])),
+        survey.dt,
+        survey.nt,
+    )
+    observed = solver.simulate(model.replace(vp=2050), survey)
+    forward = solver.snapshots(model, survey, survey.times)["p"].astype(float)
+    adjoint = solver.adjoint_snapshots(model, survey, observed, survey.times)["p"]
+    system, rate = solver.system, np.gradient(forward, survey.dt, axis=0)
+    values = {
+        system.fields["p"].diff(fw.t, 2): np.gradient(rate, survey.dt, axis=0),
+        system.fields["p"].diff(fw.t): rate,
+        system.adjoint_fields["p"]: adjoint,
+        **{symbol: model[name] for name, symbol in system.parameters.items()},
+    }
+    integrand = sp.lambdify(list(values), system.gradients()["vp"])(*values.values())
+    exact = solver.gradient(model, survey, observed)[1]["vp"]
+    assert (
+        misfit((integrand.sum(axis=0) * survey.dt * 8**2)[18:46, 2:-2], exact[18:46, 2:-2]) < 0.02
+    )
+
+
+def test_figures_have_true_axes_and_units(shot, tmp_path):
+    solver, model, survey = shot
+    (traces,), times = solver.simulate(model, survey), [0.15, 0.2, 0.25]
+    frames = solver.snapshots(model, survey, times)
+    gradient = solver.gradient(model, survey, [{n: 0 * a for n, a in traces.items()}])[1]
+    for figure, unit in (
+        (fw.plot.model(model, "vp", survey=survey), "vp (m/s)"),
+        (fw.plot.snapshots(model, frames, times), "p (Pa)"),
+        (fw.plot.gradient(model, gradient, "vp"), "∂misfit/∂vp (per m/s)"),
+    ):
+        (image,) = figure.axes[0].images
+        assert image.get_extent() == [-4, 476, 316, -4]
+        assert image.colorbar.ax.get_ylabel() == unit
+    panel = fw.plot.gather(traces, survey).axes[0]
+    assert (panel.get_xlabel(), panel.get_ylabel()) == ("receiver z (m)", "time (s)")
+    assert (
+        fw.plot.energy(times, solver.energy(model, survey, times)).axes[0].get_xlabel()
+        == "time (s)"
+    )
+    fw.plot.animate(model, frames, times).save(tmp_path / "waves.gif", writer="pillow")
+    assert (tmp_path / "waves.gif").read_bytes().startswith(b"GIF")
+
+
+@pytest.mark.parametrize("shape", [(30,), (10, 8, 6)])
+def test_lines_and_volumes_can_be_drawn(shape):
+    model = fw.Model({"vp": np.arange(np.prod(shape)).reshape(shape)}, 5.0)
+    axes = fw.plot.model(model, y=10.0).axes[0]
+    drawn = axes.lines[0].get_ydata() if len(shape) == 1 else axes.images[0].get_array().T
+    np.testing.assert_array_equal(drawn, model["vp"] if len(shape) == 1 else model["vp"][:, 2])
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
+def test_tutorials_run(path):
+    notebook = NotebookClient(
+        nbformat.read(path, 4), timeout=600, extra_arguments=["--ip=127.0.0.1"]
+    ).execute()
+    assert any(
+        "image/png" in output.get("data", {})
+        for cell in notebook.cells
+        for output in cell.get("outputs", [])
+    )
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/your-own-equation.md"])
+def test_the_manuals_examples_run(page):
+    scope = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+        exec(block, scope)
+    assert isinstance(scope["system"], fw.System)
