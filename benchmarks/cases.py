@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import symfwi as fw
-from symfwi.examples.marmousi import marmousi2
+from symfwi.examples.datasets import marmousi2
 
 FREQUENCY, SPACING = 7.0, 20.0
 warnings.simplefilter("ignore", fw.errors.ResolutionWarning)
@@ -29,7 +29,7 @@ class Case:
         )
 
     def values(self, change=0.0):
-        """Marmousi2, or in 3D a gradient with depth. `change` speeds up the rock below the survey."""
+        """Marmousi2, or in 3D a gradient with depth. `change` speeds up the deeper part."""
         if self.ndim == 2:
             values = dict(marmousi2("marine"))
         else:

@@ -102,7 +102,8 @@ def by_storage():
 def many_shots():
     few, many = (measured("K2", {"steps": 500}, shots, 2)["added"] for shots in (10, 200))
     print(
-        f"\nK2 gradient of 500 steps on two cores: {megabytes(few)} MB for 10 shots, {megabytes(many)} MB for 200"
+        f"\nK2 gradient of 500 steps on two cores: "
+        f"{megabytes(few)} MB for 10 shots, {megabytes(many)} MB for 200"
     )
 
 
@@ -128,14 +129,16 @@ def scaling():
     }
     t = best_times(jobs, dict.fromkeys(jobs, 2))
     print(
-        f"\nElastic gradient: ten times the cells take {t['cells'] / t['base']:.1f} times as long, ten times the steps {t['steps'] / t['base']:.1f}"
+        f"\nElastic gradient: ten times the cells take {t['cells'] / t['base']:.1f} times as long, "
+        f"ten times the steps {t['steps'] / t['base']:.1f}"
     )
 
 
 def large():
     found = measured("K5", {"size": 200, "steps": 1000}, 1, 2, memory="7 GB")
     print(
-        f"\nElastic gradient of 200^3 cells and 1000 steps with memory='7 GB' on two cores: {found['storage']}, "
-        f"{found['seconds']:.0f} s (planned {found['expected']:.0f}), process peak {megabytes(found['peak'])} MB, "
+        f"\nElastic gradient of 200^3 cells and 1000 steps with memory='7 GB' on two cores: "
+        f"{found['storage']}, {found['seconds']:.0f} s (planned {found['expected']:.0f}), "
+        f"process peak {megabytes(found['peak'])} MB, "
         f"added {megabytes(found['added'])} MB (planned {megabytes(found['planned'])})"
     )

@@ -7,7 +7,7 @@ import torch
 from cases import FREQUENCY, SPACING
 
 # The sparsest sampling that divides the steps and leaves Deepwave's gradient as exact as ours.
-SAMPLING = {2000: 10, 300: 10}
+SAMPLING = 10
 # For Marmousi2's density contrasts Deepwave bounds the stable step at 1.37 ms, and would take two
 # steps for each of the case's. 1.5 ms is stable, so it is spared that.
 for name in ("elastic_stability_speed", "pressure_stability_speed"):
@@ -16,7 +16,7 @@ for name in ("elastic_stability_speed", "pressure_stability_speed"):
 
 class Peer:
     def __init__(self, case, shots=1, cores=1):
-        self.case, self.cores, self.sampling = case, cores, SAMPLING[case.steps]
+        self.case, self.cores = case, cores
         self.sources = torch.tensor(case.sources(shots))[:, None]
         self.receivers = torch.tensor(case.receivers()).repeat(shots, 1, 1)
         self.values, self.observed = case.values(), 0.0
@@ -27,19 +27,15 @@ class Peer:
     def forward(self):
         return self._run(self._tensors(self.values, False), 1).numpy()
 
-    def gradient(self, sampling=None):
+    def gradient(self):
         model = self._tensors(self.values, True)
-        residual = self._run(model, sampling or self.sampling) - self.observed
+        residual = self._run(model, SAMPLING) - self.observed
         # A misfit near one keeps the adjoint field clear of float32's limits.
         size = float(residual.detach().abs().max()) ** 2
         (0.5 * (residual**2).sum() / size).backward()
         return {
             name: self.case.dt * size * t.grad.numpy().astype(float) for name, t in model.items()
         }
-
-    def exact_gradient(self):
-        """Every step in 2D. In 3D every fifth, as the whole history does not fit the machine."""
-        return self.gradient(1 if self.case.ndim == 2 else 5)
 
     def _tensors(self, values, differentiable):
         torch.set_num_threads(self.cores)

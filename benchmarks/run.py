@@ -17,13 +17,16 @@ def inversion():
     result = task.invert(observed)
     errors = ", ".join(f"{name} {error:.0f}" for name, error in task.errors(result.model).items())
     print(
-        f"\nT2: errors {errors} m/s, {result.history[-1].evaluations} evaluations, {time.perf_counter() - start:.0f} s"
+        f"\nT2: errors {errors} m/s, {result.history[-1].evaluations} evaluations, "
+        f"{time.perf_counter() - start:.0f} s"
     )
 
 
 if __name__ == "__main__":
     parts = {
         "speed": lambda: speed.against_deepwave(options.cases, options.peer_repeats_3d),
+        "agreement": lambda: speed.agreement(options.cases),
+        "machine": lambda: speed.against_the_machine(options.cases),
         "cores": speed.two_cores,
         "devito": speed.against_devito,
         "startup": startup.report,

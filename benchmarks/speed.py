@@ -16,76 +16,46 @@ from symfwi.modeling.course import Course
 
 
 def against_deepwave(names, repeats_3d):
-    """Times of both sides, and the evidence that they did the same work."""
     from peer import Peer
 
-    ratios, evidence, ours_times = {"forward": [], "gradient": []}, [], {}
+    ratios = {"forward": [], "gradient": []}
 
-    def rows():
-        for name in names:
-            case = CASES[name]
-            Peer(replace(case, steps=300, size=20) if case.ndim == 3 else case).forward()
-            for cores in (1, 2):
-                shots = 4 if cores == 2 and case.ndim == 2 else 1
-                sides = {"ours": Ours(case, shots, cores), "peer": Peer(case, shots, cores)}
-                checked = cores == (1 if case.ndim == 2 else 2)
-                for side in sides.values() if checked else ():
-                    side.observe()
-                sides["ours"].forward(), sides["ours"].gradient()
-                last = {}
-                jobs = {
-                    (side, work): lambda s=side, w=work: last.update(
-                        {(s, w): getattr(sides[s], w)()}
-                    )
-                    for work in ratios
-                    for side in sides
-                }
-                slow = repeats_3d if case.ndim == 3 else 3
-                t = best_times(jobs, {job: slow if job[0] == "peer" else 3 for job in jobs})
-                cells = []
-                for work, found in ratios.items():
-                    found.append(t["peer", work] / t["ours", work])
-                    cells += [
-                        f"{t['ours', work]:.2f}",
-                        f"{t['peer', work]:.2f}",
-                        f"{found[-1]:.1f}",
-                    ]
-                ours_times[name, cores] = t["ours", "forward"]
-                yield [
-                    name,
-                    cores,
-                    shots,
-                    *cells,
-                    f"{t['ours', 'gradient'] / t['ours', 'forward']:.2f}",
-                ]
-                if checked:
-                    errors = [difference(last["peer", work], last["ours", work]) for work in ratios]
-                    errors += [
-                        difference(last[s, "gradient"], sides[s].exact_gradient()) for s in sides
-                    ]
-                    evidence.append([name, *(f"{error:.0e}" for error in errors)])
+    def row(name, cores):
+        case = CASES[name]
+        shots = 4 if cores == 2 and case.ndim == 2 else 1
+        sides = {"ours": Ours(case, shots, cores), "peer": Peer(case, shots, cores)}
+        Peer(replace(case, steps=50, size=40), shots, cores).gradient()
+        sides["ours"].forward(), sides["ours"].gradient()
+        jobs = {(s, work): getattr(side, work) for work in ratios for s, side in sides.items()}
+        slow = repeats_3d if case.ndim == 3 else 3
+        t = best_times(jobs, {job: slow if job[0] == "peer" else 3 for job in jobs})
+        cells = []
+        for work, found in ratios.items():
+            found.append(t["peer", work] / t["ours", work])
+            cells += [f"{t['ours', work]:.2f}", f"{t['peer', work]:.2f}", f"{found[-1]:.1f}"]
+        return [name, cores, shots, *cells, f"{t['ours', 'gradient'] / t['ours', 'forward']:.2f}"]
 
-    header = [
-        "Case",
-        "Cores",
-        "Shots",
-        "Forward, s",
-        "Deepwave, s",
-        "Ratio",
-        "Gradient, s",
-        "Deepwave, s",
-        "Ratio",
-    ]
-    table([*header, "Gradient / forward"], rows())
+    header = ["Case", "Cores", "Shots", "Forward, s", "Deepwave, s", "Ratio", "Gradient, s"]
+    header += ["Deepwave, s", "Ratio", "Gradient / forward"]
+    table(header, (row(name, cores) for name in names for cores in (1, 2)))
     for work, found in ratios.items():
-        print(
-            f"{work}: geometric mean {statistics.geometric_mean(found):.1f}, least {min(found):.1f}"
-        )
-    table(
-        ["Case", "Traces differ by", "Gradients differ by", "Our sampling error", "Deepwave's"],
-        evidence,
-    )
-    against_the_machine({name: ours_times[name, 1] for name in names})
+        mean = statistics.geometric_mean(found)
+        print(f"{work}: geometric mean {mean:.1f}, least {min(found):.1f}")
+
+
+def agreement(names):
+    """The evidence that both sides do the same work."""
+    from peer import Peer
+
+    def row(name):
+        ours, peer = Ours(CASES[name], cores=2), Peer(CASES[name], cores=2)
+        ours.observe(), peer.observe()
+        exact = ours.exact_gradient()
+        errors = [difference(peer.forward(), ours.forward())]
+        errors += [difference(side.gradient(), exact) for side in (ours, peer)]
+        return [name, *(f"{error:.0e}" for error in errors)]
+
+    table(["Case", "Traces differ by", "Our gradient is off by", "Deepwave's"], map(row, names))
 
 
 def two_cores():
@@ -93,7 +63,8 @@ def two_cores():
     sides[2].gradient()
     t = best_times({cores: side.gradient for cores, side in sides.items()}, {1: 2, 2: 2})
     print(
-        f"\nK1 gradient of 8 shots: {t[1]:.1f} s on one core, {t[2]:.1f} s on two, ratio {t[1] / t[2]:.2f}"
+        f"\nK1 gradient of 8 shots: {t[1]:.1f} s on one core, {t[2]:.1f} s on two, "
+        f"ratio {t[1] / t[2]:.2f}"
     )
 
 
@@ -172,18 +143,18 @@ def machine_limits():
     return 3 * a.nbytes / t["stream"], 2 * 192 * rounds / t["peak"]
 
 
-def against_the_machine(seconds):
-    """The least traffic and arithmetic of the cells that were updated, outside the layers' extras."""
+def against_the_machine(names):
+    """The least traffic and arithmetic of the updated cells, without the layers' extras."""
     bandwidth, arithmetic = machine_limits()
     print(
-        f"\nOne core streams {bandwidth / 1e9:.1f} GB/s and peaks at {arithmetic / 1e9:.0f} GFLOP/s."
+        f"\nOne core streams {bandwidth / 1e9:.1f} GB/s, and does {arithmetic / 1e9:.0f} GFLOP/s."
     )
 
     def row(name):
         ours = Ours(CASES[name])
         medium, timeline = ours.solver._prepare(ours.model, ours.survey)
         course, program = Course(medium, timeline, ours.survey[0]), medium.engine.plain
-        rate = course.cells.sum() / seconds[name]
+        rate = course.cells.sum() / best_times({name: ours.forward}, {name: 3})[name]
         statements = [
             s
             for sweep in program.sweeps
@@ -216,5 +187,5 @@ def against_the_machine(seconds):
             "Of the bandwidth",
             "Of the arithmetic peak",
         ],
-        map(row, seconds),
+        map(row, names),
     )

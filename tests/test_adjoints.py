@@ -144,7 +144,7 @@ def test_adjoint_and_gradient(name):
 
         return (8 * (at(1e-4) - at(-1e-4)) - (at(2e-4) - at(-2e-4))) / 12e-4
 
-    # The cells of a source, of a receiver, of the top and of a corner, each with a weight of its own.
+    # The cells of a source, of a receiver, the top and a corner, each with its own weight.
     places = survey[0].receivers[0].positions
     special = np.zeros(model.shape)
     special[tuple(np.rint(places / model.spacing).astype(int).T)] = [1.0, 0.7, 0.5, 1.3, 1.9]

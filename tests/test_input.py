@@ -106,7 +106,7 @@ def test_bad_surveys(options, words):
 
 def test_a_position_in_the_air():
     model = fw.Model(rock(), 10.0, elevation=np.full(30, -40.0))
-    with pytest.raises(SurveyError, match="20 m above the ground. Use model.drape"):
+    with pytest.raises(SurveyError, match=r"20 m above the ground. Use model.drape"):
         fw.Solver(eq.elastic()).simulate(model, survey())
     np.testing.assert_allclose(model.drape([5, 15], depth=2), [(5, 42), (15, 42)])
 
@@ -158,7 +158,7 @@ def test_a_coarse_grid_warns_with_a_spacing_that_would_do():
 
 
 def test_a_missing_compiler_gets_a_plain_message():
-    with pytest.raises(CompilerError, match="needs a C compiler.*apt install gcc"):
+    with pytest.raises(CompilerError, match=r"needs a C compiler.*apt install gcc"):
         fw.Solver(eq.elastic()).simulate(rock(), survey())
 
 

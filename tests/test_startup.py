@@ -54,7 +54,8 @@ def test_eight_at_once_then_any_grid_then_a_corrupt_entry(tmp_path):
 def test_a_killed_compilation_leaves_nothing_in_the_way(tmp_path):
     compiler, started = tmp_path / "slow-cc", tmp_path / "started"
     compiler.write_text(
-        f'#!/bin/sh\nif [ "$1" != --version ] && mkdir {started}; then sleep 300; fi\nexec gcc "$@"\n'
+        f'#!/bin/sh\nif [ "$1" != --version ] && mkdir {started}; then sleep 300; fi\n'
+        'exec gcc "$@"\n'
     )
     compiler.chmod(0o755)
     options = {"CC": str(compiler), "TMPDIR": str(tmp_path)}

@@ -106,8 +106,7 @@ def test_auto_falls_back_as_memory_shrinks(solid):
         plan = solver.replace(memory=memory).plan(model, survey)
         assert plan.memory <= memory
         chosen[plan.storage] = worst(gradient(solid[0], memory=memory), exact)
-    assert list(chosen)[0] == "checkpoint"
-    assert list(chosen)[-1] == "sampled"
+    assert list(chosen) == ["checkpoint", "sampled"]
     assert max(chosen.values()) < 0.005
 
 

@@ -118,7 +118,7 @@ def test_wesdorp_first_order_acoustic():
 
 
 def test_wesdorp_general_recipe():
-    # Its fifth system is the template T s'' - C s' - A s = 0, here with matrices that are not symmetric.
+    # The fifth system is the template T s'' - C s' - A s = 0, here with unsymmetric matrices.
     s = sp.Matrix([u, v])
     mass, damping, stiffness = (sp.Matrix(2, 2, sp.symbols(f"{name}0:4")) for name in "TCA")
     system = fw.System(
@@ -274,7 +274,7 @@ def test_rock_relations():
     assert fw.relations.brocher_density([6000.0])[0] == pytest.approx(2717, abs=5)
     assert fw.relations.gardner_density(3048.0) == pytest.approx(2300, abs=5)
     assert fw.relations.brocher_vs(9000, outside="clip") == fw.relations.brocher_vs(8000)
-    with pytest.raises(ModelError, match="1500 to 8000 m/s.*km/s"):
+    with pytest.raises(ModelError, match=r"1500 to 8000 m/s.*km/s"):
         fw.relations.brocher_vs(np.array([3.0, 4.5]))
 
 

@@ -35,7 +35,7 @@ class Home:
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """`target = sum(terms)`, or `+=`, on the whole grid, in one axis's strips or in listed cells."""
+    """`target = sum(terms)`, or `+=`, on the grid, in one axis's strips or in listed cells."""
 
     target: str
     terms: tuple[Term, ...]
@@ -209,7 +209,9 @@ def _statements(step: Step, homes: Mapping[str, Home]) -> list[Statement]:
     statements = []
     for update in step.updates[1:]:
         sampled = _is_sampled(update, step)
-        pieces: dict[object, list[Term]] = {} if update.role is Role.SERIES else {update.strip: []}
+        pieces: dict[str | int | None, list[Term]] = (
+            {} if update.role is Role.SERIES else {update.strip: []}
+        )
         for term in update.terms:
             key = homes[term.source].arena if term.has(Sparse) else term.strip
             pieces.setdefault(key, []).append(term)
@@ -276,7 +278,7 @@ def _extends(
 
 
 def _fuse_strips(loops: list[Loop], homes: Mapping[str, Home], step: Step) -> list[Loop]:
-    """Let the loop over the strips do the whole row's work there, so that the two share stencils."""
+    """Let the loop over the strips do the row's work there, so that the two share stencils."""
     rows = [k for k, loop in enumerate(loops) if loop.part == "row"]
     if not rows:
         return loops

@@ -91,7 +91,7 @@ class Run:
     def _pipeline(
         self, run: Callable[[int, int], None], blocks: NDArray, tiles: NDArray, threads: int
     ) -> None:
-        """Give blocks of steps to the threads in turn, each trailing the one before by some tiles."""
+        """Give blocks of steps to the threads in turn, each some tiles behind the last."""
         starts = np.flatnonzero(np.r_[True, (np.diff(blocks) != 0) | (np.diff(tiles) != 0)])
         work: dict[int, list[tuple[int, int, int]]] = {}
         for start, stop in zip(starts.tolist(), [*starts[1:].tolist(), len(blocks)]):

@@ -55,6 +55,7 @@ def choose_tiling(
     rows = 0.55 * _cache_bytes() / row
     if not outer or math.prod(shape) <= rows:
         return Tiling(skews, advance, shape, 1)
+    widths: tuple[int, ...]
     if outer == 1:
         widths, steps = (max(int(rows) - 2 * advance[0], 2 * advance[0], 4),), 16
     else:
@@ -84,7 +85,7 @@ def list_tasks(
     step = block * depth + level
     keep = step < count
     step = np.minimum(step, count - 1)
-    keep &= (windows[:, :, 0] <= windows[:, :, 1]).all(axis=1)[step]
+    keep &= np.diff(windows).min(axis=(1, 2))[step] >= 0
     lows = []
     for axis, (index, width) in enumerate(zip(tile, tiling.widths)):
         lows.append(layout.offsets[axis] + index * width - level * tiling.advance[axis])

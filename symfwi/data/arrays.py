@@ -32,9 +32,11 @@ def finite_array(
 
 def is_count(value: object, least: int = 1) -> bool:
     """Whether a value is a whole number, and at least `least`."""
-    return isinstance(value, int | np.integer) and not isinstance(value, bool) and value >= least
+    return (
+        isinstance(value, int | np.integer) and not isinstance(value, bool) and int(value) >= least
+    )
 
 
 def is_positive(value: object) -> bool:
     """Whether a value is one finite number above zero."""
-    return isinstance(value, int | float | np.integer | np.floating) and 0 < value < np.inf
+    return isinstance(value, int | float | np.integer | np.floating) and 0 < float(value) < np.inf

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -92,7 +93,7 @@ def arrange(rates: Rates, staggering: Staggering, *, compact: bool) -> Dynamics:
         for term, mutual in terms:
             bare = sp.Mul(*term.coefficients[1:]).is_number
             if bare and (len(term.axes) < 2 or compact):
-                atom = Atom(term.field, *term.axes[:1], degree=len(term.axes))
+                atom = Atom(term.field, (*term.axes, -1)[0], len(term.axes))
                 entries.append((atom, term.product, mutual))
             else:
                 number, outer = term.coefficients[0].as_coeff_Mul()
@@ -149,7 +150,7 @@ def _blocks(
                 for other in group
             )
         ]
-        groups = [g for g in groups if g not in linked] + [[*sum(linked, []), name]]
+        groups = [g for g in groups if g not in linked] + [[*itertools.chain(*linked), name]]
     order = list(rows).index
     groups = sorted((sorted(group, key=order) for group in groups), key=lambda g: order(g[0]))
     return tuple(_block(group, rows, places, stages) for group in groups)

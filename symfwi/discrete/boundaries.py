@@ -82,12 +82,13 @@ def resolve_faces(system: System, boundaries: Boundaries, *, topography: bool = 
 
     top, ground = (system.ndim - 1, 0), None
     if topography:
-        ground = _face(system, stated.get(top, "free"), top[0])
-        if not isinstance(ground, Wall):
+        face = _face(system, stated.get(top, "free"), top[0])
+        if not isinstance(face, Wall):
             raise OptionError(
                 "The model has an elevation, so its top is the ground and cannot be "
                 f"{stated[top]!r}. Leave 'top' out of boundaries, or make it 'free'."
             )
+        ground = face
     sides = []
     for axis in range(system.ndim):
         low, high = (_face(system, stated.get((axis, k), default), axis) for k in (0, 1))
@@ -103,7 +104,7 @@ def _face(system: System, value: object, axis: int) -> Face:
     if value == "absorbing":
         return CPML()
     if isinstance(value, CPML) or value == PERIODIC:
-        return value  # type: ignore[return-value]
+        return value
     if isinstance(value, Wall):
         for name in value.zero - system.fields.keys():
             raise OptionError(f"The Wall's {name!r} is not a field. {choices(name, system.fields)}")
@@ -135,6 +136,6 @@ def _checked(system: System, wall: Wall, axis: int) -> Wall:
             if paired and (state in wall.zero) == (term.field in wall.zero):
                 raise OptionError(
                     f"{state!r} and {term.field!r} drive each other across a face of axis {axis}, "
-                    f"so a wall there must hold exactly one of them at zero; got {sorted(wall.zero)}."
+                    f"so a wall there must hold exactly one at zero; got {sorted(wall.zero)}."
                 )
     return wall

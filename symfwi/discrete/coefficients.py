@@ -153,7 +153,7 @@ class Coefficients:
 
     def _add(self, node: _Formula | _Mean, operands: Iterable[sp.Symbol]) -> sp.Symbol:
         if node not in self._symbols:
-            symbol = self._symbols[node] = self.symbol(f"c{len(self._nodes)}")
+            symbol = self._symbols[node] = self.symbol(f"c #{len(self._nodes)}")
             self._inputs[symbol] = self.inputs(sp.Tuple(*operands))
             self._nodes[symbol] = node
         return self._symbols[node]

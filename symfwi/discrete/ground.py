@@ -1,7 +1,7 @@
 """Topography, by cut cells.
 
 A cell that the ground cuts keeps its wave speeds, and has its mass and its stiffness scaled by its
-share of rock. Means of that share between the nodes then place the free surface within the cell, where a
+share of rock. Means of that share then place the free surface within the cell, where a
 staircase of whole cells would load it with half a cell of dead mass.
 """
 
@@ -87,7 +87,7 @@ class Cut:
     """What the ground adds to a first derivative of a value at a place.
 
     A staggered derivative is a two-point difference times a polynomial in the three-point
-    curvature. Taking that curvature among whole buried cells alone keeps the scheme's energy, leaves
+    curvature. Taking that curvature among whole buried cells alone keeps the energy, leaves
     a body that moves as one free of strain, and keeps wide taps away from light cells.
     """
 
@@ -130,4 +130,6 @@ class Cut:
         rows, columns = (
             np.ravel_multi_index(np.unravel_index(k, band), grid.shape) for k in result.coords
         )
-        return Entries(rows, columns, result.data).where(np.abs(result.data) > 1e-14)
+        return Entries(np.asarray(rows), np.asarray(columns), result.data).where(
+            np.abs(result.data) > 1e-14
+        )

@@ -164,5 +164,7 @@ def _line(stencil: Stencil, n: int, weights: Weights) -> sparse.csr_array:
 
 def _plane(grid: Grid, fixed: Mapping[int, int]) -> NDArray:
     """The numbers of the cells with given positions along some axes."""
-    ranges = [[fixed[a]] if a in fixed else np.arange(n) for a, n in enumerate(grid.shape)]
-    return np.ravel_multi_index(np.ix_(*ranges), grid.shape).ravel()
+    ranges = [
+        np.array([fixed[a]]) if a in fixed else np.arange(n) for a, n in enumerate(grid.shape)
+    ]
+    return np.ravel(sum(k * stride for k, stride in zip(np.ix_(*ranges), grid.strides)))

@@ -214,7 +214,7 @@ class Operators:
         """An input from another place, on the nodes, and the factor that it was weighted with.
 
         It is weighted by the root of the principal coefficient at home before it moves, and its
-        reader undoes that on the nodes. The coupling then keeps the energy positive at any contrast.
+        reader undoes that on the nodes. The energy then stays positive at any contrast.
         """
         operand, blocks = source.atoms[0][1].operand, (*self.dynamics.rates, *self.dynamics.fluxes)
         homes = [b for b in blocks if b.place == source.place]

@@ -66,7 +66,7 @@ class Sampler:
             index, signs = grid.fold(axis, index, half, odd)
             rows = np.moveaxis(values, axis, -1)
             moved = sum(rows[..., i] * w for i, w in zip(index.T, (weights * signs).T) if w.any())
-            values = np.moveaxis(moved, -1, axis)
+            values = np.moveaxis(np.asarray(moved), -1, axis)
         return values
 
     def volumes(self, field: str, cells: NDArray) -> NDArray:
@@ -135,7 +135,7 @@ class Sampler:
         low: NDArray | float,
         high: NDArray | float,
     ) -> tuple[NDArray, NDArray]:
-        """Narrow each column's range to the run of nodes that carry the waves of the point itself."""
+        """Narrow each column's range to the run of nodes that carry the point's own waves."""
         assert self._waves is not None
         grid, top = self._grid, np.array(self._grid.shape) - 1
         half = grid.ndim - 1 in half_axes(self._dynamics.places[field])

@@ -66,7 +66,7 @@ def weights(radius: int, spacing: tuple[float, ...]) -> dict[str, tuple[float, .
 
 
 def correction_series(radius: int) -> list[float]:
-    """The numbers q with `difference = two-point difference * sum(q[j] * three-point curvature**j)`."""
+    """The q in `difference = two-point difference * sum(q[j] * three-point curvature**j)`."""
     return [
         (-1) ** j * factorial(2 * j) / (16**j * factorial(j) ** 2 * (2 * j + 1))
         for j in range(radius)

@@ -19,7 +19,7 @@ from symfwi.symbolic.validity import Within
 
 
 def brocher_vs(vp: Any, *, outside: str = "raise") -> Any:
-    """Shear velocity by Brocher (2005), for vp from 1500 to 8000 m/s. It does not hold for water."""
+    """Shear velocity by Brocher (2005), for vp from 1500 to 8000 m/s. It is not for water."""
     formula = _polynomial([0.7858, -1.2344, 0.7949, -0.1238, 0.0064])
     return _apply("Brocher's shear velocity", formula, vp, (1500, 8000), outside)
 
@@ -56,7 +56,7 @@ def _apply(
         units = " That looks like km/s." if 0 < values.max() < 20 else ""
         raise ModelError(
             f"{name} holds for vp from {low} to {high} m/s, but vp spans {values.min():g} to "
-            f"{values.max():g}.{units} For positive values beyond the range, pass outside='clip' or "
+            f"{values.max():g}.{units} To go beyond that range, pass outside='clip' or "
             "outside='extrapolate'.",
             beyond,
         )

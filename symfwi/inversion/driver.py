@@ -110,14 +110,14 @@ def invert(
 
 
 def _checked_bands(bands: Sequence[float | None] | None, survey: Survey) -> list[float | None]:
-    corners = list(bands) if np.iterable(bands) else [bands]  # type: ignore[arg-type]
+    corners = list(bands) if np.iterable(bands) else [bands]
     lowest = 0.5 / (survey.nt * survey.dt)
-    if not corners or not all(c is None or (is_positive(c) and c > lowest) for c in corners):  # type: ignore[operator]
+    if not corners or not all(c is None or (is_positive(c) and c > lowest) for c in corners):
         raise OptionError(
             f"bands={bands!r} must list corner frequencies in Hz, each above {lowest:.3g}, the "
             "lowest that the record holds."
         )
-    return [None if corner is None else float(corner) for corner in corners]  # type: ignore[arg-type]
+    return [None if corner is None else float(corner) for corner in corners]
 
 
 def _progress_bar(total: int, shown: bool) -> tqdm:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,7 +35,8 @@ class Unknowns:
             for name in option if isinstance(option, Mapping) else ():
                 if name not in system.parameters:
                     raise OptionError(
-                        f"{label} names {name!r}, which is not a parameter. {choices(name, system.parameters)}"
+                        f"{label} names {name!r}, which is not a parameter. "
+                        f"{choices(name, system.parameters)}"
                     )
         if not isinstance(bounds, Mapping | None):
             raise OptionError(f"Give bounds by parameter, as in {{{names[0]!r}: (low, high)}}.")
@@ -89,10 +91,10 @@ class Unknowns:
             {n: cells if f.ndim else np.asarray(cells.any()) for n, f in self.free.items()}
         )
 
-    def _limits(self, system: System, name: str, pair: object) -> tuple[NDArray, NDArray]:
+    def _limits(self, system: System, name: str, pair: Any) -> tuple[NDArray, NDArray]:
         values, free = self.start[name], self.free[name]
         try:
-            low, high = (None, None) if pair is None else pair  # type: ignore[misc]
+            low, high = (None, None) if pair is None else pair
             floor = 0.0 if name in system._validity.nonnegative else -np.inf
             lower = np.broadcast_to(np.maximum(floor if low is None else low, floor), values.shape)
             upper = np.broadcast_to(
@@ -110,9 +112,9 @@ class Unknowns:
         outside = free & ((values < lower) | (values > upper))
         if outside.any():
             raise ModelError(
-                f"The starting {name!r} lies outside its bounds in {outside.sum()} cells, with values "
-                f"from {values[outside].min():g} to {values[outside].max():g}. Widen the bounds, or "
-                "leave those cells out with mask=.",
+                f"The starting {name!r} lies outside its bounds in {outside.sum()} cells, "
+                f"from {values[outside].min():g} to {values[outside].max():g}. Widen the bounds, "
+                "or leave those cells out with mask=.",
                 outside,
             )
         return lower, upper

@@ -91,7 +91,7 @@ def taylor_test(
     slope = sum(float(np.sum(gradient[name] * change)) for name, change in direction.items())
     if slope == 0:
         raise SurveyError(
-            "The gradient is zero, so there is nothing to test. Give observed data that differ from "
+            "The gradient is zero, so there is nothing to test. Give data that differ from "
             "the model's, and parameters that are not zero everywhere."
         )
 

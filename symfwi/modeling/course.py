@@ -48,7 +48,7 @@ class Course:
 
     @cached_property
     def windows(self) -> NDArray:
-        """The cells to update. What is skipped is below the round-off of float32, not of float64."""
+        """The cells to update. What is skipped is below float32's round-off, not float64's."""
         medium, count = self.medium, len(self.steps)
         if self._everywhere or medium.engine.dtype != np.float32 or medium.grid.faces.periodic:
             return windows.whole_grid(medium.grid, count)

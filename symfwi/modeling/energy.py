@@ -123,7 +123,7 @@ def _second_order(medium: Medium) -> Iterator[_Part]:
 
 
 def _common_factor(rates: Rates, state: str) -> sp.Expr | None:
-    """The one coefficient of all of a state's derivative terms, such as 1 / rho, if there is one."""
+    """The one coefficient of all a state's derivative terms, like 1 / rho, if it has one."""
     factors = {
         t.product.as_coeff_Mul()[1] for t in rates.terms[state] if t.axes and t.field != state
     }
@@ -131,12 +131,14 @@ def _common_factor(rates: Rates, state: str) -> sp.Expr | None:
 
 
 def _symmetriser(medium: Medium, first: list[str], second: list[str]) -> tuple[NDArray, NDArray]:
-    """The matrices W of both stages in each cell, with `W1 @ A10 = (W0 @ A01).T` along every axis."""
+    """Both stages' matrices W in each cell, with `W1 @ A10 = (W0 @ A01).T` along every axis."""
     rates, shape = medium.material.system._rates, medium.material.model.shape
 
     def table(entries: list[list[sp.Expr]]) -> NDArray:
         return np.moveaxis(
-            [[_values(medium, entry) for entry in row] for row in entries], (0, 1), (-2, -1)
+            np.array([[_values(medium, entry) for entry in row] for row in entries]),
+            (0, 1),
+            (-2, -1),
         )
 
     def coupling(rows: list[str], columns: list[str], axis: int) -> sp.Matrix:

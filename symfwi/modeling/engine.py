@@ -56,7 +56,7 @@ class Engine:
 
     @cached_property
     def inverses(self) -> dict[Matrix, tuple[sp.Expr, sp.Expr, Matrix]]:
-        """What the adjoint could invert: each determinant, the most it could be, and the inverse."""
+        """What the adjoint could invert, each with its determinant, its bound and inverse."""
         graph, found = self.scheme.coefficients, {}
 
         def entry(term: Term | None) -> sp.Expr:

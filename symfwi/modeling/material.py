@@ -61,7 +61,7 @@ class Material:
 
     @cached_property
     def waves(self) -> NDArray | None:
-        """The number of kinds of wave at each node of the grid, unless that is the same everywhere."""
+        """The number of kinds of wave at each node of the grid, unless that is uniform."""
         squares = self.system._waves.squares[-1]
         count = sum(np.asarray(evaluate(square, self.values) != 0, np.int8) for square in squares)
         if np.ptp(count) == 0:
@@ -84,7 +84,7 @@ class Material:
     def _needed_share(self, axis: int, side: int) -> float:
         waves = self.system._waves
         share = waves.backward_share(self.values, self.model.shape, axis, side)
-        # Tripled, as the share fades inwards; in steps, so that a small change of the model keeps it.
+        # Tripled, as the share fades inwards; in steps, so that a small change keeps it.
         share = min(math.ceil(3 * share / 0.05) * 0.05, 0.9)
         faces = self.grid.faces
         walls = [

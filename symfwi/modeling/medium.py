@@ -63,7 +63,9 @@ class Medium:
 
         self._lock = threading.RLock()
         self._cache: dict[object, Any] = {}
-        self._inputs = {symbol: grid.extend(value) for symbol, value in material.values.items()}
+        self._inputs: dict[sp.Symbol, Any] = {
+            symbol: grid.extend(value) for symbol, value in material.values.items()
+        }
         self._inputs.update(
             {mask: grid.ground.mask(mask) for mask in self.scheme.coefficients.masks}
         )
@@ -165,7 +167,7 @@ class Medium:
             gradient = self.grid.restrict(found[symbol])
             if not np.isfinite(gradient).all():
                 raise ModelError(
-                    f"The gradient for {name!r} is not finite, because a coefficient has no derivative "
+                    f"The gradient for {name!r} is not finite: a coefficient has no derivative "
                     "at this model, like a square root at zero. Move the model off that value.",
                     ~np.isfinite(gradient),
                 )
@@ -226,6 +228,6 @@ def _check_range(values: NDArray, dtype: np.dtype) -> None:
     largest = float(np.abs(values).max())
     if not largest < float(np.finfo(dtype).max) ** 0.45:
         raise ModelError(
-            f"A coefficient of the time step reaches {largest:.1e}, too much for {dtype.name}. Check "
+            f"A coefficient of the step reaches {largest:.1e}, too much for {dtype.name}. Check "
             "that the model is in SI units, or use dtype='float64'."
         )

@@ -110,7 +110,7 @@ class Planner:
         return min(self._most, int((self._budget - shared) // lane))
 
     def choose(self, programs: Linearisation, wanted: str, *, quick: bool = True) -> Choice:
-        """The fastest way to a gradient that fits. `quick` skips the figures if there is ample room."""
+        """The fastest way to a gradient that fits. `quick` skips the figures if it can."""
         sampled = wanted not in ("full", "checkpoint")
         sums = len(programs.coefficients) * self._cells
         shared = self._shared(programs.forward) + 8 * sums
@@ -254,7 +254,7 @@ def _check_disk(size: float) -> None:
     folder = tempfile.gettempdir()
     if size > (free := shutil.disk_usage(folder).free):
         raise ResourceError(
-            f"The wavefield needs {readable(size)} in {folder}, which has {readable(free)} free. Set "
+            f"The wavefield needs {readable(size)} in {folder}, with {readable(free)} free. Set "
             "TMPDIR to a folder with more room, or use storage='checkpoint'."
         )
 

@@ -49,10 +49,10 @@ def warn_if_coarse(material: Material, survey: Survey) -> None:
         enough = max(material.grid.spacing) * have / need
         digit = 10 ** (math.floor(math.log10(enough)) - 1)
         warnings.warn(
-            f"The slowest wave, {material.speeds.slowest:.4g} m/s at {highest_frequency(survey):.3g} "
-            f"Hz, has {have:.1f} points per wavelength, and order {2 * material.grid.radius} needs "
-            f"{need:.1f}. Use a spacing of {digit * (enough // digit):.2g} m or less, a higher order, or "
-            "a lower frequency.",
+            f"A wave of {material.speeds.slowest:.4g} m/s and {highest_frequency(survey):.3g} "
+            f"Hz has {have:.1f} points per wavelength, and order {2 * material.grid.radius} needs "
+            f"{need:.1f}. Use a spacing of {digit * (enough // digit):.2g} m or less, "
+            "a higher order, or a lower frequency.",
             ResolutionWarning,
             stacklevel=4,
         )

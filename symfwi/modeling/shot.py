@@ -93,7 +93,7 @@ class ShotRun:
         if not finite.all() or min(sizes, default=0.0) > _GROWTH:
             raise InstabilityError(
                 "The simulation grew without bound. Check the signs of the damping terms and that "
-                "the medium is passive. If the growth starts in the absorbing layers, give them more "
+                "the medium is passive. If it starts in the absorbing layers, give them more "
                 "damping along the layer, as in CPML(multiaxial=0.5)."
             )
 

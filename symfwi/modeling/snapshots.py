@@ -27,9 +27,9 @@ def forward_snapshots(shot: ShotRun, times: NDArray) -> dict[str, NDArray]:
 def adjoint_snapshots(
     shot: ShotRun, residuals: Mapping[str, NDArray], times: NDArray
 ) -> dict[str, NDArray]:
-    """The multiplier of each field's equation: minus the misfit's derivative by a source density."""
+    """Each equation's multiplier: minus the misfit's derivative by a source density."""
     medium, scheme = shot.medium, shot.medium.scheme
-    run = shot.adjoint(*medium.engine.kernels(adjoint=medium.engine.transposed), residuals)
+    run = shot.adjoint(medium.engine.kernels(adjoint=medium.engine.transposed)[0], residuals)
     ports = {f: [p for p in found if p.planes is None] for f, found in scheme.ports.items()}
     ports = {f: [p for p in found if p.stage == found[0].stage] for f, found in ports.items()}
     cells = np.arange(np.prod(medium.grid.shape))

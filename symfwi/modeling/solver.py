@@ -18,11 +18,11 @@ from symfwi.discrete.grid import Grid
 from symfwi.discrete.leapfrog import leapfrog
 from symfwi.discrete.stencils import Staggered
 from symfwi.errors import OptionError, SurveyError, choices
-from symfwi.modeling.acquisition import check_survey
 from symfwi.modeling.budget import as_bytes, default_budget
 from symfwi.modeling.course import Course
 from symfwi.modeling.energy import energy_history
 from symfwi.modeling.engine import Engine
+from symfwi.modeling.geometry import check_survey
 from symfwi.modeling.gradient import Contribution, Gradient, Total, differentiate, score
 from symfwi.modeling.material import Material, check_fit
 from symfwi.modeling.medium import Medium
@@ -158,7 +158,7 @@ class Solver:
             observed: The traces to match, laid out as `simulate` returns them.
             parameters: The parameters to differentiate by; all by default. Fewer cost less.
             misfit: A function of one shot's `(simulated, observed, dt)` that returns the misfit and
-                its derivative by each simulated sample. The default is `0.5 * dt * sum(residual**2)`.
+                its derivative by each simulated sample. The default is least squares.
             wavelets: Whether to fill `gradient.wavelets` too.
         """
         names = self._parameters(parameters)
@@ -225,20 +225,20 @@ class Solver:
     def energy(self, model: Model, survey: Survey, times: ArrayLike, *, shot: int = 0) -> NDArray:
         """The energy of one shot's waves inside the model, at the steps nearest to some times.
 
-        For the first-order built-in systems it is in joules: per metre in 2D, per square metre in 1D.
+        For the first-order built-in systems it is in J, or J/m in 2D and J/m² in 1D.
         """
         return energy_history(self._watched(model, survey, shot), _checked_times(times, survey))
 
     def plan(
         self, model: Model, survey: Survey, *, parameters: Iterable[str] | None = None
     ) -> Plan:
-        """What a gradient would take: its step, storage, memory and time. Nothing is compiled or run."""
+        """A gradient's step, storage, memory and time, without compiling or running."""
         medium, timeline = self._prepare(model, survey)
         programs = medium.linearisation(self._parameters(parameters))
         return self._planner(medium, timeline, survey).report(programs, self.storage)
 
     def check(self, model: Model, survey: Survey) -> None:
-        """Raise the error that a simulation would raise at its start, without compiling or running."""
+        """Raise any error in a model or a survey, without compiling or running."""
         self._prepare(model, survey)
 
     def wave_speeds(self, model: Model) -> tuple[float, float]:
@@ -347,7 +347,7 @@ def _narrowed(traces: NDArray, dtype: np.dtype) -> NDArray:
     largest, limits = max(traces.max(), -traces.min()), np.finfo(dtype)
     if largest > limits.max:
         raise SurveyError(
-            f"The traces reach {largest:.1e}, beyond the range of {dtype.name}. Scale the wavelets, or "
+            f"The traces reach {largest:.1e}, too much for {dtype.name}. Scale the wavelets, or "
             "use dtype='float64'."
         )
     return traces.astype(dtype, copy=False)

@@ -70,7 +70,7 @@ class StackTape(Tape):
 
     def record(self, forward: Run) -> None:
         for index in range(self._last + 1):
-            # Cells that round a row up to whole vectors are not written, and must not hold old values.
+            # Cells that round a row up to whole vectors are not written, but are compressed.
             if forward.layout.grid.shape[-1] % VECTOR:
                 self._filled(index).fill(0)
             self._advance(forward, index)
@@ -97,7 +97,7 @@ class FileStack:
             self._file.flush()
         except OSError as problem:
             raise ResourceError(
-                f"The wavefield could not be written to {tempfile.gettempdir()}: {problem.strerror}. "
+                f"The wavefield does not fit into {tempfile.gettempdir()}: {problem.strerror}. "
                 "Set TMPDIR to a folder with more room, or use storage='checkpoint'."
             ) from None
 
@@ -107,7 +107,7 @@ class FileStack:
         self._file.readinto(out.data)
 
     def __del__(self) -> None:
-        self._file.raw.close()  # type: ignore[attr-defined]
+        self._file.raw.close()
 
 
 class CheckpointTape(Tape):

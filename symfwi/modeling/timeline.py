@@ -37,7 +37,7 @@ class Timeline:
         self.recording = cache(self._recording)
 
     def position(self, times: NDArray | float, offset: float) -> NDArray:
-        """The fractional step in which something `offset` steps after its start meets some times."""
+        """The fractional steps whose start, plus `offset` steps, falls on some times."""
         return np.asarray(times) / self.dt + self.lead - offset
 
     def _feeding(self, stage: int) -> sparse.csr_array:
@@ -46,7 +46,7 @@ class Timeline:
         return _interpolation(times / self.interval, self.samples)
 
     def _recording(self, stage: int, order: int) -> sparse.csr_array:
-        """The matrix from a field at the steps to the samples of its time derivative of an order."""
+        """The matrix from a field at the steps to the samples of a time derivative of it."""
         position = self.position(np.arange(self.samples) * self.interval, (stage + 1) / 2)
         shifts, weights = np.zeros(1), np.ones(1)
         for _ in range(order):

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: install demo test lint benchmark
+
+install: $(VENV)/.core
+
+demo: $(VENV)/.core
+	$(BIN)/symfwi example demo
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto --dist worksteal -q
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: $(VENV)/.peer
+	$(BIN)/python benchmarks/run.py
+
+$(VENV)/.core: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "symfwi needs Python 3.11 or later: run make PYTHON=python3.11")'
+	@command -v $(firstword $(CC)) >/dev/null || command -v gcc >/dev/null || \
+	  { echo "symfwi needs a C compiler. Install gcc (Debian and Ubuntu: apt install gcc), or set CC."; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.core
+	$(BIN)/python -m pip install --quiet -e '.[dev]'
+	touch $@
+
+# The pinned PyTorch goes first, so that Deepwave does not pull in another build.
+$(VENV)/.peer: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet torch==2.13.0
+	$(BIN)/python -m pip install --quiet deepwave==0.1.0
+	touch $@
