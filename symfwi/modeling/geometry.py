@@ -79,5 +79,5 @@ def _check_positions(model: Model, positions: NDArray, label: str) -> None:
         for k in np.flatnonzero(height > model.spacing[-1] / 2)[:1]:
             raise SurveyError(
                 f"{label.format(k)} is at position {tuple(positions[k].tolist())}, "
-                f"{height[k]:g} m above the ground. Use model.drape to put it on or under the ground."
+                f"{height[k]:g} m above the ground. Use model.drape to put it on or under it."
             )
