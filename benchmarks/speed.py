@@ -24,7 +24,7 @@ def against_deepwave(names, repeats_3d):
         case = CASES[name]
         shots = 4 if cores == 2 and case.ndim == 2 else 1
         sides = {"ours": Ours(case, shots, cores), "peer": Peer(case, shots, cores)}
-        Peer(replace(case, steps=50, size=60), shots, cores).gradient()
+        Peer(replace(case, steps=10), shots, cores).gradient()
         sides["ours"].forward(), sides["ours"].gradient()
         jobs = {(s, work): getattr(side, work) for work in ratios for s, side in sides.items()}
         slow = repeats_3d if case.ndim == 3 else 3
