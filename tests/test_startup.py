@@ -93,3 +93,15 @@ def test_operators_and_their_code_are_open_and_built_once():
     assert solver.code()["forward"] == str(operators["forward"])
     assert "#pragma omp simd" in solver.code()["adjoint"]
     assert np.float32(1e-30) * np.float32(1e-10) > 0
+
+
+def test_the_code_for_a_model_is_what_its_gradient_runs():
+    # Where there is no shear strength, the adjoint cannot divide by it, and takes another form.
+    model = fw.Model({"vs": np.where(np.arange(60) < 10, 0, 2000.0), "rho": 2000}, 5.0)
+    shot = fw.Shot(fw.Source("vy", 150.0, fw.ricker(15, 1e-3, 200)), fw.Receivers("vy", [250.0]))
+    solver = fw.Solver(fw.equations.sh(1))
+    solver.gradient(model, fw.Survey([shot], 1e-3, 200), [{"vy": np.zeros((1, 200))}])
+    (engine,) = solver._engines.values()
+    ran = {kernel.name: kernel.code for kernel in engine._kernels.values()}
+    assert solver.code(model) == ran
+    assert solver.code()["adjoint"] != ran["adjoint"]

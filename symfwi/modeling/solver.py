@@ -249,7 +249,8 @@ class Solver:
     def operators(self, model: Model | None = None) -> dict[str, Any]:
         """The Devito Operators "forward" and "adjoint" of a gradient for all parameters.
 
-        Give the model if it has topography or needs multiaxial damping, which change the code.
+        Give the model to see the code that runs on it: topography, water and multiaxial
+        damping change that.
         """
         return {name: kernel.operator for name, kernel in self._kernels(model).items()}
 
@@ -269,10 +270,13 @@ class Solver:
     def _kernels(self, model: Model | None) -> dict[str, Kernel]:
         if model is None:
             engine = self._engine(resolve_faces(self.system, self.boundaries), sponge=False)
+            programs = engine.linearisation(self.system.parameters)
         else:
             material = self._material(model)
             engine = self._engine(material.grid.faces, any(material.shares.values()))
-        programs = engine.linearisation(self.system.parameters)
+            # Any sampling interval serves: the time step is an argument of the code.
+            medium = Medium(engine, material, 1.0, self.max_speed)
+            programs = medium.linearisation(self.system.parameters)
         kernels = engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
         return dict(zip(("forward", "adjoint"), kernels))
 
