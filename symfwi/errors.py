@@ -53,12 +53,28 @@ class DataError(SymfwiError, OSError):
     """A public data file is missing, damaged or out of reach."""
 
 
+class FileError(SymfwiError, ValueError):
+    """A file is damaged, ambiguous or of an unknown kind, or cannot hold what it is given."""
+
+
+class RestartError(SymfwiError, RuntimeError):
+    """An output folder belongs to another run, is in use, or cannot be read."""
+
+
 class SymfwiWarning(UserWarning):
     """Base of every warning that symfwi gives."""
 
 
 class ResolutionWarning(SymfwiWarning):
     """The grid or the record is too coarse for the wavelet."""
+
+
+class CycleSkipWarning(SymfwiWarning):
+    """The starting model's waves arrive more than half a period from the observed ones."""
+
+
+class FileWarning(SymfwiWarning):
+    """A file was read, but something in it is doubtful."""
 
 
 def choices(word: object, known: Iterable[str]) -> str:
