@@ -1,0 +1,35 @@
+"""Read and write traces, models and tables."""
+
+from symfwi.io.formats import TRACE_FORMATS, identify, read_traces
+from symfwi.io.gathering import read_records
+from symfwi.io.grid import Grid
+from symfwi.io.grids import read_grid
+from symfwi.io.models import read_model
+from symfwi.io.own_model import write_model
+from symfwi.io.picks import Picks, read_picks
+from symfwi.io.records import Records
+from symfwi.io.summary import describe
+from symfwi.io.tables import Table, read_table
+from symfwi.io.text import read_text
+from symfwi.io.traces import Traces
+from symfwi.io.writing import write_traces
+
+__all__ = [
+    "TRACE_FORMATS",
+    "Grid",
+    "Picks",
+    "Records",
+    "Table",
+    "Traces",
+    "describe",
+    "identify",
+    "read_grid",
+    "read_model",
+    "read_picks",
+    "read_records",
+    "read_table",
+    "read_text",
+    "read_traces",
+    "write_model",
+    "write_traces",
+]

@@ -1,0 +1,136 @@
+"""Recognise files by their content, and open those that hold traces."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symfwi.data.arrays import is_positive
+from symfwi.errors import FileError, OptionError
+from symfwi.io import hdf5, radar, seg2, segy
+from symfwi.io.binary import ORDERS
+from symfwi.io.files import PathLike, check_choice, existing, peek
+from symfwi.io.own_traces import open_own
+from symfwi.io.picks import has_picks
+from symfwi.io.rsf import END_OF_HEADER, is_rsf
+from symfwi.io.text import as_text
+from symfwi.io.trace_headers import Places
+from symfwi.io.traces import Headers, Store, Traces
+
+_OPENERS: dict[str, Callable[..., tuple[Store, Headers]]] = {
+    "segy": segy.open_segy,
+    "su": segy.open_su,
+    "seg2": seg2.open_seg2,
+    "dt1": radar.open_dt1,
+    "dzt": radar.open_dzt,
+    "symfwi-traces": open_own,
+}
+TRACE_FORMATS = tuple(_OPENERS)
+_MAGIC = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"CDF\x01": "netcdf", b"CDF\x02": "netcdf"}
+_TESTS = {
+    "seg2": seg2.is_seg2,
+    "segy": segy.is_segy,
+    "dzt": radar.is_dzt,
+    "dt1": radar.is_dt1,
+    "su": segy.is_su,
+}
+# A suffix counts only where the content is too damaged to tell, and then picks the message.
+_SUFFIXES = {".sgy": "segy", ".segy": "segy", ".sg2": "seg2", ".h5": "hdf5", ".nc": "netcdf"}
+_SUFFIXES |= {f".{name}": name for name in ("su", "seg2", "dt1", "dzt", "npy", "npz", "hdf5")}
+
+
+def identify(path: PathLike) -> str:
+    """The name of a file's format, from its content.
+
+    Traces are in one of `TRACE_FORMATS`: "segy" (which may hold a grid instead), "su", "seg2",
+    "dt1", "dzt" and "symfwi-traces". Grids are in "symfwi-model", "hdf5", "netcdf", "npy", "npz"
+    or "rsf". Picks are "sgt", any other text is "text", and all else is "raw".
+    """
+    file = existing(path)
+    head = peek(file, 0, 2**16)
+    if not head:
+        raise FileError(f"{file} is empty. Copy or write it again.")
+    if head.startswith(hdf5.MAGIC):
+        with hdf5.opened(file) as store:
+            kind = hdf5.word(store, "format")
+            other = "netcdf" if "_NCProperties" in store.attrs else "hdf5"
+        return kind if kind in hdf5.VERSIONS else other
+    for magic, name in _MAGIC.items():
+        if head.startswith(magic):
+            return name
+    if is_rsf(as_text(head.partition(END_OF_HEADER)[0]) or ""):
+        return "rsf"
+    suffix = file.suffix.lower()
+    if (text := as_text(head)) is not None and suffix not in _SUFFIXES:
+        return "sgt" if has_picks(text) or suffix == ".sgt" else "text"
+    found = (name for name, test in _TESTS.items() if test(file, head))
+    return next(found, _SUFFIXES.get(suffix, "raw"))
+
+
+def read_traces(
+    path: PathLike,
+    *,
+    format: str | None = None,
+    dt: float | None = None,
+    delay: float | None = None,
+    byte_order: str | None = None,
+    headers: Places | None = None,
+    units: str | None = None,
+    vertical: str | None = None,
+    antennas: str | None = None,
+    channel: int | None = None,
+) -> Traces:
+    """Open a file of traces. Its headers are read now, and its samples when they are used.
+
+    Every option replaces what the file says, or what would be assumed.
+
+    Args:
+        path: The file.
+        format: One of `TRACE_FORMATS`.
+        dt: The sampling interval, in seconds.
+        delay: The time of the first sample, in seconds.
+        byte_order: "big" or "little" (SEG-Y, SU).
+        headers: Where trace header fields lie (SEG-Y, SU): a first byte counted from 1, a byte and
+            a type, or None to ignore one, as in `{"record": 17, "source_x": (181, "float32")}`.
+        units: The file's unit of length, such as "m" or "ft" (SEG-Y, SU, SEG-2).
+        vertical: "depth" if the elevation fields hold depths (SEG-Y, SU, SEG-2).
+        antennas: How the antennas moved (DT1): "profile", "cmp" or "warr".
+        channel: Which channel to read, counted from 1 (DZT).
+    """
+    file = existing(path)
+    check_choice("format", format, TRACE_FORMATS)
+    check_choice("byte_order", byte_order, ORDERS)
+    if dt is not None and not is_positive(dt):
+        raise OptionError(f"dt={dt!r} must be a positive time, in seconds.")
+    if delay is not None and not (
+        isinstance(delay, int | float | np.number) and abs(delay) < np.inf
+    ):
+        raise OptionError(f"delay={delay!r} must be a time, in seconds.")
+    if (format := format or identify(file)) not in _OPENERS:
+        what = "is in no known format" if format == "raw" else f"is a {format} file, not traces"
+        raise FileError(
+            f"{file} {what}. Traces are read from {', '.join(TRACE_FORMATS)}: pass format= if it "
+            "is one of these, or use read_grid for a model."
+        )
+    options: dict[str, Any] = {"byte_order": byte_order, "headers": headers, "units": units}
+    options |= {"vertical": vertical, "antennas": antennas, "channel": channel}
+    store, found = call(_OPENERS[format], file, format, options)
+    if dt is not None:
+        found.dt = float(dt)
+        found.notes.append(f"The sampling interval was given as {dt:g} s.")
+    if delay is not None:
+        found.delays = float(delay)
+        found.notes.append(f"The time of the first sample was given as {delay:g} s.")
+    return Traces(format, store, found)
+
+
+def call(reader: Callable[..., Any], path: Path, format: str, options: dict[str, Any]) -> Any:
+    """Run a format's reader with the options that were given, none of which it may ignore."""
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given.keys() - inspect.signature(reader).parameters.keys():
+        raise OptionError(f"{name}= does not apply to {path}, a {format} file. Leave it out.")
+    return reader(path, **given)

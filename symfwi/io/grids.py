@@ -1,0 +1,189 @@
+"""Read one array of a model from any format, into symfwi's axes and units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from symfwi.data.arrays import finite_array, is_count
+from symfwi.errors import FileError, OptionError
+from symfwi.io.binary import ORDERS
+from symfwi.io.containers import Preferred, open_hdf5, open_numpy
+from symfwi.io.files import FOOT, PathLike, check_choice, existing
+from symfwi.io.formats import call, identify, read_traces
+from symfwi.io.grid import Grid, Stored
+from symfwi.io.own_model import open_parameter
+from symfwi.io.raw import check_stripes, open_raw, open_text
+from symfwi.io.rsf import open_rsf
+from symfwi.io.traces import axes
+
+SPEEDS = {"m/s": 1.0, "km/s": 1e3, "ft/s": FOOT, "m/ns": 1e9}
+DENSITIES = {"kg/m3": 1.0, "g/cm3": 1e3, "g/cc": 1e3}
+_UNITS = SPEEDS | DENSITIES | {"si": 1.0, "pa": 1.0, "mpa": 1e6, "gpa": 1e9, "s/m": 1.0}
+
+
+def _open_traces(path: Path, *, format: str, byte_order: str | None = None) -> Stored:
+    # The fields of a depth section mean what its maker chose, so none of them is trusted.
+    traces = read_traces(path, format=format, byte_order=byte_order, headers={"dt": None})
+    notes = [note for note in traces.notes if note.startswith(("SEG-Y", "Samples"))]
+    return Stored(traces.samples, [*notes, "Each trace is a column. The headers give no spacing."])
+
+
+_READERS: dict[str, Callable[..., Stored]] = {
+    "raw": open_raw,
+    "text": open_text,
+    "npy": open_numpy,
+    "npz": open_numpy,
+    "rsf": open_rsf,
+    "hdf5": open_hdf5,
+    "netcdf": open_hdf5,
+    "symfwi-model": open_parameter,
+    "segy": _open_traces,
+    "su": _open_traces,
+}
+_NAMED = ("npz", "hdf5", "netcdf", "symfwi-model")
+
+
+def read_grid(
+    path: PathLike,
+    *,
+    format: str | None = None,
+    shape: Sequence[int] | None = None,
+    order: str | None = None,
+    units: str | None = None,
+    spacing: float | Sequence[float] | None = None,
+    origin: float | Sequence[float] | None = None,
+    dataset: str | None = None,
+    dtype: DTypeLike | None = None,
+    byte_order: str | None = None,
+    offset: int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+) -> Grid:
+    """Read one array. `shape`, `spacing` and `origin` follow the model's axes: (x, z) in 2D.
+
+    Args:
+        path: The file.
+        format: "raw", "text", "npy", "npz", "rsf", "hdf5", "netcdf", "symfwi-model", "segy" or
+            "su". By default it is recognised.
+        shape: The number of cells along each axis. A raw file needs it.
+        order: The file's axes, slowest first. The default is "xz" or "xyz", in which depth runs
+            fastest, unless the file names its dimensions. "zx" has a row for each depth.
+        units: The unit of the values, such as "km/s", "ft/s" or "g/cm3". They are converted to SI.
+        spacing: The size of a cell in metres, for all axes or for each; it replaces the file's.
+        origin: The position of the first entry in metres; it replaces the file's.
+        dataset: The array's name, in a file that holds several.
+        dtype: The type of a raw file's values; "float32" by default.
+        byte_order: "little", which is the default for a raw file, or "big".
+        offset: The bytes to skip at the start of a raw file.
+        delimiter: The character between the values of a text file.
+        decimal: The decimal mark of a text file, "." or ",".
+    """
+    file = existing(path)
+    check_choice("format", format, _READERS)
+    check_choice("byte_order", byte_order, ORDERS)
+    check_choice("units", units and _unit(units), _UNITS)
+    if shape is not None:
+        shape = tuple(np.atleast_1d(shape).tolist())
+        if not 1 <= len(shape) <= 3 or not all(map(is_count, shape)):
+            raise OptionError(f"shape={shape!r} must be 1 to 3 whole numbers, such as (nx, nz).")
+    if offset is not None and not is_count(offset, 0):
+        raise OptionError(f"offset={offset!r} must be a whole number of bytes.")
+    format = format or _recognise(file, shape, dtype, offset)
+    if format not in _READERS:
+        raise FileError(f"{file} is a {format} file, not a grid. Check the name, or pass format=.")
+    if isinstance(dataset, Preferred) and format not in _NAMED:
+        dataset = None
+    options: dict[str, Any] = {"dataset": dataset, "dtype": dtype, "byte_order": byte_order}
+    options |= {"offset": offset, "delimiter": delimiter, "decimal": decimal}
+    if format in ("segy", "su"):
+        options["format"] = format
+    if format == "raw" and shape:
+        options["shape"] = _stored_shape(shape, order)
+    stored = call(_READERS[format], file, format, options)
+    values, order = stored.values, order or stored.order
+    if shape and values.shape != (wanted := _stored_shape(shape, order)):
+        # A list of values, or of traces, is folded. An array with axes of its own is not.
+        foldable = values.ndim == 1 or (values.ndim < len(shape) and values.shape[-1] == wanted[-1])
+        if values.size != math.prod(shape) or not (foldable or values.squeeze().shape == wanted):
+            swapped = " If its rows are depths, pass order='zx'." * (values.shape == wanted[::-1])
+            raise FileError(
+                f"{file} holds an array of shape {values.shape}, but shape= and order= ask for "
+                f"{wanted}.{swapped or ' Correct shape=, or leave it out.'}"
+            )
+        values, stored.spacing, stored.origin = values.reshape(wanted), None, None
+        check_stripes(file, values)
+    if not 1 <= values.ndim <= 3 or values.size < 2:
+        raise FileError(
+            f"{file} holds an array of shape {values.shape}, but a grid has 1 to 3 axes and "
+            "several values. Is the file cut short?"
+        )
+    turn = _turn(values.ndim, order)
+    with np.errstate(invalid="ignore"):
+        values = values.transpose(turn).astype(np.result_type(values, np.float32), order="C")
+    notes = [*stored.notes, f"The file's axes are {order or axes(values.ndim)!r}, slowest first."]
+    steps, corner = (own and [own[k] for k in turn] for own in (stored.spacing, stored.origin))
+    for axis, step in enumerate(steps or ()):
+        if step < 0:
+            values = np.flip(values, axis)
+            steps[axis], corner[axis] = -step, corner[axis] + step * (values.shape[axis] - 1)
+            notes.append(f"The {axes(values.ndim)[axis]} axis ran backwards, and was reversed.")
+    finite_array(values, str(file), FileError, copy=False)
+    unit = _unit(units or stored.units or "")
+    if _UNITS.get(unit, 1) != 1:
+        values = values.astype(float) * _UNITS[unit]
+        notes.append(f"The values were converted from {unit} to SI units.")
+    elif unit and unit not in _UNITS:
+        notes.append(f"The file's unit, {stored.units!r}, was not converted.")
+    steps = per_axis(steps if spacing is None else spacing, values.ndim, "spacing")
+    corner = per_axis(corner if origin is None else origin, values.ndim, "origin")
+    known = unit if unit in _UNITS else None
+    return Grid(values, steps, corner, known, stored.elevation, file, format, tuple(notes))
+
+
+def per_axis(value: Any, ndim: int, label: str) -> tuple[float, ...] | None:
+    """A spacing or an origin with one entry for each axis."""
+    if value is None:
+        return None
+    array = finite_array(value, label, OptionError)
+    if array.shape not in ((), (ndim,)):
+        raise OptionError(f"{label}={value!r} must be one number, or one for each of {ndim} axes.")
+    if label == "spacing" and array.min() <= 0:
+        raise OptionError(f"The spacing {value!r} must be positive. Pass another as spacing=.")
+    return tuple(np.broadcast_to(array, ndim).tolist())
+
+
+def _recognise(path: Path, shape: Sequence[int] | None, dtype: Any, offset: int | None) -> str:
+    if dtype is not None or offset is not None:
+        return "raw"
+    format = identify(path)
+    # Any file with a header is larger than its values, so this size leaves no room for one.
+    bare = shape and path.stat().st_size == 4 * math.prod(shape)
+    return "raw" if bare and format in ("segy", "su", "seg2", "dt1", "dzt") else format
+
+
+def _unit(text: str) -> str:
+    """A unit in one spelling: "km s-1" and "KM/S" are "km/s"."""
+    unit = " ".join(text.lower().replace("^", "").replace("**", "").replace("³", "3").split())
+    for name, slash in (("s-1", "/s"), ("cm-3", "/cm3"), ("m-3", "/m3")):
+        unit = unit.replace(f" {name}", slash).replace(f".{name}", slash)
+    return unit.replace("/sec", "/s")
+
+
+def _turn(ndim: int, order: str | None) -> list[int]:
+    """For each of the model's axes, its place among the file's."""
+    names = axes(ndim)
+    if ndim == 1 or order is None:
+        return list(range(ndim))
+    if sorted(str(order).lower()) != sorted(names):
+        raise OptionError(f"order={order!r} must hold the letters of {names!r} for a {ndim}D grid.")
+    return [order.lower().index(name) for name in names]
+
+
+def _stored_shape(shape: Sequence[int], order: str | None) -> tuple[int, ...]:
+    return tuple(shape[k] for k in np.argsort(_turn(len(shape), order)))

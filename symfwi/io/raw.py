@@ -1,0 +1,114 @@
+"""Read grids that say nothing about themselves: raw binary and text."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from symfwi.errors import FileError, FileWarning, OptionError
+from symfwi.io.binary import ORDERS, storage_note, tameness
+from symfwi.io.files import check_memory
+from symfwi.io.grid import Stored
+from symfwi.io.tables import parse_table
+from symfwi.io.text import read_numeric_text
+
+
+def open_raw(
+    path: Path,
+    *,
+    shape: tuple[int, ...] | None = None,
+    dtype: DTypeLike = "float32",
+    byte_order: str | None = None,
+    offset: int = 0,
+) -> Stored:
+    """Bare numbers, with `shape` in the file's order, after `offset` bytes."""
+    try:
+        kind = np.dtype(dtype)
+    except (TypeError, SyntaxError):
+        kind = np.dtype(object)
+    if kind.kind not in "fiu":
+        raise OptionError(f"dtype={dtype!r} is no type of real number. Try 'float32' or 'int16'.")
+    order = ORDERS[byte_order] if byte_order else "<>"[kind.byteorder == ">"]
+    kind, size = np.dtype(order + kind.str[1:]), path.stat().st_size - offset
+    if shape is None:
+        raise FileError(
+            f"{path} is in no known format. If it is a raw grid, pass its shape=: its {size} bytes "
+            f"would be {size / kind.itemsize:.12g} {kind.name} values."
+        )
+    if size != math.prod(shape) * kind.itemsize:
+        raise FileError(
+            f"{path} has {size} bytes, but {' x '.join(map(str, shape))} {kind.name} values take "
+            f"{math.prod(shape) * kind.itemsize}. {_diagnosis(size, shape, kind.itemsize)}"
+        )
+    check_memory(3 * size, f"The grid in {path}", "Cut out a part of it.")
+    values = np.fromfile(path, kind, offset=offset).reshape(shape)
+    if kind.kind == "f" and not byte_order and _swapped(values.ravel()[:: values.size // 9999 + 1]):
+        own, other = ("little", "big") if order == "<" else ("big", "little")
+        raise FileError(
+            f"{path} holds wild values, such as bytes in the wrong order give. Pass "
+            f"byte_order={other!r}, or {own!r} if the values are right."
+        )
+    check_stripes(path, values)
+    return Stored(values, [storage_note(kind.str[1:], order)])
+
+
+def _swapped(values: NDArray) -> bool:
+    """Whether floats are far more like a material's with their bytes reversed."""
+    with np.errstate(invalid="ignore"):
+        usual = [np.mean((v >= 0.1) & (v < 1e5)) for v in (values, values.byteswap())]
+    return tameness(values) < tameness(values.byteswap()) - 0.1 or usual[0] < usual[1] - 0.5
+
+
+def _diagnosis(size: int, shape: tuple[int, ...], width: int) -> str:
+    count = math.prod(shape)
+    if size in (2 * count, 4 * count, 8 * count):
+        name = {2: "int16", 4: "float32", 8: "float64"}[size // count]
+        return f"The size fits dtype={name!r}. If the type is right, check shape=."
+    if size == count * width + 8:
+        return "The 8 bytes more look like Fortran's record marks: write it with access='stream'."
+    for axis in range(len(shape)) if size > 0 else ():
+        length, rest = divmod(size, width * count // shape[axis])
+        if not rest:
+            fitting = (*shape[:axis], length, *shape[axis + 1 :])
+            return f"The size fits {' x '.join(map(str, fitting))}: check shape=."
+    if size > count * width:
+        return f"Check shape= and dtype=, or skip a header with offset={size - count * width}."
+    return "Check shape= and dtype=, and that the file is whole."
+
+
+def check_stripes(path: Path, values: NDArray) -> None:
+    """Warn if a flat list of values is far smoother when cut into rows the other way."""
+    if values.ndim != 2 or min(values.shape) < 8 or values.size > 2**24:
+        return
+    with np.errstate(all="ignore"):
+        rough, other = (
+            np.abs(np.diff(values.reshape(shape).astype(np.float32), axis=0)).mean()
+            for shape in (values.shape, values.shape[::-1])
+        )
+    if other < rough / 3:
+        warnings.warn(
+            f"{path} looks striped in rows of {values.shape[1]} values, and smooth in rows of "
+            f"{values.shape[0]}. Check shape=, which is (nx, nz), and order=.",
+            FileWarning,
+            stacklevel=5,
+        )
+
+
+def open_text(path: Path, *, delimiter: str | None = None, decimal: str | None = None) -> Stored:
+    """Rows of numbers. A single row or column is a flat list."""
+    text = read_numeric_text(path)
+    if not (delimiter or decimal) and re.fullmatch(r"(?:\s*+-?\d++,\d++ *+(?:\n|\Z))++\s*", text):
+        raise FileError(
+            f"{path}: the first row, {text.split()[0]!r}, may be one number or two. Pass "
+            "decimal=',' or delimiter=','."
+        )
+    if decimal == "," and not delimiter and not re.search('[;|\t"]', text):
+        delimiter = " "
+    lines = list(enumerate(text.split("\n"), 1))
+    table = parse_table(path, lines, delimiter=delimiter, decimal=decimal, labels=False)
+    return Stored(table.array.ravel() if 1 in table.array.shape else table.array, list(table.notes))
