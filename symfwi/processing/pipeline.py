@@ -1,0 +1,173 @@
+"""Apply the preprocessing steps to each shot as it is read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.data.arrays import is_count
+from symfwi.data.records import Gather
+from symfwi.errors import OptionError, SurveyError, choices
+from symfwi.processing import amplitudes, filters, mutes
+from symfwi.processing.checks import check_positive
+
+
+class Shots(Protocol):
+    """What `process` needs of `symfwi.io.Records`."""
+
+    dt: float
+    nt: int
+    sources: NDArray
+    receivers: list[dict[str, NDArray]]
+
+    def find(self, shot: int | str) -> int: ...
+    def map(
+        self,
+        function: Callable[[int, Gather], Gather],
+        *,
+        dt: float | None = None,
+        nt: int | None = None,
+        notes: Sequence[str] = (),
+    ) -> Self: ...
+
+
+R = TypeVar("R", bound=Shots)
+
+
+def process(
+    records: R,
+    *,
+    dead: bool | float = True,
+    drop: Mapping[Any, Sequence[int]] | None = None,
+    spreading: str | Mapping[str, Any] | None = None,
+    band: tuple[float | None, float | None] | None = None,
+    dt: float | None = None,
+    duration: float | None = None,
+    mute: Mapping[str, Any] | None = None,
+    balance: bool | str = False,
+) -> R:
+    """Records whose shots are processed when they are read, in the order of these options.
+
+    Offsets are the straight distances between the positions that `records` has now.
+
+    Args:
+        records: What `read_records` returned.
+        dead: Whether dead traces become exact zeros, or the threshold of `dead_traces`.
+        drop: More traces to zero: for a shot's name or index, its receivers counted from 0.
+        spreading: The `wave` of `correct_spreading`, or its options by name, as in
+            `{"wave": "reflected", "speed": 1500}`.
+        band: The corners of `bandpass`, in Hz.
+        dt: The new sampling interval, in seconds.
+        duration: The time of the last sample to keep, in seconds.
+        mute: The options of `mute` by name, as in `{"bottom": (0.1, 300), "near": 10}`.
+        balance: "trace" (or True) scales each trace to a root mean square of one. "shot" scales
+            each shot by one factor for all its components.
+    """
+    if not hasattr(records, "map"):
+        raise SurveyError(
+            "process needs the Records of read_records. Arrays take the single steps."
+        )
+    check_positive(**{k: v for k, v in (("dt", dt), ("duration", duration)) if v is not None})
+    new_dt, length = float(dt or records.dt), (records.nt - 1) * records.dt
+    nt = filters.sample_count(min(duration or length, length), new_dt)
+    if duration is not None and duration > length + max(records.dt, new_dt) * (1 + 1e-6):
+        raise OptionError(f"duration={duration!r} is longer than the records' {length:g} s.")
+    if nt < 2:
+        raise OptionError(f"dt={new_dt:g} and the duration leave one sample. Both are in seconds.")
+    spreading = {"wave": spreading} if isinstance(spreading, str) else spreading
+    steps = _Steps(
+        records.dt,
+        new_dt,
+        nt,
+        offsets=[
+            {name: np.linalg.norm(at - source, axis=1) for name, at in spread.items()}
+            for source, spread in zip(records.sources, records.receivers)
+        ],
+        dead={} if dead is True else {"threshold": dead} if dead else None,
+        drop=_dropped(records, drop or {}),
+        spreading=_options("spreading", spreading, ["wave", "speed", "delay"]),
+        band=band,
+        mute=_options("mute", mute, ["top", "bottom", "near", "far", "taper"]),
+        balance="trace" if balance is True else balance or None,
+    )
+    # One blank trace meets every check now, not in the middle of an inversion.
+    steps.balanced({"": steps.traces(np.zeros((1, records.nt)), np.ones(1), [])})
+    if band is not None and max(f or 0 for f in band) > 0.5 / new_dt:
+        raise OptionError(
+            f"band={band!r} reaches past {0.5 / new_dt:g} Hz, the most that dt holds."
+        )
+    asked: dict[str, Any] = {
+        "dead": dead,
+        "drop": drop,
+        "spreading": spreading,
+        "band": band,
+        "dt": dt,
+    }
+    asked |= {"duration": duration, "mute": mute, "balance": balance}
+    note = ", ".join(f"{name}={value}" for name, value in asked.items() if value)
+    return records.map(steps, dt=new_dt, nt=nt, notes=[f"Processed with {note or 'no steps'}."])
+
+
+@dataclass(frozen=True, eq=False)
+class _Steps:
+    dt: float
+    new_dt: float
+    nt: int
+    offsets: list[dict[str, NDArray]]
+    dead: dict[str, Any] | None
+    drop: dict[int, list[int]]
+    spreading: dict[str, Any] | None
+    band: tuple[float | None, float | None] | None
+    mute: dict[str, Any] | None
+    balance: str | None
+
+    def __call__(self, index: int, gather: Gather) -> Gather:
+        offsets, drop = self.offsets[index], self.drop.get(index, [])
+        done = self.balanced({k: self.traces(v, offsets[k], drop) for k, v in gather.items()})
+        return {k: v.astype(np.result_type(gather[k], np.float32)) for k, v in done.items()}
+
+    def traces(self, samples: NDArray, offsets: NDArray, drop: list[int]) -> NDArray:
+        # No later step mixes traces, so zeros stay exact zeros.
+        samples = np.array(samples, float)
+        samples[[row for row in drop if row < len(samples)]] = 0
+        if self.dead is not None:
+            samples[amplitudes.dead_traces(samples, **self.dead)] = 0
+        if self.spreading is not None:
+            samples = amplitudes.correct_spreading(samples, self.dt, offsets, **self.spreading)
+        if self.band is not None:
+            samples = filters.bandpass(samples, self.dt, self.band)
+        samples = filters.resample(samples, self.dt, self.new_dt)[:, : self.nt]
+        if self.mute is not None:
+            samples = mutes.mute(samples, self.new_dt, offsets, **self.mute)
+        return samples
+
+    def balanced(self, gather: Gather) -> Gather:
+        if self.balance is None:
+            return gather
+        whole = amplitudes.balance(np.concatenate(list(gather.values())), by=self.balance)
+        return dict(zip(gather, np.split(whole, np.cumsum([len(v) for v in gather.values()]))))
+
+
+def _options(name: str, given: Mapping[str, Any] | None, known: list[str]) -> dict[str, Any] | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        raise OptionError(f"{name}={given!r} must be a dict with some of {', '.join(known)}.")
+    for key in given.keys() - set(known):
+        raise OptionError(f"{name} has no option {key!r}. {choices(key, known)}")
+    return dict(given)
+
+
+def _dropped(records: Shots, drop: Mapping[Any, Sequence[int]]) -> dict[int, list[int]]:
+    found: dict[int, list[int]] = {}
+    for shot, rows in drop.items():
+        index = records.find(shot)
+        count = max(map(len, records.receivers[index].values()))
+        if not np.iterable(rows) or not all(is_count(row, 0) and row < count for row in rows):
+            raise OptionError(f"drop needs a list of receivers from 0 to {count - 1} for {shot!r}.")
+        found.setdefault(index, []).extend(rows)
+    return found
