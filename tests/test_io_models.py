@@ -75,6 +75,9 @@ def test_densities_and_numbers_in_other_units(tmp_path):
         io.read_model({"rho": io.read_grid(path, units="km/s")}, spacing=5)
     with pytest.raises(ModelError, match="km/s"):
         io.read_model({"vp": 1.5}, spacing=5, shape=(3, 3))
+    with pytest.raises(ModelError, match="g/cm3"):
+        io.read_model({"vp": 1500, "rho": 1.2}, spacing=5, shape=(3, 3))
+    assert io.read_model({"vp": 340, "rho": 1.2}, spacing=5, shape=(3, 3))["rho"] == 1.2
     model = io.read_model({"rho": io.read_grid(path, units="g/cm^3"), "vs": 0}, spacing=5)
     np.testing.assert_allclose(model["rho"], VP, rtol=1e-7)
 

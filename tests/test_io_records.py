@@ -252,6 +252,7 @@ def test_geometry_from_a_table(tmp_path):
         "twice": [header, *rows, rows[0]],
         "Did you mean 'receiver_x'": [header.replace("Receiver X", "Reciever X"), *rows],
         "needs a header": rows,
+        "holds words": ["sx;gx", *["1;2 m"] * 4],
         "1 rows for 4 traces": ["sx,gx", "1,2"],
     }
     for message, lines in faults.items():
@@ -269,5 +270,7 @@ def test_files_that_do_not_belong_together(tmp_path):
         assert io.read_records(tmp_path / "[ac].su").nt == 20
     with pytest.raises(FileError, match="No file matches"):
         io.read_records(tmp_path / "*.sgy")
+    with pytest.raises(FileError, match="one end of each trace"):
+        io.read_records(data_file("segy_segyio/f3.sgy"))
     with pytest.raises(FileError, match=r"is zero.*geometry="):
         io.read_records(data_file("segy_segyio/small.sgy"))

@@ -66,6 +66,9 @@ def test_tables_are_the_same_however_they_were_saved(
         "#x z\n1.0005D3 2 # first\n3 4",
         "x (km),z [m],remark\n1.0005,2\n0.003,4,loose\n",
         "x, z\n1000.5, 2\n3, 4",
+        "1000.5, 2\n3.0, 4",
+        "x,z\nkm,m\n1.0005,2\n0.003,4",
+        "```\nx|z\n---|---\n1000.5|2\n3|4\n```",
         "The 2 best rows\n1000.5 2\n3 4",
     ],
 )
@@ -87,6 +90,7 @@ def test_spellings_of_one_table(tmp_path, text):
         ("x,z\n1,2\n3\n5,6", "line 3: '3' has 1 cells"),
         ("x,z\n1,2\n3,4\nTotal,6", "line 4: 'Total'"),
         ("x,y,z\n1,5,2,5\n3,5,4,5", "3 names.*4 cells"),
+        ("#DIV/0!,2\n3,4\n5,6", "line 1: '#DIV/0!'"),
         ("x,x\n1,2", "two columns"),
         ("x,z\n", "no rows"),
     ],

@@ -203,6 +203,24 @@ def test_su_byte_order_is_found_even_if_the_length_reads_both_ways(tmp_path, ord
     np.testing.assert_array_equal(traces.samples, samples)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("code, kind", [(1, "i2"), (2, "i4"), (4, "f4"), (5, "f8")])
+def test_seg2_in_other_encodings_and_in_feet(tmp_path, order, code, kind):
+    def strings(*lines):
+        parts = [struct.pack(order + "H", len(line) + 3) + line + b"\0" for line in lines]
+        return b"".join(parts).ljust(128, b"\0")
+
+    samples = np.array([-300, 1, 2, 30000], order + kind)
+    head = struct.pack(order + "4H6B18xI", 0x3A55, 1, 4, 1, 1, 0, 0, 1, 10, 0, 164)
+    own = struct.pack(order + "2H2IB19x", 0x4422, 160, samples.nbytes, 4, code)
+    own += strings(b"SAMPLE_INTERVAL 0.001", b"SOURCE_LOCATION 10", b"RECEIVER_LOCATION 20 5 100")
+    (path := tmp_path / "a").write_bytes(head + strings(b"UNITS FEET") + own + samples.tobytes())
+    traces = io.read_traces(path)
+    assert traces.samples[0].tolist() == obspy.read(path, "SEG2")[0].data.tolist() == list(samples)
+    np.testing.assert_allclose(traces.receivers / 0.3048, [[20, 5, -100]])
+
+
 def test_reading_some_traces_and_naming_a_bad_one(tmp_path):
     rows = [*ROWS, np.array([1, 2, np.nan, 4], ">f4").tobytes()]
     traces = io.read_traces(path := build_segy(tmp_path / "a", rows))

@@ -62,9 +62,8 @@ def _delimiter(line: str) -> str:
     if "\t" in bare and not any(word.endswith(",") for word in words):
         mixed = any(len(c.split()) > 1 and not is_number(c) for c in split(bare, "\t"))
         return " " if mixed and all(map(is_number, words)) else "\t"
-    if "," in bare and not (len(words) > 1 and all(map(is_number, words[:-1]))):
-        return ","
-    return " "
+    decimals = len(words) > 1 and all(is_number(w) and w[-1] != "," for w in words[:-1])
+    return "," if "," in bare and not decimals else " "
 
 
 def numbers(path: Path, rows: Sequence[Row], delimiter: str, decimal: str | None) -> NDArray:

@@ -136,6 +136,8 @@ def _classic(path: Path, dataset: str | None) -> Stored:
         packing = {key: getattr(item, key) for key in _PACKING if hasattr(item, key)}
         return _labelled(path, name, np.array(item.data), packing, word(item, "units"), axes)
 
+    if peek(path, 3, 1) == b"\x05":
+        raise FileError(f"{path} is in NetCDF's CDF-5 variant. Convert it with nccopy -k nc4.")
     check_memory(5 * path.stat().st_size, f"The grids in {path}", "Cut out a part of them.")
     try:
         # Mapped, an array that the header oversizes fails without being allocated.
@@ -168,7 +170,10 @@ def _labelled(
         if places is None or len(places) < 2 or (unit or "m").lower() not in METRES:
             return found
         up = positive.lower() == "up" or label.lower() in ("elevation", "height")
-        places = places.astype(float) * METRES[(unit or "m").lower()] * (-1 if up else 1)
+        # Through text, a single-precision 0.3 becomes 0.3 and not 0.30000001.
+        places = (
+            places.astype(str).astype(float) * METRES[(unit or "m").lower()] * (-1 if up else 1)
+        )
         step = (places[-1] - places[0]) / (len(places) - 1)
         if not np.abs(places - places[0] - step * np.arange(len(places))).max() <= 0.01 * abs(step):
             raise FileError(f"{path}: {label} is not evenly spaced. Resample it to a regular grid.")

@@ -30,7 +30,8 @@ _OPENERS: dict[str, Callable[..., tuple[Store, Headers]]] = {
     "symfwi-traces": open_own,
 }
 TRACE_FORMATS = tuple(_OPENERS)
-_MAGIC = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"CDF\x01": "netcdf", b"CDF\x02": "netcdf"}
+_MAGIC = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz"}
+_MAGIC |= dict.fromkeys([b"CDF\x01", b"CDF\x02", b"CDF\x05"], "netcdf")
 _TESTS = {
     "seg2": seg2.is_seg2,
     "segy": segy.is_segy,

@@ -165,6 +165,10 @@ def _check_positions(layout: Layout, files: list[Traces]) -> None:
         if len(points) > 1:
             raise FileError(message)
         warnings.warn(message, FileWarning, stacklevel=3)
+    # Stacked data often carry map coordinates in one pair of fields and nothing in the other.
+    near, far = sorted(np.abs(points[:, k : k + 2]).max() for k in (0, 3))
+    if near == 0 and far > 1e5 and traces.ndim is None:
+        raise FileError(f"{traces.path} has map positions for one end of each trace only. {fix}")
 
 
 def _match(

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from symfwi.data.arrays import finite_array
 from symfwi.errors import FileError, FileWarning, OptionError
 from symfwi.io.files import PathLike
-from symfwi.io.tables import column_name, read_table
+from symfwi.io.tables import Table, column_name, read_table
 
 Geometry = PathLike | Mapping[str, ArrayLike]
 
@@ -50,9 +50,12 @@ def read_geometry(geometry: Geometry) -> tuple[str, dict[str, NDArray]]:
     label = "The geometry" if isinstance(geometry, Mapping) else str(geometry)
     table = geometry if isinstance(geometry, Mapping) else read_table(geometry)
     columns: dict[str, NDArray] = {}
+    for name in table.skipped if isinstance(table, Table) else ():
+        if _standard(name):
+            raise FileError(f"{label}: column {name!r} holds words. Give it plain numbers.")
     for title in table:
         name = column_name(title)
-        known = next((k for k, words in _PATTERNS.items() if re.fullmatch(words, name)), None)
+        known = _standard(name)
         if known in columns:
             raise FileError(f"{label} has two columns for {known}. Remove one.")
         if known:
@@ -65,6 +68,10 @@ def read_geometry(geometry: Geometry) -> tuple[str, dict[str, NDArray]]:
             f"and so on. Its columns are {', '.join(table)}."
         )
     return label, columns
+
+
+def _standard(name: str) -> str | None:
+    return next((known for known, words in _PATTERNS.items() if re.fullmatch(words, name)), None)
 
 
 def apply_geometry(layout: Layout, label: str, columns: dict[str, NDArray]) -> None:

@@ -73,8 +73,7 @@ def read_model(
     else:
         items = {name: _grid(name, item, shape) for name, item in source.items()}
         frames = [grid for grid in items.values() if grid.values.ndim]
-    for name, grid in items.items():
-        _check_units(name, grid)
+    _check_units(items)
     steps, corner, shape = _target(frames, spacing, origin, shape)
     what = f"A model of shape {shape}"
     arrays = sum(grid.values.ndim > 0 for grid in items.values())
@@ -152,21 +151,24 @@ def _target(
     return steps, corner, tuple(shape)
 
 
-def _check_units(name: str, grid: Grid) -> None:
+def _check_units(items: Mapping[str, Grid]) -> None:
+    fastest = 0.0
     for pattern, (units, si, mistake, least) in _KINDS.items():
-        if not re.fullmatch(pattern, str(name).lower()):
-            continue
-        if grid.units not in (None, "si", *units):
-            raise ModelError(f"{_label(name, grid)} cannot be in {grid.units}. Check units=.")
-        top = grid.values.max()
-        # Air has 1.2 kg/m3, so a density that was not read from a file is taken at its word.
-        doubtful = grid.units is None and (grid.path is not None or units is SPEEDS)
-        if doubtful and 0 < top < least:
-            fix = f"Read it with units={mistake!r}" if grid.path else "Multiply it by 1000"
-            raise ModelError(
-                f"{_label(name, grid)} is at most {top:.4g}, which looks like {mistake}, but "
-                f"symfwi works in {si}. {fix}, or state units={si!r} if the values are right."
-            )
+        for name, grid in items.items():
+            if not re.fullmatch(pattern, str(name).lower()):
+                continue
+            if grid.units not in (None, "si", *units):
+                raise ModelError(f"{_label(name, grid)} cannot be in {grid.units}. Check units=.")
+            top = grid.values.max()
+            fastest = max(fastest, top) if units is SPEEDS else fastest
+            # Air really has 1.2 kg/m3, and shows in its speed.
+            air = units is DENSITIES and 0 < fastest < 500 and not grid.path
+            if grid.units is None and 0 < top < least and not air:
+                fix = f"Read it with units={mistake!r}, or {si!r} if the values are right."
+                raise ModelError(
+                    f"{_label(name, grid)} is at most {top:.4g}, which looks like {mistake}, but "
+                    f"symfwi works in {si}. {fix if grid.path else 'Multiply it by 1000.'}"
+                )
 
 
 def _label(name: str, grid: Grid) -> str:

@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 import re
-import warnings
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.errors import FileError, FileWarning, OptionError, choices
-from symfwi.io.cells import Row, find_delimiter, is_number, numbers, split
-from symfwi.io.files import METRES, PathLike, check_choice, existing
+from symfwi.errors import FileError, OptionError, choices
+from symfwi.io.cells import find_delimiter, numbers, split
+from symfwi.io.files import PathLike, check_choice, existing
+from symfwi.io.table_parts import COMMENT, SI, find_body, take_header
 from symfwi.io.text import read_numeric_text
-
-_SI = METRES | {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "km/s": 1e3, "g/cm3": 1e3}
-_MISSING = {"", "-", "?", "na", "n/a", "#n/a", "nan", "inf", "-inf", "null", "none"}
 
 
 class Table(Mapping[str, NDArray]):
@@ -27,10 +22,18 @@ class Table(Mapping[str, NDArray]):
         array: All the numbers, indexed (row, column).
         names: The columns' names in lower case, or "1", "2", ... if nothing names them.
         notes: How the file was read.
+        skipped: The names of the columns that hold no numbers.
     """
 
-    def __init__(self, array: NDArray, names: Sequence[str], notes: Sequence[str] = ()) -> None:
-        self.array, self.names, self.notes = array, tuple(names), tuple(notes)
+    def __init__(
+        self,
+        array: NDArray,
+        names: Sequence[str],
+        notes: Sequence[str] = (),
+        skipped: Sequence[str] = (),
+    ) -> None:
+        self.array, self.names = array, tuple(names)
+        self.notes, self.skipped = tuple(notes), tuple(skipped)
 
     def __getitem__(self, name: str) -> NDArray:
         if column_name(name) not in self.names:
@@ -89,15 +92,15 @@ def parse_table(
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\n\r'):
         raise OptionError(f"delimiter={delimiter!r} must be one character, such as ';'.")
     filled = [(n, text) for n, text in lines if text.strip(' \t,;|"')]
-    comments = {n: text for n, text in filled if re.match(r"\s*(#(?!N/A)|%|!|//|sep=.\s*$)", text)}
+    comments = {n: text for n, text in filled if COMMENT.match(text)}
     plain = [(n, text.partition(" #")[0]) for n, text in filled if n not in comments]
     if not plain:
         raise FileError(f"{path} holds no rows of numbers. Check the file.")
     delimiter = delimiter or find_delimiter([text for _, text in plain])
     rows = [(n, split(text, delimiter)) for n, text in plain]
-    start, width, numeric = _body(path, rows, labels)
+    start, width, numeric = find_body(path, rows, labels)
     above, body = rows[:start], rows[start:]
-    header = _header(path, above, width, delimiter)
+    header = take_header(path, above, width, delimiter)
     if header is None and (before := [text for n, text in comments.items() if n < body[0][0]]):
         words = split(before[-1].lstrip("#%!/ \t"), delimiter)
         # A comment is the header only if it could be: a sentence may have as many words.
@@ -114,8 +117,9 @@ def parse_table(
     notes.append(
         f"Cells are separated by {'white space' if delimiter == ' ' else repr(delimiter)}."
     )
-    if len(numeric) < width:
-        notes.append(f"{width - len(numeric)} columns of words were skipped.")
+    skipped = [column_name(header[k]) if header else "" for k in range(width) if k not in numeric]
+    if skipped:
+        notes.append(f"{len(skipped)} columns of words were skipped.")
     titles = [header[k] if header else str(i + 1) for i, k in enumerate(numeric)]
     names = [column_name(title) or str(i + 1) for i, title in enumerate(titles)]
     picked = _pick(path, names, columns, header is not None and labels)
@@ -123,59 +127,10 @@ def parse_table(
     array = numbers(path, cut, delimiter, decimal)
     for column, i in enumerate(picked):
         unit = re.search(r"[(\[]\s*(.*?)\s*[)\]]", titles[i].lower())
-        if labels and unit and _SI.get(unit[1], 1) != 1:
-            array[:, column] *= _SI[unit[1]]
+        if labels and unit and SI.get(unit[1], 1) != 1:
+            array[:, column] *= SI[unit[1]]
             notes.append(f"Column {names[i]!r} was converted from {unit[1]} to SI units.")
-    return Table(np.asarray(array), list(map(column_name, columns or names)), notes)
-
-
-def _body(path: Path, rows: Sequence[Row], labels: bool) -> tuple[int, int, list[int]]:
-    """The first row of data, the number of columns, and which of them hold numbers."""
-    tail = [cells for _, cells in rows[-25:] if any(map(is_number, cells))]
-    if not tail:
-        raise FileError(
-            f"{path} holds no rows of numbers: line {rows[-1][0]} reads "
-            f"{' '.join(rows[-1][1])[:40]!r}. Check the file, or pass its delimiter=."
-        )
-    width = Counter(map(len, tail[::-1])).most_common(1)[0][0]
-    tail = [cells for cells in tail if len(cells) == width]
-    # One number makes a column numeric, so that a mistyped value cannot hide it.
-    numeric = [k for k in range(width) if not labels or any(is_number(c[k]) for c in tail)]
-
-    def is_data(cells: list[str]) -> bool:
-        # A first row with a mistyped or missing value is data too, and is reported as such.
-        values = [cells[k] for k in numeric if k < len(cells)]
-        digits = all(re.search(r"\d", v) or v.lower() in _MISSING for v in values)
-        count = sum(map(is_number, values))
-        return count > 0 and (digits or 2 * count > len(numeric))
-
-    start = next((i for i, (_, cells) in enumerate(rows) if is_data(cells)), len(rows) - 1)
-    if start and len(header := rows[start - 1][1]) > width and len(set(header)) == len(header):
-        # A last column may be a remark that most rows leave empty.
-        widest = max(len(cells) for _, cells in rows[start:])
-        width = widest if widest == len(header) else width
-    return start, width, numeric
-
-
-def _header(path: Path, above: list[Row], width: int, delimiter: str) -> list[str] | None:
-    """Take the header, if there is one, from the end of the rows above the data."""
-    if not above:
-        return None
-    line, cells = above[-1]
-    start = f"{path}, line {line}: {delimiter.join(cells)[:40]!r}"
-    if len(cells) == width and any(map(is_number, cells)):
-        word = next(cell for cell in [*cells, ""] if not is_number(cell))
-        if len(above) > 1 and len(above[-2][1]) == width:
-            raise FileError(f"{path}, line {line}: {word[:40]!r} is not a number. Correct it.")
-        message = f"{start} was taken for a title. If it is data, correct {word[:40]!r}."
-        warnings.warn(message, FileWarning, stacklevel=4)
-        return None
-    if 1 < len(cells) != width and delimiter != " ":
-        raise FileError(
-            f"{start} has {len(cells)} names, but the rows below have {width} cells. Name each "
-            "column, or start the line with # if it is a title."
-        )
-    return above.pop()[1] if len(cells) == width else None
+    return Table(array, list(map(column_name, columns or names)), notes, skipped)
 
 
 def _pick(path: Path, names: list[str], columns: Sequence[str] | None, named: bool) -> list[int]:
