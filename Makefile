@@ -28,12 +28,12 @@ $(VENV)/.core: pyproject.toml
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 
+# The pinned PyTorch goes first, so that neither an extra nor Deepwave pulls in another build.
 $(VENV)/.dev: $(VENV)/.core
+	$(BIN)/python -m pip install --quiet torch==2.13.0
 	$(BIN)/python -m pip install --quiet -e '.[dev]'
 	touch $@
 
-# The pinned PyTorch goes first, so that Deepwave does not pull in another build.
 $(VENV)/.peer: $(VENV)/.dev
-	$(BIN)/python -m pip install --quiet torch==2.13.0
 	$(BIN)/python -m pip install --quiet deepwave==0.1.0
 	touch $@

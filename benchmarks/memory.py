@@ -12,7 +12,7 @@ import symfwi as fw
 def warmed(case, shots=1, cores=1, **options):
     """Our side, with its kernels loaded but none of its memory touched."""
     ours = Ours(case, shots, cores, **options)
-    medium, _ = ours.solver._prepare(ours.model, ours.survey)
+    medium = ours.solver._prepare(ours.model, ours.survey).medium
     programs = medium.linearisation(case.parameters)
     medium.engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
     return ours

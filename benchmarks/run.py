@@ -1,26 +1,12 @@
 """Print the figures of docs/performance.md. Run it on an otherwise idle machine."""
 
 import argparse
-import time
 
+import inversion
 import memory
 import speed
 import startup
 from cases import CASES
-
-
-def inversion():
-    from symfwi.examples.marmousi import study
-
-    task = study()
-    observed, start = task.solver.simulate(task.true, task.survey), time.perf_counter()
-    result = task.invert(observed)
-    errors = ", ".join(f"{name} {error:.0f}" for name, error in task.errors(result.model).items())
-    print(
-        f"\nT2: errors {errors} m/s, {result.history[-1].evaluations} evaluations, "
-        f"{time.perf_counter() - start:.0f} s"
-    )
-
 
 if __name__ == "__main__":
     parts = {
@@ -35,11 +21,12 @@ if __name__ == "__main__":
         "shots": memory.many_shots,
         "scaling": memory.scaling,
         "large": memory.large,
-        "inversion": inversion,
+        "inversion": lambda: inversion.report(options.tasks),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--tasks", nargs="+", choices=inversion.TASKS, default=inversion.TASKS)
     parser.add_argument("--peer-repeats-3d", type=int, default=3, help="each takes minutes")
     options = parser.parse_args()
     for part in options.only:

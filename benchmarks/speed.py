@@ -152,7 +152,8 @@ def against_the_machine(names):
 
     def row(name):
         ours = Ours(CASES[name])
-        medium, timeline = ours.solver._prepare(ours.model, ours.survey)
+        run = ours.solver._prepare(ours.model, ours.survey)
+        medium, timeline = run.medium, run.timeline
         course, program = Course(medium, timeline, ours.survey[0]), medium.engine.plain
         rate = course.cells.sum() / best_times({name: ours.forward}, {name: 3})[name]
         statements = [

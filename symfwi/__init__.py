@@ -11,11 +11,17 @@ __version__ = "0.1.0"
 _MODULES = {
     "equations": "equations",
     "errors": "errors",
+    "io": "io",
+    "misfits": "inversion.misfits",
+    "optimizers": "inversion.optimizers",
     "plot": "plot",
+    "priors": "inversion.priors",
+    "processing": "processing",
     "relations": "equations.relations",
 }
 _HOMES = {
     "data.model": ["Model"],
+    "data.noise": ["add_noise"],
     "data.survey": ["Receivers", "Shot", "Source", "Survey"],
     "data.wavelets": ["ricker"],
     "discrete.absorbing": ["CPML"],
@@ -23,6 +29,15 @@ _HOMES = {
     "discrete.stencils": ["Staggered"],
     "errors": ["SymfwiError"],
     "inversion.driver": ["invert"],
+    "inversion.linear": ["Jacobian"],
+    "inversion.migration": ["migrate"],
+    "inversion.minimizable": ["Objective"],
+    "inversion.restart": ["load_result"],
+    "inversion.stages": ["Stage"],
+    "inversion.tuning": ["tune"],
+    "inversion.wavelets": ["Wavelets"],
+    "inversion.weights": ["Mute"],
+    "io": ["read_grid", "read_model", "read_records", "read_traces", "write_model", "write_traces"],
     "modeling.checks": ["dot_test", "taylor_test"],
     "modeling.solver": ["Solver"],
     "symbolic.coordinates": ["t", "x", "y", "z"],
@@ -32,8 +47,9 @@ __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in nam
 
 
 def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return importlib.import_module(f"symfwi.{_MODULES[name]}")
+    # `torch` is an extra, so `from symfwi import *` leaves it out.
+    if name in _MODULES or name == "torch":
+        return importlib.import_module(f"symfwi.{_MODULES.get(name, name)}")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"symfwi.{home}"), name)

@@ -1,44 +1,16 @@
 """Small inversions that must recover their targets, and the driver's promises."""
 
 import numpy as np
+import problems
 import pytest
+from problems import blob, invert, remaining, ring_survey
 from scipy.constants import epsilon_0, mu_0
 
 import symfwi as fw
 from symfwi import equations as eq
 from symfwi.errors import InstabilityError, ModelError, OptionError
 from symfwi.inversion.result import Interrupted
-
-
-def blob(shape, centre, radius):
-    squared = sum((i - c) ** 2 for i, c in zip(np.indices(shape), centre))
-    return np.exp(-squared / radius**2)
-
-
-def ring(model, count, turn=0.0):
-    """Positions on a circle just inside a square model."""
-    half = (model.shape[0] - 1) * model.spacing[0] / 2
-    angles = 2 * np.pi * (np.arange(count) + turn) / count
-    return half + 0.95 * half * np.column_stack([np.cos(angles), np.sin(angles)])
-
-
-def ring_survey(model, source, fields, frequency, dt, nt, shots=6):
-    receivers = fw.Receivers(fields, ring(model, 32, 0.5))
-    sources = [fw.Source(source, at, fw.ricker(frequency, dt, nt)) for at in ring(model, shots)]
-    return fw.Survey([fw.Shot(s, receivers) for s in sources], dt, nt)
-
-
-def remaining(result, true, start, name):
-    """The share of the start's error that is left."""
-    return np.linalg.norm(result.model[name] - true[name]) / np.linalg.norm(
-        start[name] - true[name]
-    )
-
-
-def invert(solver, true, start, survey, **options):
-    return fw.invert(
-        solver, start, survey, solver.simulate(true, survey), progress=False, **options
-    )
+from symfwi.modeling.survey_run import SurveyRun
 
 
 def test_q_of_a_viscoacoustic_model():
@@ -101,10 +73,7 @@ def test_3d_elastic_anomaly():
 
 @pytest.fixture(scope="module")
 def sound():
-    start = fw.Model({"vp": np.full((40, 40), 2000.0)}, 10.0)
-    true = start.replace(vp=2000 + 200 * blob(start.shape, (18, 22), 6))
-    solver, survey = fw.Solver(eq.acoustic()), ring_survey(start, "p", "p", 18, 2e-3, 170, shots=4)
-    return solver, true, start, survey
+    return problems.sound()
 
 
 def test_bands_bounds_mask_and_history(sound, capsys):
@@ -201,26 +170,47 @@ def test_unphysical_trial_models_shorten_the_step(monkeypatch):
     assert result.history[-1].misfit < 0.2 * result.history[0].misfit
 
 
-def failing_at(solver, monkeypatch, calls, problem):
-    count, gradient = iter(range(1000)), solver.gradient
+def test_a_ratio_of_parameters_stays_within_its_bounds():
+    start = fw.Model({"vp": 2000, "vs": np.full((36, 36), 1150.0), "rho": 2000}, 10.0)
+    true = start.replace(vs=1150 + 150 * blob(start.shape, (18, 18), 6))
+    survey = ring_survey(start, "vz", ["vx", "vz"], 9, 2e-3, 250, shots=3)
+    options = {"parameters": ["vs"], "iterations": 4, "bounds": {"vp/vs": (1.65, None)}}
+    result = invert(fw.Solver(eq.elastic()), true, start, survey, **options)
+    assert 1.65 <= 2000 / result.model["vs"].max() < 1.66
+
+
+def test_ultrasound_scale():
+    """Millimetres and megahertz in float32, with the defaults of a seismic survey."""
+    start = fw.Model({"vp": np.full((64, 64), 1500.0)}, 2.5e-4)
+    true = start.replace(
+        vp=1500 + 70 * blob(start.shape, (28, 36), 9) - 50 * blob(start.shape, (40, 22), 5)
+    )
+    survey = ring_survey(start, "p", "p", 5e5, 8e-8, 220, shots=8)
+    result = invert(fw.Solver(eq.acoustic()), true, start, survey, bands=[2e5, 6e5], iterations=6)
+    assert result.history[0].coarsening > 2
+    assert remaining(result, true, start, "vp") < 0.1
+
+
+def failing_at(monkeypatch, calls, problem):
+    count, gradient = iter(range(1000)), SurveyRun.gradient
 
     def sometimes(*arguments, **options):
         if next(count) in calls:
             raise problem
         return gradient(*arguments, **options)
 
-    monkeypatch.setattr(solver, "gradient", sometimes)
+    monkeypatch.setattr(SurveyRun, "gradient", sometimes)
 
 
 def test_an_unstable_trial_does_not_end_the_run(sound, monkeypatch):
-    failing_at(sound[0], monkeypatch, {1, 3, 4}, InstabilityError("grew"))
+    failing_at(monkeypatch, {1, 3, 4}, InstabilityError("grew"))
     result = invert(*sound, iterations=4)
     assert result.history[-1].iteration == 4
     assert result.history[-1].misfit < 0.2 * result.history[0].misfit
 
 
 def test_an_interrupted_run_keeps_its_model(sound, monkeypatch):
-    failing_at(sound[0], monkeypatch, {5}, KeyboardInterrupt())
+    failing_at(monkeypatch, {5}, KeyboardInterrupt())
     with pytest.raises(Interrupted) as caught:
         invert(*sound, iterations=9)
     assert caught.value.result.history[-1].iteration >= 1
@@ -241,6 +231,27 @@ def test_an_interrupted_run_keeps_its_model(sound, monkeypatch):
         ({"bounds": {"vp": (2.5, 5)}}, ModelError, "outside its bounds"),
         ({"mask": np.ones((3, 3))}, OptionError, "mask has shape"),
         ({"mask": np.zeros((40, 40))}, OptionError, "nothing to invert"),
+        ({"bands": [(9, 4)]}, OptionError, "not a band"),
+        ({"bands": [5], "stages": [fw.Stage()]}, OptionError, "not both"),
+        ({"stages": [5]}, OptionError, "list of Stage"),
+        ({"stages": [fw.Stage(), fw.Stage(time=(2, 1))]}, OptionError, "in that order"),
+        ({"stages": [fw.Stage(), fw.Stage(offset=(5e3, None))]}, OptionError, "No trace counts"),
+        ({"misfit": "envelop"}, OptionError, "Did you mean 'envelope'"),
+        ({"weights": {"vz": 1}}, OptionError, "not recorded"),
+        ({"weights": {"p": [1, 2]}}, OptionError, r"needs one number, \(32,\)"),
+        ({"weights": {"p": -1}}, OptionError, "zero or positive"),
+        ({"weights": "enrgy"}, OptionError, "'energy'"),
+        ({"mutes": [(1500, 0)]}, OptionError, "Mute"),
+        ({"wavelets": "estimated"}, OptionError, "Did you mean 'estimate'"),
+        ({"wavelets": "invert", "holdout": 1}, OptionError, "shared=True"),
+        ({"priors": "tv"}, OptionError, "priors"),
+        ({"priors": fw.priors.Tikhonov(parameters="vs")}, OptionError, "'vs' is not a parameter"),
+        ({"smoothing": (1, 2, 3)}, OptionError, "one for each axis"),
+        ({"preconditioner": "hessian"}, OptionError, "'illumination'"),
+        ({"holdout": 4}, OptionError, "leave at least one"),
+        ({"holdout": [7]}, OptionError, "indices"),
+        ({"patience": 2}, OptionError, "holdout"),
+        ({"bounds": {"vp/vs": (1, 2)}}, OptionError, "'vs'"),
     ],
 )
 def test_bad_options(sound, options, error, words):

@@ -16,6 +16,7 @@ from symfwi.errors import OptionError, SymfwiError
 _EXAMPLES = {
     "demo": "invert a small generated model of folds and a fault; needs no data",
     "marmousi": "invert Marmousi2 for vp and vs",
+    "seam": "invert a section of SEAM with a salt body for vp",
     "foothills": "model an elastic shot under the mountains of the Foothills model",
 }
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from numpy.typing import ArrayLike, NDArray
 
@@ -17,14 +17,19 @@ Observed = Sequence[Mapping[str, ArrayLike]]
 
 def check_records(observed: Observed, survey: Survey) -> None:
     """Refuse records that do not fit a survey, before any work is spent on them."""
+    for _ in gathers(observed, survey):
+        pass
+
+
+def gathers(observed: Observed, survey: Survey) -> Iterator[Gather]:
+    """Each shot's checked traces in turn."""
     if isinstance(observed, Mapping) or not hasattr(observed, "__len__"):
         raise SurveyError("The observed data must be a list, with a dict of traces for each shot.")
     if len(observed) != len(survey):
         raise SurveyError(
             f"The observed data hold {len(observed)} shots, but the survey has {len(survey)}."
         )
-    for index in range(len(survey)):
-        read_gather(observed, survey, index)
+    return (read_gather(observed, survey, index) for index in range(len(survey)))
 
 
 def read_gather(observed: Observed, survey: Survey, index: int) -> Gather:

@@ -144,6 +144,15 @@ class Survey(Sequence[Shot]):
         return f"<Survey of {len(self)} shots, {self.nt} samples of {self.dt:g} s>"
 
 
+def with_wavelets(survey: Survey, wavelets: Sequence[Sequence[NDArray]]) -> Survey:
+    """The survey with other wavelets, indexed [shot][source]."""
+    shots = [
+        Shot([Source(s.field, s.position, w) for s, w in zip(shot.sources, own)], shot.receivers)
+        for shot, own in zip(survey, wavelets)
+    ]
+    return Survey(shots, survey.dt, survey.nt)
+
+
 def _one_or_more(value: Any, kind: type, owner: str) -> tuple:
     items = tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,)
     if not items or not all(isinstance(item, kind) for item in items):

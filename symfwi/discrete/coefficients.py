@@ -138,18 +138,29 @@ class Coefficients:
             if isinstance(node, _Formula):
                 for operand in sorted(node.expr.free_symbols, key=str):
                     if not self.inputs(operand).isdisjoint(wanted):
-                        slope = _formula(_derivative(node.expr, operand), node.guarded, values)
-                        if not np.isfinite(slope).all():
-                            slope = np.where(gradient == 0, 0.0, slope)
-                        with np.errstate(invalid="ignore"):
-                            send(operand, gradient * slope)
+                        send(operand, _chained(node, operand, values, gradient))
             else:
-                a = values[node.of]
-                b = following(a, node.axis, periodic)
-                here, there = (_share(a, b) ** 2, _share(b, a) ** 2) if node.harmonic else (1, 1)
-                back = following_transposed(0.5 * there * gradient, node.axis, periodic)
-                send(node.of, 0.5 * here * gradient + back)
+                here, there = _mean_slopes(node, values, periodic)
+                back = following_transposed(there * gradient, node.axis, periodic)
+                send(node.of, here * gradient + back)
         return {symbol: pending[symbol] for symbol in wanted if symbol in pending}
+
+    def push_forward(
+        self, wanted: sp.Symbol, changes: Values, inputs: Values, periodic: Collection[int]
+    ) -> Any:
+        """The first-order change of a node under changes of some inputs: `pull_back` transposed."""
+        values, found = self.evaluate(self._operands(wanted), inputs, periodic), dict(changes)
+        for symbol in self._ancestry([wanted]):
+            node = self._nodes[symbol]
+            if isinstance(node, _Formula):
+                for operand in sorted(node.expr.free_symbols & found.keys(), key=str):
+                    part = _chained(node, operand, values, found[operand])
+                    found[symbol] = found.get(symbol, 0.0) + part
+            elif node.of in found:
+                here, there = _mean_slopes(node, values, periodic)
+                change = found[node.of]
+                found[symbol] = here * change + there * following(change, node.axis, periodic)
+        return found.get(wanted, 0.0)
 
     def _add(self, node: _Formula | _Mean, operands: Iterable[sp.Symbol]) -> sp.Symbol:
         if node not in self._symbols:
@@ -176,6 +187,24 @@ _derivative = cache(sp.diff)
 def _formula(expr: sp.Expr, guarded: bool, values: Values) -> Any:
     result = evaluate(expr, values)
     return np.where(np.isfinite(result), result, 0.0) if guarded else result
+
+
+def _chained(node: _Formula, operand: sp.Symbol, values: Values, factor: NDArray) -> NDArray:
+    """A formula's slope times a factor, which is zero with the factor, whatever the slope."""
+    slope = _formula(_derivative(node.expr, operand), node.guarded, values)
+    if not np.isfinite(slope).all():
+        slope = np.where(factor == 0, 0.0, slope)
+    with np.errstate(invalid="ignore"):
+        return factor * slope
+
+
+def _mean_slopes(node: _Mean, values: Values, periodic: Collection[int]) -> tuple[Any, Any]:
+    """The derivatives of a mean by a cell and by the next one."""
+    if not node.harmonic:
+        return 0.5, 0.5
+    a = values[node.of]
+    b = following(a, node.axis, periodic)
+    return 0.5 * _share(a, b) ** 2, 0.5 * _share(b, a) ** 2
 
 
 def _share(a: NDArray, b: NDArray) -> NDArray:

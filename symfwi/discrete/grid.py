@@ -82,11 +82,15 @@ class Grid:
             inner[0] += rows[:low].sum(axis=0)
             inner[-1] += rows[len(rows) - high :].sum(axis=0)
             array = np.moveaxis(inner, 0, axis)
-        if self._first is not None:
-            depth = np.arange(array.shape[-1]) - self._first
-            lifted = np.where(depth <= 0, array, 0.0).sum(axis=-1, keepdims=True)
-            array = np.where(depth > 0, array, np.where(depth == 0, lifted, 0.0))
-        return np.ascontiguousarray(array)
+        return np.ascontiguousarray(self.drain_air(array))
+
+    def drain_air(self, array: NDArray) -> NDArray:
+        """The transpose of `fill_air`."""
+        if self._first is None:
+            return array
+        depth = np.arange(array.shape[-1]) - self._first
+        lifted = np.where(depth <= 0, array, 0.0).sum(axis=-1, keepdims=True)
+        return np.where(depth > 0, array, np.where(depth == 0, lifted, 0.0))
 
     def index(self, cells: NDArray, axis: int) -> NDArray:
         """The position of numbered cells along an axis."""

@@ -124,7 +124,7 @@ def multiply_out(
             return left._replace(values=left.values * scale(factor, left.columns))
         if isinstance(factor, Sparse):
             right = entries_of(factor)
-            return _product(left, right.transposed() if transposed else right)
+            return product(left, right.transposed() if transposed else right)
         index, parts = grid.index(left.columns, factor.axis), []
         for offset, sign, k in factor.taps:
             step = -offset if transposed else offset
@@ -146,7 +146,8 @@ def multiply_out(
     return result.transposed().where(result.values != 0)
 
 
-def _product(left: Entries, right: Entries) -> Entries:
+def product(left: Entries, right: Entries) -> Entries:
+    """`left @ right`."""
     right = right.where(np.argsort(right.rows, kind="stable"))
     first, last = (np.searchsorted(right.rows, left.columns, side) for side in ("left", "right"))
     counts = last - first

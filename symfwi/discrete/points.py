@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +11,7 @@ from symfwi.discrete.blocks import Dynamics
 from symfwi.discrete.boundaries import Wall
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.interpolation import HALF_WIDTH, line_weights
-from symfwi.discrete.matrices import Entries
+from symfwi.discrete.matrices import Entries, product
 from symfwi.discrete.symmetry import is_buried
 from symfwi.symbolic.staggering import half_axes
 
@@ -34,26 +36,46 @@ class Sampler:
 
     def entries(self, field: str, axes: tuple[int, ...], positions: NDArray) -> Entries:
         """The matrix from a field's cells to its derivative along some axes at the positions."""
+        return product(*self.factors(field, axes, positions))
+
+    def factors(
+        self, field: str, axes: tuple[int, ...], positions: NDArray
+    ) -> tuple[Entries, Entries]:
+        """`entries` as a product: across the columns of the grid, after down each of them.
+
+        Points at one depth share what they read in a column, so a dense line needs few such values.
+        """
         grid, last = self._grid, self._grid.ndim - 1
-        place = self._dynamics.places[field]
+        halves = half_axes(self._dynamics.places[field])
         nodes = (positions - grid.origin) / grid.spacing
-        points = np.arange(len(nodes))
-        found = Entries(points, np.zeros_like(points), np.ones(len(points)))
-        for axis in range(grid.ndim):
-            half = axis in half_axes(place)
-            odd, low, high = self._limits(field, axis, half)
-            position = nodes[found.rows, axis] - 0.5 * half
-            if axis == last and grid.faces.ground is not None:
-                position, low = self._under_ground(field, axes, nodes, found, position)
-            if axis == last and self._waves is not None:
-                low, high = self._within_layer(field, nodes, found, position, low, high)
-            index, weights = line_weights(position, low, high, axes.count(axis))
-            index, signs = grid.fold(axis, index, half, odd)
+
+        def spread(found: Entries, axis: int, odd: tuple[bool, bool], *line: Any) -> Entries:
+            index, weights = line_weights(line[0], line[1], line[2], axes.count(axis))
+            index, signs = grid.fold(axis, index, axis in halves, odd)
             weights *= signs * found.values[:, None] / grid.spacing[axis] ** axes.count(axis)
             cells = found.columns[:, None] + index * grid.strides[axis]
             rows = np.broadcast_to(found.rows[:, None], cells.shape)
-            found = Entries(rows, cells, weights).where(weights != 0)
-        return found
+            return Entries(rows, cells, weights).where(weights != 0)
+
+        points = np.arange(len(nodes))
+        found = Entries(points, np.zeros_like(points), np.ones(len(points)))
+        for axis in range(grid.ndim):
+            odd, low, high = self._limits(field, axis, axis in halves)
+            position = nodes[found.rows, axis] - 0.5 * (axis in halves)
+            if axis < last:
+                found = spread(found, axis, odd, position, low, high)
+        if grid.faces.ground is not None:
+            position, low = self._under_ground(field, axes, nodes, found, position)
+        if self._waves is not None:
+            low, high = self._within_layer(field, nodes, found, position, low, high)
+
+        keys = np.array(np.broadcast_arrays(found.columns, position, low, high))
+        order = np.lexsort(keys)
+        new = np.r_[True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)][: len(order)]
+        columns, *line = keys[:, order[new]]
+        reads = Entries(np.arange(len(columns)), columns.astype(np.int64), np.ones(len(columns)))
+        across = found.where(order)._replace(columns=np.cumsum(new) - 1)
+        return across, spread(reads, last, odd, *line)
 
     def on_nodes(self, field: str, values: NDArray) -> NDArray:
         """A field's values on the grid, moved to the model's own cells."""

@@ -1,4 +1,4 @@
-"""Restrict a misfit to low frequencies."""
+"""The frequencies that a stage of an inversion sees."""
 
 from __future__ import annotations
 
@@ -8,37 +8,60 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.arrays import is_positive
 from symfwi.data.records import Gather
-from symfwi.modeling.misfit import Misfit, least_squares
-from symfwi.modeling.spectrum import filtered
+from symfwi.data.survey import Survey
+from symfwi.errors import OptionError
+from symfwi.modeling.spectrum import Spectrum, filtered
+
+# A low-pass corner in Hz, a (low, high) pair of corners, or None for all frequencies.
+Corners = float | tuple[float | None, float | None] | None
 
 
 @dataclass(frozen=True)
-class LowPassed:
-    """A misfit between traces that both pass the zero-phase filter `1 / (1 + (f / corner)**8)`."""
+class Band:
+    """The zero-phase filter `L(f / high) * (1 - L(f / low))`, with `L(r) = 1 / (1 + r**8)`."""
 
-    misfit: Misfit
-    corner: float
+    low: float | None = None
+    high: float | None = None
 
-    def __call__(self, simulated: Gather, observed: Gather, dt: float) -> tuple[float, Gather]:
-        if self.misfit is least_squares:
-            # A quadratic form of the residual, which takes a third of the transforms.
-            residuals = {name: traces - observed[name] for name, traces in simulated.items()}
-            twice = self._filter(residuals, dt, power=2)
-            value = sum(float(np.einsum("rt,rt->", r, twice[n])) for n, r in residuals.items())
-            return 0.5 * dt * value, {name: dt * traces for name, traces in twice.items()}
-        value, derivative = self.misfit(self._filter(simulated, dt), self._filter(observed, dt), dt)
-        return value, self._filter(derivative, dt)
+    @staticmethod
+    def checked(corners: Corners, survey: Survey) -> Band:
+        """The band of an option's value."""
+        pair = tuple(corners) if np.iterable(corners) else (None, corners)
+        lowest = 0.5 / (survey.nt * survey.dt)
+        if len(pair) == 2 and all(corner is None or is_positive(corner) for corner in pair):
+            low, high = (None if corner is None else float(corner) for corner in pair)
+            if max(low or 0, lowest) < (high or np.inf) and (low or 0) < 0.5 / survey.dt:
+                return Band(low, high)
+        raise OptionError(
+            f"{corners!r} is not a band. Give bands as a corner in Hz, or as (low, high). "
+            f"The record holds {lowest:.3g} to {0.5 / survey.dt:.3g} Hz."
+        )
 
-    def _filter(self, gather: Mapping[str, NDArray], dt: float, power: int = 1) -> Gather:
-        def response(frequency: NDArray) -> NDArray:
-            return (1 + (frequency / self.corner) ** 8) ** -power
+    def __call__(self, gather: Mapping[str, NDArray], dt: float) -> Gather:
+        """Filtered traces, in float64. The filter is its own transpose."""
+        return {name: self.filter(np.asarray(traces, float), dt) for name, traces in gather.items()}
 
+    def __str__(self) -> str:
+        if self.low and self.high:
+            return f"{self.low:g} to {self.high:g} Hz"
+        if self.low or self.high:
+            return f"above {self.low:g} Hz" if self.low else f"below {self.high:g} Hz"
+        return "all frequencies"
+
+    def filter(self, samples: NDArray, dt: float) -> NDArray:
+        if not (corner := self.low or self.high):
+            return samples
         # The filter's ringing has fallen to a thousandth after three periods.
-        ringing = round(3 / (self.corner * dt))
-        return {
-            name: filtered(
-                np.asarray(traces, float), dt, response, min(ringing, 4 * traces.shape[1])
-            )
-            for name, traces in gather.items()
-        }
+        ringing = min(round(3 / (corner * dt)), 4 * samples.shape[-1])
+        return filtered(samples, dt, self._response, ringing)
+
+    def spectrum(self, survey: Survey) -> Spectrum:
+        """What the filter leaves of a survey's wavelets."""
+        wavelets = {s.wavelet.tobytes(): s.wavelet for shot in survey for s in shot.sources}
+        return Spectrum(list(wavelets.values()), survey.dt, self._response)
+
+    def _response(self, frequency: NDArray) -> NDArray:
+        below = 1 / (1 + (frequency / (self.high or np.inf)) ** 8)
+        return below * (1 - 1 / (1 + (frequency / self.low) ** 8)) if self.low else below

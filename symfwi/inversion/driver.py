@@ -1,27 +1,31 @@
-"""Full-waveform inversion, band by band."""
+"""Full-waveform inversion, stage by stage."""
 
 from __future__ import annotations
 
-import itertools
-import sys
-import time
-import warnings
+import os
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack, closing
 
 import numpy as np
-from tqdm import tqdm
 
-from symfwi.data.arrays import is_count, is_positive
+from symfwi.data.arrays import is_count
 from symfwi.data.model import Model
-from symfwi.data.records import Observed, check_records
+from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
-from symfwi.errors import OptionError, ResolutionWarning, choices
-from symfwi.inversion.bands import LowPassed
-from symfwi.inversion.lbfgs import lbfgs
-from symfwi.inversion.objective import Objective
-from symfwi.inversion.result import Interrupted, Iteration, Result
-from symfwi.inversion.scaling import inverse_curvature
-from symfwi.inversion.unknowns import Bounds, Mask, Unknowns
+from symfwi.errors import OptionError
+from symfwi.inversion.bands import Corners
+from symfwi.inversion.fingerprint import fingerprint
+from symfwi.inversion.loop import advance, first_state
+from symfwi.inversion.optimizers.base import Optimizer
+from symfwi.inversion.priors import Prior
+from symfwi.inversion.progress import Progress
+from symfwi.inversion.restart import Checkpoint, locked
+from symfwi.inversion.result import Interrupted, Result
+from symfwi.inversion.stages import Stage, settle
+from symfwi.inversion.task import Holdout, Task
+from symfwi.inversion.unknowns import Bounds, Mask
+from symfwi.inversion.wavelets import Wavelets
+from symfwi.inversion.weights import Mute, Weights
 from symfwi.modeling.misfit import Misfit, least_squares
 from symfwi.modeling.solver import Solver
 
@@ -33,19 +37,31 @@ def invert(
     observed: Observed,
     *,
     parameters: Iterable[str] | None = None,
-    bands: Sequence[float | None] | None = None,
+    bands: Sequence[Corners] | None = None,
+    stages: Sequence[Stage] | None = None,
     iterations: int = 15,
-    optimizer: str = "lbfgs",
+    optimizer: Optimizer | str = "lbfgs",
     bounds: Bounds | None = None,
     mask: Mask | None = None,
-    misfit: Misfit = least_squares,
+    misfit: Misfit | str = least_squares,
+    weights: Weights = None,
+    mutes: Sequence[Mute] | Mute = (),
+    wavelets: Wavelets | str = "known",
+    priors: Sequence[Prior] | Prior = (),
+    smoothing: float | Sequence[float] = 0.0,
+    preconditioner: str = "curvature",
+    coarsen: bool = True,
+    holdout: Holdout = None,
+    patience: int | None = None,
+    seed: int = 0,
+    output: str | os.PathLike[str] | None = None,
     callback: Callable[[Result], object] | None = None,
     progress: bool = True,
 ) -> Result:
     """Improve a model until its traces match the observed ones.
 
-    A trial model that is unphysical or unstable shortens the step. A band ends early once no step
-    lowers its misfit.
+    A trial model that is unphysical or unstable shortens the step. A stage ends early once no step
+    lowers its misfit. Observed traces that are all zero are dead, and do not count.
 
     Args:
         solver: The system and its discretisation.
@@ -53,79 +69,89 @@ def invert(
         survey: The shots.
         observed: The traces to match, laid out as `solver.simulate` returns them.
         parameters: The parameters to change; all by default.
-        bands: Low-pass corner frequencies in Hz, taken in turn; None is the unfiltered data.
-        iterations: The number of steps in each band.
-        optimizer: "lbfgs".
-        bounds: `(low, high)` by parameter, each a number, an array or None.
+        bands: Short for stages that differ in their band alone: low-pass corners in Hz, pairs of
+            (low, high) corners, or None for the unfiltered data.
+        stages: The stages, taken in turn. The options here serve where a stage states none.
+        iterations: The number of steps in each stage.
+        optimizer: "lbfgs", "cg", "steepest", "gauss-newton", "adam", "sgd", or one of `optimizers`.
+        bounds: `(low, high)` by parameter, or by a ratio like "vp/vs": numbers, arrays or None.
         mask: True where the model may change: one array, or one for each parameter.
-        misfit: As in `Solver.gradient`.
-        callback: Called with the result so far after each iteration.
+        misfit: One of `misfits` or its name, or a function as in `Solver.gradient`.
+        weights: Factors on the misfit by component, each a number or an array by trace or by
+            sample; a list of those for each shot; or "energy".
+        mutes: Lines in time and offset, beyond which samples do not count.
+        wavelets: "known", "estimate", "invert", or a `Wavelets`.
+        priors: Penalties on the model, such as those in `priors`.
+        smoothing: The standard deviation of a Gaussian on each step, in metres, or one by axis.
+        preconditioner: "curvature", "illumination" or "uniform".
+        coarsen: Whether low bands may run on coarser grids.
+        holdout: Shots to validate on and not to invert: a share, a number, or their indices.
+        patience: End a stage after this many iterations without a lower validation misfit, and
+            keep the model that had the lowest.
+        seed: Chooses the held-out shots, and shuffles the batches.
+        output: A folder in which every iteration is saved, and from which the same call continues.
+        callback: Called with the result so far after each iteration. It may raise StopIteration.
         progress: Whether to show progress and the time remaining, on standard error.
     """
-    if optimizer != "lbfgs":
-        raise OptionError(f"optimizer={optimizer!r} is unknown. {choices(optimizer, ['lbfgs'])}")
-    if not is_count(iterations, 0):
-        raise OptionError(f"iterations={iterations!r} must be a whole number.")
-    names = solver._parameters(parameters)
-    if not names:
-        raise OptionError("There are no parameters to invert. Name at least one.")
-    solver.check(model, survey)
-    check_records(observed, survey)
-    corners = _checked_bands(bands, survey)
-    unknowns = Unknowns(solver.system, model, names, bounds, mask)
-    objective = Objective(solver, survey, observed, unknowns, misfit)
-
-    result, vector, began = Result(model), unknowns.pack(model), time.monotonic()
-    bar = _progress_bar(len(corners) * iterations, progress)
-    try:
-        # The start has had its warning; a trial model needs none.
-        with bar, warnings.catch_warnings(action="ignore", category=ResolutionWarning):
-            for stage, corner in enumerate(corners):
-                objective.misfit = misfit if corner is None else LowPassed(misfit, corner)
-                bar.set_description_str("all frequencies" if corner is None else f"{corner:g} Hz")
-                start = objective.at(vector)
-                steps = (
-                    lbfgs(objective, start, inverse_curvature(objective, start))
-                    if iterations
-                    else iter(())
-                )
-                for count, point in enumerate(
-                    itertools.chain([start], itertools.islice(steps, iterations))
-                ):
-                    vector, elapsed = point.vector, time.monotonic() - began
-                    result.model = unknowns.model(vector)
-                    result.history.append(
-                        Iteration(corner, count, point.value, objective.evaluations, elapsed)
-                    )
-                    bar.set_postfix_str(
-                        f"misfit {point.value / (start.value or 1):.3f} of the band's first",
-                        refresh=False,
-                    )
-                    bar.update(stage * iterations + count - bar.n)
-                    if callback is not None:
-                        callback(result)
-    except KeyboardInterrupt:
-        raise Interrupted(result) from None
-    return result
-
-
-def _checked_bands(bands: Sequence[float | None] | None, survey: Survey) -> list[float | None]:
-    corners = list(bands) if np.iterable(bands) else [bands]
-    lowest = 0.5 / (survey.nt * survey.dt)
-    if not corners or not all(c is None or (is_positive(c) and c > lowest) for c in corners):
-        raise OptionError(
-            f"bands={bands!r} must list corner frequencies in Hz, each above {lowest:.3g}, the "
-            "lowest that the record holds."
-        )
-    return [None if corner is None else float(corner) for corner in corners]
-
-
-def _progress_bar(total: int, shown: bool) -> tqdm:
-    # In a log file every refresh stays, so they come more rarely there.
-    return tqdm(
-        total=total,
-        disable=not shown,
-        mininterval=0.1 if sys.stderr.isatty() else 10,
-        smoothing=0,
-        bar_format="{desc}: {n}/{total} iterations, {elapsed} gone, {remaining} remaining{postfix}",
+    task = Task(
+        solver,
+        model,
+        survey,
+        observed,
+        bounds=bounds,
+        mask=mask,
+        weights=weights,
+        mutes=mutes,
+        preconditioner=preconditioner,
+        holdout=holdout,
+        seed=seed,
     )
+    defaults = Stage(
+        parameters=solver._parameters(parameters),
+        misfit=misfit,
+        iterations=iterations,
+        optimizer=optimizer,
+        wavelets=wavelets,
+        priors=priors,
+        smoothing=smoothing,
+        coarsen=coarsen,
+    )
+    settings = [settle(stage, defaults, solver, survey) for stage in _listed(bands, stages)]
+    for stage in settings:
+        task.check(stage)
+    if patience is not None and not (is_count(patience) and task.held_out):
+        raise OptionError(f"patience={patience!r} must be a number of iterations, with holdout=.")
+    if callback is not None and not callable(callback):
+        raise OptionError(f"callback={callback!r} must be a function of the result so far.")
+
+    with ExitStack() as stack:
+        state, checkpoint = first_state(task), None
+        if output is not None:
+            folder = stack.enter_context(locked(output))
+            checkpoint = Checkpoint(folder, fingerprint(task, settings, patience))
+            state = checkpoint.load() or state
+        display = stack.enter_context(closing(Progress(settings, shown=progress)))
+        try:
+            for iterated in advance(task, settings, state, patience):
+                if checkpoint is not None:
+                    checkpoint.save(state)
+                if iterated:
+                    display.show(state.result.history)
+                    if callback is not None:
+                        callback(state.result)
+        except StopIteration:
+            pass
+        except KeyboardInterrupt:
+            raise Interrupted(state.result) from None
+    return state.result
+
+
+def _listed(bands: Sequence[Corners] | None, stages: Sequence[Stage] | None) -> list[Stage]:
+    if stages is None:
+        stages = [Stage(band) for band in (bands if np.iterable(bands) else [bands])]
+    elif bands is not None:
+        raise OptionError("Give bands or stages, not both. A Stage has a band of its own.")
+    listed = list(stages) if np.iterable(stages) else [stages]
+    if not listed:
+        raise OptionError("bands or stages is empty. List at least one, or leave it out.")
+    return listed

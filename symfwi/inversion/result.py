@@ -4,19 +4,27 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from numpy.typing import NDArray
+
 from symfwi.data.model import Model
 
 
 @dataclass(frozen=True)
 class Iteration:
-    """One line of an inversion's history. Iteration 0 is the start of a band.
+    """One line of an inversion's history. Iteration 0 is the start of a stage.
 
     Attributes:
-        band: The corner frequency of the band in Hz, or None for unfiltered data.
-        iteration: The count within the band.
-        misfit: The misfit in that band.
-        evaluations: The gradients of the whole survey that the inversion has computed so far.
-        seconds: The time since its start.
+        band: The stage's upper corner frequency in Hz, or None if it has none.
+        iteration: The count within the stage.
+        misfit: The stage's misfit of the training shots, with its priors.
+        evaluations: The gradients and Hessian products so far, of all shots or of a batch.
+        seconds: The time since the inversion's start.
+        stage: The index of the stage.
+        shots: The work so far, in gradients of one shot. A forward run counts a half and a Hessian
+            product two; validation does not count.
+        validation: The misfit of the held-out shots, if there are any.
+        coarsening: How many times as wide as the model's the cells of the stage's grid are.
+        low: The stage's lower corner frequency in Hz, or None if it has none.
     """
 
     band: float | None
@@ -24,14 +32,31 @@ class Iteration:
     misfit: float
     evaluations: int
     seconds: float
+    stage: int = 0
+    shots: float = 0.0
+    validation: float | None = None
+    coarsening: float = 1.0
+    low: float | None = None
 
 
 @dataclass
 class Result:
-    """The latest model of an inversion, and the way there."""
+    """The latest model of an inversion, and the way there.
+
+    Attributes:
+        model: The latest model.
+        history: A line for each iteration.
+        wavelets: The latest wavelets, indexed [shot][source]. Estimated ones hold only the band of
+            their stage.
+        stages: The model that each finished stage left.
+        held_out: The indices of the shots that were kept for validation.
+    """
 
     model: Model
     history: list[Iteration] = field(default_factory=list)
+    wavelets: list[list[NDArray]] = field(default_factory=list)
+    stages: list[Model] = field(default_factory=list)
+    held_out: list[int] = field(default_factory=list)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from symfwi.inversion.objective import Objective, Point
+from symfwi.inversion.objective import Point, StageObjective
+from symfwi.inversion.unknowns import WAVELETS, Unknowns
 
 # A probe changes a parameter by at most this share of its size, and the misfit by about this share.
 _PROBE, _PROBE_MISFIT = 0.01, 0.05
@@ -16,43 +19,118 @@ _WATER_LEVEL = 0.03
 _SMOOTH = 3.0
 
 
-def inverse_curvature(objective: Objective, point: Point) -> NDArray:
+class Preconditioner:
+    """A first inverse Hessian: a diagonal `scale` around the stage's smoothing."""
+
+    def __init__(self, objective: StageObjective, scale: NDArray) -> None:
+        self.scale, self._unknowns = scale, objective.unknowns
+        spacing = objective.unknowns.start.spacing
+        self._widths = np.divide(objective.settings.smoothing, spacing)
+
+    def __call__(self, vector: NDArray) -> NDArray:
+        if not self._widths.any():
+            return self.scale * vector
+        root = np.sqrt(self.scale)
+        return root * self.smooth(root * vector)
+
+    def smooth(self, vector: NDArray) -> NDArray:
+        """Two Gaussians in turn, which unlike a single one that is cut off stay positive."""
+        result, unknowns = vector.copy(), self._unknowns
+        for name, free in unknowns.free.items():
+            if free.ndim and self._widths.any():
+                blur = partial(gaussian_filter, sigma=self._widths / np.sqrt(2))
+                result[unknowns.parts[name]] = blur(blur(unknowns.unpack(vector, name)))[free]
+        return result
+
+
+def inverse_curvature(objective: StageObjective, point: Point) -> NDArray:
     """A positive estimate of the inverse Hessian's diagonal, for changes like the gradient.
 
     Each parameter is probed once, along its gradient with the amplitude evened out. The local ratio
     of the probe to the change of the gradient then accounts for units, spreading and illumination
-    at once, whatever the physics and the geometry.
+    at once, whatever the physics and the geometry. The other preconditioners prescribe how the
+    diagonal varies in space, and take only its size from the probe.
     """
-    unknowns, scale = objective.unknowns, np.zeros(len(point.vector))
+    unknowns, kind = objective.unknowns, objective.task.preconditioner
+    scale = np.zeros(len(point.vector))
+    smooth = Preconditioner(objective, scale).smooth
+    gradient = smooth(point.gradient)
+    noise = objective.scrambled_gradient(point.vector) if kind == "illumination" else None
     for name, part in unknowns.parts.items():
-        gradient, free = unknowns.unpack(point.gradient, name), unknowns.free[name]
-        if not gradient.any():
+        if not gradient[part].any():
             continue
-        width = _SMOOTH * _wavelength(gradient)
+        if name == WAVELETS:
+            scale[part] = _wavelet_scale(objective, point).ravel()
+            continue
+        envelope, local = _Envelope(unknowns, name, gradient), kind == "curvature"
+        shape = np.ones(part.stop - part.start)
+        if local:
+            shape = 1 / _floored(envelope(gradient))
+        elif noise is not None and noise[part].any():
+            shape = 1 / illumination(unknowns, name, noise)
+            shape /= shape.mean()
 
-        def envelope(array: NDArray, width: float = width, free: NDArray = free) -> NDArray:
-            size = np.abs(array).max() or 1.0
-            power = (
-                gaussian_filter((array / size) ** 2, width)[free]
-                / gaussian_filter(1.0 * free, width)[free]
-            )
-            return size * np.sqrt(power)
-
-        level = envelope(gradient)
         step = np.zeros(len(scale))
-        step[part] = -point.gradient[part] / (level + _WATER_LEVEL * level.mean())
-        length = _PROBE_MISFIT * abs(point.value / (step @ point.gradient))
-        size = np.abs(point.vector[part]).mean() or np.inf
-        step *= min(length or np.inf, _PROBE * size / np.abs(step).max())
-        probe = objective.towards(point, step)
-        if probe is None or np.array_equal(probe.gradient[part], point.gradient[part]):
-            scale[part] = np.abs(step).max() / np.abs(point.gradient[part]).max()
+        step[part] = -shape * gradient[part]
+        length = _PROBE_MISFIT * abs(point.value / (step @ point.gradient or np.inf))
+        size = np.abs(point.vector[part]).mean()
+        length = min(length or np.inf, _PROBE * (size or np.inf) / np.abs(step).max())
+        if not np.isfinite(length):
             continue
-        change = envelope(unknowns.unpack(probe.vector - point.vector, name))
-        response = envelope(unknowns.unpack(probe.gradient - point.gradient, name))
-        curvature = response / (change + _WATER_LEVEL * change.mean())
-        scale[part] = 1 / (curvature + _WATER_LEVEL * curvature.mean())
+        probe = objective.towards(point, length * step)
+        if probe is None or np.array_equal(probe.gradient[part], point.gradient[part]):
+            scale[part] = length * np.abs(step).max() / np.abs(point.gradient[part]).max()
+            continue
+        change, response = probe.vector - point.vector, smooth(probe.gradient - point.gradient)
+        if local:
+            scale[part] = 1 / _floored(envelope(response) / _floored(envelope(change)))
+        else:
+            ratio = np.sum(change[part] ** 2 / shape) / np.sum(response[part] ** 2 * shape)
+            scale[part] = shape * np.sqrt(ratio)
     return scale
+
+
+def _wavelet_scale(objective: StageObjective, point: Point) -> NDArray:
+    """The inverse curvature of each wavelet at each frequency, from a probe of white noise."""
+    unknowns, part = objective.unknowns, objective.unknowns.parts[WAVELETS]
+    gradient = unknowns.spectra(point.gradient)
+    size = _PROBE * _PROBE_MISFIT * (abs(point.value) or 1.0) / np.linalg.norm(gradient)
+    step = np.zeros(len(point.vector))
+    step[part] = size * np.random.default_rng(0).choice([-1.0, 1.0], gradient.size)
+    response = unknowns.spectra(objective.at(point.vector + step).gradient) - gradient
+    if not response.any():
+        return np.full(gradient.shape, size / np.abs(gradient).max())
+    unit = np.abs(response).max()
+    curvature = unit / size * np.sqrt(gaussian_filter((response / unit) ** 2, (0, _SMOOTH)))
+    # The floor follows the frequencies that hold the misfit, not those with the most curvature.
+    shares = (gradient / np.abs(gradient).max()) ** 2 / (curvature + 1e-6 * curvature.max())
+    floor = _WATER_LEVEL * np.average(curvature, weights=shares)
+    # Frequencies that the data do not see stay as they are.
+    return curvature / (curvature + floor) ** 2
+
+
+def illumination(unknowns: Unknowns, name: str, noise: NDArray) -> NDArray:
+    """One parameter's part of the Hessian's diagonal, from the gradient for white residuals."""
+    return _floored(_Envelope(unknowns, name, noise)(noise) ** 2)
+
+
+class _Envelope:
+    """The local RMS of one parameter's part of a vector, over some wavelengths of the gradient."""
+
+    def __init__(self, unknowns: Unknowns, name: str, gradient: NDArray) -> None:
+        self._unknowns, self._name, self._gradient = unknowns, name, gradient
+
+    def __call__(self, vector: NDArray) -> NDArray:
+        unknowns, name = self._unknowns, self._name
+        width = _SMOOTH * _wavelength(unknowns.unpack(self._gradient, name))
+        array, free = unknowns.unpack(vector, name), unknowns.free[name]
+        size = np.abs(array).max() or 1.0
+        power = gaussian_filter((array / size) ** 2, width)[free]
+        return size * np.sqrt(power / gaussian_filter(1.0 * free, width)[free])
+
+
+def _floored(values: NDArray) -> NDArray:
+    return values + _WATER_LEVEL * values.mean()
 
 
 def _wavelength(array: NDArray) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,12 +14,15 @@ from symfwi.data.records import Gather
 from symfwi.data.survey import Shot
 from symfwi.discrete.leapfrog import inlet, outlet
 from symfwi.discrete.matrices import Entries
+from symfwi.modeling.channels import Channel
 from symfwi.modeling.medium import Medium
 from symfwi.modeling.timeline import Timeline
 from symfwi.symbolic.terms import Term
 
 # A gradient for some cells of a node of the coefficient graph.
 Sensitivity = tuple[sp.Symbol, NDArray, NDArray]
+# The values of a coefficient in some cells.
+Gains = Callable[[sp.Expr, NDArray], NDArray]
 
 
 @dataclass(frozen=True)
@@ -35,18 +38,6 @@ class _Feed:
     coefficient: sp.Expr
 
 
-@dataclass(frozen=True)
-class _Channel:
-    """Rows of the output series: the part of a component with one timing and one coefficient."""
-
-    component: str
-    stage: int
-    order: int
-    rows: slice
-    cells: NDArray
-    coefficient: sp.Expr
-
-
 class Acquisition:
     """The linear maps from a shot's wavelets to the input series, and from the output to traces."""
 
@@ -57,12 +48,14 @@ class Acquisition:
         self._channels, self.outputs = self._place_receivers(parts)
         self.ends = {name: Entries.join(found) for name, found in parts.items()}
 
-    def series(self) -> NDArray:
-        """The input series, indexed [step, row]."""
+    def series(
+        self, wavelets: Sequence[NDArray] | None = None, gains: Gains | None = None
+    ) -> NDArray:
+        """The input series, indexed [step, row]; by default for the shot's own wavelets."""
         series = np.zeros((self.timeline.steps, self.inputs))
         for feed in self._feeds:
-            gain = feed.weights * self.medium.value(feed.coefficient, feed.cells)
-            series[:, feed.rows] = np.outer(self._signal(feed), gain)
+            gain = feed.weights * (gains or self.medium.value)(feed.coefficient, feed.cells)
+            series[:, feed.rows] = np.outer(self._signal(feed, wavelets), gain)
         return series
 
     def bounds(self, series: NDArray) -> dict[str, float]:
@@ -83,32 +76,33 @@ class Acquisition:
             gradients[feed.source] += self.timeline.feeding(feed.stage).T @ signal
         return gradients
 
-    def traces(self, series: NDArray, scale: float) -> Gather:
+    def traces(self, series: NDArray, scale: float, gains: Gains | None = None) -> Gather:
         """The recorded components, from an output series that is `scale` times too small."""
         traces: Gather = {}
-        for channel in self._channels:
-            gain = scale * self.medium.value(channel.coefficient, channel.cells)
-            part = np.multiply(self._sampled(channel, series).T, gain[:, None], order="C")
+        for channel, rows in self._channels:
+            gain = scale * (gains or self.medium.value)(channel.coefficient, channel.cells)
+            part = np.multiply(self._sampled(channel, series[:, rows]), gain[:, None], order="C")
             traces[channel.component] = part + traces.get(channel.component, 0.0)
         return traces
 
     def adjoint_series(self, residuals: Mapping[str, NDArray], out: NDArray) -> float:
         """The transpose of `traces`. It fills `out` with a scaled series, and returns the scale."""
         parts = []
-        for channel in self._channels:
+        for channel, _ in self._channels:
             gain = (
                 self.medium.value(channel.coefficient, channel.cells)
                 / self.timeline.dt**channel.order
             )
-            parts.append(residuals[channel.component] * gain[:, None])
+            part = residuals[channel.component] * gain[:, None]
+            parts.append(part if channel.mixing is None else channel.mixing.T @ part)
         scale = power_of_two(max(np.abs(part).max() for part in parts))
-        for channel, part in zip(self._channels, parts):
+        for (channel, rows), part in zip(self._channels, parts):
             matrix = (
                 self.timeline.recording(channel.stage, channel.order)
                 * self.timeline.dt**channel.order
             )
             samples = np.multiply(part.T, 1 / scale, order="C").astype(out.dtype)
-            out[: self.timeline.steps, channel.rows] = matrix.T.astype(out.dtype) @ samples
+            out[: self.timeline.steps, rows] = matrix.T.astype(out.dtype) @ samples
         return scale
 
     def source_sensitivities(self, series: NDArray, scale: float) -> list[Sensitivity]:
@@ -131,19 +125,25 @@ class Acquisition:
         """Gradients for the coefficients that multiply fields in receivers."""
         return [
             _sensitivity(
-                c, scale * np.einsum("tr,rt->r", self._sampled(c, series), residuals[c.component])
+                c,
+                scale
+                * np.einsum("rt,rt->r", self._sampled(c, series[:, rows]), residuals[c.component]),
             )
-            for c in self._channels
+            for c, rows in self._channels
             if self.medium.scheme.coefficients.varies(c.coefficient)
         ]
 
-    def _signal(self, feed: _Feed) -> NDArray:
-        return self.timeline.feeding(feed.stage) @ self.shot.sources[feed.source].wavelet
+    def _signal(self, feed: _Feed, wavelets: Sequence[NDArray] | None = None) -> NDArray:
+        own = self.shot.sources[feed.source].wavelet
+        return self.timeline.feeding(feed.stage) @ (
+            own if wavelets is None else wavelets[feed.source]
+        )
 
-    def _sampled(self, channel: _Channel, series: NDArray) -> NDArray:
+    def _sampled(self, channel: Channel, series: NDArray) -> NDArray:
         matrix = self.timeline.recording(channel.stage, channel.order)
         matrix = matrix if channel.order else matrix.astype(series.dtype)
-        return matrix @ series[: self.timeline.steps, channel.rows]
+        sampled = (matrix @ series[: self.timeline.steps]).T
+        return sampled if channel.mixing is None else channel.mixing @ sampled
 
     def _place_sources(self, parts: dict[str, list[Entries]]) -> tuple[list[_Feed], int]:
         medium, feeds, count = self.medium, [], 0
@@ -173,28 +173,19 @@ class Acquisition:
                     count = rows.stop
         return feeds, count
 
-    def _place_receivers(self, parts: dict[str, list[Entries]]) -> tuple[list[_Channel], int]:
-        medium, grid, channels, count = self.medium, self.medium.grid, [], 0
-        for group in self.shot.receivers:
-            nearest = np.rint((group.positions - grid.origin) / grid.spacing).astype(int)
-            cells = np.ravel_multi_index(tuple(nearest.T), grid.shape, mode="clip")
-            for component, quantity in group.components.items():
-                alike: dict[tuple[int, int, sp.Expr], list[Term]] = {}
-                for term in medium.material.system._terms(quantity):
-                    coefficient = term.product.as_coeff_Mul()[1]
-                    key = medium.scheme.dynamics.stages[term.field], term.order, coefficient
-                    alike.setdefault(key, []).append(term.times(1 / coefficient))
-                for (stage, order, coefficient), terms in alike.items():
-                    rows = slice(count, count + len(group))
-                    node = medium.node(coefficient)
-                    channels.append(_Channel(component, stage, order, rows, cells, node))
-                    for field, entries in self._read(terms, group.positions).items():
-                        shifted = entries._replace(rows=entries.rows + count)
-                        parts.setdefault(outlet(field).name, []).append(shifted)
-                    count = rows.stop
-        return channels, count
+    def _place_receivers(
+        self, parts: dict[str, list[Entries]]
+    ) -> tuple[list[tuple[Channel, slice]], int]:
+        placed, count = [], 0
+        for channel in (c for group in self.shot.receivers for c in self.medium.channels(group)):
+            placed.append((channel, slice(count, count + channel.size)))
+            for field, entries in channel.reads.items():
+                shifted = entries._replace(rows=entries.rows + count)
+                parts.setdefault(outlet(field).name, []).append(shifted)
+            count += channel.size
+        return placed, count
 
-    def _read(self, terms: tuple[Term, ...] | list[Term], positions: NDArray) -> dict[str, Entries]:
+    def _read(self, terms: tuple[Term, ...], positions: NDArray) -> dict[str, Entries]:
         """For each field, the matrix from its cells to the sum of its terms at the positions."""
         found: dict[str, list[Entries]] = {}
         for term in terms:
@@ -210,6 +201,6 @@ def power_of_two(size: float) -> float:
     return math.ldexp(1.0, math.frexp(size)[1])
 
 
-def _sensitivity(user: _Feed | _Channel, gradient: NDArray) -> Sensitivity:
+def _sensitivity(user: _Feed | Channel, gradient: NDArray) -> Sensitivity:
     number, symbol = user.coefficient.as_coeff_Mul()
     return symbol, user.cells, float(number) * gradient

@@ -10,7 +10,7 @@ import numpy as np
 
 from symfwi.data.model import Model
 from symfwi.data.records import Gather, Observed
-from symfwi.data.survey import Shot, Source, Survey
+from symfwi.data.survey import Shot, Survey, with_wavelets
 from symfwi.errors import ResolutionWarning, SurveyError
 from symfwi.modeling.misfit import Misfit, least_squares
 from symfwi.modeling.solver import Solver
@@ -40,14 +40,8 @@ def dot_test(solver: Solver, model: Model, survey: Survey, *, seed: int = 0) -> 
     the adjoint is exact, not that the equation is the one you meant.
     """
     random, exact = np.random.default_rng(seed), solver.replace(dtype="float64")
-    shots = [
-        Shot(
-            [Source(s.field, s.position, random.normal(size=survey.nt)) for s in shot.sources],
-            shot.receivers,
-        )
-        for shot in survey
-    ]
-    noisy = Survey(shots, survey.dt, survey.nt)
+    noise = [random.normal(size=(len(shot.sources), survey.nt)) for shot in survey]
+    noisy = with_wavelets(survey, [list(rows) for rows in noise])
     with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
         traces = exact.simulate(model, noisy)
         probes = [

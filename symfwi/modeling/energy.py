@@ -13,7 +13,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import sympy as sp
 from numpy.typing import NDArray
 
 from symfwi.discrete import stencils
@@ -22,16 +21,14 @@ from symfwi.discrete.grid import following
 from symfwi.discrete.matrices import Mirror
 from symfwi.discrete.symmetry import is_buried, parities
 from symfwi.errors import EquationError
+from symfwi.modeling.energy_form import first_order_forms, second_order_masses
 from symfwi.modeling.medium import Medium
 from symfwi.modeling.shot import ShotRun
 from symfwi.modeling.snapshots import pauses
-from symfwi.symbolic.numeric import evaluate
-from symfwi.symbolic.rates import Rates
 from symfwi.symbolic.staggering import Place, half_axes, moved
 from symfwi.symbolic.terms import Term
 
 Fields = Mapping[str, NDArray]
-_NO_ENERGY = "This system has no energy that symfwi can derive: its waves are not reciprocal."
 
 
 @dataclass(frozen=True)
@@ -60,19 +57,8 @@ def energy_history(shot: ShotRun, times: NDArray) -> NDArray:
 
 
 def _first_order(medium: Medium) -> Iterator[_Part]:
-    rates, dynamics = medium.material.system._rates, medium.scheme.dynamics
-    mutual = [
-        s
-        for s in rates.terms
-        if any(len(t.axes) == 1 and rates.is_mutual(s, t) for t in rates.terms[s])
-    ]
-    if not mutual:
-        if not any(len(term.axes) == 2 for terms in rates.terms.values() for term in terms):
-            raise EquationError(_NO_ENERGY)
-        return
-    sides = [[s for s in mutual if dynamics.stages[s] == stage] for stage in (0, 1)]
-    sides.sort(key=lambda side: any(_common_factor(rates, state) is None for state in side))
-    for states, matrix in zip(sides, _symmetriser(medium, *sides)):
+    dynamics = medium.scheme.dynamics
+    for states, matrix in first_order_forms(medium.material):
         for (i, f), (j, g) in itertools.product(enumerate(states), repeat=2):
             if np.abs(matrix[..., i, j]).max() > 1e-9 * np.abs(matrix).max():
                 weight = _at_place(medium, matrix[..., i, j], dynamics.places[f])
@@ -88,23 +74,16 @@ def _first_order(medium: Medium) -> Iterator[_Part]:
 
 
 def _second_order(medium: Medium) -> Iterator[_Part]:
-    rates, places = medium.material.system._rates, medium.scheme.dynamics.places
-    for field, follows in rates.terms.items():
-        if len(follows) != 1 or follows[0] != Term(follows[0].field):
-            continue
-        if not (terms := [t for t in rates.terms[follows[0].field] if len(t.axes) == 2]):
-            continue
-        if len(rates.forcing[field]) > 1:
-            raise EquationError(_NO_ENERGY)
-        mass = 1 / sp.Abs(terms[0].coefficients[0].as_coeff_Mul()[1])
-        weight = _at_place(medium, _values(medium, mass), places[field]) / medium.dt**2
+    material, places = medium.material, medium.scheme.dynamics.places
+    for field, mass, terms in second_order_masses(material.system._rates):
+        weight = _at_place(medium, material.on_cells(mass), places[field]) / medium.dt**2
         yield _Part(
             weight * _volumes(medium, places[field], None),
             lambda before, after, f=field: (after[f] - before[f]) ** 2,  # type: ignore[misc]
         )
         for term in terms:
             place = moved(places[field], term.axes[:1])
-            stiffness = _values(medium, mass * term.product)
+            stiffness = material.on_cells(mass * term.product)
             with np.errstate(divide="ignore"):
                 weight = 1 / _at_place(medium, 1 / stiffness, place)
 
@@ -120,61 +99,6 @@ def _second_order(medium: Medium) -> Iterator[_Part]:
                 return _derivative(medium, after, f, term.axes[0]) * inner
 
             yield _Part(weight * _volumes(medium, place, None), product)
-
-
-def _common_factor(rates: Rates, state: str) -> sp.Expr | None:
-    """The one coefficient of all a state's derivative terms, like 1 / rho, if it has one."""
-    factors = {
-        t.product.as_coeff_Mul()[1] for t in rates.terms[state] if t.axes and t.field != state
-    }
-    return factors.pop() if len(factors) == 1 else None
-
-
-def _symmetriser(medium: Medium, first: list[str], second: list[str]) -> tuple[NDArray, NDArray]:
-    """Both stages' matrices W in each cell, with `W1 @ A10 = (W0 @ A01).T` along every axis."""
-    rates, shape = medium.material.system._rates, medium.material.model.shape
-
-    def table(entries: list[list[sp.Expr]]) -> NDArray:
-        return np.moveaxis(
-            np.array([[_values(medium, entry) for entry in row] for row in entries]),
-            (0, 1),
-            (-2, -1),
-        )
-
-    def coupling(rows: list[str], columns: list[str], axis: int) -> sp.Matrix:
-        def entry(i: int, j: int) -> sp.Expr:
-            return sp.Add(
-                *(
-                    t.product
-                    for t in rates.terms[rows[i]]
-                    if (t.field, t.axes) == (columns[j], (axis,))
-                )
-            )
-
-        return sp.Matrix(len(rows), len(columns), entry)
-
-    factors = [_common_factor(rates, state) for state in first]
-    if None in factors:
-        chosen = [list(rates.forcing).index(state) for state in first]
-        mass = sp.Matrix(rates.mass[chosen, chosen])
-    else:
-        mass = sp.diag(*(1 / factor for factor in factors))  # type: ignore[operator]
-    axes = range(len(shape))
-    goal = sp.Matrix.hstack(*((mass * coupling(first, second, a)).T for a in axes))
-    given = table(sp.Matrix.hstack(*(coupling(second, first, a) for a in axes)).tolist())
-    distinct, index = np.unique(given.reshape(-1, *given.shape[-2:]), axis=0, return_inverse=True)
-    other = table(goal.tolist()) @ np.linalg.pinv(distinct, rcond=1e-12)[index.reshape(shape)]
-    if np.abs(other - other.swapaxes(-1, -2)).max() > 1e-6 * np.abs(other).max():
-        raise EquationError(_NO_ENERGY)
-    own = table(mass.tolist())
-    sign = np.sign(own[..., :1, :1])
-    return sign * own, sign * other
-
-
-def _values(medium: Medium, expr: sp.Expr) -> NDArray:
-    material = medium.material
-    values = np.nan_to_num(evaluate(expr, material.values), posinf=0.0, neginf=0.0)
-    return np.broadcast_to(values, material.model.shape)
 
 
 def _at_place(medium: Medium, values: NDArray, place: Place) -> NDArray:

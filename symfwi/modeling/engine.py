@@ -17,6 +17,7 @@ from symfwi.discrete.leapfrog import Scheme
 from symfwi.discrete.linearise import linearise
 from symfwi.discrete.prescale import Matrix, prescale
 from symfwi.discrete.step import Kind, Role, Scale, Term
+from symfwi.discrete.tangent import tangent
 from symfwi.discrete.transpose import transpose
 from symfwi.symbolic.numeric import parameter_symbol
 
@@ -36,6 +37,7 @@ class Engine:
     def __init__(self, scheme: Scheme, dtype: np.dtype) -> None:
         self.scheme, self.dtype = scheme, dtype
         self._linearisations: dict[tuple, Linearisation] = {}
+        self._tangents: dict[tuple[str, ...], Program] = {}
         self._kernels: dict[int, Kernel] = {}
 
     @cached_property
@@ -92,8 +94,7 @@ class Engine:
 
         `singular` names those of `inverses` that the adjoint must not use.
         """
-        graph, wanted = self.scheme.coefficients, set(map(parameter_symbol, parameters))
-        names = tuple(n for n, symbol in self.varying.items() if graph.inputs(symbol) & wanted)
+        names = self._depending_on(parameters)
         if (names, singular) not in self._linearisations:
             steps = linearise(self.scheme.step, names)
             saved = tuple(u.target for u in steps[0].updates if u.role is Role.HISTORY)
@@ -107,6 +108,13 @@ class Engine:
             self._linearisations[names, singular] = Linearisation(forward, adjoint, names)
         return self._linearisations[names, singular]
 
+    def tangent(self, parameters: Collection[str]) -> Program:
+        """The forward step with its first-order change under changes of some parameters."""
+        names = self._depending_on(parameters)
+        if names not in self._tangents:
+            self._tangents[names] = schedule(tangent(self.scheme.step, names))
+        return self._tangents[names]
+
     def kernels(self, **programs: Program) -> list[Kernel]:
         """The kernels of some of this engine's programs. Their compilations overlap."""
         missing = {name: p for name, p in programs.items() if id(p) not in self._kernels}
@@ -115,3 +123,7 @@ class Engine:
                 built = pool.map(lambda name: Kernel(missing[name], self.dtype, name), missing)
                 self._kernels.update(zip(map(id, missing.values()), built))
         return [self._kernels[id(program)] for program in programs.values()]
+
+    def _depending_on(self, parameters: Collection[str]) -> tuple[str, ...]:
+        graph, wanted = self.scheme.coefficients, set(map(parameter_symbol, parameters))
+        return tuple(n for n, symbol in self.varying.items() if graph.inputs(symbol) & wanted)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,17 +46,14 @@ def differentiate(
     kernels: Sequence[Kernel],
     coefficients: Collection[str],
     tape: Tape,
-    misfit: Misfit,
-    observed: Gather,
+    compare: Callable[[Gather], tuple[float, Gather]],
     *,
     wavelets: bool,
 ) -> Contribution:
     """Run one shot forwards and backwards."""
     forward = shot.forward(kernels[0])
     tape.record(forward)
-    value, residuals = score(
-        misfit, shot.traces(forward), observed, shot.acquisition.timeline.interval
-    )
+    value, residuals = compare(shot.traces(forward))
     local = shot.acquisition.receiver_sensitivities(forward.arrays[OUTPUT], shot.scale, residuals)
 
     adjoint = shot.adjoint(kernels[1], residuals)

@@ -6,6 +6,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+import sympy as sp
 from numpy.typing import NDArray
 
 from symfwi.data.arrays import finite_array
@@ -80,6 +81,11 @@ class Material:
                         self._needed_share(axis, side) if stated is None else stated
                     )
         return shares
+
+    def on_cells(self, expr: sp.Expr) -> NDArray:
+        """An expression on the model's cells, with zero where it is not finite."""
+        values = np.nan_to_num(evaluate(expr, self.values), posinf=0.0, neginf=0.0)
+        return np.broadcast_to(values, self.model.shape)
 
     def _needed_share(self, axis: int, side: int) -> float:
         waves = self.system._waves

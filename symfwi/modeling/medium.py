@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from symfwi.backend import tables
 from symfwi.backend.layout import Buffers, Layout
 from symfwi.backend.program import Program
+from symfwi.data.survey import Receivers
 from symfwi.discrete import stencils
 from symfwi.discrete.absorbing import profiles
 from symfwi.discrete.coefficients import LENGTH, STEP
@@ -22,7 +23,9 @@ from symfwi.discrete.matrices import Entries, multiply_out
 from symfwi.discrete.points import Sampler
 from symfwi.discrete.stability import step_limits
 from symfwi.discrete.step import Kind, Scale, Term
+from symfwi.discrete.tangent import CHANGE
 from symfwi.errors import ModelError
+from symfwi.modeling.channels import Channel, channels
 from symfwi.modeling.engine import Engine, Linearisation
 from symfwi.modeling.material import Material
 from symfwi.modeling.timeline import fitting_step
@@ -43,21 +46,22 @@ class Medium:
         material: The checked model.
         interval: The survey's sampling interval, which the time step does not exceed.
         max_speed: The speed that sets the time step and the absorbing layers, if it is pinned.
+        least_speed: The speed that sets them as long as no wave is faster.
     """
 
     def __init__(
-        self, engine: Engine, material: Material, interval: float, max_speed: float | None
+        self,
+        engine: Engine,
+        material: Material,
+        interval: float,
+        max_speed: float | None,
+        least_speed: float = 0.0,
     ) -> None:
         self.engine, self.scheme, self.material = engine, engine.scheme, material
         self.grid = grid = material.grid
         self.layout, self.weights = Layout(grid), stencils.weights(grid.radius, grid.spacing)
-        fastest = material.speeds.fastest
-        if max_speed is not None and fastest > max_speed * (1 + 1e-6):
-            raise ModelError(
-                f"The model's fastest wave, {fastest:.6g} m/s, exceeds max_speed={max_speed:g}. "
-                "Raise max_speed, or leave it out.",
-                np.max(material.speeds.along, axis=0) > max_speed,
-            )
+        check_speed(material, max_speed)
+        fastest = max(material.speeds.fastest, least_speed)
         # In coarse steps, so that a small change of the model leaves the layers alone.
         self.speed = max_speed or 2 ** (math.ceil(8 * math.log2(fastest)) / 8)
 
@@ -72,6 +76,8 @@ class Medium:
         self._inputs[LENGTH] = min(grid.spacing)
         self.dt = self._inputs[STEP] = self._stable_step(max_speed or fastest, interval)
         self._values: dict[sp.Symbol, Any] = dict(self._inputs)
+        self._changes: dict[sp.Symbol, NDArray] = {}
+        self._channels: dict[Receivers, list[Channel]] = {}
         motion = material.system.conditions.get("rigid", frozenset())
         self.sampler = Sampler(self.scheme.dynamics, grid, material.waves, motion)
 
@@ -97,6 +103,14 @@ class Medium:
         """How waves spread through this medium."""
         speeds = zip(self.material.speeds.along, self.grid.spacing)
         return Fronts(self.grid, [speed * (self.dt / h) for speed, h in speeds])
+
+    def channels(self, group: Receivers) -> list[Channel]:
+        """How some receivers read the grid. Shots that follow each other often share that."""
+        with self._lock:
+            if group not in self._channels:
+                recent = list(self._channels.items())[-3:]
+                self._channels = {**dict(recent), group: channels(self, group)}
+            return self._channels[group]
 
     def linearisation(self, parameters: Collection[str]) -> Linearisation:
         """The programs of a gradient on this medium."""
@@ -124,6 +138,23 @@ class Medium:
             s: np.broadcast_to(v, self.grid.shape)[index].astype(float) for s, v in values.items()
         }
         return evaluate(expr, local) * np.ones(len(cells))
+
+    def perturb(self, changes: Mapping[str, NDArray]) -> None:
+        """Set the change of some parameters, which `change` and a Born kernel then see."""
+        self._changes = {
+            parameter_symbol(name): self.grid.extend(self.grid.fill_air(array))
+            for name, array in changes.items()
+        }
+        self._values = {s: v for s, v in self._values.items() if not s.name.startswith(CHANGE)}
+        self._cache = {k: v for k, v in self._cache.items() if not isinstance(k, tuple)}
+
+    def change(self, expr: sp.Expr, cells: NDArray) -> NDArray:
+        """The first-order change of a `value` in some cells."""
+        graph = self.scheme.coefficients
+        if not graph.varies(expr):
+            return np.zeros(len(cells))
+        number, symbol = expr.as_coeff_Mul()
+        return self.value(number * graph.symbol(CHANGE + symbol.name), cells)
 
     def matrix(self, term: Term, ends: Mapping[str, Entries], frequency: float) -> Entries:
         """The entries of a term with sparse factors. `ends` has a shot's sources and receivers."""
@@ -165,12 +196,7 @@ class Medium:
         result = {}
         for name, symbol in symbols.items():
             gradient = self.grid.restrict(found[symbol])
-            if not np.isfinite(gradient).all():
-                raise ModelError(
-                    f"The gradient for {name!r} is not finite: a coefficient has no derivative "
-                    "at this model, like a square root at zero. Move the model off that value.",
-                    ~np.isfinite(gradient),
-                )
+            _check_derivative(gradient, f"The gradient for {name!r}", ~np.isfinite(gradient))
             result[name] = (
                 gradient if self.material.model[name].ndim else np.asarray(gradient.sum())
             )
@@ -197,7 +223,12 @@ class Medium:
         with self._lock:
             if symbol not in self._values:
                 graph, periodic = self.scheme.coefficients, self.grid.faces.periodic
-                values = graph.evaluate([symbol], self._inputs, periodic)[symbol]
+                if symbol.name.startswith(CHANGE):
+                    node = graph.symbol(symbol.name.removeprefix(CHANGE))
+                    values = graph.push_forward(node, self._changes, self._inputs, periodic)
+                    _check_derivative(values, "The change of the traces")
+                else:
+                    values = graph.evaluate([symbol], self._inputs, periodic)[symbol]
                 if symbol.name in self.engine.varying:
                     _check_range(values, self.engine.dtype)
                     values = np.asarray(values, self.engine.dtype)
@@ -221,6 +252,26 @@ class Medium:
                     self.grid, self.dt, self.speed, frequency, self.material.shares
                 )
             return self._cache[frequency]
+
+
+def check_speed(material: Material, max_speed: float | None) -> None:
+    """Refuse a material that has no waves, or faster ones than a pinned time step allows."""
+    fastest = material.speeds.fastest
+    if max_speed is not None and fastest > max_speed * (1 + 1e-6):
+        raise ModelError(
+            f"The model's fastest wave, {fastest:.6g} m/s, exceeds max_speed={max_speed:g}. "
+            "Raise max_speed, or leave it out.",
+            np.max(material.speeds.along, axis=0) > max_speed,
+        )
+
+
+def _check_derivative(values: NDArray, label: str, cells: NDArray | None = None) -> None:
+    if not np.isfinite(values).all():
+        raise ModelError(
+            f"{label} is not finite: a coefficient has no derivative at this model, like a square "
+            "root at zero. Move the model off that value.",
+            cells,
+        )
 
 
 def _check_range(values: NDArray, dtype: np.dtype) -> None:

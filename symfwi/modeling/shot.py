@@ -47,14 +47,22 @@ class ShotRun:
         self._forward: Run | None = None
         self._bounds: dict[str, float] = {}
 
-    def forward(self, kernel: Kernel) -> Run:
-        """The forward run, at rest before its first step."""
-        series = self.acquisition.series()
+    def forward(self, kernel: Kernel, *, changes: NDArray | None = None) -> Run:
+        """The forward run, at rest before its first step. A Born kernel takes `changes` too."""
+        series, rows = self.acquisition.series(), self.acquisition.outputs
+        if changes is not None:
+            series, rows = np.hstack([series, changes]), 2 * rows
         self.scale = power_of_two(np.abs(series).max(initial=0.0))
-        run = self._run(kernel, "forward", self.acquisition.inputs, self.acquisition.outputs)
+        run = self._run(kernel, "forward", series.shape[1], rows)
         run.arrays[INPUT][: len(series), : series.shape[1]] = series / self.scale
         self._forward, self._bounds = run, self.acquisition.bounds(series / self.scale)
         return run
+
+    def record(self, kernel: Kernel) -> Gather:
+        """The traces of a whole forward run."""
+        run = self.forward(kernel)
+        run.advance(self.steps)
+        return self.traces(run)
 
     def traces(self, run: Run) -> Gather:
         """The traces of a finished forward run, in float64."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,22 +17,22 @@ from symfwi.discrete.boundaries import Boundaries, Faces, resolve_faces
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.leapfrog import leapfrog
 from symfwi.discrete.stencils import Staggered
-from symfwi.errors import OptionError, SurveyError, choices
+from symfwi.errors import ModelError, OptionError, SurveyError, choices
+from symfwi.modeling.born import Change
 from symfwi.modeling.budget import as_bytes, default_budget
-from symfwi.modeling.course import Course
 from symfwi.modeling.energy import energy_history
 from symfwi.modeling.engine import Engine
 from symfwi.modeling.geometry import check_survey
-from symfwi.modeling.gradient import Contribution, Gradient, Total, differentiate, score
+from symfwi.modeling.gradient import Gradient, score
 from symfwi.modeling.material import Material, check_fit
 from symfwi.modeling.medium import Medium
 from symfwi.modeling.misfit import Misfit, least_squares
-from symfwi.modeling.plan import Plan, Planner, refuse_hopeless
+from symfwi.modeling.plan import Plan, refuse_hopeless
 from symfwi.modeling.resolution import warn_if_coarse
-from symfwi.modeling.shot import ShotRun, Worker
+from symfwi.modeling.shot import ShotRun
 from symfwi.modeling.snapshots import adjoint_snapshots, forward_snapshots
-from symfwi.modeling.storage import STORAGES, make_tape
-from symfwi.modeling.timeline import Timeline
+from symfwi.modeling.storage import STORAGES
+from symfwi.modeling.survey_run import SurveyRun
 from symfwi.modeling.workers import Workers, available_cores
 from symfwi.symbolic.system import System
 
@@ -97,6 +97,7 @@ class Solver:
         self.memory, self.workers = None if memory is None else as_bytes(memory), workers
         self._workers = Workers(workers or available_cores())
         self._engines: dict[tuple, Engine] = {}
+        self._least_speed = 0.0
 
     def replace(self, **options: Any) -> Solver:
         """A solver with some options changed. It shares what is already compiled."""
@@ -116,29 +117,34 @@ class Solver:
 
     def simulate(self, model: Model, survey: Survey) -> list[Gather]:
         """The traces of every shot: `result[shot][component]` is indexed (receiver, time)."""
-        medium, timeline = self._prepare(model, survey)
-        lanes = self._planner(medium, timeline, survey).lanes(medium.engine.plain, keep=True)
-        (kernel,) = medium.engine.kernels(forward=medium.engine.plain)
+        run = self._prepare(model, survey)
+        return list(run.forward(lambda _, traces: _narrowed(traces, self.dtype), keep=True))
 
-        def job(index: int, worker: Worker) -> Gather:
-            traces = _record(ShotRun(Course(medium, timeline, survey[index]), worker), kernel)
-            return {name: _narrowed(array, self.dtype) for name, array in traces.items()}
+    def born(self, model: Model, survey: Survey, change: Mapping[str, ArrayLike]) -> list[Gather]:
+        """The first-order change of `simulate` when `change` is added to some parameters.
 
-        return list(self._workers.map(job, len(survey), lanes))
+        It is exact for the discrete problem, and `gradient` applies its transpose.
+        """
+        run = self._prepare(model, survey)
+        if not isinstance(change, Mapping):
+            raise ModelError("Give the change by parameter, as in {'vp': array}.")
+        arrays = {}
+        for name in self._parameters(change):
+            arrays[name] = finite_array(change[name], f"The change of {name!r}", ModelError)
+            if arrays[name].shape not in ((), model.shape):
+                raise ModelError(
+                    f"The change of {name!r} has shape {arrays[name].shape}, but the model has "
+                    f"{model.shape}."
+                )
+        changes = run.born(Change(arrays), lambda *shot: _narrowed(shot[2], self.dtype), keep=True)
+        return list(changes)
 
     def misfit(
         self, model: Model, survey: Survey, observed: Observed, *, misfit: Misfit = least_squares
     ) -> float:
         """The misfit alone, at the cost of a simulation. The arguments are those of `gradient`."""
-        medium, timeline = self._prepare(model, survey, observed)
-        lanes = self._planner(medium, timeline, survey).lanes(medium.engine.plain)
-        (kernel,) = medium.engine.kernels(forward=medium.engine.plain)
-
-        def job(index: int, worker: Worker) -> float:
-            traces = _record(ShotRun(Course(medium, timeline, survey[index]), worker), kernel)
-            return score(misfit, traces, read_gather(observed, survey, index), survey.dt)[0]
-
-        return sum(self._workers.map(job, len(survey), lanes))
+        run, compare = self._prepare(model, survey, observed), _scorer(misfit, observed, survey)
+        return sum(run.forward(lambda index, traces: compare(index, traces)[0]))
 
     def gradient(
         self,
@@ -162,40 +168,13 @@ class Solver:
             wavelets: Whether to fill `gradient.wavelets` too.
         """
         names = self._parameters(parameters)
-        medium, timeline = self._prepare(model, survey, observed)
-        programs = medium.linearisation(names)
-        choice = self._planner(medium, timeline, survey).choose(programs, self.storage)
-        kernels = medium.engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
-
-        def job(index: int, worker: Worker) -> Contribution:
-            shot = ShotRun(Course(medium, timeline, survey[index], sampled=choice.sampled), worker)
-            tape = make_tape(choice.storage, shot, programs.forward, choice.room)
-            gather = read_gather(observed, survey, index)
-            return differentiate(
-                shot, kernels, programs.coefficients, tape, misfit, gather, wavelets=wavelets
-            )
-
-        total = Total(medium)
-        if choice.tight:
-            self._workers.release()
-        for part in self._workers.map(job, len(survey), choice.lanes):
-            total.add(part)
-        if choice.tight:
-            self._workers.release()
-        return total.value, total.gradient(names)
+        run, compare = self._prepare(model, survey, observed), _scorer(misfit, observed, survey)
+        return run.gradient(compare, names, self.storage, wavelets=wavelets)
 
     def backpropagate(self, model: Model, survey: Survey, traces: Observed) -> list[list[NDArray]]:
         """The transpose of `simulate` as a map from wavelets to traces: `result[shot][source]`."""
-        medium, timeline = self._prepare(model, survey, traces)
-        program = medium.linearisation(self.system.parameters).adjoint
-        lanes = self._planner(medium, timeline, survey).lanes(program)
-        (kernel,) = medium.engine.kernels(adjoint=program)
-
-        def job(index: int, worker: Worker) -> list[NDArray]:
-            shot = ShotRun(Course(medium, timeline, survey[index]), worker)
-            return shot.wavelet_gradients(kernel, read_gather(traces, survey, index))
-
-        return list(self._workers.map(job, len(survey), lanes))
+        run = self._prepare(model, survey, traces)
+        return run.backpropagate(lambda index: read_gather(traces, survey, index))
 
     def snapshots(
         self, model: Model, survey: Survey, times: ArrayLike, *, shot: int = 0
@@ -218,7 +197,7 @@ class Solver:
         run = self._watched(model, survey, shot, observed)
         instants = _checked_times(times, survey)
         engine = run.medium.engine
-        traces = _record(run, *engine.kernels(forward=engine.plain))
+        traces = run.record(*engine.kernels(forward=engine.plain))
         _, residuals = score(misfit, traces, read_gather(observed, survey, shot), survey.dt)
         return adjoint_snapshots(run, residuals, instants)
 
@@ -233,9 +212,9 @@ class Solver:
         self, model: Model, survey: Survey, *, parameters: Iterable[str] | None = None
     ) -> Plan:
         """A gradient's step, storage, memory and time, without compiling or running."""
-        medium, timeline = self._prepare(model, survey)
-        programs = medium.linearisation(self._parameters(parameters))
-        return self._planner(medium, timeline, survey).report(programs, self.storage)
+        run = self._prepare(model, survey)
+        programs = run.medium.linearisation(self._parameters(parameters))
+        return run.planner.report(programs, self.storage)
 
     def check(self, model: Model, survey: Survey) -> None:
         """Raise any error in a model or a survey, without compiling or running."""
@@ -261,22 +240,19 @@ class Solver:
     def _watched(
         self, model: Model, survey: Survey, shot: int, observed: Observed | None = None
     ) -> ShotRun:
-        medium, timeline = self._prepare(model, survey, observed)
+        run = self._prepare(model, survey, observed)
         if not is_count(shot, -len(survey)) or shot >= len(survey):
             raise SurveyError(f"shot={shot!r} is not an index of the survey's {len(survey)} shots.")
-        worker = Worker(threads=self._workers.cores)
-        return ShotRun(Course(medium, timeline, survey[shot], everywhere=True), worker)
+        return run.watched(shot)
 
     def _kernels(self, model: Model | None) -> dict[str, Kernel]:
         if model is None:
             engine = self._engine(resolve_faces(self.system, self.boundaries), sponge=False)
             programs = engine.linearisation(self.system.parameters)
         else:
-            material = self._material(model)
-            engine = self._engine(material.grid.faces, any(material.shares.values()))
             # Any sampling interval serves: the time step is an argument of the code.
-            medium = Medium(engine, material, 1.0, self.max_speed)
-            programs = medium.linearisation(self.system.parameters)
+            medium = self._medium(self._material(model), 1.0)
+            engine, programs = medium.engine, medium.linearisation(self.system.parameters)
         kernels = engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
         return dict(zip(("forward", "adjoint"), kernels))
 
@@ -299,11 +275,12 @@ class Solver:
         refuse_hopeless(self.system, grid, self.dtype, self._budget())
         return Material(self.system, model, grid)
 
+    def _medium(self, material: Material, interval: float) -> Medium:
+        engine = self._engine(material.grid.faces, any(material.shares.values()))
+        return Medium(engine, material, interval, self.max_speed, self._least_speed)
+
     def _budget(self) -> float:
         return self.memory or default_budget(self._workers.held)
-
-    def _planner(self, medium: Medium, timeline: Timeline, survey: Survey) -> Planner:
-        return Planner(medium, timeline, survey, self._budget(), self._workers.cores)
 
     def _engine(self, faces: Faces, sponge: bool) -> Engine:
         key = (faces, sponge, self.space, self.dtype)
@@ -312,26 +289,26 @@ class Solver:
             self._engines[key] = Engine(scheme, self.dtype)
         return self._engines[key]
 
-    def _prepare(
-        self, model: Model, survey: Survey, observed: Observed | None = None
-    ) -> tuple[Medium, Timeline]:
+    def _prepare(self, model: Model, survey: Survey, observed: Observed | None = None) -> SurveyRun:
         material = self._material(model)
         check_survey(self.system, model, survey)
         if observed is not None:
             check_records(observed, survey)
-        engine = self._engine(material.grid.faces, any(material.shares.values()))
-        medium = Medium(engine, material, survey.dt, self.max_speed)
+        medium = self._medium(material, survey.dt)
         warn_if_coarse(material, survey)
-        return medium, Timeline(medium.dt, survey.dt, survey.nt)
+        return SurveyRun(medium, survey, self._workers, self._budget())
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_workers": Workers(self._workers.cores), "_engines": {}}
 
 
-def _record(shot: ShotRun, kernel: Kernel) -> Gather:
-    run = shot.forward(kernel)
-    run.advance(shot.steps)
-    return shot.traces(run)
+def _scorer(
+    misfit: Misfit, observed: Observed, survey: Survey
+) -> Callable[[int, Gather], tuple[float, Gather]]:
+    def compare(index: int, traces: Gather) -> tuple[float, Gather]:
+        return score(misfit, traces, read_gather(observed, survey, index), survey.dt)
+
+    return compare
 
 
 def _checked_times(times: ArrayLike, survey: Survey) -> NDArray:
@@ -347,11 +324,11 @@ def _checked_times(times: ArrayLike, survey: Survey) -> NDArray:
     return instants
 
 
-def _narrowed(traces: NDArray, dtype: np.dtype) -> NDArray:
-    largest, limits = max(traces.max(), -traces.min()), np.finfo(dtype)
-    if largest > limits.max:
+def _narrowed(gather: Gather, dtype: np.dtype) -> Gather:
+    largest = max(max(traces.max(), -traces.min()) for traces in gather.values())
+    if largest > np.finfo(dtype).max:
         raise SurveyError(
             f"The traces reach {largest:.1e}, too much for {dtype.name}. Scale the wavelets, or "
             "use dtype='float64'."
         )
-    return traces.astype(dtype, copy=False)
+    return {name: traces.astype(dtype, copy=False) for name, traces in gather.items()}

@@ -10,13 +10,19 @@ from scipy import fft
 
 
 class Spectrum:
-    """The summed power of some wavelets, each scaled to the same peak."""
+    """The summed power of some wavelets, each scaled to the same peak, under a response."""
 
-    def __init__(self, wavelets: Sequence[NDArray], dt: float) -> None:
+    def __init__(
+        self,
+        wavelets: Sequence[NDArray],
+        dt: float,
+        response: Callable[[NDArray], NDArray] = np.ones_like,
+    ) -> None:
         length = fft.next_fast_len(max(4 * len(wavelets[0]), 512), real=True)
         self.frequencies = fft.rfftfreq(length, dt)
         live = [w / np.abs(w).max() for w in wavelets if w.any()] or [np.ones(1)]
         self._power = np.sum([np.abs(fft.rfft(w, length)) ** 2 for w in live], axis=0)
+        self._power *= response(self.frequencies) ** 2
 
     @property
     def mean(self) -> float:

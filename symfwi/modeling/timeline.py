@@ -43,7 +43,7 @@ class Timeline:
     def _feeding(self, stage: int) -> sparse.csr_array:
         """The matrix from a wavelet's samples to the steps."""
         times = (np.arange(self.steps) - self.lead + stage / 2) * self.dt
-        return _interpolation(times / self.interval, self.samples)
+        return interpolation(times / self.interval, self.samples)
 
     def _recording(self, stage: int, order: int) -> sparse.csr_array:
         """The matrix from a field at the steps to the samples of a time derivative of it."""
@@ -52,11 +52,12 @@ class Timeline:
         for _ in range(order):
             shifts = (shifts[:, None] + [-1.5, -0.5, 0.5, 1.5]).ravel()
             weights = np.outer(weights, np.array([1, -27, 27, -1]) / (24 * self.dt)).ravel()
-        parts = [w * _interpolation(position + s, self.steps) for s, w in zip(shifts, weights)]
+        parts = [w * interpolation(position + s, self.steps) for s, w in zip(shifts, weights)]
         return sum(parts[1:], parts[0])
 
 
-def _interpolation(position: NDArray, count: int) -> sparse.csr_array:
+def interpolation(position: NDArray, count: int) -> sparse.csr_array:
+    """The matrix from `count` samples to some fractional positions among them."""
     index = np.floor(position)[:, None] + np.arange(1 - _HALF_WIDTH, _HALF_WIDTH + 1)
     weights = windowed_sinc(index - position[:, None], _HALF_WIDTH, _KAISER)
     keep = (weights != 0) & (index >= 0) & (index < count)

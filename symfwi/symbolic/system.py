@@ -148,6 +148,17 @@ class System:
 
     def _terms(self, quantity: str | sp.Expr) -> tuple[Term, ...]:
         """A field, a named quantity or a linear expression, as terms with numerical symbols."""
+        if not isinstance(quantity, str | sp.Expr):
+            return self._parse(quantity)
+        if quantity not in self._parsed:
+            self._parsed[quantity] = self._parse(quantity)
+        return self._parsed[quantity]
+
+    @cached_property
+    def _parsed(self) -> dict[str | sp.Expr, tuple[Term, ...]]:
+        return {}
+
+    def _parse(self, quantity: str | sp.Expr) -> tuple[Term, ...]:
         if isinstance(quantity, str):
             known = {**self.quantities, **self._notation.fields}
             if quantity not in known:

@@ -1,0 +1,48 @@
+"""Noise for synthetic studies."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from symfwi.data.arrays import finite_array, is_count, is_positive
+from symfwi.data.records import Gather, Observed
+from symfwi.errors import OptionError, SurveyError, choices
+
+
+def add_noise(
+    data: Observed, snr: float, *, per: str = "gather", coloured: bool = False, seed: int = 0
+) -> list[Gather]:
+    """A copy of some traces with Gaussian noise.
+
+    Args:
+        data: The traces, laid out as `Solver.simulate` returns them.
+        snr: The RMS of the signal over that of the noise, exactly; 10 is 20 dB.
+        per: Whether that holds for each component of each "gather", or for each "trace".
+        coloured: Whether the noise has the gather's own mean spectrum, so that no filter can remove
+            it. The default is white.
+        seed: The same seed gives the same noise.
+    """
+    if not is_positive(snr):
+        raise OptionError(f"snr={snr!r} must be a positive ratio of amplitudes; 10 is 20 dB.")
+    if per not in ("gather", "trace"):
+        raise OptionError(f"per={per!r} is unknown. {choices(per, ['gather', 'trace'])}")
+    if not is_count(seed, 0):
+        raise OptionError(f"seed={seed!r} must be a whole number, 0 or more.")
+    random, axis = np.random.default_rng(seed), None if per == "gather" else 1
+    noisy: list[Gather] = []
+    for index, gather in enumerate(data):
+        if not isinstance(gather, Mapping) or any(np.ndim(a) != 2 for a in gather.values()):
+            raise SurveyError("Give a list, with a dict of (receiver, time) arrays for each shot.")
+        noisy.append({})
+        for name, given in gather.items():
+            traces = finite_array(given, f"The {name!r} of shot {index}", SurveyError)
+            noise = random.normal(size=traces.shape)
+            if coloured:
+                spectrum = np.linalg.norm(np.fft.rfft(traces), axis=0)
+                noise = np.fft.irfft(np.fft.rfft(noise) * spectrum, traces.shape[1])
+            signal, size = (np.linalg.norm(a, axis=axis, keepdims=True) for a in (traces, noise))
+            total = traces + noise * signal / (snr * np.where(size > 0, size, 1.0))
+            noisy[-1][name] = total.astype(np.result_type(np.asarray(given), np.float32))
+    return noisy

@@ -1,0 +1,97 @@
+"""Digests of all that decides an inversion's result, by which a restart sees a changed set-up."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from symfwi.data.model import Model
+from symfwi.data.records import gathers, read_gather
+from symfwi.data.survey import Receivers, Shot, Source
+from symfwi.discrete.boundaries import resolve_faces
+from symfwi.inversion.misfits.base import TraceMisfit
+from symfwi.inversion.priors import Tikhonov, TotalVariation
+from symfwi.inversion.stages import Settings
+from symfwi.inversion.task import Task
+
+
+def fingerprint(task: Task, stages: Sequence[Settings], patience: int | None) -> dict[str, str]:
+    """A digest for each part of a set-up. Storage, memory and cores may change between runs."""
+    solver, survey = task.solver, task.survey
+    system = solver.system
+    faces = resolve_faces(system, solver.boundaries, topography=task.start.elevation is not None)
+    parts = {
+        "the equations": ([str(equation) for equation in system.equations], system.quantities),
+        "the solver": (solver.space, solver.time, faces, solver.dtype.name, solver.max_speed),
+        "the starting model": task.start,
+        "the survey": (survey.dt, survey.nt, survey.shots),
+        "the observed data": gathers(task.observed, survey),
+        "bounds": task.bounds,
+        "mask": task.mask,
+        "weights": task.weighting.weights,
+        "mutes": task.weighting.mutes,
+        "preconditioner": task.preconditioner,
+        "holdout": task.held_out,
+        "patience": patience,
+        "seed": task.seed,
+        "the number of stages": len(stages),
+    }
+    for number, stage in enumerate(stages, 1):
+        own = {**vars(stage), **_behaviour(task, stage)}
+        parts |= {f"{name} of stage {number}": value for name, value in own.items()}
+    digests = {}
+    for label, value in parts.items():
+        digest = hashlib.sha256()
+        for chunk in _chunks(value):
+            digest.update(chunk + b"\0")
+        digests[label] = digest.hexdigest()[:32]
+    return digests
+
+
+def _behaviour(task: Task, stage: Settings) -> dict[str, Any]:
+    """A user's own function is known by its value in a fixed case, which sees its closure too."""
+    start, misfit = task.start, stage.misfit
+    found: dict[str, Any] = {}
+    if not isinstance(misfit, TraceMisfit):
+        gather = read_gather(task.observed, task.survey, task.training[0])
+        observed = {name: np.array(traces, float) for name, traces in gather.items()}
+        other = {name: 0.7 * np.roll(traces, 3, axis=1) for name, traces in observed.items()}
+        found["misfit"] = f"{float(misfit(other, observed, task.survey.dt)[0]):.5e}"
+    ripple = 1 + 0.01 * np.cos(np.arange(np.prod(start.shape))).reshape(start.shape)
+    rough = start.replace({n: a * (ripple if a.ndim else 1.01) for n, a in start.items()})
+    found["priors"] = [
+        prior if isinstance(prior, Tikhonov | TotalVariation) else f"{prior(rough, start)[0]:.5e}"
+        for prior in stage.priors
+    ]
+    return found
+
+
+def _chunks(value: Any) -> Iterator[bytes]:
+    """Bytes that are the same in every process, and leave out options that are at their default."""
+    if isinstance(value, Model):
+        value = dict(value), value.shape, value.spacing, value.origin, value.elevation
+    elif isinstance(value, Shot | Source | Receivers):
+        value = vars(value)
+    elif dataclasses.is_dataclass(value):
+        stated = {f.name: (getattr(value, f.name), f.default) for f in dataclasses.fields(value)}
+        value = type(value).__name__, {n: v for n, (v, default) in stated.items() if v != default}
+
+    if isinstance(value, np.ndarray | np.generic | int | float):
+        yield repr(np.shape(value)).encode() + np.asarray(value, "<f8").tobytes()
+    elif isinstance(value, Mapping):
+        yield from _chunks([(key, value[key]) for key in sorted(value, key=str)])
+    elif isinstance(value, frozenset):
+        yield from _chunks(sorted(value))
+    elif isinstance(value, list | tuple | Iterator):
+        yield b"["
+        for item in value:
+            yield from _chunks(item)
+        yield b"]"
+    elif hasattr(value, "__array__"):
+        yield from _chunks(np.asarray(value))
+    else:
+        yield str(value).encode()

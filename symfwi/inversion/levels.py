@@ -1,0 +1,233 @@
+"""How a stage models its band of the data: on the model's own grid, or on a cheaper one.
+
+A cheaper level has coarser cells, longer steps and thinner absorbing layers. It models only how the
+traces change from those of the stage's first model, which come from the model's own grid. Its
+errors therefore vanish at that model, and stay a small share of the change.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import erfc
+
+from symfwi.data.model import Model
+from symfwi.data.records import Gather, Observed, read_gather
+from symfwi.data.survey import Receivers, Shot, Source, Survey
+from symfwi.discrete.absorbing import CPML
+from symfwi.discrete.boundaries import Boundaries
+from symfwi.errors import InstabilityError, ModelError, SurveyError
+from symfwi.inversion.bands import Band
+from symfwi.inversion.coarse_grid import Restriction, coarse_shape
+from symfwi.inversion.spool import Spool
+from symfwi.modeling.material import Material
+from symfwi.modeling.resolution import points_needed
+from symfwi.modeling.solver import Solver
+from symfwi.modeling.spectrum import filtered
+from symfwi.modeling.survey_run import SurveyRun
+from symfwi.modeling.timeline import interpolation
+
+# The top of a band as a multiple of its corner, and how much too slow its waves may be there.
+_TOP, _SPEED_ERROR = 1.2, 0.01
+# The share of the cells whose waves may be slower than the grid is made for.
+_FEW = 0.01
+# The samples in a period of the corner, and the cells of an absorbing layer.
+_SAMPLES, _LAYER = 10, 8
+# How much faster the model may get before the step changes.
+_HEADROOM = 1.1
+# A level must save this factor, and its traces may differ from the true ones by this share.
+_SAVING, _DEFECT = 1.3, 0.5
+
+
+class Level:
+    """The model's own grid and the survey's own samples."""
+
+    stride = 1
+
+    def __init__(self, solver: Solver, survey: Survey, observed: Observed, band: Band) -> None:
+        self.solver, self.survey, self.band = solver, survey, band
+        self._observed, self.dt = observed, survey.dt
+
+    def model(self, model: Model) -> Model:
+        """The model to simulate."""
+        return model
+
+    def restricted(self, change: Mapping[str, NDArray]) -> Mapping[str, NDArray]:
+        """The change of the model to simulate."""
+        return change
+
+    def extended(self, gradient: Mapping[str, NDArray]) -> Mapping[str, NDArray]:
+        """The transpose of `restricted`."""
+        return gradient
+
+    def observed(self, index: int) -> Gather:
+        return self.band(read_gather(self._observed, self.survey, index), self.dt)
+
+    def predicted(self, index: int, traces: Gather) -> Gather:
+        """What is compared with `observed`, from the simulated traces."""
+        return self.changed(traces)
+
+    def changed(self, change: Gather) -> Gather:
+        """The change of `predicted`."""
+        return self.band(change, self.dt)
+
+    def transposed(self, derivative: Gather) -> Gather:
+        """The transpose of `changed`."""
+        return self.band(derivative, self.dt)
+
+
+class CoarseLevel(Level):
+    """A cheaper grid. With `sparse`, the traces are also compared at its longer interval."""
+
+    def __init__(self, own: Level, restriction: Restriction, start: Model, *, sparse: bool) -> None:
+        survey, band = own.survey, own.band
+        assert band.high is not None
+        self._restriction, self.band, coarse = restriction, band, restriction.model(start)
+        self.solver = own.solver.replace(boundaries=_thinned(own.solver.boundaries))
+        self.solver._workers = own.solver._workers
+        # A step that followed the model would make the misfit jump, the more so the longer it is.
+        if coarse.shape != start.shape:
+            self.solver._least_speed = _HEADROOM * own.solver.wave_speeds(coarse)[1]
+
+        step = max(int(1 / (_SAMPLES * band.high * survey.dt)), 1)
+        self.stride = step if sparse else 1
+        self.dt = self.stride * survey.dt
+        lead, wavelets = _band_limited(survey, band.high, step)
+        groups = {
+            id(g): Receivers(g.components, restriction.positions(g.positions, coarse))
+            for shot in survey
+            for g in shot.receivers
+        }
+        shots = [
+            Shot(
+                [
+                    Source(s.field, restriction.positions(s.position[None], coarse)[0], wavelet)
+                    for s, wavelet in zip(shot.sources, limited)
+                ],
+                [groups[id(g)] for g in shot.receivers],
+            )
+            for shot, limited in zip(survey, wavelets)
+        ]
+        self.survey = Survey(shots, step * survey.dt, len(wavelets[0][0]))
+        instants = lead + np.arange(0, survey.nt, self.stride) / step
+        self._resampling = interpolation(instants, self.survey.nt)
+        self._goals, self._corrections = Spool(), Spool()
+
+    def correct(self, own: Level, fine: SurveyRun, coarse: SurveyRun) -> float:
+        """Store what makes the first model's traces exact, and return its relative size."""
+        modelled = Spool()
+
+        def keep(index: int, traces: Gather) -> None:
+            modelled[index] = self.changed(traces)
+
+        def compare(index: int, traces: Gather) -> list[tuple[float, float]]:
+            exact, cheap = self._thin(own.predicted(index, traces)), modelled[index]
+            self._goals[index] = self._thin(own.observed(index))
+            self._corrections[index] = gaps = {name: exact[name] - cheap[name] for name in exact}
+            return [(np.sum(gaps[name] ** 2), np.sum(exact[name] ** 2)) for name in exact]
+
+        list(coarse.forward(keep))
+        pairs = [pair for shot in fine.forward(compare) for pair in shot]
+        return float(np.mean([math.sqrt(gap / power) if power else 0.0 for gap, power in pairs]))
+
+    def model(self, model: Model) -> Model:
+        return self._restriction.model(model)
+
+    def restricted(self, change: Mapping[str, NDArray]) -> Mapping[str, NDArray]:
+        return self._restriction(change)
+
+    def extended(self, gradient: Mapping[str, NDArray]) -> Mapping[str, NDArray]:
+        return self._restriction.transposed(gradient)
+
+    def observed(self, index: int) -> Gather:
+        return self._goals[index]
+
+    def predicted(self, index: int, traces: Gather) -> Gather:
+        correction = self._corrections[index]
+        return {name: part + correction[name] for name, part in self.changed(traces).items()}
+
+    def changed(self, change: Gather) -> Gather:
+        return self.band({n: (self._resampling @ a.T).T for n, a in change.items()}, self.dt)
+
+    def transposed(self, derivative: Gather) -> Gather:
+        return {n: a @ self._resampling for n, a in self.band(derivative, self.dt).items()}
+
+    def _thin(self, gather: Gather) -> Gather:
+        return {name: traces[:, :: self.stride] for name, traces in gather.items()}
+
+
+def cheapest_level(own: Level, start: Model, *, sparse: bool, last: bool) -> tuple[Level, int]:
+    """The cheapest level that models a band well, and the forward runs that it took to find.
+
+    The last stage leaves the final model, so it gets half as many points per wavelength more.
+    """
+    if own.band.high is None:
+        return own, 0
+    fine, runs = own.solver._prepare(start, own.survey), 0
+    material, grid = fine.medium.material, fine.medium.grid
+    points = points_needed(grid.radius, _SPEED_ERROR) * (1.5 if last else 1)
+    spacing = _slow_speed(material) / (_TOP * own.band.high * points)
+    shapes = [coarse_shape(start, grid, own.survey, share * spacing) for share in (1, 0.6)]
+    for shape in dict.fromkeys(shapes):
+        try:
+            level = CoarseLevel(own, Restriction(start, grid, shape), start, sparse=sparse)
+            coarse = level.solver._prepare(level.model(start), level.survey)
+            if _SAVING * _work(coarse) > _work(fine):
+                break
+            runs += 2
+            if level.correct(own, fine, coarse) <= _DEFECT:
+                return level, runs
+        except (ModelError, SurveyError, InstabilityError):
+            # The model and the survey are sound, so the fault is this grid's.
+            continue
+    return own, runs
+
+
+def _slow_speed(material: Material) -> float:
+    """The slowest speed, but for a few cells, which a coarse grid averages away."""
+    squares = {square for along in material.system._waves.squares for square in along}
+    values = [np.abs(material.on_cells(square)) for square in squares]
+    least = np.min([np.where(array > 0, array, np.inf) for array in values], axis=0)
+    least = least[np.isfinite(least)]
+    share = np.quantile(least, _FEW) / least.min() if least.size else 1.0
+    return material.speeds.slowest * math.sqrt(share)
+
+
+def _work(run: SurveyRun) -> float:
+    """Cell updates, with those in absorbing layers counted twice."""
+    grid = run.medium.grid
+    return (2 * math.prod(grid.shape) - math.prod(grid.model_shape)) * run.timeline.steps
+
+
+def _thinned(boundaries: Boundaries) -> Boundaries:
+    def face(value: object) -> object:
+        value = CPML() if value is None or value == "absorbing" else value
+        if isinstance(value, CPML) and value.width > _LAYER:
+            return replace(value, width=_LAYER, reflection=None)
+        return value
+
+    stated = boundaries if isinstance(boundaries, Mapping) else {"all": boundaries}
+    return {name: face(value) for name, value in {"all": None, **stated}.items()}  # type: ignore[misc]
+
+
+def _band_limited(survey: Survey, corner: float, step: int) -> tuple[int, list[list[NDArray]]]:
+    """Every `step`-th sample of the wavelets without what lies far above a corner.
+
+    The filter rings ahead of t = 0; the first result is the number of samples that hold that.
+    """
+    lead = math.ceil(2 / (corner * step * survey.dt))
+
+    def response(frequency: NDArray) -> NDArray:
+        return 0.5 * erfc((frequency / corner - 1.8) / 0.45)
+
+    wavelets = [source.wavelet for shot in survey for source in shot.sources]
+    padded = np.pad(wavelets, ((0, 0), (lead * step, step - 1)))
+    limited = filtered(padded, survey.dt, response, lead * step)[:, ::step]
+    loud = np.abs(limited) > 3e-3 * np.abs(limited).max(axis=1, keepdims=True)
+    first = min(int(loud.any(axis=0).argmax()), lead)
+    rows = iter(limited[:, first:])
+    return lead - first, [[next(rows) for _ in shot.sources] for shot in survey]

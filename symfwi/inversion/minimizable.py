@@ -1,0 +1,162 @@
+"""An inversion's objective for other people's optimisers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import optimize
+
+from symfwi.data.arrays import finite_array
+from symfwi.data.model import Model
+from symfwi.data.records import Observed
+from symfwi.data.survey import Survey
+from symfwi.errors import InstabilityError, ModelError, OptionError
+from symfwi.inversion.bands import Corners
+from symfwi.inversion.objective import Point, StageObjective
+from symfwi.inversion.priors import Prior
+from symfwi.inversion.scaling import inverse_curvature
+from symfwi.inversion.stages import Stage, settle
+from symfwi.inversion.task import Holdout, Task
+from symfwi.inversion.unknowns import Bounds, Mask
+from symfwi.inversion.wavelets import Wavelets
+from symfwi.inversion.weights import Mute, Weights
+from symfwi.modeling.misfit import Misfit
+from symfwi.modeling.solver import Solver
+
+# What an unphysical model is worth against the start, so that a line search turns back.
+_REFUSED = 10.0
+
+
+class Objective:
+    """One stage's misfit as a function of a vector, for `scipy.optimize.minimize` and `tune`.
+
+    `minimize(f, f.x0, jac=True, bounds=f.bounds)` works as it stands: the vector is the change from
+    the start, scaled by the curvature there, and the misfit is 1 at the start. The arguments are
+    those of `invert` and of a `Stage`.
+    """
+
+    def __init__(
+        self,
+        solver: Solver,
+        model: Model,
+        survey: Survey,
+        observed: Observed,
+        *,
+        parameters: Iterable[str] | None = None,
+        band: Corners = None,
+        time: tuple[float | None, float | None] | None = None,
+        offset: tuple[float | None, float | None] | None = None,
+        bounds: Bounds | None = None,
+        mask: Mask | None = None,
+        misfit: Misfit | str = "l2",
+        weights: Weights = None,
+        mutes: Sequence[Mute] | Mute = (),
+        wavelets: Wavelets | str = "known",
+        priors: Sequence[Prior] | Prior = (),
+        preconditioner: str = "curvature",
+        coarsen: bool = True,
+        holdout: Holdout = None,
+        seed: int = 0,
+    ) -> None:
+        task = Task(
+            solver,
+            model,
+            survey,
+            observed,
+            bounds=bounds,
+            mask=mask,
+            weights=weights,
+            mutes=mutes,
+            preconditioner=preconditioner,
+            holdout=holdout,
+            seed=seed,
+        )
+        stage = Stage(
+            band, time, offset, parameters, misfit, 0, "lbfgs", wavelets, priors, 0, coarsen
+        )
+        settings = settle(stage, stage, solver, survey)
+        task.check(settings)
+        self._stage = StageObjective(task, settings, model, survey, last=True)
+        self._latest = self._first = self._stage.begin(warn=True)
+        self._unit = self._stage.unit or 1.0
+
+    @property
+    def x0(self) -> NDArray:
+        """The vector of the starting model."""
+        return np.zeros(len(self._first.vector))
+
+    @property
+    def bounds(self) -> optimize.Bounds:
+        """The bounds on the vector."""
+        unknowns = self._stage.unknowns
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ends = [
+                (end - unknowns.first) / self._steps for end in (unknowns.lower, unknowns.upper)
+            ]
+        return optimize.Bounds(*np.where(self._steps > 0, ends, [[-np.inf], [np.inf]]))
+
+    @property
+    def shots(self) -> float:
+        """The work so far, counted as in a history."""
+        return self._stage.effort.shots
+
+    def __call__(self, x: ArrayLike) -> tuple[float, NDArray]:
+        """The misfit and its gradient. An unphysical model gets a high misfit that slopes back."""
+        try:
+            point = self._point(x)
+        except (ModelError, InstabilityError):
+            x = np.asarray(x, float)
+            return _REFUSED + float(x @ x), 2 * x
+        return point.value / self._unit, self._steps * point.gradient / self._unit
+
+    def hessp(self, x: ArrayLike, p: ArrayLike) -> NDArray:
+        """The Gauss-Newton Hessian at x times p."""
+        product = self._stage.curvature(self._point(x), self._change(p))
+        return self._steps * product / self._unit
+
+    def validation(self, x: ArrayLike) -> float:
+        """The misfit of the held-out shots, in the data's own units."""
+        if not self._stage.task.held_out:
+            raise OptionError("No shots are held out. Make the Objective with holdout=.")
+        return self._stage.validation(self._point(x)).value
+
+    def model(self, x: ArrayLike) -> Model:
+        """The model of a vector."""
+        return self._stage.unknowns.model(self._vector(x))
+
+    def wavelets(self, x: ArrayLike) -> list[list[NDArray]]:
+        """The wavelets of a vector, indexed [shot][source]; estimated for the training shots."""
+        point = self._point(x)
+        estimates = self._stage.estimates(point.taps)
+        shots = enumerate(self._stage.survey(point.vector))
+        return [estimates.get(k, [source.wavelet for source in shot.sources]) for k, shot in shots]
+
+    @cached_property
+    def _scale(self) -> NDArray:
+        return inverse_curvature(self._stage, self._first)
+
+    @cached_property
+    def _steps(self) -> NDArray:
+        return np.sqrt(self._scale * self._unit)
+
+    def _change(self, x: ArrayLike) -> NDArray:
+        array = finite_array(x, "The vector", OptionError)
+        if array.shape != self._first.vector.shape:
+            raise OptionError(f"The vector has shape {array.shape}, but x0 has {self.x0.shape}.")
+        return self._steps * array
+
+    def _vector(self, x: ArrayLike) -> NDArray:
+        unknowns = self._stage.unknowns
+        vector = unknowns.first + self._change(x)
+        # Round-off must not take an entry that is on its bound past it.
+        inside = np.clip(vector, unknowns.lower, unknowns.upper)
+        return np.where(np.abs(vector - inside) <= 1e-12 * np.abs(unknowns.first), inside, vector)
+
+    def _point(self, x: ArrayLike) -> Point:
+        vector = self._vector(x)
+        if not np.array_equal(vector, self._latest.vector):
+            self._latest = self._stage.at(vector)
+        return self._latest

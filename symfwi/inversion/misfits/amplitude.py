@@ -1,0 +1,90 @@
+"""Misfits that compare amplitudes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import hilbert
+
+from symfwi.data.arrays import is_positive
+from symfwi.errors import OptionError
+from symfwi.inversion.misfits.base import TraceMisfit, dot
+
+# An envelope is kept above this share of the observed RMS, since it has no derivative at zero.
+_FLOOR = 1e-3
+
+
+@dataclass(frozen=True)
+class L2(TraceMisfit):
+    """`0.5 * dt * sum(residual**2)`."""
+
+    def measure(
+        self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
+    ) -> tuple[float, NDArray]:
+        residual = simulated - observed
+        derivative = (dt * weights) * residual
+        return 0.5 * dot(residual, derivative).sum(), derivative
+
+
+@dataclass(frozen=True)
+class L1(TraceMisfit):
+    """`dt * sum(abs(residual))`, which spikes and bad traces sway less than `L2`."""
+
+    def measure(
+        self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
+    ) -> tuple[float, NDArray]:
+        residual = simulated - observed
+        derivative = (dt * weights) * np.sign(residual)
+        return dot(residual, derivative).sum(), derivative
+
+
+@dataclass(frozen=True)
+class Huber(TraceMisfit):
+    """`L2` for small residuals, continued by straight lines for large ones.
+
+    Args:
+        threshold: Where the lines start, as a share of the RMS of the gather's median observed
+            trace, which a few bad traces do not move.
+    """
+
+    threshold: float = 0.5
+
+    def __post_init__(self) -> None:
+        if not is_positive(self.threshold):
+            raise OptionError(f"Huber threshold={self.threshold!r} must be a positive number.")
+
+    def measure(
+        self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
+    ) -> tuple[float, NDArray]:
+        power = dot(observed, observed)[weights > 0] / observed.shape[1]
+        limit = self.threshold * np.sqrt(np.median(power[power > 0])) if power.any() else np.inf
+        residual = simulated - observed
+        clipped = np.clip(residual, -limit, limit)
+        derivative = (dt * weights) * clipped
+        return dot(residual - 0.5 * clipped, derivative).sum(), derivative
+
+
+@dataclass(frozen=True)
+class Envelope(TraceMisfit):
+    """`L2` between the magnitudes of the analytic signals, which do not oscillate."""
+
+    skips = False
+
+    def measure(
+        self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
+    ) -> tuple[float, NDArray]:
+        floor = _FLOOR**2 * np.mean(observed**2) + np.finfo(float).tiny
+        turned = _quadrature(simulated)
+        envelope = np.sqrt(simulated**2 + turned**2 + floor)
+        residual = envelope - np.sqrt(observed**2 + _quadrature(observed) ** 2 + floor)
+        share = (dt * weights) * residual / envelope
+        derivative = share * simulated - _quadrature(share * turned)
+        return 0.5 * dt * np.sum(weights * dot(residual, residual)), derivative
+
+
+def _quadrature(traces: NDArray) -> NDArray:
+    """The Hilbert transform, whose transpose is its negative."""
+    count = traces.shape[1]
+    return hilbert(traces, 2 * count).imag[:, :count]

@@ -1,0 +1,47 @@
+"""What the built-in misfits share: a sum over traces, each with a weight."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.data.records import Gather
+
+
+class TraceMisfit(ABC):
+    """A misfit that needs no particular sampling, so that a stage may choose its own."""
+
+    # Whether it ignores the size of a trace, and whether it has minima a period apart.
+    normalised: ClassVar[bool] = False
+    skips: ClassVar[bool] = True
+
+    def __call__(
+        self,
+        simulated: Gather,
+        observed: Gather,
+        dt: float,
+        weights: Mapping[str, NDArray] | None = None,
+    ) -> tuple[float, Gather]:
+        total, derivative = 0.0, {}
+        for name, traces in simulated.items():
+            factors = np.ones(len(traces)) if weights is None else weights[name]
+            value, derivative[name] = self.measure(
+                np.asarray(traces, float), np.asarray(observed[name], float), dt, factors[:, None]
+            )
+            total += float(value)
+        return total, derivative
+
+    @abstractmethod
+    def measure(
+        self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
+    ) -> tuple[float, NDArray]:
+        """The value and derivative for one component. `weights` is a column, one for each trace."""
+
+
+def dot(a: NDArray, b: NDArray) -> NDArray:
+    """The product of each pair of traces, as a column."""
+    return np.einsum("rt,rt->r", a, b)[:, None]

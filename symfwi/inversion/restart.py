@@ -1,0 +1,116 @@
+"""The folder in which an inversion saves its state, so that the same call can continue it."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import fcntl
+import json
+import os
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from symfwi.errors import RestartError
+from symfwi.inversion.result import Result
+from symfwi.inversion.state import State
+
+STATE_FILE, _LOCK_FILE = "state.npz", "state.lock"
+_FORMAT, _VERSION = "symfwi inversion", 1
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """The result so far of the inversion that has `folder` as its output, even while it runs."""
+    path = Path(folder, STATE_FILE)
+    if not path.is_file():
+        raise RestartError(f"{path} does not exist. Name the folder that was given as output=.")
+    return _read(path)[0].result
+
+
+class Checkpoint:
+    """Saves and loads the state of one set-up. `setup` has a digest of each of its parts."""
+
+    def __init__(self, folder: Path, setup: Mapping[str, str]) -> None:
+        self._path, self._setup = folder / STATE_FILE, setup
+
+    def load(self) -> State | None:
+        if not self._path.exists():
+            return None
+        state, setup = _read(self._path)
+        if changed := [part for part in setup if setup[part] != self._setup.get(part)]:
+            raise RestartError(
+                f"{self._path.parent} holds an inversion with another set-up; these differ: "
+                f"{', '.join(changed)}. Restore them to continue it, or choose another folder. "
+                "load_result gives its model, to start from."
+            )
+        return state
+
+    def save(self, state: State) -> None:
+        """Replace the saved state in one step, or leave it as it was."""
+        header, arrays = state.flattened()
+        text = json.dumps({"format": _FORMAT, "version": _VERSION, "setup": self._setup, **header})
+        arrays["header"] = np.frombuffer(text.encode(), np.uint8)
+        partial = self._path.with_suffix(".partial")
+        try:
+            with open(partial, "wb") as file:
+                np.savez(file, **arrays)  # type: ignore[arg-type]
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(self._path)
+        except OSError as problem:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+            raise RestartError(
+                f"The inversion could not be saved in {self._path.parent}: {problem.strerror}. "
+                "What was saved before is intact. Make room, and the same call continues."
+            ) from None
+
+
+@contextlib.contextmanager
+def locked(folder: str | os.PathLike[str]) -> Iterator[Path]:
+    """A folder for one run alone. The lock ends with its process, however that ends."""
+    try:
+        path = Path(folder)
+        path.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(path / _LOCK_FILE, os.O_RDWR | os.O_CREAT, 0o666)
+    except (OSError, TypeError) as problem:
+        cause = getattr(problem, "strerror", "it is not a path")
+        raise RestartError(
+            f"{folder} cannot be written to: {cause}. Choose another folder."
+        ) from None
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as problem:
+            if problem.errno in (errno.EAGAIN, errno.EACCES):
+                raise RestartError(
+                    f"Another run is using {path}. Wait for it, stop it, or choose another folder."
+                ) from None
+            raise RestartError(
+                f"{path} cannot be locked: {problem.strerror}. Choose a folder on a file system "
+                "that has locks."
+            ) from None
+        yield path
+    finally:
+        os.close(descriptor)
+
+
+def _read(path: Path) -> tuple[State, dict[str, str]]:
+    try:
+        with open(path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
+            header = json.loads(arrays["header"].tobytes())
+            if header["format"] != _FORMAT:
+                raise KeyError("format")
+            if header["version"] > _VERSION:
+                raise RestartError(
+                    f"{path} has format version {header['version']}, and this symfwi reads up to "
+                    f"{_VERSION}. Upgrade symfwi."
+                )
+            return State.restored(header, arrays), header["setup"]
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as problem:
+        raise RestartError(
+            f"{path} is damaged, or not an inversion's state ({type(problem).__name__}). Restore "
+            "it from a copy, or choose another folder."
+        ) from None

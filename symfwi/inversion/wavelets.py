@@ -1,0 +1,142 @@
+"""What an inversion does about the wavelets, and their estimation by a matching filter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy.signal import fftconvolve
+
+from symfwi.data.arrays import is_positive
+from symfwi.data.records import Gather
+from symfwi.errors import OptionError, choices
+from symfwi.modeling.spectrum import Spectrum
+
+_METHODS = ("known", "estimate", "invert")
+# The default length of a filter, in periods, and its damping against the mean power of its input.
+_PERIODS, _DAMPING = 4.0, 1e-6
+# The most numbers that the shifted copies of some traces may hold at once.
+_CHUNK = 2**21
+
+
+@dataclass(frozen=True)
+class Wavelets:
+    """How the wavelets enter an inversion.
+
+    Attributes:
+        method: "known" takes the survey's. "estimate" passes them through the filter that best
+            matches the traces, found by linear least squares in every evaluation. "invert" makes
+            their samples unknowns.
+        shared: Whether one filter or wavelet serves all shots.
+        length: The filter's length in seconds, of which a third advances the wavelet. The default
+            is four periods.
+    """
+
+    method: str = "known"
+    shared: bool = False
+    length: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.method, str) or self.method not in _METHODS:
+            raise OptionError(
+                f"wavelets={self.method!r} is unknown. {choices(self.method, _METHODS)}"
+            )
+        if self.length is not None and not (is_positive(self.length) and self.method == "estimate"):
+            raise OptionError(
+                f"Wavelets length={self.length!r} must be a time in seconds, and goes with "
+                "method='estimate'."
+            )
+
+
+class Matcher:
+    """Fits a short filter that turns simulated traces into observed ones, and differentiates it.
+
+    The taps lie as far apart as the band allows, and the fit looks at samples as far apart.
+    `roots` are the factors on the samples that weight the fit.
+    """
+
+    def __init__(self, spectrum: Spectrum, dt: float, count: int, length: float | None) -> None:
+        self._stride = max(int(1 / (2.2 * spectrum.edge(1e-6) * dt)), 1)
+        span = min(length or _PERIODS / spectrum.mean, count * dt) / (self._stride * dt)
+        self._ahead, self._behind = math.ceil(span / 3), math.ceil(2 * span / 3)
+        self.size = self._ahead + 1 + self._behind
+
+    def equations(
+        self, simulated: Gather, observed: Gather, roots: Mapping[str, NDArray]
+    ) -> NDArray:
+        """The normal equations: a matrix with its right-hand side as the last column."""
+        total = np.zeros((self.size, self.size + 1))
+        for _, _, matrix, goal, _ in self._blocks(simulated, observed, roots):
+            total[:, :-1] += matrix.T @ matrix
+            total[:, -1] += matrix.T @ goal
+        return total
+
+    def solve(self, equations: NDArray, right: NDArray | None = None) -> NDArray:
+        """The taps, or the damped matrix's inverse applied to another right-hand side."""
+        matrix = equations[:, :-1]
+        if not matrix.any():
+            return np.zeros(self.size)
+        damped = matrix + _DAMPING * np.trace(matrix) / self.size * np.eye(self.size)
+        return np.linalg.solve(damped, equations[:, -1] if right is None else right)
+
+    def filter(
+        self, traces: NDArray, taps: NDArray, finer: int = 1, *, transposed: bool = False
+    ) -> NDArray:
+        """Filter traces, whose samples are `finer` times as dense as those of the fit."""
+        stride = finer * self._stride
+        kernel = np.zeros((1, (self.size - 1) * stride + 1))
+        kernel[0, ::stride] = taps[::-1] if transposed else taps
+        start = stride * (self._behind if transposed else self._ahead)
+        return fftconvolve(traces, kernel, axes=1)[:, start : start + traces.shape[1]]
+
+    def by_taps(self, simulated: Gather, derivative: Gather) -> NDArray:
+        """The derivative by the taps, from that by the filtered traces."""
+        parts = (
+            np.einsum("rtj,rt->j", self._shifted(traces, self._stride), derivative[name])
+            for name, traces in simulated.items()
+        )
+        return sum(parts, np.zeros(self.size))
+
+    def through_fit(
+        self,
+        simulated: Gather,
+        observed: Gather,
+        roots: Mapping[str, NDArray],
+        taps: NDArray,
+        pull: NDArray,
+    ) -> Gather:
+        """What the fit adds to the derivative by the traces. `pull` is `solve` of `by_taps`."""
+        result = {name: np.zeros(traces.shape) for name, traces in simulated.items()}
+        damping = 2 * _DAMPING * (pull @ taps) / self.size
+        for name, rows, matrix, goal, factors in self._blocks(simulated, observed, roots):
+            slopes = np.outer(goal - matrix @ taps, pull) - np.outer(matrix @ pull, taps)
+            slopes = (slopes - damping * matrix).reshape(*factors.shape, -1) * factors[..., None]
+            count = factors.shape[1]
+            padded = np.zeros((len(factors), count + self.size - 1))
+            for tap in range(self.size):
+                padded[:, self.size - 1 - tap :][:, :count] += slopes[..., tap]
+            result[name][rows, :: self._stride] = padded[:, self._behind :][:, :count]
+        return result
+
+    def _shifted(self, traces: NDArray, stride: int) -> NDArray:
+        """A view of what each tap multiplies, indexed (trace, time, tap)."""
+        padded = np.pad(traces, ((0, 0), (stride * self._behind, stride * self._ahead)))
+        return sliding_window_view(padded, (self.size - 1) * stride + 1, axis=1)[..., ::-stride]
+
+    def _blocks(
+        self, simulated: Gather, observed: Gather, roots: Mapping[str, NDArray]
+    ) -> Iterator[tuple[str, slice, NDArray, NDArray, NDArray]]:
+        """The weighted matrix and goal of the fit, some traces at a time, with their factors."""
+        for name, traces in simulated.items():
+            few = np.s_[:, :: self._stride]
+            factors = np.broadcast_to(roots[name], traces.shape)[few]
+            height = max(_CHUNK // (factors.shape[1] * self.size), 1)
+            for start in range(0, len(traces), height):
+                rows = slice(start, start + height)
+                matrix = self._shifted(traces[few][rows], 1) * factors[rows, :, None]
+                goal = observed[name][few][rows] * factors[rows]
+                yield name, rows, matrix.reshape(-1, self.size), goal.ravel(), factors[rows]
