@@ -31,8 +31,8 @@ from symfwi.modeling.spectrum import filtered
 from symfwi.modeling.survey_run import SurveyRun
 from symfwi.modeling.timeline import interpolation
 
-# The top of a band as a multiple of its corner, and how much too slow its waves may be there.
-_TOP, _SPEED_ERROR = 1.2, 0.01
+# The top of a band, as a multiple of its corner.
+_TOP = 1.2
 # The share of the cells whose waves may be slower than the grid is made for.
 _FEW = 0.01
 # The samples in a period of the corner, and the cells of an absorbing layer.
@@ -169,7 +169,7 @@ def cheapest_level(own: Level, start: Model, *, sparse: bool, last: bool) -> tup
         return own, 0
     fine, runs = own.solver._prepare(start, own.survey), 0
     material, grid = fine.medium.material, fine.medium.grid
-    points = points_needed(grid.radius, _SPEED_ERROR) * (1.5 if last else 1)
+    points = points_needed(grid.radius) * (1.5 if last else 1)
     spacing = _slow_speed(material) / (_TOP * own.band.high * points)
     shapes = [coarse_shape(start, grid, own.survey, share * spacing) for share in (1, 0.6)]
     for shape in dict.fromkeys(shapes):

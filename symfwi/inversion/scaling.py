@@ -17,6 +17,8 @@ _PROBE, _PROBE_MISFIT = 0.01, 0.05
 _WATER_LEVEL = 0.03
 # Amplitudes are averaged over a Gaussian of this many radians of the gradient's own wavelength.
 _SMOOTH = 3.0
+# An edge of the model is compared with the cells this far inside.
+_INSIDE = 3
 
 
 class Preconditioner:
@@ -87,6 +89,7 @@ def inverse_curvature(objective: StageObjective, point: Point) -> NDArray:
         else:
             ratio = np.sum(change[part] ** 2 / shape) / np.sum(response[part] ** 2 * shape)
             scale[part] = shape * np.sqrt(ratio)
+        scale[part] /= _edge_factors(unknowns.unpack(gradient, name))[unknowns.free[name]] ** 2
     return scale
 
 
@@ -127,6 +130,20 @@ class _Envelope:
         size = np.abs(array).max() or 1.0
         power = gaussian_filter((array / size) ** 2, width)[free]
         return size * np.sqrt(power / gaussian_filter(1.0 * free, width)[free])
+
+
+def _edge_factors(gradient: NDArray) -> NDArray:
+    """How many cells each one acts for: an edge cell continues into the absorbing layer.
+
+    The envelopes are too smooth to see that, so it is taken from the gradient a few cells inside.
+    """
+    factors = np.ones(gradient.shape)
+    for axis in (axis for axis, n in enumerate(gradient.shape) if n > 2 * _INSIDE):
+        planes = np.moveaxis(gradient, axis, 0) / np.abs(gradient).max()
+        for edge, inside in ((0, _INSIDE), (-1, -1 - _INSIDE)):
+            ratio = np.linalg.norm(planes[edge]) / (np.linalg.norm(planes[inside]) or np.inf)
+            np.moveaxis(factors, axis, 0)[edge] *= np.clip(ratio, 1, 10)
+    return factors
 
 
 def _floored(values: NDArray) -> NDArray:

@@ -34,12 +34,12 @@ def points_per_wavelength(material: Material, survey: Survey) -> float:
     )
 
 
-def points_needed(radius: int, error: float = _SPEED_ERROR) -> float:
-    """The points per wavelength at which a scheme's waves are too slow by a share `error`."""
+def points_needed(radius: int) -> float:
+    """The points per wavelength at which a scheme's waves are as slow as may be."""
     phase = np.linspace(0.05, np.pi, 500)
     weights = stencils.weights(radius, (1.0,))["difference 0"]
     seen = sum(2 * w * np.sin((k + 0.5) * phase) for k, w in enumerate(weights))
-    return float(2 * np.pi / phase[np.argmax(1 - seen / phase > error) - 1])
+    return float(2 * np.pi / phase[np.argmax(1 - seen / phase > _SPEED_ERROR) - 1])
 
 
 def warn_if_coarse(material: Material, survey: Survey) -> None:
