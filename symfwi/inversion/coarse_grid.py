@@ -12,7 +12,9 @@ from scipy import sparse
 
 from symfwi.data.model import Model
 from symfwi.data.survey import Survey
+from symfwi.discrete.boundaries import Wall
 from symfwi.discrete.grid import Grid
+from symfwi.modeling.material import Material
 
 # How many more cells than the fewest are tried along an axis, to put a contact in its place.
 _SPARE = 0.2
@@ -82,15 +84,24 @@ class Restriction:
         return array
 
 
-def coarse_shape(model: Model, grid: Grid, survey: Survey, spacing: float) -> tuple[int, ...]:
-    """Few cells, no wider than `spacing`, that keep contacts near their places."""
+def coarse_shape(material: Material, survey: Survey, spacing: float) -> tuple[int, ...]:
+    """Few cells, no wider than `spacing`, that keep contacts near their places.
+
+    The scheme has a low order at a contact or a wall, and waves that run along one die away quickly
+    across it. Cells are half as wide in that direction.
+    """
+    model, grid = material.model, material.grid
     kinds = _kinds(model, grid)
+    contacts = [np.count_nonzero(np.diff(kinds, axis=axis)) for axis in range(model.ndim)]
     groups = {id(g): g.positions for shot in survey for g in shot.receivers}
     points = np.vstack([*groups.values(), *(s.position for shot in survey for s in shot.sources)])
     points = np.clip((points - model.origin) / model.spacing, 0, np.array(model.shape) - 1)
     cells, shape = list(np.rint(points).astype(int).T), []
     for axis, (n, h) in enumerate(zip(model.shape, model.spacing)):
-        fewest = max(math.ceil((n - 1) * h / spacing) + 1, 2 * grid.radius + 6)
+        ends = *grid.faces.sides[axis], grid.faces.ground if axis == model.ndim - 1 else None
+        guided = len(material.system._waves.squares[axis]) > 1
+        across = 2 * contacts[axis] > max(contacts) or (guided and Wall in map(type, ends))
+        fewest = max(math.ceil((1 + across) * (n - 1) * h / spacing) + 1, 2 * grid.radius + 6)
         if fewest >= n or axis in grid.faces.periodic:
             shape.append(n)
             continue

@@ -171,7 +171,7 @@ def cheapest_level(own: Level, start: Model, *, sparse: bool, last: bool) -> tup
     material, grid = fine.medium.material, fine.medium.grid
     points = points_needed(grid.radius) * (1.5 if last else 1)
     spacing = _slow_speed(material) / (_TOP * own.band.high * points)
-    shapes = [coarse_shape(start, grid, own.survey, share * spacing) for share in (1, 0.6)]
+    shapes = [coarse_shape(material, own.survey, share * spacing) for share in (1, 0.6)]
     for shape in dict.fromkeys(shapes):
         try:
             level = CoarseLevel(own, Restriction(start, grid, shape), start, sparse=sparse)
