@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint benchmark
+.PHONY: install demo test test-slow test-wheel lint benchmark
 
 install: $(VENV)/.core
 
@@ -10,7 +10,13 @@ demo: $(VENV)/.core
 	$(BIN)/symfwi example demo
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n auto --dist worksteal -q
+	$(BIN)/python -m pytest -n auto --dist worksteal -q -m 'not slow'
+
+test-slow: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto --dist worksteal -q -m slow
+
+test-wheel:
+	PYTHON=$(PYTHON) bash tests/from_a_wheel.sh
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

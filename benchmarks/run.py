@@ -2,6 +2,7 @@
 
 import argparse
 
+import defaults
 import inversion
 import memory
 import speed
@@ -21,6 +22,7 @@ if __name__ == "__main__":
         "shots": memory.many_shots,
         "scaling": memory.scaling,
         "large": memory.large,
+        "defaults": defaults.report,
         "inversion": lambda: inversion.report(options.tasks),
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -57,6 +57,10 @@ class FileError(SymfwiError, ValueError):
     """A file is damaged, ambiguous or of an unknown kind, or cannot hold what it is given."""
 
 
+class JobError(SymfwiError, ValueError):
+    """A job file has a mistake. The message names its place."""
+
+
 class RestartError(SymfwiError, RuntimeError):
     """An output folder belongs to another run, is in use, or cannot be read."""
 

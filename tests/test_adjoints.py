@@ -120,7 +120,10 @@ def inner_product(simulated, probe, dt):
     return sum(np.sum(simulated[name] * probe[name]) for name in probe), probe
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.slow] * ("3D" in n and "elastic" in n)) for n in CASES],
+)
 def test_adjoint_and_gradient(name):
     build, walls, options = CASES[name]
     solver, model, survey = make_case(build, walls, **options)

@@ -17,7 +17,7 @@ from support import data_file, misfit
 import symfwi as fw
 from symfwi.cli import main
 from symfwi.errors import DataError
-from symfwi.examples import datasets, marmousi
+from symfwi.examples import datasets, marmousi, seam
 
 ROOT = Path(__file__).parent.parent
 NAME = "marmousi2/marmousi_II_marine.vp"
@@ -102,6 +102,15 @@ def test_demo_writes_its_results_and_keeps_earlier_ones(tmp_path, monkeypatch, c
     assert len(Path("output/demo-2/history.csv").read_text().splitlines()) == 9
 
 
+@pytest.mark.slow
+def test_seam_with_the_defaults():
+    data_file("seam")
+    study = seam.study()
+    result = study.invert(study.solver.simulate(study.true, study.survey), progress=False)
+    assert study.errors(result.model)["vp"] < 0.65 * study.errors(study.start)["vp"]
+
+
+@pytest.mark.slow
 def test_foothills(tmp_path):
     data_file("foothills")
     assert main(["example", "foothills", "-o", str(tmp_path)]) == 0
@@ -200,9 +209,11 @@ def test_tutorials_run(path):
     )
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/your-own-equation.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/your-own-equation.md", "docs/linearisation.md"]
+)
 def test_the_manuals_examples_run(page):
     scope = {}
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
         exec(block, scope)
-    assert isinstance(scope["system"], fw.System)
+    assert isinstance(scope.get("system") or scope["solver"].system, fw.System)

@@ -48,6 +48,7 @@ def test_permittivity_and_conductivity_by_crosshole_radar():
     assert remaining(result, true, start, "sigma") < 0.5
 
 
+@pytest.mark.slow
 def test_3d_elastic_anomaly():
     shape, dt, nt = (22, 22, 22), 2e-3, 120
     start = fw.Model(

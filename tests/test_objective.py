@@ -55,7 +55,7 @@ def objective(observed=None, **options):
 @pytest.mark.parametrize("name", CHAINS)
 def test_gradient_of_the_whole_chain(name):
     f = objective(**CHAINS[name])
-    assert (f._stage.level.model(line()[2]).shape != (70,)) == (CHAINS[name].get("band") == 7)
+    assert (f._stage.data.level.model(line()[2]).shape != (70,)) == (CHAINS[name].get("band") == 7)
     x = -0.2 * f(f.x0)[1] / np.linalg.norm(f(f.x0)[1])
     gradient = f(x)[1]
     step = np.random.default_rng(0).uniform(0.5, 1, len(x)) * np.sign(gradient)

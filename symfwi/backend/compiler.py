@@ -38,17 +38,22 @@ def command() -> tuple[str, ...]:
     return (path, *chosen[1:], *flags, *shlex.split(os.environ.get("SYMFWI_CFLAGS", "")))
 
 
+def version(compiler: tuple[str, ...]) -> str:
+    """The first line in which a compiler names itself."""
+    return _run([compiler[0], "--version"]).partition("\n")[0]
+
+
 @cache
 def identity(compiler: tuple[str, ...]) -> str:
     """All that decides whether a binary built elsewhere would be the same here."""
-    version = _run([compiler[0], "--version"]).splitlines()[:1]
     try:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
     except OSError:
         lines = []
     wanted = ("model name", "flags", "Features", "CPU part")
     processor = sorted({line for line in lines if line.startswith(wanted)}) or [platform.node()]
-    return repr((compiler[1:], version, platform.system(), platform.machine(), processor))
+    machine = platform.system(), platform.machine(), processor
+    return repr((compiler[1:], [version(compiler)], *machine))
 
 
 def build(source: str, compiler: tuple[str, ...]) -> bytes:

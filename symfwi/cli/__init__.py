@@ -2,75 +2,59 @@
 
 from __future__ import annotations
 
-import argparse
-import importlib
-import itertools
 import os
 import sys
+import traceback
+import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
-from symfwi import __version__
-from symfwi.errors import OptionError, SymfwiError
-
-_EXAMPLES = {
-    "demo": "invert a small generated model of folds and a fault; needs no data",
-    "marmousi": "invert Marmousi2 for vp and vs",
-    "seam": "invert a section of SEAM with a salt body for vp",
-    "foothills": "model an elastic shot under the mountains of the Foothills model",
-}
+from symfwi.cli.parser import parser
+from symfwi.errors import SymfwiError, SymfwiWarning
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    options = _parser().parse_args(arguments)
+    options = parser().parse_args(arguments)
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    said: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"symfwi: warning: {message}", file=sys.stderr, flush=True)
+
     try:
-        _example(options.name, options.output, options.iterations, options.overwrite)
-    except (SymfwiError, OSError) as problem:
-        print(f"symfwi: {problem}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        print("symfwi: interrupted", file=sys.stderr)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", SymfwiWarning)
+            warnings.showwarning = show
+            from symfwi.cli import commands
+
+            getattr(commands, options.command)(options)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has seen enough, as `head` does; nothing more may go to it.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt as interruption:
+        print(f"symfwi: interrupted; {interruption}".rstrip("; "), file=sys.stderr)
         return 130
+    except Exception as problem:
+        if os.environ.get("SYMFWI_TRACEBACK"):
+            raise
+        print(f"symfwi: {_message(problem)}", file=sys.stderr)
+        return 1
     return 0
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="symfwi", description="Full-waveform inversion from wave equations written in SymPy."
+def _message(problem: Exception) -> str:
+    if isinstance(problem, SymfwiError):
+        return str(problem)
+    if isinstance(problem, OSError) and problem.strerror:
+        return f"{problem.filename or 'A file'} could not be used: {problem.strerror}."
+    if isinstance(problem, MemoryError):
+        return "The memory ran out. Check the sizes in the job, or use a coarser grid."
+    frame = traceback.extract_tb(problem.__traceback__)[-1]
+    return (
+        f"{type(problem).__name__} in {frame.filename}, line {frame.lineno}: {problem}. Set "
+        "SYMFWI_TRACEBACK=1 to see how it came about."
     )
-    parser.add_argument("--version", action="version", version=f"symfwi {__version__}")
-    example = parser.add_subparsers(required=True, metavar="COMMAND").add_parser(
-        "example",
-        help="run a complete experiment and draw its figures",
-        description="\n".join(f"{name:10} {text}" for name, text in _EXAMPLES.items()),
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    example.add_argument("name", choices=_EXAMPLES)
-    example.add_argument(
-        "-o", "--output", type=Path, metavar="FOLDER", help="default: a new folder under ./output"
-    )
-    example.add_argument(
-        "--overwrite", action="store_true", help="write into a folder that is not empty"
-    )
-    example.add_argument("--iterations", type=int, metavar="N", help="of each band of an inversion")
-    return parser
-
-
-def _example(name: str, folder: Path | None, iterations: int | None, overwrite: bool) -> None:
-    if iterations is not None and (iterations < 0 or name == "foothills"):
-        raise OptionError("--iterations takes a whole number, and applies to inversions only.")
-    if folder is None:
-        names = itertools.chain([name], (f"{name}-{k}" for k in itertools.count(2)))
-        folder = next(p for p in (Path("output", n) for n in names) if overwrite or _is_empty(p))
-    elif not overwrite and not _is_empty(folder):
-        raise OptionError(f"{folder} is not empty. Choose another folder, or pass --overwrite.")
-    folder.mkdir(parents=True, exist_ok=True)
-    if not os.access(folder, os.W_OK):
-        raise OptionError(f"{folder} cannot be written to. Choose another folder with --output.")
-    os.environ.setdefault("MPLBACKEND", "Agg")
-    importlib.import_module(f"symfwi.examples.{name}").run(folder, iterations)
-
-
-def _is_empty(folder: Path) -> bool:
-    return not folder.exists() or not any(folder.iterdir())

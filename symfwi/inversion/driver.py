@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +23,7 @@ from symfwi.inversion.priors import Prior
 from symfwi.inversion.progress import Progress
 from symfwi.inversion.restart import Checkpoint, locked
 from symfwi.inversion.result import Interrupted, Result
-from symfwi.inversion.stages import Stage, settle
+from symfwi.inversion.stages import Settings, Stage, settle
 from symfwi.inversion.task import Holdout, Task
 from symfwi.inversion.unknowns import Bounds, Mask
 from symfwi.inversion.wavelets import Wavelets
@@ -116,37 +118,63 @@ def invert(
         smoothing=smoothing,
         coarsen=coarsen,
     )
-    settings = [settle(stage, defaults, solver, survey) for stage in _listed(bands, stages)]
-    for stage in settings:
-        task.check(stage)
-    if patience is not None and not (is_count(patience) and task.held_out):
-        raise OptionError(f"patience={patience!r} must be a number of iterations, with holdout=.")
-    if callback is not None and not callable(callback):
-        raise OptionError(f"callback={callback!r} must be a function of the result so far.")
-
-    with ExitStack() as stack:
-        state, checkpoint = first_state(task), None
-        if output is not None:
-            folder = stack.enter_context(locked(output))
-            checkpoint = Checkpoint(folder, fingerprint(task, settings, patience))
-            state = checkpoint.load() or state
-        display = stack.enter_context(closing(Progress(settings, shown=progress)))
-        try:
-            for iterated in advance(task, settings, state, patience):
-                if checkpoint is not None:
-                    checkpoint.save(state)
-                if iterated:
-                    display.show(state.result.history)
-                    if callback is not None:
-                        callback(state.result)
-        except StopIteration:
-            pass
-        except KeyboardInterrupt:
-            raise Interrupted(state.result) from None
-    return state.result
+    inversion = Inversion.checked(task, listed_stages(bands, stages), defaults, patience)
+    return inversion.run(output=output, callback=callback, progress=progress)
 
 
-def _listed(bands: Sequence[Corners] | None, stages: Sequence[Stage] | None) -> list[Stage]:
+@dataclass(frozen=True)
+class Inversion:
+    """All that decides an inversion's result."""
+
+    task: Task
+    stages: list[Settings]
+    patience: int | None
+
+    @staticmethod
+    def checked(
+        task: Task, stages: list[Stage], defaults: Stage, patience: int | None
+    ) -> Inversion:
+        """An inversion in which no stage will refuse its options."""
+        settings = [settle(stage, defaults, task.solver, task.survey) for stage in stages]
+        for stage in settings:
+            task.check(stage)
+        if patience is not None and not (is_count(patience) and task.held_out):
+            raise OptionError(f"patience={patience!r} must be a count of iterations, with holdout.")
+        return Inversion(task, settings, patience)
+
+    def run(
+        self,
+        *,
+        output: str | os.PathLike[str] | None,
+        callback: Callable[[Result], object] | None,
+        progress: bool,
+    ) -> Result:
+        if callback is not None and not callable(callback):
+            raise OptionError(f"callback={callback!r} must be a function of the result so far.")
+        with ExitStack() as stack:
+            state, checkpoint = first_state(self.task), None
+            if output is not None:
+                folder = stack.enter_context(locked(output))
+                checkpoint = Checkpoint(folder, fingerprint(self.task, self.stages, self.patience))
+                state = checkpoint.load() or state
+            display = stack.enter_context(closing(Progress(self.stages, shown=progress)))
+            try:
+                for iterated in advance(self.task, self.stages, state, self.patience):
+                    if checkpoint is not None:
+                        checkpoint.save(state)
+                    if iterated:
+                        display.show(state.result.history)
+                        if callback is not None:
+                            callback(state.result)
+            except StopIteration:
+                pass
+            except KeyboardInterrupt:
+                raise Interrupted(state.result) from None
+        return state.result
+
+
+def listed_stages(bands: Any, stages: Any) -> list[Stage]:
+    """The stages that one of the two options states."""
     if stages is None:
         stages = [Stage(band) for band in (bands if np.iterable(bands) else [bands])]
     elif bands is not None:

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from symfwi.data.survey import with_wavelets
-from symfwi.inversion.objective import Point, StageObjective
+from symfwi.inversion.data_misfit import Point
+from symfwi.inversion.objective import StageObjective
 from symfwi.inversion.optimizers.base import Search
 from symfwi.inversion.result import Iteration, Result
 from symfwi.inversion.scaling import Preconditioner, inverse_curvature
@@ -58,7 +59,7 @@ class _StageRun:
         if result.history:
             effort.evaluations = result.history[-1].evaluations
             effort.shots += result.history[-1].shots
-        ratios = np.divide(objective.level.model(model).spacing, model.spacing)
+        ratios = np.divide(objective.data.level.model(model).spacing, model.spacing)
         self._coarsening = math.prod(ratios.tolist()) ** (1 / model.ndim)
 
     def iterate(self, patience: int | None) -> bool:
@@ -90,7 +91,7 @@ class _StageRun:
         validation = None
         if objective.task.held_out:
             held = objective.validation(point)
-            validation, point = held.value, replace(point, taps={**point.taps, **held.taps})
+            validation, point = held.value, replace(point, taps=held.taps)
             if patience is not None and validation < min(scores, default=np.inf):
                 state.best = point
         state.point, band, effort = point, self._settings.band, objective.effort
@@ -123,8 +124,5 @@ class _StageRun:
         state.memory = {}
 
     def _publish(self, point: Point) -> None:
-        objective, result = self._objective, self._state.result
-        own = objective.unknowns.wavelets(point.vector) or self._state.wavelets
-        estimates = objective.estimates(point.taps)
-        result.model = objective.unknowns.model(point.vector)
-        result.wavelets = [estimates.get(index, wavelets) for index, wavelets in enumerate(own)]
+        self._state.result.model = self._objective.unknowns.model(point.vector)
+        self._state.result.wavelets = self._objective.data.wavelets(point)

@@ -15,7 +15,8 @@ from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import InstabilityError, ModelError, OptionError
 from symfwi.inversion.bands import Corners
-from symfwi.inversion.objective import Point, StageObjective
+from symfwi.inversion.data_misfit import Point
+from symfwi.inversion.objective import StageObjective
 from symfwi.inversion.priors import Prior
 from symfwi.inversion.scaling import inverse_curvature
 from symfwi.inversion.stages import Stage, settle
@@ -129,18 +130,11 @@ class Objective:
 
     def wavelets(self, x: ArrayLike) -> list[list[NDArray]]:
         """The wavelets of a vector, indexed [shot][source]; estimated for the training shots."""
-        point = self._point(x)
-        estimates = self._stage.estimates(point.taps)
-        shots = enumerate(self._stage.survey(point.vector))
-        return [estimates.get(k, [source.wavelet for source in shot.sources]) for k, shot in shots]
-
-    @cached_property
-    def _scale(self) -> NDArray:
-        return inverse_curvature(self._stage, self._first)
+        return self._stage.data.wavelets(self._point(x))
 
     @cached_property
     def _steps(self) -> NDArray:
-        return np.sqrt(self._scale * self._unit)
+        return np.sqrt(inverse_curvature(self._stage, self._first) * self._unit)
 
     def _change(self, x: ArrayLike) -> NDArray:
         array = finite_array(x, "The vector", OptionError)

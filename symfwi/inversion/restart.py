@@ -17,7 +17,7 @@ from symfwi.errors import RestartError
 from symfwi.inversion.result import Result
 from symfwi.inversion.state import State
 
-STATE_FILE, _LOCK_FILE = "state.npz", "state.lock"
+STATE_FILE, LOCK_FILE = "state.npz", "state.lock"
 _FORMAT, _VERSION = "symfwi inversion", 1
 
 
@@ -74,7 +74,7 @@ def locked(folder: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         path = Path(folder)
         path.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(path / _LOCK_FILE, os.O_RDWR | os.O_CREAT, 0o666)
+        descriptor = os.open(path / LOCK_FILE, os.O_RDWR | os.O_CREAT, 0o666)
     except (OSError, TypeError) as problem:
         cause = getattr(problem, "strerror", "it is not a path")
         raise RestartError(

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from symfwi.inversion.objective import Point, StageObjective
+from symfwi.inversion.data_misfit import Point
+from symfwi.inversion.objective import StageObjective
 from symfwi.inversion.unknowns import WAVELETS, Unknowns
 
 # A probe changes a parameter by at most this share of its size, and the misfit by about this share.
@@ -57,7 +58,9 @@ def inverse_curvature(objective: StageObjective, point: Point) -> NDArray:
     scale = np.zeros(len(point.vector))
     smooth = Preconditioner(objective, scale).smooth
     gradient = smooth(point.gradient)
-    noise = objective.scrambled_gradient(point.vector) if kind == "illumination" else None
+    noise = None
+    if kind == "illumination" and unknowns.free:
+        noise = objective.data.scrambled_gradient(point.vector, objective.shots)
     for name, part in unknowns.parts.items():
         if not gradient[part].any():
             continue

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.model import Model
-from symfwi.inversion.objective import Point
+from symfwi.inversion.data_misfit import Point
 from symfwi.inversion.result import Iteration, Result
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from symfwi.data.arrays import is_count, is_positive
 from symfwi.errors import InstabilityError, ModelError, OptionError
 from symfwi.inversion.minimizable import Objective
+from symfwi.inversion.objective import StageObjective
 from symfwi.inversion.optimizers import SGD, Adam
 from symfwi.inversion.optimizers.base import Search
-from symfwi.inversion.scaling import Preconditioner
+from symfwi.inversion.scaling import Preconditioner, inverse_curvature
 
 
 @dataclass(frozen=True)
@@ -52,16 +54,28 @@ def tune(
             10 to both sides of the optimiser's rate.
         batch_sizes: The range, with both ends.
     """
-    base = (
-        {"adam": Adam(), "sgd": SGD()}.get(optimizer) if isinstance(optimizer, str) else optimizer
-    )
+    if not isinstance(objective, Objective):
+        raise OptionError("tune needs an Objective, made with holdout=.")
+    return search(objective._stage, optimizer, trials, shots, learning_rates, batch_sizes)
+
+
+def search(
+    stage: StageObjective,
+    optimizer: object,
+    trials: int,
+    shots: int | None = None,
+    learning_rates: Sequence[float] | None = None,
+    batch_sizes: Sequence[int] = (1, 10),
+) -> Tuning:
+    """`tune` on a stage."""
+    named = {"adam": Adam(), "sgd": SGD()}
+    base = named.get(optimizer) if isinstance(optimizer, str) else optimizer
     if not isinstance(base, Adam | SGD):
         raise OptionError(f"optimizer={optimizer!r} has nothing to tune. Choose 'adam' or 'sgd'.")
-    if not isinstance(objective, Objective) or not objective._stage.task.held_out:
+    if not stage.task.held_out:
         raise OptionError(
-            "tune rates its trials on held-out shots. Give it Objective(holdout=...)."
+            "The trials are rated on held-out shots, but there are none. Set holdout."
         )
-    stage, start = objective._stage, objective._first
     shots = max(len(stage.shots) // 2, 8) if shots is None else shots
     rates = learning_rates or (base.learning_rate / 10, base.learning_rate * 10)
     if not (is_count(trials) and is_count(shots)):
@@ -73,17 +87,20 @@ def tune(
         if np.shape(pair) != (2,) or not all(map(valid, pair)) or pair[0] > pair[1]:
             raise OptionError(f"{label}={pair!r} must be (lowest, highest), both positive.")
 
+    start = stage.begin(gradient=base._scaled)
+    scaling = Preconditioner(stage, inverse_curvature(stage, start) if base._scaled else np.ones(1))
     spent, first = stage.effort.shots, stage.validation(start).value or 1.0
-    scaling = Preconditioner(stage, objective._scale if base._scaled else np.ones(1))
     random, found = np.random.default_rng([stage.task.seed, 2]), []
     for _ in range(trials):
         rate = float(np.exp(random.uniform(*np.log(rates))))
-        size = min(int(random.integers(*batch_sizes, endpoint=True)), shots, len(stage.shots))
+        size = min(
+            int(random.integers(batch_sizes[0], batch_sizes[1] + 1)), shots, len(stage.shots)
+        )
         candidate = replace(base, learning_rate=rate, batch_size=size, shots=shots)
         # Every trial sees the shots in the same order.
-        search = Search(stage, scaling, {}, np.random.default_rng([stage.task.seed, 1]))
+        setting = Search(stage, scaling, {}, np.random.default_rng([stage.task.seed, 1]))
         try:
-            score = stage.validation(candidate._step(search, start)).value / first
+            score = stage.validation(candidate._step(setting, start)).value / first
         except (ModelError, InstabilityError):
             score = np.inf
         found.append(Trial(rate, size, score))

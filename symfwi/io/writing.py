@@ -61,6 +61,11 @@ def write_traces(
             _write_segy(scratch, survey, data, kind)
 
 
+def check_writable(survey: Survey, component: str) -> None:
+    """Refuse a survey whose component SEG-Y and SU cannot hold, before its traces are modelled."""
+    _check_fit(Survey([_only(shot, component) for shot in survey], survey.dt, survey.nt))
+
+
 def _only(shot: Shot, component: str) -> Shot:
     if component not in shot.positions:
         raise SurveyError(f"A shot records no {component!r}. {choices(component, shot.positions)}")

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.errors import OptionError
-from symfwi.inversion.objective import Point, StageObjective
+from symfwi.inversion.data_misfit import Point
+from symfwi.inversion.objective import StageObjective
 from symfwi.inversion.scaling import Preconditioner
 
 _TRIALS = 6

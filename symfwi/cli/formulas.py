@@ -1,0 +1,66 @@
+"""`symfwi derive`: what symfwi makes of a system."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symfwi.errors import OptionError
+from symfwi.jobs import schema
+from symfwi.jobs.physics import build_system
+from symfwi.jobs.setup import Setup
+from symfwi.modeling.solver import Solver
+from symfwi.symbolic.system import System
+
+
+def derivation(name: str, format: str, ndim: int | None, band: list[float] | None) -> str:
+    """The formulas as text or LaTeX, or the C; a job's C is that of its own solver and model."""
+    if name.lower().endswith(".toml"):
+        if ndim or band:
+            raise OptionError("--ndim and --band go with a system's name; a job states its own.")
+        setup = Setup(Path(name))
+        solver, model = setup.solver, setup.model if format == "c" else None
+    else:
+        given = {"name": name, "ndim": ndim, "options": {"band": band} if band else {}}
+        table = schema.System.model_validate(given, context={"folder": str(Path.cwd())})
+        solver, model = Solver(build_system(table)), None
+    if format == "c":
+        return "\n\n".join(f"/* {part} */\n{code}" for part, code in solver.code(model).items())
+    return _latex(solver.system) if format == "latex" else _text(solver.system)
+
+
+def _latex(system: System) -> str:
+    parts = {
+        "equations": system.equations,
+        "adjoint": system.adjoint(),
+        "gradients": system.gradients(),
+    }
+    return "\n\n".join(
+        f"% {title}\n\\[\n{part._repr_latex_().strip('$')}\n\\]"  # type: ignore[attr-defined]
+        for title, part in parts.items()
+    )
+
+
+def _text(system: System) -> str:
+    def plain(expr: sp.Expr) -> str:
+        return _Printer().doprint(expr)
+
+    lines = ["Equations", *(f"  {plain(e.lhs)} = {plain(e.rhs)}" for e in system.equations)]
+    lines += ["", "Adjoint equations, which run backwards from rest, without their sources"]
+    lines += [f"  {plain(e.lhs)} = {plain(e.rhs)}" for e in system.adjoint()]
+    lines += ["", "Gradients: the time integrals of"]
+    return "\n".join(lines + [f"  {n}: {plain(e)}" for n, e in system.gradients().items()])
+
+
+class _Printer(sp.StrPrinter):
+    """Leaves out the arguments of fields, and writes derivatives as `d_t(p)`."""
+
+    def _print_Function(self, expr: sp.Expr) -> str:
+        if isinstance(expr, AppliedUndef):
+            return str(expr.func).replace("__dagger", "_adj")
+        return super()._print_Function(expr)
+
+    def _print_Derivative(self, expr: sp.Derivative) -> str:
+        return f"d_{''.join(map(str, expr.variables))}({self._print(expr.expr)})"

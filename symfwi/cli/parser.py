@@ -1,0 +1,96 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from symfwi import __version__
+
+EXAMPLES = {
+    "demo": "invert a small generated model of folds and a fault; needs no data",
+    "marmousi": "invert Marmousi2 for vp and vs",
+    "seam": "invert a section of SEAM with a salt body for vp",
+    "refraction": "invert a real refraction line from its SEG-2 files, and write a report",
+    "foothills": "model an elastic shot under the mountains of the Foothills model",
+}
+_RUNS = {
+    "simulate": "model a job's shots, and write their traces",
+    "gradient": "write the gradient of a job's first stage",
+    "invert": "run or continue a job's inversion, and write its report",
+    "migrate": "image a job's data in its model",
+    "tune": "search for the learning rate and batch size of a job's first stage",
+}
+
+
+def parser() -> argparse.ArgumentParser:
+    main = argparse.ArgumentParser(
+        prog="symfwi", description="Full-waveform inversion from wave equations written in SymPy."
+    )
+    main.add_argument("--version", action="version", version=f"symfwi {__version__}")
+    commands = main.add_subparsers(required=True, metavar="COMMAND", dest="command")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
+
+    init = command("init", "write a commented job that runs as it is")
+    init.add_argument("folder", type=Path, nargs="?", default=Path(), help="default: this one")
+    init.add_argument("--overwrite", action="store_true", help="replace files that exist")
+
+    command("check", "find a job's mistakes, and say what a run would take").add_argument(
+        "job", type=Path, help="a TOML file"
+    )
+    for name, text in _RUNS.items():
+        run = command(name, text)
+        run.add_argument("job", type=Path, help="a TOML file")
+        _output(run, "FOLDER", f"{name} in the job's output folder", "replace earlier results")
+
+    _reading(command("info", "say what a file holds, and how it was read"))
+    plot = _reading(command("plot", "draw a file of traces, a model, a table, or a run's history"))
+    _output(plot, "PICTURE", "the file's name with .png, in this folder", "replace the picture")
+    plot.add_argument(
+        "--record", type=int, metavar="N", help="draw the traces of one record number"
+    )
+    plot.add_argument("--balance", action="store_true", help="scale each trace to the same size")
+
+    derive = command("derive", "print a system's adjoint and gradient formulas, or its C")
+    derive.add_argument("system", help="a built-in name, physics.py:system, or a job file")
+    derive.add_argument("--format", choices=["text", "latex", "c"], default="text", type=str.lower)
+    derive.add_argument("--ndim", type=int, choices=[1, 2, 3], help="of a built-in system")
+    derive.add_argument(
+        "--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="of an attenuating one, in Hz"
+    )
+
+    example = commands.add_parser(
+        "example",
+        help="run a complete experiment and draw its figures",
+        description="\n".join(f"{name:11} {text}" for name, text in EXAMPLES.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    example.add_argument("name", choices=EXAMPLES)
+    _output(example, "FOLDER", "a new folder under ./output", "write into one that is not empty")
+    example.add_argument("--iterations", type=int, metavar="N", help="of each band of an inversion")
+    return main
+
+
+def _output(command: argparse.ArgumentParser, kind: str, default: str, overwrite: str) -> None:
+    command.add_argument("-o", "--output", type=Path, metavar=kind, help=f"default: {default}")
+    command.add_argument("--overwrite", action="store_true", help=overwrite)
+
+
+def _reading(command: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    command.add_argument("file", type=Path)
+    add = command.add_argument_group("how to read it, where the file does not say").add_argument
+    add("--format", help="such as segy, su, seg2, raw or text")
+    add("--dt", type=float, metavar="S", help="the sampling interval")
+    add("--shape", type=int, nargs="+", metavar="N", help="a grid's cells along x and z")
+    add("--spacing", type=float, nargs="+", metavar="M", help="the size of its cells")
+    add("--order", help="its axes in the file, slowest first: xz or zx")
+    add("--units", help="such as km/s, g/cm3 or ft")
+    add("--dataset", metavar="NAME", help="the array, in a file of several")
+    add("--dtype", help="of a raw file; default: float32")
+    add("--byte-order", choices=["little", "big"])
+    add("--decimal", choices=[".", ","], help="the decimal mark of a text file")
+    add("--vertical", help="'depth' if the elevation fields hold depths")
+    add("--antennas", help="of a DT1 file: profile, cmp or warr")
+    return command

@@ -1,0 +1,1 @@
+"""Job files: their keys, what they build, and the folders that their runs leave."""

@@ -1,0 +1,76 @@
+"""`symfwi invert`: run or continue a job's inversion, and fill its folder."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from symfwi.inversion.restart import LOCK_FILE, STATE_FILE, locked
+from symfwi.inversion.result import Interrupted, Iteration, Result
+from symfwi.inversion.review import Review, review
+from symfwi.jobs import report
+from symfwi.jobs.folder import JOB_FILE, VERSIONS_FILE, RunFolder
+from symfwi.jobs.setup import Setup
+
+_REPORT = "report.html"
+_OWN = (STATE_FILE, JOB_FILE, VERSIONS_FILE, _REPORT, "history.csv", "shots.csv", "wavelets.csv")
+# The most shots whose gathers a report shows.
+_SHOWN = 4
+
+# More sections for the report, from the result and its review.
+Appendix = Callable[[Result, Review], Sequence[str]]
+
+
+def invert(setup: Setup, output: Path, overwrite: bool, appendix: Appendix | None = None) -> None:
+    """A folder that holds this inversion's state is continued; `overwrite` starts it afresh."""
+    folder = RunFolder.claimed(output, overwrite or (output / LOCK_FILE).exists())
+    # The report needs the true model, whose faults should not wait until the end.
+    inversion, _ = setup.inversion, setup.truth
+    if overwrite and output.exists():
+        with locked(output):
+            for path in (*map(folder.file, _OWN), *output.glob("model-stage-*.h5")):
+                path.unlink(missing_ok=True)
+            folder.file("model.h5").unlink(missing_ok=True)
+    elif (output / _REPORT).exists() and not (output / STATE_FILE).exists():
+        RunFolder.claimed(output, overwrite=False)
+
+    def keep(result: Result) -> None:
+        # Only now is it known that the folder's state, if it has one, is this job's.
+        if not (output / JOB_FILE).exists():
+            folder.provenance(setup.job)
+        names = [field.name for field in dataclasses.fields(Iteration)]
+        folder.table("history.csv", names, map(dataclasses.astuple, result.history))
+        for number, model in enumerate(result.stages, 1):
+            if not (output / (name := f"model-stage-{number}.h5")).exists():
+                folder.model(name, model)
+
+    try:
+        result = inversion.run(output=output, callback=keep, progress=True)
+    except Interrupted:
+        raise KeyboardInterrupt("the same command continues from the last iteration") from None
+    if (output / _REPORT).exists():
+        print(f"This inversion is finished; see {output / _REPORT}. --overwrite runs it again.")
+        return
+    with locked(output):
+        keep(result)
+        folder.model("model.h5", result.model)
+        print("Comparing the first and the last model's traces with the data", flush=True)
+        found = review(inversion, result, _SHOWN)
+        _write_tables(folder, setup, result, found)
+        more = appendix(result, found) if appendix else ()
+        folder.text(_REPORT, report.page(setup, result, found, more))
+    for label, (before, after) in found.totals(result.held_out).items():
+        print(f"The misfit of the {label} shots is {after / (before or 1):.3f} of the start's.")
+    print(f"Wrote {output / 'model.h5'} and {output / _REPORT}")
+
+
+def _write_tables(folder: RunFolder, setup: Setup, result: Result, found: Review) -> None:
+    rows = (
+        (k, name, k in result.held_out, *found.misfits[:, k])
+        for k, name in enumerate(setup.records.names)
+    )
+    folder.table("shots.csv", ["shot", "name", "held_out", "first_misfit", "last_misfit"], rows)
+    wavelets = [own[0] for own in found.wavelets]
+    header = ["time", *(f"shot_{k}" for k in range(len(wavelets)))]
+    folder.table("wavelets.csv", header, zip(setup.recorded.times, *wavelets))

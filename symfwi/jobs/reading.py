@@ -1,0 +1,155 @@
+"""Read a job file, and turn whatever is wrong with it into one message with its place."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from symfwi.errors import JobError, SymfwiError, choices
+from symfwi.io import read_text
+from symfwi.jobs import schema
+from symfwi.jobs.tables import Table, spelling
+
+_LARGEST = 2**24
+# What a line that is not TOML probably meant, by a pattern that it shows.
+_HINTS = {
+    "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
+    r"\\": "Write paths with / and not with a backslash.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point, and lists in [brackets].",
+    ";": "Separate the items of a list with commas, and start a comment with #.",
+    r"=\s*(?i:true|false|yes|no)\s*$": "Write true or false in small letters.",
+    r"=\s*[^\s\d\"'\[{+-]": "Put text in quotes, and a digit before a decimal point.",
+    r"^[^=\[\]]*$": "A title or a note must start with #.",
+}
+_WANTED = {
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "int_type": "a whole number",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "list_type": "a list in [brackets]",
+    "dict_type": "a table",
+    "model_type": "a table",
+}
+
+
+def read_job(path: Path) -> schema.Job:
+    """The checked job, with every path made absolute."""
+    if path.is_file() and path.stat().st_size > _LARGEST:
+        raise JobError(
+            f"{path} is too large for a job. Name a TOML file; `symfwi init` writes one."
+        )
+    text = read_text(path)
+    try:
+        given = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as problem:
+        raise JobError(_syntax(path, text, str(problem))) from None
+    version = _child(given, "version")
+    if isinstance(version, int) and version > schema.VERSION:
+        raise JobError(
+            f"{path} has version {version}, and this symfwi reads up to {schema.VERSION}. Upgrade."
+        )
+    try:
+        return schema.Job.model_validate(given, context={"folder": str(path.absolute().parent)})
+    except ValidationError as problem:
+        place, complaint = _complaint(given, problem.errors())
+        raise JobError(f"{path}{_line(text, place)}: {complaint}") from None
+
+
+@contextmanager
+def section(name: str) -> Iterator[None]:
+    """Say in which table of the job an error has its cause."""
+    try:
+        yield
+    except JobError:
+        raise
+    except SymfwiError as problem:
+        raise JobError(f"[{name}] {problem}") from problem
+
+
+def _syntax(path: Path, text: str, message: str) -> str:
+    found = re.search(r"at line (\d+)", message)
+    lines = text.rstrip("\n").split("\n")
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    line = lines[number - 1].strip()
+    hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line.split("#")[0]))
+    cause = message.split(" (at")[0]
+    return f"{path}, line {number}: {line[:80]!r} is not TOML. {cause}. {next(hints, '')}".strip()
+
+
+def _complaint(given: dict[str, Any], errors: list[Any]) -> tuple[list[str | int], str]:
+    """The one error that says most. A value that fits none of several types has one for each."""
+    placed = [(_place(given, error["loc"]), error) for error in errors]
+    for place, error in placed:
+        if error["type"] == "key":
+            return [*place, error["ctx"]["key"]], _unknown(place, **error["ctx"])
+    first = placed[0][0]
+    related = [pair for pair in placed if pair[0][: len(first)] == first]
+    place, error = max(related, key=lambda pair: (len(pair[0]), pair[1]["type"] not in _WANTED))
+    name = _dotted(place)
+    if error["type"] == "missing":
+        return place, f"{name or 'The job'} needs {error['loc'][-1]!r}."
+    if error["type"] == "value_error":
+        return place, f"{name}: {error['ctx']['error']}"
+    shown = f"{name} = {error['input']!r:.60}"
+    if error["type"] not in _WANTED:
+        return place, f"{shown}: {error['msg'].replace(' after validation', '')}."
+    wanted = dict.fromkeys(_WANTED[e["type"]] for at, e in related if at == place)
+    return place, f"{shown} must be {' or '.join(wanted)}."
+
+
+def _unknown(place: list[str | int], key: str, known: list[str], twice: bool) -> str:
+    name = _dotted([*place, key])
+    if twice:
+        return f"{name} is given twice, in different spellings. Remove one."
+    homes = [
+        f"[{table}]"
+        for table in schema.Job.model_fields
+        if issubclass(kind := getattr(schema, table.title(), object), Table)
+        and spelling(key) in kind.model_fields
+    ] + ["the top of the job"] * (spelling(key) in schema.Job.model_fields)
+    elsewhere = f" {key!r} belongs in {' or '.join(homes)}." if homes else ""
+    return f"{name} is not a key. {choices(spelling(key), known)}{elsewhere}"
+
+
+def _place(given: Any, location: Sequence[str | int]) -> list[str | int]:
+    """The part of pydantic's location that is in the file; the rest names types."""
+    place = []
+    for step in location:
+        if (child := _child(given, step)) is not None:
+            given = child
+            place.append(step)
+    return place
+
+
+def _child(parent: Any, step: str | int) -> Any:
+    if isinstance(parent, list):
+        return parent[step] if isinstance(step, int) else None
+    if not isinstance(parent, dict):
+        return None
+    return parent.get(step, next((v for k, v in parent.items() if spelling(k) == step), None))
+
+
+def _dotted(place: Sequence[str | int]) -> str:
+    return "".join(f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in place).lstrip(".")
+
+
+def _line(text: str, place: Sequence[str | int]) -> str:
+    """The line of a place, found by looking for each of its keys after the one before."""
+    lines, number = [spelling(line.split("#")[0]) for line in text.split("\n")], None
+    for step, following in zip(place, [*place[1:], None]):
+        if isinstance(step, int):
+            continue
+        key = re.compile(rf"(^|[\[{{,.\s\"']){re.escape(spelling(step))}[\"']?\s*[=.\]]")
+        hits = [k for k in range(number or 0, len(lines)) if key.search(lines[k])]
+        headers = [k for k in hits if lines[k].startswith("[[") and f"{step}]]" in lines[k]]
+        if isinstance(following, int) and following < len(headers):
+            hits = headers[following:]
+        number = hits[0] if hits else number
+    return "" if number is None else f", line {number + 1}"

@@ -1,0 +1,292 @@
+"""The keys of a job file. Most are the keywords of the function that they are passed to."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from symfwi.jobs.tables import (
+    Count,
+    End,
+    File,
+    Name,
+    Number,
+    Pattern,
+    Point,
+    Positive,
+    Range,
+    Table,
+    Word,
+)
+
+VERSION = 1
+
+
+class Tie(Table):
+    of: str
+    relation: Word | None = None
+    factor: Number = 1.0
+    outside: Word = "raise"
+
+
+class Quantity(Table):
+    moment_tensor: list[list[Number]] | None = None
+    strain_rate: Point | None = None
+
+
+class System(Table):
+    name: Name
+    ndim: Count | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+    ties: dict[str, Tie] = Field(default_factory=dict)
+    quantities: dict[str, Quantity] = Field(default_factory=dict)
+
+
+class Face(Table):
+    width: Count | None = None
+    reflection: Positive | None = None
+    kappa: Positive | None = None
+    alpha: Number | None = None
+    multiaxial: Number | None = None
+    zero: list[str] | None = None
+
+
+class Solver(Table):
+    order: Count = 4
+    time: Word = "leapfrog"
+    boundaries: Word | dict[Word, Word | Face] = "absorbing"
+    dtype: Word = "float32"
+    storage: Word = "auto"
+    max_speed: Positive | None = None
+    memory: Positive | str | None = None
+    workers: Count | None = None
+
+
+class Values(Table):
+    """A file with the options of `read_grid`, or a trend with the depth below the ground."""
+
+    file: File | None = None
+    format: Word | None = None
+    shape: list[Count] | None = None
+    order: Word | None = None
+    units: str | None = None
+    spacing: Positive | list[Positive] | None = None
+    origin: Number | Point | None = None
+    dataset: str | None = None
+    dtype: Word | None = None
+    byte_order: Word | None = None
+    offset: int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    top: Number | None = None
+    gradient: Number | None = None
+    limit: Number | None = None
+
+
+class Model(Table):
+    file: File | None = None
+    values: dict[str, Number | File | Values] = Field(default_factory=dict)
+    spacing: Positive | list[Positive] | None = None
+    origin: Number | Point | None = None
+    shape: list[Count] | None = None
+    elevation: File | None = None
+    method: Word = "linear"
+    extend: bool = False
+
+
+class Source(Table):
+    field: str
+    frequency: Positive | None = None
+    delay: Number | None = None
+    file: File | None = None
+    amplitude: Number = 1.0
+
+
+class Line(Table):
+    first: Point
+    last: Point
+    count: Count
+
+
+class Survey(Table):
+    dt: Positive
+    nt: Count
+    components: Annotated[list[str], Field(min_length=1)] | str
+    sources: Line | list[Point] | File
+    receivers: Line | list[Point] | File
+    drape: bool = False
+
+
+class Spreading(Table):
+    wave: Word = "direct"
+    speed: Positive | None = None
+    delay: Number | None = None
+
+
+class Cuts(Table):
+    top: Range | None = None
+    bottom: Range | None = None
+    near: Number | None = None
+    far: Number | None = None
+    taper: Number | None = None
+
+
+class Processing(Table):
+    dead: bool | Positive = True
+    drop: dict[str, list[int]] | None = None
+    spreading: Word | Spreading | None = None
+    band: Range | None = None
+    dt: Positive | None = None
+    duration: Positive | None = None
+    mute: Cuts | None = None
+    balance: bool | Word = False
+
+
+class Data(Table):
+    files: Pattern | list[Pattern] | dict[str, Pattern | list[Pattern]]
+    component: str | None = None
+    geometry: File | None = None
+    line: list[Point] | None = None
+    code: int | dict[str, int] | None = None
+    format: Word | None = None
+    dt: Positive | None = None
+    delay: Number | None = None
+    byte_order: Word | None = None
+    headers: dict[Word, bool | int | list[int | str]] | None = None
+    units: Word | None = None
+    vertical: Word | None = None
+    antennas: Word | None = None
+    channel: Count | None = None
+    shots: list[int | str] | None = None
+    source_depth: Number | None = None
+    receiver_depth: Number | None = None
+    processing: Processing | None = None
+
+
+class Noise(Table):
+    snr: Positive
+    per: Word = "gather"
+    coloured: bool = False
+    seed: int = 0
+
+
+class Simulation(Table):
+    format: Word = "segy"
+    noise: Noise | None = None
+    snapshots: list[Number] = Field(default_factory=list)
+
+
+class Misfit(Table):
+    name: Name
+    threshold: Positive | None = None
+
+
+class Optimizer(Table):
+    name: Word
+    memory: Count | None = None
+    inner: Count | None = None
+    tolerance: Positive | None = None
+    learning_rate: Positive | None = None
+    batch_size: Count | None = None
+    shots: Count | None = None
+    momentum: Number | None = None
+    decay: Number | None = None
+
+
+class Wavelets(Table):
+    method: Word = "known"
+    shared: bool = False
+    length: Positive | None = None
+
+
+class Prior(Table):
+    name: Name
+    weight: Number | None = None
+    order: int | None = None
+    reference: File | None = None
+    parameters: list[str] | None = None
+
+
+class Mute(Table):
+    speed: End
+    delay: Number = 0.0
+    keep: Word = "after"
+    taper: Number | None = None
+
+
+class Mask(Table):
+    """Where the model may change: within all the ranges, and where the file is not zero."""
+
+    x: Range | None = None
+    y: Range | None = None
+    z: Range | None = None
+    depth: Range | None = None
+    file: File | None = None
+
+
+class Stage(Table):
+    band: End | Range | None = None
+    time: Range | None = None
+    offset: Range | None = None
+    parameters: list[str] | None = None
+    misfit: Name | Misfit | None = None
+    iterations: int | None = None
+    optimizer: Word | Optimizer | None = None
+    wavelets: Word | Wavelets | None = None
+    priors: list[Prior] | None = None
+    smoothing: Number | Point | None = None
+    coarsen: bool | None = None
+
+
+class Inversion(Table):
+    parameters: list[str] | None = None
+    bands: list[End | Range] | None = None
+    stages: list[Stage] | None = None
+    iterations: int = 15
+    optimizer: Word | Optimizer = "lbfgs"
+    bounds: dict[str, Annotated[list[End | File], Field(min_length=2, max_length=2)]] = Field(
+        default_factory=dict
+    )
+    mask: Mask | None = None
+    masks: dict[str, Mask] = Field(default_factory=dict)
+    misfit: Name | Misfit = "l2"
+    weights: Word | dict[str, Number | File] | list[dict[str, Number | File]] | None = None
+    mutes: list[Mute] = Field(default_factory=list)
+    wavelets: Word | Wavelets = "known"
+    priors: list[Prior] = Field(default_factory=list)
+    smoothing: Number | Point = 0.0
+    preconditioner: Word = "curvature"
+    coarsen: bool = True
+    holdout: int | Number | list[int | str] | None = None
+    patience: Count | None = None
+    seed: int = 0
+
+
+class Tuning(Table):
+    trials: Count = 20
+    shots: Count | None = None
+    learning_rates: Range | None = None
+    batch_sizes: Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
+
+
+class Migration(Table):
+    iterations: Count = 1
+    scattered: bool = False
+
+
+class Job(Table):
+    version: Count = VERSION
+    title: str = ""
+    output: File = Field("results", validate_default=True)
+    system: System
+    solver: Solver = Field(default_factory=Solver)
+    model: Model
+    true_model: Model | None = None
+    source: Source
+    survey: Survey | None = None
+    data: Data | None = None
+    simulation: Simulation = Field(default_factory=Simulation)
+    inversion: Inversion = Field(default_factory=Inversion)
+    tuning: Tuning = Field(default_factory=Tuning)
+    migration: Migration = Field(default_factory=Migration)

@@ -1,0 +1,106 @@
+"""All that a job describes, built when it is first needed."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from symfwi import io
+from symfwi.data.model import Model
+from symfwi.data.survey import Survey
+from symfwi.errors import JobError
+from symfwi.inversion.driver import Inversion
+from symfwi.jobs import surveys
+from symfwi.jobs.inversions import build_inversion
+from symfwi.jobs.models import build_model
+from symfwi.jobs.physics import build_solver, build_system
+from symfwi.jobs.reading import read_job, section
+from symfwi.modeling.solver import Solver
+
+
+class Setup:
+    """A job file, and the objects of its tables. An error names the table that it comes from."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.job = path, read_job(path)
+
+    @cached_property
+    def solver(self) -> Solver:
+        with section("system"):
+            system = build_system(self.job.system)
+        with section("solver"):
+            return build_solver(self.job.solver, system)
+
+    @cached_property
+    def model(self) -> Model:
+        with section("model"):
+            model = build_model(self.job.model)
+            self.solver.wave_speeds(model)
+        # A uniform start is written as a number, but each of its cells is to be inverted.
+        spatial = (name for name, symbol in self.solver.system.parameters.items() if symbol.args)
+        return model.replace({name: np.broadcast_to(model[name], model.shape) for name in spatial})
+
+    @cached_property
+    def truth(self) -> Model | None:
+        """The model that `simulate` records in, if that is not the starting one."""
+        if self.job.true_model is None:
+            return None
+        with section("true_model"):
+            model = build_model(self.job.true_model, self.model)
+            self.solver.wave_speeds(model)
+        return model
+
+    @cached_property
+    def planned(self) -> Survey:
+        """The shots to simulate: those of [survey], or else those of the data."""
+        if self.job.survey is None:
+            return self.recorded
+        with section("survey"):
+            survey = surveys.planned_survey(self.job.survey, self.job.source, self.model)
+            self.solver.check(self.truth or self.model, survey)
+        return survey
+
+    @cached_property
+    def records(self) -> io.Records:
+        job = self.job
+        if job.data is None:
+            raise JobError(f"{self.path} has no [data]. Add it, with files = 'shots/*.sgy'.")
+        if self.awaits_simulation:
+            raise JobError(f"[data] {job.data.files} is not there yet. Run symfwi simulate first.")
+        planned = [] if job.survey is None else job.survey.components
+        names = [planned] if isinstance(planned, str) else planned
+        with section("data"):
+            return surveys.open_records(job.data, self.model, names[0] if len(names) == 1 else None)
+
+    @cached_property
+    def recorded(self) -> Survey:
+        records = self.records
+        assert self.job.data is not None
+        with section("data"):
+            survey = surveys.recorded_survey(self.job.data, self.job.source, records)
+            self.solver.check(self.model, survey)
+        return survey
+
+    @cached_property
+    def inversion(self) -> Inversion:
+        solver, model, survey = self.solver, self.model, self.recorded
+        with section("data"):
+            # A damaged shot is the data's fault, so each is read here first.
+            for _ in self.records:
+                pass
+        with section("inversion"):
+            return build_inversion(self.job, solver, model, survey, self.records)
+
+    @property
+    def awaits_simulation(self) -> bool:
+        """Whether the data are to come from `simulate`, which has not run."""
+        folder = self.folder("simulate")
+        files = self.job.data.files if self.job.data else ""
+        first = next(iter(files.values()), "") if isinstance(files, dict) else files
+        return Path(str(first)).parent == folder and not folder.exists()
+
+    def folder(self, command: str) -> Path:
+        """Where a command writes, unless it is told otherwise."""
+        return Path(self.job.output, command)

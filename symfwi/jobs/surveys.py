@@ -1,0 +1,123 @@
+"""A job's shots: planned in its [survey], or recorded in its [data]."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi import io, processing
+from symfwi.data.model import Model
+from symfwi.data.survey import Receivers, Shot, Source, Survey
+from symfwi.data.wavelets import ricker
+from symfwi.errors import FileError, OptionError, SurveyError
+from symfwi.jobs import schema
+from symfwi.jobs.tables import Table
+
+
+def planned_survey(table: schema.Survey, source: schema.Source, model: Model) -> Survey:
+    sources, receivers = (
+        _positions(at, model, table.drape) for at in (table.sources, table.receivers)
+    )
+    wavelets = build_wavelets(source, table.dt, table.nt, len(sources))
+    spread = Receivers(table.components, receivers)
+    shots = [Shot(Source(source.field, at, w), spread) for at, w in zip(sources, wavelets)]
+    return Survey(shots, table.dt, table.nt)
+
+
+def open_records(table: schema.Data, model: Model, component: str | None) -> io.Records:
+    """The records, placed and processed. `component` is for files that do not name theirs."""
+    options = table.stated("files", "shots", "source_depth", "receiver_depth", "processing")
+    if table.headers:
+        options["headers"] = {
+            field: None if at is False else tuple(at) if isinstance(at, list) else at
+            for field, at in table.headers.items()
+        }
+    if component and not isinstance(table.files, dict):
+        options.setdefault("component", component)
+    records = io.read_records(table.files, ndim=model.ndim, **options)
+    if table.shots is not None:
+        records = records.select(table.shots)
+
+    def below(depth: float | None) -> Any:
+        return None if depth is None else lambda at: model.drape(_lateral(at), depth)
+
+    records = records.moved(
+        sources=below(table.source_depth), receivers=below(table.receiver_depth)
+    )
+    if table.processing is None:
+        return records
+    steps = {
+        k: v.stated() if isinstance(v, Table) else v for k, v in table.processing.stated().items()
+    }
+    if "band" in steps:
+        steps["band"] = corners(steps["band"])
+    return processing.process(records, **steps)
+
+
+def recorded_survey(table: schema.Data, source: schema.Source, records: io.Records) -> Survey:
+    """The survey of some records, whose wavelets have passed the same band-pass as they."""
+    wavelets = build_wavelets(source, records.dt, records.nt, len(records))
+    if table.processing and table.processing.band:
+        wavelets = processing.bandpass(wavelets, records.dt, corners(table.processing.band))
+    return records.survey(source.field, wavelets)
+
+
+def build_wavelets(table: schema.Source, dt: float, nt: int, shots: int) -> NDArray:
+    """A wavelet for each shot: a Ricker wavelet, or the columns of a table after that of time."""
+    if (table.frequency is None) == (table.file is None) or (table.file and table.delay):
+        raise OptionError(
+            "[source] needs either a Ricker wavelet's frequency and delay, or a file."
+        )
+    if table.frequency is not None:
+        if table.frequency > 0.25 / dt or table.frequency < 0.5 / (nt * dt):
+            raise OptionError(
+                f"The source's frequency = {table.frequency:g} Hz does not suit {nt} samples of "
+                f"{dt:g} s. Give it in Hz, from {0.5 / (nt * dt):.3g} to {0.25 / dt:.3g}."
+            )
+        return np.tile(
+            table.amplitude * ricker(table.frequency, dt, nt, delay=table.delay), (shots, 1)
+        )
+    times, *columns = io.read_table(str(table.file)).array.T
+    step = (times[-1] - times[0]) / max(len(times) - 1, 1)
+    if (
+        len(columns) not in (1, shots)
+        or step <= 0
+        or np.abs(times / step - np.arange(len(times))).max() > 0.01
+    ):
+        raise FileError(
+            f"{table.file} needs a column of evenly spaced times in seconds from 0, then one of "
+            f"values, or one for each of the {shots} shots."
+        )
+    if not 1e-3 < step / dt < 1e3:
+        raise FileError(
+            f"{table.file} has steps of {step:g}, and the traces {dt:g} s. Give seconds."
+        )
+    samples = processing.resample(np.array(columns), step, dt)[:, :nt]
+    samples = np.pad(samples, ((0, 0), (0, nt - samples.shape[1])))
+    return table.amplitude * np.broadcast_to(samples, (shots, nt))
+
+
+def corners(band: float | list[float]) -> tuple[float | None, float | None]:
+    """A band's (low, high) corners, where a job writes 0 or inf for an open end."""
+    low, high = band if isinstance(band, list) else (0, band)
+    return None if low in (0, -np.inf) else low, None if high == np.inf else high
+
+
+def _positions(given: schema.Line | list[list[float]] | str, model: Model, drape: bool) -> NDArray:
+    if isinstance(given, str):
+        names = list(("x", "xz", "xyz")[model.ndim - 1])
+        points = io.read_table(given, columns=names).array
+    else:
+        rows = [given.first, given.last] if isinstance(given, schema.Line) else given
+        if {len(row) for row in rows} != {model.ndim}:
+            raise SurveyError(f"Each position needs {model.ndim} coordinates, like the model.")
+        points = (
+            np.linspace(*rows, given.count) if isinstance(given, schema.Line) else np.array(rows)
+        )  # type: ignore[call-overload]
+    return model.drape(_lateral(points), points[:, -1]) if drape else points
+
+
+def _lateral(points: NDArray) -> NDArray:
+    return points[:, :2] if points.shape[1] == 3 else points[:, 0]

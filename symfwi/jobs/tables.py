@@ -1,0 +1,75 @@
+"""What all tables of a job share: strict types, keys in any letter case, and relative paths."""
+
+from __future__ import annotations
+
+import glob
+import os
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic_core import PydanticCustomError
+
+
+class Table(BaseModel):
+    """A table of a job file."""
+
+    model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        found: dict[str, Any] = {}
+        for key, value in given.items():
+            if (name := spelling(key)) not in cls.model_fields or name in found:
+                context = {"key": key, "known": list(cls.model_fields), "twice": name in found}
+                raise PydanticCustomError("key", "unknown key", context)
+            found[name] = value
+        return found
+
+    def stated(self, *leave_out: str) -> dict[str, Any]:
+        """The keys that have a value, to pass on as keywords."""
+        return {key: v for key, v in self if v is not None and key not in leave_out}
+
+
+def spelling(key: str) -> str:
+    """The one spelling of a key."""
+    return key.strip().lower().replace("-", "_")
+
+
+def _path(text: str, info: ValidationInfo, *, pattern: bool = False) -> str:
+    if not text.strip() or any(ord(letter) < 32 for letter in text):
+        raise ValueError(f"{text!r} is not a path. Write paths with / and not with a backslash.")
+    folder, text = info.context["folder"], os.path.expanduser(text.replace("\\", "/"))  # type: ignore[index]
+    if pattern and glob.escape(text) != text and not os.path.exists(os.path.join(folder, text)):
+        folder = glob.escape(folder)
+    return os.path.normpath(os.path.join(folder, text))
+
+
+def _pattern(text: str, info: ValidationInfo) -> str:
+    return _path(text, info, pattern=True)
+
+
+def _name(text: str, info: ValidationInfo) -> str:
+    file, _, member = text.strip().rpartition(":")
+    return f"{_path(file, info)}:{member}" if file else member.lower()
+
+
+def _not_nan(value: float) -> float:
+    if value != value:
+        raise ValueError("nan is not a number. Write inf or -inf for an open end.")
+    return value
+
+
+File = Annotated[str, AfterValidator(_path)]
+Pattern = Annotated[str, AfterValidator(_pattern)]
+# A built-in's name, or `file.py:name` for the user's own.
+Name = Annotated[str, AfterValidator(_name)]
+Word = Annotated[str, AfterValidator(lambda text: text.strip().lower())]
+Number = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Count = Annotated[int, Field(ge=1)]
+End = Annotated[float, AfterValidator(_not_nan)]
+Range = Annotated[list[End], Field(min_length=2, max_length=2)]
+Point = Annotated[list[Number], Field(min_length=1, max_length=3)]
