@@ -10,8 +10,9 @@ import symfwi as fw
 from symfwi.examples import marmousi
 
 TASKS = {"T1": marmousi.acoustic_study, "T2": marmousi.study}
-# With time to spare, the task's bands are followed by this many iterations on the unfiltered data.
-MORE = {"T1": 50, "T2": 60}
+# With time to spare, a run on the unfiltered data follows the task's bands. T2's density stays
+# wrong, so it cannot fit its data; without a prior, its vp gets worse after about 15 iterations.
+MORE = {"T1": {"iterations": 50}, "T2": {"iterations": 25, "priors": fw.priors.TotalVariation()}}
 
 
 def ours(study, observed, goal=None, **options):
@@ -51,7 +52,7 @@ def race(name):
     observed = study.solver.simulate(study.true, study.survey)
     study.solver.gradient(study.start, study.survey[:2], observed[:2], parameters=study.bounds)
     first, model = ours(study, observed)
-    more, _ = ours(replace(study, start=model), observed, bands=None, iterations=MORE[name])
+    more, _ = ours(replace(study, start=model), observed, bands=None, **MORE[name])
     curve = first + [(first[-1][0] + t, first[-1][1] + shots, errors) for t, shots, errors in more]
 
     theirs = []

@@ -111,6 +111,19 @@ def test_seam_with_the_defaults():
 
 
 @pytest.mark.slow
+def test_the_refraction_line(tmp_path, capsys):
+    data_file("field_refraction_refrapy")
+    assert main(["example", "refraction", "-o", str(tmp_path)]) == 0
+    said = capsys.readouterr().out
+    inverted, held_out = map(float, re.findall(r"shots is ([\d.]+) of the start's", said))
+    assert inverted < 0.5
+    assert held_out < 1
+    picks = re.findall(r"([\d.]+) ms RMS at first, and by ([\d.]+) ms now", said)
+    assert float(picks[0][1]) < float(picks[0][0])
+    assert "First arrivals" in (tmp_path / "invert/report.html").read_text()
+
+
+@pytest.mark.slow
 def test_foothills(tmp_path):
     data_file("foothills")
     assert main(["example", "foothills", "-o", str(tmp_path)]) == 0

@@ -32,7 +32,7 @@ def run(folder: Path, iterations: int | None) -> None:
     RunFolder(folder).table("topography.csv", ["x", "elevation"], ground.tolist())
     template = Template(resources.files(__package__).joinpath("refraction.toml").read_text())
     quoted = ",\n    ".join(_quoted(path) for path in files)
-    text = template.substitute(files=quoted, iterations=10 if iterations is None else iterations)
+    text = template.substitute(files=quoted, iterations=8 if iterations is None else iterations)
     RunFolder(folder).text("job.toml", text)
 
     setup = Setup(folder / "job.toml")

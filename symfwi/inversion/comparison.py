@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from symfwi.data.records import Gather
 from symfwi.inversion.levels import Level
-from symfwi.inversion.misfits.base import TraceMisfit, dot
+from symfwi.inversion.misfits.base import TraceMisfit, by_norms, dot, norms
 from symfwi.inversion.wavelets import Matcher
 from symfwi.inversion.weights import Emphasis
 from symfwi.modeling.gradient import score
@@ -31,6 +32,7 @@ class Comparison:
     ) -> None:
         self.emphasis, self.observed = emphasis, level.observed(index)
         self._level, self._misfit, self._matcher = level, misfit, matcher
+        self._normalised = getattr(misfit, "normalised", False)
 
     def measure(self, predicted: Gather, fit: Fit | None = None) -> tuple[float, Gather, NDArray]:
         """The misfit, its derivative by the predicted traces, and the wavelet filter's taps.
@@ -40,34 +42,55 @@ class Comparison:
         matcher = self._matcher
         if matcher is None:
             return *self._weighed(predicted), np.zeros(0)
-        if fit is None:
-            equations = self.equations(predicted)
-            taps = matcher.solve(equations)
-            value, slopes = self._weighed(self.matched(predicted, taps))
-            pull = matcher.solve(equations, matcher.by_taps(predicted, slopes))
-        else:
-            taps, pull = fit
-            value, slopes = self._weighed(self.matched(predicted, taps))
-        derivative = matcher.through_fit(predicted, self.observed, self._roots(), taps, pull)
+        traces, back = self._balanced(predicted)
+        equations = np.zeros(0) if fit else matcher.equations(traces, self.observed, self._roots())
+        taps = fit[0] if fit else matcher.solve(equations)
+        value, slopes = self._weighed(self._filtered(traces, taps))
+        pull = fit[1] if fit else matcher.solve(equations, matcher.by_taps(traces, slopes))
+        derivative = matcher.through_fit(traces, self.observed, self._roots(), taps, pull)
         for name, slope in slopes.items():
             derivative[name] += matcher.filter(slope, taps, transposed=True)
-        return value, derivative, taps
+        return value, back(derivative), taps
 
     def matched(self, predicted: Gather, taps: NDArray) -> Gather:
         """The traces of the estimated wavelet."""
         if self._matcher is None:
             return predicted
-        return {name: self._matcher.filter(traces, taps) for name, traces in predicted.items()}
+        return self._filtered(self._balanced(predicted)[0], taps)
 
     def equations(self, predicted: Gather) -> NDArray:
         """This shot's part of the wavelet filter's normal equations."""
         assert self._matcher is not None
-        return self._matcher.equations(predicted, self.observed, self._roots())
+        return self._matcher.equations(self._balanced(predicted)[0], self.observed, self._roots())
 
     def by_taps(self, predicted: Gather, taps: NDArray) -> NDArray:
         """The derivative of the misfit by the wavelet filter's taps."""
         assert self._matcher is not None
-        return self._matcher.by_taps(predicted, self._weighed(self.matched(predicted, taps))[1])
+        traces = self._balanced(predicted)[0]
+        return self._matcher.by_taps(traces, self._weighed(self._filtered(traces, taps))[1])
+
+    def _filtered(self, traces: Gather, taps: NDArray) -> Gather:
+        assert self._matcher is not None
+        return {name: self._matcher.filter(array, taps) for name, array in traces.items()}
+
+    def _balanced(self, predicted: Gather) -> tuple[Gather, Callable[[Gather], Gather]]:
+        """Traces of the observed ones' sizes if the misfit ignores those, and the chain rule back.
+
+        Otherwise the filter would serve only the traces that the physics makes too strong.
+        """
+        if not self._normalised:
+            return predicted, lambda derivative: derivative
+        muted, goals = self.emphasis.muted(predicted), self.emphasis.muted(self.observed)
+        sizes = {name: norms(traces) for name, traces in muted.items()}
+        gains = {name: norms(goals[name]) / size for name, size in sizes.items()}
+
+        def back(derivative: Gather) -> Gather:
+            slopes = {name: gains[name] * slope for name, slope in derivative.items()}
+            along = {n: dot(slopes[n], predicted[n]) / sizes[n] for n in slopes}
+            through = self.emphasis.muted({n: by_norms(muted[n], along[n]) for n in slopes})
+            return {name: slope - through[name] for name, slope in slopes.items()}
+
+        return {name: gains[name] * traces for name, traces in predicted.items()}, back
 
     def _weighed(self, traces: Gather) -> tuple[float, Gather]:
         emphasis, misfit, dt = self.emphasis, self._misfit, self._level.dt
@@ -85,8 +108,7 @@ class Comparison:
     def _roots(self) -> Gather:
         """Where the misfit ignores the sizes of traces, each gets the same say in the filter."""
         roots = {name: self.emphasis.roots(name) for name in self.observed}
-        if getattr(self._misfit, "normalised", False):
-            for name, traces in self.emphasis.muted(self.observed).items():
-                power = dot(traces, traces)
-                roots[name] = roots[name] / np.sqrt(power + (1e-7 * power.mean() or 1.0))
+        if self._normalised:
+            goals = self.emphasis.muted(self.observed)
+            return {name: root / norms(goals[name]) for name, root in roots.items()}
         return roots

@@ -77,7 +77,7 @@ class DataMisfit:
         self._period = 1 / spectrum.mean
         if settings.wavelets.method == "estimate":
             count = len(survey.times[:: self.level.stride])
-            self._matcher = Matcher(spectrum, self.level.dt, count, settings.wavelets.length)
+            self._matcher = Matcher(spectrum, self.level.dt, count, settings.wavelets)
         self._shared = self._matcher is not None and settings.wavelets.shared
 
     def at(

@@ -17,8 +17,8 @@ from symfwi.errors import OptionError, choices
 from symfwi.modeling.spectrum import Spectrum
 
 _METHODS = ("known", "estimate", "invert")
-# The default length of a filter, in periods, and its damping against the mean power of its input.
-_PERIODS, _DAMPING = 4.0, 1e-6
+# The default length of a filter, in periods.
+_PERIODS = 4.0
 # The most numbers that the shifted copies of some traces may hold at once.
 _CHUNK = 2**21
 
@@ -34,11 +34,14 @@ class Wavelets:
         shared: Whether one filter or wavelet serves all shots.
         length: The filter's length in seconds, of which a third advances the wavelet. The default
             is four periods.
+        damping: The filter's water level, as a share of the modelled traces' power. The default
+            suits clean data; noise and short windows need about 1e-2.
     """
 
     method: str = "known"
     shared: bool = False
     length: float | None = None
+    damping: float = 1e-6
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in _METHODS:
@@ -50,6 +53,8 @@ class Wavelets:
                 f"Wavelets length={self.length!r} must be a time in seconds, and goes with "
                 "method='estimate'."
             )
+        if not is_positive(self.damping):
+            raise OptionError(f"Wavelets damping={self.damping!r} must be a positive number.")
 
 
 class Matcher:
@@ -59,7 +64,8 @@ class Matcher:
     `roots` are the factors on the samples that weight the fit.
     """
 
-    def __init__(self, spectrum: Spectrum, dt: float, count: int, length: float | None) -> None:
+    def __init__(self, spectrum: Spectrum, dt: float, count: int, options: Wavelets) -> None:
+        self._damping, length = options.damping, options.length
         self._stride = max(int(1 / (2.2 * spectrum.edge(1e-6) * dt)), 1)
         span = min(length or _PERIODS / spectrum.mean, count * dt) / (self._stride * dt)
         self._ahead, self._behind = math.ceil(span / 3), math.ceil(2 * span / 3)
@@ -80,7 +86,7 @@ class Matcher:
         matrix = equations[:, :-1]
         if not matrix.any():
             return np.zeros(self.size)
-        damped = matrix + _DAMPING * np.trace(matrix) / self.size * np.eye(self.size)
+        damped = matrix + self._damping * np.trace(matrix) / self.size * np.eye(self.size)
         return np.linalg.solve(damped, equations[:, -1] if right is None else right)
 
     def filter(
@@ -111,7 +117,7 @@ class Matcher:
     ) -> Gather:
         """What the fit adds to the derivative by the traces. `pull` is `solve` of `by_taps`."""
         result = {name: np.zeros(traces.shape) for name, traces in simulated.items()}
-        damping = 2 * _DAMPING * (pull @ taps) / self.size
+        damping = 2 * self._damping * (pull @ taps) / self.size
         for name, rows, matrix, goal, factors in self._blocks(simulated, observed, roots):
             slopes = np.outer(goal - matrix @ taps, pull) - np.outer(matrix @ pull, taps)
             slopes = (slopes - damping * matrix).reshape(*factors.shape, -1) * factors[..., None]

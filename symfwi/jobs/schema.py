@@ -198,6 +198,7 @@ class Wavelets(Table):
     method: Word = "known"
     shared: bool = False
     length: Positive | None = None
+    damping: Positive | None = None
 
 
 class Prior(Table):

@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 
 from symfwi.data.records import Gather
 
+# A trace with less than this share of the gather's mean power fades out: its shape is round-off.
+_FAINT = 1e-7
+
 
 class TraceMisfit(ABC):
     """A misfit that needs no particular sampling, so that a stage may choose its own."""
@@ -45,3 +48,15 @@ class TraceMisfit(ABC):
 def dot(a: NDArray, b: NDArray) -> NDArray:
     """The product of each pair of traces, as a column."""
     return np.einsum("rt,rt->r", a, b)[:, None]
+
+
+def norms(traces: NDArray) -> NDArray:
+    """Each trace's norm as a column, kept above a small share of the others'."""
+    power = dot(traces, traces)
+    return np.sqrt(power + _FAINT * power.mean()) if power.any() else np.ones_like(power)
+
+
+def by_norms(traces: NDArray, derivative: NDArray) -> NDArray:
+    """The derivative by the samples, from that by their `norms`."""
+    shares = derivative / norms(traces)
+    return (shares + _FAINT * shares.mean()) * traces

@@ -9,10 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from symfwi.inversion.misfits.base import TraceMisfit, dot
+from symfwi.inversion.misfits.base import TraceMisfit, by_norms, dot, norms
 
-# A trace with less than this share of the gather's mean power fades out: its shape is round-off.
-_FAINT = 1e-7
 # The share of a trace's mass that transport spreads evenly, so that every time has some.
 _EVEN = 1e-3
 
@@ -23,12 +21,11 @@ class _Normalised(TraceMisfit):
     def measure(
         self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
     ) -> tuple[float, NDArray]:
-        norms = _norms(simulated)
-        unit = simulated / norms
-        values, slope = self.between(unit, observed / _norms(observed), dt)
-        slope = weights * slope / norms
-        along = dot(slope, unit) / norms
-        return np.sum(weights * values), slope - (along + _FAINT * along.mean()) * simulated
+        sizes = norms(simulated)
+        unit = simulated / sizes
+        values, slope = self.between(unit, observed / norms(observed), dt)
+        slope = weights * slope / sizes
+        return np.sum(weights * values), slope - by_norms(simulated, dot(slope, unit))
 
     @abstractmethod
     def between(self, unit: NDArray, target: NDArray, dt: float) -> tuple[NDArray, NDArray]:
@@ -106,8 +103,3 @@ def _transport(mass: NDArray, goal: NDArray) -> tuple[float, NDArray]:
     potential = np.r_[0, np.cumsum(spans * (a + b) / 2)][:-1]
     samples = np.minimum((times[:-1] + spans / 2).astype(int), len(mass) - 1)
     return cost, np.bincount(samples, spans * (potential + spans * (2 * a + b) / 6), len(mass))
-
-
-def _norms(traces: NDArray) -> NDArray:
-    power = dot(traces, traces)
-    return np.sqrt(power + _FAINT * power.mean()) if power.any() else np.ones_like(power)
