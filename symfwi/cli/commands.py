@@ -58,7 +58,7 @@ def plot(options: Namespace) -> None:
     if (kind := target.suffix[1:].lower()) not in figure.canvas.get_supported_filetypes():
         raise OptionError(f"{target} names no kind of picture. End it in .png, .pdf or .svg.")
     with atomic(target, True) as scratch:
-        figure.savefig(scratch, format=kind, dpi=130)
+        figure.savefig(scratch, format=kind, dpi=130, bbox_inches="tight")
     print(f"Wrote {target}")
 
 

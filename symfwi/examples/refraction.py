@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
@@ -12,6 +13,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from symfwi import io
+from symfwi.errors import ResolutionWarning
 from symfwi.examples.datasets import fetch
 from symfwi.examples.traveltimes import first_arrivals
 from symfwi.inversion.result import Result
@@ -36,7 +38,11 @@ def run(folder: Path, iterations: int | None) -> None:
     RunFolder(folder).text("job.toml", text)
 
     setup = Setup(folder / "job.toml")
-    invert(setup, folder / "invert", True, lambda result, _: list(_against(picks, setup, result)))
+    # The grid is a little coarse for the first guess of the wavelet, but not for the bands.
+    with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
+        invert(
+            setup, folder / "invert", True, lambda result, _: list(_against(picks, setup, result))
+        )
 
 
 def _quoted(path: Path) -> str:

@@ -60,7 +60,7 @@ class RunFolder:
 
     def figure(self, name: str, figure: Figure) -> None:
         with atomic(self.file(name), True) as scratch:
-            figure.savefig(scratch, format="png", dpi=130)
+            figure.savefig(scratch, format="png", dpi=130, bbox_inches="tight")
         plt.close(figure)
 
     def provenance(self, job: schema.Job) -> None:

@@ -55,7 +55,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def picture(figure: Figure, caption: str) -> str:
     buffer = BytesIO()
-    figure.savefig(buffer, format="png", dpi=100)
+    figure.savefig(buffer, format="png", dpi=100, bbox_inches="tight")
     plt.close(figure)
     source = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
     text = escape(caption)
