@@ -159,9 +159,24 @@ def test_from_a_job_to_a_report(folder, capsys):
     assert "'vq'" in fails(
         capsys, "invert", edited(folder, more="parameters = ['vq']"), "--overwrite"
     )
+    onward = edited(folder, ("vp = 2000", "vp = 'results/invert/model.h5'"))
+    assert "would remove" in fails(capsys, "invert", onward, "--overwrite")
     assert {path: path.read_bytes() for path in before} == before
     assert main(["invert", edited(folder, ("[8, inf]", "[8]")), "--overwrite"]) == 0
     assert [path.name for path in run.glob("model-stage*")] == ["model-stage-1.h5"]
+    again = ("frequency = 14", "file = 'results/invert/wavelets.csv'")
+    second = Setup(
+        Path(
+            edited(
+                folder,
+                again,
+                ("spacing = 10", "file = 'results/invert/model.h5'"),
+                ("vp = 2000", ""),
+            )
+        )
+    )
+    assert second.model == fw.read_model(run / "model.h5")
+    assert misfit(second.recorded[2].sources[0].wavelet, fw.ricker(14, 0.002, 260)) < 1e-9
     assert main(["plot", str(run)]) == main(["info", str(run)]) == 0
 
 

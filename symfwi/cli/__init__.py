@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 import traceback
@@ -16,6 +17,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = parser().parse_args(arguments)
     os.environ.setdefault("MPLBACKEND", "Agg")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A batch job's locale may lack the letters of a file's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     said: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:

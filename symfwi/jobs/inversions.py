@@ -85,7 +85,7 @@ def _stage(table: schema.Stage | schema.Inversion, model: Model) -> Stage:
         "wavelets": lambda given: given if isinstance(given, str) else Wavelets(**given.stated()),
         "priors": lambda given: [_made("prior", prior, _PRIORS, model) for prior in given],
     }
-    return Stage(**{k: makers[k](v) if k in makers else v for k, v in options.items()})  # type: ignore[operator]
+    return Stage(**{k: makers[k](v) if k in makers else v for k, v in options.items()})
 
 
 def _made(label: str, given: Any, known: Mapping[str, Any], model: Model | None = None) -> Any:

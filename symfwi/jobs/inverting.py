@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from symfwi.errors import OptionError
 from symfwi.inversion.restart import LOCK_FILE, STATE_FILE, locked
 from symfwi.inversion.result import Interrupted, Iteration, Result
 from symfwi.inversion.review import Review, review
@@ -14,7 +16,8 @@ from symfwi.jobs.folder import JOB_FILE, VERSIONS_FILE, RunFolder
 from symfwi.jobs.setup import Setup
 
 _REPORT = "report.html"
-_OWN = (STATE_FILE, JOB_FILE, VERSIONS_FILE, _REPORT, "history.csv", "shots.csv", "wavelets.csv")
+_TABLES = ("history.csv", "shots.csv", "wavelets.csv")
+_OWN = (STATE_FILE, JOB_FILE, VERSIONS_FILE, _REPORT, "model.h5", "model-stage-*.h5", *_TABLES)
 # The most shots whose gathers a report shows.
 _SHOWN = 4
 
@@ -28,10 +31,7 @@ def invert(setup: Setup, output: Path, overwrite: bool, appendix: Appendix | Non
     # The report needs the true model, whose faults should not wait until the end.
     inversion, _ = setup.inversion, setup.truth
     if overwrite and output.exists():
-        with locked(output):
-            for path in (*map(folder.file, _OWN), *output.glob("model-stage-*.h5")):
-                path.unlink(missing_ok=True)
-            folder.file("model.h5").unlink(missing_ok=True)
+        _clear(output, setup)
     elif (output / _REPORT).exists() and not (output / STATE_FILE).exists():
         RunFolder.claimed(output, overwrite=False)
 
@@ -63,6 +63,19 @@ def invert(setup: Setup, output: Path, overwrite: bool, appendix: Appendix | Non
     for label, (before, after) in found.totals(result.held_out).items():
         print(f"The misfit of the {label} shots is {after / (before or 1):.3f} of the start's.")
     print(f"Wrote {output / 'model.h5'} and {output / _REPORT}")
+
+
+def _clear(output: Path, setup: Setup) -> None:
+    """Remove an earlier run's files, unless this one starts from them."""
+    paths, job = [path for pattern in _OWN for path in output.glob(pattern)], repr(setup.job)
+    for path in (path for path in paths if repr(os.path.abspath(path)) in job):
+        raise OptionError(
+            f"The job reads {path}, which --overwrite would remove. Copy it elsewhere, or choose "
+            "another folder with --output."
+        )
+    with locked(output):
+        for path in paths:
+            path.unlink(missing_ok=True)
 
 
 def _write_tables(folder: RunFolder, setup: Setup, result: Result, found: Review) -> None:

@@ -93,7 +93,9 @@ def _trend(table: schema.Values, model: Model) -> NDArray:
             f"A trend from {top:g} by {gradient:g} a metre leads away from its limit."
         )
     values = top + gradient * _depths(model)
-    return values if table.limit is None else np.clip(values, *sorted((top, table.limit)))
+    if table.limit is None:
+        return values
+    return np.clip(values, min(top, table.limit), max(top, table.limit))
 
 
 def _elevation(path: str, model: Model) -> NDArray:

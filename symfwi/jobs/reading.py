@@ -14,11 +14,12 @@ from pydantic import ValidationError
 from symfwi.errors import JobError, SymfwiError, choices
 from symfwi.io import read_text
 from symfwi.jobs import schema
-from symfwi.jobs.tables import Table, spelling
+from symfwi.jobs.tables import spelling
 
 _LARGEST = 2**24
 # What a line that is not TOML probably meant, by a pattern that it shows.
 _HINTS = {
+    "\xa0": "Replace the no-break space by a plain one.",
     "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
     r"\\": "Write paths with / and not with a backslash.",
     r"=\s*-?\d+,\d": "Write numbers with a decimal point, and lists in [brackets].",
@@ -111,8 +112,7 @@ def _unknown(place: list[str | int], key: str, known: list[str], twice: bool) ->
     homes = [
         f"[{table}]"
         for table in schema.Job.model_fields
-        if issubclass(kind := getattr(schema, table.title(), object), Table)
-        and spelling(key) in kind.model_fields
+        if spelling(key) in getattr(getattr(schema, table.title(), None), "model_fields", ())
     ] + ["the top of the job"] * (spelling(key) in schema.Job.model_fields)
     elsewhere = f" {key!r} belongs in {' or '.join(homes)}." if homes else ""
     return f"{name} is not a key. {choices(spelling(key), known)}{elsewhere}"

@@ -48,7 +48,7 @@ def open_records(table: schema.Data, model: Model, component: str | None) -> io.
     )
     if table.processing is None:
         return records
-    steps = {
+    steps: dict[str, Any] = {
         k: v.stated() if isinstance(v, Table) else v for k, v in table.processing.stated().items()
     }
     if "band" in steps:
@@ -113,9 +113,9 @@ def _positions(given: schema.Line | list[list[float]] | str, model: Model, drape
         rows = [given.first, given.last] if isinstance(given, schema.Line) else given
         if {len(row) for row in rows} != {model.ndim}:
             raise SurveyError(f"Each position needs {model.ndim} coordinates, like the model.")
-        points = (
-            np.linspace(*rows, given.count) if isinstance(given, schema.Line) else np.array(rows)
-        )  # type: ignore[call-overload]
+        points = np.array(rows)
+        if isinstance(given, schema.Line):
+            points = np.linspace(points[0], points[1], given.count)
     return model.drape(_lateral(points), points[:, -1]) if drape else points
 
 
