@@ -31,7 +31,7 @@ class PeerInversion:
         self.wavelets = torch.tensor(wavelets, dtype=torch.float32)
         self.observed = self._simulate({n: torch.tensor(a).float() for n, a in study.true.items()})
 
-    def run(self, report, iterations=None):
+    def run(self, report):
         """Calls `report(seconds, evaluations, model)` after each iteration."""
         study, began, self.evaluations = self.study, time.perf_counter(), 0
         rows = np.flatnonzero(study.mask)
@@ -55,7 +55,7 @@ class PeerInversion:
                 method="L-BFGS-B",
                 bounds=bounds,
                 callback=progress,
-                options={"maxiter": iterations or study.iterations, "ftol": 0, "gtol": 0},
+                options={"maxiter": study.iterations, "ftol": 0, "gtol": 0},
             ).x
 
     def _values(self, vector):

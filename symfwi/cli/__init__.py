@@ -40,7 +40,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except KeyboardInterrupt as interruption:
-        print(f"symfwi: interrupted; {interruption}".rstrip("; "), file=sys.stderr)
+        # A subclass's message speaks to a Python program.
+        advice = interruption if type(interruption) is KeyboardInterrupt else ""
+        print(f"symfwi: interrupted; {advice}".rstrip("; "), file=sys.stderr)
         return 130
     except Exception as problem:
         if os.environ.get("SYMFWI_TRACEBACK"):
