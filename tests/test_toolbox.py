@@ -132,7 +132,7 @@ def test_a_wrong_wavelet_is_found(method, shared, parameters, monkeypatch):
         survey,
         solver.simulate(true, real),
         stages=[fw.Stage(parameters=[], iterations=5)] * (method == "invert")
-        + [fw.Stage(iterations=25)],
+        + [fw.Stage(iterations=12)] * 2,
         parameters=parameters,
         wavelets=fw.Wavelets(method, shared),
         progress=False,

@@ -7,7 +7,8 @@ import os
 import sys
 import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from symfwi.cli.parser import parser
 from symfwi.errors import SymfwiError, SymfwiWarning
@@ -16,7 +17,6 @@ from symfwi.errors import SymfwiError, SymfwiWarning
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = parser().parse_args(arguments)
-    os.environ.setdefault("MPLBACKEND", "Agg")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A batch job's locale may lack the letters of a file's name.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"symfwi: warning: {message}", file=sys.stderr, flush=True)
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _no_windows():
             warnings.simplefilter("always", SymfwiWarning)
             warnings.showwarning = show
             from symfwi.cli import commands
@@ -50,6 +50,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"symfwi: {_message(problem)}", file=sys.stderr)
         return 1
     return 0
+
+
+@contextmanager
+def _no_windows() -> Iterator[None]:
+    """Figures go to files alone, unless the user has chosen a backend."""
+    chosen = "MPLBACKEND" in os.environ
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    try:
+        yield
+    finally:
+        if not chosen:
+            del os.environ["MPLBACKEND"]
 
 
 def _message(problem: Exception) -> str:

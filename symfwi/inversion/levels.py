@@ -31,8 +31,8 @@ from symfwi.modeling.spectrum import filtered
 from symfwi.modeling.survey_run import SurveyRun
 from symfwi.modeling.timeline import interpolation
 
-# The top of a band, as a multiple of its corner.
-_TOP = 1.2
+# The top of a band as a multiple of its corner, and the last stage's factor on the points it needs.
+_TOP, _FINAL = 1.2, 1.8
 # The share of the cells whose waves may be slower than the grid is made for.
 _FEW = 0.01
 # The samples in a period of the corner, and the cells of an absorbing layer.
@@ -163,13 +163,13 @@ class CoarseLevel(Level):
 def cheapest_level(own: Level, start: Model, *, sparse: bool, last: bool) -> tuple[Level, int]:
     """The cheapest level that models a band well, and the forward runs that it took to find.
 
-    The last stage leaves the final model, so it gets half as many points per wavelength more.
+    The last stage leaves the final model, so it gets more points per wavelength.
     """
     if own.band.high is None:
         return own, 0
     fine, runs = own.solver._prepare(start, own.survey), 0
     material, grid = fine.medium.material, fine.medium.grid
-    points = points_needed(grid.radius) * (1.5 if last else 1)
+    points = points_needed(grid.radius) * (_FINAL if last else 1)
     spacing = _slow_speed(material) / (_TOP * own.band.high * points)
     shapes = [coarse_shape(material, own.survey, share * spacing) for share in (1, 0.6)]
     for shape in dict.fromkeys(shapes):
