@@ -40,9 +40,7 @@ def run(folder: Path, iterations: int | None) -> None:
     setup = Setup(folder / "job.toml")
     # The grid is a little coarse for the first guess of the wavelet, but not for the bands.
     with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
-        invert(
-            setup, folder / "invert", True, lambda result, _: list(_against(picks, setup, result))
-        )
+        invert(setup, folder / "invert", True, lambda result: list(_against(picks, setup, result)))
 
 
 def _quoted(path: Path) -> str:

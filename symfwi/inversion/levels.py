@@ -98,9 +98,8 @@ class CoarseLevel(Level):
         self.dt = self.stride * survey.dt
         lead, wavelets = _band_limited(survey, band.high, step)
         groups = {
-            id(g): Receivers(g.components, restriction.positions(g.positions, coarse))
-            for shot in survey
-            for g in shot.receivers
+            g: Receivers(g.components, restriction.positions(g.positions, coarse))
+            for g in {g for shot in survey for g in shot.receivers}
         }
         shots = [
             Shot(
@@ -108,7 +107,7 @@ class CoarseLevel(Level):
                     Source(s.field, restriction.positions(s.position[None], coarse)[0], wavelet)
                     for s, wavelet in zip(shot.sources, limited)
                 ],
-                [groups[id(g)] for g in shot.receivers],
+                [groups[g] for g in shot.receivers],
             )
             for shot, limited in zip(survey, wavelets)
         ]

@@ -16,10 +16,11 @@ from symfwi.data.survey import Survey
 from symfwi.errors import InstabilityError, ModelError, OptionError
 from symfwi.inversion.bands import Corners
 from symfwi.inversion.data_misfit import Point
+from symfwi.inversion.driver import Inversion
 from symfwi.inversion.objective import StageObjective
 from symfwi.inversion.priors import Prior
 from symfwi.inversion.scaling import inverse_curvature
-from symfwi.inversion.stages import Stage, settle
+from symfwi.inversion.stages import Stage
 from symfwi.inversion.task import Holdout, Task
 from symfwi.inversion.unknowns import Bounds, Mask
 from symfwi.inversion.wavelets import Wavelets
@@ -78,8 +79,7 @@ class Objective:
         stage = Stage(
             band, time, offset, parameters, misfit, 0, "lbfgs", wavelets, priors, 0, coarsen
         )
-        settings = settle(stage, stage, solver, survey)
-        task.check(settings)
+        (settings,) = Inversion.checked(task, [stage], stage, None).stages
         self._stage = StageObjective(task, settings, model, survey, last=True)
         self._latest = self._first = self._stage.begin(warn=True)
         self._unit = self._stage.unit or 1.0

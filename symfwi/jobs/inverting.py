@@ -21,8 +21,8 @@ _OWN = (STATE_FILE, JOB_FILE, VERSIONS_FILE, _REPORT, "model.h5", "model-stage-*
 # The most shots whose gathers a report shows.
 _SHOWN = 4
 
-# More sections for the report, from the result and its review.
-Appendix = Callable[[Result, Review], Sequence[str]]
+# More sections for the report, from the result.
+Appendix = Callable[[Result], Sequence[str]]
 
 
 def invert(setup: Setup, output: Path, overwrite: bool, appendix: Appendix | None = None) -> None:
@@ -58,7 +58,7 @@ def invert(setup: Setup, output: Path, overwrite: bool, appendix: Appendix | Non
         print("Comparing the first and the last model's traces with the data", flush=True)
         found = review(inversion, result, _SHOWN)
         _write_tables(folder, setup, result, found)
-        more = appendix(result, found) if appendix else ()
+        more = appendix(result) if appendix else ()
         folder.text(_REPORT, report.page(setup, result, found, more))
     for label, (before, after) in found.totals(result.held_out).items():
         print(f"The misfit of the {label} shots is {after / (before or 1):.3f} of the start's.")

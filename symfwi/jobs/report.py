@@ -81,7 +81,8 @@ def _misfits(setup: Setup, result: Result) -> Iterator[str]:
     yield html.picture(plot.history(result.history), "Each stage's misfit, over its first one.")
     rows = []
     for index, stage in enumerate(setup.inversion.stages):
-        first, *_, last = 2 * [line for line in result.history if line.stage == index]
+        lines = [line for line in result.history if line.stage == index]
+        first, last = lines[0], lines[-1]
         held = _share(last.validation or 0, first.validation) if result.held_out else ""
         names = (getattr(x, "__name__", type(x).__name__) for x in (stage.misfit, stage.optimizer))
         left = _share(last.misfit, first.misfit)

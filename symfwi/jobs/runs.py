@@ -114,9 +114,10 @@ def tune(setup: Setup, output: Path, overwrite: bool) -> None:
     )
 
 
-def _first_stage(setup: Setup, **changes: bool) -> StageObjective:
-    task, stage = setup.inversion.task, replace(setup.inversion.stages[0], **changes)  # type: ignore[arg-type]
-    return StageObjective(task, stage, task.start, task.survey, last=not changes)
+def _first_stage(setup: Setup, *, coarsen: bool = True) -> StageObjective:
+    task, stage = setup.inversion.task, setup.inversion.stages[0]
+    stage = replace(stage, coarsen=stage.coarsen and coarsen)
+    return StageObjective(task, stage, task.start, task.survey, last=True)
 
 
 def _beside(model: Model, prefix: str, arrays: dict[str, np.ndarray]) -> Model:
