@@ -120,6 +120,16 @@ def test_what_has_no_weight_has_no_effect():
     assert remaining(a, true, start, "vp") < 0.7
 
 
+def test_invert_applies_the_energy_weights():
+    solver, true, start, survey = line()
+    observed = solver.simulate(true, survey)
+    result = fw.invert(
+        solver, start, survey, observed, weights="energy", iterations=0, progress=False
+    )
+    plain = solver.misfit(start, survey, observed)
+    assert result.history[0].misfit == pytest.approx(plain / 2000**2, rel=1e-9, abs=0)
+
+
 def test_a_weight_multiplies_the_misfit():
     solver, true, start, survey = line()
     observed = solver.simulate(true, survey)
