@@ -2,6 +2,7 @@
 
 import argparse
 
+import cluster
 import defaults
 import inversion
 import memory
@@ -15,6 +16,7 @@ if __name__ == "__main__":
         "agreement": lambda: speed.agreement(options.cases),
         "machine": lambda: speed.against_the_machine(options.cases),
         "cores": speed.two_cores,
+        "dask": cluster.report,
         "devito": speed.against_devito,
         "startup": startup.report,
         "memory": lambda: memory.against_deepwave([n for n in options.cases if CASES[n].ndim == 2]),

@@ -45,6 +45,14 @@ class CompilerError(SymfwiError, RuntimeError):
     """The C compiler is missing or failed."""
 
 
+class DeviceError(SymfwiError, RuntimeError):
+    """A GPU was asked for that is not there."""
+
+
+class ClusterError(SymfwiError, RuntimeError):
+    """A shot failed on a cluster, or the cluster or MPI cannot be used."""
+
+
 class ResourceError(SymfwiError, MemoryError):
     """A job needs more memory or disk space than it may use."""
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from symfwi.data.arrays import finite_array
 from symfwi.data.model import Model
 from symfwi.data.survey import Survey, with_wavelets
 from symfwi.errors import ModelError, SurveyError
-from symfwi.modeling.born import Change
+from symfwi.modeling.born import Change, change_only
+from symfwi.modeling.gradient import given
 from symfwi.modeling.solver import Solver
 
 try:
@@ -101,12 +103,15 @@ class _Simulation(torch.autograd.Function):
         if names:
             exact = solver.storage == "auto" and solver.dtype == np.float64
             storage = "checkpoint" if exact else solver.storage
-            _, found = run.gradient(
-                lambda index, _: (0.0, by_traces[index]), names, storage, wavelets=for_wavelets
+            _, found, _ = run.gradient(
+                lambda index: partial(given, by_traces[index]),
+                names,
+                storage,
+                wavelets=for_wavelets,
             )
             by_wavelet = found.wavelets
         else:
-            found, by_wavelet = {}, run.backpropagate(by_traces.__getitem__)
+            found, by_wavelet = {}, run.backpropagate(lambda index: by_traces[index].copy)
         results = [np.concatenate(by_wavelet) if by_wavelet else None, *map(found.get, call.names)]
         pairs = zip(results, tensors)
         return None, *(None if a is None else torch.from_numpy(a).to(like) for a, like in pairs)
@@ -116,7 +121,7 @@ class _Simulation(torch.autograd.Function):
         call = ctx.call
         run = call.solver._prepare(*call.inputs(*ctx.saved_tensors))
         change = Change(dict(zip(call.names, map(_array, changes[1:]))), call.by_shot(changes[0]))
-        return call.outputs(run.born(change, lambda *shot: shot[2], keep=True), ctx.device)
+        return call.outputs(run.born(change, lambda _: change_only, keep=True), ctx.device)
 
 
 def _array(tensor: torch.Tensor) -> NDArray:

@@ -15,6 +15,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Tests run side by side, so an OpenMP thread that spins takes its partner's core.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 # Kernels are kept between runs, but apart from the user's own.
 os.environ.setdefault(
     "SYMFWI_CACHE", os.path.join(os.path.dirname(__file__), os.pardir, ".pytest_cache", "symfwi")

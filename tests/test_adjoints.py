@@ -1,123 +1,13 @@
 """The dot test and finite differences, in float64, for every system and boundary."""
 
-from functools import partial
-
 import numpy as np
 import pytest
-import sympy as sp
-import systems
+from cases import CASES, inner_product, make_case
 
 import symfwi as fw
 from symfwi import equations as eq
 
 pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
-
-ROCK = {
-    **{"vp": 3000, "vs": 1500, "rho": 2000, "ρ": 2000, "K": 1.8e10, "lambda": 9e9, "shear": 4.5e9},
-    **{"Q": 30, "Qp": 40, "Qs": 25, "γ": 20, "f": 60, "wind": 400, "slowness": 3.3e-4},
-    **{"epsilon": 0.15, "delta": 0.08, "gamma": 0.1, "theta": 0.5, "phi": 0.3},
-}
-SOIL = {"epsilon": 5e-11, "mu": 1.3e-6, "sigma": 2e-3}
-FREE, BAND = {"top": "free"}, {"band": (5, 50), "mechanisms": 2}
-WRAPPED = {"left": "periodic", "right": "periodic"}
-
-
-def tied():
-    """Slowness for vp, density tied to it by Brocher's relation, and one number for vp / vs."""
-    vp = 1 / sp.Function("slowness")(fw.x, fw.z)
-    ties = {"vp": vp, "vs": vp * sp.Symbol("theta"), "rho": fw.relations.brocher_density(vp)}
-    return eq.elastic().substitute(ties)
-
-
-# A system, its boundaries besides absorbing ones, and other options.
-CASES = {
-    "acoustic": (eq.acoustic, {}, {"order": 8}),
-    "acoustic, walls": (eq.acoustic, {"top": "free", "left": "rigid", "right": "free"}, {}),
-    "acoustic, topography": (eq.acoustic, {}, {"hills": True}),
-    "acoustic_density": (eq.acoustic_density, FREE, {"order": 2}),
-    "acoustic_first_order": (eq.acoustic_first_order, {**WRAPPED, "top": "rigid"}, {"kappa": 3}),
-    "elastic": (eq.elastic, {}, {}),
-    "elastic, water under a free top": (eq.elastic, FREE, {"water": True}),
-    "elastic, box": (
-        eq.elastic,
-        {"all": "free", "bottom": "rigid", "left": fw.Wall(["vx", "txz"])},
-        {},
-    ),
-    "elastic, topography": (eq.elastic, WRAPPED, {"hills": True, "order": 6}),
-    "elastic, tied": (tied, {"all": "rigid"}, {}),
-    "electromagnetic": (eq.electromagnetic, {"top": "conductor"}, {}),
-    "viscoacoustic": (partial(eq.viscoacoustic, **BAND), FREE, {}),
-    "viscoelastic": (partial(eq.viscoelastic, **BAND), {**FREE, **WRAPPED}, {}),
-    "elastic_vti": (eq.elastic_vti, {"all": "periodic"}, {}),
-    "elastic_tti": (eq.elastic_tti, {**FREE, **WRAPPED}, {}),
-    "sh": (eq.sh, FREE, {}),
-    "maxwell TM": (eq.maxwell, {"all": "magnetic"}, {}),
-    "maxwell TE": (partial(eq.maxwell, mode="TE"), {"bottom": "conductor"}, {}),
-    "1D acoustic": (partial(eq.acoustic, 1), {}, {"order": 16}),
-    "1D viscoelastic": (partial(eq.viscoelastic, 1, **BAND), {"left": "free"}, {}),
-    "1D maxwell": (partial(eq.maxwell, 1), {}, {}),
-    "3D acoustic_first_order, topography": (
-        partial(eq.acoustic_first_order, 3),
-        {"all": "rigid"},
-        {"hills": True},
-    ),
-    "3D elastic": (partial(eq.elastic, 3), FREE, {}),
-    "3D viscoelastic": (
-        partial(eq.viscoelastic, 3, band=(5, 50), mechanisms=1),
-        {"all": "periodic"},
-        {"order": 2},
-    ),
-    "3D elastic_vti": (partial(eq.elastic_vti, 3), {"all": "free"}, {"order": 2}),
-    "3D elastic_tti": (partial(eq.elastic_tti, 3), {"all": "periodic"}, {"order": 2}),
-    "3D electromagnetic": (partial(eq.electromagnetic, 3), {"all": "conductor"}, {"order": 2}),
-    "3D maxwell": (partial(eq.maxwell, 3), {"all": "conductor"}, {"order": 2}),
-    "own: string, 1D": (systems.bedded_string, {"left": "free"}, {}),
-    "own: wind, 1D": (systems.sound_in_wind, {}, {}),
-    "own: relaxation, 3D": (systems.relaxing_sound_3d, FREE, {}),
-    "own: Coriolis": (systems.rotating_fluid, {"all": "rigid", "top": "absorbing"}, {}),
-    "own: displacement": (systems.displacement, {**FREE, **WRAPPED}, {}),
-    "own: mixed derivative": (systems.tilted_ellipse, {"all": "periodic"}, {}),
-    "own: compliance": (systems.compliance, {"all": "free"}, {"order": 2}),
-}
-
-
-def make_case(build, walls, order=4, kappa=1, hills=False, water=False):
-    """A rough model, with every field driven and recorded inside, on the top and in a corner."""
-    system, random = build(), np.random.default_rng(1)
-    shape = {1: (40,), 2: (22, 19), 3: (11, 10, 12)}[system.ndim]
-    values, h, dt, speed = (
-        (SOIL, 0.1, 2e-10, 2e8) if "sigma" in system.parameters else (ROCK, 10, 1e-3, 5000)
-    )
-    arrays = {
-        name: values[name] * (1 + 0.1 * random.uniform(-1, 1, shape if symbol.args else ()))
-        for name, symbol in system.parameters.items()
-    }
-    if water:
-        arrays["vs"][:, :6] = 0
-    elevation = -h * (2.3 + 1.6 * np.sin(np.indices(shape[:-1]).sum(axis=0) / 2)) if hills else None
-    model = fw.Model(arrays, np.array([1, 1.1, 0.9])[: system.ndim] * h, elevation=elevation)
-
-    corner = (np.array(shape) - 1) * model.spacing
-    inside = random.uniform(0.45, 0.9, (3, system.ndim)) * corner
-    top = model.drape(np.squeeze(0.4 * corner[:-1])) if system.ndim > 1 else np.zeros(1)
-    sources = [
-        fw.Source(f, at, random.normal(size=60)) for f in system.fields for at in (inside[0], top)
-    ]
-    receivers = fw.Receivers(list(system.fields), np.vstack([inside, top, corner]))
-    solver = fw.Solver(
-        system,
-        space=fw.Staggered(order),
-        boundaries={"all": fw.CPML(width=5, kappa=kappa), **walls},
-        dtype="float64",
-        storage="full",
-        max_speed=speed,
-    )
-    return solver, model, fw.Survey([fw.Shot(sources, receivers)], dt, 60)
-
-
-def inner_product(simulated, probe, dt):
-    """A misfit that is linear in the traces, so that its wavelet gradient is the plain adjoint."""
-    return sum(np.sum(simulated[name] * probe[name]) for name in probe), probe
 
 
 @pytest.mark.parametrize(

@@ -299,7 +299,7 @@ def test_jobs_reach_every_option_with_the_same_default():
     spelt_otherwise = {"space", "boundaries", "misfit", "mutes", "priors", "bounds"}
     for function, table in ((fw.invert, schema.Inversion), (fw.Solver, schema.Solver)):
         for name, default in keywords(function).items():
-            if name not in {"output", "callback", "progress"} | spelt_otherwise:
+            if name not in {"output", "callback", "progress", "executor"} | spelt_otherwise:
                 assert table.model_fields[name].default == default
     for table, kinds in (
         (schema.Stage, [fw.Stage]),

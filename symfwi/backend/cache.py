@@ -23,7 +23,7 @@ _MAGIC = b"symfwi kernel 1\n"
 def load(key: str) -> tuple[dict[str, Any], bytes] | None:
     """The header and the library stored under a key, if they are there and whole."""
     try:
-        magic, digest, body = _split((_private_folder() / key).read_bytes())
+        magic, digest, body = _split((private_folder() / key).read_bytes())
     except OSError:
         return None
     if magic != _MAGIC or digest != hashlib.sha256(key.encode() + body).digest():
@@ -36,7 +36,7 @@ def store(key: str, header: dict[str, Any], library: bytes) -> None:
     """Store an entry, if the disk allows it."""
     body = json.dumps(header).encode() + b"\n" + library
     with contextlib.suppress(OSError):
-        folder = _private_folder()
+        folder = private_folder()
         handle, partial = tempfile.mkstemp(dir=folder, suffix=".partial")
         try:
             with os.fdopen(handle, "wb") as file:
@@ -51,7 +51,7 @@ def _split(data: bytes) -> tuple[bytes, bytes, bytes]:
     return data[:start], data[start : start + 32], data[start + 32 :]
 
 
-def _private_folder() -> Path:
+def private_folder() -> Path:
     """The folder of the kernels. Its files are run as code, so only its owner may write there."""
     folder = cache_folder() / "kernels"
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)

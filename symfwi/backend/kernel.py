@@ -1,27 +1,25 @@
-"""A compiled Program, callable on NumPy arrays from any thread."""
+"""A compiled Program, callable on arrays from any thread."""
 
 from __future__ import annotations
 
 import ctypes
 import hashlib
-import tempfile
 import threading
 from collections.abc import Callable, Mapping
-from functools import cache, cached_property
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from symfwi.backend import cache as disk
 from symfwi.backend import compiler
+from symfwi.backend.device import DeviceArray
+from symfwi.backend.library import Header, Library, library
 from symfwi.backend.program import Program
-from symfwi.errors import CompilerError
+from symfwi.backend.targets import Target
 
 _LOWERING = threading.Lock()  # Devito's caches are not safe to share between threads.
-_LOADED: dict[str, tuple[dict[str, Any], ctypes.CDLL]] = {}
 _C = ctypes.CDLL(None)
 
 
@@ -36,76 +34,88 @@ class _Array(ctypes.Structure):
 
 
 class Kernel:
-    """The Devito Operator of a Program, compiled at most once per machine."""
+    """The Devito Operator of a Program, which is lowered and compiled when first needed."""
 
-    def __init__(self, program: Program, dtype: np.dtype, name: str) -> None:
-        self.program, self.dtype, self.name = program, dtype, name
-        command = compiler.command()
-        recipe = repr((program, dtype.name, name, _generator(), compiler.identity(command)))
-        key = hashlib.sha256(recipe.encode()).hexdigest()
-        if key not in _LOADED:
-            entry = disk.load(key)
-            if entry is None:
-                entry = self._build(command)
-                disk.store(key, *entry)
-            _LOADED[key] = entry[0], _open(entry[1])
-        header, library = _LOADED[key]
-        self.code: str = header["code"]
-        self._parameters: list[str] = header["parameters"]
-        self._function = getattr(library, name)
+    def __init__(self, program: Program, dtype: np.dtype, name: str, target: Target) -> None:
+        self.program, self.dtype, self.name, self.target = program, dtype, name, target
+        self._source: tuple[Any, str, list[str]] | None = None
+        self._library: Library | None = None
 
-    @cached_property
+    @property
     def operator(self) -> Any:
         """The `devito.Operator` itself."""
-        with _LOWERING:
-            from symfwi.backend.lowering import lower
+        return self._lower()[0]
 
-            return lower(self.program, self.dtype, self.name)
+    @property
+    def code(self) -> str:
+        """The C source, which takes no compiler."""
+        return self._library.header["code"] if self._library else self._lower()[1]
 
-    def bind(self, arrays: Mapping[str, NDArray]) -> Callable[[int, int], None]:
+    def compile(self) -> Library:
+        """The binary, from this process, from the disk, or else from the compiler."""
+        if self._library is None:
+            recipe = repr((self.program, self.dtype.name, self.name, self.target, _generator()))
+            self._library = library(recipe, self.target, self._header)
+        return self._library
+
+    @property
+    def resident(self) -> list[str]:
+        """The arrays that must lie in the device's memory. All others stay in the host's."""
+        return self.compile().header["resident"]
+
+    def bind(self, arrays: Mapping[str, Any], threads: int = 1) -> Callable[[int, int], None]:
         """A function that runs the tasks from one up to another, without holding the GIL."""
-        held = {
-            n: (a, np.array(a.shape, np.intc)) for n, a in arrays.items() if n in self._parameters
-        }
-        assert all(array.flags.c_contiguous for array, _ in held.values())
+        binary = self.compile()
+        parameters, function = binary.header["parameters"], getattr(binary.loaded, self.name)
+        held = {n: (a, np.array(a.shape, np.intc)) for n, a in arrays.items() if n in parameters}
+        assert {n for n, (a, _) in held.items() if isinstance(a, DeviceArray)} == {*self.resident}
         pointers = {
-            name: ctypes.pointer(_Array(array.ctypes.data, size.ctypes.data))
+            name: ctypes.pointer(_Array(_address(array), size.ctypes.data))
             for name, (array, size) in held.items()
         }
 
         def run(start: int, stop: int, _alive: object = held) -> None:
             arguments = {**pointers, "task_m": int(start), "task_M": int(stop) - 1}
+            if self.target.language == "openmp" and hasattr(binary.loaded, "omp_set_num_threads"):
+                binary.loaded.omp_set_num_threads(threads)
             # The kernel flushes subnormal numbers to zero, which must not outlast it.
             environment = ctypes.create_string_buffer(256)
             _C.fegetenv(environment)
-            self._function(*(arguments[name] for name in self._parameters))
+            function(*(arguments[name] for name in parameters))
             _C.fesetenv(environment)
 
         return run
 
-    def _build(self, command: tuple[str, ...]) -> tuple[dict[str, Any], bytes]:
-        operator = self.operator
+    def _lower(self) -> tuple[Any, str, list[str]]:
         with _LOWERING:
-            header = {"code": str(operator), "parameters": [p.name for p in operator.parameters]}
-        return header, compiler.build(str(header["code"]), command)
+            if self._source is None:
+                if self.target.compiler:
+                    # Devito looks for that compiler as it loads, and says less if it is missing.
+                    compiler.command(self.target)
+                from symfwi.backend.lowering import lower
+
+                operator, resident = lower(
+                    self.program, self.dtype, self.name, self.target.language
+                )
+                self._source = operator, str(operator), resident
+        return self._source
+
+    def _header(self) -> Header:
+        operator, code, resident = self._lower()
+        parameters = [parameter.name for parameter in operator.parameters]
+        return {"code": code, "parameters": parameters, "resident": resident}
+
+
+def _address(array: Any) -> int:
+    if isinstance(array, DeviceArray):
+        return array.address
+    assert array.flags.c_contiguous
+    return int(array.ctypes.data)
 
 
 @cache
 def _generator() -> str:
     """What turns a Program into C: our own code and Devito."""
-    sources = (Path(__file__).with_name(name).read_bytes() for name in ("lowering.py", "tables.py"))
+    names = ("lowering.py", "nests.py", "tables.py")
+    sources = (Path(__file__).with_name(name).read_bytes() for name in names)
     return version("devito") + hashlib.sha256(b"".join(sources)).hexdigest()
-
-
-def _open(library: bytes) -> ctypes.CDLL:
-    """Load a library from a private copy, which no other process can replace or remove."""
-    with tempfile.TemporaryDirectory(prefix="symfwi-load-") as folder:
-        path = Path(folder, "kernel.so")
-        path.write_bytes(library)
-        try:
-            return ctypes.CDLL(str(path))
-        except OSError as problem:
-            raise CompilerError(
-                f"A compiled kernel could not be loaded: {problem}. If programs may not run from "
-                "the temporary folder, set TMPDIR to one where they may."
-            ) from None

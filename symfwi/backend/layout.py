@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.backend.program import STATE, Program, memory_arena, strip_axis
+from symfwi.backend.slabs import Slabs, overlap
 from symfwi.discrete.absorbing import CPML
 from symfwi.discrete.grid import VECTOR, Grid
 
@@ -17,21 +19,29 @@ class Layout:
 
     The halo before each row also serves as the one after the row before. Every extent is an odd
     number of rows or vectors, so that neighbouring rows and planes fall on different cache sets.
+    With `slabs`, the arrays have only the `held` rows of the first axis.
     """
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, slabs: Slabs | None = None) -> None:
+        self.grid, self.slabs = grid, slabs
+        self.held = slabs.held if slabs else range(grid.shape[0])
+        self.extent = (len(self.held), *grid.shape[1:])
+        self.widest = slabs.widest if slabs else grid.shape[0]
         self.offsets = (*[grid.radius] * (grid.ndim - 1), VECTOR)
-        self.interior = tuple(slice(o, o + n) for o, n in zip(self.offsets, grid.shape))
-        self.shape = tuple(self._extent(axis, n) for axis, n in enumerate(grid.shape))
+        self.interior = tuple(slice(o, o + n) for o, n in zip(self.offsets, self.extent))
+        # The position of the grid's first cell along each axis, which need not be held.
+        self.origins = np.array(self.offsets) - self.held.start * (np.arange(grid.ndim) == 0)
+        self.shape = tuple(
+            self._extent(axis, n) for axis, n in enumerate((self.widest, *grid.shape[1:]))
+        )
         self.cells = math.prod(self.shape)
         # For each axis and side: the first and last position, and the shift into a memory plane.
         self.strips = np.zeros((grid.ndim, 2, 3), np.int32)
         self._memory = []
-        for axis, offset in enumerate(self.offsets):
+        for axis, (offset, origin) in enumerate(zip(self.offsets, self.origins)):
             start = offset
             for side, (first, stop) in enumerate(self._strip_ranges(axis)):
-                self.strips[axis, side] = first + offset, stop - 1 + offset, start - first - offset
+                self.strips[axis, side] = first + origin, stop - 1 + origin, start - first - origin
                 start += self._rounded(axis, stop - first) + offset
             self._memory.append(self._extent(axis, start - 2 * offset))
 
@@ -49,9 +59,29 @@ class Layout:
         """The number of values in a program's state."""
         return sum(map(math.prod, self.arenas(program).values()))
 
+    def cut(self, array: NDArray) -> NDArray:
+        """The held rows of an array that broadcasts to the grid."""
+        whole = np.broadcast_to(array, self.grid.shape)
+        return whole[self.held.start : self.held.stop]
+
+    def rows(self, arena: str, plane: Any, rows: range) -> list[Any]:
+        """The parts of an arena's plane that hold some rows of the first axis."""
+        wanted = range(rows.start + self.origins[0], rows.stop + self.origins[0])
+        if strip_axis(arena) != 0:
+            return [plane[wanted.start : wanted.stop]]
+        parts = [(overlap(wanted, range(a, b + 1)), shift) for a, b, shift in self.strips[0]]
+        return [plane[part.start + shift : part.stop + shift] for part, shift in parts if part]
+
+    def holds(self, cells: NDArray, *, owned: bool = False) -> NDArray:
+        """Which numbered cells lie in the arrays; with `owned`, not as ghosts."""
+        if self.slabs is None:
+            return np.ones(len(cells), bool)
+        rows, index = self.slabs.owned if owned else self.held, self.grid.index(cells, 0)
+        return (index >= rows.start) & (index < rows.stop)
+
     def positions(self, cells: NDArray) -> list[NDArray]:
         """The position of numbered cells along each axis of a whole plane."""
-        return [self.grid.index(cells, axis) + offset for axis, offset in enumerate(self.offsets)]
+        return [self.grid.index(cells, axis) + origin for axis, origin in enumerate(self.origins)]
 
     def locate(self, arena: str, cells: NDArray) -> NDArray:
         """The index of numbered cells in a flattened plane, or -1 if the arena lacks them."""
@@ -79,28 +109,3 @@ class Layout:
         if axis < self.grid.ndim - 1:
             return (count + 2 * self.offsets[axis]) | 1
         return VECTOR * ((math.ceil(count / VECTOR) + 1 + (axis == 0)) | 1)
-
-
-class Buffers:
-    """Aligned memory that is handed out again and again, because fresh pages are slow to touch."""
-
-    def __init__(self) -> None:
-        self._memory: dict[str, NDArray] = {}
-
-    def take(
-        self, name: str, shape: tuple[int, ...], dtype: np.dtype, *, clear: bool = True
-    ) -> NDArray:
-        """An array that stays valid until its name is taken again."""
-        size = math.prod(shape) * dtype.itemsize
-        if name not in self._memory or len(self._memory[name]) < size + 64:
-            self._memory.pop(name, None)
-            self._memory[name], clear = np.zeros(size + 64, np.uint8), False
-        memory = self._memory[name]
-        array = memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
-        if clear:
-            array.fill(0)
-        return array
-
-    @property
-    def nbytes(self) -> int:
-        return sum(len(memory) for memory in self._memory.values())

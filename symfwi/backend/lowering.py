@@ -1,29 +1,24 @@
-"""Write a Program as a Devito Operator.
+"""Make a Devito Operator of a Program's loop nests, with the pragmas of a language.
 
-The Operator runs a list of tasks. A task is one time step on one tile of the grid, so the caller
-decides on tiling, on the cells to skip and on the steps to sample, and one binary serves them all.
 The loops are already scheduled and known to be parallel; Devito's own dependence analysis, which
 cannot see through the task table and takes most of its time, is left out.
 """
 
 from __future__ import annotations
 
-import re
-import unicodedata
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import devito
 import numpy as np
 import sympy as sp
+from devito.arch import Cpu64
 from devito.core.cpu import Cpu64NoopCOperator
 from devito.ir import (
-    AFFINE,
-    PARALLEL,
     SEQUENTIAL,
     Cluster,
     ClusterGroup,
+    Expression,
     FindNodes,
     Interval,
     IntervalGroup,
@@ -35,266 +30,70 @@ from devito.ir import (
 )
 from devito.operator.operator import parse_kwargs
 from devito.passes.iet import avoid_denormals, iet_pass
-from devito.symbolics import CondNe
 from devito.tools import timed_region
-from devito.types import CustomDimension, Symbol
 
-from symfwi.backend import tables
-from symfwi.backend.program import HISTORY, INPUT, OUTPUT, Program, Statement, Sweep, strip_axis
-from symfwi.discrete.grid import VECTOR
-from symfwi.discrete.step import Factor, Kind, Scale, Stencil, Term
-
-_max, _min = partial(sp.Max, evaluate=False), partial(sp.Min, evaluate=False)
-_AXES = {1: "x", 2: "xz", 3: "xyz"}
+from symfwi.backend.nests import Nest, Writer
+from symfwi.backend.program import Program
 
 
-def lower(program: Program, dtype: np.dtype, name: str) -> devito.Operator:
-    """The Operator of a Program."""
-    writer = _Writer(program, dtype.type)
-    options = parse_kwargs(name=name, opt="noop", language="C", nests=writer.write())
-    with timed_region("symfwi"):
-        return _ScheduledOperator._build([], **_ScheduledOperator._normalize_kwargs(**options))
-
-
-class _Nest:
-    """Assignments inside some loops. `vector` marks an innermost loop without dependences."""
-
-    def __init__(self, loops: Sequence[Any], guard: Any = None, vector: bool = False) -> None:
-        self.loops, self.guard, self.vector = tuple(loops), guard, vector
-        self.assignments: list[tuple[Any, Any]] = []
-
-
-class _Writer:
-    def __init__(self, program: Program, dtype: type) -> None:
-        self.program, self.dtype, self.letters = program, dtype, _AXES[program.ndim]
-        self.task = devito.Dimension("task")
-        self.arrays: dict[str, Any] = {}
-        self.symbols: dict[object, Any] = {}
-        self.names: set[str] = set()
-        self.before, self.each_task = _Nest([]), _Nest([self.task])
-
-    def write(self) -> list[_Nest]:
-        nests = [
-            nest
-            for k, sweep in enumerate(self.program.sweeps)
-            for nest in (self._sparse(k, sweep) if sweep.arenas else self._dense(k, sweep))
-        ]
-        return [self.before, self.each_task, *nests]
-
-    def _dense(self, k: int, sweep: Sweep) -> list[_Nest]:
-        last = self.program.ndim - 1
-        outer = [
-            self._loops(k, axis, "strips" if axis == sweep.strip else "row") for axis in range(last)
-        ]
-        nests = []
-        for j, loop in enumerate(sweep.loops):
-            axes = [*outer, self._loops(k, last, loop.part, f"_{j}")]
-            nest = _Nest([self.task, *(d for pair in axes for d in pair)], self._guard(sweep), True)
-            body = _Body(self, nest, [pair[-1] for pair in axes], [pair[0] for pair in axes])
-            for statement in loop.statements:
-                body.write(statement)
-            nests.append(nest)
-        return nests
-
-    def _sparse(self, k: int, sweep: Sweep) -> list[_Nest]:
-        assert sweep.arenas is not None
-        ndim, starts = self.program.ndim, self.array(tables.STARTS, 3, np.int32)
-        rows = [self._loops(k, 0, "row")[0]] if ndim == 3 else []
-        low, high = self._bounds(k, ndim - 2) if ndim > 1 else (0, 0)
-        line = (sum(bool(s.arenas) for s in self.program.sweeps[:k]), rows[0] if rows else 0)
-        entry = CustomDimension(
-            name=f"p{k}",
-            symbolic_min=starts[(*line, low)],
-            symbolic_max=starts[(*line, _max(high + 1, low))] - 1,
+def lower(
+    program: Program, dtype: np.dtype, name: str, language: str
+) -> tuple[devito.Operator, list[str]]:
+    """The Operator of a Program, and the arrays that it takes as addresses on a device."""
+    offload = language == "openacc"
+    # Devito's settings have chosen the language. Left on, they would also start MPI or seek a GPU.
+    with _plain_settings():
+        nests = Writer(program, dtype.type, offload).write()
+        pragmas = {
+            loop.name: text
+            for nest in nests
+            if nest.parallel
+            for loop, text in _PRAGMAS[language](nest)
+        }
+        options = parse_kwargs(
+            name=name, opt=("noop", {"mpi": False}), language="C", nests=nests, pragmas=pragmas
         )
-        cells = self.array(tables.CELLS, 3, np.int64)
-        target, source = (
-            self._flat(arena, cells[self.column(tables.PHASE), entry, end])
-            for end, arena in enumerate(sweep.arenas)
-        )
-        nest = _Nest([self.task, *rows, entry], self._guard(sweep))
-        nest.assignments.append((target, target + self.array(tables.VALUES, 1)[entry] * source))
-        return [nest]
-
-    def _flat(self, arena: str, index: Any) -> Any:
-        if arena in (INPUT, OUTPUT):
-            return self.array(arena, 2)[self.column(tables.ROW), index]
-        return self.array(arena, 1 + self.program.ndim)[(*[0] * self.program.ndim, index)]
-
-    def saved(self, value: str, index: Sequence[Any]) -> Any:
-        """A cell of a saved value. A slot holds one window for each, with rows of whole vectors."""
-
-        def wide(key: object, label: str, number: Any) -> Any:
-            return self.scalar(key, label, number, self.each_task, np.int64)
-
-        strides, start = [sp.S.One], VECTOR * wide("slot", "slot start", self.column(tables.SLOT))
-        for axis in reversed(range(self.program.ndim)):
-            low, high = (self.column(c) for c in tables.axis_columns(axis)[2:])
-            count = high - low + 1
-            if axis == self.program.ndim - 1:
-                count += sp.Mod(
-                    VECTOR - sp.Mod(count, VECTOR, evaluate=False), VECTOR, evaluate=False
-                )
-            start -= low * strides[0]
-            strides.insert(0, wide(("stride", axis), f"stride {axis}", count * strides[0]))
-        first = wide(value, value, start + self.program.homes[value].first * strides[0])
-        return self.array(HISTORY, 1)[first + sum(i * s for i, s in zip(index, strides[1:]))]
-
-    def _guard(self, sweep: Sweep) -> Any:
-        return CondNe(self.column(tables.SLOT), -1) if sweep.sampled else None
-
-    def _bounds(self, k: int, axis: int) -> tuple[Any, Any]:
-        """The part of the task's tile that a sweep covers, within the task's window."""
-        low, high = (self.column(c) for c in tables.axis_columns(axis)[2:])
-        if axis == self.program.ndim - 1:
-            return low, high
-        tile_low, tile_high = (self.column(c) for c in tables.axis_columns(axis)[:2])
-        skew, letter = self.array(tables.SKEWS, 2, np.int32)[k, axis], self.letters[axis]
-        low = _min(_max(tile_low - skew, low), high + 1)
-        return (
-            self.scalar((k, axis, 0), f"{letter}{k}_low", low, self.each_task, np.int32),
-            self.scalar(
-                (k, axis, 1),
-                f"{letter}{k}_high",
-                _min(tile_high - skew, high),
-                self.each_task,
-                np.int32,
-            ),
-        )
-
-    def _loops(self, k: int, axis: int, part: str, suffix: str = "") -> tuple[Any, ...]:
-        """The loop along an axis, after one over the two sides if it covers the strips."""
-        low, high = self._bounds(k, axis)
-        name, sides = f"{self.letters[axis]}{k}{suffix}", []
-        strips = self.array(tables.STRIPS, 3, np.int32)
-        if part == "between":
-            low, high = _max(low, strips[axis, 0, 1] + 1), _min(high, strips[axis, 1, 0] - 1)
-        elif part == "strips":
-            sides = [CustomDimension(name=f"side_{name}", symbolic_min=0, symbolic_max=1)]
-            low, high = (
-                _max(low, strips[axis, sides[0], 0]),
-                _min(high, strips[axis, sides[0], 1]),
-            )
-        return (*sides, CustomDimension(name=name, symbolic_min=low, symbolic_max=high))
-
-    def array(self, name: str, rank: int, dtype: type | None = None) -> Any:
-        if name not in self.arrays:
-            self.arrays[name] = devito.Function(
-                name=name,
-                dimensions=[devito.Dimension(f"{name}_{k}") for k in range(rank)],
-                shape=(1,) * rank,
-                dtype=dtype or self.dtype,
-                space_order=0,
-            )
-        return self.arrays[name].indexed
-
-    def column(self, column: int) -> Any:
-        value = self.array(tables.TASKS, 2, np.int32)[self.task, column]
-        label = tables.column_name(column, self.letters)
-        return self.scalar(("column", column), label, value, self.each_task, np.int32)
-
-    def plane(self, value: str, lag: int) -> Any:
-        """The plane of its arena that holds a value as it was some steps ago."""
-        home = self.program.homes[value]
-        index, nest = sp.Integer(home.first), self.before
-        if home.depth > 1:
-            turn = self.column(tables.PHASE) + -lag % home.depth
-            index, nest = index + sp.Mod(turn, home.depth, evaluate=False), self.each_task
-        label = value + "_old" * (lag % home.depth)
-        return self.scalar((value, lag % home.depth), label, index, nest, np.int32)
-
-    def constant(self, name: str, k: int = 0) -> Any:
-        value = self.array(tables.CONSTANTS, 1)[tables.constant_slots(self.program)[name] + k]
-        return self.scalar(("constant", name, k), f"{name} {k}", value, self.before)
-
-    def scalar(
-        self, key: object, label: str, value: Any, nest: _Nest, dtype: type | None = None
-    ) -> Any:
-        """A C variable, named after its label as far as C allows, and assigned once in a nest."""
-        if key not in self.symbols:
-            letters = (
-                c if c.isascii() else unicodedata.name(c, "u").split()[-1].lower() for c in label
-            )
-            name = "_".join(re.findall("[A-Za-z0-9]+", "".join(letters)))[:40]
-            name = f"{name if name[:1].isalpha() else 'v' + name}_"
-            while name in self.names:
-                name = f"{name}{len(self.names)}_"
-            self.names.add(name)
-            self.symbols[key] = Symbol(name=name, dtype=dtype or self.dtype, is_const=True)
-            nest.assignments.append((self.symbols[key], value))
-        return self.symbols[key]
+        options = _ScheduledOperator._normalize_kwargs(**options, offload=offload)
+        with timed_region("symfwi"):
+            operator = _ScheduledOperator._build([], **options)
+    resident = {name for nest in nests if offload and nest.parallel for name in _arrays(nest)}
+    return operator, sorted(resident)
 
 
-class _Body:
-    """The assignments of one innermost loop, in which equal stencils are evaluated once."""
+def _plain_settings() -> Any:
+    on_cpu = isinstance(devito.configuration["platform"], Cpu64)
+    return devito.switchconfig(language="C", mpi=False, **({} if on_cpu else {"platform": "cpu64"}))
 
-    def __init__(self, writer: _Writer, nest: _Nest, index: list[Any], sides: list[Any]) -> None:
-        self.writer, self.nest, self.index, self.sides = writer, nest, tuple(index), sides
 
-    def write(self, statement: Statement) -> None:
-        target = self._read(statement.target, 0, self.index)
-        value = self._sum(statement.terms, self.index)
-        self.nest.assignments.append((target, value if statement.assigns else target + value))
+def _vectors(nest: Nest) -> list[tuple[Any, str]]:
+    return [] if nest.scatters else [(nest.parallel[-1], "omp simd")]
 
-    def _sum(self, terms: Sequence[Term], index: tuple) -> Any:
-        """Terms added up, with their common outer factors applied once."""
-        groups: dict[Factor, list[Term]] = {}
-        parts = []
-        for term in terms:
-            if term.factors:
-                rest = Term(term.source, term.factors[1:], term.weight, term.lag)
-                groups.setdefault(term.factors[0], []).append(rest)
-            else:
-                parts.append(self._times(term.weight, self._read(term.source, term.lag, index)))
-        for factor, inner in groups.items():
-            weight = inner[0].weight
-            inner = [term.then(weight=1 / weight) for term in inner]
-            if isinstance(factor, Stencil):
-                parts.append(self._times(weight, self._stencil(factor, inner, index)))
-            else:
-                assert isinstance(factor, Scale)
-                parts.append(
-                    self._times(weight, self._scale(factor, index) * self._sum(inner, index))
-                )
-        return sp.Add(*parts)
 
-    def _stencil(self, stencil: Stencil, terms: list[Term], index: tuple) -> Any:
-        taps: dict[int, Any] = {}
-        for offset, sign, k in stencil.taps:
-            moved = tuple(i + offset * (a == stencil.axis) for a, i in enumerate(index))
-            taps[k] = taps.get(k, 0) + sign * self._sum(terms, moved)
-        value = sp.Add(*(self.writer.constant(stencil.name, k) * tap for k, tap in taps.items()))
-        label = f"d{self.writer.letters[stencil.axis]} {terms[0].source}"
-        return self.writer.scalar(
-            (id(self.nest), stencil, tuple(terms), index), label, value, self.nest
-        )
+def _threads(nest: Nest) -> list[tuple[Any, str]]:
+    if nest.scatters:
+        return []
+    first = nest.parallel[0]
+    if len(nest.parallel) > 1:
+        return [(first, "omp parallel for schedule(static)"), *_vectors(nest)]
+    return [(first, "omp parallel for simd schedule(simd:static)")]
 
-    def _times(self, weight: float, value: Any) -> Any:
-        if weight in (1, -1):
-            return value if weight == 1 else sp.Mul(-1, value, evaluate=not value.is_Add)
-        number = sp.Float(repr(abs(weight)), 17) if weight != int(weight) else abs(int(weight))
-        name = self.writer.scalar(abs(weight), "weight", number, self.writer.before)
-        return name * value if weight > 0 else -name * value
 
-    def _scale(self, scale: Scale, index: tuple) -> Any:
-        writer = self.writer
-        if scale.kind is Kind.CONSTANT:
-            return writer.constant(scale.name)
-        if scale.kind is Kind.HISTORY:
-            return self._read(scale.name, 0, index)
-        position = sp.Integer(writer.program.scales[scale.kind].index(scale.name))
-        row = writer.scalar((scale.kind, scale.name), scale.name, position, writer.before, np.int32)
-        if scale.kind is Kind.PROFILE:
-            return writer.array(tables.PROFILES, 2)[row, index[scale.axis]]
-        return writer.array(tables.MEDIUM, 1 + len(index))[(row, *index)]
+def _gangs(nest: Nest) -> list[tuple[Any, str]]:
+    first, *inner = nest.parallel
+    clauses = f"deviceptr({', '.join(_arrays(nest))}) async"
+    if nest.scatters and inner:
+        return [(first, f"acc parallel loop gang {clauses}"), (inner[0], "acc loop vector")]
+    return [(first, f"acc parallel loop gang vector collapse({1 + len(inner)}) {clauses}")]
 
-    def _read(self, value: str, lag: int, index: tuple) -> Any:
-        arena, cell = self.writer.program.homes[value].arena, list(index)
-        if arena == HISTORY:
-            return self.writer.saved(value, index)
-        if (axis := strip_axis(arena)) is not None:
-            cell[axis] += self.writer.array(tables.STRIPS, 3, np.int32)[axis, self.sides[axis], 2]
-        return self.writer.array(arena, 1 + len(index))[(self.writer.plane(value, lag), *cell)]
+
+_PRAGMAS = {"c": _vectors, "openmp": _threads, "openacc": _gangs}
+
+
+def _arrays(nest: Nest) -> list[str]:
+    """The arrays that a nest's parallel loops touch."""
+    bounds = [end for d in nest.parallel[1:] for end in (d.symbolic_min, d.symbolic_max)]
+    parts = sp.Tuple(*bounds, *(side for pair in nest.assignments for side in pair))
+    return sorted({indexed.name for indexed in parts.atoms(sp.Indexed)})
 
 
 class _ScheduledOperator(Cpu64NoopCOperator):
@@ -303,10 +102,8 @@ class _ScheduledOperator(Cpu64NoopCOperator):
     @classmethod
     def _lower_exprs(cls, expressions: Any, **kwargs: Any) -> list[LoweredEq]:
         return [
-            LoweredEq(
-                lhs, rhs, ispace=_space(nest), conditionals={}, implicit_dims=(), operation=None
-            )
-            for nest in kwargs["nests"]
+            LoweredEq(lhs, rhs, ispace=space, conditionals={}, implicit_dims=(), operation=None)
+            for nest, space in zip(kwargs["nests"], map(_space, kwargs["nests"]))
             for lhs, rhs in nest.assignments
         ]
 
@@ -316,8 +113,6 @@ class _ScheduledOperator(Cpu64NoopCOperator):
         for nest in kwargs["nests"]:
             body = [next(remaining) for _ in nest.assignments]
             properties = {d: {SEQUENTIAL} for d in nest.loops}
-            if nest.vector:
-                properties[nest.loops[-1]] = {PARALLEL, AFFINE}
             guards = {} if nest.guard is None else {nest.loops[0]: nest.guard}
             clusters.append(Cluster(body, _space(nest), guards, properties))
         return ClusterGroup(clusters)
@@ -329,18 +124,29 @@ class _ScheduledOperator(Cpu64NoopCOperator):
 
     @classmethod
     def _specialize_iet(cls, graph: Any, **kwargs: Any) -> Any:
-        avoid_denormals(graph, **kwargs)
-        _vectorise(graph)
+        if not kwargs["offload"]:
+            avoid_denormals(graph, **kwargs)
+        scatters = [n.loops[-1].name for n in kwargs["nests"] if n.scatters and kwargs["offload"]]
+        _annotate(graph, pragmas=kwargs["pragmas"], atomic=scatters)
         return super()._specialize_iet(graph, **kwargs)
 
 
 @iet_pass
-def _vectorise(iet: Any) -> tuple[Any, dict]:
-    loops = [loop for loop in FindNodes(Iteration).visit(iet) if loop.is_Parallel]
-    marked = {loop: loop._rebuild(pragmas=(Pragma("omp simd"),)) for loop in loops}
-    return Transformer(marked).visit(iet), {}
+def _annotate(iet: Any, pragmas: Mapping[str, str], atomic: Sequence[str]) -> tuple[Any, dict]:
+    """Put the pragmas on their loops. Loops that are launched `async` are awaited at the end."""
+    changes = {}
+    for loop in FindNodes(Iteration).visit(iet):
+        if loop.dim.name in atomic:
+            (update,) = FindNodes(Expression).visit(loop)
+            changes[update] = update._rebuild(pragmas=(Pragma("acc atomic update"),))
+        if loop.dim.name in pragmas:
+            changes[loop] = loop._rebuild(pragmas=(Pragma(pragmas[loop.dim.name]),))
+    iet = Transformer(changes, nested=True).visit(iet)
+    if atomic:
+        iet = iet._rebuild(body=iet.body._rebuild(body=(*iet.body.body, Pragma("acc wait"))))
+    return iet, {}
 
 
-def _space(nest: _Nest) -> IterationSpace:
+def _space(nest: Nest) -> IterationSpace:
     intervals = [Interval(d) for d in nest.loops]
     return IterationSpace(IntervalGroup(intervals, relations=[nest.loops], mode="total"))

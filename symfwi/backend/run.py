@@ -1,26 +1,37 @@
-"""One kernel at work on one shot: its arrays, its sparse lists and its time steps."""
+"""One kernel at work on one shot: its arrays and its time steps."""
 
 from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.backend import tables
+from symfwi.backend.buffers import Buffers
+from symfwi.backend.entries import Matrices, sparse_lists
 from symfwi.backend.kernel import Kernel
-from symfwi.backend.layout import Buffers, Layout
-from symfwi.backend.program import HISTORY, INPUT, OUTPUT, STATE, Sweep
+from symfwi.backend.layout import Layout
+from symfwi.backend.program import HISTORY, INPUT, OUTPUT, STATE
 from symfwi.backend.tiling import choose_tiling, list_tasks
 from symfwi.discrete.grid import VECTOR
-from symfwi.discrete.matrices import Entries
-from symfwi.discrete.step import Term
 
 # Cell updates between two looks at the stop signal, and the fewest that are worth a thread.
 _CHUNK, _THREAD_WORK = 10**8, 10**5
+
+
+@dataclass
+class Worker:
+    """What one shot at a time may use: memory, threads, and the signal to give up."""
+
+    buffers: Buffers = field(default_factory=Buffers)
+    threads: int = 1
+    stop: threading.Event = field(default_factory=threading.Event)
 
 
 class Run:
@@ -29,10 +40,12 @@ class Run:
     Args:
         kernel: The compiled step.
         layout: The arrangement of the grid's cells.
-        arrays: The medium, profiles, constants and input series, by their names in the kernel.
+        arrays: The medium, profiles and constants, by their names in the kernel.
         matrix: The entries of a term that has a sparse factor.
-        buffers: Memory for the state, taken under names that start with `label`.
+        worker: The resources. Its memory is taken under names that start with `label`.
         windows: The first and last cell to update, indexed [step, axis, end].
+        series: The input, indexed [step, row].
+        outputs: The rows of the output.
     """
 
     def __init__(
@@ -40,53 +53,99 @@ class Run:
         kernel: Kernel,
         layout: Layout,
         arrays: Mapping[str, NDArray],
-        matrix: Callable[[Term], Entries],
-        buffers: Buffers,
+        matrix: Matrices,
+        worker: Worker,
         label: str,
         windows: NDArray,
+        series: NDArray,
+        outputs: int,
     ) -> None:
-        self.kernel, self.layout, program = kernel, layout, kernel.program
+        self.kernel, self.layout, self._worker = kernel, layout, worker
+        program, dtype, buffers = kernel.program, kernel.dtype, worker.buffers
         self.arenas = {
-            arena: buffers.take(f"{label} {arena}", shape, kernel.dtype)
+            arena: buffers.resident(f"{label} {arena}", shape, dtype)
             for arena, shape in layout.arenas(program).items()
         }
-        lists, reaches = self._sparse_lists(matrix)
-        self._tiling = choose_tiling(program, layout, kernel.dtype.itemsize, reaches)
-        self._windows = windows + np.array(layout.offsets)[:, None]
-        self.arrays = {**arrays, **self.arenas, **lists, tables.STRIPS: layout.strips}
-        self.arrays[tables.SKEWS] = self._tiling.skews
-        self.threads, self.stop = 1, threading.Event()
+        lists, reaches = sparse_lists(program, layout, matrix, dtype)
+        # A kernel with parallel loops of its own needs all the cells of a step at once.
+        whole = kernel.target.offloads or (kernel.target.name == "openmp" and worker.threads > 1)
+        self._tiling = choose_tiling(program, layout, dtype.itemsize, reaches, whole=whole)
+        self._windows = windows + layout.origins[:, None]
+        held = layout.interior[0]
+        self._windows[:, 0, 0] = np.maximum(self._windows[:, 0, 0], held.start)
+        self._windows[:, 0, 1] = np.minimum(self._windows[:, 0, 1], held.stop - 1)
 
-    def advance(
-        self, steps: range, history: NDArray | None = None, slots: NDArray | None = None
-    ) -> None:
+        given = {**arrays, **lists, INPUT: series, tables.STRIPS: layout.strips}
+        self._arrays = {**given, **self.arenas, tables.SKEWS: self._tiling.skews}
+        for name in given.keys() & kernel.resident:
+            shared = name == tables.MEDIUM
+            key = name if shared else f"{label} {name}"
+            self._arrays[name] = buffers.send(key, given[name], constant=shared)
+        shape = len(series), max(outputs, 1)
+        self._arrays[OUTPUT] = buffers.resident(f"{label} {OUTPUT}", shape, dtype)
+        self._arrays[HISTORY] = buffers.resident("no history", (1,), dtype, clear=False)
+        self._output: NDArray | None = None
+
+    def advance(self, steps: range, history: Any = None, slots: NDArray | None = None) -> None:
         """Take some steps. Each one whose slot is not -1 saves to, or reads, the history there."""
-        if not steps:
-            return
-        rows = np.array(steps)
+        rows, slabs, self._output = np.array(steps), self.layout.slabs, None
         phases = rows * steps.step % self.kernel.program.period
         starts = np.full(len(rows), -1) if slots is None else slots // VECTOR
         table = np.column_stack([rows, phases, starts])
-        tasks, blocks, tiles = list_tasks(self._tiling, self.layout, table, self._windows[rows])
-        history = np.zeros(1, self.kernel.dtype) if history is None else history
-        run = self.kernel.bind({**self.arrays, HISTORY: history, tables.TASKS: tasks})
+        arrays = self._arrays if history is None else {**self._arrays, HISTORY: history}
+        stride = slabs.steps if slabs else max(len(rows), 1)
+        for first in range(0, len(rows), stride):
+            self._take(table[first : first + stride], arrays)
+            if slabs:
+                slabs.exchange(self._views)
 
-        cells = math.prod(self.layout.grid.shape)
+    @property
+    def output(self) -> NDArray:
+        """The output series so far, indexed [step, row]."""
+        if self._output is None:
+            own, slabs = np.asarray(self._arrays[OUTPUT]), self.layout.slabs
+            self._output = slabs.total(own) if slabs else own
+        return self._output
+
+    def value(self, name: str, step: int = 0) -> NDArray:
+        """A value on the grid, just after a step; negate the step in a backward run.
+
+        It may be a view, which the next step changes.
+        """
+        home, slabs = self.kernel.program.homes[name], self.layout.slabs
+        own = np.asarray(self.arenas[STATE][home.first + step % home.depth])[self.layout.interior]
+        return slabs.gathered(own) if slabs else own
+
+    def largest(self) -> dict[str, float]:
+        """The size of each value on the grid, which is NaN or infinite where the value is."""
+        planes = (np.asarray(self.arenas[STATE][k]) for k in range(len(self.arenas[STATE])))
+        sizes = np.array([max(plane.max(), -plane.min()) for plane in planes], float)
+        if self.layout.slabs:
+            sizes = np.max(self.layout.slabs.comm.allgather(sizes), axis=0)
+        homes = self.kernel.program.homes.items()
+        return {n: sizes[h.first : h.first + h.depth].max() for n, h in homes if h.arena == STATE}
+
+    def _take(self, table: NDArray, arrays: Mapping[str, Any]) -> None:
+        tiling, worker = self._tiling, self._worker
+        tasks, blocks, tiles = list_tasks(tiling, self.layout, table, self._windows[table[:, 0]])
+        run = self.kernel.bind({**arrays, tables.TASKS: tasks}, worker.threads)
+
+        cells = math.prod(self.layout.extent)
         columns = int(tiles.max(initial=0)) + 1
-        threads = min(self.threads, columns // (self._tiling.lead + 1)) if columns > 1 else 1
-        if threads > 1 and cells * self._tiling.steps / columns > _THREAD_WORK:
+        threads = min(worker.threads, columns // (tiling.lead + 1)) if columns > 1 else 1
+        if threads > 1 and cells * tiling.steps / columns > _THREAD_WORK:
             self._pipeline(run, blocks, tiles, threads)
             return
-        chunk = max(_CHUNK * len(tasks) // (cells * len(rows)), 1)
+        chunk = max(_CHUNK * len(tasks) // (cells * len(table)), 1)
         for start in range(0, len(tasks), chunk):
-            if self.stop.is_set():
+            if worker.stop.is_set():
                 raise CancelledError
             run(start, min(start + chunk, len(tasks)))
 
-    def value(self, name: str, step: int = 0) -> NDArray:
-        """A view of a value on the grid, just after a step; negate the step in a backward run."""
-        home = self.kernel.program.homes[name]
-        return self.arenas[STATE][home.first + step % home.depth][self.layout.interior]
+    def _views(self, rows: range) -> Iterator[Any]:
+        for name, arena in self.arenas.items():
+            for k in range(len(arena)):
+                yield from self.layout.rows(name, arena[k], rows)
 
     def _pipeline(
         self, run: Callable[[int, int], None], blocks: NDArray, tiles: NDArray, threads: int
@@ -105,7 +164,7 @@ class Run:
                 for tile, start, stop in [*jobs[k], (math.inf, 0, 0)]:
                     with changed:
                         while reached[k - 1] < tile + self._tiling.lead:
-                            if self.stop.is_set():
+                            if self._worker.stop.is_set():
                                 raise CancelledError
                             changed.wait(0.2)
                     run(start, stop)
@@ -115,62 +174,3 @@ class Run:
 
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(follow, range(threads)))
-
-    def _sparse_lists(
-        self, matrix: Callable[[Term], Entries]
-    ) -> tuple[dict[str, NDArray], list[NDArray]]:
-        """All sparse sweeps' entries, sorted by the row of the cell that places them in a tile."""
-        outer = (1, 1, *self.layout.shape[:-1])[-2:]
-        starts, cells, values, reaches, total = [], [], [], [], 0
-        for sweep in self.kernel.program.sweeps:
-            reaches.append(np.zeros(self.layout.grid.ndim - 1, int))
-            if sweep.arenas is None:
-                continue
-            rows, addresses, weights = self._sparse_list(sweep, matrix, reaches[-1])
-            order = np.argsort(rows, kind="stable")
-            lines = np.arange(outer[0])[:, None] * outer[1] + np.arange(outer[1] + 1)
-            starts.append(total + np.searchsorted(rows[order], lines))
-            cells.append(addresses[:, order])
-            values.append(weights[order])
-            total += len(rows)
-        return {
-            tables.STARTS: np.array(starts, np.int32),
-            tables.CELLS: np.ascontiguousarray(np.concatenate(cells, axis=1)),
-            tables.VALUES: np.concatenate(values).astype(self.kernel.dtype),
-        }, reaches
-
-    def _sparse_list(
-        self, sweep: Sweep, matrix: Callable[[Term], Entries], reach: NDArray
-    ) -> tuple[NDArray, NDArray, NDArray]:
-        """One sweep's rows, addresses [phase, entry, end] and weights. This also raises `reach`."""
-        layout, program = self.layout, self.kernel.program
-        phases = np.arange(program.period)[:, None]
-        rows, weights = [np.zeros(0, int)], [np.zeros(0)]
-        addresses = [np.zeros((len(phases), 0, 2), np.int64)]
-        for statement in sweep.statements:
-            for source, lag in dict.fromkeys((term.source, term.lag) for term in statement.terms):
-                terms = [t for t in statement.terms if (t.source, t.lag) == (source, lag)]
-                entries = Entries.join([matrix(term) for term in terms]).summed()
-                if not len(entries.rows):
-                    continue
-                ends, places, keep = [], [], np.ones(len(entries.rows), bool)
-                for name, age, index in (
-                    (statement.target, 0, entries.rows),
-                    (source, lag, entries.columns),
-                ):
-                    home = program.homes[name]
-                    if home.arena in (INPUT, OUTPUT):
-                        ends.append(index + 0 * phases)
-                        continue
-                    local = layout.locate(home.arena, index)
-                    plane = home.first + (phases - age) % home.depth
-                    ends.append(plane * math.prod(layout.plane(home.arena)) + local)
-                    places.append(np.array(layout.positions(index)))
-                    keep &= local >= 0
-                gap = np.abs(places[0] - places[-1])[:-1, keep]
-                np.maximum(reach, gap.max(axis=1, initial=0), out=reach)
-                row = np.ravel_multi_index(tuple(places[0]), layout.shape) // layout.shape[-1]
-                rows.append(row[keep])
-                addresses.append(np.stack(ends, axis=-1)[:, keep])
-                weights.append(entries.values[keep])
-        return np.concatenate(rows), np.concatenate(addresses, axis=1), np.concatenate(weights)

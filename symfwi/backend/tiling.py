@@ -37,9 +37,12 @@ class Tiling:
 
 
 def choose_tiling(
-    program: Program, layout: Layout, itemsize: int, sparse_reach: Sequence[NDArray]
+    program: Program, layout: Layout, itemsize: int, sparse_reach: Sequence[NDArray], *, whole: bool
 ) -> Tiling:
-    """The tiling of a program. `sparse_reach` is how far each sweep's sparse entries read."""
+    """The tiling of a program, or with `whole` one tile for all.
+
+    `sparse_reach` is how far each sweep's sparse entries read.
+    """
     outer, count = program.ndim - 1, len(program.sweeps)
     within, across = _distances(program, sparse_reach)
     skews = np.zeros((count, max(outer, 1)), np.int32)
@@ -50,7 +53,9 @@ def choose_tiling(
     spread = skews[:, None, :outer] - skews[None, :, :outer]
     advance = tuple(np.max(across + spread, axis=(0, 1), initial=0).tolist())
 
-    shape = layout.grid.shape[:-1]
+    shape = layout.extent[:-1]
+    if whole:
+        return Tiling(0 * skews, (0,) * outer, shape, 1)
     row = (program.planes(STATE) + len(program.scales[Kind.MEDIUM])) * layout.shape[-1] * itemsize
     rows = 0.55 * _cache_bytes() / row
     if not outer or math.prod(shape) <= rows:
@@ -77,7 +82,7 @@ def list_tasks(
     trail = tiling.skews[-1]
     tiles = [
         math.ceil((n + (depth - 1) * a + int(s)) / w)
-        for n, a, s, w in zip(layout.grid.shape, tiling.advance, trail, tiling.widths)
+        for n, a, s, w in zip(layout.extent, tiling.advance, trail, tiling.widths)
     ]
     block, *tile, level = np.indices((math.ceil(count / depth), *tiles, depth), np.int32).reshape(
         ndim + 1, -1

@@ -47,7 +47,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as problem:
         if os.environ.get("SYMFWI_TRACEBACK"):
             raise
-        print(f"symfwi: {_message(problem)}", file=sys.stderr)
+        print(f"symfwi: {_message(problem)}", file=sys.stderr, flush=True)
+        if mpi := sys.modules.get("mpi4py.run"):
+            # The other ranks would wait for this one for ever.
+            mpi.set_abort_status(1)
         return 1
     return 0
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import importlib
 import itertools
 import os
+import sys
 from argparse import Namespace
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -28,14 +30,16 @@ def check(options: Namespace) -> None:
 
 
 def _run(options: Namespace) -> None:
-    from symfwi.jobs import inverting, runs
+    from symfwi.jobs import clusters, inverting, runs
     from symfwi.jobs.setup import Setup
+    from symfwi.modeling import ranks
 
     setup, name = Setup(options.job), options.command
     output = options.output or Path(os.path.relpath(setup.folder(name)))
     existing = next(path for path in (output, *output.absolute().parents) if path.exists())
     _check_writable(existing)
-    getattr(inverting if name == "invert" else runs, name)(setup, output, options.overwrite)
+    with clusters.connected(setup), redirect_stdout(sys.stdout if ranks.is_first() else None):
+        getattr(inverting if name == "invert" else runs, name)(setup, output, options.overwrite)
 
 
 simulate = gradient = invert = migrate = tune = _run
@@ -66,6 +70,14 @@ def derive(options: Namespace) -> None:
     from symfwi.cli.formulas import derivation
 
     print(derivation(options.system, options.format, options.ndim, options.band))
+
+
+def doctor(options: Namespace) -> None:
+    from symfwi.cli import diagnosis, trial
+
+    diagnosis.report()
+    if options.run:
+        trial.compare(options.run, options.size)
 
 
 def example(options: Namespace) -> None:

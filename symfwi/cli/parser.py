@@ -61,6 +61,20 @@ def parser() -> argparse.ArgumentParser:
         "--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="of an attenuating one, in Hz"
     )
 
+    doctor = command("doctor", "report what this machine can run, and how to mend what it cannot")
+    doctor.add_argument(
+        "--run",
+        metavar="BACKEND",
+        help="also check a backend's gradient against c's, and time both",
+    )
+    doctor.add_argument(
+        "--size",
+        type=int,
+        default=1000,
+        metavar="N",
+        help="of that model, in cells (default: 1000)",
+    )
+
     example = commands.add_parser(
         "example",
         help="run a complete experiment and draw its figures",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike, NDArray
 
@@ -13,6 +14,45 @@ from symfwi.errors import SurveyError
 # One shot's traces by component, each indexed (receiver, time).
 Gather = dict[str, NDArray]
 Observed = Sequence[Mapping[str, ArrayLike]]
+
+
+class Record:
+    """One shot of some records, which is read and checked when this is called.
+
+    A copy in another process takes only its own shot of a list. Other sequences may load their
+    shots on demand, and go along whole.
+    """
+
+    def __init__(self, observed: Observed, survey: Survey, index: int) -> None:
+        self._observed: Any = observed
+        self._index = index
+        self._shapes = {n: (len(at), survey.nt) for n, at in survey[index].positions.items()}
+
+    def __call__(self) -> Gather:
+        record, gather = self._observed[self._index], {}
+        for name, shape in self._shapes.items():
+            label = f"The observed {name!r} of shot {self._index}"
+            if not isinstance(record, Mapping) or name not in record:
+                raise SurveyError(
+                    f"{label} is missing. Give each shot a dict of traces by component."
+                )
+            gather[name] = finite_array(record[name], label, SurveyError, copy=False)
+            if gather[name].shape != shape:
+                raise SurveyError(
+                    f"{label} has shape {gather[name].shape}, but the survey needs (receivers, nt) "
+                    f"= {shape}."
+                )
+        return gather
+
+    def __getstate__(self) -> dict[str, Any]:
+        if on_demand(self._observed):
+            return vars(self)
+        return {**vars(self), "_observed": {self._index: self._observed[self._index]}}
+
+
+def on_demand(observed: Observed | None) -> bool:
+    """Whether records may read their shots only when asked."""
+    return not isinstance(observed, list | tuple | dict | None)
 
 
 def check_records(observed: Observed, survey: Survey) -> None:
@@ -34,15 +74,4 @@ def gathers(observed: Observed, survey: Survey) -> Iterator[Gather]:
 
 def read_gather(observed: Observed, survey: Survey, index: int) -> Gather:
     """The components that a shot records, checked for shape and for finite values."""
-    record, gather = observed[index], {}
-    for name, positions in survey[index].positions.items():
-        label = f"The observed {name!r} of shot {index}"
-        if not isinstance(record, Mapping) or name not in record:
-            raise SurveyError(f"{label} is missing. Give each shot a dict of traces by component.")
-        gather[name] = finite_array(record[name], label, SurveyError, copy=False)
-        if gather[name].shape != (len(positions), survey.nt):
-            raise SurveyError(
-                f"{label} has shape {gather[name].shape}, but the survey needs (receivers, nt) = "
-                f"{(len(positions), survey.nt)}."
-            )
-    return gather
+    return Record(observed, survey, index)()

@@ -7,7 +7,7 @@ them, and the backend compiles them. A Step holds names only, and so serves any 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -107,6 +107,17 @@ class Step:
 
     def terms(self) -> Iterator[tuple[Update, Term]]:
         return ((update, term) for update in self.updates for term in update.terms)
+
+    def reach(self, spread: Callable[[Factor], int]) -> int:
+        """How far one step can carry a value, given how far each factor does."""
+        far: dict[str, int] = {}
+        for update in self.updates:
+            chains = (
+                sum(map(spread, t.factors)) + (t.lag == 0) * far.get(t.source, 0)
+                for t in update.terms
+            )
+            far[update.target] = max(chains, default=0)
+        return max(far.values())
 
     def factors(self) -> list[Factor]:
         return list(dict.fromkeys(factor for _, term in self.terms() for factor in term.factors))

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.records import Gather
-from symfwi.inversion.levels import Level
 from symfwi.inversion.misfits.base import TraceMisfit, by_norms, dot, norms
+from symfwi.inversion.view import View
 from symfwi.inversion.wavelets import Matcher
 from symfwi.inversion.weights import Emphasis
 from symfwi.modeling.gradient import score
@@ -23,16 +23,23 @@ Fit = tuple[NDArray, NDArray]
 class Comparison:
     """One shot's band of the data, with its weights.
 
-    Simulated traces pass the level's filter, then the wavelet filter if there is a `matcher`, then
+    Simulated traces pass the view's filter, then the wavelet filter if there is a `matcher`, then
     the mutes, and meet the observed ones in the misfit.
     """
 
     def __init__(
-        self, index: int, level: Level, emphasis: Emphasis, misfit: Misfit, matcher: Matcher | None
+        self, view: View, emphasis: Emphasis, misfit: Misfit, matcher: Matcher | None
     ) -> None:
-        self.emphasis, self.observed = emphasis, level.observed(index)
-        self._level, self._misfit, self._matcher = level, misfit, matcher
+        self.view, self.emphasis, self._misfit, self._matcher = view, emphasis, misfit, matcher
         self._normalised = getattr(misfit, "normalised", False)
+        self._observed: Gather | None = None
+
+    @property
+    def observed(self) -> Gather:
+        """The data, which are read where they are first needed."""
+        if self._observed is None:
+            self._observed = self.view.observed()
+        return self._observed
 
     def measure(self, predicted: Gather, fit: Fit | None = None) -> tuple[float, Gather, NDArray]:
         """The misfit, its derivative by the predicted traces, and the wavelet filter's taps.
@@ -93,7 +100,7 @@ class Comparison:
         return {name: gains[name] * traces for name, traces in predicted.items()}, back
 
     def _weighed(self, traces: Gather) -> tuple[float, Gather]:
-        emphasis, misfit, dt = self.emphasis, self._misfit, self._level.dt
+        emphasis, misfit, dt = self.emphasis, self._misfit, self.view.dt
         if isinstance(misfit, TraceMisfit):
             pair = emphasis.muted(traces), emphasis.muted(self.observed)
             value, slopes = score(partial(misfit, weights=emphasis.traces), *pair, dt)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +19,11 @@ from symfwi.inversion.comparison import Comparison, Fit
 from symfwi.inversion.levels import Level, cheapest_level
 from symfwi.inversion.misfits.base import TraceMisfit
 from symfwi.inversion.spool import Spool
+from symfwi.inversion.view import View
 from symfwi.inversion.wavelets import Matcher
 from symfwi.modeling.born import Change
-from symfwi.modeling.survey_run import SurveyRun
+from symfwi.modeling.gradient import Score
+from symfwi.modeling.survey_run import ByShot, SurveyRun
 
 if TYPE_CHECKING:
     from symfwi.inversion.stages import Settings
@@ -29,18 +32,22 @@ if TYPE_CHECKING:
 # Second derivatives of misfits and priors are differences over this share of the traces or model.
 NUDGE = 1e-4
 
-# Sees a shot's index, its comparison, its traces with the estimated wavelet, and its misfit.
-Watch = Callable[[int, Comparison, Gather, float], None]
+# Makes something of a shot's comparison, its traces with the estimated wavelet, and its misfit.
+Watch = Callable[[Comparison, Gather, float], Any]
 
 
 @dataclass(frozen=True)
 class Point:
-    """A vector of unknowns with its misfit and gradient, and the wavelet filter of each shot."""
+    """A vector of unknowns with its misfit and gradient, and the wavelet filter of each shot.
+
+    `seen` is what a watch made of each shot.
+    """
 
     vector: NDArray
     value: float
     gradient: NDArray
     taps: Mapping[int, NDArray]
+    seen: Mapping[int, Any] = field(default_factory=dict)
 
 
 @dataclass
@@ -90,59 +97,36 @@ class DataMisfit:
         fitted: Point | None = None,
     ) -> Point:
         """The misfit of some shots. A shared wavelet filter is that of `fitted`, if it is given."""
-        run, level, taps = self._run(vector, shots), self.level, {}
-        fit = self._frozen(fitted) if fitted else self._shared_fit(run, shots)
+        run = self._run(vector, shots)
+        fit = self._frozen(fitted) if fitted else self._shared_fit(run)
 
-        def compare(k: int, traces: Gather) -> tuple[float, Gather]:
-            index = shots[k]
-            comparison, predicted = self._comparison(index), level.predicted(index, traces)
-            value, derivative, taps[index] = comparison.measure(predicted, fit)
-            if watch is not None:
-                watch(index, comparison, comparison.matched(predicted, taps[index]), value)
-            return value, level.transposed(derivative) if gradient else {}
+        def compare(index: int) -> Callable[[Gather], Score]:
+            return partial(_scored, self._comparison(index), fit, gradient, watch)
 
         if gradient:
-            return Point(vector, *self._pull(run, shots, compare), taps)
-        value = sum(run.forward(lambda k, traces: compare(k, traces)[0]))
-        self.effort.shots += len(shots) / 2
-        return Point(vector, value, np.zeros(len(vector)), taps)
+            value, slope, notes = self._pull(run, compare)
+        else:
+            values, _, notes = zip(*run.forward(compare))
+            value, slope = sum(values), np.zeros(len(vector))
+            self.effort.shots += len(shots) / 2
+        taps, seen = ({index: note[k] for index, note in zip(shots, notes)} for k in (0, 1))
+        return Point(vector, value, slope, taps, seen if watch else {})
 
     def curvature(self, point: Point, direction: NDArray, shots: Sequence[int]) -> NDArray:
         """The Gauss-Newton Hessian times a direction. It holds a shared wavelet filter fixed."""
-        level, fit, wavelets = self.level, self._frozen(point), self.unknowns.wavelets(direction)
-        run, sources = self._run(point.vector, shots), Spool()
-        change = Change(
-            level.restricted(self.unknowns.arrays(direction)),
-            None if wavelets is None else [wavelets[index] for index in shots],
-        )
-
-        def respond(k: int, traces: Gather, scattered: Gather) -> None:
-            here, step = level.predicted(shots[k], traces), level.changed(scattered)
-            sizes = [(np.abs(step[n]).max(), np.abs(here[n]).max()) for n in here]
-            nudge = NUDGE / max((a / (b or a) for a, b in sizes if a), default=1.0)
-            comparison = self._comparison(shots[k])
-            ahead, behind = (
-                comparison.measure({n: here[n] + side * step[n] for n in here}, fit)[1]
-                for side in (nudge, -nudge)
-            )
-            sources[k] = {name: (ahead[name] - behind[name]) / (2 * nudge) for name in here}
-
-        list(run.born(change, respond))
+        run, fit, sources = self._run(point.vector, shots), self._frozen(point), Spool()
+        arrays = self.level.restricted(self.unknowns.arrays(direction))
+        change = Change(arrays, self.unknowns.wavelets(direction))
+        responses = run.born(change, lambda k: partial(_response, self._comparison(k), fit))
+        for response, index in zip(responses, shots):
+            sources[index] = response
         self.effort.shots += len(shots)
-        return self._pull(run, shots, lambda k, _: (0.0, level.transposed(sources[k])))[1]
+        return self._pull(run, lambda k: partial(_given, self.level.view(k), sources[k]))[1]
 
     def scrambled_gradient(self, vector: NDArray, shots: Sequence[int]) -> NDArray:
         """The gradient for residuals of white noise, whose mean square is the illumination."""
-
-        def compare(k: int, _: Gather) -> tuple[float, Gather]:
-            comparison, random = self._comparison(shots[k]), np.random.default_rng(shots[k])
-            noise = {
-                name: comparison.emphasis.roots(name) * random.normal(size=traces.shape)
-                for name, traces in comparison.observed.items()
-            }
-            return 0.0, self.level.transposed(noise)
-
-        return self._pull(self._run(vector, shots), shots, compare)[1]
+        run = self._run(vector, shots)
+        return self._pull(run, lambda k: partial(_scrambled, self._comparison(k), k))[1]
 
     def wavelets(self, point: Point) -> list[list[NDArray]]:
         """A point's wavelets, indexed [shot][source]. Estimates hold the stage's band alone."""
@@ -159,48 +143,85 @@ class DataMisfit:
         taps = next(iter(point.taps.values()))
         return (taps, np.zeros_like(taps)) if self._shared else None
 
-    def _shared_fit(self, run: SurveyRun, shots: Sequence[int]) -> Fit | None:
+    def _shared_fit(self, run: SurveyRun) -> Fit | None:
         """One filter for all shots needs all their traces first, which takes a run of its own."""
         if self._matcher is None or not self._shared:
             return None
-        kept = Spool()
-
-        def keep(k: int, traces: Gather) -> NDArray:
-            kept[k] = predicted = self.level.predicted(shots[k], traces)
-            return self._comparison(shots[k]).equations(predicted)
-
-        equations = np.sum(list(run.forward(keep)), axis=0)
-        self.effort.shots += len(shots) / 2
+        kept, parts = Spool(), []
+        found = run.forward(lambda index: partial(_equations, self._comparison(index)))
+        for (predicted, part), index in zip(found, run.shots):
+            kept[index] = predicted
+            parts.append(part)
+        self.effort.shots += len(run.shots) / 2
+        equations = np.sum(parts, axis=0)
         taps = self._matcher.solve(equations)
-        slopes = [self._comparison(index).by_taps(kept[k], taps) for k, index in enumerate(shots)]
+        slopes = [self._comparison(index).by_taps(kept[index], taps) for index in run.shots]
         return taps, self._matcher.solve(equations, np.sum(slopes, axis=0))
 
     def _pull(
-        self,
-        run: SurveyRun,
-        shots: Sequence[int],
-        compare: Callable[[int, Gather], tuple[float, Gather]],
-    ) -> tuple[float, NDArray]:
+        self, run: SurveyRun, compare: ByShot[Callable[[Gather], Score]]
+    ) -> tuple[float, NDArray, Sequence[Any]]:
         unknowns, storage = self.unknowns, self.level.solver.storage
-        value, found = run.gradient(compare, unknowns.free, storage, wavelets=unknowns.has_wavelets)
+        value, found, notes = run.gradient(
+            compare, unknowns.free, storage, wavelets=unknowns.has_wavelets
+        )
         self.effort.evaluations += 1
-        self.effort.shots += len(shots)
-        by_shot = dict(zip(shots, found.wavelets or ()))
-        return value, unknowns.pack(self.level.extended(found), by_shot)
+        self.effort.shots += len(run.shots)
+        by_shot = dict(zip(run.shots, found.wavelets or ()))
+        return value, unknowns.pack(self.level.extended(found), by_shot), notes
 
     def _run(self, vector: NDArray, shots: Sequence[int]) -> SurveyRun:
         level, wavelets = self.level, self.unknowns.wavelets(vector)
         survey = level.survey if wavelets is None else with_wavelets(level.survey, wavelets)
-        chosen = Survey([survey[index] for index in shots], survey.dt, survey.nt)
+        model = level.model(self.unknowns.model(vector))
         with _quiet():
-            return level.solver._prepare(level.model(self.unknowns.model(vector)), chosen)
+            return level.solver._prepare(model, survey, level.records, shots)
 
     def _comparison(self, index: int) -> Comparison:
         settings, level = self._settings, self.level
         emphasis = self._task.weighting.emphasis(
             index, settings.time, settings.offset, self._period, level.stride
         )
-        return Comparison(index, level, emphasis, settings.misfit, self._matcher)
+        return Comparison(level.view(index), emphasis, settings.misfit, self._matcher)
+
+
+def _scored(
+    comparison: Comparison, fit: Fit | None, gradient: bool, watch: Watch | None, traces: Gather
+) -> Score:
+    predicted = comparison.view.predicted(traces)
+    value, derivative, taps = comparison.measure(predicted, fit)
+    seen = watch(comparison, comparison.matched(predicted, taps), value) if watch else None
+    return Score(value, comparison.view.transposed(derivative) if gradient else {}, (taps, seen))
+
+
+def _response(comparison: Comparison, fit: Fit | None, traces: Gather, change: Gather) -> Gather:
+    """The change of the misfit's derivative with a change of the traces."""
+    here, step = comparison.view.predicted(traces), comparison.view.changed(change)
+    sizes = [(np.abs(step[n]).max(), np.abs(here[n]).max()) for n in here]
+    nudge = NUDGE / max((a / (b or a) for a, b in sizes if a), default=1.0)
+    ahead, behind = (
+        comparison.measure({n: here[n] + side * step[n] for n in here}, fit)[1]
+        for side in (nudge, -nudge)
+    )
+    return {name: (ahead[name] - behind[name]) / (2 * nudge) for name in here}
+
+
+def _given(view: View, derivative: Gather, _: Gather) -> Score:
+    return Score(0.0, view.transposed(derivative))
+
+
+def _scrambled(comparison: Comparison, seed: int, traces: Gather) -> Score:
+    random = np.random.default_rng(seed)
+    noise = {
+        name: comparison.emphasis.roots(name) * random.normal(size=array.shape)
+        for name, array in comparison.observed.items()
+    }
+    return _given(comparison.view, noise, traces)
+
+
+def _equations(comparison: Comparison, traces: Gather) -> tuple[Gather, NDArray]:
+    predicted = comparison.view.predicted(traces)
+    return predicted, comparison.equations(predicted)
 
 
 def _quiet() -> warnings.catch_warnings:

@@ -28,6 +28,7 @@ from symfwi.inversion.task import Holdout, Task
 from symfwi.inversion.unknowns import Bounds, Mask
 from symfwi.inversion.wavelets import Wavelets
 from symfwi.inversion.weights import Mute, Weights
+from symfwi.modeling import ranks
 from symfwi.modeling.misfit import Misfit, least_squares
 from symfwi.modeling.solver import Solver
 
@@ -59,6 +60,7 @@ def invert(
     output: str | os.PathLike[str] | None = None,
     callback: Callable[[Result], object] | None = None,
     progress: bool = True,
+    executor: Any = None,
 ) -> Result:
     """Improve a model until its traces match the observed ones.
 
@@ -94,9 +96,10 @@ def invert(
         output: A folder in which every iteration is saved, and from which the same call continues.
         callback: Called with the result so far after each iteration. It may raise StopIteration.
         progress: Whether to show progress and the time remaining, on standard error.
+        executor: A `distributed.Client` to run the shots on, in place of the solver's own.
     """
     task = Task(
-        solver,
+        solver if executor is None else solver.replace(executor=executor),
         model,
         survey,
         observed,
@@ -157,7 +160,9 @@ class Inversion:
                 folder = stack.enter_context(locked(output))
                 checkpoint = Checkpoint(folder, fingerprint(self.task, self.stages, self.patience))
                 state = checkpoint.load() or state
-            display = stack.enter_context(closing(Progress(self.stages, shown=progress)))
+            display = stack.enter_context(
+                closing(Progress(self.stages, shown=progress and ranks.is_first()))
+            )
             try:
                 for iterated in advance(self.task, self.stages, state, self.patience):
                     if checkpoint is not None:

@@ -10,13 +10,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfc
 
 from symfwi.data.model import Model
-from symfwi.data.records import Gather, Observed, read_gather
+from symfwi.data.records import Gather, Observed, Record
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.discrete.absorbing import CPML
 from symfwi.discrete.boundaries import Boundaries
@@ -24,6 +25,7 @@ from symfwi.errors import InstabilityError, ModelError, SurveyError
 from symfwi.inversion.bands import Band
 from symfwi.inversion.coarse_grid import Restriction, coarse_shape
 from symfwi.inversion.spool import Spool
+from symfwi.inversion.view import View
 from symfwi.modeling.material import Material
 from symfwi.modeling.resolution import points_needed
 from symfwi.modeling.solver import Solver
@@ -50,7 +52,7 @@ class Level:
 
     def __init__(self, solver: Solver, survey: Survey, observed: Observed, band: Band) -> None:
         self.solver, self.survey, self.band = solver, survey, band
-        self._observed, self.dt = observed, survey.dt
+        self.records, self.dt = observed, survey.dt
 
     def model(self, model: Model) -> Model:
         """The model to simulate."""
@@ -64,20 +66,9 @@ class Level:
         """The transpose of `restricted`."""
         return gradient
 
-    def observed(self, index: int) -> Gather:
-        return self.band(read_gather(self._observed, self.survey, index), self.dt)
-
-    def predicted(self, index: int, traces: Gather) -> Gather:
-        """What is compared with `observed`, from the simulated traces."""
-        return self.changed(traces)
-
-    def changed(self, change: Gather) -> Gather:
-        """The change of `predicted`."""
-        return self.band(change, self.dt)
-
-    def transposed(self, derivative: Gather) -> Gather:
-        """The transpose of `changed`."""
-        return self.band(derivative, self.dt)
+    def view(self, index: int) -> View:
+        """How one shot's traces meet its data."""
+        return View(self.band, self.dt, Record(self.records, self.survey, index))
 
 
 class CoarseLevel(Level):
@@ -88,7 +79,7 @@ class CoarseLevel(Level):
         assert band.high is not None
         self._restriction, self.band, coarse = restriction, band, restriction.model(start)
         self.solver = own.solver.replace(boundaries=_thinned(own.solver.boundaries))
-        self.solver._workers = own.solver._workers
+        self.solver._pools, self.records = own.solver._pools, []
         # A step that followed the model would make the misfit jump, the more so the longer it is.
         if coarse.shape != start.shape:
             self.solver._least_speed = _HEADROOM * own.solver.wave_speeds(coarse)[1]
@@ -118,19 +109,15 @@ class CoarseLevel(Level):
 
     def correct(self, own: Level, fine: SurveyRun, coarse: SurveyRun) -> float:
         """Store what makes the first model's traces exact, and return its relative size."""
-        modelled = Spool()
-
-        def keep(index: int, traces: Gather) -> None:
-            modelled[index] = self.changed(traces)
-
-        def compare(index: int, traces: Gather) -> list[tuple[float, float]]:
-            exact, cheap = self._thin(own.predicted(index, traces)), modelled[index]
-            self._goals[index] = self._thin(own.observed(index))
+        modelled, pairs = Spool(), []
+        change = View(self.band, self.dt, {}, self._resampling).changed
+        for index, traces in enumerate(coarse.forward(lambda _: change)):
+            modelled[index] = traces
+        found = fine.forward(lambda index: partial(_thinned_traces, own.view(index), self.stride))
+        for index, (exact, self._goals[index]) in enumerate(found):
+            cheap = modelled[index]
             self._corrections[index] = gaps = {name: exact[name] - cheap[name] for name in exact}
-            return [(np.sum(gaps[name] ** 2), np.sum(exact[name] ** 2)) for name in exact]
-
-        list(coarse.forward(keep))
-        pairs = [pair for shot in fine.forward(compare) for pair in shot]
+            pairs += [(np.sum(gaps[name] ** 2), np.sum(exact[name] ** 2)) for name in exact]
         return float(np.mean([math.sqrt(gap / power) if power else 0.0 for gap, power in pairs]))
 
     def model(self, model: Model) -> Model:
@@ -142,21 +129,15 @@ class CoarseLevel(Level):
     def extended(self, gradient: Mapping[str, NDArray]) -> Mapping[str, NDArray]:
         return self._restriction.transposed(gradient)
 
-    def observed(self, index: int) -> Gather:
-        return self._goals[index]
+    def view(self, index: int) -> View:
+        goal, correction = self._goals[index], self._corrections[index]
+        return View(self.band, self.dt, goal, self._resampling, correction)
 
-    def predicted(self, index: int, traces: Gather) -> Gather:
-        correction = self._corrections[index]
-        return {name: part + correction[name] for name, part in self.changed(traces).items()}
 
-    def changed(self, change: Gather) -> Gather:
-        return self.band({n: (self._resampling @ a.T).T for n, a in change.items()}, self.dt)
-
-    def transposed(self, derivative: Gather) -> Gather:
-        return {n: a @ self._resampling for n, a in self.band(derivative, self.dt).items()}
-
-    def _thin(self, gather: Gather) -> Gather:
-        return {name: traces[:, :: self.stride] for name, traces in gather.items()}
+def _thinned_traces(view: View, stride: int, traces: Gather) -> list[Gather]:
+    """Every `stride`-th sample of the predicted and of the observed traces."""
+    gathers = view.predicted(traces), view.observed()
+    return [{name: array[:, ::stride] for name, array in gather.items()} for gather in gathers]
 
 
 def cheapest_level(own: Level, start: Model, *, sparse: bool, last: bool) -> tuple[Level, int]:
@@ -166,7 +147,7 @@ def cheapest_level(own: Level, start: Model, *, sparse: bool, last: bool) -> tup
     """
     if own.band.high is None:
         return own, 0
-    fine, runs = own.solver._prepare(start, own.survey), 0
+    fine, runs = own.solver._prepare(start, own.survey, own.records), 0
     material, grid = fine.medium.material, fine.medium.grid
     points = points_needed(grid.radius) * (_FINAL if last else 1)
     spacing = _slow_speed(material) / (_TOP * own.band.high * points)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,7 +16,8 @@ from symfwi.data.records import Gather, Observed, gathers
 from symfwi.data.survey import Survey
 from symfwi.errors import ModelError, OptionError, SurveyError
 from symfwi.inversion.unknowns import Mask, Unknowns
-from symfwi.modeling.born import Change
+from symfwi.modeling.born import Change, change_only
+from symfwi.modeling.gradient import given
 from symfwi.modeling.solver import Solver
 
 
@@ -92,12 +94,12 @@ class Jacobian(LinearOperator):
     def _matvec(self, vector: NDArray) -> NDArray:
         run = self._solver._prepare(self._model, self._survey)
         change = Change(self.unpack_model(vector))
-        return self.pack_data(list(run.born(change, lambda *shot: shot[2], keep=True)))
+        return self.pack_data(list(run.born(change, lambda _: change_only, keep=True)))
 
     def _rmatvec(self, vector: NDArray) -> NDArray:
         run, data = self._solver._prepare(self._model, self._survey), self.unpack_data(vector)
         storage = "checkpoint" if self._solver.storage == "auto" else self._solver.storage
-        _, found = run.gradient(lambda index, _: (0.0, data[index]), self._unknowns.free, storage)
+        found = run.gradient(lambda k: partial(given, data[k]), self._unknowns.free, storage)[1]
         return self._unknowns.pack(found)
 
     def _checked(self, vector: ArrayLike, axis: int) -> NDArray:

@@ -13,7 +13,7 @@ from symfwi.data.model import Model
 from symfwi.data.survey import Survey
 from symfwi.errors import InstabilityError, ModelError, OptionError
 from symfwi.inversion.data_misfit import NUDGE, DataMisfit, Point, Watch
-from symfwi.inversion.skipping import Delays
+from symfwi.inversion.skipping import delays, warn_if_skipped
 from symfwi.modeling.medium import check_speed
 
 if TYPE_CHECKING:
@@ -37,11 +37,11 @@ class StageObjective:
 
     def begin(self, *, gradient: bool = True, warn: bool = False) -> Point:
         """The stage's first point. `warn` looks for cycle skipping there."""
-        delays = Delays() if warn and getattr(self.settings.misfit, "skips", False) else None
-        point = self.data.at(self.unknowns.first, self.shots, gradient=gradient, watch=delays)
+        watch = delays if warn and getattr(self.settings.misfit, "skips", False) else None
+        point = self.data.at(self.unknowns.first, self.shots, gradient=gradient, watch=watch)
         self.unit = abs(point.value)
-        if delays is not None:
-            delays.warn_if_skipped(self.settings.band)
+        if watch is not None:
+            warn_if_skipped(point.seen.values(), self.settings.band)
         return self._with_priors(point)
 
     def at(self, vector: NDArray, batch: Sequence[int] | None = None) -> Point:

@@ -16,6 +16,7 @@ import numpy as np
 from symfwi.errors import RestartError
 from symfwi.inversion.result import Result
 from symfwi.inversion.state import State
+from symfwi.modeling import ranks
 
 STATE_FILE, LOCK_FILE = "state.npz", "state.lock"
 _FORMAT, _VERSION = "symfwi inversion", 1
@@ -36,9 +37,12 @@ class Checkpoint:
         self._path, self._setup = folder / STATE_FILE, setup
 
     def load(self) -> State | None:
-        if not self._path.exists():
+        found = ranks.from_first(
+            _read(self._path) if ranks.is_first() and self._path.exists() else None
+        )
+        if found is None:
             return None
-        state, setup = _read(self._path)
+        state, setup = found
         if changed := [part for part in setup if setup[part] != self._setup.get(part)]:
             raise RestartError(
                 f"{self._path.parent} holds an inversion with another set-up; these differ: "
@@ -49,6 +53,8 @@ class Checkpoint:
 
     def save(self, state: State) -> None:
         """Replace the saved state in one step, or leave it as it was."""
+        if not ranks.is_first():
+            return
         header, arrays = state.flattened()
         text = json.dumps({"format": _FORMAT, "version": _VERSION, "setup": self._setup, **header})
         arrays["header"] = np.frombuffer(text.encode(), np.uint8)
@@ -71,6 +77,9 @@ class Checkpoint:
 @contextlib.contextmanager
 def locked(folder: str | os.PathLike[str]) -> Iterator[Path]:
     """A folder for one run alone. The lock ends with its process, however that ends."""
+    if not ranks.is_first():
+        yield Path(folder)
+        return
     try:
         path = Path(folder)
         path.mkdir(parents=True, exist_ok=True)

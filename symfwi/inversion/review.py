@@ -44,19 +44,34 @@ def review(inversion: Inversion, result: Result, shown: int) -> Review:
     gathers: dict[int, dict[str, Gather]] = {index: {} for index in chosen}
 
     def rate(row: int, title: str, model: Model, survey: Survey) -> list[list[NDArray]]:
-        def note(index: int, comparison: Comparison, traces: Gather, value: float) -> None:
-            misfits[row, index], emphasis = value, comparison.emphasis
-            for label, gather in (("observed", comparison.observed), (title, traces)):
-                if index in gathers:
-                    gathers[index][label] = {
-                        name: array * (emphasis.traces[name] > 0)[:, None]
-                        for name, array in emphasis.muted(gather).items()
-                    }
-
         objective = StageObjective(task, stage, model, survey, last=True)
         data, first = objective.data, objective.unknowns.first
-        point = data.at(first, task.training, gradient=False, watch=note)
-        return data.wavelets(objective.validation(point, note) if task.held_out else point)
+        point = data.at(first, task.training, gradient=False, watch=_value)
+        seen = dict(point.seen)
+        if task.held_out:
+            point = objective.validation(point, _value)
+        for index, value in (seen | dict(point.seen)).items():
+            misfits[row, index] = value
+        pairs = data.at(first, chosen, gradient=False, watch=_counted, fitted=point).seen
+        for index, (observed, simulated) in pairs.items():
+            gathers[index] |= {"observed": observed, title: simulated}
+        return data.wavelets(point)
 
     rate(0, "start", task.start, task.survey)
     return Review(misfits, gathers, rate(1, "result", result.model, last))
+
+
+def _value(comparison: Comparison, traces: Gather, value: float) -> float:
+    return value
+
+
+def _counted(comparison: Comparison, traces: Gather, value: float) -> list[Gather]:
+    """What counts of the observed and of the simulated traces."""
+    emphasis = comparison.emphasis
+    return [
+        {
+            n: array * (emphasis.traces[n] > 0)[:, None]
+            for n, array in emphasis.muted(gather).items()
+        }
+        for gather in (comparison.observed, traces)
+    ]

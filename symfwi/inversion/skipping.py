@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,28 +19,26 @@ from symfwi.inversion.misfits.base import dot
 _ALIKE, _SHARE = 0.5, 0.25
 
 
-class Delays:
-    """Watches the shots, and keeps the lag between each pair of traces that look alike."""
+def delays(comparison: Comparison, traces: Gather, value: float) -> NDArray:
+    """The lag between each pair of a shot's traces that look alike, in periods."""
+    roots, observed = comparison.emphasis.roots, comparison.observed
+    return np.concatenate(
+        [_periods(a * roots(n), observed[n] * roots(n)) for n, a in traces.items()]
+    )
 
-    def __init__(self) -> None:
-        self._periods = [np.zeros(0)]
 
-    def __call__(self, index: int, comparison: Comparison, traces: Gather, value: float) -> None:
-        for name, own in traces.items():
-            roots = comparison.emphasis.roots(name)
-            self._periods.append(_periods(own * roots, comparison.observed[name] * roots))
-
-    def warn_if_skipped(self, band: Band) -> None:
-        periods = np.abs(np.concatenate(self._periods))
-        off = periods[periods > 0.5]
-        if len(off) > _SHARE * len(periods):
-            warnings.warn(
-                f"The start is probably cycle-skipped ({band}): {len(off) / len(periods):.0%} of "
-                f"the traces are more than half a period off, typically by {np.median(off):.1f}. "
-                "Begin with a lower band or shorter offsets, or with misfit='transport'.",
-                CycleSkipWarning,
-                stacklevel=2,
-            )
+def warn_if_skipped(shots: Iterable[NDArray], band: Band) -> None:
+    """Warn if too many of the shots' `delays` exceed half a period."""
+    periods = np.abs(np.concatenate(list(shots)))
+    off = periods[periods > 0.5]
+    if len(off) > _SHARE * len(periods):
+        warnings.warn(
+            f"The start is probably cycle-skipped ({band}): {len(off) / len(periods):.0%} of "
+            f"the traces are more than half a period off, typically by {np.median(off):.1f}. "
+            "Begin with a lower band or shorter offsets, or with misfit='transport'.",
+            CycleSkipWarning,
+            stacklevel=2,
+        )
 
 
 def _periods(own: NDArray, other: NDArray) -> NDArray:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import csv
 import json
 import platform
+import tempfile
 from collections.abc import Iterable, Sequence
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,7 @@ from symfwi.data.model import Model
 from symfwi.errors import OptionError
 from symfwi.io.files import atomic
 from symfwi.jobs import schema
+from symfwi.modeling import ranks
 
 _LIBRARIES = ("devito", "sympy", "numpy", "scipy", "matplotlib", "h5py", "segyio", "pydantic")
 JOB_FILE, VERSIONS_FILE = "resolved.toml", "versions.json"
@@ -41,6 +44,9 @@ class RunFolder:
         return RunFolder(path)
 
     def file(self, name: str) -> Path:
+        if not ranks.is_first():
+            # The first rank writes the same, and this copy goes with the process.
+            return Path(_scratch().name, name)
         self.path.mkdir(parents=True, exist_ok=True)
         return self.path / name
 
@@ -67,6 +73,11 @@ class RunFolder:
         """The job with all its defaults and absolute paths, and what ran it."""
         self.text(JOB_FILE, resolved(job))
         self.text(VERSIONS_FILE, json.dumps(versions(), indent=2) + "\n")
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory:
+    return tempfile.TemporaryDirectory(prefix="symfwi-rank-")
 
 
 def resolved(job: schema.Job) -> str:

@@ -14,6 +14,7 @@ from symfwi.inversion.review import Review, review
 from symfwi.jobs import report
 from symfwi.jobs.folder import JOB_FILE, VERSIONS_FILE, RunFolder
 from symfwi.jobs.setup import Setup
+from symfwi.modeling import ranks
 
 _REPORT = "report.html"
 _TABLES = ("history.csv", "shots.csv", "wavelets.csv")
@@ -30,9 +31,9 @@ def invert(setup: Setup, output: Path, overwrite: bool, appendix: Appendix | Non
     folder = RunFolder.claimed(output, overwrite or (output / LOCK_FILE).exists())
     # The report needs the true model, whose faults should not wait until the end.
     inversion, _ = setup.inversion, setup.truth
-    if overwrite and output.exists():
+    if overwrite and output.exists() and ranks.is_first():
         _clear(output, setup)
-    elif (output / _REPORT).exists() and not (output / STATE_FILE).exists():
+    elif not overwrite and (output / _REPORT).exists() and not (output / STATE_FILE).exists():
         RunFolder.claimed(output, overwrite=False)
 
     def keep(result: Result) -> None:
@@ -49,7 +50,7 @@ def invert(setup: Setup, output: Path, overwrite: bool, appendix: Appendix | Non
         result = inversion.run(output=output, callback=keep, progress=True)
     except Interrupted:
         raise KeyboardInterrupt("the same command continues from the last iteration") from None
-    if (output / _REPORT).exists():
+    if ranks.from_first((output / _REPORT).exists()):
         print(f"This inversion is finished; see {output / _REPORT}. --overwrite runs it again.")
         return
     with locked(output):

@@ -17,6 +17,7 @@ from symfwi.errors import FileError, JobError, OptionError, choices
 from symfwi.inversion import migration, tuning
 from symfwi.inversion.objective import StageObjective
 from symfwi.io.writing import check_writable
+from symfwi.jobs.clusters import starter
 from symfwi.jobs.folder import RunFolder
 from symfwi.jobs.inversions import build_masks
 from symfwi.jobs.reading import section
@@ -32,6 +33,9 @@ def check(setup: Setup) -> None:
     print(f"system    fields {', '.join(system.fields)}; parameters {', '.join(system.parameters)}")
     print(f"model     {model.shape} cells of {model.spacing} m, {slow:.4g} to {fast:.4g} m/s")
     compiler.command()
+    if job.cluster is not None:
+        with section("cluster"):
+            starter(job.cluster)
     recorded = job.data is not None and not setup.awaits_simulation
     if job.survey is not None or not recorded:
         _trace_files(setup)

@@ -63,6 +63,17 @@ class Solver(Table):
     workers: Count | None = None
 
 
+class Cluster(Table):
+    """A Dask scheduler that runs already, or a cluster to start."""
+
+    address: str | None = None
+    scheduler_file: File | None = None
+    kind: Word | None = None
+    jobs: Count | None = None
+    interface: str | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
 class Values(Table):
     """A file with the options of `read_grid`, or a trend with the depth below the ground."""
 
@@ -282,6 +293,7 @@ class Job(Table):
     output: File = Field("results", validate_default=True)
     system: System
     solver: Solver = Field(default_factory=Solver)
+    cluster: Cluster | None = None
     model: Model
     true_model: Model | None = None
     source: Source

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.backend.kernel import Kernel
-from symfwi.backend.program import OUTPUT
+from symfwi.backend.run import Worker
 from symfwi.data.model import Model
 from symfwi.data.records import Gather
 from symfwi.discrete.leapfrog import inlet
 from symfwi.discrete.tangent import CHANGE
 from symfwi.modeling.acquisition import power_of_two
 from symfwi.modeling.course import Course
-from symfwi.modeling.shot import ShotRun, Worker
+from symfwi.modeling.shot import ShotRun
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,10 @@ class Change:
             for name, change in self.parameters.items()
         ]
         return power_of_two(max(shares, default=0.0))
+
+
+def change_only(traces: Gather, change: Gather) -> Gather:
+    return change
 
 
 def scatter(
@@ -55,7 +59,7 @@ def scatter(
 
     run = shot.forward(kernel, changes=changes)
     run.advance(shot.steps)
-    traces, output, scale = shot.traces(run), run.arrays[OUTPUT], shot.scale * size
+    traces, output, scale = shot.traces(run), run.output, shot.scale * size
     scattered = acquisition.traces(output[:, outputs:], scale)
     at_receivers = acquisition.traces(output, scale, gains=medium.change)
     return traces, {name: scattered[name] + at_receivers[name] for name in traces}

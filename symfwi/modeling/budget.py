@@ -12,7 +12,7 @@ import psutil
 from symfwi.data.arrays import is_positive
 from symfwi.errors import OptionError
 
-_SAFE_SHARE = 0.7
+SAFE_SHARE = 0.7
 _CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
@@ -34,7 +34,7 @@ def readable(size: float) -> str:
 
 def default_budget(held: int) -> float:
     """A safe share of the memory that is free, counting what we hold for reuse as free."""
-    return _SAFE_SHARE * (min([psutil.virtual_memory().available, *_container_room()]) + held)
+    return SAFE_SHARE * (min([psutil.virtual_memory().available, *_container_room()]) + held)
 
 
 def _container_room() -> Iterator[int]:

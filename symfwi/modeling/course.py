@@ -60,6 +60,7 @@ class Course:
     def cells(self) -> NDArray:
         """The number of cells in each step's window, with rows of whole vectors."""
         counts = np.maximum(np.diff(self.windows)[..., 0] + 1, 0)
+        counts[:, 0] = np.minimum(counts[:, 0], self.medium.layout.widest)
         counts[:, -1] += -counts[:, -1] % VECTOR
         return counts.prod(axis=1)
 

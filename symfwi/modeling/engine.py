@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ import sympy as sp
 
 from symfwi.backend.kernel import Kernel
 from symfwi.backend.program import Program, schedule
+from symfwi.backend.targets import Target
 from symfwi.discrete.coefficients import Coefficients
 from symfwi.discrete.leapfrog import Scheme
 from symfwi.discrete.linearise import linearise
@@ -34,11 +36,13 @@ class Linearisation:
 class Engine:
     """Builds each program and each kernel of a scheme once, when it is first needed."""
 
-    def __init__(self, scheme: Scheme, dtype: np.dtype) -> None:
-        self.scheme, self.dtype = scheme, dtype
+    def __init__(self, scheme: Scheme, dtype: np.dtype, target: Target) -> None:
+        self.scheme, self.dtype, self.target = scheme, dtype, target
         self._linearisations: dict[tuple, Linearisation] = {}
         self._tangents: dict[tuple[str, ...], Program] = {}
         self._kernels: dict[int, Kernel] = {}
+        # Held while a model is set up, which adds to the scheme's graph and to these tables.
+        self.lock = threading.RLock()
 
     @cached_property
     def plain(self) -> Program:
@@ -115,14 +119,19 @@ class Engine:
             self._tangents[names] = schedule(tangent(self.scheme.step, names))
         return self._tangents[names]
 
+    def kernel(self, name: str, program: Program) -> Kernel:
+        """The kernel of one of this engine's programs, which need not be compiled yet."""
+        if id(program) not in self._kernels:
+            self._kernels[id(program)] = Kernel(program, self.dtype, name, self.target)
+        return self._kernels[id(program)]
+
     def kernels(self, **programs: Program) -> list[Kernel]:
-        """The kernels of some of this engine's programs. Their compilations overlap."""
-        missing = {name: p for name, p in programs.items() if id(p) not in self._kernels}
-        if missing:
-            with ThreadPoolExecutor(len(missing)) as pool:
-                built = pool.map(lambda name: Kernel(missing[name], self.dtype, name), missing)
-                self._kernels.update(zip(map(id, missing.values()), built))
-        return [self._kernels[id(program)] for program in programs.values()]
+        """Some kernels, ready to run. Their compilations overlap."""
+        with self.lock:
+            found = [self.kernel(name, program) for name, program in programs.items()]
+            with ThreadPoolExecutor(len(found)) as pool:
+                list(pool.map(Kernel.compile, found))
+        return found
 
     def _depending_on(self, parameters: Collection[str]) -> tuple[str, ...]:
         graph, wanted = self.scheme.coefficients, set(map(parameter_symbol, parameters))

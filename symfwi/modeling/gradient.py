@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
 from symfwi.backend.kernel import Kernel
-from symfwi.backend.program import OUTPUT
 from symfwi.data.arrays import finite_array
 from symfwi.data.records import Gather
 from symfwi.errors import SurveyError
+from symfwi.modeling import ranks
 from symfwi.modeling.acquisition import Sensitivity
 from symfwi.modeling.medium import Medium
 from symfwi.modeling.misfit import Misfit
@@ -30,6 +31,14 @@ class Gradient(dict[str, NDArray]):
     wavelets: list[list[NDArray]] | None = None
 
 
+class Score(NamedTuple):
+    """One shot's misfit, its derivative by the traces, and anything else to pass back."""
+
+    value: float
+    residuals: Mapping[str, NDArray]
+    note: Any = None
+
+
 @dataclass
 class Contribution:
     """One shot's misfit, and its gradients for coefficient arrays, which are to be scaled."""
@@ -39,6 +48,7 @@ class Contribution:
     scale: float
     local: list[Sensitivity]
     wavelets: list[NDArray]
+    note: Any
 
 
 def differentiate(
@@ -46,24 +56,30 @@ def differentiate(
     kernels: Sequence[Kernel],
     coefficients: Collection[str],
     tape: Tape,
-    compare: Callable[[Gather], tuple[float, Gather]],
+    compare: Callable[[Gather], Score],
     *,
     wavelets: bool,
 ) -> Contribution:
     """Run one shot forwards and backwards."""
     forward = shot.forward(kernels[0])
     tape.record(forward)
-    value, residuals = compare(shot.traces(forward))
-    local = shot.acquisition.receiver_sensitivities(forward.arrays[OUTPUT], shot.scale, residuals)
+    value, residuals, note = compare(shot.traces(forward))
+    ranks.check_alike("the misfit", [value])
+    local = shot.acquisition.receiver_sensitivities(forward.output, shot.scale, residuals)
 
     adjoint = shot.adjoint(kernels[1], residuals)
     tape.play(forward, adjoint)
     shot.check(adjoint)
-    local += shot.acquisition.source_sensitivities(adjoint.arrays[OUTPUT], shot.adjoint_scale)
+    local += shot.acquisition.source_sensitivities(adjoint.output, shot.adjoint_scale)
     sums = {name: adjoint.value(name).copy() for name in coefficients}
     scale = shot.scale * shot.adjoint_scale * shot.sampling.interval
     by_wavelet = shot.wavelet_gradients(kernels[1], residuals, adjoint) if wavelets else []
-    return Contribution(value, sums, scale, local, by_wavelet)
+    return Contribution(value, sums, scale, local, by_wavelet, note)
+
+
+def given(residuals: Mapping[str, NDArray], traces: Gather) -> Score:
+    """The score of a misfit whose derivative is known beforehand."""
+    return Score(0.0, residuals)
 
 
 def score(misfit: Misfit, simulated: Gather, observed: Gather, dt: float) -> tuple[float, Gather]:
@@ -91,10 +107,12 @@ class Total:
         self.value, self._medium = 0.0, medium
         self._sums: dict[sp.Symbol, NDArray] = {}
         self._wavelets: list[list[NDArray]] = []
+        self.notes: list[Any] = []
 
     def add(self, part: Contribution) -> None:
         self.value += part.value
         self._wavelets.append(part.wavelets)
+        self.notes.append(part.note)
         for name, array in part.sums.items():
             total = self._sum(self._medium.scheme.coefficients.symbol(name))
             total += np.multiply(array, part.scale, dtype=float)

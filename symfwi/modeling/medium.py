@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
@@ -13,8 +12,10 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symfwi.backend import tables
-from symfwi.backend.layout import Buffers, Layout
+from symfwi.backend.buffers import Buffers
+from symfwi.backend.layout import Layout
 from symfwi.backend.program import Program
+from symfwi.backend.slabs import Slabs
 from symfwi.data.survey import Receivers
 from symfwi.discrete import stencils
 from symfwi.discrete.absorbing import profiles
@@ -22,9 +23,10 @@ from symfwi.discrete.coefficients import LENGTH, STEP
 from symfwi.discrete.matrices import Entries, multiply_out
 from symfwi.discrete.points import Sampler
 from symfwi.discrete.stability import step_limits
-from symfwi.discrete.step import Kind, Scale, Term
+from symfwi.discrete.step import Factor, Kind, Scale, Sparse, Stencil, Term
 from symfwi.discrete.tangent import CHANGE
-from symfwi.errors import ModelError
+from symfwi.errors import ModelError, OptionError
+from symfwi.modeling import ranks
 from symfwi.modeling.channels import Channel, channels
 from symfwi.modeling.engine import Engine, Linearisation
 from symfwi.modeling.material import Material
@@ -59,14 +61,15 @@ class Medium:
     ) -> None:
         self.engine, self.scheme, self.material = engine, engine.scheme, material
         self.grid = grid = material.grid
-        self.layout, self.weights = Layout(grid), stencils.weights(grid.radius, grid.spacing)
+        self.weights = stencils.weights(grid.radius, grid.spacing)
         check_speed(material, max_speed)
         fastest = max(material.speeds.fastest, least_speed)
         # In coarse steps, so that a small change of the model leaves the layers alone.
         self.speed = max_speed or 2 ** (math.ceil(8 * math.log2(fastest)) / 8)
 
-        self._lock = threading.RLock()
+        self._lock = engine.lock
         self._cache: dict[object, Any] = {}
+        self.layout = Layout(grid, self._slabs())
         self._inputs: dict[sp.Symbol, Any] = {
             symbol: grid.extend(value) for symbol, value in material.values.items()
         }
@@ -77,6 +80,7 @@ class Medium:
         self.dt = self._inputs[STEP] = self._stable_step(max_speed or fastest, interval)
         self._values: dict[sp.Symbol, Any] = dict(self._inputs)
         self._changes: dict[sp.Symbol, NDArray] = {}
+        self._perturbation: object = None
         self._channels: dict[Receivers, list[Channel]] = {}
         motion = material.system.conditions.get("rigid", frozenset())
         self.sampler = Sampler(self.scheme.dynamics, grid, material.waves, motion)
@@ -94,7 +98,7 @@ class Medium:
         lines = Buffers().take("", (len(names), 16 * math.ceil(max(layout.shape) / 16)), dtype)
         for line, name in zip(lines, names):
             axis, values = self._profiles(frequency)[name]
-            line[layout.interior[axis]] = values
+            line[layout.interior[axis]] = values if axis else values[layout.held]
         planes = self._planes(program.scales[Kind.MEDIUM])
         return {tables.MEDIUM: planes, tables.CONSTANTS: constants, tables.PROFILES: lines}
 
@@ -139,10 +143,13 @@ class Medium:
         }
         return evaluate(expr, local) * np.ones(len(cells))
 
-    def perturb(self, changes: Mapping[str, NDArray]) -> None:
-        """Set the change of some parameters, which `change` and a Born kernel then see."""
+    def perturb(self, changes: Mapping[str, NDArray], size: float) -> None:
+        """Let `change` and a Born kernel see `1 / size` of a change of some parameters."""
+        if changes is self._perturbation:
+            return
+        self._perturbation = changes
         self._changes = {
-            parameter_symbol(name): self.grid.extend(self.grid.fill_air(array))
+            parameter_symbol(name): self.grid.extend(self.grid.fill_air(array / size))
             for name, array in changes.items()
         }
         self._values = {s: v for s, v in self._values.items() if not s.name.startswith(CHANGE)}
@@ -202,6 +209,24 @@ class Medium:
             )
         return result
 
+    def _slabs(self) -> Slabs | None:
+        grid, comm = self.grid, ranks.communicator()
+        if comm is None:
+            return None
+        if grid.ndim == 1 or 0 in grid.faces.periodic or grid.shape[0] < comm.size:
+            raise OptionError(
+                "MPI splits a 2D or 3D grid along x, which needs a cell for each rank and must not "
+                "be periodic. Unset SYMFWI_MPI and DEVITO_MPI, and share out the shots with Dask."
+            )
+
+        def spread(factor: Factor) -> int:
+            if isinstance(factor, Sparse) and factor.name in self.scheme.recipes:
+                rows, columns, _ = self.recipe(self.scheme.recipes[factor.name])
+                return int(np.abs(grid.index(rows, 0) - grid.index(columns, 0)).max(initial=0))
+            return factor.radius if isinstance(factor, Stencil) and factor.axis == 0 else 0
+
+        return Slabs(comm, grid.shape[0], max(self.scheme.step.reach(spread), 1))
+
     def _stable_step(self, speed: float, interval: float) -> float:
         gain = math.hypot(
             *(sum(map(abs, self.weights[f"difference {a}"])) for a in range(self.grid.ndim))
@@ -240,8 +265,9 @@ class Medium:
             if names not in self._cache:
                 planes = Buffers().take("", (len(names), *self.layout.shape), self.engine.dtype)
                 for plane, symbol in zip(planes, map(self.scheme.coefficients.symbol, names)):
-                    plane[self.layout.interior] = self._node_values(symbol)
-                    self._values[symbol] = plane[self.layout.interior]
+                    plane[self.layout.interior] = self.layout.cut(self._node_values(symbol))
+                    if self.layout.slabs is None:
+                        self._values[symbol] = plane[self.layout.interior]
                 self._cache[names] = planes
             return self._cache[names]
 

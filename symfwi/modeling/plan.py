@@ -23,6 +23,7 @@ from symfwi.modeling.engine import Linearisation
 from symfwi.modeling.medium import Medium
 from symfwi.modeling.resolution import points_per_wavelength
 from symfwi.modeling.timeline import Timeline
+from symfwi.modeling.workers import Workers
 from symfwi.symbolic.system import System
 
 # Seconds on one core of the benchmark machine: per byte that a kernel reads, per byte of history
@@ -94,10 +95,14 @@ class Planner:
     """Fits the work on a survey into a budget of bytes and some cores."""
 
     def __init__(
-        self, medium: Medium, timeline: Timeline, survey: Survey, budget: float, cores: int
+        self, medium: Medium, timeline: Timeline, survey: Survey, budget: float, workers: Workers
     ) -> None:
         self._medium, self._timeline, self._survey = medium, timeline, survey
-        self._budget, self._cores, self._most = budget, cores, min(cores, len(survey))
+        self._budget, self._cores, self._most = (
+            budget,
+            workers.cores,
+            min(workers.most, len(survey)),
+        )
         self._cells, self._itemsize = math.prod(medium.grid.shape), medium.engine.dtype.itemsize
         self._traces = [sum(map(len, shot.positions.values())) for shot in survey]
 

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.backend.kernel import Kernel
-from symfwi.backend.layout import Buffers
-from symfwi.backend.program import INPUT, OUTPUT, STATE
-from symfwi.backend.run import Run
+from symfwi.backend.program import INPUT
+from symfwi.backend.run import Run, Worker
 from symfwi.data.records import Gather
 from symfwi.errors import InstabilityError
 from symfwi.modeling.acquisition import Acquisition, power_of_two
@@ -20,15 +17,6 @@ from symfwi.modeling.course import Course
 
 # How far a field may exceed the sum of its sources before the run counts as unstable.
 _GROWTH = 1e3
-
-
-@dataclass
-class Worker:
-    """What one shot at a time may use: memory, threads, and the signal to give up."""
-
-    buffers: Buffers = field(default_factory=Buffers)
-    threads: int = 1
-    stop: threading.Event = field(default_factory=threading.Event)
 
 
 class ShotRun:
@@ -53,8 +41,9 @@ class ShotRun:
         if changes is not None:
             series, rows = np.hstack([series, changes]), 2 * rows
         self.scale = power_of_two(np.abs(series).max(initial=0.0))
-        run = self._run(kernel, "forward", series.shape[1], rows)
-        run.arrays[INPUT][: len(series), : series.shape[1]] = series / self.scale
+        inputs = self._series("forward", series.shape[1])
+        inputs[: len(series), : series.shape[1]] = series / self.scale
+        run = self._run(kernel, "forward", inputs, rows)
         self._forward, self._bounds = run, self.acquisition.bounds(series / self.scale)
         return run
 
@@ -67,17 +56,17 @@ class ShotRun:
     def traces(self, run: Run) -> Gather:
         """The traces of a finished forward run, in float64."""
         self.check(run)
-        return self.acquisition.traces(run.arrays[OUTPUT], self.scale)
+        return self.acquisition.traces(run.output, self.scale)
 
     def adjoint(
         self, kernel: Kernel, residuals: Mapping[str, NDArray], *, limited: bool = True
     ) -> Run:
         """The adjoint run for the derivative of a misfit by the traces, before its first step."""
-        run = self._run(kernel, "adjoint", self.acquisition.outputs, self.acquisition.inputs)
-        self.adjoint_scale = self.acquisition.adjoint_series(residuals, run.arrays[INPUT])
+        inputs = self._series("adjoint", self.acquisition.outputs)
+        self.adjoint_scale = self.acquisition.adjoint_series(residuals, inputs)
         if limited:
-            self.sampling.limit(run.arrays[INPUT])
-        return run
+            self.sampling.limit(inputs)
+        return self._run(kernel, "adjoint", inputs, self.acquisition.inputs)
 
     def wavelet_gradients(
         self, kernel: Kernel, residuals: Mapping[str, NDArray], run: Run | None = None
@@ -87,17 +76,15 @@ class ShotRun:
             run = self.adjoint(kernel, residuals, limited=False)
             run.advance(self.steps[::-1])
             self.check(run)
-        return [
-            self.adjoint_scale * g for g in self.acquisition.wavelet_gradients(run.arrays[OUTPUT])
-        ]
+        return [self.adjoint_scale * g for g in self.acquisition.wavelet_gradients(run.output)]
 
     def check(self, run: Run) -> None:
         """Refuse a run that overflowed, or whose fields outgrew all that their sources put in."""
-        state = run.arenas[STATE]
-        finite = np.isfinite([state.max(), state.min(), *run.arrays[OUTPUT][[0, -1]].max(axis=1)])
+        largest = run.largest()
+        finite = np.isfinite([*largest.values(), *run.output[[0, -1]].max(axis=1)])
         # One field can drive another to any size, but the one that gets the most energy is bounded.
         bounds = self._bounds if run is self._forward else {}
-        sizes = [np.abs(run.value(name)).max() / bound for name, bound in bounds.items() if bound]
+        sizes = [largest[name] / bound for name, bound in bounds.items() if bound]
         if not finite.all() or min(sizes, default=0.0) > _GROWTH:
             raise InstabilityError(
                 "The simulation grew without bound. Check the signs of the damping terms and that "
@@ -105,21 +92,20 @@ class ShotRun:
                 "damping along the layer, as in CPML(multiaxial=0.5)."
             )
 
-    def _run(self, kernel: Kernel, label: str, inputs: int, outputs: int) -> Run:
-        medium, acquisition, buffers = self.medium, self.acquisition, self.worker.buffers
-        arrays = medium.arrays(kernel.program, self.course.frequency)
-        for name, rows in ((INPUT, inputs), (OUTPUT, outputs)):
-            arrays[name] = buffers.take(
-                f"{label} {name}", (len(self.steps), max(rows, 1)), kernel.dtype
-            )
-        run = Run(
+    def _series(self, label: str, rows: int) -> NDArray:
+        shape = len(self.steps), max(rows, 1)
+        return self.worker.buffers.take(f"{label} {INPUT}", shape, self.medium.engine.dtype)
+
+    def _run(self, kernel: Kernel, label: str, inputs: NDArray, outputs: int) -> Run:
+        medium, course = self.medium, self.course
+        return Run(
             kernel,
             medium.layout,
-            arrays,
-            lambda term: medium.matrix(term, acquisition.ends, self.course.frequency),
-            buffers,
+            medium.arrays(kernel.program, course.frequency),
+            lambda term: medium.matrix(term, self.acquisition.ends, course.frequency),
+            self.worker,
             label,
-            self.course.windows,
+            course.windows,
+            inputs,
+            outputs,
         )
-        run.threads, run.stop = self.worker.threads, self.worker.stop
-        return run

@@ -2,28 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from symfwi.backend.kernel import Kernel
+from symfwi.backend.targets import Target, current_target
 from symfwi.data.arrays import finite_array, is_count, is_positive
 from symfwi.data.model import Model
-from symfwi.data.records import Gather, Observed, check_records, read_gather
+from symfwi.data.records import (
+    Gather,
+    Observed,
+    Record,
+    check_records,
+    gathers,
+    on_demand,
+    read_gather,
+)
 from symfwi.data.survey import Survey
 from symfwi.discrete.boundaries import Boundaries, Faces, resolve_faces
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.leapfrog import leapfrog
 from symfwi.discrete.stencils import Staggered
 from symfwi.errors import ModelError, OptionError, SurveyError, choices
+from symfwi.modeling import ranks
 from symfwi.modeling.born import Change
 from symfwi.modeling.budget import as_bytes, default_budget
+from symfwi.modeling.cluster import ClusterRun, check_executor
 from symfwi.modeling.energy import energy_history
 from symfwi.modeling.engine import Engine
 from symfwi.modeling.geometry import check_survey
-from symfwi.modeling.gradient import Gradient, score
+from symfwi.modeling.gradient import Gradient, Score, score
 from symfwi.modeling.material import Material, check_fit
 from symfwi.modeling.medium import Medium
 from symfwi.modeling.misfit import Misfit, least_squares
@@ -33,7 +47,7 @@ from symfwi.modeling.shot import ShotRun
 from symfwi.modeling.snapshots import adjoint_snapshots, forward_snapshots
 from symfwi.modeling.storage import STORAGES
 from symfwi.modeling.survey_run import SurveyRun
-from symfwi.modeling.workers import Workers, available_cores
+from symfwi.modeling.workers import Workers
 from symfwi.symbolic.system import System
 
 
@@ -57,7 +71,9 @@ class Solver:
             layers, which otherwise follow each model in small jumps.
         memory: The most memory that a call may take, in bytes or like "8 GB". The default is most
             of what is free.
-        workers: The number of cores to use. The default is all that the process may.
+        workers: The number of cores to use. The default is all that the process may, or
+            on a cluster one for each shot.
+        executor: A `distributed.Client`, whose workers then run the shots.
     """
 
     def __init__(
@@ -72,6 +88,7 @@ class Solver:
         max_speed: float | None = None,
         memory: float | str | None = None,
         workers: int | None = None,
+        executor: Any = None,
     ) -> None:
         if not isinstance(system, System):
             raise OptionError(f"Expected a System, such as equations.acoustic(), not {system!r}.")
@@ -90,35 +107,30 @@ class Solver:
         if workers is not None and not is_count(workers):
             raise OptionError(f"workers={workers!r} must be a whole number of cores, 1 or more.")
         resolve_faces(system, boundaries)
+        check_executor(executor)
 
         self.system, self.space, self.time = system, space or Staggered(), time
         self.boundaries, self.dtype, self.storage = boundaries, np.dtype(precision), storage
         self.max_speed = None if max_speed is None else float(max_speed)
         self.memory, self.workers = None if memory is None else as_bytes(memory), workers
-        self._workers = Workers(workers or available_cores())
+        self.executor = executor
+        self._pools: dict[Target, Workers] = {}
+        # What is compiled, and the name under which workers keep theirs.
         self._engines: dict[tuple, Engine] = {}
+        self._lineage = uuid.uuid4().hex
         self._least_speed = 0.0
 
     def replace(self, **options: Any) -> Solver:
         """A solver with some options changed. It shares what is already compiled."""
-        names = (
-            "space",
-            "time",
-            "boundaries",
-            "dtype",
-            "storage",
-            "max_speed",
-            "memory",
-            "workers",
-        )
+        names = Solver.__init__.__kwdefaults__ or ()
         solver = Solver(self.system, **{name: getattr(self, name) for name in names} | options)
-        solver._engines = self._engines
+        solver._engines, solver._lineage = self._engines, self._lineage
         return solver
 
     def simulate(self, model: Model, survey: Survey) -> list[Gather]:
         """The traces of every shot: `result[shot][component]` is indexed (receiver, time)."""
         run = self._prepare(model, survey)
-        return list(run.forward(lambda _, traces: _narrowed(traces, self.dtype), keep=True))
+        return list(run.forward(lambda _: partial(_narrowed, self.dtype), keep=True))
 
     def born(self, model: Model, survey: Survey, change: Mapping[str, ArrayLike]) -> list[Gather]:
         """The first-order change of `simulate` when `change` is added to some parameters.
@@ -136,15 +148,16 @@ class Solver:
                     f"The change of {name!r} has shape {arrays[name].shape}, but the model has "
                     f"{model.shape}."
                 )
-        changes = run.born(Change(arrays), lambda *shot: _narrowed(shot[2], self.dtype), keep=True)
-        return list(changes)
+        return list(run.born(Change(arrays), lambda _: partial(_narrowed, self.dtype), keep=True))
 
     def misfit(
         self, model: Model, survey: Survey, observed: Observed, *, misfit: Misfit = least_squares
     ) -> float:
         """The misfit alone, at the cost of a simulation. The arguments are those of `gradient`."""
-        run, compare = self._prepare(model, survey, observed), _scorer(misfit, observed, survey)
-        return sum(run.forward(lambda index, traces: compare(index, traces)[0]))
+        run = self._prepare(model, survey, self._checked(observed, survey))
+        return sum(
+            run.forward(lambda k: _Scorer(misfit, Record(observed, survey, k), survey.dt).value)
+        )
 
     def gradient(
         self,
@@ -168,13 +181,17 @@ class Solver:
             wavelets: Whether to fill `gradient.wavelets` too.
         """
         names = self._parameters(parameters)
-        run, compare = self._prepare(model, survey, observed), _scorer(misfit, observed, survey)
-        return run.gradient(compare, names, self.storage, wavelets=wavelets)
+        run = self._prepare(model, survey, self._checked(observed, survey))
+
+        def compare(index: int) -> _Scorer:
+            return _Scorer(misfit, Record(observed, survey, index), survey.dt)
+
+        return run.gradient(compare, names, self.storage, wavelets=wavelets)[:2]
 
     def backpropagate(self, model: Model, survey: Survey, traces: Observed) -> list[list[NDArray]]:
         """The transpose of `simulate` as a map from wavelets to traces: `result[shot][source]`."""
-        run = self._prepare(model, survey, traces)
-        return run.backpropagate(lambda index: read_gather(traces, survey, index))
+        run = self._prepare(model, survey, self._checked(traces, survey))
+        return run.backpropagate(partial(Record, traces, survey))
 
     def snapshots(
         self, model: Model, survey: Survey, times: ArrayLike, *, shot: int = 0
@@ -194,7 +211,8 @@ class Solver:
         misfit: Misfit = least_squares,
     ) -> dict[str, NDArray]:
         """Like `snapshots`, for the fields of `system.adjoint()` that a misfit drives."""
-        run = self._watched(model, survey, shot, observed)
+        run = self._watched(model, survey, shot)
+        check_records(observed, survey)
         instants = _checked_times(times, survey)
         engine = run.medium.engine
         traces = run.record(*engine.kernels(forward=engine.plain))
@@ -237,10 +255,8 @@ class Solver:
         """The C source of `operators`."""
         return {name: kernel.code for name, kernel in self._kernels(model).items()}
 
-    def _watched(
-        self, model: Model, survey: Survey, shot: int, observed: Observed | None = None
-    ) -> ShotRun:
-        run = self._prepare(model, survey, observed)
+    def _watched(self, model: Model, survey: Survey, shot: int) -> ShotRun:
+        run = self._prepare(model, survey)
         if not is_count(shot, -len(survey)) or shot >= len(survey):
             raise SurveyError(f"shot={shot!r} is not an index of the survey's {len(survey)} shots.")
         return run.watched(shot)
@@ -251,10 +267,11 @@ class Solver:
             programs = engine.linearisation(self.system.parameters)
         else:
             # Any sampling interval serves: the time step is an argument of the code.
-            medium = self._medium(self._material(model), 1.0)
+            medium = self._medium(self._material(model), None)
             engine, programs = medium.engine, medium.linearisation(self.system.parameters)
-        kernels = engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
-        return dict(zip(("forward", "adjoint"), kernels))
+        return {
+            name: engine.kernel(name, getattr(programs, name)) for name in ("forward", "adjoint")
+        }
 
     def _parameters(self, parameters: Iterable[str] | None) -> list[str]:
         known = self.system.parameters
@@ -272,43 +289,78 @@ class Solver:
         check_fit(self.system, model)
         faces = resolve_faces(self.system, self.boundaries, topography=model.elevation is not None)
         grid = Grid(model, faces, self.space.radius)
-        refuse_hopeless(self.system, grid, self.dtype, self._budget())
+        refuse_hopeless(
+            self.system, grid, self.dtype, self.memory or default_budget(self._workers.held)
+        )
         return Material(self.system, model, grid)
 
-    def _medium(self, material: Material, interval: float) -> Medium:
+    def _medium(self, material: Material, survey: Survey | None) -> Medium:
         engine = self._engine(material.grid.faces, any(material.shares.values()))
-        return Medium(engine, material, interval, self.max_speed, self._least_speed)
+        return Medium(
+            engine, material, survey.dt if survey else 1.0, self.max_speed, self._least_speed
+        )
 
-    def _budget(self) -> float:
-        return self.memory or default_budget(self._workers.held)
+    @property
+    def _workers(self) -> Workers:
+        target = current_target()
+        if target not in self._pools:
+            self._pools[target] = Workers(self.workers, target, alone=self.executor is not None)
+        return self._pools[target]
 
     def _engine(self, faces: Faces, sponge: bool) -> Engine:
-        key = (faces, sponge, self.space, self.dtype)
+        key = (faces, sponge, self.space, self.dtype, current_target())
         if key not in self._engines:
             scheme = leapfrog(self.system, faces, self.space.radius, sponge=sponge)
-            self._engines[key] = Engine(scheme, self.dtype)
+            self._engines[key] = Engine(scheme, self.dtype, current_target())
         return self._engines[key]
 
-    def _prepare(self, model: Model, survey: Survey, observed: Observed | None = None) -> SurveyRun:
+    def _prepare(
+        self,
+        model: Model,
+        survey: Survey,
+        records: Observed | None = None,
+        shots: Sequence[int] | None = None,
+    ) -> SurveyRun:
+        """Some shots, by default all, ready to run. `records` are those that they will read."""
         material = self._material(model)
         check_survey(self.system, model, survey)
-        if observed is not None:
-            check_records(observed, survey)
-        medium = self._medium(material, survey.dt)
+        points = (a for shot in survey for s in shot.sources for a in (s.position, s.wavelet))
+        ranks.check_alike("the model or the sources", [*model.values(), *points])
+        medium = self._medium(material, survey)
         warn_if_coarse(material, survey)
-        return SurveyRun(medium, survey, self._workers, self._budget())
+        shots = range(len(survey)) if shots is None else shots
+        if self.executor is None:
+            return SurveyRun(
+                medium, survey, shots, self._workers, self._workers.budget(self.memory)
+            )
+        if ranks.communicator():
+            raise OptionError("MPI and executor= cannot be combined. Use one of the two.")
+        local = SurveyRun(medium, survey, shots, self._workers, self.memory or default_budget(0))
+        return ClusterRun(local, self, records)
+
+    def _checked(self, observed: Observed, survey: Survey) -> Observed:
+        """Records that fit a survey. Those that workers read for themselves are only counted."""
+        if isinstance(survey, Survey):
+            (gathers if self.executor and on_demand(observed) else check_records)(observed, survey)
+        return observed
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_workers": Workers(self._workers.cores), "_engines": {}}
+        return {**vars(self), "_pools": {}, "_engines": {}, "executor": None}
 
 
-def _scorer(
-    misfit: Misfit, observed: Observed, survey: Survey
-) -> Callable[[int, Gather], tuple[float, Gather]]:
-    def compare(index: int, traces: Gather) -> tuple[float, Gather]:
-        return score(misfit, traces, read_gather(observed, survey, index), survey.dt)
+@dataclass(frozen=True)
+class _Scorer:
+    """One shot's misfit, as a function of its traces."""
 
-    return compare
+    misfit: Misfit
+    record: Record
+    dt: float
+
+    def __call__(self, traces: Gather) -> Score:
+        return Score(*score(self.misfit, traces, self.record(), self.dt))
+
+    def value(self, traces: Gather) -> float:
+        return self(traces).value
 
 
 def _checked_times(times: ArrayLike, survey: Survey) -> NDArray:
@@ -324,7 +376,9 @@ def _checked_times(times: ArrayLike, survey: Survey) -> NDArray:
     return instants
 
 
-def _narrowed(gather: Gather, dtype: np.dtype) -> Gather:
+def _narrowed(dtype: np.dtype, *gathers: Gather) -> Gather:
+    """The last of some gathers, in a solver's precision."""
+    gather = gathers[-1]
     largest = max(max(traces.max(), -traces.min()) for traces in gather.values())
     if largest > np.finfo(dtype).max:
         raise SurveyError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import tempfile
-from typing import Protocol
+from typing import Any, Protocol
 
 import checkpoint_schedules as revolve
 import numpy as np
@@ -33,7 +33,7 @@ class Tape:
         self._sizes = program.planes(HISTORY) * shot.course.saved_cells
         self._segments = split(self._sizes, limit / dtype.itemsize)
         largest = max(int(self._sizes[s.start : s.stop].sum()) for s in self._segments)
-        self._buffer = shot.worker.buffers.take(HISTORY, (largest,), dtype, clear=False)
+        self._buffer = shot.worker.buffers.resident(HISTORY, (largest,), dtype, clear=False)
 
     def record(self, forward: Run) -> None:
         """Take the forward run through all its steps."""
@@ -49,7 +49,7 @@ class Tape:
         slots = np.where(sizes > 0, np.cumsum(sizes) - sizes, -1)
         run.advance(steps[::direction], self._buffer, slots[::direction])
 
-    def _filled(self, index: int) -> NDArray:
+    def _filled(self, index: int) -> Any:
         steps = self._segments[index]
         return self._buffer[: self._sizes[steps.start : steps.stop].sum()]
 
@@ -71,16 +71,21 @@ class StackTape(Tape):
     def record(self, forward: Run) -> None:
         for index in range(self._last + 1):
             # Cells that round a row up to whole vectors are not written, but are compressed.
-            if forward.layout.grid.shape[-1] % VECTOR:
-                self._filled(index).fill(0)
+            if forward.layout.grid.shape[-1] % VECTOR or forward.layout.slabs:
+                self._filled(index)[...] = 0
             self._advance(forward, index)
             if index < self._last:
-                self._stack.push(self._filled(index))
+                self._stack.push(np.asarray(self._filled(index)))
 
     def play(self, forward: Run, adjoint: Run) -> None:
         for index in range(self._last, -1, -1):
             if index < self._last:
-                self._stack.pop(self._filled(index))
+                filled = self._filled(index)
+                if isinstance(filled, np.ndarray):
+                    self._stack.pop(filled)
+                else:
+                    self._stack.pop(staged := np.empty(filled.shape, filled.dtype))
+                    filled[...] = staged
             self._advance(adjoint, index, direction=-1)
 
 
@@ -121,7 +126,7 @@ class CheckpointTape(Tape):
         self._actions = iter(
             revolve.MultistageCheckpointSchedule(len(self._segments), states + 1, 0)
         )
-        self._stored: list[list[NDArray]] = []
+        self._stored: list[list[Any]] = []
 
     def record(self, forward: Run) -> None:
         self._follow(forward, forward, revolve.EndForward)
@@ -146,7 +151,7 @@ class CheckpointTape(Tape):
                 self._restore(forward, at_rest=action.n == 0, keep=isinstance(action, revolve.Copy))
 
     def _store(self, forward: Run) -> None:
-        take, depth = self._shot.worker.buffers.take, len(self._stored)
+        take, depth = self._shot.worker.buffers.resident, len(self._stored)
         copies = [
             take(f"checkpoint {depth} {n}", a.shape, a.dtype, clear=False)
             for n, a in forward.arenas.items()

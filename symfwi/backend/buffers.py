@@ -1,0 +1,44 @@
+"""Memory for runs on the processor's own cores."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Buffers:
+    """Aligned memory that is handed out again and again, because fresh pages are slow to touch."""
+
+    def __init__(self) -> None:
+        self._memory: dict[str, NDArray] = {}
+
+    def take(
+        self, name: str, shape: tuple[int, ...], dtype: np.dtype, *, clear: bool = True
+    ) -> NDArray:
+        """An array that stays valid until its name is taken again."""
+        size = math.prod(shape) * dtype.itemsize
+        if name not in self._memory or len(self._memory[name]) < size + 64:
+            self._memory.pop(name, None)
+            self._memory[name], clear = np.zeros(size + 64, np.uint8), False
+        memory = self._memory[name]
+        array = memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+        if clear:
+            array.fill(0)
+        return array
+
+    def resident(
+        self, name: str, shape: tuple[int, ...], dtype: np.dtype, *, clear: bool = True
+    ) -> Any:
+        """Like `take`, in the memory that kernels work on."""
+        return self.take(name, shape, dtype, clear=clear)
+
+    def send(self, name: str, array: NDArray, *, constant: bool = False) -> Any:
+        """An array in the memory that kernels work on. A `constant` one goes there only once."""
+        return array
+
+    @property
+    def nbytes(self) -> int:
+        return sum(len(memory) for memory in self._memory.values())

@@ -1,0 +1,96 @@
+"""The Dask cluster on which a job's shots run."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from symfwi.errors import ClusterError, OptionError, choices
+from symfwi.jobs import schema
+from symfwi.jobs.reading import section
+from symfwi.jobs.setup import Setup
+
+_QUEUES = {
+    "slurm": "SLURMCluster",
+    "pbs": "PBSCluster",
+    "sge": "SGECluster",
+    "lsf": "LSFCluster",
+    "oar": "OARCluster",
+    "moab": "MoabCluster",
+    "htcondor": "HTCondorCluster",
+}
+_LOOPBACK, _PATIENCE = "127.0.0.1", 15
+
+
+@contextmanager
+def connected(setup: Setup) -> Iterator[None]:
+    """Let a job's solver use its cluster, if it has one. A cluster that we start ends with this."""
+    table = setup.job.cluster
+    if table is None:
+        yield
+        return
+    # A mistake in the job should not wait in a queue.
+    solver, _ = setup.solver, setup.model
+    with ExitStack() as stack:
+        with section("cluster"):
+            start = starter(table)
+            try:
+                cluster = stack.enter_context(start()) if start else table.address
+                if table.kind in _QUEUES:
+                    cluster.scale(jobs=table.jobs or 1)  # type: ignore[union-attr]
+                client = _library("distributed").Client(
+                    cluster, scheduler_file=table.scheduler_file, timeout=_PATIENCE
+                )
+            except (OSError, TypeError, ValueError, RuntimeError) as problem:
+                deed, key = ("started", "options") if start else ("reached", "address")
+                raise ClusterError(
+                    f"The cluster could not be {deed}: {problem.__cause__ or problem}. Check its "
+                    f"{key}."
+                ) from None
+        solver.executor = stack.enter_context(client)
+        if not client.nthreads():
+            print(f"Waiting for workers to join {client.scheduler.address}", flush=True)
+            client.wait_for_workers(1)
+        yield
+
+
+def starter(table: schema.Cluster) -> Callable[[], Any] | None:
+    """What starts a checked table's cluster, or None if that runs already."""
+    ways = [key for key in ("address", "scheduler_file", "kind") if getattr(table, key)]
+    if len(ways) != 1:
+        raise OptionError("Give one of address, scheduler_file and kind.")
+    distributed = _library("distributed")
+    if table.kind is None:
+        if table.jobs or table.interface or table.options:
+            raise OptionError(f"jobs, interface and options go with kind, not with {ways[0]}.")
+        if table.scheduler_file and not Path(table.scheduler_file).is_file():
+            raise OptionError(f"{table.scheduler_file} does not exist. Start the scheduler first.")
+        return None
+    if table.kind not in (kinds := ["local", *_QUEUES]):
+        raise OptionError(f"kind {table.kind!r} is unknown. {choices(table.kind, kinds)}")
+
+    options = {"interface": table.interface, **table.options}
+    scheduler = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
+    if table.kind == "local":
+        own = {"n_workers": table.jobs, "dashboard_address": None, "scheduler_kwargs": scheduler}
+        return partial(distributed.LocalCluster, **own | options)
+    scheduler |= options.pop("scheduler_options", {})
+    if not (options["interface"] or scheduler.keys() & {"host", "interface"}):
+        scheduler["host"] = _LOOPBACK
+        print("Only workers on this machine can join. For others, set interface under [cluster].")
+    # A worker serves pages of its state even without a dashboard, by default to everyone.
+    arguments = ["--dashboard-address", f"{_LOOPBACK}:0", *options.get("worker_extra_args", ())]
+    options["worker_extra_args"] = arguments
+    build = getattr(_library("dask_jobqueue"), _QUEUES[table.kind])
+    return partial(build, **options, scheduler_options=scheduler)
+
+
+def _library(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise ClusterError(f"A cluster needs {name}. Add it with pip install '.[dask]'.") from None
