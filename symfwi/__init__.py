@@ -20,12 +20,16 @@ _MODULES = {
     "relations": "equations.relations",
 }
 _HOMES = {
+    "data.mesh": ["Mesh"],
+    "data.mesh_model": ["MeshModel"],
     "data.model": ["Model"],
     "data.noise": ["add_noise"],
     "data.survey": ["Receivers", "Shot", "Source", "Survey"],
     "data.wavelets": ["ricker"],
-    "discrete.absorbing": ["CPML"],
+    "discrete.absorbing": ["CPML", "Sponge"],
     "discrete.boundaries": ["Wall"],
+    "discrete.dg.options": ["DG"],
+    "discrete.sbp.options": ["SBP"],
     "discrete.stencils": ["Staggered"],
     "errors": ["SymfwiError"],
     "inversion.driver": ["invert"],

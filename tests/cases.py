@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pytest
 import sympy as sp
 import systems
 
@@ -78,7 +79,7 @@ CASES = {
 }
 
 
-def make_case(build, walls, order=4, kappa=1, hills=False, water=False):
+def make_case(build, walls, order=4, kappa=1, hills=False, water=False, layers=True, **options):
     """A rough model, with every field driven and recorded inside, on the top and in a corner."""
     system, random = build(), np.random.default_rng(1)
     shape = {1: (40,), 2: (22, 19), 3: (11, 10, 12)}[system.ndim]
@@ -103,8 +104,8 @@ def make_case(build, walls, order=4, kappa=1, hills=False, water=False):
     receivers = fw.Receivers(list(system.fields), np.vstack([inside, top, corner]))
     solver = fw.Solver(
         system,
-        space=fw.Staggered(order),
-        boundaries={"all": fw.CPML(width=5, kappa=kappa), **walls},
+        **{"space": fw.Staggered(order)} | options,
+        boundaries={"all": fw.CPML(width=5, kappa=kappa) if layers else "absorbing", **walls},
         dtype="float64",
         storage="full",
         max_speed=speed,
@@ -125,3 +126,39 @@ def worst(found, expected):
     """The largest relative difference between two dicts of arrays."""
     assert found.keys() == expected.keys()
     return max(np.linalg.norm(found[n] - a) / np.linalg.norm(a) for n, a in expected.items())
+
+
+def check_adjoint_and_gradient(solver, model, survey):
+    """The dot test, and finite differences for every parameter."""
+    random, probe = np.random.default_rng(2), {}
+
+    def choose_probe(simulated, _, dt):
+        for component, traces in simulated.items():
+            size = np.sqrt(np.mean(traces**2))
+            probe[component] = (traces / size + random.normal(size=traces.shape)) / size
+        return inner_product(simulated, probe, dt)
+
+    value, gradient = solver.gradient(
+        model, survey, silence(survey), misfit=choose_probe, wavelets=True
+    )
+    returned = sum(s.wavelet @ w for s, w in zip(survey[0].sources, gradient.wavelets[0]))
+    assert abs(returned / value - 1) < 1e-12
+
+    def slope(parameter, change):
+        def at(step):
+            changed = model.replace({parameter: model[parameter] + step * change})
+            return solver.gradient(changed, survey, [probe], misfit=inner_product)[0]
+
+        return (8 * (at(1e-4) - at(-1e-4)) - (at(2e-4) - at(-2e-4))) / 12e-4
+
+    # The cells of a source, of a receiver, the top and a corner, each with its own weight.
+    places = survey[0].receivers[0].positions
+    special = np.zeros(model.shape)
+    special[tuple(np.rint(places / model.spacing).astype(int).T)] = [1.0, 0.7, 0.5, 1.3, 1.9]
+    for parameter, found in gradient.items():
+        assert found.shape == model[parameter].shape
+        for weights in (random.uniform(0.5, 1.5, found.shape), special)[: 1 + bool(found.ndim)]:
+            # Along the gradient's own signs, so that no cancellation hides or inflates an error.
+            change = weights * np.abs(model[parameter]) * np.where(found < 0, -1, 1)
+            assert slope(parameter, change) == pytest.approx(np.sum(found * change), rel=1e-6)
+        assert not found.ndim or not found[model.air].any()

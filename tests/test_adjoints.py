@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import CASES, inner_product, make_case
+from cases import CASES, check_adjoint_and_gradient, inner_product, make_case
 
 import symfwi as fw
 from symfwi import equations as eq
@@ -16,38 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning
 )
 def test_adjoint_and_gradient(name):
     build, walls, options = CASES[name]
-    solver, model, survey = make_case(build, walls, **options)
-    random, probe = np.random.default_rng(2), {}
-
-    def choose_probe(simulated, _, dt):
-        for component, traces in simulated.items():
-            size = np.sqrt(np.mean(traces**2))
-            probe[component] = (traces / size + random.normal(size=traces.shape)) / size
-        return inner_product(simulated, probe, dt)
-
-    silence = [{field: np.zeros((5, survey.nt)) for field in solver.system.fields}]
-    value, gradient = solver.gradient(model, survey, silence, misfit=choose_probe, wavelets=True)
-    returned = sum(s.wavelet @ w for s, w in zip(survey[0].sources, gradient.wavelets[0]))
-    assert abs(returned / value - 1) < 1e-12
-
-    def slope(parameter, change):
-        def at(step):
-            changed = model.replace({parameter: model[parameter] + step * change})
-            return solver.gradient(changed, survey, [probe], misfit=inner_product)[0]
-
-        return (8 * (at(1e-4) - at(-1e-4)) - (at(2e-4) - at(-2e-4))) / 12e-4
-
-    # The cells of a source, of a receiver, the top and a corner, each with its own weight.
-    places = survey[0].receivers[0].positions
-    special = np.zeros(model.shape)
-    special[tuple(np.rint(places / model.spacing).astype(int).T)] = [1.0, 0.7, 0.5, 1.3, 1.9]
-    for parameter, found in gradient.items():
-        assert found.shape == model[parameter].shape
-        for weights in (random.uniform(0.5, 1.5, found.shape), special)[: 1 + bool(found.ndim)]:
-            # Along the gradient's own signs, so that no cancellation hides or inflates an error.
-            change = weights * np.abs(model[parameter]) * np.where(found < 0, -1, 1)
-            assert slope(parameter, change) == pytest.approx(np.sum(found * change), rel=1e-6)
-        assert not found.ndim or not found[model.air].any()
+    check_adjoint_and_gradient(*make_case(build, walls, **options))
 
 
 @pytest.fixture(scope="module")

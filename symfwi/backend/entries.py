@@ -12,7 +12,7 @@ from symfwi.backend import tables
 from symfwi.backend.layout import Layout
 from symfwi.backend.program import INPUT, OUTPUT, Program, Sweep
 from symfwi.discrete.matrices import Entries
-from symfwi.discrete.step import Term
+from symfwi.discrete.step import Cycle, Term
 
 # The entries of a term that has a sparse factor.
 Matrices = Callable[[Term], Entries]
@@ -36,25 +36,31 @@ def sparse_lists(
         lines = np.arange(outer[0])[:, None] * outer[1] + np.arange(outer[1] + 1)
         starts.append(total + np.searchsorted(rows[order], lines))
         cells.append(addresses[:, order])
-        values.append(weights[order])
+        values.append(weights[:, order])
         total += len(rows)
     return {
         tables.STARTS: np.array(starts, np.int32),
         tables.CELLS: np.ascontiguousarray(np.concatenate(cells, axis=1)),
-        tables.VALUES: np.concatenate(values).astype(dtype),
+        tables.VALUES: np.ascontiguousarray(np.concatenate(values, axis=1), dtype),
     }, reaches
 
 
 def _sweep_list(
     program: Program, layout: Layout, sweep: Sweep, matrix: Matrices, reach: NDArray
 ) -> tuple[NDArray, NDArray, NDArray]:
-    """One sweep's rows, addresses [phase, entry, end] and weights. This also raises `reach`."""
+    """One sweep's rows, addresses [phase, entry, end] and weights [phase, entry].
+
+    This also raises `reach`.
+    """
     phases = np.arange(program.period)[:, None]
-    rows, weights = [np.zeros(0, int)], [np.zeros(0)]
+    rows, weights = [np.zeros(0, int)], [np.zeros((len(phases), 0))]
     addresses = [np.zeros((len(phases), 0, 2), np.int64)]
     for statement in sweep.statements:
-        for source, lag in dict.fromkeys((term.source, term.lag) for term in statement.terms):
-            terms = [t for t in statement.terms if (t.source, t.lag) == (source, lag)]
+        alike: dict[tuple[str, int, tuple[Cycle, ...]], list[Term]] = {}
+        for term in statement.terms:
+            cycles = tuple(factor for factor in term.factors if isinstance(factor, Cycle))
+            alike.setdefault((term.source, term.lag, cycles), []).append(term)
+        for (source, lag, cycles), terms in alike.items():
             homes = program.homes[statement.target], program.homes[source]
             entries = Entries.join([matrix(term) for term in terms]).summed()
             for end, home in enumerate(homes):
@@ -79,5 +85,9 @@ def _sweep_list(
             row = np.ravel_multi_index(tuple(places[0]), layout.shape) // layout.shape[-1]
             rows.append(row[keep])
             addresses.append(np.stack(ends, axis=-1)[:, keep])
-            weights.append(entries.values[keep])
-    return np.concatenate(rows), np.concatenate(addresses, axis=1), np.concatenate(weights)
+            gains = math.prod(
+                (np.take(c.values, phases, mode="wrap") for c in cycles),
+                start=np.ones(phases.shape),
+            )
+            weights.append(gains * entries.values[keep])
+    return np.concatenate(rows), np.concatenate(addresses, axis=1), np.concatenate(weights, axis=1)

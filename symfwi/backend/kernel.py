@@ -116,6 +116,6 @@ def _address(array: Any) -> int:
 @cache
 def _generator() -> str:
     """What turns a Program into C: our own code and Devito."""
-    names = ("lowering.py", "nests.py", "tables.py")
+    names = ("body.py", "lowering.py", "nests.py", "tables.py")
     sources = (Path(__file__).with_name(name).read_bytes() for name in names)
     return version("devito") + hashlib.sha256(b"".join(sources)).hexdigest()

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.backend import tables
 from symfwi.backend.program import STATE, Program, memory_arena, strip_axis
 from symfwi.backend.slabs import Slabs, overlap
 from symfwi.discrete.absorbing import CPML
+from symfwi.discrete.dg.cells import Cells
 from symfwi.discrete.grid import VECTOR, Grid
 
 
@@ -59,6 +61,16 @@ class Layout:
         """The number of values in a program's state."""
         return sum(map(math.prod, self.arenas(program).values()))
 
+    def mesh_tables(self, program: Program) -> dict[str, NDArray]:
+        """A mesh's zones and neighbours. A face on the boundary reads the zeros of the halo."""
+        if not isinstance(grid := self.grid, Cells):
+            return {}
+        table = np.zeros((len(grid.neighbours), self.cells), np.int32)
+        place = grid.neighbours + VECTOR + grid.sides * program.face_stride * self.cells
+        table[:, self.interior[0]] = np.where(grid.sides < 0, 0, place)
+        zones = np.array([[zone.start, zone.stop - 1] for zone in grid.zones], np.int32)
+        return {tables.NEIGHBOURS: table, tables.ZONES: zones + np.int32(VECTOR)}
+
     def cut(self, array: NDArray) -> NDArray:
         """The held rows of an array that broadcasts to the grid."""
         whole = np.broadcast_to(array, self.grid.shape)
@@ -96,10 +108,12 @@ class Layout:
     def _strip_ranges(self, axis: int) -> list[tuple[int, int]]:
         grid, n = self.grid, self.grid.shape[axis]
         low, high = grid.faces.sides[axis]
-        stop = self._rounded(axis, low.width + grid.radius) if isinstance(low, CPML) else 0
+        stop = (
+            self._rounded(axis, low.width + grid.pad + grid.radius) if isinstance(low, CPML) else 0
+        )
         first = n
         if isinstance(high, CPML):
-            first = -self._rounded(axis, -(n - 1 - high.width - grid.radius))
+            first = -self._rounded(axis, -(n - 1 - high.width - grid.pad - grid.radius))
         return [(0, stop), (first, n)] if stop <= first else [(0, n), (n, n)]
 
     def _rounded(self, axis: int, count: int) -> int:

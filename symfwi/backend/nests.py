@@ -15,13 +15,14 @@ from typing import Any
 import devito
 import numpy as np
 import sympy as sp
-from devito.symbolics import CondNe
+from devito.symbolics import CondEq, CondNe, InlineIf
 from devito.types import CustomDimension, Symbol
 
 from symfwi.backend import tables
-from symfwi.backend.program import HISTORY, INPUT, OUTPUT, Program, Statement, Sweep, strip_axis
+from symfwi.backend.body import Body
+from symfwi.backend.program import HISTORY, INPUT, OUTPUT, Program, Sweep
 from symfwi.discrete.grid import VECTOR
-from symfwi.discrete.step import Factor, Kind, Scale, Stencil, Term
+from symfwi.discrete.step import Cycle
 
 _max, _min = partial(sp.Max, evaluate=False), partial(sp.Min, evaluate=False)
 _AXES = {1: "x", 2: "xz", 3: "xyz"}
@@ -72,7 +73,8 @@ class Writer:
             if shared is None or self.offload:
                 suffix = f"_{j}" * self.offload
                 shared = [self._loops(k, axis, p, suffix) for axis, p in enumerate(outer[:-1])]
-            axes = [*shared, self._loops(k, len(shared), loop.part, f"_{j}")]
+            zone = loop.statements[0].zone
+            axes = [*shared, self._loops(k, len(shared), loop.part, f"_{j}", zone)]
             sides, cells = [side for pair in axes for side in pair[:-1]], [p[-1] for p in axes]
             host, loops = None, [d for pair in axes for d in pair]
             if self.offload:
@@ -81,7 +83,7 @@ class Writer:
                 loops = [*sides, *cells]
                 nests.append(host)
             nest = Nest([self.task, *loops], self._guard(sweep), cells)
-            body = _Body(self, nest, cells, [pair[0] for pair in axes], host)
+            body = Body(self, nest, cells, [pair[0] for pair in axes], host, zone)
             for statement in loop.statements:
                 body.write(statement)
             nests.append(nest)
@@ -105,8 +107,9 @@ class Writer:
             self._flat(arena, cells[self.column(tables.PHASE), entry, end])
             for end, arena in enumerate(sweep.arenas)
         )
+        weight = self.array(tables.VALUES, 2)[self.column(tables.PHASE), entry]
         nest = Nest([self.task, *rows, entry], self._guard(sweep), [*rows, entry], scatters=True)
-        nest.assignments.append((target, target + self.array(tables.VALUES, 1)[entry] * source))
+        nest.assignments.append((target, target + weight * source))
         return [nest]
 
     def _on_host(self, loop: Any, host: Nest) -> Any:
@@ -163,12 +166,17 @@ class Writer:
             ),
         )
 
-    def _loops(self, k: int, axis: int, part: str, suffix: str = "") -> tuple[Any, ...]:
+    def _loops(
+        self, k: int, axis: int, part: str, suffix: str = "", zone: int | None = None
+    ) -> tuple[Any, ...]:
         """The loop along an axis, after one over the two sides if it covers the strips."""
         low, high = self._bounds(k, axis)
         name, sides = f"{self.letters[axis]}{k}{suffix}", []
         strips = self.array(tables.STRIPS, 3, np.int32)
-        if part == "between":
+        if zone is not None:
+            zones = self.array(tables.ZONES, 2, np.int32)
+            low, high = _max(low, zones[zone, 0]), _min(high, zones[zone, 1])
+        elif part == "between":
             low, high = _max(low, strips[axis, 0, 1] + 1), _min(high, strips[axis, 1, 0] - 1)
         elif part == "strips":
             sides = [CustomDimension(name=f"side_{name}", symbolic_min=0, symbolic_max=1)]
@@ -208,6 +216,19 @@ class Writer:
         value = self.array(tables.CONSTANTS, 1)[tables.constant_slots(self.program)[name] + k]
         return self.scalar(("constant", name, k), f"{name} {k}", value, self.before)
 
+    def number(self, value: float) -> Any:
+        """A variable for a number, which keeps all its digits."""
+        exact = sp.Float(repr(value), 17) if value != int(value) else sp.Integer(int(value))
+        return self.scalar(value, "weight", exact, self.before)
+
+    def cycle(self, cycle: Cycle) -> Any:
+        """A cycle's value in this task."""
+        *others, value = map(self.number, cycle.values)
+        turn = sp.Mod(self.column(tables.PHASE), len(cycle.values), evaluate=False)
+        for k, other in enumerate(others):
+            value = InlineIf(CondEq(turn, k), other, value)
+        return self.scalar(cycle, "stage weight", value, self.each_task)
+
     def scalar(
         self, key: object, label: str, value: Any, nest: Nest, dtype: type | None = None
     ) -> Any:
@@ -224,83 +245,3 @@ class Writer:
             self.symbols[key] = Symbol(name=name, dtype=dtype or self.dtype, is_const=True)
             nest.assignments.append((self.symbols[key], value))
         return self.symbols[key]
-
-
-class _Body:
-    """The assignments of one innermost loop, in which equal stencils are evaluated once."""
-
-    def __init__(
-        self, writer: Writer, nest: Nest, index: list[Any], sides: list[Any], host: Nest | None
-    ) -> None:
-        self.writer, self.nest, self.index, self.sides = writer, nest, tuple(index), sides
-        self.host = host
-
-    def write(self, statement: Statement) -> None:
-        target = self._read(statement.target, 0, self.index)
-        value = self._sum(statement.terms, self.index)
-        self.nest.assignments.append((target, value if statement.assigns else target + value))
-
-    def _sum(self, terms: Sequence[Term], index: tuple) -> Any:
-        """Terms added up, with their common outer factors applied once."""
-        groups: dict[Factor, list[Term]] = {}
-        parts = []
-        for term in terms:
-            if term.factors:
-                rest = Term(term.source, term.factors[1:], term.weight, term.lag)
-                groups.setdefault(term.factors[0], []).append(rest)
-            else:
-                parts.append(self._times(term.weight, self._read(term.source, term.lag, index)))
-        for factor, inner in groups.items():
-            weight = inner[0].weight
-            inner = [term.then(weight=1 / weight) for term in inner]
-            if isinstance(factor, Stencil):
-                parts.append(self._times(weight, self._stencil(factor, inner, index)))
-            else:
-                assert isinstance(factor, Scale)
-                parts.append(
-                    self._times(weight, self._scale(factor, index) * self._sum(inner, index))
-                )
-        return sp.Add(*parts)
-
-    def _stencil(self, stencil: Stencil, terms: list[Term], index: tuple) -> Any:
-        taps: dict[int, Any] = {}
-        for offset, sign, k in stencil.taps:
-            moved = tuple(i + offset * (a == stencil.axis) for a, i in enumerate(index))
-            taps[k] = taps.get(k, 0) + sign * self._sum(terms, moved)
-        value = sp.Add(*(self.writer.constant(stencil.name, k) * tap for k, tap in taps.items()))
-        label = f"d{self.writer.letters[stencil.axis]} {terms[0].source}"
-        return self.writer.scalar(
-            (id(self.nest), stencil, tuple(terms), index), label, value, self.nest
-        )
-
-    def _times(self, weight: float, value: Any) -> Any:
-        if weight in (1, -1):
-            return value if weight == 1 else sp.Mul(-1, value, evaluate=not value.is_Add)
-        number = sp.Float(repr(abs(weight)), 17) if weight != int(weight) else abs(int(weight))
-        name = self.writer.scalar(abs(weight), "weight", number, self.writer.before)
-        return name * value if weight > 0 else -name * value
-
-    def _scale(self, scale: Scale, index: tuple) -> Any:
-        writer = self.writer
-        if scale.kind is Kind.CONSTANT:
-            return writer.constant(scale.name)
-        if scale.kind is Kind.HISTORY:
-            return self._read(scale.name, 0, index)
-        position = sp.Integer(writer.program.scales[scale.kind].index(scale.name))
-        row = writer.scalar((scale.kind, scale.name), scale.name, position, writer.before, np.int32)
-        if scale.kind is Kind.PROFILE:
-            return writer.array(tables.PROFILES, 2)[row, index[scale.axis]]
-        return writer.array(tables.MEDIUM, 1 + len(index))[(row, *index)]
-
-    def _read(self, value: str, lag: int, index: tuple) -> Any:
-        arena, cell = self.writer.program.homes[value].arena, list(index)
-        if arena == HISTORY:
-            return self.writer.saved(value, index)
-        if (axis := strip_axis(arena)) is not None:
-            shift = self.writer.array(tables.STRIPS, 3, np.int32)[axis, self.sides[axis], 2]
-            if self.host is not None:
-                shift = self.writer.scalar(
-                    (id(self.host), axis), "shift", shift, self.host, np.int32
-                )
-            cell[axis] += shift
-        return self.writer.array(arena, 1 + len(index))[(self.writer.plane(value, lag), *cell)]

@@ -9,8 +9,10 @@ from symfwi.discrete.step import Kind
 MEDIUM, PROFILES, CONSTANTS = "medium", "profiles", "constants"
 # [sweep, axis]: how far a sweep trails the tile. [axis, side]: first cell, last cell, memory shift.
 SKEWS, STRIPS = "skews", "strips"
-# Sparse entries: [list, row, next row] -> first entry; [phase, entry] -> target, source; [entry].
+# Sparse entries: [list, row, next row] -> first entry; [phase, entry] -> target, source; weight.
 STARTS, CELLS, VALUES = "starts", "cells", "values"
+# On a mesh. [face, position]: the neighbour, from the first face's plane. [zone]: first, last.
+NEIGHBOURS, ZONES = "neighbours", "zones"
 
 # [task, column]: the row of the series, the step modulo the period, the vector of the history at
 # which the step's slot starts or -1, and per axis the first and last cell of tile and window.

@@ -2,7 +2,8 @@
 
 In a layer, each derivative across it is divided by `kappa + d / (alpha + iω)`. In time that is a
 recursive convolution: `memory = decay * memory + derivative`, and the derivative gains
-`gain * memory + stretch * derivative`.
+`gain * memory + stretch * derivative`. An integrator takes the memory as a state, which changes by
+`derivative - fade * memory` in a step, and of which the derivative gains `pull` times.
 """
 
 from __future__ import annotations
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 _POWER = 2.5
 # Multiaxial damping reflects, so it sets in late, where little is left to reflect.
 _SPONGE_POWER = 4
+_PROFILES = ("decay", "gain", "stretch", "sponge", "fade", "pull", "damping")
+_IDLE_FADE = 0.1
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,29 @@ class CPML:
                 raise OptionError(f"CPML {name}={getattr(self, name)!r} must be {wanted}.")
 
 
+@dataclass(frozen=True)
+class Sponge:
+    """An absorbing layer for `DG`, which damps all fields alike and ends in an absorbing face.
+
+    It lies outside a gridded model, and inside a mesh of your own.
+
+    Args:
+        width: The thickness, in metres. One or two of the longest wavelengths serve.
+        reflection: What the damping leaves of the fastest wave, straight there and back.
+    """
+
+    width: float
+    reflection: float = 0.02
+
+    def __post_init__(self) -> None:
+        if not is_positive(self.width):
+            raise OptionError(f"Sponge width={self.width!r} must be a thickness in metres.")
+        if not (is_positive(self.reflection) and self.reflection < 1):
+            raise OptionError(f"Sponge reflection={self.reflection!r} must be between 0 and 1.")
+
+
 def profile(name: str, axis: int, half: bool) -> Scale:
-    """One of the profiles "decay", "gain", "stretch" and "sponge", on the nodes or between them."""
+    """One of the `profiles`, on the nodes or between them."""
     return Scale(f"{name} {axis}{' half' * half}", Kind.PROFILE, axis)
 
 
@@ -76,12 +100,15 @@ def profiles(
     table = {}
     for axis, size in enumerate(grid.shape):
         for half in (False, True):
-            decay, gain, stretch, sponge = np.zeros((4, size)) + np.array([[0], [0], [0], [1]])
+            arrays = {name: np.zeros(size) for name in _PROFILES}
+            arrays["sponge"] += 1
+            # Outside the layers a memory counts for nothing, but must stay bounded.
+            arrays["fade"] += _IDLE_FADE
             for side, layer in enumerate(grid.faces.sides[axis]):
                 if not isinstance(layer, CPML):
                     continue
                 position = np.arange(size) + 0.5 * half
-                inner = size - 1 - layer.width if side else layer.width
+                inner = size - 1 - grid.pad - layer.width if side else grid.pad + layer.width
                 depth = (position - inner if side else inner - position) / layer.width
                 inside = depth > 0
                 depth = np.minimum(depth[inside], 1.0)
@@ -92,13 +119,31 @@ def profiles(
                 shift = np.pi * frequency if layer.alpha is None else layer.alpha
                 rate = d / kappa + shift * (1 - 0.9 * depth)
                 share = shares.get((axis, side), 0.0) * depth**_SPONGE_POWER
-                decay[inside] = np.exp(-rate * dt)
-                gain[inside] = (1 - share) * d / (kappa**2 * rate) * np.expm1(-rate * dt)
-                stretch[inside] = 1 / kappa - 1
-                sponge[inside] = np.exp(-share * d * dt)
-            arrays = {"decay": decay, "gain": gain, "stretch": stretch, "sponge": sponge}
+                values = {
+                    "decay": np.exp(-rate * dt),
+                    "gain": (1 - share) * d / (kappa**2 * rate) * np.expm1(-rate * dt),
+                    "stretch": 1 / kappa - 1,
+                    "sponge": np.exp(-share * d * dt),
+                    "fade": rate * dt,
+                    "pull": (share - 1) * d / kappa**2 * dt,
+                    "damping": share * d * dt,
+                }
+                for name, array in arrays.items():
+                    array[inside] = values[name]
             table.update({profile(name, axis, half).name: (axis, a) for name, a in arrays.items()})
     return table
+
+
+def strongest_damping(grid: Grid, speed: float, shares: dict[tuple[int, int], float]) -> float:
+    """The fastest that layers damp anything, in 1/s, but for the wavelet's small part in that."""
+    if not grid.faces.layers:
+        return 0.0
+    table = profiles(grid, 1.0, speed, 0.0, shares)
+    fade, damping = (
+        [table[profile(name, axis, False).name][1].max() for axis in range(grid.ndim)]
+        for name in ("fade", "damping")
+    )
+    return float(max(fade) + sum(damping))
 
 
 def _within(value: float | None, limit: float) -> bool:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from symfwi.discrete.absorbing import CPML
+from symfwi.discrete.absorbing import CPML, Sponge
 from symfwi.errors import OptionError, choices
 from symfwi.symbolic.system import System
 
@@ -25,11 +25,11 @@ class Wall:
         object.__setattr__(self, "zero", frozenset(names))
 
 
-PERIODIC = "periodic"
-Face = CPML | Wall | str
+PERIODIC, ABSORBING, OPEN = "periodic", "absorbing", "open"
+Face = CPML | Sponge | Wall | str
 Boundaries = Face | Mapping[str, Face] | None
 
-_FACES = {
+FACES = {
     1: {"left": (0, 0), "right": (0, 1), "top": (0, 0), "bottom": (0, 1)},
     2: {"left": (0, 0), "right": (0, 1), "top": (1, 0), "bottom": (1, 1)},
     3: {
@@ -45,10 +45,14 @@ _FACES = {
 
 @dataclass(frozen=True)
 class Faces:
-    """The low and the high face of each axis. With `ground`, topography replaces the top one."""
+    """The low and the high face of each axis. With `ground`, topography replaces the top one.
+
+    `named` has the conditions on a mesh's own groups of faces.
+    """
 
     sides: tuple[tuple[Face, Face], ...]
     ground: Wall | None = None
+    named: tuple[tuple[str, Face], ...] = ()
 
     def absorbs(self, axis: int) -> bool:
         return any(isinstance(face, CPML) for face in self.sides[axis])
@@ -56,6 +60,38 @@ class Faces:
     def reflects(self, axis: int) -> bool:
         """Whether the axis ends in a wall or wraps, either of which changes its stencils."""
         return any(isinstance(face, Wall) or face == PERIODIC for face in self.sides[axis])
+
+    def opened(self) -> Faces:
+        """The same ground, without any other boundary."""
+        return replace(self, sides=((OPEN, OPEN),) * len(self.sides))
+
+    def each(self, change: Callable[[Wall, Sequence[int]], Wall]) -> Faces:
+        """The faces, with each wall changed by a function of it and of the axes that it crosses."""
+
+        def new(face: Face, axes: Sequence[int]) -> Face:
+            return change(face, axes) if isinstance(face, Wall) else face
+
+        every = range(len(self.sides))
+        return Faces(
+            tuple((new(low, [a]), new(high, [a])) for a, (low, high) in enumerate(self.sides)),
+            self.ground and change(self.ground, every),
+            tuple((name, new(face, every)) for name, face in self.named),
+        )
+
+    @property
+    def all(self) -> list[Face]:
+        """Every condition that is in use."""
+        named = (face for _, face in self.named)
+        return [
+            *(face for pair in self.sides for face in pair),
+            *named,
+            *filter(None, [self.ground]),
+        ]
+
+    @property
+    def compact(self) -> bool:
+        """Whether second derivatives may take half the width of two first ones."""
+        return self.ground is None and all(layer.kappa == 1 for layer in self.layers)
 
     @property
     def periodic(self) -> tuple[int, ...]:
@@ -66,23 +102,43 @@ class Faces:
         return [face for pair in self.sides for face in pair if isinstance(face, CPML)]
 
 
-OPEN = "open"
+def target_share(face: Face, motion: str) -> float:
+    """How much of an outgoing wave a weak boundary's motion gets, against that in the open."""
+    return 2.0 * (motion not in face.zero) if isinstance(face, Wall) else 1.0
 
 
-def resolve_faces(system: System, boundaries: Boundaries, *, topography: bool = False) -> Faces:
-    """Check the user's `boundaries` option. Faces that it leaves out absorb."""
-    names = _FACES[system.ndim]
-    spec = dict(boundaries) if isinstance(boundaries, Mapping) else {"all": boundaries or CPML()}
-    default = spec.pop("all", CPML())
+def resolve_faces(
+    system: System,
+    boundaries: Boundaries,
+    *,
+    topography: bool = False,
+    absorbing: Face = CPML(),  # noqa: B008
+    groups: bool = False,
+) -> Faces:
+    """Check the user's `boundaries` option. Faces that it leaves out are `absorbing`.
+
+    With `groups`, other names are taken for those of a mesh's own.
+    """
+
+    def checked(value: object, axis: int) -> Face:
+        return absorbing if value == ABSORBING else _face(system, value, axis)
+
+    names = FACES[system.ndim]
+    spec = dict(boundaries) if isinstance(boundaries, Mapping) else {"all": boundaries or ABSORBING}
+    default = spec.pop("all", ABSORBING)
     stated: dict[tuple[int, int], Face] = {}
+    named = []
     for name, value in spec.items():
-        if name not in names:
+        if name in names:
+            stated[names[name]] = value
+        elif groups:
+            named.append((name, checked(value, system.ndim - 1)))
+        else:
             raise OptionError(f"{name!r} is not a face. {choices(name, [*names, 'all'])}")
-        stated[names[name]] = value
 
     top, ground = (system.ndim - 1, 0), None
     if topography:
-        face = _face(system, stated.get(top, "free"), top[0])
+        face = checked(stated.get(top, "free"), top[0])
         if not isinstance(face, Wall):
             raise OptionError(
                 "The model has an elevation, so its top is the ground and cannot be "
@@ -91,19 +147,17 @@ def resolve_faces(system: System, boundaries: Boundaries, *, topography: bool = 
         ground = face
     sides = []
     for axis in range(system.ndim):
-        low, high = (_face(system, stated.get((axis, k), default), axis) for k in (0, 1))
+        low, high = (checked(stated.get((axis, k), default), axis) for k in (0, 1))
         low = OPEN if ground and axis == top[0] else low
         if (low == PERIODIC) != (high == PERIODIC):
             pair = " and ".join([repr(n) for n, (a, _) in names.items() if a == axis][:2])
             raise OptionError(f"Periodic faces come in pairs: make both {pair} periodic.")
         sides.append((low, high))
-    return Faces(tuple(sides), ground)
+    return Faces(tuple(sides), ground, tuple(named))
 
 
 def _face(system: System, value: object, axis: int) -> Face:
-    if value == "absorbing":
-        return CPML()
-    if isinstance(value, CPML) or value == PERIODIC:
+    if isinstance(value, CPML | Sponge) or value == PERIODIC:
         return value
     if isinstance(value, Wall):
         for name in value.zero - system.fields.keys():
@@ -116,7 +170,7 @@ def _face(system: System, value: object, axis: int) -> Face:
         return _checked(system, value, axis)
     if isinstance(value, str) and value in system.conditions:
         return _checked(system, Wall(system.conditions[value]), axis)
-    known = ["absorbing", PERIODIC, *system.conditions]
+    known = [ABSORBING, PERIODIC, *system.conditions]
     raise OptionError(
         f"The boundary {value!r} is not defined for this system. {choices(value, known)} Or name "
         "the fields that vanish there, as in Wall(['p'])."

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import sympy as sp
@@ -21,6 +21,7 @@ from symfwi.symbolic.staggering import Place, half_axes
 
 STEP = sp.Symbol("constant:dt", positive=True)
 LENGTH = sp.Symbol("constant:h", positive=True)
+SPEED = sp.Symbol("constant:speed", positive=True)
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,30 @@ class _Mean:
     harmonic: bool
 
 
+@dataclass(frozen=True)
+class _Moved:
+    """In each cell, the value of the cell that a table names along the last axis."""
+
+    of: sp.Symbol
+    table: sp.Symbol
+
+
+_Node = _Formula | _Mean | _Moved
+
+
+class Given(Protocol):
+    """An array that depends on the grid alone, in a form that serves any grid."""
+
+    def values(self, grid: Any) -> NDArray: ...
+
+
 class Coefficients:
     """A graph of pointwise formulas and means, in which equal nodes are shared."""
 
     def __init__(self) -> None:
-        self._symbols: dict[_Formula | _Mean, sp.Symbol] = {}
-        self._nodes: dict[sp.Symbol, _Formula | _Mean] = {}
+        self._symbols: dict[_Node, sp.Symbol] = {}
+        self._nodes: dict[sp.Symbol, _Node] = {}
+        self.givens: dict[Given, sp.Symbol] = {}
         self._inputs: dict[sp.Symbol, frozenset[sp.Symbol]] = {}
 
     def named(self, expr: sp.Expr, *, guarded: bool = False) -> sp.Expr:
@@ -68,6 +87,17 @@ class Coefficients:
         for axis in half_axes(place):
             symbol = self._add(_Mean(symbol, axis, harmonic), [symbol])
         return number * symbol
+
+    def given(self, array: Given) -> sp.Symbol:
+        """The input that stands for an array of the grid's own."""
+        return self.givens.setdefault(array, sp.Symbol(f"given:{len(self.givens)}", real=True))
+
+    def moved(self, expr: sp.Expr, table: Given) -> sp.Expr:
+        """An expression, taken in the cells that a table names."""
+        if not self.varies(expr):
+            return expr
+        number, symbol = self.named(expr).as_coeff_Mul()
+        return number * self._add(_Moved(symbol, self.given(table)), [symbol])
 
     def scale(self, expr: sp.Expr) -> tuple[float, tuple[Factor, ...]]:
         """The weight and the factors by which a term of a Step multiplies with an expression."""
@@ -92,7 +122,7 @@ class Coefficients:
         }
 
     def varies(self, expr: sp.Expr) -> bool:
-        return not self.inputs(expr) <= {STEP, LENGTH}
+        return not self.inputs(expr) <= {STEP, LENGTH, SPEED}
 
     @staticmethod
     def symbol(name: str) -> sp.Symbol:
@@ -110,6 +140,8 @@ class Coefficients:
                 continue
             if isinstance(node, _Formula):
                 values[symbol] = _formula(node.expr, node.guarded, values)
+            elif isinstance(node, _Moved):
+                values[symbol] = _taken(values[node.of], values[node.table])
             else:
                 a = values[node.of]
                 b = following(a, node.axis, periodic)
@@ -139,6 +171,10 @@ class Coefficients:
                 for operand in sorted(node.expr.free_symbols, key=str):
                     if not self.inputs(operand).isdisjoint(wanted):
                         send(operand, _chained(node, operand, values, gradient))
+            elif isinstance(node, _Moved):
+                back = np.zeros_like(gradient)
+                np.add.at(back.T, values[node.table], gradient.T)
+                send(node.of, back)
             else:
                 here, there = _mean_slopes(node, values, periodic)
                 back = following_transposed(there * gradient, node.axis, periodic)
@@ -156,13 +192,15 @@ class Coefficients:
                 for operand in sorted(node.expr.free_symbols & found.keys(), key=str):
                     part = _chained(node, operand, values, found[operand])
                     found[symbol] = found.get(symbol, 0.0) + part
-            elif node.of in found:
+            elif node.of in found and isinstance(node, _Moved):
+                found[symbol] = _taken(found[node.of], values[node.table])
+            elif node.of in found and isinstance(node, _Mean):
                 here, there = _mean_slopes(node, values, periodic)
                 change = found[node.of]
                 found[symbol] = here * change + there * following(change, node.axis, periodic)
         return found.get(wanted, 0.0)
 
-    def _add(self, node: _Formula | _Mean, operands: Iterable[sp.Symbol]) -> sp.Symbol:
+    def _add(self, node: _Node, operands: Iterable[sp.Symbol]) -> sp.Symbol:
         if node not in self._symbols:
             symbol = self._symbols[node] = self.symbol(f"c #{len(self._nodes)}")
             self._inputs[symbol] = self.inputs(sp.Tuple(*operands))
@@ -187,6 +225,10 @@ _derivative = cache(sp.diff)
 def _formula(expr: sp.Expr, guarded: bool, values: Values) -> Any:
     result = evaluate(expr, values)
     return np.where(np.isfinite(result), result, 0.0) if guarded else result
+
+
+def _taken(array: Any, table: NDArray) -> Any:
+    return array if np.shape(array)[-1:] in ((), (1,)) else array[..., table]
 
 
 def _chained(node: _Formula, operand: sp.Symbol, values: Values, factor: NDArray) -> NDArray:

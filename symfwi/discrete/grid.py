@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.model import Model
+from symfwi.discrete import stencils
 from symfwi.discrete.absorbing import CPML
 from symfwi.discrete.boundaries import OPEN, PERIODIC, Faces, Wall
 from symfwi.errors import ModelError
+from symfwi.symbolic.staggering import Place, half_axes
 
 if TYPE_CHECKING:
     from symfwi.discrete.ground import Ground
@@ -21,11 +23,36 @@ if TYPE_CHECKING:
 VECTOR = 16
 
 
+class Air:
+    """The cells of a model that lie above the ground."""
+
+    def __init__(self, model: Model) -> None:
+        # The first row of rock in each column.
+        self._first = None if model.elevation is None else model.air.sum(axis=-1, keepdims=True)
+
+    def fill(self, array: NDArray) -> NDArray:
+        """A model's array with each column's first rock value continued up through the air."""
+        if self._first is None or array.ndim == 0:
+            return array
+        return np.take_along_axis(array, np.maximum(np.arange(array.shape[-1]), self._first), -1)
+
+    def drain(self, array: NDArray) -> NDArray:
+        """The transpose of `fill`."""
+        if self._first is None:
+            return array
+        depth = np.arange(array.shape[-1]) - self._first
+        lifted = np.where(depth <= 0, array, 0.0).sum(axis=-1, keepdims=True)
+        return np.where(depth > 0, array, np.where(depth == 0, lifted, 0.0))
+
+
 class Grid:
     """The cells on which a Step runs. Cells are numbered in C order."""
 
+    # The cells that lie beyond each end of an axis, and whether a run may skip quiet cells.
+    pad, skips = 0, True
+
     def __init__(self, model: Model, faces: Faces, radius: int) -> None:
-        self.faces, self.radius = faces, radius
+        self.faces, self.radius, self.air = faces, radius, Air(model)
         self.spacing, self.model_shape, self.ndim = model.spacing, model.shape, model.ndim
         margins = [
             [f.width if isinstance(f, CPML) else 2 * (f == OPEN) for f in pair]
@@ -47,8 +74,6 @@ class Grid:
                     f"The model has {n} cells along axis {axis}, but a wall or a periodic face "
                     f"there needs more than the scheme's order, {2 * radius}."
                 )
-        # The first row of rock in each of the model's columns.
-        self._first = None if model.elevation is None else model.air.sum(axis=-1, keepdims=True)
         # The ground in each of the grid's columns, as a fractional row.
         self.surface: NDArray | None = None
         if model.elevation is not None:
@@ -61,11 +86,39 @@ class Grid:
 
         return Ground(self)
 
-    def fill_air(self, array: NDArray) -> NDArray:
-        """A model's array with each column's first rock value continued up through the air."""
-        if self._first is None or array.ndim == 0:
-            return array
-        return np.take_along_axis(array, np.maximum(np.arange(array.shape[-1]), self._first), -1)
+    @property
+    def length(self) -> float:
+        """The unit of the lengths in a Step, in metres."""
+        return min(self.spacing)
+
+    @cached_property
+    def weights(self) -> dict[str, tuple[float, ...]]:
+        """The weights of all stencils by name."""
+        return stencils.weights(self.radius, self.spacing)
+
+    @property
+    def profiles(self) -> dict[str, tuple[int, NDArray]]:
+        """The axis and the values of each profile that the grid itself calls for."""
+        return {}
+
+    def volumes(self, place: Place) -> NDArray:
+        """The volume that each point of a place stands for. One on a wall is cut in half."""
+        volume = np.ones(())
+        for axis, pair in enumerate(self.faces.sides):
+            line = np.full(self.shape[axis], self.spacing[axis])
+            if axis not in half_axes(place):
+                line[[0, -1]] /= [1 + isinstance(face, Wall) for face in pair]
+            volume = np.multiply.outer(volume, line)
+        return volume
+
+    def integrals(self, density: NDArray, place: Place) -> NDArray:
+        """A density at a place, integrated around each node of the model, and zero in layers."""
+        total = density * self.volumes(place)
+        for axis in half_axes(place):
+            total = 0.5 * (total + following_transposed(total, axis, self.faces.periodic))
+        inside = np.zeros(self.shape)
+        inside[self.interior] = total[self.interior]
+        return inside
 
     def extend(self, array: NDArray) -> NDArray:
         """An array on the model's cells, continued into the layers. A number stays one."""
@@ -75,22 +128,14 @@ class Grid:
         return np.pad(array, margins, "edge")
 
     def restrict(self, array: NDArray) -> NDArray:
-        """The transpose of `extend` after `fill_air`."""
+        """The transpose of `extend` after `air.fill`."""
         for axis, (low, high) in enumerate(self.margins):
             rows = np.moveaxis(array, axis, 0)
             inner = rows[low : len(rows) - high].copy()
             inner[0] += rows[:low].sum(axis=0)
             inner[-1] += rows[len(rows) - high :].sum(axis=0)
             array = np.moveaxis(inner, 0, axis)
-        return np.ascontiguousarray(self.drain_air(array))
-
-    def drain_air(self, array: NDArray) -> NDArray:
-        """The transpose of `fill_air`."""
-        if self._first is None:
-            return array
-        depth = np.arange(array.shape[-1]) - self._first
-        lifted = np.where(depth <= 0, array, 0.0).sum(axis=-1, keepdims=True)
-        return np.where(depth > 0, array, np.where(depth == 0, lifted, 0.0))
+        return np.ascontiguousarray(self.air.drain(array))
 
     def index(self, cells: NDArray, axis: int) -> NDArray:
         """The position of numbered cells along an axis."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
-from symfwi.discrete.step import Role, Sparse, Stencil, Step, Term, Update
+from symfwi.discrete.step import Cycle, Role, Sparse, Stencil, Step, Term, Update
 
 
 def inline(step: Step, keep: Collection[str] = ()) -> Step:
@@ -41,9 +41,9 @@ def combine(terms: Iterable[Term]) -> tuple[Term, ...]:
 def _fuses(reader: Update, outer: Term, inner: Term) -> bool:
     if outer.has(Sparse) or inner.has(Sparse):
         # Such a chain becomes one matrix before the run, and cannot reach the moving history.
-        return reader.role not in (Role.HISTORY, Role.SUM)
+        return reader.role not in (Role.HISTORY, Role.SUM, Role.LOCAL)
     strips = {outer.strip, inner.strip} - {None}
-    return len(strips) < 2 and not (outer.has(Stencil) and inner.has(Stencil))
+    return len(strips) < 2 and not (outer.has(Stencil) and (inner.has(Stencil) or inner.has(Cycle)))
 
 
 def _substitute(update: Update, name: str, definition: tuple[Term, ...]) -> Update:
@@ -53,6 +53,8 @@ def _substitute(update: Update, name: str, definition: tuple[Term, ...]) -> Upda
             terms.append(outer)
             continue
         for inner in definition:
-            chained = inner.then(*outer.factors, weight=outer.weight, strip=outer.strip)
-            terms.append(replace(chained, lag=inner.lag + outer.lag))
+            if len(zones := {outer.zone, inner.zone} - {None}) < 2:
+                chained = inner.delayed(outer.lag)
+                chained = chained.then(*outer.factors, weight=outer.weight, strip=outer.strip)
+                terms.append(replace(chained, zone=min(zones, default=None)))  # type: ignore[type-var]
     return replace(update, terms=combine(terms))

@@ -43,8 +43,14 @@ def line_weights(
         rows = ~smooth & (counts == count)
         index[rows] = first[rows, None] + np.arange(2 * HALF_WIDTH)
         offsets = index[rows, :count] - position[rows, None]
-        moments = factorial(derivative) * (np.arange(count) == derivative)
-        powers = offsets[:, None, :] ** np.arange(count)[:, None]
-        solved = np.linalg.solve(powers, np.broadcast_to(moments[:, None], (len(powers), count, 1)))
-        weights[rows, :count] = np.where(np.abs(solved[..., 0]) < 1e-11, 0.0, solved[..., 0])
+        weights[rows, :count] = polynomial_weights(offsets, derivative)
     return index.astype(np.int64), weights
+
+
+def polynomial_weights(offsets: NDArray, derivative: int) -> NDArray:
+    """For each row of offsets, the weights that give their polynomial's derivative at zero."""
+    count = offsets.shape[1]
+    moments = factorial(derivative) * (np.arange(count) == derivative)
+    powers = offsets[:, None, :] ** np.arange(count)[:, None]
+    solved = np.linalg.solve(powers, np.broadcast_to(moments[:, None], (len(powers), count, 1)))
+    return np.where(np.abs(solved[..., 0]) < 1e-11, 0.0, solved[..., 0])

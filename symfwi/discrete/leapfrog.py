@@ -8,84 +8,60 @@ stage are split off into two half steps in opposite orders, which keeps the sche
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 
 from symfwi.discrete.absorbing import profile
 from symfwi.discrete.blocks import Block, Dynamics, arrange
-from symfwi.discrete.boundaries import OPEN, Faces
-from symfwi.discrete.coefficients import STEP, Coefficients
+from symfwi.discrete.boundaries import Faces
+from symfwi.discrete.coefficients import STEP
 from symfwi.discrete.constraints import constrain
-from symfwi.discrete.matrices import Planes, Recipe
 from symfwi.discrete.operators import Column, Operators
-from symfwi.discrete.step import Role, Sparse, Step, Term, Update
+from symfwi.discrete.points import Sampler
+from symfwi.discrete.probes import GridProbes
+from symfwi.discrete.scheme import Clock, Port, Scheme, Tables, connected, in_steps
+from symfwi.discrete.stability import Coupling, leapfrog_step
+from symfwi.discrete.step import Role, Step, Term, Update
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.staggering import NODE, half_axes
-from symfwi.symbolic.system import System
-
-INPUT, OUTPUT = "#input", "#output"
+from symfwi.symbolic.staggering import NODE, Staggering, half_axes
 
 
-@dataclass(frozen=True)
-class Port:
-    """Where a source enters a step: a value, the source's coefficient there, and the stage.
-
-    `state` is the stored state that the value leads to. With `planes`, the source enters in their
-    cells alone.
-    """
-
-    value: str
-    state: str
-    coefficient: sp.Expr
-    stage: int
-    planes: Planes | None = None
-
-
-@dataclass(frozen=True)
-class Scheme:
-    """A discretised system.
+def leapfrog(
+    rates: Rates, staggering: Staggering, faces: Faces, radius: int, tables: Tables, *, sponge: bool
+) -> Scheme:
+    """Discretise a system. With `sponge`, the states themselves are damped in the layers.
 
     In step n, stage 0 reads sources at time n and ends at n + 1/2; stage 1 reads them at n + 1/2
-    and ends at n + 1. `cycle` is the undamped coupling from stage 1 to stage 0 and back, whose
-    spectral radius bounds the time step, and `couplings` are the coefficients that are split off.
+    and ends at n + 1.
     """
+    dynamics = arrange(in_steps(rates), staggering, compact=faces.compact)
+    operators = Operators(dynamics, faces, radius, tables, constrain)
+    builder = _Builder(operators, sponge)
+    step, fields = builder.build(), dynamics.forcing
+    cycle = _cycle(Operators(dynamics, faces.opened(), radius, tables, constrain))
+    offsets = {field: (dynamics.stages[field] + 1) / 2 for field in fields}
 
-    step: Step
-    cycle: Step
-    couplings: tuple[sp.Expr, ...]
-    ports: Mapping[str, tuple[Port, ...]]
-    recipes: Mapping[str, Recipe]
-    coefficients: Coefficients
-    dynamics: Dynamics
-    faces: Faces
+    def sample(field: str, order: int) -> tuple[Term, float]:
+        weights = ((-1) ** lag * math.comb(order, lag) for lag in range(order + 1))
+        terms = [Term(field, weight=weight, lag=lag) for lag, weight in enumerate(weights)]
+        return operators.define("probe", terms), offsets[field] - order / 2
 
-
-def inlet(value: str) -> Sparse:
-    """The matrix from the rows of the input series to the cells of a value."""
-    return Sparse(f"into {value}")
-
-
-def outlet(field: str) -> Sparse:
-    """The matrix from the cells of a field to the rows of the output series."""
-    return Sparse(f"from {field}")
-
-
-def leapfrog(system: System, faces: Faces, radius: int, *, sponge: bool) -> Scheme:
-    """Discretise a system. With `sponge`, the states themselves are damped in the layers."""
-    compact = faces.ground is None and all(layer.kappa == 1 for layer in faces.layers)
-    dynamics = arrange(_in_steps(system._rates), system._staggering, compact=compact)
-    graph = Coefficients()
-    builder = _Builder(Operators(dynamics, faces, radius, graph, constrain), sponge)
-    step = builder.build()
-    unbounded = replace(faces, sides=((OPEN, OPEN),) * len(faces.sides))
-    bare = Operators(dynamics, unbounded, radius, graph, constrain)
-    bare.recipes = builder.operators.recipes
-    cycle, couplings = _cycle(bare)
-    recipes = {name: recipe for recipe, name in builder.operators.recipes.items()}
-    ports = {field: tuple(found) for field, found in builder.ports.items()}
-    return Scheme(step, cycle, couplings, ports, recipes, graph, dynamics, faces)
+    return Scheme(
+        step,
+        Clock((0.0,), offsets),
+        {field: (field,) for field in fields},
+        {field: tuple(found) for field, found in builder.ports.items()},
+        partial(leapfrog_step, cycle),
+        partial(Sampler, dynamics),
+        GridProbes(operators, sample, {field: offset % 1 for field, offset in offsets.items()}),
+        tables,
+        faces,
+        dynamics,
+    )
 
 
 def _parts(dynamics: Dynamics, block: Block) -> tuple[list[int], dict[int, int], list[int]]:
@@ -100,19 +76,6 @@ def _parts(dynamics: Dynamics, block: Block) -> tuple[list[int], dict[int, int],
         else:
             beside.append(k)
     return driving, own, beside
-
-
-def _in_steps(rates: Rates) -> Rates:
-    """Measure each time derivative per step, so that it is no larger than its field."""
-    unit = {s: STEP if s in rates.derivative.values() else sp.S.One for s in rates.terms}
-    return replace(
-        rates,
-        terms={
-            s: tuple(t.times(unit[s] / unit[t.field]) for t in terms)
-            for s, terms in rates.terms.items()
-        },
-        forcing={f: {s: unit[s] * c for s, c in row.items()} for f, row in rates.forcing.items()},
-    )
 
 
 class _Builder:
@@ -141,14 +104,7 @@ class _Builder:
             for block in reversed(split):
                 self._couple(block, last=True)
 
-        fed = {port.value for ports in self.ports.values() for port in ports}
-        updates = [
-            replace(u, terms=(*u.terms, Term(INPUT, (inlet(u.target),)))) if u.target in fed else u
-            for u in operators.updates
-        ]
-        taps = tuple(Term(field, (outlet(field),)) for field in dynamics.forcing)
-        ends = Update(INPUT, (), Role.SERIES), Update(OUTPUT, taps, Role.SERIES)
-        return Step(len(operators.faces.sides), (ends[0], *updates, ends[1]))
+        return connected(len(operators.faces.sides), operators.updates, self.ports)
 
     def _read(self, state: str) -> Term:
         return self.current.get(state, Term(state, lag=1))
@@ -205,17 +161,7 @@ class _Builder:
             replace(column, entries=stepped(list(column.entries)))
             for column in operators.columns(block, driving, self._read)
         ]
-        sources = {
-            field: stepped(
-                [
-                    operators.averaged(block, weights.get(name, sp.S.Zero))
-                    * operators.mask(name, weighted=True)
-                    for name in block.names
-                ]
-            )
-            for field, weights in dynamics.forcing.items()
-            if not weights.keys().isdisjoint(block.names)
-        }
+        sources = {field: stepped(row) for field, row in operators.sources(block).items()}
         columns, corrections = constrain(operators, block, columns, list(sources.values()))
 
         # A state goes before those whose old values it reads, so that all can change in place.
@@ -224,16 +170,23 @@ class _Builder:
         for k, (field, entries) in enumerate(sources.items()):
             named = operators.coefficients.named
             ports = [
-                Port(self.current[n].source, self.differences.get(n, n), named(entry), block.stage)
+                Port(
+                    self.current[n].source,
+                    self.differences.get(n, n),
+                    named(entry),
+                    block.stage / 2,
+                )
                 for n, entry in zip(block.names, entries)
             ]
             ports += [
-                Port(c.value, "", named(c.entries[k]), block.stage, c.planes) for c in corrections
+                Port(c.value, "", named(c.entries[k]), block.stage / 2, c.planes)
+                for c in corrections
             ]
             self.ports[field] += [port for port in ports if port.coefficient != 0]
 
 
-def _cycle(operators: Operators) -> tuple[Step, tuple[sp.Expr, ...]]:
+def _cycle(operators: Operators) -> Coupling:
+    """The undamped coupling from stage 1 to stage 0 and back, and the rates that are split off."""
     dynamics, couplings = operators.dynamics, []
     for stage in (0, 1):
         for block in (block for block in dynamics.rates if block.stage == stage):
@@ -248,4 +201,5 @@ def _cycle(operators: Operators) -> tuple[Step, tuple[sp.Expr, ...]]:
                 for name, row in zip(block.names, block.matrix)
             ]
     rates = [a * b for f, g, a in couplings for h, k, b in couplings if (f, g) == (k, h)]
-    return Step(len(operators.faces.sides), tuple(operators.updates)), tuple(rates)
+    states = tuple(name for name in dynamics.fields if dynamics.stages[name] == 1)
+    return Coupling(operators, states, 1, tuple(rates))

@@ -20,13 +20,16 @@ def linearise(step: Step, coefficients: Collection[str]) -> tuple[Step, Step]:
     """
     uses = [(u, term, c) for u, term in step.terms() if (c := _coefficient(term)) in coefficients]
 
+    operands: dict[str, dict[Term, None]] = {}
+    firsts: dict[str, list[str]] = {}
+    for update, term, _ in uses:
+        if (name := _saved(term)) not in operands:
+            firsts.setdefault(update.target, []).append(name)
+        operands.setdefault(name, {})[Term(term.source, lag=term.lag, zone=term.zone)] = None
     forward: list[Update] = []
     for update in step.updates:
-        saves = {_saved(term): term for u, term, _ in uses if u is update}
         forward += [
-            Update(name, (Term(term.source, lag=term.lag),), Role.HISTORY)
-            for name, term in saves.items()
-            if all(name != earlier.target for earlier in forward)
+            Update(n, tuple(operands[n]), Role.HISTORY) for n in firsts.get(update.target, ())
         ]
         forward.append(update)
 
@@ -35,10 +38,11 @@ def linearise(step: Step, coefficients: Collection[str]) -> tuple[Step, Step]:
     for update, term, coefficient in uses:
         history = Scale(_saved(term), Kind.HISTORY)
         products.setdefault(str(coefficient), []).append(
-            Term(update.target, (history,), term.weight)
+            Term(update.target, (history,), term.weight, zone=term.zone)
         )
     for name, terms in products.items():
-        last = max(k for k, u in enumerate(adjoint) if any(u.target == t.source for t in terms))
+        sources = {term.source for term in terms}
+        last = max(k for k, update in enumerate(adjoint) if update.target in sources)
         # Not in between the states of one block, which a later pass may advance as one.
         while adjoint[last + 1].role is Role.STATE:
             last += 1

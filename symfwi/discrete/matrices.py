@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from scipy import sparse
 
 from symfwi.discrete.boundaries import Wall
 from symfwi.discrete.grid import Grid
-from symfwi.discrete.step import Factor, Scale, Sparse, Stencil, Term
+from symfwi.discrete.step import Cycle, Factor, Scale, Sparse, Stencil, Term
 
 Weights = Mapping[str, Sequence[float]]
 
@@ -60,7 +60,7 @@ class Mirror:
         change = self.matrix(grid, weights) - _line(self.stencil, grid.shape[axis], weights)
         change = sparse.coo_array(change)
         change.eliminate_zeros()
-        lines = _plane(grid, {axis: 0})[:, None]
+        lines = plane(grid, {axis: 0})[:, None]
         rows, columns = (
             (lines + k * grid.strides[axis]).ravel() for k in np.array(change.coords, np.int64)
         )
@@ -92,7 +92,7 @@ class Planes:
     def entries(self, grid: Grid, weights: Weights) -> Entries:
         found = []
         for walls in self.combinations:
-            cells = _plane(grid, {axis: side * (grid.shape[axis] - 1) for axis, side in walls})
+            cells = plane(grid, {axis: side * (grid.shape[axis] - 1) for axis, side in walls})
             for axis, side in self.among - walls:
                 cells = cells[grid.index(cells, axis) != side * (grid.shape[axis] - 1)]
             found.append(Entries(cells, cells, np.ones(len(cells))))
@@ -102,7 +102,7 @@ class Planes:
 class Recipe(Protocol):
     """A sparse matrix that a Step names, in a form that serves any grid."""
 
-    def entries(self, grid: Grid, weights: Weights) -> Entries: ...
+    def entries(self, grid: Any, weights: Weights) -> Entries: ...
 
 
 def multiply_out(
@@ -112,7 +112,10 @@ def multiply_out(
     matrix: Callable[[str], Entries],
     scale: Callable[[Scale, NDArray], NDArray],
 ) -> Entries:
-    """The matrix of a term that has a sparse factor. `scale` gives a factor's values in cells."""
+    """The matrix of a term that has a sparse factor, but for its cycles.
+
+    `scale` gives a factor's values in some cells.
+    """
 
     def entries_of(factor: Sparse) -> Entries:
         entries = matrix(factor.name)
@@ -120,11 +123,14 @@ def multiply_out(
 
     def append(left: Entries, factor: Factor, transposed: bool) -> Entries:
         """`left @ factor`, or `left @ factor.T`."""
+        if isinstance(factor, Cycle):
+            return left
         if isinstance(factor, Scale):
             return left._replace(values=left.values * scale(factor, left.columns))
         if isinstance(factor, Sparse):
             right = entries_of(factor)
             return product(left, right.transposed() if transposed else right)
+        assert isinstance(factor, Stencil)
         index, parts = grid.index(left.columns, factor.axis), []
         for offset, sign, k in factor.taps:
             step = -offset if transposed else offset
@@ -156,6 +162,15 @@ def product(left: Entries, right: Entries) -> Entries:
     return Entries(left.rows[mine], right.columns[theirs], left.values[mine] * right.values[theirs])
 
 
+def along_axes(matrices: Sequence[sparse.sparray], array: NDArray) -> NDArray:
+    """An array with one matrix applied along each axis."""
+    for axis, matrix in enumerate(matrices):
+        rows = np.moveaxis(array, axis, 0)
+        moved = matrix @ rows.reshape(len(rows), -1)
+        array = np.moveaxis(moved.reshape(-1, *rows.shape[1:]), 0, axis)
+    return np.ascontiguousarray(array)
+
+
 def _line(stencil: Stencil, n: int, weights: Weights) -> sparse.csr_array:
     """A stencil on a line of n cells with zeros around it, as the compiled sweep applies it."""
     taps = [tap for tap in stencil.taps if abs(tap[0]) < n]
@@ -163,7 +178,7 @@ def _line(stencil: Stencil, n: int, weights: Weights) -> sparse.csr_array:
     return sparse.diags_array(values, offsets=[tap[0] for tap in taps], shape=(n, n), format="csr")
 
 
-def _plane(grid: Grid, fixed: Mapping[int, int]) -> NDArray:
+def plane(grid: Grid, fixed: Mapping[int, int]) -> NDArray:
     """The numbers of the cells with given positions along some axes."""
     ranges = [
         np.array([fixed[a]]) if a in fixed else np.arange(n) for a, n in enumerate(grid.shape)

@@ -10,10 +10,11 @@ import sympy as sp
 from symfwi.discrete import stencils
 from symfwi.discrete.absorbing import profile
 from symfwi.discrete.blocks import Atom, Block, Dynamics, Input
-from symfwi.discrete.boundaries import Faces
-from symfwi.discrete.coefficients import LENGTH, Coefficients
+from symfwi.discrete.boundaries import Faces, Wall
+from symfwi.discrete.coefficients import LENGTH
 from symfwi.discrete.ground import Cut, mask_symbol
 from symfwi.discrete.matrices import Mirror, Recipe
+from symfwi.discrete.scheme import Tables
 from symfwi.discrete.step import Role, Sparse, Stencil, Term, Update
 from symfwi.discrete.symmetry import is_buried, parities
 from symfwi.symbolic.staggering import NODE, Place, half_axes, moved
@@ -42,13 +43,16 @@ class Operators:
         dynamics: Dynamics,
         faces: Faces,
         radius: int,
-        coefficients: Coefficients,
-        constrain: Callable[[Operators, Block, list[Column]], tuple[list[Column], list]],
+        tables: Tables,
+        constrain: Callable[..., tuple[list[Column], list]],
     ) -> None:
         self.dynamics, self.faces, self.radius = dynamics, faces, radius
-        self.coefficients, self._constrain = coefficients, constrain
+        self.coefficients, self.recipes, self.constrain = (
+            tables.coefficients,
+            tables.recipes,
+            constrain,
+        )
         self.updates: list[Update] = []
-        self.recipes: dict[Recipe, str] = {}
         self._known: dict[object, Term] = {}
 
     def define(self, label: str, terms: Iterable[Term], role: Role = Role.TEMPORARY) -> Term:
@@ -99,7 +103,7 @@ class Operators:
             ]
         for row, name in enumerate(block.names):
             if products := self.combination(shares, row):
-                term = self._carry(self.define(f"coupling of {name}", products), NODE, block.place)
+                term = self.carry(self.define(f"coupling of {name}", products), NODE, block.place)
                 columns.append(Column(term, tuple(ends[row] * int(n == name) for n in block.names)))
         return columns
 
@@ -130,9 +134,43 @@ class Operators:
         kind = (("present", "buried"), ("mobility", "stiffness"))[weighted][buried]
         return mask_symbol(kind, self.dynamics.places[name])
 
+    def sources(self, block: Block) -> dict[str, list[sp.Expr]]:
+        """For each field whose sources reach a block, their coefficient in each row."""
+        return {
+            field: [
+                self.averaged(block, weights.get(name, sp.S.Zero)) * self.mask(name, weighted=True)
+                for name in block.names
+            ]
+            for field, weights in self.dynamics.forcing.items()
+            if not weights.keys().isdisjoint(block.names)
+        }
+
     def amend(self, source: Input, stage: int, term: Term) -> None:
         """Let later readers of an input see the value that a wall has corrected."""
         self._known[source, stage] = term
+
+    def known_slope(self, state: str, axis: int) -> Term | None:
+        """The step's own first derivative of a state, with any correction on a wall."""
+        atom = Atom(state, axis, 1)
+        inputs = (k for k in self._known if isinstance(k, tuple) and isinstance(k[0], Input))
+        return self._known.get(next((k for k in inputs if k[0].atoms == ((1, atom),)), atom))
+
+    def slope(self, operand: Term, state: str, taken: Sequence[int], axis: int) -> list[Term]:
+        """A first derivative without absorbing layers, of a state's derivative along `taken`."""
+        place = moved(self.dynamics.places[state], taken)
+        half = axis in half_axes(place)
+        low, high = (
+            odd != (isinstance(face, Wall) and taken.count(axis) % 2 == 1)
+            for odd, face in zip(
+                parities(self.dynamics, self.faces, state, axis), self.faces.sides[axis]
+            )
+        )
+        stencil = stencils.difference(self.radius, axis, half)
+        terms = [operand.then(stencil), *self._walls(operand, stencil, half, not half, (low, high))]
+        if self.faces.ground is not None and self.radius > 1:
+            buried = is_buried(self.dynamics, self.faces.ground, state) != len(taken) % 2
+            terms.append(operand.then(self.sparse(Cut(axis, place, buried, (low, high)))))
+        return terms
 
     def _scaled(self, block: Block, entries: list[sp.Expr], degree: int) -> tuple[sp.Expr, ...]:
         return tuple(
@@ -159,7 +197,7 @@ class Operators:
         if name not in self._known:
             block = next(block for block in self.dynamics.fluxes if name in block.names)
             columns = self.columns(block, range(len(block.inputs)), read)
-            columns, _ = self._constrain(self, block, columns)
+            columns, _ = self.constrain(self, block, columns)
             for row, flux in enumerate(block.names):
                 self._known[flux] = self.define("flux", self.combination(columns, row))
         return self._known[name]
@@ -168,32 +206,31 @@ class Operators:
         if atom in self._known:
             return [self._known[atom]]
         operand, axis = self._operand(atom.operand, read), atom.axis
-        place = self.dynamics.places[atom.operand]
-        half = axis in half_axes(place)
-        to_half = half != (atom.degree == 1)
-        odd = parities(self.dynamics, self.faces, atom.operand, axis)
+        half = axis in half_axes(self.dynamics.places[atom.operand])
         if atom.degree == 1:
-            stencil = stencils.difference(self.radius, axis, half)
+            inside, *ends = self.slope(operand, atom.operand, (), axis)
         else:
             stencil = stencils.curvature(self.radius, axis)
-        terms = [operand.then(stencil)]
-        if self.faces.absorbs(axis):
-            if atom.degree == 2:
+            odd = parities(self.dynamics, self.faces, atom.operand, axis)
+            inside, ends = operand.then(stencil), self._walls(operand, stencil, half, half, odd)
+            if self.faces.absorbs(axis):
                 # The inner of the two derivatives. A centred one is weaker than the curvature at
                 # every wavenumber, which keeps the layer stable; a staggered one is not.
                 slope = stencils.centred(self.radius, axis)
                 inner = self._memory(atom, [operand.then(slope)], half)
-                terms = [self.define("curvature", [*terms, inner.then(slope)])]
-            layered = [self._memory(atom, terms, to_half)]
-            if any(layer.kappa != 1 for layer in self.faces.layers):
-                layered += [t.then(profile("stretch", axis, to_half), strip=axis) for t in terms]
-            terms += layered
-        terms += self._walls(operand, stencil, half, to_half, odd)
-        if self.faces.ground is not None and self.radius > 1:
-            buried = is_buried(self.dynamics, self.faces.ground, atom.operand)
-            terms.append(operand.then(self.sparse(Cut(axis, place, buried, odd))))
+                inside = self.define("curvature", [inside, inner.then(slope)])
+        terms = self._layered(atom, [inside], half != (atom.degree == 1)) + ends
         self._known[atom] = self.define(f"d{axis} {atom.operand}", terms)
         return [self._known[atom]]
+
+    def _layered(self, atom: Atom, terms: list[Term], half: bool) -> list[Term]:
+        """A derivative's terms, with those that absorbing layers add."""
+        if not self.faces.absorbs(axis := atom.axis):
+            return terms
+        added = [self._memory(atom, terms, half)]
+        if any(layer.kappa != 1 for layer in self.faces.layers):
+            added += [term.then(profile("stretch", axis, half), strip=axis) for term in terms]
+        return terms + added
 
     def _memory(self, atom: Atom, terms: list[Term], half: bool) -> Term:
         """The term by which a layer changes a derivative."""
@@ -229,7 +266,7 @@ class Operators:
         key = (term, "on nodes")
         if key not in self._known:
             weighted = self.define("weighted", self.times(weight, term))
-            self._known[key] = self._carry(weighted, source.place, NODE)
+            self._known[key] = self.carry(weighted, source.place, NODE)
         return self._known[key], root
 
     def _roots(self, block: Block) -> tuple[sp.Expr, sp.Expr]:
@@ -244,7 +281,7 @@ class Operators:
         node, own = (graph.named(sp.sqrt(sp.Abs(value)), guarded=True) for value in values)
         return node, own
 
-    def _carry(self, term: Term, start: Place, end: Place) -> Term:
+    def carry(self, term: Term, start: Place, end: Place) -> Term:
         """A value interpolated from one place to another."""
         for axis in half_axes(start ^ end):
             half = axis in half_axes(start)

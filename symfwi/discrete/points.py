@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -34,14 +35,18 @@ class Sampler:
     ) -> None:
         self._dynamics, self._grid, self._waves, self._motion = dynamics, grid, waves, motion
 
-    def entries(self, field: str, axes: tuple[int, ...], positions: NDArray) -> Entries:
-        """The matrix from a field's cells to its derivative along some axes at the positions."""
-        return product(*self.factors(field, axes, positions))
+    def delta(self, field: str, axes: tuple[int, ...], positions: NDArray) -> Entries:
+        found = product(*self.factors(field, axes, positions))
+        return found._replace(values=found.values / self._volumes(field, found.columns))
+
+    def nearest(self, positions: NDArray) -> NDArray:
+        index = np.rint((positions - self._grid.origin) / self._grid.spacing).astype(int)
+        return np.ravel_multi_index(tuple(index.T), self._grid.shape, mode="clip")
 
     def factors(
         self, field: str, axes: tuple[int, ...], positions: NDArray
     ) -> tuple[Entries, Entries]:
-        """`entries` as a product: across the columns of the grid, after down each of them.
+        """The matrix across the columns of the grid, and the one down each of them.
 
         Points at one depth share what they read in a column, so a dense line needs few such values.
         """
@@ -77,9 +82,9 @@ class Sampler:
         across = found.where(order)._replace(columns=np.cumsum(new) - 1)
         return across, spread(reads, last, odd, *line)
 
-    def on_nodes(self, field: str, values: NDArray) -> NDArray:
-        """A field's values on the grid, moved to the model's own cells."""
-        grid = self._grid
+    def on_model(self, field: str, read: Callable[[str], NDArray], dual: bool) -> NDArray:
+        grid, values = self._grid, read(field)
+        values = values / grid.volumes(self._dynamics.places[field]) if dual else values
         for axis, cells in enumerate(grid.interior):
             half = axis in half_axes(self._dynamics.places[field])
             odd, low, high = self._limits(field, axis, half)
@@ -91,8 +96,8 @@ class Sampler:
             values = np.moveaxis(np.asarray(moved), -1, axis)
         return values
 
-    def volumes(self, field: str, cells: NDArray) -> NDArray:
-        """The volume that each cell of a field stands for. One on a wall is cut in half."""
+    def _volumes(self, field: str, cells: NDArray) -> NDArray:
+        """`grid.volumes` in a few cells."""
         grid, halves = self._grid, half_axes(self._dynamics.places[field])
         volume = np.full(len(cells), np.prod(grid.spacing))
         for axis, pair in enumerate(grid.faces.sides):

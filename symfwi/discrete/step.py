@@ -8,7 +8,7 @@ them, and the backend compiles them. A Step holds names only, and so serves any 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 
@@ -26,6 +26,7 @@ class Role(StrEnum):
 
     STATE = "state"  # kept on the whole grid
     TEMPORARY = "temporary"  # on the whole grid, but may be inlined into its readers
+    LOCAL = "local"  # worked out in each loop that reads it, unless other cells do
     MEMORY = "memory"  # kept in the absorbing strips of one axis
     SERIES = "series"  # one number per row and step: what goes in and what comes out
     HISTORY = "history"  # saved at sampled steps, for the adjoint run
@@ -62,7 +63,33 @@ class Sparse:
     transposed: bool = False
 
 
-Factor = Scale | Stencil | Sparse
+@dataclass(frozen=True)
+class Cycle:
+    """A number that goes through some values in turn, one for each step of a run.
+
+    Step k takes `values[k % len(values)]`. A run backwards through time counts its steps as -k.
+    """
+
+    values: tuple[float, ...]
+
+    def shifted(self, lag: int, direction: int = 1) -> Cycle:
+        """The cycle whose step k has this one's value of step `direction * (k - lag)`."""
+        count = len(self.values)
+        return Cycle(tuple(self.values[direction * (k - lag) % count] for k in range(count)))
+
+
+@dataclass(frozen=True)
+class Gather:
+    """The value in the cell beyond a `face`, if that is the neighbour's face `other`, or zero.
+
+    A sum has one such term for each `other`, and these become one indexed read.
+    """
+
+    face: int
+    other: int
+
+
+Factor = Scale | Stencil | Sparse | Cycle | Gather
 
 
 @dataclass(frozen=True)
@@ -71,6 +98,7 @@ class Term:
 
     A term with a `strip` acts only in the absorbing strips of that axis. Strips reach a stencil
     radius beyond the layers, where all profiles vanish, so a transposed term needs no more room.
+    A term with a `zone` acts only in that range of a mesh's elements.
     """
 
     source: str
@@ -78,6 +106,7 @@ class Term:
     weight: float = 1.0
     lag: int = 0
     strip: int | None = None
+    zone: int | None = None
 
     def has(self, kind: type) -> bool:
         return any(isinstance(factor, kind) for factor in self.factors)
@@ -85,7 +114,15 @@ class Term:
     def then(self, *factors: Factor, weight: float = 1.0, strip: int | None = None) -> Term:
         """The term with further factors applied to its result, the outermost first."""
         where = self.strip if strip is None else strip
-        return Term(self.source, (*factors, *self.factors), weight * self.weight, self.lag, where)
+        chain = (*factors, *self.factors)
+        return Term(self.source, chain, weight * self.weight, self.lag, where, self.zone)
+
+    def delayed(self, lag: int) -> Term:
+        """The term as it was some steps ago."""
+        if not lag:
+            return self
+        chain = tuple(f.shifted(lag) if isinstance(f, Cycle) else f for f in self.factors)
+        return replace(self, factors=chain, lag=self.lag + lag)
 
 
 @dataclass(frozen=True)

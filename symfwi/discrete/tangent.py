@@ -42,5 +42,5 @@ def _own_matrix(factor: Factor) -> Factor:
     return _renamed(factor) if isinstance(factor, Sparse) else factor
 
 
-def _renamed(factor: Factor) -> Factor:
+def _renamed(factor: Scale | Sparse) -> Factor:
     return replace(factor, name=CHANGE + factor.name)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from symfwi.discrete.step import Factor, Sparse, Stencil, Step, Term
+from symfwi.discrete.step import Cycle, Factor, Gather, Sparse, Stencil, Step, Term
 
 
 def transpose(step: Step) -> Step:
@@ -15,13 +15,18 @@ def transpose(step: Step) -> Step:
     """
     gathered: dict[str, list[Term]] = {update.target: [] for update in step.updates}
     for update, term in step.terms():
-        chain = tuple(_transposed(factor) for factor in reversed(term.factors))
+        chain = tuple(_transposed(factor, term.lag) for factor in reversed(term.factors))
         gathered[term.source].append(replace(term, source=update.target, factors=chain))
     updates = (replace(u, terms=tuple(gathered[u.target])) for u in reversed(step.updates))
     return replace(step, updates=tuple(updates))
 
 
-def _transposed(factor: Factor) -> Factor:
+def _transposed(factor: Factor, lag: int) -> Factor:
+    if isinstance(factor, Cycle):
+        return factor.shifted(lag, direction=-1)
+    if isinstance(factor, Gather):
+        # Each cell is its neighbour's neighbour, so the same table leads back.
+        return Gather(factor.other, factor.face)
     if isinstance(factor, Stencil):
         return replace(factor, taps=tuple((-o, sign, k) for o, sign, k in factor.taps))
     if isinstance(factor, Sparse):

@@ -44,7 +44,7 @@ class Restriction:
     def __call__(self, values: Mapping[str, NDArray]) -> dict[str, NDArray]:
         return {
             name: sum(
-                share * self._sum(self._grid.fill_air(array) * cells)
+                share * self._sum(self._grid.air.fill(array) * cells)
                 for cells, share in self._parts
             )  # type: ignore[misc]
             if array.ndim
@@ -54,7 +54,7 @@ class Restriction:
 
     def transposed(self, values: Mapping[str, NDArray]) -> dict[str, NDArray]:
         return {
-            name: self._grid.drain_air(
+            name: self._grid.air.drain(
                 sum(cells * self._sum(share * array, back=True) for cells, share in self._parts)  # type: ignore[arg-type]
             )
             if array.ndim
@@ -84,13 +84,13 @@ class Restriction:
         return array
 
 
-def coarse_shape(material: Material, survey: Survey, spacing: float) -> tuple[int, ...]:
+def coarse_shape(material: Material, grid: Grid, survey: Survey, spacing: float) -> tuple[int, ...]:
     """Few cells, no wider than `spacing`, that keep contacts near their places.
 
     The scheme has a low order at a contact or a wall, and waves that run along one die away quickly
     across it. Cells are half as wide in that direction.
     """
-    model, grid = material.model, material.grid
+    model = material.model
     kinds = _kinds(model, grid)
     contacts = [np.count_nonzero(np.diff(kinds, axis=axis)) for axis in range(model.ndim)]
     groups = {id(g): g.positions for shot in survey for g in shot.receivers}
@@ -119,7 +119,7 @@ def coarse_shape(material: Material, survey: Survey, spacing: float) -> tuple[in
 
 
 def _kinds(model: Model, grid: Grid) -> NDArray:
-    zeros = (grid.fill_air(array) == 0 for array in model.values() if array.any())
+    zeros = (grid.air.fill(array) == 0 for array in model.values() if array.any())
     return reduce(lambda code, zero: 2 * code + zero, zeros, np.zeros(model.shape, np.int32))
 
 

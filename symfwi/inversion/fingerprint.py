@@ -9,24 +9,33 @@ from typing import Any
 
 import numpy as np
 
+from symfwi.data.mesh import Mesh
+from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
 from symfwi.data.records import gathers, read_gather
 from symfwi.data.survey import Receivers, Shot, Source
-from symfwi.discrete.boundaries import resolve_faces
 from symfwi.inversion.misfits.base import TraceMisfit
 from symfwi.inversion.priors import Tikhonov, TotalVariation
 from symfwi.inversion.stages import Settings
 from symfwi.inversion.task import Task
+from symfwi.modeling.spaces import checked_faces
 
 
 def fingerprint(task: Task, stages: Sequence[Settings], patience: int | None) -> dict[str, str]:
     """A digest for each part of a set-up. Storage, memory and cores may change between runs."""
     solver, survey = task.solver, task.survey
     system = solver.system
-    faces = resolve_faces(system, solver.boundaries, topography=task.start.elevation is not None)
+    faces = checked_faces(system, solver.space, solver.boundaries, task.start)
     parts = {
         "the equations": ([str(equation) for equation in system.equations], system.quantities),
-        "the solver": (solver.space, solver.time, faces, solver.dtype.name, solver.max_speed),
+        "the solver": (
+            solver.space,
+            solver.time,
+            faces,
+            solver.dtype.name,
+            solver.max_speed,
+            *[solver.adjoint] * (solver.adjoint != "discrete"),
+        ),
         "the starting model": task.start,
         "the survey": (survey.dt, survey.nt, survey.shots),
         "the observed data": gathers(task.observed, survey),
@@ -72,7 +81,11 @@ def _behaviour(task: Task, stage: Settings) -> dict[str, Any]:
 
 def _chunks(value: Any) -> Iterator[bytes]:
     """Bytes that are the same in every process, and leave out options that are at their default."""
-    if isinstance(value, Model):
+    if isinstance(value, MeshModel):
+        value = dict(value), value.mesh
+    elif isinstance(value, Mesh):
+        value = value._digest
+    elif isinstance(value, Model):
         value = dict(value), value.shape, value.spacing, value.origin, value.elevation
     elif isinstance(value, Shot | Source | Receivers):
         value = vars(value)

@@ -151,7 +151,7 @@ def cheapest_level(own: Level, start: Model, *, sparse: bool, last: bool) -> tup
     material, grid = fine.medium.material, fine.medium.grid
     points = points_needed(grid.radius) * (_FINAL if last else 1)
     spacing = _slow_speed(material) / (_TOP * own.band.high * points)
-    shapes = [coarse_shape(material, own.survey, share * spacing) for share in (1, 0.6)]
+    shapes = [coarse_shape(material, grid, own.survey, share * spacing) for share in (1, 0.6)]
     for shape in dict.fromkeys(shapes):
         try:
             level = CoarseLevel(own, Restriction(start, grid, shape), start, sparse=sparse)
@@ -169,12 +169,7 @@ def cheapest_level(own: Level, start: Model, *, sparse: bool, last: bool) -> tup
 
 def _slow_speed(material: Material) -> float:
     """The slowest speed, but for a few cells, which a coarse grid averages away."""
-    squares = {square for along in material.system._waves.squares for square in along}
-    values = [np.abs(material.on_cells(square)) for square in squares]
-    least = np.min([np.where(array > 0, array, np.inf) for array in values], axis=0)
-    least = least[np.isfinite(least)]
-    share = np.quantile(least, _FEW) / least.min() if least.size else 1.0
-    return material.speeds.slowest * math.sqrt(share)
+    return float(np.quantile(material.slowest[np.isfinite(material.slowest)], _FEW))
 
 
 def _work(run: SurveyRun) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from symfwi.errors import ClusterError, OptionError, choices
+from symfwi.extras import optional
 from symfwi.jobs import schema
 from symfwi.jobs.reading import section
 from symfwi.jobs.setup import Setup
@@ -42,7 +42,7 @@ def connected(setup: Setup) -> Iterator[None]:
                 cluster = stack.enter_context(start()) if start else table.address
                 if table.kind in _QUEUES:
                     cluster.scale(jobs=table.jobs or 1)  # type: ignore[union-attr]
-                client = _library("distributed").Client(
+                client = optional("distributed", "dask").Client(
                     cluster, scheduler_file=table.scheduler_file, timeout=_PATIENCE
                 )
             except (OSError, TypeError, ValueError, RuntimeError) as problem:
@@ -63,7 +63,7 @@ def starter(table: schema.Cluster) -> Callable[[], Any] | None:
     ways = [key for key in ("address", "scheduler_file", "kind") if getattr(table, key)]
     if len(ways) != 1:
         raise OptionError("Give one of address, scheduler_file and kind.")
-    distributed = _library("distributed")
+    distributed = optional("distributed", "dask")
     if table.kind is None:
         if table.jobs or table.interface or table.options:
             raise OptionError(f"jobs, interface and options go with kind, not with {ways[0]}.")
@@ -83,14 +83,12 @@ def starter(table: schema.Cluster) -> Callable[[], Any] | None:
         scheduler["host"] = _LOOPBACK
         print("Only workers on this machine can join. For others, set interface under [cluster].")
     # A worker serves pages of its state even without a dashboard, by default to everyone.
-    arguments = ["--dashboard-address", f"{_LOOPBACK}:0", *options.get("worker_extra_args", ())]
+    arguments = [
+        "--no-dashboard",
+        "--dashboard-address",
+        f"{_LOOPBACK}:0",
+        *options.get("worker_extra_args", ()),
+    ]
     options["worker_extra_args"] = arguments
-    build = getattr(_library("dask_jobqueue"), _QUEUES[table.kind])
+    build = getattr(optional("dask_jobqueue", "dask"), _QUEUES[table.kind])
     return partial(build, **options, scheduler_options=scheduler)
-
-
-def _library(name: str) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        raise ClusterError(f"A cluster needs {name}. Add it with pip install '.[dask]'.") from None

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
+from scipy import sparse
 
 from symfwi.data.records import Gather
 from symfwi.data.survey import Shot
-from symfwi.discrete.leapfrog import inlet, outlet
 from symfwi.discrete.matrices import Entries
+from symfwi.discrete.scheme import Points, Port, Scheme, inlet, outlet
 from symfwi.modeling.channels import Channel
 from symfwi.modeling.medium import Medium
 from symfwi.modeling.timeline import Timeline
@@ -31,7 +32,7 @@ class _Feed:
 
     source: int
     state: str
-    stage: int
+    offset: float
     rows: slice
     cells: NDArray
     weights: NDArray
@@ -51,8 +52,8 @@ class Acquisition:
     def series(
         self, wavelets: Sequence[NDArray] | None = None, gains: Gains | None = None
     ) -> NDArray:
-        """The input series, indexed [step, row]; by default for the shot's own wavelets."""
-        series = np.zeros((self.timeline.steps, self.inputs))
+        """The input series, indexed [stage, row]; by default for the shot's own wavelets."""
+        series = np.zeros((self.timeline.steps * self.timeline.stages, self.inputs))
         for feed in self._feeds:
             gain = feed.weights * (gains or self.medium.value)(feed.coefficient, feed.cells)
             series[:, feed.rows] = np.outer(self._signal(feed, wavelets), gain)
@@ -72,8 +73,10 @@ class Acquisition:
         gradients = [np.zeros(self.timeline.samples) for _ in self.shot.sources]
         for feed in self._feeds:
             gain = feed.weights * self.medium.value(feed.coefficient, feed.cells)
-            signal = np.einsum("sr,r->s", series[: self.timeline.steps, feed.rows], gain)
-            gradients[feed.source] += self.timeline.feeding(feed.stage).T @ signal
+            for rows, matrix in self._feeding(feed):
+                gradients[feed.source] += matrix.T @ np.einsum(
+                    "sr,r->s", series[rows, feed.rows], gain
+                )
         return gradients
 
     def traces(self, series: NDArray, scale: float, gains: Gains | None = None) -> Gather:
@@ -98,16 +101,16 @@ class Acquisition:
         scale = power_of_two(max(np.abs(part).max() for part in parts))
         for (channel, rows), part in zip(self._channels, parts):
             matrix = (
-                self.timeline.recording(channel.stage, channel.order)
+                self.timeline.recording(channel.offset, channel.order)
                 * self.timeline.dt**channel.order
             )
             samples = np.multiply(part.T, 1 / scale, order="C").astype(out.dtype)
-            out[: self.timeline.steps, rows] = matrix.T.astype(out.dtype) @ samples
+            out[self.timeline.rows(-1), rows] = matrix.T.astype(out.dtype) @ samples
         return scale
 
     def source_sensitivities(self, series: NDArray, scale: float) -> list[Sensitivity]:
         """Gradients for the coefficients that multiply sources, from the adjoint of the input."""
-        steps = self.timeline.steps
+        steps = self.timeline.steps * self.timeline.stages
         return [
             _sensitivity(
                 feed,
@@ -135,42 +138,37 @@ class Acquisition:
 
     def _signal(self, feed: _Feed, wavelets: Sequence[NDArray] | None = None) -> NDArray:
         own = self.shot.sources[feed.source].wavelet
-        return self.timeline.feeding(feed.stage) @ (
-            own if wavelets is None else wavelets[feed.source]
-        )
+        signal = np.zeros(self.timeline.steps * self.timeline.stages)
+        for rows, matrix in self._feeding(feed):
+            signal[rows] = matrix @ (own if wavelets is None else wavelets[feed.source])
+        return signal
+
+    def _feeding(self, feed: _Feed) -> Iterator[tuple[slice, sparse.csr_array]]:
+        """The rows of each stage, and the matrix from a wavelet to them."""
+        for stage, time in enumerate(self.medium.scheme.clock.times):
+            yield self.timeline.rows(stage), self.timeline.feeding(feed.offset + time)
 
     def _sampled(self, channel: Channel, series: NDArray) -> NDArray:
-        matrix = self.timeline.recording(channel.stage, channel.order)
+        matrix = self.timeline.recording(channel.offset, channel.order)
         matrix = matrix if channel.order else matrix.astype(series.dtype)
-        sampled = (matrix @ series[: self.timeline.steps]).T
+        sampled = (matrix @ series[self.timeline.rows(-1)]).T
         return sampled if channel.mixing is None else channel.mixing @ sampled
 
     def _place_sources(self, parts: dict[str, list[Entries]]) -> tuple[list[_Feed], int]:
         medium, feeds, count = self.medium, [], 0
         for index, source in enumerate(self.shot.sources):
-            for field, entries in self._read(
-                medium.material.system._terms(source.field), source.position[None]
-            ).items():
-                density = entries.values / medium.sampler.volumes(field, entries.columns)
-                for port in medium.scheme.ports[field]:
-                    keep = np.ones(len(density), bool)
-                    if port.planes is not None:
-                        keep = np.isin(entries.columns, medium.recipe(port.planes).rows)
-                    cells, rows = entries.columns[keep], slice(count, count + int(keep.sum()))
-                    feeds.append(
-                        _Feed(
-                            index,
-                            port.state,
-                            port.stage,
-                            rows,
-                            cells,
-                            density[keep],
-                            port.coefficient,
-                        )
-                    )
-                    matrix = Entries(cells, np.arange(count, rows.stop), np.ones(len(cells)))
-                    parts.setdefault(inlet(port.value).name, []).append(matrix)
-                    count = rows.stop
+            terms = medium.material.system._terms(source.field)
+            for port, found in deltas(
+                medium, medium.scheme, medium.points, terms, source.position[None]
+            ):
+                _, cells, density = found
+                rows = slice(count, count + len(cells))
+                feeds.append(
+                    _Feed(index, port.state, port.offset, rows, cells, density, port.coefficient)
+                )
+                matrix = Entries(cells, np.arange(count, rows.stop), np.ones(len(cells)))
+                parts.setdefault(inlet(port.value).name, []).append(matrix)
+                count = rows.stop
         return feeds, count
 
     def _place_receivers(
@@ -179,21 +177,29 @@ class Acquisition:
         placed, count = [], 0
         for channel in (c for group in self.shot.receivers for c in self.medium.channels(group)):
             placed.append((channel, slice(count, count + channel.size)))
-            for field, entries in channel.reads.items():
+            for part, entries in channel.reads.items():
                 shifted = entries._replace(rows=entries.rows + count)
-                parts.setdefault(outlet(field).name, []).append(shifted)
+                parts.setdefault(outlet(part).name, []).append(shifted)
             count += channel.size
         return placed, count
 
-    def _read(self, terms: tuple[Term, ...], positions: NDArray) -> dict[str, Entries]:
-        """For each field, the matrix from its cells to the sum of its terms at the positions."""
-        found: dict[str, list[Entries]] = {}
-        for term in terms:
-            entries = self.medium.sampler.entries(term.field, term.axes, positions)
-            found.setdefault(term.field, []).append(
+
+def deltas(
+    medium: Medium, scheme: Scheme, points: Points, terms: Iterable[Term], positions: NDArray
+) -> Iterator[tuple[Port, Entries]]:
+    """The ports that point sources on some terms enter, with each one's density in the cells."""
+    found: dict[str, list[Entries]] = {}
+    for term in terms:
+        for part in scheme.parts[term.field]:
+            entries = points.delta(part, term.axes, positions)
+            found.setdefault(part, []).append(
                 entries._replace(values=float(term.product) * entries.values)
             )
-        return {field: Entries.join(parts).summed() for field, parts in found.items()}
+    for part, pieces in found.items():
+        entries = Entries.join(pieces).summed()
+        for port in scheme.ports[part]:
+            cells = entries.columns if port.planes is None else medium.recipe(port.planes).rows
+            yield port, entries.where(np.isin(entries.columns, cells))
 
 
 def power_of_two(size: float) -> float:

@@ -12,7 +12,7 @@ from symfwi.backend.kernel import Kernel
 from symfwi.backend.run import Worker
 from symfwi.data.model import Model
 from symfwi.data.records import Gather
-from symfwi.discrete.leapfrog import inlet
+from symfwi.discrete.scheme import inlet
 from symfwi.discrete.tangent import CHANGE
 from symfwi.modeling.acquisition import power_of_two
 from symfwi.modeling.course import Course

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 from scipy import sparse
@@ -27,12 +26,12 @@ class Channel:
 
     Attributes:
         cells: The cell nearest to each receiver, where the coefficient is taken.
-        reads: For each field, the matrix from its cells to the channel's `size` rows.
+        reads: For each part of a field, the matrix from its cells to the channel's `size` rows.
         mixing: The matrix from those rows to the receivers, unless they are the same.
     """
 
     component: str
-    stage: int
+    offset: float
     order: int
     cells: NDArray
     coefficient: sp.Expr
@@ -43,18 +42,16 @@ class Channel:
 
 def channels(medium: Medium, group: Receivers) -> list[Channel]:
     """The channels of all that some receivers record."""
-    grid, found = medium.grid, []
-    nearest = np.rint((group.positions - grid.origin) / grid.spacing).astype(int)
-    cells = np.ravel_multi_index(tuple(nearest.T), grid.shape, mode="clip")
+    cells, found = medium.points.nearest(group.positions), []
     for component, quantity in group.components.items():
-        alike: dict[tuple[int, int, sp.Expr], list[Term]] = {}
+        alike: dict[tuple[float, int, sp.Expr], list[Term]] = {}
         for term in medium.material.system._terms(quantity):
             coefficient = term.product.as_coeff_Mul()[1]
-            key = medium.scheme.dynamics.stages[term.field], term.order, coefficient
+            key = medium.scheme.clock.offsets[term.field], term.order, coefficient
             alike.setdefault(key, []).append(term.times(1 / coefficient))
-        for (stage, order, coefficient), terms in alike.items():
+        for (offset, order, coefficient), terms in alike.items():
             rows = _rows(medium, terms, group.positions)
-            found.append(Channel(component, stage, order, cells, medium.node(coefficient), *rows))
+            found.append(Channel(component, offset, order, cells, medium.node(coefficient), *rows))
     return found
 
 
@@ -63,8 +60,9 @@ def _rows(
 ) -> tuple[int, dict[str, Entries], sparse.csr_array | None]:
     """Receivers that are denser than the grid cost less if a kernel only reads down its columns."""
     across, down, size = [], [], 0
-    for term in terms:
-        left, right = medium.sampler.factors(term.field, term.axes, positions)
+    parts = [(term, part) for term in terms for part in medium.scheme.parts[term.field]]
+    for term, part in parts:
+        left, right = medium.points.factors(part, term.axes, positions)
         across.append(Entries(left.rows, left.columns + size, float(term.product) * left.values))
         down.append(right._replace(rows=right.rows + size))
         size += int(left.columns.max(initial=-1)) + 1
@@ -73,7 +71,7 @@ def _rows(
     if not 0 < size <= min(_MOST_ROWS * len(positions), len(joined.rows) / 2):
         down, size, mixing = list(map(product, across, down)), len(positions), None
     reads = {
-        field: Entries.join([d for t, d in zip(terms, down) if t.field == field]).summed()
-        for field in dict.fromkeys(term.field for term in terms)
+        part: Entries.join([d for (_, own), d in zip(parts, down) if own == part]).summed()
+        for part in dict.fromkeys(part for _, part in parts)
     }
     return size, reads, mixing

@@ -39,7 +39,10 @@ def dot_test(solver: Solver, model: Model, survey: Survey, *, seed: int = 0) -> 
     F maps wavelets to traces. The survey gives the geometry; w and d are random. This shows that
     the adjoint is exact, not that the equation is the one you meant.
     """
-    random, exact = np.random.default_rng(seed), solver.replace(dtype="float64")
+    random, exact = (
+        np.random.default_rng(seed),
+        solver._pinned(model, survey).replace(dtype="float64"),
+    )
     noise = [random.normal(size=(len(shot.sources), survey.nt)) for shot in survey]
     noisy = with_wavelets(survey, [list(rows) for rows in noise])
     with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
@@ -76,7 +79,7 @@ def taylor_test(
     Each entry changes in proportion to its value, so zeros stay. `observed` defaults to silence.
     """
     speed = solver.max_speed or 1.1 * solver.wave_speeds(model)[1]
-    exact = solver.replace(dtype="float64", storage="full", max_speed=speed)
+    exact = solver._pinned(model, survey).replace(dtype="float64", storage="full", max_speed=speed)
     if observed is None:
         observed = [_silence(shot, survey.nt) for shot in survey]
     value, gradient = exact.gradient(model, survey, observed, parameters=parameters, misfit=misfit)

@@ -44,17 +44,20 @@ class Course:
         self.sampling = (
             Sampling.for_wavelets(spectrum, timeline.dt, timeline.steps) if sampled else Sampling()
         )
-        self.steps = range(timeline.steps + self.sampling.tail)
+        # The runs of a kernel: one for each stage of each step.
+        self.steps = range((timeline.steps + self.sampling.tail) * timeline.stages)
 
     @cached_property
     def windows(self) -> NDArray:
         """The cells to update. What is skipped is below float32's round-off, not float64's."""
-        medium, count = self.medium, len(self.steps)
-        if self._everywhere or medium.engine.dtype != np.float32 or medium.grid.faces.periodic:
-            return windows.whole_grid(medium.grid, count)
+        medium, grid, stages = self.medium, self.medium.grid, self.timeline.stages
+        exact = self._everywhere or medium.engine.dtype != np.float32
+        if exact or grid.faces.periodic or not grid.skips:
+            return windows.whole_grid(grid, len(self.steps))
+        count = len(self.steps) // stages
         come = medium.fronts.reachable(np.array([s.position for s in self.shot.sources]), count)
         go = medium.fronts.reachable(np.vstack([g.positions for g in self.shot.receivers]), count)
-        return windows.overlap(medium.grid, come, go[::-1])
+        return np.repeat(windows.overlap(grid, come, go[::-1]), stages, axis=0)
 
     @cached_property
     def cells(self) -> NDArray:
@@ -67,4 +70,9 @@ class Course:
     @cached_property
     def saved_cells(self) -> NDArray:
         """`cells` at the steps that are saved, and zero at the others."""
-        return np.where(np.array(self.steps) % self.sampling.interval == 0, self.cells, 0)
+        step, stage = np.divmod(self.steps, self.timeline.stages)
+        # The discrete gradient has a share in every stage, and the continuous one needs only one.
+        saved = (step % self.sampling.interval == 0) & (
+            (stage == 0) | (not self.medium.engine.correlation)
+        )
+        return np.where(saved, self.cells, 0)

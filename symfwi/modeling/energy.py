@@ -17,8 +17,11 @@ from numpy.typing import NDArray
 
 from symfwi.discrete import stencils
 from symfwi.discrete.boundaries import Wall
+from symfwi.discrete.dg.cells import Cells
+from symfwi.discrete.dg.reference import element
 from symfwi.discrete.grid import following
 from symfwi.discrete.matrices import Mirror
+from symfwi.discrete.sbp.grid import BlockGrid
 from symfwi.discrete.symmetry import is_buried, parities
 from symfwi.errors import EquationError
 from symfwi.modeling.energy_form import first_order_forms, second_order_masses
@@ -41,23 +44,51 @@ class _Part:
 
 def energy_history(shot: ShotRun, times: NDArray) -> NDArray:
     """The energy inside the model at the steps nearest to the times."""
-    medium = shot.medium
-    parts = [*_first_order(medium), *_second_order(medium)]
+    medium, timeline = shot.medium, shot.acquisition.timeline
+    if not medium.grid.skips and medium.material.system._rates.derivative:
+        raise EquationError("The energy with SBP or DG needs the system in first-order form.")
+    parts = (
+        [*_on_elements(medium)]
+        if isinstance(medium.grid, Cells)
+        else [*_first_order(medium), *_second_order(medium)]
+    )
     run = shot.forward(*medium.engine.kernels(forward=medium.engine.plain))
-    steps = np.rint(shot.acquisition.timeline.position(times, 0.5)).astype(int).tolist()
+    # Leapfrog's first-order energy, and any of second order, holds half a step before the end.
+    centred = not medium.scheme.rates or medium.material.system._rates.derivative
+    steps = np.rint(timeline.position(times, 0.5 if centred else 1.0)).astype(int)
+    rows = ((steps + 1) * timeline.stages - 1).tolist()
     found: dict[int, float] = {}
     before: Fields = {}
-    for step in pauses(run, shot.steps, [*steps, *(step - 1 for step in steps)]):
+    for row in pauses(run, shot.steps, [*rows, *(row - timeline.stages for row in rows)]):
         shot.check(run)
-        after = {field: run.value(field, step).astype(float) for field in medium.scheme.ports}
-        if step in steps:
-            found[step] = sum(float(np.sum(p.weight * p.product(before, after))) for p in parts)
+        after = {part: run.value(part, row).astype(float) for part in medium.scheme.ports}
+        if row in rows:
+            found[row] = sum(float(np.sum(p.weight * p.product(before, after))) for p in parts)
         before = after
-    return 0.5 * shot.scale**2 * np.array([found[step] for step in steps])
+    return 0.5 * shot.scale**2 * np.array([found[row] for row in rows])
+
+
+def _on_elements(medium: Medium) -> Iterator[_Part]:
+    grid, scheme = medium.grid, medium.scheme
+    assert isinstance(grid, Cells)
+    for states, matrix in first_order_forms(medium.elementwise):
+        for (i, f), (j, g) in itertools.product(enumerate(states), repeat=2):
+
+            def product(_: Fields, after: Fields, f: str = f, g: str = g) -> NDArray:
+                left, right = (np.array([after[p] for p in scheme.parts[name]]) for name in (f, g))
+                means = []
+                for zone in grid.zones:
+                    own = element(grid.mesh.ndim, int(grid.degrees[zone.start]), scheme.space.basis)
+                    means.append(
+                        np.sum(own.mass @ left[: own.size, zone] * right[: own.size, zone], 0)
+                    )
+                return np.concatenate(means)
+
+            yield _Part(matrix[grid.order, i, j] * grid.volumes() * grid.inside(), product)
 
 
 def _first_order(medium: Medium) -> Iterator[_Part]:
-    dynamics = medium.scheme.dynamics
+    dynamics = medium.scheme.space
     for states, matrix in first_order_forms(medium.material):
         for (i, f), (j, g) in itertools.product(enumerate(states), repeat=2):
             if np.abs(matrix[..., i, j]).max() > 1e-9 * np.abs(matrix).max():
@@ -65,7 +96,7 @@ def _first_order(medium: Medium) -> Iterator[_Part]:
                 weight = weight * _volumes(medium, dynamics.places[f], f)
 
                 def product(before: Fields, after: Fields, f: str = f, g: str = g) -> NDArray:
-                    other = (before if dynamics.stages[g] else after)[g]
+                    other = (before if dynamics.stages[g] and not medium.scheme.rates else after)[g]
                     return after[f] * _carried(
                         medium, other, dynamics.places[g], dynamics.places[f]
                     )
@@ -74,7 +105,7 @@ def _first_order(medium: Medium) -> Iterator[_Part]:
 
 
 def _second_order(medium: Medium) -> Iterator[_Part]:
-    material, places = medium.material, medium.scheme.dynamics.places
+    material, places = medium.material, medium.scheme.space.places
     for field, mass, terms in second_order_masses(material.system._rates):
         weight = _at_place(medium, material.on_cells(mass), places[field]) / medium.dt**2
         yield _Part(
@@ -111,6 +142,8 @@ def _at_place(medium: Medium, values: NDArray, place: Place) -> NDArray:
 def _volumes(medium: Medium, place: Place, state: str | None) -> NDArray:
     """The volume within the model that each point of a place stands for."""
     grid, volume = medium.grid, np.ones(())
+    if isinstance(grid, BlockGrid):
+        return grid.volumes(place) * grid.inside(place)
     for axis, (cells, (_, high)) in enumerate(zip(grid.interior, grid.faces.sides)):
         line = np.zeros(grid.shape[axis])
         line[0 if grid.faces.ground and axis == grid.ndim - 1 else cells.start : cells.stop] = (
@@ -126,19 +159,19 @@ def _volumes(medium: Medium, place: Place, state: str | None) -> NDArray:
         return volume
     if state is None:
         raise EquationError("The energy under topography needs the system in first-order form.")
-    buried = is_buried(medium.scheme.dynamics, grid.faces.ground, state)
+    buried = is_buried(medium.scheme.space, grid.faces.ground, state)
     share = grid.ground.completed(grid.ground.share(place, buried=buried))
     return volume * (np.divide(1, share, out=0 * share, where=share > 0) if buried else share)
 
 
 def _along(medium: Medium, mirror: Mirror, values: NDArray) -> NDArray:
     rows = np.moveaxis(values, mirror.stencil.axis, 0)
-    result = mirror.matrix(medium.grid, medium.weights) @ rows.reshape(len(rows), -1)
+    result = mirror.matrix(medium.grid, medium.grid.weights) @ rows.reshape(len(rows), -1)
     return np.moveaxis(result.reshape(rows.shape), 0, mirror.stencil.axis)
 
 
 def _derivative(medium: Medium, fields: Fields, name: str, axis: int) -> NDArray:
-    grid, dynamics = medium.grid, medium.scheme.dynamics
+    grid, dynamics = medium.grid, medium.scheme.space
     half = axis in half_axes(dynamics.places[name])
     mirror = Mirror(
         stencils.difference(grid.radius, axis, half),

@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from symfwi.data.mesh_model import MeshModel
 from symfwi.data.survey import Quantity, Survey
 from symfwi.errors import EquationError
 from symfwi.modeling.material import Material
@@ -30,7 +31,7 @@ def first_order_forms(material: Material) -> list[tuple[list[str], NDArray]]:
             raise EquationError(NO_ENERGY)
         return []
     sides = [[s for s in mutual if stages[s] == stage] for stage in (0, 1)]
-    sides.sort(key=lambda side: any(_common_factor(rates, state) is None for state in side))
+    sides.sort(key=lambda side: any(rates.common_factor(state) is None for state in side))
     return list(zip(sides, _symmetriser(material, *sides)))
 
 
@@ -71,6 +72,8 @@ def energy_weights(material: Material, survey: Survey) -> list[dict[str, NDArray
         return np.divide(1, response, out=np.zeros_like(response), where=response > 0)
 
     def nearest(positions: NDArray) -> tuple[NDArray, ...]:
+        if isinstance(model, MeshModel):
+            return (model.mesh._locate(positions)[0],)
         cells = np.rint((positions - model.origin) / model.spacing).astype(int)
         return tuple(np.clip(cells, 0, np.array(model.shape) - 1).T)
 
@@ -82,14 +85,6 @@ def energy_weights(material: Material, survey: Survey) -> list[dict[str, NDArray
         }
         for shot in survey
     ]
-
-
-def _common_factor(rates: Rates, state: str) -> sp.Expr | None:
-    """The one coefficient of all a state's derivative terms, like 1 / rho, if it has one."""
-    factors = {
-        t.product.as_coeff_Mul()[1] for t in rates.terms[state] if t.axes and t.field != state
-    }
-    return factors.pop() if len(factors) == 1 else None
 
 
 def _symmetriser(
@@ -117,13 +112,13 @@ def _symmetriser(
 
         return sp.Matrix(len(rows), len(columns), entry)
 
-    factors = [_common_factor(rates, state) for state in first]
+    factors = [rates.common_factor(state) for state in first]
     if None in factors:
         chosen = [list(rates.forcing).index(state) for state in first]
         mass = sp.Matrix(rates.mass[chosen, chosen])
     else:
         mass = sp.diag(*(1 / factor for factor in factors))  # type: ignore[operator]
-    axes = range(len(shape))
+    axes = range(material.model.ndim)
     goal = sp.Matrix.hstack(*((mass * coupling(first, second, a)).T for a in axes))
     given = table(sp.Matrix.hstack(*(coupling(second, first, a) for a in axes)).tolist())
     distinct, index = np.unique(given.reshape(-1, *given.shape[-2:]), axis=0, return_inverse=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,32 +12,52 @@ import numpy as np
 import sympy as sp
 
 from symfwi.backend.kernel import Kernel
-from symfwi.backend.program import Program, schedule
+from symfwi.backend.program import Program
+from symfwi.backend.schedule import schedule
 from symfwi.backend.targets import Target
 from symfwi.discrete.coefficients import Coefficients
-from symfwi.discrete.leapfrog import Scheme
+from symfwi.discrete.correlate import Correlation
 from symfwi.discrete.linearise import linearise
 from symfwi.discrete.prescale import Matrix, prescale
-from symfwi.discrete.step import Kind, Role, Scale, Term
+from symfwi.discrete.scheme import Tables
+from symfwi.discrete.step import Kind, Role, Scale, Step, Term
 from symfwi.discrete.tangent import tangent
 from symfwi.discrete.transpose import transpose
+from symfwi.modeling.spaces import Blueprint
+from symfwi.symbolic.dual import read_dual
 from symfwi.symbolic.numeric import parameter_symbol
+from symfwi.symbolic.system import System
 
 
 @dataclass(frozen=True)
 class Linearisation:
-    """The programs of a gradient, and the coefficients whose gradients they accumulate."""
+    """The programs of a gradient, and the names of the sums that they accumulate."""
 
     forward: Program
     adjoint: Program
-    coefficients: tuple[str, ...]
+    sums: tuple[str, ...]
 
 
 class Engine:
-    """Builds each program and each kernel of a scheme once, when it is first needed."""
+    """Builds each program and each kernel of a scheme once, when it is first needed.
 
-    def __init__(self, scheme: Scheme, dtype: np.dtype, target: Target) -> None:
-        self.scheme, self.dtype, self.target = scheme, dtype, target
+    With `continuous`, gradients come from the scheme of the adjoint equations, in `correlation`.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        blueprint: Blueprint,
+        continuous: bool,
+        dtype: np.dtype,
+        target: Target,
+    ) -> None:
+        self.scheme, self.dtype, self.target = blueprint.scheme(system, Tables()), dtype, target
+        self.correlation: Correlation | None = None
+        if continuous:
+            dual = read_dual(system)
+            backward = blueprint.scheme(system, self.scheme.tables, dual.rates)
+            self.correlation = Correlation(dual, self.scheme, backward)
         self._linearisations: dict[tuple, Linearisation] = {}
         self._tangents: dict[tuple[str, ...], Program] = {}
         self._kernels: dict[int, Kernel] = {}
@@ -69,7 +89,7 @@ class Engine:
             if term is None:
                 return sp.S.Zero
             return sp.nsimplify(term.weight, rational=True) * sp.Mul(
-                *(graph.symbol(f.name) for f in term.factors)
+                *(graph.symbol(f.name) for f in term.factors if isinstance(f, Scale))
             )
 
         def as_term(expr: sp.Expr) -> Term | None:
@@ -88,7 +108,7 @@ class Engine:
                 )
                 found[terms] = determinant, rows, inverse
 
-        prescale(transpose(self.scheme.step), note)
+        self._reshaped(transpose(self.scheme.step), note)
         return found
 
     def linearisation(
@@ -100,17 +120,22 @@ class Engine:
         """
         names = self._depending_on(parameters)
         if (names, singular) not in self._linearisations:
-            steps = linearise(self.scheme.step, names)
-            saved = tuple(u.target for u in steps[0].updates if u.role is Role.HISTORY)
+            forward, adjoint = linearise(self.scheme.step, names)
             inverses = {m: found[2] for m, found in self.inverses.items() if m not in singular}
-            programs = schedule(steps[0], saved), schedule(prescale(steps[1], inverses.get), saved)
-            # With one list of coefficient planes, the two runs share one array of them.
-            planes = {
-                Kind.MEDIUM: tuple(sorted({n for p in programs for n in p.scales[Kind.MEDIUM]}))
-            }
-            forward, adjoint = (replace(p, scales={**p.scales, **planes}) for p in programs)
-            self._linearisations[names, singular] = Linearisation(forward, adjoint, names)
+            adjoint = self._reshaped(adjoint, inverses.get)
+            self._linearisations[names, singular] = _scheduled(forward, adjoint, names)
         return self._linearisations[names, singular]
+
+    def correlated(self, parameters: Collection[str]) -> Linearisation:
+        """Like `linearisation`, for the adjoint equations and the gradient formulas."""
+        assert self.correlation is not None
+        products = self.correlation.products.items()
+        names = tuple(
+            n for n, product in products if not product.factors.keys().isdisjoint(parameters)
+        )
+        if (names,) not in self._linearisations:
+            self._linearisations[names,] = _scheduled(*self.correlation.steps(names), names)
+        return self._linearisations[names,]
 
     def tangent(self, parameters: Collection[str]) -> Program:
         """The forward step with its first-order change under changes of some parameters."""
@@ -133,6 +158,19 @@ class Engine:
                 list(pool.map(Kernel.compile, found))
         return found
 
+    def _reshaped(self, adjoint: Step, invert: Callable[[Matrix], Matrix | None]) -> Step:
+        # An integrator's adjoint stores the products that its stencils read in any case.
+        return adjoint if self.scheme.rates else prescale(adjoint, invert)
+
     def _depending_on(self, parameters: Collection[str]) -> tuple[str, ...]:
         graph, wanted = self.scheme.coefficients, set(map(parameter_symbol, parameters))
         return tuple(n for n, symbol in self.varying.items() if graph.inputs(symbol) & wanted)
+
+
+def _scheduled(forward: Step, adjoint: Step, sums: tuple[str, ...]) -> Linearisation:
+    saved = tuple(update.target for update in forward.updates if update.role is Role.HISTORY)
+    programs = schedule(forward, saved), schedule(adjoint, saved)
+    # With one list of coefficient planes, the two runs share one array of them.
+    planes = {Kind.MEDIUM: tuple(sorted({n for p in programs for n in p.scales[Kind.MEDIUM]}))}
+    first, second = (replace(p, scales={**p.scales, **planes}) for p in programs)
+    return Linearisation(first, second, sums)

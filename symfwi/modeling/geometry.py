@@ -6,6 +6,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from symfwi.data.mesh import Mesh
+from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
 from symfwi.data.survey import Quantity, Survey
 from symfwi.errors import EquationError, SurveyError
@@ -13,16 +15,18 @@ from symfwi.symbolic.system import System
 from symfwi.symbolic.terms import Term
 
 
-def check_survey(system: System, model: Model, survey: Survey) -> None:
-    """Refuse unknown fields, and positions outside the model or in the air."""
+def check_survey(system: System, model: Model, survey: Survey, mesh: Mesh | None = None) -> None:
+    """Refuse unknown fields, and positions outside the model or a given mesh, or in the air."""
     if not isinstance(survey, Survey):
         raise SurveyError(
             f"Expected a Survey, as in Survey(shots, dt, nt), not {type(survey).__name__}."
         )
+    mesh = model.mesh if isinstance(model, MeshModel) else mesh
+    seen: set[int] = set()
     for index, shot in enumerate(survey):
         for k, source in enumerate(shot.sources):
             label = f"Source {k} of shot {index}"
-            _check_positions(model, source.position[None], label)
+            _check_positions(model, mesh, source.position[None], label)
             if not np.isfinite(source.wavelet).all():
                 raise SurveyError(f"{label} has NaN or infinite values in its wavelet.")
             for term in _terms(system, source.field, label):
@@ -31,8 +35,9 @@ def check_survey(system: System, model: Model, survey: Survey) -> None:
                         f"{label} is on {source.field}, which has a parameter or a time derivative "
                         "in it. Put those into the wavelet."
                     )
-        for group in shot.receivers:
-            _check_positions(model, group.positions, f"Receiver {{}} of shot {index}")
+        for group in (group for group in shot.receivers if id(group) not in seen):
+            seen.add(id(group))
+            _check_positions(model, mesh, group.positions, f"Receiver {{}} of shot {index}")
             for quantity in group.components.values():
                 _terms(system, quantity, f"A receiver of shot {index}")
 
@@ -57,12 +62,26 @@ def _terms(system: System, quantity: Quantity, label: str) -> tuple[Term, ...]:
     return terms
 
 
-def _check_positions(model: Model, positions: NDArray, label: str) -> None:
+def _check_positions(model: Model, mesh: Mesh | None, positions: NDArray, label: str) -> None:
     if positions.shape[1] != model.ndim:
         raise SurveyError(
             f"{label.format(0)} has {positions.shape[1]} coordinates; the model is {model.ndim}D. "
             "Receiver positions have shape (receivers, dimensions)."
         )
+    if mesh is not None:
+        elements, inside = mesh._locate(positions)
+        # Straight faces cut the corners of a gridded model's ground.
+        slack = 0 if isinstance(model, MeshModel) or model.elevation is None else 1
+        inside |= mesh._barycentric(elements, positions).min(axis=1) > -slack
+        for k in np.flatnonzero(~inside)[:1]:
+            nearest = tuple(mesh.centres[elements[k]].round(3).tolist())
+            raise SurveyError(
+                f"{label.format(k)} is at position {tuple(positions[k].tolist())}, outside the "
+                f"mesh, whose nearest element lies around {nearest}. Positions are in metres, with "
+                "z down; model.drape puts them on the surface."
+            )
+    if isinstance(model, MeshModel):
+        return
     cells = (positions - model.origin) / model.spacing
     low, high = np.full(model.ndim, -1e-6), np.array(model.shape) - 1 + 1e-6
     if model.elevation is not None:

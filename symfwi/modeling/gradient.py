@@ -54,13 +54,13 @@ class Contribution:
 def differentiate(
     shot: ShotRun,
     kernels: Sequence[Kernel],
-    coefficients: Collection[str],
+    names: Collection[str],
     tape: Tape,
     compare: Callable[[Gather], Score],
     *,
     wavelets: bool,
 ) -> Contribution:
-    """Run one shot forwards and backwards."""
+    """Run one shot forwards and backwards, and take the sums of some names."""
     forward = shot.forward(kernels[0])
     tape.record(forward)
     value, residuals, note = compare(shot.traces(forward))
@@ -70,8 +70,8 @@ def differentiate(
     adjoint = shot.adjoint(kernels[1], residuals)
     tape.play(forward, adjoint)
     shot.check(adjoint)
-    local += shot.acquisition.source_sensitivities(adjoint.output, shot.adjoint_scale)
-    sums = {name: adjoint.value(name).copy() for name in coefficients}
+    local += shot.backward.source_sensitivities(adjoint.output, shot.adjoint_scale)
+    sums = {name: adjoint.value(name).copy() for name in names}
     scale = shot.scale * shot.adjoint_scale * shot.sampling.interval
     by_wavelet = shot.wavelet_gradients(kernels[1], residuals, adjoint) if wavelets else []
     return Contribution(value, sums, scale, local, by_wavelet, note)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,14 @@ from symfwi.backend.buffers import Buffers
 from symfwi.backend.layout import Layout
 from symfwi.backend.program import Program
 from symfwi.backend.slabs import Slabs
+from symfwi.data.mesh_model import MeshModel
 from symfwi.data.survey import Receivers
-from symfwi.discrete import stencils
-from symfwi.discrete.absorbing import profiles
-from symfwi.discrete.coefficients import LENGTH, STEP
+from symfwi.discrete.absorbing import profiles, strongest_damping
+from symfwi.discrete.coefficients import LENGTH, SPEED, STEP
+from symfwi.discrete.dg.cells import Cells
+from symfwi.discrete.grid import Grid
 from symfwi.discrete.matrices import Entries, multiply_out
-from symfwi.discrete.points import Sampler
-from symfwi.discrete.stability import step_limits
+from symfwi.discrete.scheme import Points, Scheme, Setting
 from symfwi.discrete.step import Factor, Kind, Scale, Sparse, Stencil, Term
 from symfwi.discrete.tangent import CHANGE
 from symfwi.errors import ModelError, OptionError
@@ -34,8 +35,6 @@ from symfwi.modeling.timeline import fitting_step
 from symfwi.modeling.windows import Fronts
 from symfwi.symbolic.numeric import evaluate, parameter_symbol
 
-# The share of the limit for a uniform medium that a step may take, and of a model's own limit.
-_COURANT, _MARGIN = 0.92, 0.99
 # A matrix whose rows span less than this share of a right-angled box is not inverted.
 _CONDITION = 1e-2
 
@@ -46,7 +45,9 @@ class Medium:
     Args:
         engine: The scheme and its kernels.
         material: The checked model.
+        grid: The cells.
         interval: The survey's sampling interval, which the time step does not exceed.
+        duration: The length of its record.
         max_speed: The speed that sets the time step and the absorbing layers, if it is pinned.
         least_speed: The speed that sets them as long as no wave is faster.
     """
@@ -55,35 +56,54 @@ class Medium:
         self,
         engine: Engine,
         material: Material,
+        grid: Grid,
         interval: float,
+        duration: float,
         max_speed: float | None,
         least_speed: float = 0.0,
     ) -> None:
-        self.engine, self.scheme, self.material = engine, engine.scheme, material
-        self.grid = grid = material.grid
-        self.weights = stencils.weights(grid.radius, grid.spacing)
+        self.engine, self.scheme, self.material, self.grid = engine, engine.scheme, material, grid
         check_speed(material, max_speed)
         fastest = max(material.speeds.fastest, least_speed)
         # In coarse steps, so that a small change of the model leaves the layers alone.
         self.speed = max_speed or 2 ** (math.ceil(8 * math.log2(fastest)) / 8)
 
-        self._lock = engine.lock
+        self._lock, graph = engine.lock, self.scheme.coefficients
         self._cache: dict[object, Any] = {}
         self.layout = Layout(grid, self._slabs())
         self._inputs: dict[sp.Symbol, Any] = {
-            symbol: grid.extend(value) for symbol, value in material.values.items()
+            **{symbol: grid.extend(value) for symbol, value in material.values.items()},
+            **{mask: grid.ground.mask(mask) for mask in graph.masks},
+            **{symbol: given.values(grid) for given, symbol in graph.givens.items()},
+            LENGTH: grid.length,
+            SPEED: self.speed,
         }
-        self._inputs.update(
-            {mask: grid.ground.mask(mask) for mask in self.scheme.coefficients.masks}
-        )
-        self._inputs[LENGTH] = min(grid.spacing)
-        self.dt = self._inputs[STEP] = self._stable_step(max_speed or fastest, interval)
+        self.dt = self._inputs[STEP] = self._stable_step(max_speed, fastest, interval, duration)
         self._values: dict[sp.Symbol, Any] = dict(self._inputs)
         self._changes: dict[sp.Symbol, NDArray] = {}
         self._perturbation: object = None
         self._channels: dict[Receivers, list[Channel]] = {}
-        motion = material.system.conditions.get("rigid", frozenset())
-        self.sampler = Sampler(self.scheme.dynamics, grid, material.waves, motion)
+        self.points = self._points(self.scheme)
+
+    @cached_property
+    def dual_points(self) -> Points:
+        """Like `points`, for the fields of the adjoint equations."""
+        assert self.engine.correlation is not None
+        return self._points(self.engine.correlation.backward)
+
+    @cached_property
+    def elementwise(self) -> Material:
+        """On a mesh, the material of its elements, in the mesh's own order."""
+        grid, system = self.grid, self.material.system
+        assert isinstance(grid, Cells)
+        if isinstance(self.material.model, MeshModel):
+            return self.material
+        values = {name: self._inputs[parameter_symbol(name)] for name in system.parameters}
+        model = MeshModel({n: a[grid.rank] if a.ndim else a for n, a in values.items()}, grid.mesh)
+        try:
+            return Material(system, model, grid.faces)
+        except ModelError as problem:
+            raise ModelError(f"After averaging over the elements: {problem}") from None
 
     def arrays(self, program: Program, frequency: float) -> dict[str, NDArray]:
         """The medium, the constants and the profiles that a program reads."""
@@ -92,7 +112,9 @@ class Medium:
             len(program.scales[Kind.CONSTANT]) + sum(program.stencils.values()), dtype
         )
         for name, slot in tables.constant_slots(program).items():
-            numbers = self.weights.get(name) or [self.value(self.scheme.coefficients.symbol(name))]
+            numbers = self.grid.weights.get(name) or [
+                self.value(self.scheme.coefficients.symbol(name))
+            ]
             constants[slot : slot + len(numbers)] = numbers
         names = program.scales[Kind.PROFILE]
         lines = Buffers().take("", (len(names), 16 * math.ceil(max(layout.shape) / 16)), dtype)
@@ -100,7 +122,8 @@ class Medium:
             axis, values = self._profiles(frequency)[name]
             line[layout.interior[axis]] = values if axis else values[layout.held]
         planes = self._planes(program.scales[Kind.MEDIUM])
-        return {tables.MEDIUM: planes, tables.CONSTANTS: constants, tables.PROFILES: lines}
+        arrays = {tables.MEDIUM: planes, tables.CONSTANTS: constants, tables.PROFILES: lines}
+        return arrays | layout.mesh_tables(program)
 
     @cached_property
     def fronts(self) -> Fronts:
@@ -116,8 +139,13 @@ class Medium:
                 self._channels = {**dict(recent), group: channels(self, group)}
             return self._channels[group]
 
+    def gradient_programs(self, parameters: Collection[str]) -> Linearisation:
+        """The programs of a gradient on this medium, with the solver's own kind of adjoint."""
+        continuous = self.engine.correlation is not None
+        return self.engine.correlated(parameters) if continuous else self.linearisation(parameters)
+
     def linearisation(self, parameters: Collection[str]) -> Linearisation:
-        """The programs of a gradient on this medium."""
+        """The programs of the discrete gradient on this medium."""
         singular = set()
         for matrix, (determinant, most, _) in self.engine.inverses.items():
             values = {s: np.asarray(self._node_values(s), float) for s in most.free_symbols}
@@ -149,7 +177,7 @@ class Medium:
             return
         self._perturbation = changes
         self._changes = {
-            parameter_symbol(name): self.grid.extend(self.grid.fill_air(array / size))
+            parameter_symbol(name): self.grid.extend(self.grid.air.fill(array / size))
             for name, array in changes.items()
         }
         self._values = {s: v for s, v in self._values.items() if not s.name.startswith(CHANGE)}
@@ -165,10 +193,11 @@ class Medium:
 
     def matrix(self, term: Term, ends: Mapping[str, Entries], frequency: float) -> Entries:
         """The entries of a term with sparse factors. `ends` has a shot's sources and receivers."""
+        recipes = self.scheme.recipes
 
         def named(name: str) -> Entries:
-            if name in self.scheme.recipes:
-                return self.recipe(self.scheme.recipes[name])
+            if name in recipes:
+                return self.recipe(recipes[name])
             return ends.get(name) or Entries.join([])
 
         def scale(factor: Scale, cells: NDArray) -> NDArray:
@@ -178,23 +207,31 @@ class Medium:
                 ]
             return self.value(self.scheme.coefficients.symbol(factor.name), cells)
 
-        return multiply_out(term, self.grid, self.weights, named, scale)
+        return multiply_out(term, self.grid, self.grid.weights, named, scale)
 
     def recipe(self, recipe: Any) -> Entries:
         """The entries of a matrix that walls or the ground call for."""
         with self._lock:
             if recipe not in self._cache:
-                self._cache[recipe] = recipe.entries(self.grid, self.weights)
+                self._cache[recipe] = recipe.entries(self.grid, self.grid.weights)
             return self._cache[recipe]
 
     def pull_back(
         self, gradients: Mapping[sp.Symbol, NDArray], parameters: Collection[str]
     ) -> dict[str, NDArray]:
-        """Gradients for the parameters, shaped like the model's, from those for coefficients."""
+        """Gradients for the parameters, shaped like the model's, from the sums of the runs."""
         symbols = {name: parameter_symbol(name) for name in parameters}
         found = {symbol: np.zeros(self.grid.shape) for symbol in symbols.values()}
         # One coefficient at a time, so that few intermediate arrays are alive at once.
+        products = self.engine.correlation.products if self.engine.correlation else {}
         for node, gradient in gradients.items():
+            if product := products.get(node.name):
+                integrals = self.grid.integrals(gradient, product.place)
+                for name in product.factors.keys() & symbols.keys():
+                    found[symbols[name]] += integrals * evaluate(
+                        product.factors[name], self._inputs
+                    )
+                continue
             parts = self.scheme.coefficients.pull_back(
                 {node: gradient}, found.keys(), self._inputs, self.grid.faces.periodic
             )
@@ -215,8 +252,8 @@ class Medium:
             return None
         if grid.ndim == 1 or 0 in grid.faces.periodic or grid.shape[0] < comm.size:
             raise OptionError(
-                "MPI splits a 2D or 3D grid along x, which needs a cell for each rank and must not "
-                "be periodic. Unset SYMFWI_MPI and DEVITO_MPI, and share out the shots with Dask."
+                "MPI splits a 2D or 3D grid, and no mesh, along x, which needs a cell for each "
+                "rank and must not be periodic. Unset SYMFWI_MPI and DEVITO_MPI, and use Dask."
             )
 
         def spread(factor: Factor) -> int:
@@ -225,23 +262,48 @@ class Medium:
                 return int(np.abs(grid.index(rows, 0) - grid.index(columns, 0)).max(initial=0))
             return factor.radius if isinstance(factor, Stencil) and factor.axis == 0 else 0
 
-        return Slabs(comm, grid.shape[0], max(self.scheme.step.reach(spread), 1))
+        schemes = [
+            self.scheme,
+            *([self.engine.correlation.backward] if self.engine.correlation else []),
+        ]
+        # The continuous gradient's formulas differentiate and interpolate once more.
+        extra = 3 * grid.radius * (len(schemes) > 1)
+        return Slabs(comm, grid.shape[0], max(1, *(s.step.reach(spread) for s in schemes)) + extra)
 
-    def _stable_step(self, speed: float, interval: float) -> float:
-        gain = math.hypot(
-            *(sum(map(abs, self.weights[f"difference {a}"])) for a in range(self.grid.ndim))
+    def _stable_step(
+        self, pinned: float | None, fastest: float, interval: float, duration: float
+    ) -> float:
+        graph, grid, inputs = self.scheme.coefficients, self.grid, {**self._inputs, STEP: 1.0}
+
+        def speeds() -> NDArray:
+            assert isinstance(grid, Cells)
+            if pinned:
+                return np.full(grid.shape, pinned)
+            found = self.elementwise.speeds
+            along = np.max(found.along, axis=0)[grid.order]
+            return along * found.fastest / along.max()
+
+        return self.scheme.stable_step(
+            Setting(
+                grid,
+                lambda expr: evaluate(expr, graph.evaluate([expr], inputs, grid.faces.periodic)),
+                self.recipe,
+                pinned or fastest,
+                speeds,
+                strongest_damping(grid, self.speed, self.material.shares)
+                if self.scheme.rates
+                else 0,
+                duration,
+                partial(fitting_step, interval=interval),
+            )
         )
-        wanted = fitting_step(_COURANT * min(self.grid.spacing) / (speed * gain), interval)
-        graph = self.scheme.coefficients
-        needed = [graph.symbol(f.name) for f in self.scheme.cycle.factors() if isinstance(f, Scale)]
-        inputs, periodic = {**self._inputs, STEP: 1.0}, self.grid.faces.periodic
-        values = inputs | {s: graph.evaluate([s], inputs, periodic)[s] for s in needed}
-        best = 0.0
-        for limit in step_limits(self.scheme, self.grid, values, self.weights, self.recipe):
-            best = max(best, _MARGIN * limit)
-            if best >= wanted:
-                break
-        return min(wanted, fitting_step(best, interval)) if best else wanted
+
+    def _points(self, scheme: Scheme) -> Points:
+        waves, motion = (
+            self.material.waves,
+            self.material.system.conditions.get("rigid", frozenset()),
+        )
+        return scheme.points(self.grid, None if waves is None else self.grid.extend(waves), motion)
 
     def _node_values(self, symbol: sp.Symbol) -> Any:
         """A node's values. Those that kernels read are kept in their precision, and no others."""
@@ -274,7 +336,7 @@ class Medium:
     def _profiles(self, frequency: float) -> dict[str, tuple[int, NDArray]]:
         with self._lock:
             if frequency not in self._cache:
-                self._cache[frequency] = profiles(
+                self._cache[frequency] = self.grid.profiles | profiles(
                     self.grid, self.dt, self.speed, frequency, self.material.shares
                 )
             return self._cache[frequency]

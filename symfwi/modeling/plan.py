@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from symfwi.backend.program import HISTORY, STATE, Program
 from symfwi.data.survey import Survey
-from symfwi.discrete.grid import Grid
 from symfwi.discrete.interpolation import HALF_WIDTH
 from symfwi.discrete.step import Kind, Stencil
 from symfwi.errors import ResourceError
@@ -21,7 +20,7 @@ from symfwi.modeling.budget import readable
 from symfwi.modeling.course import Course
 from symfwi.modeling.engine import Linearisation
 from symfwi.modeling.medium import Medium
-from symfwi.modeling.resolution import points_per_wavelength
+from symfwi.modeling.resolution import resolution
 from symfwi.modeling.timeline import Timeline
 from symfwi.modeling.workers import Workers
 from symfwi.symbolic.system import System
@@ -41,8 +40,8 @@ class Plan:
     Attributes:
         dt: The solver's time step, in seconds.
         steps: The time steps of a shot.
-        shape: The cells of the grid, with its absorbing layers.
-        points_per_wavelength: The cells in the shortest wave.
+        shape: The cells of the grid, with its absorbing layers, or the elements of the mesh.
+        points_per_wavelength: The cells, or an element's nodes, in the shortest wave.
         storage: How the wavefield is kept.
         sampling: The steps from one saved wavefield to the next, at the least.
         shots_at_once: The shots that run side by side.
@@ -84,11 +83,11 @@ class Choice:
     tight: bool = False
 
 
-def refuse_hopeless(system: System, grid: Grid, dtype: np.dtype, budget: float) -> None:
+def refuse_hopeless(system: System, shape: tuple[int, ...], dtype: np.dtype, budget: float) -> None:
     """Refuse a grid whose fields alone do not fit, before anything of its size is made."""
-    least = math.prod(grid.shape) * (len(system.fields) * dtype.itemsize + 8 * _SCRATCH / 2)
+    least = math.prod(shape) * (len(system.fields) * dtype.itemsize + 8 * _SCRATCH / 2)
     if least > budget:
-        raise _too_large(f"A grid of {' x '.join(map(str, grid.shape))} cells", least, budget)
+        raise _too_large(f"A grid of {' x '.join(map(str, shape))} cells", least, budget)
 
 
 class Planner:
@@ -104,6 +103,7 @@ class Planner:
             min(workers.most, len(survey)),
         )
         self._cells, self._itemsize = math.prod(medium.grid.shape), medium.engine.dtype.itemsize
+        self._rows = timeline.steps * timeline.stages
         self._traces = [sum(map(len, shot.positions.values())) for shot in survey]
 
     def lanes(self, program: Program, *, keep: bool = False) -> int:
@@ -117,13 +117,13 @@ class Planner:
     def choose(self, programs: Linearisation, wanted: str, *, quick: bool = True) -> Choice:
         """The fastest way to a gradient that fits. `quick` skips the figures if it can."""
         sampled = wanted not in ("full", "checkpoint")
-        sums = len(programs.coefficients) * self._cells
+        sums = len(programs.sums) * self._cells
         shared = self._shared(programs.forward) + 8 * sums
         lane = self._lane(programs.forward, programs.adjoint) + self._itemsize * sums
         scratch = 8 * self._cells * (_SCRATCH + len(self._medium.material.system.parameters))
         # Compression comes too near the half per cent that "auto" promises, and saves little time.
         kinds = ["sampled", "checkpoint"] if wanted == "auto" else [wanted]
-        unsampled = 1.2 * self._timeline.steps * self._medium.layout.cells * self._slot(programs)
+        unsampled = 1.2 * self._rows * self._medium.layout.cells * self._slot(programs)
         ample = shared + scratch + self._most * (lane + unsampled) < self._budget
         if quick and ample and kinds[0] in ("full", "sampled"):
             return Choice(kinds[0], sampled, self._most, math.inf)
@@ -156,9 +156,9 @@ class Planner:
         largest = self._courses(choice.sampled)[0]
         return Plan(
             dt=medium.dt,
-            steps=len(largest.steps),
+            steps=len(largest.steps) // self._timeline.stages,
             shape=medium.grid.shape,
-            points_per_wavelength=points_per_wavelength(medium.material, self._survey),
+            points_per_wavelength=resolution(medium, self._survey).points,
             storage=choice.storage,
             sampling=largest.sampling.interval,
             shots_at_once=choice.lanes,
@@ -184,19 +184,22 @@ class Planner:
         """The parameters on the grid, the speeds and the coefficient planes."""
         model, layout = self._medium.material.model, self._medium.layout
         arrays = sum(model[name].ndim > 0 for name in self._medium.material.system.parameters)
-        arrays += len(self._medium.scheme.coefficients.masks)
+        graph = self._medium.scheme.coefficients
+        arrays += len(graph.masks) + len(graph.givens) * (not layout.grid.radius)
         planes = len(program.scales[Kind.MEDIUM]) * layout.cells * self._itemsize
         return 8 * (arrays * self._cells + math.prod(model.shape)) + planes
 
     def _lane(self, *programs: Program) -> float:
         """One shot's states, its series in and out, and the traces that pass through the misfit."""
-        medium, steps = self._medium, self._timeline.steps
+        medium, steps = self._medium, self._rows
         ports = max(map(len, medium.scheme.ports.values()))
         cells = (
             max(len(s.sources) for s in self._survey) * ports * (2 * HALF_WIDTH) ** medium.grid.ndim
         )
         series = len(programs) * steps * (cells + max(self._traces)) * self._itemsize
-        traces = 1.3 * len(programs) * max(self._traces) * max(steps, self._survey.nt) * 8
+        traces = (
+            1.3 * len(programs) * max(self._traces) * max(self._timeline.steps, self._survey.nt) * 8
+        )
         return self._itemsize * sum(map(medium.layout.size, programs)) + series + traces
 
     def _tape(
@@ -252,7 +255,10 @@ class Planner:
             if isinstance(f, Stencil)
         }
         # In 3D more of the grid is absorbing layer, and less of it stays in the cache.
-        return (sum(taps.values()) + 3 * program.planes(STATE)) * (3 if program.ndim == 3 else 1)
+        local = sum(map(len, program.local.values())) / 3
+        return (sum(taps.values()) + local + 3 * program.planes(STATE)) * (
+            3 if program.ndim == 3 else 1
+        )
 
 
 def _check_disk(size: float) -> None:

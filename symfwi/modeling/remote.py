@@ -73,6 +73,7 @@ def _unpacked(shared: bytes, key: str) -> tuple[Evaluation, Medium]:
             solver = evaluation.solver
             known = _SOLVERS[solver._lineage] = _SOLVERS.pop(solver._lineage, solver)
             solver.system, solver._engines = known.system, known._engines
+            solver._meshes = known._meshes
             for stale in list(_SOLVERS)[:-_SYSTEMS]:
                 del _SOLVERS[stale]
             medium = solver._medium(solver._material(evaluation.model), evaluation.survey)

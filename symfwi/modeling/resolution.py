@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
 from symfwi.data.survey import Survey
 from symfwi.discrete import stencils
+from symfwi.discrete.dg.cells import Cells
+from symfwi.discrete.dg.options import FEWEST_POINTS
 from symfwi.errors import ResolutionWarning
-from symfwi.modeling.material import Material
+from symfwi.modeling.medium import Medium
 from symfwi.modeling.spectrum import Spectrum
 
 # The highest frequency that counts has this share of the power above it, and may be this slow.
@@ -24,14 +27,28 @@ def highest_frequency(survey: Survey) -> float:
     return Spectrum(live, survey.dt).edge(_POWER_BEYOND) if live else 0.0
 
 
-def points_per_wavelength(material: Material, survey: Survey) -> float:
-    """The cells in the slowest wave at the top of the band, along the coarsest axis."""
-    frequency = highest_frequency(survey)
-    return (
-        material.speeds.slowest / (frequency * max(material.grid.spacing))
-        if frequency
-        else math.inf
-    )
+class Resolution(NamedTuple):
+    """The points in the shortest wave, those that it needs, and where that is worst: its speed."""
+
+    points: float
+    needed: float
+    speed: float
+
+
+def resolution(medium: Medium, survey: Survey) -> Resolution:
+    """How finely a grid's coarsest axis, or a mesh's elements, resolve the top of the band."""
+    grid, frequency = medium.grid, highest_frequency(survey) or 1e-300
+    if not isinstance(grid, Cells):
+        speed = medium.material.speeds.slowest
+        return Resolution(
+            speed / (frequency * max(grid.spacing)), points_needed(grid.radius), speed
+        )
+    speeds = medium.elementwise.slowest[grid.order]
+    points = speeds * grid.degrees / (frequency * grid.mesh._sizes[grid.order])
+    needed = np.array([0, *FEWEST_POINTS.values()])[grid.degrees]
+    # A few large elements do no harm.
+    k = np.argsort(points / needed)[len(points) // 50]
+    return Resolution(float(points[k]), float(needed[k]), float(speeds[k]))
 
 
 def points_needed(radius: int) -> float:
@@ -42,17 +59,26 @@ def points_needed(radius: int) -> float:
     return float(2 * np.pi / phase[np.argmax(1 - seen / phase > _SPEED_ERROR) - 1])
 
 
-def warn_if_coarse(material: Material, survey: Survey) -> None:
+def warn_if_coarse(medium: Medium, survey: Survey) -> None:
     """Warn, with the spacing that would do, if waves would disperse on the grid."""
-    have, need = points_per_wavelength(material, survey), points_needed(material.grid.radius)
-    if have < need:
-        enough = max(material.grid.spacing) * have / need
-        digit = 10 ** (math.floor(math.log10(enough)) - 1)
-        warnings.warn(
-            f"A wave of {material.speeds.slowest:.4g} m/s and {highest_frequency(survey):.3g} "
-            f"Hz has {have:.1f} points per wavelength, and order {2 * material.grid.radius} needs "
-            f"{need:.1f}. Use a spacing of {digit * (enough // digit):.2g} m or less, "
-            "a higher order, or a lower frequency.",
-            ResolutionWarning,
-            stacklevel=4,
+    grid, (have, need, speed) = medium.grid, resolution(medium, survey)
+    if have >= need:
+        return
+    if isinstance(grid, Cells):
+        advice = (
+            f"its element needs {need:.1f}. Use elements of {have / need:.2f} the size or less, a "
+            "higher degree"
         )
+    else:
+        enough = max(grid.spacing) * have / need
+        digit = 10 ** (math.floor(math.log10(enough)) - 1)
+        advice = (
+            f"order {2 * grid.radius} needs {need:.1f}. Use a spacing of "
+            f"{digit * (enough // digit):.2g} m or less, a higher order"
+        )
+    warnings.warn(
+        f"A wave of {speed:.4g} m/s and {highest_frequency(survey):.3g} Hz has {have:.1f} points "
+        f"per wavelength, and {advice}, or a lower frequency.",
+        ResolutionWarning,
+        stacklevel=4,
+    )

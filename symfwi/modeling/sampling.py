@@ -48,10 +48,11 @@ class Sampling:
     def _width(self) -> float:
         return (1 / self.interval - 2 * self.band) / 2.6
 
-    def limit(self, series: NDArray) -> None:
-        """Low-pass an adjoint source, indexed [step, row], in place."""
-        if self.interval > 1:
-            series[:] = filtered(series, 1.0, self._response, 2 * self.tail, axis=0)
+    def limit(self, series: NDArray, stages: int) -> None:
+        """Low-pass an adjoint source in place. It has a line for each stage of each step."""
+        for own in (series[stage::stages] for stage in range(stages) if self.interval > 1):
+            if stages == 1 or own.any():
+                own[:] = filtered(own, 1.0, self._response, 2 * self.tail, axis=0)
 
     def _response(self, frequency: NDArray) -> NDArray:
         return 0.5 * erfc((frequency - 0.5 / self.interval) / self._width)

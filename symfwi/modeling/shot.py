@@ -11,9 +11,11 @@ from symfwi.backend.kernel import Kernel
 from symfwi.backend.program import INPUT
 from symfwi.backend.run import Run, Worker
 from symfwi.data.records import Gather
+from symfwi.discrete.matrices import Entries
 from symfwi.errors import InstabilityError
 from symfwi.modeling.acquisition import Acquisition, power_of_two
 from symfwi.modeling.course import Course
+from symfwi.modeling.dual_acquisition import DualAcquisition
 
 # How far a field may exceed the sum of its sources before the run counts as unstable.
 _GROWTH = 1e3
@@ -25,12 +27,16 @@ class ShotRun:
     Args:
         course: The shot's steps and cells.
         worker: The resources.
+        dual: Whether the backward run is that of the adjoint equations, and not the transpose.
     """
 
-    def __init__(self, course: Course, worker: Worker) -> None:
+    def __init__(self, course: Course, worker: Worker, *, dual: bool = False) -> None:
         self.course, self.medium, self.worker = course, course.medium, worker
         self.steps, self.sampling = course.steps, course.sampling
         self.acquisition = Acquisition(course.medium, course.timeline, course.shot)
+        self.backward: Acquisition | DualAcquisition = self.acquisition
+        if dual:
+            self.backward = DualAcquisition(course.medium, course.timeline, course.shot)
         self.scale = self.adjoint_scale = 1.0
         self._forward: Run | None = None
         self._bounds: dict[str, float] = {}
@@ -43,7 +49,7 @@ class ShotRun:
         self.scale = power_of_two(np.abs(series).max(initial=0.0))
         inputs = self._series("forward", series.shape[1])
         inputs[: len(series), : series.shape[1]] = series / self.scale
-        run = self._run(kernel, "forward", inputs, rows)
+        run = self._run(kernel, "forward", self.acquisition.ends, inputs, rows)
         self._forward, self._bounds = run, self.acquisition.bounds(series / self.scale)
         return run
 
@@ -62,11 +68,11 @@ class ShotRun:
         self, kernel: Kernel, residuals: Mapping[str, NDArray], *, limited: bool = True
     ) -> Run:
         """The adjoint run for the derivative of a misfit by the traces, before its first step."""
-        inputs = self._series("adjoint", self.acquisition.outputs)
-        self.adjoint_scale = self.acquisition.adjoint_series(residuals, inputs)
+        inputs = self._series("adjoint", self.backward.outputs)
+        self.adjoint_scale = self.backward.adjoint_series(residuals, inputs)
         if limited:
-            self.sampling.limit(inputs)
-        return self._run(kernel, "adjoint", inputs, self.acquisition.inputs)
+            self.sampling.limit(inputs, self.course.timeline.stages)
+        return self._run(kernel, "adjoint", self.backward.ends, inputs, self.backward.inputs)
 
     def wavelet_gradients(
         self, kernel: Kernel, residuals: Mapping[str, NDArray], run: Run | None = None
@@ -76,7 +82,7 @@ class ShotRun:
             run = self.adjoint(kernel, residuals, limited=False)
             run.advance(self.steps[::-1])
             self.check(run)
-        return [self.adjoint_scale * g for g in self.acquisition.wavelet_gradients(run.output)]
+        return [self.adjoint_scale * g for g in self.backward.wavelet_gradients(run.output)]
 
     def check(self, run: Run) -> None:
         """Refuse a run that overflowed, or whose fields outgrew all that their sources put in."""
@@ -96,13 +102,15 @@ class ShotRun:
         shape = len(self.steps), max(rows, 1)
         return self.worker.buffers.take(f"{label} {INPUT}", shape, self.medium.engine.dtype)
 
-    def _run(self, kernel: Kernel, label: str, inputs: NDArray, outputs: int) -> Run:
+    def _run(
+        self, kernel: Kernel, label: str, ends: Mapping[str, Entries], inputs: NDArray, outputs: int
+    ) -> Run:
         medium, course = self.medium, self.course
         return Run(
             kernel,
             medium.layout,
             medium.arrays(kernel.program, course.frequency),
-            lambda term: medium.matrix(term, self.acquisition.ends, course.frequency),
+            lambda term: medium.matrix(term, ends, course.frequency),
             self.worker,
             label,
             course.windows,

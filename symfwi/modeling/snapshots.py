@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,32 +16,32 @@ from symfwi.modeling.shot import ShotRun
 
 def forward_snapshots(shot: ShotRun, times: NDArray) -> dict[str, NDArray]:
     """Every field at the times, indexed (time, *cell)."""
-    engine, stages = shot.medium.engine, shot.medium.scheme.dynamics.stages
+    engine = shot.medium.engine
     run = shot.forward(*engine.kernels(forward=engine.plain))
-    offsets = {field: (stages[field] + 1) / 2 for field in shot.medium.scheme.ports}
 
-    def read(field: str, step: int) -> NDArray:
-        return shot.scale * run.value(field, step).astype(float)
+    def read(part: str, row: int) -> NDArray:
+        return shot.scale * run.value(part, row).astype(float)
 
-    return _collect(shot, run, shot.steps, times, offsets, read)
+    return _collect(shot, run, shot.steps, times, engine.scheme.clock.offsets, read)
 
 
 def adjoint_snapshots(
     shot: ShotRun, residuals: Mapping[str, NDArray], times: NDArray
 ) -> dict[str, NDArray]:
     """Each equation's multiplier: minus the misfit's derivative by a source density."""
-    medium, scheme = shot.medium, shot.medium.scheme
+    medium, scheme, clock = shot.medium, shot.medium.scheme, shot.medium.scheme.clock
     run = shot.adjoint(medium.engine.kernels(adjoint=medium.engine.transposed)[0], residuals)
     ports = {f: [p for p in found if p.planes is None] for f, found in scheme.ports.items()}
-    ports = {f: [p for p in found if p.stage == found[0].stage] for f, found in ports.items()}
-    cells = np.arange(np.prod(medium.grid.shape))
+    ports = {f: [p for p in found if p.offset == found[0].offset] for f, found in ports.items()}
 
-    def read(field: str, step: int) -> NDArray:
-        total = sum(medium.value(p.coefficient) * run.value(p.state, -step) for p in ports[field])
-        volumes = medium.sampler.volumes(field, cells).reshape(medium.grid.shape)
-        return -shot.adjoint_scale / medium.dt * total / volumes
+    def read(part: str, row: int) -> NDArray:
+        pairs = itertools.product(ports[part], clock.carriers)
+        total = sum(
+            medium.value(p.coefficient) * run.value(p.state + end, -row) for p, end in pairs
+        )
+        return -shot.adjoint_scale / medium.dt * np.asarray(total)
 
-    offsets = {field: found[0].stage / 2 for field, found in ports.items()}
+    offsets = {f: clock.response or ports[own[0]][0].offset for f, own in scheme.parts.items()}
     return _collect(shot, run, shot.steps[::-1], times, offsets, read)
 
 
@@ -58,7 +60,7 @@ def _collect(
     steps: range,
     times: NDArray,
     offsets: Mapping[str, float],
-    read: Callable[[str, int], NDArray],
+    read: Callable[..., NDArray],
 ) -> dict[str, NDArray]:
     """Interpolate each field between the four steps around each time."""
     model, timeline = shot.medium.material.model, shot.acquisition.timeline
@@ -67,16 +69,16 @@ def _collect(
         position = timeline.position(times, offset)
         index, weights = line_weights(position, np.floor(position) - 1, np.floor(position) + 2)
         for frame, k in zip(*np.nonzero(weights)):
-            uses = shares.setdefault(int(index[frame, k]), {}).setdefault(field, [])
+            row = (int(index[frame, k]) + 1) * timeline.stages - 1
+            uses = shares.setdefault(row, {}).setdefault(field, [])
             uses.append((frame, weights[frame, k]))
 
     frames = {f: np.zeros((len(times), *model.shape), run.kernel.dtype) for f in offsets}
     for step in pauses(run, steps, shares):
         shot.check(run)
         for field, uses in shares[step].items():
-            values = np.where(
-                model.air, 0.0, shot.medium.sampler.on_nodes(field, read(field, step))
-            )
+            values = shot.medium.points.on_model(field, partial(read, row=step), steps.step < 0)
+            values = np.where(model.air, 0.0, values)
             for frame, weight in uses:
                 frames[field][frame] += weight * values
     return frames

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from symfwi.backend.kernel import Kernel
 from symfwi.backend.targets import Target, current_target
 from symfwi.data.arrays import finite_array, is_count, is_positive
+from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
 from symfwi.data.records import (
     Gather,
@@ -25,12 +26,14 @@ from symfwi.data.records import (
     read_gather,
 )
 from symfwi.data.survey import Survey
-from symfwi.discrete.boundaries import Boundaries, Faces, resolve_faces
+from symfwi.discrete.boundaries import Boundaries, Faces
+from symfwi.discrete.dg.cells import Cells
+from symfwi.discrete.dg.options import DG
 from symfwi.discrete.grid import Grid
-from symfwi.discrete.leapfrog import leapfrog
 from symfwi.discrete.stencils import Staggered
 from symfwi.errors import ModelError, OptionError, SurveyError, choices
 from symfwi.modeling import ranks
+from symfwi.modeling.assembly import Semidiscrete, assemble
 from symfwi.modeling.born import Change
 from symfwi.modeling.budget import as_bytes, default_budget
 from symfwi.modeling.cluster import ClusterRun, check_executor
@@ -40,11 +43,13 @@ from symfwi.modeling.geometry import check_survey
 from symfwi.modeling.gradient import Gradient, Score, score
 from symfwi.modeling.material import Material, check_fit
 from symfwi.modeling.medium import Medium
+from symfwi.modeling.meshing import Meshes, pinned
 from symfwi.modeling.misfit import Misfit, least_squares
 from symfwi.modeling.plan import Plan, refuse_hopeless
-from symfwi.modeling.resolution import warn_if_coarse
+from symfwi.modeling.resolution import highest_frequency, warn_if_coarse
 from symfwi.modeling.shot import ShotRun
 from symfwi.modeling.snapshots import adjoint_snapshots, forward_snapshots
+from symfwi.modeling.spaces import Blueprint, Space, checked_faces, checked_time, regular_grid
 from symfwi.modeling.storage import STORAGES
 from symfwi.modeling.survey_run import SurveyRun
 from symfwi.modeling.workers import Workers
@@ -56,12 +61,16 @@ class Solver:
 
     Args:
         system: The wave equation.
-        space: The scheme in space.
-        time: The scheme in time.
+        space: The scheme in space: `Staggered` (the default), `SBP` or `DG`.
+        time: The scheme in time: "leapfrog", "rk2", "rk4" or "ab3". The default is leapfrog for
+            `Staggered`, which alone can take it, and else "rk4".
+        adjoint: "discrete" transposes the scheme, for the exact gradient of what is computed.
+            "continuous" solves `system.adjoint()` with the same scheme, and integrates
+            `system.gradients()`.
         boundaries: A condition for all faces, or a dict of them by face: "left" and "right" along
-            x, "front" and "back" along y, "top" and "bottom" along z, and "all" for the rest. A
-            condition is "absorbing" (the default), a `CPML`, "periodic", a `Wall`, or one that the
-            system names, such as "free" and "rigid".
+            x, "front" and "back" along y, "top" and "bottom" along z, the name of a mesh's group,
+            and "all" for the rest. A condition is "absorbing" (the default), a `CPML`, a `Sponge`,
+            "periodic", a `Wall`, or one that the system names, such as "free" and "rigid".
         dtype: "float32" or "float64".
         storage: How a gradient keeps the forward wavefield. "full" gives the exact gradient of the
             discrete problem, and so does "checkpoint", in bounded memory. "sampled" keeps as few
@@ -80,8 +89,9 @@ class Solver:
         self,
         system: System,
         *,
-        space: Staggered | None = None,
-        time: str = "leapfrog",
+        space: Space | None = None,
+        time: str | None = None,
+        adjoint: str = "discrete",
         boundaries: Boundaries = None,
         dtype: DTypeLike = "float32",
         storage: str = "auto",
@@ -92,11 +102,11 @@ class Solver:
     ) -> None:
         if not isinstance(system, System):
             raise OptionError(f"Expected a System, such as equations.acoustic(), not {system!r}.")
-        if not isinstance(space, Staggered | None):
-            raise OptionError(f"space={space!r} is not a scheme. Give one like Staggered(order=4).")
+        self.space = Staggered() if space is None else space
+        self._stated_time, self.time = time, checked_time(system, self.space, time)
         precision = str(getattr(dtype, "__name__", dtype))
         for name, value, known in (
-            ("time", time, ["leapfrog"]),
+            ("adjoint", adjoint, ["discrete", "continuous"]),
             ("dtype", precision, ["float32", "float64"]),
             ("storage", storage, STORAGES),
         ):
@@ -106,10 +116,10 @@ class Solver:
             raise OptionError(f"max_speed={max_speed!r} must be a positive speed, in m/s.")
         if workers is not None and not is_count(workers):
             raise OptionError(f"workers={workers!r} must be a whole number of cores, 1 or more.")
-        resolve_faces(system, boundaries)
+        checked_faces(system, self.space, boundaries)
         check_executor(executor)
 
-        self.system, self.space, self.time = system, space or Staggered(), time
+        self.system, self.adjoint = system, adjoint
         self.boundaries, self.dtype, self.storage = boundaries, np.dtype(precision), storage
         self.max_speed = None if max_speed is None else float(max_speed)
         self.memory, self.workers = None if memory is None else as_bytes(memory), workers
@@ -117,13 +127,17 @@ class Solver:
         self._pools: dict[Target, Workers] = {}
         # What is compiled, and the name under which workers keep theirs.
         self._engines: dict[tuple, Engine] = {}
-        self._lineage = uuid.uuid4().hex
+        self._lineage, self._meshes = uuid.uuid4().hex, Meshes()
         self._least_speed = 0.0
 
     def replace(self, **options: Any) -> Solver:
         """A solver with some options changed. It shares what is already compiled."""
         names = Solver.__init__.__kwdefaults__ or ()
-        solver = Solver(self.system, **{name: getattr(self, name) for name in names} | options)
+        own: dict[str, Any] = {name: getattr(self, name) for name in names} | {
+            "time": self._stated_time
+        }
+        solver = Solver(self.system, **own | options)
+        solver._meshes = self._meshes
         solver._engines, solver._lineage = self._engines, self._lineage
         return solver
 
@@ -231,7 +245,7 @@ class Solver:
     ) -> Plan:
         """A gradient's step, storage, memory and time, without compiling or running."""
         run = self._prepare(model, survey)
-        programs = run.medium.linearisation(self._parameters(parameters))
+        programs = run.medium.gradient_programs(self._parameters(parameters))
         return run.planner.report(programs, self.storage)
 
     def check(self, model: Model, survey: Survey) -> None:
@@ -242,6 +256,19 @@ class Solver:
         """The slowest and the fastest phase speed in a model, in m/s."""
         speeds = self._material(model).speeds
         return speeds.slowest, speeds.fastest
+
+    def mesh(self, model: Model, survey: Survey) -> MeshModel:
+        """The model on the elements that `DG` uses for a survey. Its `mesh` can pin them."""
+        if not isinstance(self.space, DG):
+            raise OptionError("Only a solver with space=DG(...) has a mesh.")
+        found = self._prepare(model, survey).medium.elementwise.model
+        assert isinstance(found, MeshModel)
+        return found
+
+    def semidiscrete(self, model: Model) -> Semidiscrete:
+        """The scheme in space as a sparse matrix, with its norm. Kernels never form it."""
+        exact = self.replace(dtype="float64")
+        return assemble(exact._medium(exact._material(model), None))
 
     def operators(self, model: Model | None = None) -> dict[str, Any]:
         """The Devito Operators "forward" and "adjoint" of a gradient for all parameters.
@@ -262,13 +289,18 @@ class Solver:
         return run.watched(shot)
 
     def _kernels(self, model: Model | None) -> dict[str, Kernel]:
+        names = self.system.parameters
         if model is None:
-            engine = self._engine(resolve_faces(self.system, self.boundaries), sponge=False)
-            programs = engine.linearisation(self.system.parameters)
+            engine = self._engine(
+                checked_faces(self.system, self.space, self.boundaries), None, False
+            )
+            programs = (
+                engine.correlated(names) if engine.correlation else engine.linearisation(names)
+            )
         else:
             # Any sampling interval serves: the time step is an argument of the code.
             medium = self._medium(self._material(model), None)
-            engine, programs = medium.engine, medium.linearisation(self.system.parameters)
+            engine, programs = medium.engine, medium.gradient_programs(names)
         return {
             name: engine.kernel(name, getattr(programs, name)) for name in ("forward", "adjoint")
         }
@@ -287,18 +319,45 @@ class Solver:
 
     def _material(self, model: Model) -> Material:
         check_fit(self.system, model)
-        faces = resolve_faces(self.system, self.boundaries, topography=model.elevation is not None)
-        grid = Grid(model, faces, self.space.radius)
-        refuse_hopeless(
-            self.system, grid, self.dtype, self.memory or default_budget(self._workers.held)
-        )
-        return Material(self.system, model, grid)
+        faces, shape = checked_faces(self.system, self.space, self.boundaries, model), model.shape
+        if isinstance(self.space, Staggered):
+            shape = Grid(model, faces, self.space.radius).shape
+        refuse_hopeless(self.system, shape, self.dtype, self._room)
+        return Material(self.system, model, faces)
+
+    def _grid(self, material: Material, survey: Survey | None) -> Grid:
+        if not isinstance(self.space, DG):
+            return regular_grid(self.space, material)
+        frequency = highest_frequency(survey) if survey else 0.0
+        return self._meshes.cells(self.space, material, frequency, self._room)
 
     def _medium(self, material: Material, survey: Survey | None) -> Medium:
-        engine = self._engine(material.grid.faces, any(material.shares.values()))
-        return Medium(
-            engine, material, survey.dt if survey else 1.0, self.max_speed, self._least_speed
-        )
+        grid = self._grid(material, survey)
+        record = (survey.dt, survey.dt * survey.nt) if survey else (1.0, 1.0)
+        engine = self._engine(material.faces, grid, any(material.shares.values()))
+        with engine.lock:
+            return Medium(engine, material, grid, *record, self.max_speed, self._least_speed)
+
+    def _pinned(self, model: Model, survey: Survey) -> Solver:
+        """A solver that keeps the mesh which this one makes for a model and a survey."""
+        if not isinstance(self.space, DG):
+            return self
+        material = self._material(model)
+        check_survey(self.system, model, survey)
+        # A mesh that is kept from an earlier model would not come again after a restart.
+        cells = Meshes().cells(self.space, material, highest_frequency(survey), self._room)
+        return self._on(cells)
+
+    def _on(self, grid: Grid) -> Solver:
+        if not (isinstance(self.space, DG) and isinstance(grid, Cells)):
+            return self
+        solver = self.replace(space=pinned(self.space, grid))
+        solver._pools, solver._least_speed = self._pools, self._least_speed
+        return solver
+
+    @property
+    def _room(self) -> float:
+        return self.memory or default_budget(self._workers.held)
 
     @property
     def _workers(self) -> Workers:
@@ -307,11 +366,11 @@ class Solver:
             self._pools[target] = Workers(self.workers, target, alone=self.executor is not None)
         return self._pools[target]
 
-    def _engine(self, faces: Faces, sponge: bool) -> Engine:
-        key = (faces, sponge, self.space, self.dtype, current_target())
+    def _engine(self, faces: Faces, grid: Grid | None, sponge: bool) -> Engine:
+        blueprint = Blueprint.of(self.space, self.time, faces, grid, sponge)
+        key = blueprint, self.adjoint == "continuous", self.dtype, current_target()
         if key not in self._engines:
-            scheme = leapfrog(self.system, faces, self.space.radius, sponge=sponge)
-            self._engines[key] = Engine(scheme, self.dtype, current_target())
+            self._engines[key] = Engine(self.system, *key)
         return self._engines[key]
 
     def _prepare(
@@ -323,11 +382,11 @@ class Solver:
     ) -> SurveyRun:
         """Some shots, by default all, ready to run. `records` are those that they will read."""
         material = self._material(model)
-        check_survey(self.system, model, survey)
+        check_survey(self.system, model, survey, getattr(self.space, "mesh", None))
         points = (a for shot in survey for s in shot.sources for a in (s.position, s.wavelet))
         ranks.check_alike("the model or the sources", [*model.values(), *points])
         medium = self._medium(material, survey)
-        warn_if_coarse(material, survey)
+        warn_if_coarse(medium, survey)
         shots = range(len(survey)) if shots is None else shots
         if self.executor is None:
             return SurveyRun(
@@ -336,7 +395,7 @@ class Solver:
         if ranks.communicator():
             raise OptionError("MPI and executor= cannot be combined. Use one of the two.")
         local = SurveyRun(medium, survey, shots, self._workers, self.memory or default_budget(0))
-        return ClusterRun(local, self, records)
+        return ClusterRun(local, self._on(medium.grid), records)
 
     def _checked(self, observed: Observed, survey: Survey) -> Observed:
         """Records that fit a survey. Those that workers read for themselves are only counted."""
@@ -345,7 +404,7 @@ class Solver:
         return observed
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_pools": {}, "_engines": {}, "executor": None}
+        return {**vars(self), "_pools": {}, "_engines": {}, "_meshes": Meshes(), "executor": None}
 
 
 @dataclass(frozen=True)

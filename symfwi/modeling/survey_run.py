@@ -35,7 +35,7 @@ class SurveyRun:
         self, medium: Medium, survey: Survey, shots: Sequence[int], workers: Workers, budget: float
     ) -> None:
         self.medium, self.survey, self.shots, self._workers = medium, survey, shots, workers
-        self.timeline = Timeline(medium.dt, survey.dt, survey.nt)
+        self.timeline = Timeline(medium.dt, survey.dt, survey.nt, len(medium.scheme.clock.times))
         chosen = Survey([survey[index] for index in shots], survey.dt, survey.nt)
         self.planner = Planner(medium, self.timeline, chosen, budget, workers)
 
@@ -78,15 +78,17 @@ class SurveyRun:
     ) -> tuple[float, Gradient, list[Any]]:
         """The sum of the shots' values, its gradient, and each shot's note."""
         with self.medium.engine.lock:
-            programs = self.medium.linearisation(parameters)
+            programs = self.medium.gradient_programs(parameters)
             choice = self.planner.choose(programs, storage)
             kernels = self.medium.engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
 
+        dual = self.medium.engine.correlation is not None
+
         def job(index: int, worker: Worker) -> Contribution:
-            shot = ShotRun(self._course(index, sampled=choice.sampled), worker)
+            shot = ShotRun(self._course(index, sampled=choice.sampled), worker, dual=dual)
             tape = make_tape(choice.storage, shot, programs.forward, choice.room)
             return differentiate(
-                shot, kernels, programs.coefficients, tape, compare(index), wavelets=wavelets
+                shot, kernels, programs.sums, tape, compare(index), wavelets=wavelets
             )
 
         total = Total(self.medium)

@@ -25,29 +25,33 @@ def fitting_step(limit: float, interval: float) -> float:
 class Timeline:
     """Steps of `dt` that cover a survey's samples, and the interpolation window to both sides.
 
-    Step n starts at `(n - lead) * dt`. It reads a source of stage s at `s / 2` steps after that,
-    and leaves a field of stage s at `(s + 1) / 2`.
+    Step n starts at `(n - lead) * dt`. A series has a row for each of its `stages`. The matrices
+    take one stage's rows, and an offset: the share of each step at which that row holds.
     """
 
-    def __init__(self, dt: float, interval: float, samples: int) -> None:
-        self.dt, self.interval, self.samples = dt, interval, samples
+    def __init__(self, dt: float, interval: float, samples: int, stages: int = 1) -> None:
+        self.dt, self.interval, self.samples, self.stages = dt, interval, samples, stages
         self.lead = math.ceil(_HALF_WIDTH * interval / dt) + 1
         self.steps = self.lead + math.ceil((samples - 1) * interval / dt) + _HALF_WIDTH
         self.feeding = cache(self._feeding)
         self.recording = cache(self._recording)
 
+    def rows(self, stage: int) -> slice:
+        """The rows of one stage in a series; -1 is the last."""
+        return slice(stage % self.stages, self.steps * self.stages, self.stages)
+
     def position(self, times: NDArray | float, offset: float) -> NDArray:
         """The fractional steps whose start, plus `offset` steps, falls on some times."""
         return np.asarray(times) / self.dt + self.lead - offset
 
-    def _feeding(self, stage: int) -> sparse.csr_array:
+    def _feeding(self, offset: float) -> sparse.csr_array:
         """The matrix from a wavelet's samples to the steps."""
-        times = (np.arange(self.steps) - self.lead + stage / 2) * self.dt
+        times = (np.arange(self.steps) - self.lead + offset) * self.dt
         return interpolation(times / self.interval, self.samples)
 
-    def _recording(self, stage: int, order: int) -> sparse.csr_array:
+    def _recording(self, offset: float, order: int) -> sparse.csr_array:
         """The matrix from a field at the steps to the samples of a time derivative of it."""
-        position = self.position(np.arange(self.samples) * self.interval, (stage + 1) / 2)
+        position = self.position(np.arange(self.samples) * self.interval, offset)
         shifts, weights = np.zeros(1), np.ones(1)
         for _ in range(order):
             shifts = (shifts[:, None] + [-1.5, -0.5, 0.5, 1.5]).ravel()

@@ -38,6 +38,16 @@ class Rates:
             other.field == state and other.axes == term.axes for other in self.terms[term.field]
         )
 
+    def common_factor(self, state: str) -> sp.Expr | None:
+        """The one coefficient of all a state's derivative terms, like 1 / rho, if it has one."""
+        terms = (term for term in self.terms[state] if term.axes and term.field != state)
+        factors = {term.product.as_coeff_Mul()[1] for term in terms}
+        return factors.pop() if len(factors) == 1 else None
+
+    def field_of(self, state: str) -> str:
+        """The field whose time derivative a state is, or else the state itself."""
+        return next((f for f, rate in self.derivative.items() if rate == state), state)
+
     def substitute(self, rule: Mapping[sp.Expr, sp.Expr]) -> Rates:
         """The system with symbols replaced in every coefficient."""
         return replace(

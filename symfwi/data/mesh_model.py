@@ -1,0 +1,98 @@
+"""Parameter values on the elements of a mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from symfwi.data.arrays import finite_array
+from symfwi.data.mesh import Mesh
+from symfwi.data.model import Model
+from symfwi.errors import ModelError, choices
+
+
+class MeshModel(Model):
+    """Parameters by name, each constant within an element. It takes `space=DG(...)`.
+
+    Args:
+        values: For each parameter, an array with an entry for each element, one number for all, or
+            a dict with a number for each of the mesh's regions.
+        mesh: The elements.
+
+    Attributes:
+        shape: The number of elements, as a tuple.
+        spacing: The mean size of an element, for each axis.
+        origin: The least coordinates of the mesh.
+    """
+
+    def __init__(self, values: Mapping[str, ArrayLike | Mapping[str, float]], mesh: Mesh) -> None:
+        if not isinstance(mesh, Mesh) or not isinstance(values, Mapping):
+            raise ModelError(
+                "Give values by name and a Mesh, as in MeshModel({'vp': array}, mesh)."
+            )
+        self.mesh, self.shape, self.elevation = mesh, (len(mesh),), None
+        self.spacing = (float(mesh._sizes.mean()),) * mesh.ndim
+        self.origin = tuple(mesh.vertices.min(axis=0).tolist())
+        self._values = {}
+        for name, given in values.items():
+            label = f"Parameter {name!r}"
+            array = _by_region(given, mesh, label) if isinstance(given, Mapping) else given
+            array = self._values[str(getattr(name, "name", name))] = finite_array(
+                array, label, ModelError
+            )
+            if array.shape not in ((), self.shape):
+                raise ModelError(
+                    f"{label} has shape {array.shape}, but the mesh has {len(mesh)} elements."
+                )
+
+    @property
+    def ndim(self) -> int:
+        return self.mesh.ndim
+
+    @property
+    def coordinates(self) -> tuple[NDArray, ...]:
+        """The centroid of each element, by axis, in metres."""
+        return tuple(self.mesh.centres.T)
+
+    def replace(
+        self, values: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
+    ) -> MeshModel:
+        """A model on the same mesh, with some parameters changed or added."""
+        return MeshModel({**self._values, **(values or {}), **named}, self.mesh)
+
+    def drape(self, lateral: ArrayLike, depth: ArrayLike = 0.0) -> NDArray:
+        """Positions at a depth below the mesh's upper boundary, from their x, all in metres."""
+        if self.ndim == 1:
+            raise ModelError("A 1D model has no surface to drape positions on.")
+        x = finite_array(lateral, "The lateral position", ModelError)
+        ends = self.mesh.vertices[self.mesh._faces[self.mesh._sides < 0]]
+        (x0, z0), (x1, z1) = ends[ends[:, 0, 0] != ends[:, 1, 0]].transpose(1, 2, 0)
+        share = (x[..., None] - x0) / (x1 - x0)
+        tops = np.where(np.abs(share - 0.5) <= 0.5 + 1e-9, z0 + share * (z1 - z0), np.inf).min(-1)
+        if not np.isfinite(tops).all():
+            raise ModelError(
+                f"The mesh spans x from {ends[..., 0].min():g} to {ends[..., 0].max():g} m only."
+            )
+        z = tops + finite_array(depth, "The depth", ModelError)
+        return np.stack(np.broadcast_arrays(x, z), axis=-1)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, MeshModel) and self.mesh == other.mesh and super().__eq__(other)
+
+    def __repr__(self) -> str:
+        return f"<MeshModel of {', '.join(self)} on {len(self.mesh)} elements>"
+
+
+def _by_region(given: Mapping[str, float], mesh: Mesh, label: str) -> NDArray:
+    array = np.full(len(mesh), np.nan)
+    for name, value in given.items():
+        if name not in mesh.regions:
+            raise ModelError(f"The mesh has no region {name!r}. {choices(name, mesh.regions)}")
+        array[mesh.regions[name]] = finite_array(value, label, ModelError)
+    if missing := int(np.isnan(array).sum()):
+        raise ModelError(
+            f"{label} has no value in {missing} elements. The regions are {list(mesh.regions)}."
+        )
+    return array

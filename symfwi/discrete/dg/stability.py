@@ -1,0 +1,69 @@
+"""The longest stable time step on a mesh."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from symfwi.discrete.dg.cells import Cells
+from symfwi.discrete.dg.reference import element
+from symfwi.discrete.integrators import Method
+from symfwi.discrete.scheme import Setting
+from symfwi.discrete.stability import check_stiffness, damped
+
+# The spectral radius over that of a 1D mesh whose elements have the same surface for their volume.
+# The largest that random meshes, media and walls have shown, with a tenth to spare.
+_GAIN = {1: 1.0, 2: 1.0}
+
+
+def mesh_step(
+    method: Method,
+    plain: Sequence[tuple[str, str, sp.Expr]],
+    sponge: sp.Expr,
+    penalty: bool,
+    setting: Setting,
+) -> float:
+    """The step for a system whose terms without a derivative are `plain`: row, column, coefficient.
+
+    The spectrum is taken to have the outline of an upwind mesh in 1D, at a size that the element
+    with the most surface for its volume sets.
+    """
+    grid: Cells = setting.grid
+    ndim, speeds = grid.mesh.ndim, setting.speeds()
+    reach = (
+        np.max([speeds, *speeds[grid.neighbours]], axis=0) * ndim * grid.steepness.sum(axis=0) / 2
+    )
+    gain = _GAIN[ndim] * (1.25 if penalty else 1.0)
+    # In coarse steps, so that a small change of the model leaves the time step alone.
+    sizes = [2 ** (math.ceil(16 * math.log2(gain * reach[zone].max())) / 16) for zone in grid.zones]
+    outline = np.concatenate(
+        [s * _outline(int(grid.degrees[z.start])) for s, z in zip(sizes, grid.zones)]
+    )
+
+    def largest(expr: sp.Expr) -> float:
+        return float(np.abs(setting.value(expr)).max())
+
+    own = max((largest(c) for row, column, c in plain if row == column), default=0.0)
+    check_stiffness(own, float(np.abs(outline).max()))
+    loops = sum(
+        largest(a * b) for f, g, a in plain for h, k, b in plain if f != g and (f, g) == (k, h)
+    )
+    swing = loops and 2 ** (math.ceil(2 * math.log2(loops)) / 4)
+    outline = np.r_[outline, outline + 1j * swing] if swing else outline
+    return setting.fit(method.longest_step(damped(outline, own, largest(sponge)), setting.duration))
+
+
+@cache
+def _outline(degree: int) -> NDArray:
+    """The eigenvalues of upwind advection at unit speed on elements of unit length."""
+    line = element(1, degree, "nodal")
+    inflow, outflow = line.trace(1, degree), line.trace(0, degree)
+    within = -line.slopes[0] - line.lift(1, degree) @ inflow
+    shifts = np.exp(2j * np.pi * np.arange(16) / 16)[:, None, None]
+    found = np.linalg.eigvals(within + shifts * (line.lift(1, degree) @ outflow)).ravel()
+    return np.minimum(found.real, 0)[found.imag >= 0] + 1j * found.imag[found.imag >= 0]

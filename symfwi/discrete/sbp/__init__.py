@@ -1,0 +1,1 @@
+"""Staggered summation by parts, with boundaries and interfaces held by penalties."""
