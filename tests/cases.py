@@ -118,6 +118,14 @@ def inner_product(simulated, probe, dt):
     return sum(np.sum(simulated[name] * probe[name]) for name in probe), probe
 
 
+def smoothed(survey, refinement=4):
+    """The same shot with smooth wavelets, and sampled more finely."""
+    dt, nt = survey.dt / refinement, survey.nt * refinement
+    wavelet = fw.ricker(2.5 / (dt * nt), dt, nt, delay=0.45 * dt * nt)
+    sources = [fw.Source(s.field, s.position, s.wavelet[0] * wavelet) for s in survey[0].sources]
+    return fw.Survey(fw.Shot(sources, survey[0].receivers), dt, nt)
+
+
 def silence(survey):
     return [{n: np.zeros((len(at), survey.nt)) for n, at in s.positions.items()} for s in survey]
 

@@ -29,7 +29,7 @@ def published(name, times, column=1):
 
 def record(system, model, sources, receivers, dt, nt, order=4, **options):
     """The traces of one shot."""
-    solver = fw.Solver(system, space=fw.Staggered(order), **options)
+    solver = fw.Solver(system, **{"space": fw.Staggered(order)} | options)
     return solver.simulate(model, fw.Survey([fw.Shot(sources, receivers)], dt, nt))[0]
 
 

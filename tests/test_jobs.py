@@ -311,7 +311,7 @@ def test_jobs_reach_every_option_with_the_same_default():
         (schema.Prior, [getattr(fw.priors, name) for name in fw.priors.__all__]),
     ):
         names = {field.name for kind in kinds for field in dataclasses.fields(kind)}
-        assert names == table.model_fields.keys() - {"name"}
+        assert names == table.model_fields.keys() - {"name", "sponge", "vertical"}
     assert keywords(fw.processing.process).keys() == schema.Processing.model_fields.keys()
     for function, table in ((fw.read_traces, schema.Data), (fw.read_grid, schema.Values)):
         assert keywords(function).keys() <= table.model_fields.keys()

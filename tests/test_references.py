@@ -116,25 +116,64 @@ def surface_wave_errors(model, source_at, receiver_at, slope, dt, **options):
 LAMB = {"vp": 3200, "vs": 1847.5, "rho": 2200}
 
 
-def test_source_and_receiver_on_a_flat_free_surface():
-    h = 2.0
+SLOW = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    ("h", "options", "limit"),
+    [
+        (2.0, {"boundaries": {"top": "free"}}, 0.03),
+        pytest.param(
+            4.0,
+            {"boundaries": {"top": "free", "all": fw.CPML()}, "space": fw.SBP(6)},
+            0.02,
+            marks=SLOW,
+        ),
+    ],
+    ids=["staggered", "sbp"],
+)
+def test_source_and_receiver_on_a_flat_free_surface(h, options, limit):
     model = fw.Model(LAMB, h, origin=(-101.3, 0), shape=(int(1200 / h), int(300 / h)))
-    errors = surface_wave_errors(model, (0, 0), (990, 0), 0.0, 4e-4, boundaries={"top": "free"})
-    assert max(errors) < 0.03
+    errors = surface_wave_errors(model, (0, 0), (990, 0), 0.0, 4e-4, **options)
+    print(errors)
+    assert max(errors) < limit
 
 
-def test_source_and_receiver_on_a_slope():
+@pytest.mark.parametrize(
+    ("options", "limit"),
+    [
+        ({}, 0.08),
+        pytest.param(
+            {"space": fw.DG(3, size=28.0), "boundaries": fw.Sponge(400.0)}, 0.03, marks=SLOW
+        ),
+    ],
+    ids=["staggered", "dg"],
+)
+def test_source_and_receiver_on_a_slope(options, limit):
     h = 2.0
     slope, shape = np.radians(10), (int(1400 / h), int(500 / h))
     x = -200 + h * np.arange(shape[0])
     model = fw.Model(LAMB, h, origin=(-200, -215), shape=shape, elevation=x * np.tan(slope))
     ends = model.drape([0, 990 * np.cos(slope)])
-    assert max(surface_wave_errors(model, *ends, slope, 4e-4)) < 0.08
+    errors = surface_wave_errors(model, *ends, slope, 4e-4, **options)
+    print(errors)
+    assert max(errors) < limit
 
 
-def test_water_over_rock():
-    h, dt, nt = 4.0, 2.1e-3, 1000
-    z = -700 + h / 2 + h * np.arange(int(1100 / h))
+@pytest.mark.parametrize(
+    ("h", "options", "limit"),
+    [
+        (4.0, {}, 0.05),
+        pytest.param(10.0, {"space": fw.SBP(6), "boundaries": fw.CPML()}, 0.03, marks=SLOW),
+        pytest.param(10.0, {"space": fw.DG(3), "boundaries": fw.Sponge(400.0)}, 0.03, marks=SLOW),
+    ],
+    ids=["staggered", "sbp", "dg"],
+)
+def test_water_over_rock(h, options, limit):
+    dt, nt = 2.1e-3, 1000
+    # A sponge echoes waves that graze it, so it lies where they are too late for the record.
+    top = 1500 if isinstance(options.get("boundaries"), fw.Sponge) else 700
+    z = -top + h / 2 + h * np.arange(int((top + 400) / h))
     layers = {"vp": (1500, 3400), "vs": (0, 1963), "rho": (1020, 2500)}
     values = {name: np.tile(np.where(z < 0, *v), (int(2400 / h), 1)) for name, v in layers.items()}
     model = fw.Model(values, h, origin=(-100, z[0]))
@@ -146,11 +185,14 @@ def test_water_over_rock():
     )
     source = fw.Source("explosion", (0, -500), wavelet)
     receivers = fw.Receivers(["vx", "vz"], [(2177.29, -533.33)])
-    traces = record(fw.equations.elastic(), model, source, receivers, dt / fine, nt * fine)
+    traces = record(
+        fw.equations.elastic(), model, source, receivers, dt / fine, nt * fine, **options
+    )
     found = -np.vstack([traces["vx"], traces["vz"]])[:, ::fine].astype(float)
     expected = np.loadtxt(data_file("ref_fluid_solid/trace2an.dat"))[:, 1:].T
     scale = np.sum(found * expected) / np.sum(found**2)
-    assert max(misfit(scale * f, e) for f, e in zip(found, expected)) < 0.05
+    print([misfit(scale * f, e) for f, e in zip(found, expected)])
+    assert max(misfit(scale * f, e) for f, e in zip(found, expected)) < limit
 
 
 def radar_trace(name):

@@ -9,7 +9,8 @@ import numpy as np
 import sympy as sp
 
 from symfwi.backend import tables
-from symfwi.backend.program import HISTORY, Statement, strip_axis
+from symfwi.backend.program import HISTORY, STATE, Statement, strip_axis
+from symfwi.discrete.grid import VECTOR
 from symfwi.discrete.step import Cycle, Factor, Gather, Kind, Scale, Stencil, Term
 
 if TYPE_CHECKING:
@@ -20,19 +21,13 @@ class Body:
     """The assignments of one innermost loop, in which equal stencils are evaluated once."""
 
     def __init__(
-        self,
-        writer: Writer,
-        nest: Nest,
-        index: list[Any],
-        sides: list[Any],
-        host: Nest | None,
-        zone: int | None,
+        self, writer: Writer, nest: Nest, index: list[Any], sides: list[Any], host: Nest | None
     ) -> None:
         self.writer, self.nest, self.index, self.sides = writer, nest, tuple(index), sides
-        self.host, self.zone = host, zone
+        self.host = host
 
     def write(self, statement: Statement) -> None:
-        target = self._read(statement.target, 0, self.index)
+        target = self._cell(statement.target, 0, self.index)
         value = self._sum(statement.terms, self.index)
         self.nest.assignments.append((target, value if statement.assigns else target + value))
 
@@ -41,10 +36,7 @@ class Body:
         groups: dict[Factor, list[Term]] = {}
         parts = []
         for term in terms:
-            if term.has(Gather):
-                if not term.factors[0].other:  # type: ignore[union-attr]
-                    parts.append(self._times(term.weight, self._gathered(term, index)))
-            elif term.factors:
+            if term.factors:
                 rest = Term(term.source, term.factors[1:], term.weight, term.lag)
                 groups.setdefault(term.factors[0], []).append(rest)
             else:
@@ -77,24 +69,6 @@ class Body:
         name = self.writer.number(abs(float(weight)))
         return name * value if weight > 0 else -name * value
 
-    def _gathered(self, term: Term, index: tuple) -> Any:
-        """All terms of a Gather at once, through the one for the neighbour's first face."""
-        (gather,), writer = term.factors, self.writer
-        assert isinstance(gather, Gather)
-        table = writer.array(tables.NEIGHBOURS, 2, np.int32)[(gather.face, *index)]
-        cell = writer.scalar((id(self.nest), gather), "neighbour", table, self.nest, np.int32)
-        return self._read(term.source, term.lag, (cell,))
-
-    def _local(self, value: str, lag: int, index: tuple) -> Any:
-        writer, key = self.writer, (id(self.nest), value, lag)
-        if key not in writer.symbols:
-            terms = [t for t in writer.program.local[value] if t.zone in (None, self.zone)]
-            found = self._sum([term.delayed(lag) for term in terms], index)
-            if found.is_Atom:
-                writer.symbols[key] = found
-            return writer.scalar(key, value, found, self.nest)
-        return writer.symbols[key]
-
     def _scale(self, scale: Factor, index: tuple) -> Any:
         writer = self.writer
         if isinstance(scale, Cycle):
@@ -111,8 +85,9 @@ class Body:
         return writer.array(tables.MEDIUM, 1 + len(index))[(row, *index)]
 
     def _read(self, value: str, lag: int, index: tuple) -> Any:
-        if value in self.writer.program.local:
-            return self._local(value, lag, index)
+        return self._cell(value, lag, index)
+
+    def _cell(self, value: str, lag: int, index: tuple) -> Any:
         arena, cell = self.writer.program.homes[value].arena, list(index)
         if arena == HISTORY:
             return self.writer.saved(value, index)
@@ -124,3 +99,74 @@ class Body:
                 )
             cell[axis] += shift
         return self.writer.array(arena, 1 + len(index))[(self.writer.plane(value, lag), *cell)]
+
+
+class MeshBody(Body):
+    """The assignments for the lanes of one block of elements, in one zone.
+
+    Each value is loaded once, since compilers do not vectorise a loop with very many accesses.
+    """
+
+    def __init__(self, writer: Writer, nest: Nest, block: Any, lane: Any, zone: int | None) -> None:
+        super().__init__(writer, nest, [VECTOR * block + lane], [], None)
+        self._block, self._lane, self._zone = block, lane, zone
+
+    def _sum(self, terms: Sequence[Term], index: tuple) -> Any:
+        # All terms of a Gather are one read, through the one for the neighbour's first face.
+        gathers = [(f, term) for term in terms for f in term.factors if isinstance(f, Gather)]
+        beyond = (self._times(t.weight, self._beyond(f, t)) for f, t in gathers if not f.other)
+        return sp.Add(*beyond, super()._sum([t for t in terms if not t.has(Gather)], index))
+
+    def _beyond(self, gather: Gather, term: Term) -> Any:
+        table = self.writer.array(tables.NEIGHBOURS, 2, np.int32)[(gather.face, *self.index)]
+        offset = self.writer.scalar(
+            (id(self.nest), gather), "neighbour", table, self.nest, np.int32
+        )
+        return self.writer.array(STATE, 2)[0, self._offset(term.source, term.lag) + offset]
+
+    def _scale(self, scale: Factor, index: tuple) -> Any:
+        if not (isinstance(scale, Scale) and scale.kind is Kind.MEDIUM):
+            return super()._scale(scale, index)
+        names = self.writer.program.scales[Kind.MEDIUM]
+        value = self._in_block(tables.MEDIUM, len(names), VECTOR * names.index(scale.name))
+        return self.writer.scalar((id(self.nest), scale), scale.name, value, self.nest)
+
+    def _read(self, value: str, lag: int, index: tuple) -> Any:
+        writer, key = self.writer, (id(self.nest), value, lag)
+        if key not in writer.symbols:
+            if value in writer.program.local:
+                terms = (t for t in writer.program.local[value] if t.zone in (None, self._zone))
+                found = self._sum([term.delayed(lag) for term in terms], index)
+            else:
+                found = self._cell(value, lag, index)
+            if found.is_Atom and not found.is_Indexed:
+                writer.symbols[key] = found
+            return writer.scalar(key, value, found, self.nest)
+        return writer.symbols[key]
+
+    def _cell(self, value: str, lag: int, index: tuple) -> Any:
+        program = self.writer.program
+        if program.homes[value].arena == HISTORY:
+            return self.writer.saved(value, index)
+        return self._in_block(STATE, program.planes(STATE), self._offset(value, lag))
+
+    def _offset(self, value: str, lag: int) -> Any:
+        """Where in a block a value lies, as a number and one of a few variables."""
+        home, writer = self.writer.program.homes[value], self.writer
+        if home.depth == 1:
+            return VECTOR * home.first
+        turn = sp.Mod(writer.column(tables.PHASE) + -lag % home.depth, home.depth, evaluate=False)
+        key = "turn", home.depth, lag % home.depth
+        return VECTOR * home.first + writer.scalar(
+            key, "turn", VECTOR * turn, writer.each_task, np.int64
+        )
+
+    def _in_block(self, array: str, planes: int, offset: Any) -> Any:
+        size = self.writer.scalar(
+            (array, "block"),
+            f"{array} block",
+            sp.Integer(VECTOR * planes),
+            self.writer.before,
+            np.int64,
+        )
+        return self.writer.array(array, 2)[0, size * self._block + offset + self._lane]

@@ -56,18 +56,18 @@ def _sweep_list(
     rows, weights = [np.zeros(0, int)], [np.zeros((len(phases), 0))]
     addresses = [np.zeros((len(phases), 0, 2), np.int64)]
     for statement in sweep.statements:
-        alike: dict[tuple[str, int, tuple[Cycle, ...]], list[Term]] = {}
+        alike: dict[tuple[str, int, int | None, tuple[Cycle, ...]], list[Term]] = {}
         for term in statement.terms:
             cycles = tuple(factor for factor in term.factors if isinstance(factor, Cycle))
-            alike.setdefault((term.source, term.lag, cycles), []).append(term)
-        for (source, lag, cycles), terms in alike.items():
+            alike.setdefault((term.source, term.lag, term.zone, cycles), []).append(term)
+        for (source, lag, zone, cycles), terms in alike.items():
             homes = program.homes[statement.target], program.homes[source]
             entries = Entries.join([matrix(term) for term in terms]).summed()
             for end, home in enumerate(homes):
                 if home.arena not in (INPUT, OUTPUT):
                     # The ranks add up their outputs, so each cell may count in only one.
                     owned = homes[0].arena == OUTPUT
-                    entries = entries.where(layout.holds(entries[end], owned=owned))
+                    entries = entries.where(layout.holds(entries[end], zone, owned=owned))
             if not len(entries.rows):
                 continue
             ends, places, keep = [], [], np.ones(len(entries.rows), bool)
@@ -77,7 +77,7 @@ def _sweep_list(
                     continue
                 local = layout.locate(home.arena, index)
                 plane = home.first + (phases - age) % home.depth
-                ends.append(plane * math.prod(layout.plane(home.arena)) + local)
+                ends.append(layout.address(home.arena, program.planes(home.arena), plane, local))
                 places.append(np.array(layout.positions(index)))
                 keep &= local >= 0
             gap = np.abs(places[0] - places[-1])[:-1, keep]

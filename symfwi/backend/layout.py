@@ -12,7 +12,6 @@ from symfwi.backend import tables
 from symfwi.backend.program import STATE, Program, memory_arena, strip_axis
 from symfwi.backend.slabs import Slabs, overlap
 from symfwi.discrete.absorbing import CPML
-from symfwi.discrete.dg.cells import Cells
 from symfwi.discrete.grid import VECTOR, Grid
 
 
@@ -29,6 +28,8 @@ class Layout:
         self.held = slabs.held if slabs else range(grid.shape[0])
         self.extent = (len(self.held), *grid.shape[1:])
         self.widest = slabs.widest if slabs else grid.shape[0]
+        # The cells that a kernel may cover, on all ranks together.
+        self.span = grid.shape
         self.offsets = (*[grid.radius] * (grid.ndim - 1), VECTOR)
         self.interior = tuple(slice(o, o + n) for o, n in zip(self.offsets, self.extent))
         # The position of the grid's first cell along each axis, which need not be held.
@@ -61,20 +62,29 @@ class Layout:
         """The number of values in a program's state."""
         return sum(map(math.prod, self.arenas(program).values()))
 
-    def mesh_tables(self, program: Program) -> dict[str, NDArray]:
-        """A mesh's zones and neighbours. A face on the boundary reads the zeros of the halo."""
-        if not isinstance(grid := self.grid, Cells):
-            return {}
-        table = np.zeros((len(grid.neighbours), self.cells), np.int32)
-        place = grid.neighbours + VECTOR + grid.sides * program.face_stride * self.cells
-        table[:, self.interior[0]] = np.where(grid.sides < 0, 0, place)
-        zones = np.array([[zone.start, zone.stop - 1] for zone in grid.zones], np.int32)
-        return {tables.NEIGHBOURS: table, tables.ZONES: zones + np.int32(VECTOR)}
+    def tables(self, program: Program) -> dict[str, NDArray]:
+        """The arrays by which a kernel finds its way around."""
+        return {tables.STRIPS: self.strips}
 
-    def cut(self, array: NDArray) -> NDArray:
-        """The held rows of an array that broadcasts to the grid."""
-        whole = np.broadcast_to(array, self.grid.shape)
-        return whole[self.held.start : self.held.stop]
+    def address(self, arena: str, planes: int, plane: NDArray, local: NDArray) -> NDArray:
+        """The index in an arena of some planes, from a plane and what `locate` gives."""
+        return plane * math.prod(self.plane(arena)) + local
+
+    def read(self, arena: Any, plane: int) -> NDArray:
+        """The held cells of one plane of the state or the medium. This may be a view."""
+        return np.asarray(arena[plane])[self.interior]
+
+    def write(self, arena: NDArray, plane: int, values: NDArray) -> NDArray | None:
+        """Set one plane from values on the grid. Returns a view of them, if there is one."""
+        arena[plane][self.interior] = np.broadcast_to(values, self.grid.shape)[
+            self.held.start : self.held.stop
+        ]
+        return None if self.slabs else self.read(arena, plane)
+
+    def largest(self, arena: Any) -> NDArray:
+        """The size of each plane's values."""
+        planes = (np.asarray(arena[k]) for k in range(len(arena)))
+        return np.array([max(plane.max(), -plane.min()) for plane in planes], float)
 
     def rows(self, arena: str, plane: Any, rows: range) -> list[Any]:
         """The parts of an arena's plane that hold some rows of the first axis."""
@@ -84,12 +94,12 @@ class Layout:
         parts = [(overlap(wanted, range(a, b + 1)), shift) for a, b, shift in self.strips[0]]
         return [plane[part.start + shift : part.stop + shift] for part, shift in parts if part]
 
-    def holds(self, cells: NDArray, *, owned: bool = False) -> NDArray:
-        """Which numbered cells lie in the arrays; with `owned`, not as ghosts."""
-        if self.slabs is None:
-            return np.ones(len(cells), bool)
-        rows, index = self.slabs.owned if owned else self.held, self.grid.index(cells, 0)
-        return (index >= rows.start) & (index < rows.stop)
+    def holds(self, cells: NDArray, zone: int | None, *, owned: bool = False) -> NDArray:
+        """Which numbered cells lie in the arrays and in any zone; with `owned`, not as ghosts."""
+        rows = self.slabs.owned if self.slabs and owned else self.held
+        return (cells >= rows.start * self.grid.strides[0]) & (
+            cells < rows.stop * self.grid.strides[0]
+        )
 
     def positions(self, cells: NDArray) -> list[NDArray]:
         """The position of numbered cells along each axis of a whole plane."""

@@ -19,7 +19,7 @@ from devito.symbolics import CondEq, CondNe, InlineIf
 from devito.types import CustomDimension, Symbol
 
 from symfwi.backend import tables
-from symfwi.backend.body import Body
+from symfwi.backend.body import Body, MeshBody
 from symfwi.backend.program import HISTORY, INPUT, OUTPUT, Program, Sweep
 from symfwi.discrete.grid import VECTOR
 from symfwi.discrete.step import Cycle
@@ -59,10 +59,11 @@ class Writer:
         self.before, self.each_task = Nest([]), Nest([self.task])
 
     def write(self) -> list[Nest]:
+        dense = self._blocks if self.program.on_mesh else self._dense
         nests = [
             nest
             for k, sweep in enumerate(self.program.sweeps)
-            for nest in (self._sparse(k, sweep) if sweep.arenas else self._dense(k, sweep))
+            for nest in (self._sparse if sweep.arenas else dense)(k, sweep)
         ]
         return [nest for nest in (self.before, self.each_task, *nests) if nest.assignments]
 
@@ -73,8 +74,7 @@ class Writer:
             if shared is None or self.offload:
                 suffix = f"_{j}" * self.offload
                 shared = [self._loops(k, axis, p, suffix) for axis, p in enumerate(outer[:-1])]
-            zone = loop.statements[0].zone
-            axes = [*shared, self._loops(k, len(shared), loop.part, f"_{j}", zone)]
+            axes = [*shared, self._loops(k, len(shared), loop.part, f"_{j}")]
             sides, cells = [side for pair in axes for side in pair[:-1]], [p[-1] for p in axes]
             host, loops = None, [d for pair in axes for d in pair]
             if self.offload:
@@ -83,10 +83,28 @@ class Writer:
                 loops = [*sides, *cells]
                 nests.append(host)
             nest = Nest([self.task, *loops], self._guard(sweep), cells)
-            body = Body(self, nest, cells, [pair[0] for pair in axes], host, zone)
+            body = Body(self, nest, cells, [pair[0] for pair in axes], host)
             for statement in loop.statements:
                 body.write(statement)
             nests.append(nest)
+        return nests
+
+    def _blocks(self, k: int, sweep: Sweep) -> list[Nest]:
+        zones, nests = self.array(tables.ZONES, 2, np.int32), []
+        for j, loop in enumerate(sweep.loops):
+            zone = loop.statements[0].zone
+            low, high = (
+                self.scalar(
+                    (zone, end), f"zone {zone} {end}", zones[zone or 0, end], self.before, np.int32
+                )
+                for end in (0, 1)
+            )
+            block = CustomDimension(name=f"block{k}_{j}", symbolic_min=low, symbolic_max=high)
+            lane = CustomDimension(name=f"lane{k}_{j}", symbolic_min=0, symbolic_max=VECTOR - 1)
+            nests.append(Nest([self.task, block, lane], self._guard(sweep), [block, lane]))
+            body = MeshBody(self, nests[-1], block, lane, zone)
+            for statement in loop.statements:
+                body.write(statement)
         return nests
 
     def _sparse(self, k: int, sweep: Sweep) -> list[Nest]:
@@ -166,17 +184,12 @@ class Writer:
             ),
         )
 
-    def _loops(
-        self, k: int, axis: int, part: str, suffix: str = "", zone: int | None = None
-    ) -> tuple[Any, ...]:
+    def _loops(self, k: int, axis: int, part: str, suffix: str = "") -> tuple[Any, ...]:
         """The loop along an axis, after one over the two sides if it covers the strips."""
         low, high = self._bounds(k, axis)
         name, sides = f"{self.letters[axis]}{k}{suffix}", []
         strips = self.array(tables.STRIPS, 3, np.int32)
-        if zone is not None:
-            zones = self.array(tables.ZONES, 2, np.int32)
-            low, high = _max(low, zones[zone, 0]), _min(high, zones[zone, 1])
-        elif part == "between":
+        if part == "between":
             low, high = _max(low, strips[axis, 0, 1] + 1), _min(high, strips[axis, 1, 0] - 1)
         elif part == "strips":
             sides = [CustomDimension(name=f"side_{name}", symbolic_min=0, symbolic_max=1)]

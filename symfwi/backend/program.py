@@ -94,6 +94,11 @@ class Program:
     def planes(self, arena: str) -> int:
         return sum(home.depth for home in self.homes.values() if home.arena == arena)
 
+    @property
+    def on_mesh(self) -> bool:
+        """Whether the cells are elements, and so lie in blocks."""
+        return bool(self.local)
+
     @cached_property
     def terms(self) -> list[Term]:
         """All terms, in statements and in local values."""

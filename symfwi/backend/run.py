@@ -75,7 +75,7 @@ class Run:
         self._windows[:, 0, 0] = np.maximum(self._windows[:, 0, 0], held.start)
         self._windows[:, 0, 1] = np.minimum(self._windows[:, 0, 1], held.stop - 1)
 
-        given = {**arrays, **lists, INPUT: series, tables.STRIPS: layout.strips}
+        given = {**arrays, **lists, **layout.tables(program), INPUT: series}
         self._arrays = {**given, **self.arenas, tables.SKEWS: self._tiling.skews}
         for name in given.keys() & kernel.resident:
             shared = name == tables.MEDIUM
@@ -113,13 +113,12 @@ class Run:
         It may be a view, which the next step changes.
         """
         home, slabs = self.kernel.program.homes[name], self.layout.slabs
-        own = np.asarray(self.arenas[STATE][home.first + step % home.depth])[self.layout.interior]
+        own = self.layout.read(self.arenas[STATE], home.first + step % home.depth)
         return slabs.gathered(own) if slabs else own
 
     def largest(self) -> dict[str, float]:
         """The size of each value on the grid, which is NaN or infinite where the value is."""
-        planes = (np.asarray(self.arenas[STATE][k]) for k in range(len(self.arenas[STATE])))
-        sizes = np.array([max(plane.max(), -plane.min()) for plane in planes], float)
+        sizes = self.layout.largest(self.arenas[STATE])
         if self.layout.slabs:
             sizes = np.max(self.layout.slabs.comm.allgather(sizes), axis=0)
         homes = self.kernel.program.homes.items()

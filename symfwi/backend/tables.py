@@ -11,7 +11,7 @@ MEDIUM, PROFILES, CONSTANTS = "medium", "profiles", "constants"
 SKEWS, STRIPS = "skews", "strips"
 # Sparse entries: [list, row, next row] -> first entry; [phase, entry] -> target, source; weight.
 STARTS, CELLS, VALUES = "starts", "cells", "values"
-# On a mesh. [face, position]: the neighbour, from the first face's plane. [zone]: first, last.
+# On a mesh. [face, position]: the neighbour's index in the state. [zone]: first and last block.
 NEIGHBOURS, ZONES = "neighbours", "zones"
 
 # [task, column]: the row of the series, the step modulo the period, the vector of the history at

@@ -62,6 +62,10 @@ class MeshModel(Model):
         """A model on the same mesh, with some parameters changed or added."""
         return MeshModel({**self._values, **(values or {}), **named}, self.mesh)
 
+    def density(self, gradient: Mapping[str, NDArray]) -> dict[str, NDArray]:
+        """A gradient per unit of length or area, which does not depend on the elements' sizes."""
+        return {name: g / self.mesh.volumes if g.ndim else g for name, g in gradient.items()}
+
     def drape(self, lateral: ArrayLike, depth: ArrayLike = 0.0) -> NDArray:
         """Positions at a depth below the mesh's upper boundary, from their x, all in metres."""
         if self.ndim == 1:

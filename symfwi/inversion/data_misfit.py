@@ -74,11 +74,13 @@ class DataMisfit:
     ) -> None:
         self._task, self._settings, self._survey = task, settings, survey
         self.unknowns, self.effort = task.unknowns(settings, model, survey), Effort()
-        self.level = Level(task.solver, survey, task.observed, settings.band)
+        self.level = Level(task.solver._pinned(model, survey), survey, task.observed, settings.band)
         if settings.coarsen and settings.wavelets.method != "invert":
             sparse = isinstance(settings.misfit, TraceMisfit)
             with _quiet():
-                self.level, runs = cheapest_level(self.level, model, sparse=sparse, last=last)
+                self.level, runs = cheapest_level(
+                    self.level, task.solver, model, sparse=sparse, last=last
+                )
             self.effort.shots += runs * len(survey) / 2
         spectrum, self._matcher = settings.band.spectrum(survey), None
         self._period = 1 / spectrum.mean

@@ -11,16 +11,20 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfc
 
+from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
 from symfwi.data.records import Gather, Observed, Record
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.discrete.absorbing import CPML
 from symfwi.discrete.boundaries import Boundaries
+from symfwi.discrete.dg.options import DG, POINTS
+from symfwi.discrete.stencils import Staggered
 from symfwi.errors import InstabilityError, ModelError, SurveyError
 from symfwi.inversion.bands import Band
 from symfwi.inversion.coarse_grid import Restriction, coarse_shape
@@ -35,6 +39,8 @@ from symfwi.modeling.timeline import interpolation
 
 # The top of a band as a multiple of its corner, and the last stage's factor on the points it needs.
 _TOP, _FINAL = 1.2, 1.8
+# The share of its usual points that a mesh gets before the last stage.
+_MESH_POINTS = 0.75
 # The share of the cells whose waves may be slower than the grid is made for.
 _FEW = 0.01
 # The samples in a period of the corner, and the cells of an absorbing layer.
@@ -72,17 +78,18 @@ class Level:
 
 
 class CoarseLevel(Level):
-    """A cheaper grid. With `sparse`, the traces are also compared at its longer interval."""
+    """A cheaper grid or mesh. With `sparse`, traces are also compared at its longer interval."""
 
-    def __init__(self, own: Level, restriction: Restriction, start: Model, *, sparse: bool) -> None:
+    def __init__(
+        self, own: Level, solver: Solver, restriction: Restriction, start: Model, *, sparse: bool
+    ) -> None:
         survey, band = own.survey, own.band
         assert band.high is not None
         self._restriction, self.band, coarse = restriction, band, restriction.model(start)
-        self.solver = own.solver.replace(boundaries=_thinned(own.solver.boundaries))
-        self.solver._pools, self.records = own.solver._pools, []
+        solver._pools, self.records = own.solver._pools, []
         # A step that followed the model would make the misfit jump, the more so the longer it is.
         if coarse.shape != start.shape:
-            self.solver._least_speed = _HEADROOM * own.solver.wave_speeds(coarse)[1]
+            solver._least_speed = _HEADROOM * own.solver.wave_speeds(coarse)[1]
 
         step = max(int(1 / (_SAMPLES * band.high * survey.dt)), 1)
         self.stride = step if sparse else 1
@@ -103,6 +110,7 @@ class CoarseLevel(Level):
             for shot, limited in zip(survey, wavelets)
         ]
         self.survey = Survey(shots, step * survey.dt, len(wavelets[0][0]))
+        self.solver = solver._pinned(coarse, self.survey)
         instants = lead + np.arange(0, survey.nt, self.stride) / step
         self._resampling = interpolation(instants, self.survey.nt)
         self._goals, self._corrections = Spool(), Spool()
@@ -140,21 +148,37 @@ def _thinned_traces(view: View, stride: int, traces: Gather) -> list[Gather]:
     return [{name: array[:, ::stride] for name, array in gather.items()} for gather in gathers]
 
 
-def cheapest_level(own: Level, start: Model, *, sparse: bool, last: bool) -> tuple[Level, int]:
+def cheapest_level(
+    own: Level, solver: Solver, start: Model, *, sparse: bool, last: bool
+) -> tuple[Level, int]:
     """The cheapest level that models a band well, and the forward runs that it took to find.
 
-    The last stage leaves the final model, so it gets more points per wavelength.
+    `solver` is the user's. The last stage leaves the final model, so it gets more points per
+    wavelength.
     """
-    if own.band.high is None:
+    space = solver.space
+    free_mesh = isinstance(space, DG) and not (
+        space.mesh or space.size or isinstance(start, MeshModel)
+    )
+    if own.band.high is None or not (isinstance(space, Staggered) or free_mesh):
         return own, 0
     fine, runs = own.solver._prepare(start, own.survey, own.records), 0
     material, grid = fine.medium.material, fine.medium.grid
-    points = points_needed(grid.radius) * (_FINAL if last else 1)
-    spacing = _slow_speed(material) / (_TOP * own.band.high * points)
-    shapes = [coarse_shape(material, grid, own.survey, share * spacing) for share in (1, 0.6)]
+    options: dict[str, Any] = {}
+    if isinstance(space, DG):
+        # The mesh follows the band by itself, and the model keeps its grid.
+        shapes = [start.shape]
+        points = space.points or POINTS[int(np.max(space.degree))]
+        options["space"] = replace(space, points=points * (1 if last else _MESH_POINTS))
+    else:
+        points = points_needed(grid.radius) * (_FINAL if last else 1)
+        spacing = _slow_speed(material) / (_TOP * own.band.high * points)
+        shapes = [coarse_shape(material, grid, own.survey, share * spacing) for share in (1, 0.6)]
+        options["boundaries"] = _thinned(solver.boundaries)
     for shape in dict.fromkeys(shapes):
         try:
-            level = CoarseLevel(own, Restriction(start, grid, shape), start, sparse=sparse)
+            restriction = Restriction(start, grid, shape)
+            level = CoarseLevel(own, solver.replace(**options), restriction, start, sparse=sparse)
             coarse = level.solver._prepare(level.model(start), level.survey)
             if _SAVING * _work(coarse) > _work(fine):
                 break
@@ -175,7 +199,8 @@ def _slow_speed(material: Material) -> float:
 def _work(run: SurveyRun) -> float:
     """Cell updates, with those in absorbing layers counted twice."""
     grid = run.medium.grid
-    return (2 * math.prod(grid.shape) - math.prod(grid.model_shape)) * run.timeline.steps
+    layers = math.prod(grid.shape) - math.prod(grid.model_shape) if grid.faces.layers else 0
+    return (math.prod(grid.shape) + layers) * run.timeline.steps
 
 
 def _thinned(boundaries: Boundaries) -> Boundaries:

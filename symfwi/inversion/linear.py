@@ -45,6 +45,7 @@ class Jacobian(LinearOperator):
         parameters: Iterable[str] | None = None,
         mask: Mask | None = None,
     ) -> None:
+        solver = solver if solver.adjoint == "discrete" else solver.replace(adjoint="discrete")
         solver.check(model, survey)
         names = solver._parameters(parameters)
         if not names:

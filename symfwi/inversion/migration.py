@@ -15,7 +15,7 @@ from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import OptionError
 from symfwi.inversion.linear import Jacobian
-from symfwi.inversion.scaling import illumination
+from symfwi.inversion.scaling import illumination, volumes
 from symfwi.inversion.unknowns import Mask
 from symfwi.modeling.solver import Solver
 
@@ -62,7 +62,7 @@ def migrate(
     unknowns, scale = jacobian._unknowns, np.zeros(len(noise))
     for name, part in unknowns.parts.items():
         if noise[part].any():
-            scale[part] = illumination(unknowns, name, noise) ** -0.5
+            scale[part] = (illumination(unknowns, name, noise) * volumes(unknowns)[part]) ** -0.5
     size = np.linalg.norm(data)
     scaled = jacobian @ aslinearoperator(sparse.diags_array(scale))
     found = lsqr(scaled, data / size, atol=0, btol=0, conlim=0, iter_lim=iterations)[0]

@@ -13,8 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_positive
+from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
 from symfwi.errors import OptionError, choices
+from symfwi.inversion.neighbourhood import OnMesh, neighbourhood
 
 __all__ = ["Tikhonov", "TotalVariation"]
 
@@ -55,9 +57,12 @@ class Tikhonov:
         for name in _names(self.parameters, model, reference):
             unit = _unit(reference, name)
             change = np.broadcast_to((model[name] - reference[name]) / unit, model.shape)
-            parts = _differences(change, model, self.order)
-            value += sum(np.mean(part**2) for part in parts)
-            slope = 2 * _transposed(parts, model, self.order) / (unit * change.size)
+            if isinstance(model, MeshModel):
+                pull = _on_elements(change, model, self.order)
+            else:
+                pull = _transposed(_differences(change, model, self.order), model, self.order)
+            value += float(np.mean(change * pull))
+            slope = 2 * pull / (unit * change.size)
             gradient[name] = self.weight * (slope if model[name].ndim else slope.sum())
         return self.weight * value, gradient
 
@@ -83,6 +88,12 @@ class TotalVariation:
         value, gradient = 0.0, {}
         for name in (n for n in _names(self.parameters, model, start) if model[n].ndim):
             unit = _unit(start, name)
+            if isinstance(near := neighbourhood(model), OnMesh):
+                jumps, shares = near.jumps @ model[name] / unit, near.areas / len(near.volumes)
+                value += shares @ (np.hypot(jumps, _ROUNDING) - _ROUNDING)
+                slopes = shares * jumps / np.hypot(jumps, _ROUNDING)
+                gradient[name] = self.weight / unit * (near.jumps.T @ slopes)
+                continue
             parts = _differences(model[name] / unit, model, 1)
             length = np.sqrt(sum(part**2 for part in parts) + _ROUNDING**2)
             value += np.mean(length - _ROUNDING)
@@ -111,6 +122,15 @@ def _unit(model: Model, name: str) -> float:
     """A tenth of a parameter's mean size where it is not zero; one if it is zero everywhere."""
     sizes = np.abs(np.broadcast_to(model[name], model.shape)[~model.air])
     return 0.1 * float(sizes[sizes > 0].mean()) if sizes.any() else 1.0
+
+
+def _on_elements(change: NDArray, model: MeshModel, order: int) -> NDArray:
+    """Half the derivative of the integral of a change's square, or of its derivatives'."""
+    near = neighbourhood(model)
+    assert isinstance(near, OnMesh)
+    for _ in range(order):
+        change = near.stiffness @ change / near.volumes
+    return near.volumes * change
 
 
 def _factors(model: Model, axis: int, order: int) -> NDArray:

@@ -19,7 +19,8 @@ from symfwi.inversion.state import State
 from symfwi.modeling import ranks
 
 STATE_FILE, LOCK_FILE = "state.npz", "state.lock"
-_FORMAT, _VERSION = "symfwi inversion", 1
+# Version 2 adds a mesh. A state without one is written as version 1, which it still is.
+_FORMAT, _VERSION = "symfwi inversion", 2
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -56,7 +57,8 @@ class Checkpoint:
         if not ranks.is_first():
             return
         header, arrays = state.flattened()
-        text = json.dumps({"format": _FORMAT, "version": _VERSION, "setup": self._setup, **header})
+        version = _VERSION if "mesh" in header else 1
+        text = json.dumps({"format": _FORMAT, "version": version, "setup": self._setup, **header})
         arrays["header"] = np.frombuffer(text.encode(), np.uint8)
         partial = self._path.with_suffix(".partial")
         try:

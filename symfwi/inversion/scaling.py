@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from symfwi.inversion.data_misfit import Point
+from symfwi.inversion.neighbourhood import neighbourhood
 from symfwi.inversion.objective import StageObjective
 from symfwi.inversion.unknowns import WAVELETS, Unknowns
 
@@ -18,8 +17,6 @@ _PROBE, _PROBE_MISFIT = 0.01, 0.05
 _WATER_LEVEL = 0.03
 # Amplitudes are averaged over a Gaussian of this many radians of the gradient's own wavelength.
 _SMOOTH = 3.0
-# An edge of the model is compared with the cells this far inside.
-_INSIDE = 3
 
 
 class Preconditioner:
@@ -34,16 +31,29 @@ class Preconditioner:
         if not self._widths.any():
             return self.scale * vector
         root = np.sqrt(self.scale)
-        return root * self.smooth(root * vector)
+        # On a mesh, smoothing is symmetric only under the volumes.
+        weights = np.sqrt(volumes(self._unknowns))
+        return root * weights * self.smooth(root / weights * vector)
 
     def smooth(self, vector: NDArray) -> NDArray:
         """Two Gaussians in turn, which unlike a single one that is cut off stay positive."""
         result, unknowns = vector.copy(), self._unknowns
         for name, free in unknowns.free.items():
             if free.ndim and self._widths.any():
-                blur = partial(gaussian_filter, sigma=self._widths / np.sqrt(2))
-                result[unknowns.parts[name]] = blur(blur(unknowns.unpack(vector, name)))[free]
+                blur, widths = neighbourhood(unknowns.start).blur, self._widths / np.sqrt(2)
+                result[unknowns.parts[name]] = blur(
+                    blur(unknowns.unpack(vector, name), widths), widths
+                )[free]
         return result
+
+
+def volumes(unknowns: Unknowns) -> NDArray:
+    """The size of each entry's cell, against the mean. A gradient over that is its density."""
+    sizes, found = neighbourhood(unknowns.start).volumes, np.ones(len(unknowns.first))
+    for name, free in unknowns.free.items():
+        if free.ndim:
+            found[unknowns.parts[name]] = np.broadcast_to(sizes, free.shape)[free]
+    return found
 
 
 def inverse_curvature(objective: StageObjective, point: Point) -> NDArray:
@@ -52,12 +62,13 @@ def inverse_curvature(objective: StageObjective, point: Point) -> NDArray:
     Each parameter is probed once, along its gradient with the amplitude evened out. The local ratio
     of the probe to the change of the gradient then accounts for units, spreading and illumination
     at once, whatever the physics and the geometry. The other preconditioners prescribe how the
-    diagonal varies in space, and take only its size from the probe.
+    diagonal varies in space, and take only its size from the probe. All of that is done with
+    densities, so that the sizes of a mesh's elements play no part.
     """
     unknowns, kind = objective.unknowns, objective.task.preconditioner
     scale = np.zeros(len(point.vector))
-    smooth = Preconditioner(objective, scale).smooth
-    gradient = smooth(point.gradient)
+    smooth, sizes = Preconditioner(objective, scale).smooth, volumes(unknowns)
+    gradient = smooth(point.gradient / sizes)
     noise = None
     if kind == "illumination" and unknowns.free:
         noise = objective.data.scrambled_gradient(point.vector, objective.shots)
@@ -84,16 +95,24 @@ def inverse_curvature(objective: StageObjective, point: Point) -> NDArray:
             continue
         probe = objective.towards(point, length * step)
         if probe is None or np.array_equal(probe.gradient[part], point.gradient[part]):
-            scale[part] = length * np.abs(step).max() / np.abs(point.gradient[part]).max()
+            scale[part] = length * np.abs(step).max() / np.abs(point.gradient / sizes)[part].max()
             continue
-        change, response = probe.vector - point.vector, smooth(probe.gradient - point.gradient)
+        change, response = (
+            probe.vector - point.vector,
+            smooth((probe.gradient - point.gradient) / sizes),
+        )
         if local:
             scale[part] = 1 / _floored(envelope(response) / _floored(envelope(change)))
         else:
-            ratio = np.sum(change[part] ** 2 / shape) / np.sum(response[part] ** 2 * shape)
+            ratio = (
+                sizes[part]
+                @ (change[part] ** 2 / shape)
+                / (sizes[part] @ (response[part] ** 2 * shape))
+            )
             scale[part] = shape * np.sqrt(ratio)
-        scale[part] /= _edge_factors(unknowns.unpack(gradient, name))[unknowns.free[name]] ** 2
-    return scale
+        edges = neighbourhood(unknowns.start).edge_factors(unknowns.unpack(gradient, name))
+        scale[part] /= edges[unknowns.free[name]] ** 2
+    return scale / sizes
 
 
 def _wavelet_scale(objective: StageObjective, point: Point) -> NDArray:
@@ -117,7 +136,8 @@ def _wavelet_scale(objective: StageObjective, point: Point) -> NDArray:
 
 def illumination(unknowns: Unknowns, name: str, noise: NDArray) -> NDArray:
     """One parameter's part of the Hessian's diagonal, from the gradient for white residuals."""
-    return _floored(_Envelope(unknowns, name, noise)(noise) ** 2)
+    density = noise / volumes(unknowns)
+    return _floored(_Envelope(unknowns, name, density)(density) ** 2)
 
 
 class _Envelope:
@@ -127,36 +147,13 @@ class _Envelope:
         self._unknowns, self._name, self._gradient = unknowns, name, gradient
 
     def __call__(self, vector: NDArray) -> NDArray:
-        unknowns, name = self._unknowns, self._name
-        width = _SMOOTH * _wavelength(unknowns.unpack(self._gradient, name))
+        unknowns, name, near = self._unknowns, self._name, neighbourhood(self._unknowns.start)
+        width = _SMOOTH * near.wavelength(unknowns.unpack(self._gradient, name))
         array, free = unknowns.unpack(vector, name), unknowns.free[name]
         size = np.abs(array).max() or 1.0
-        power = gaussian_filter((array / size) ** 2, width)[free]
-        return size * np.sqrt(power / gaussian_filter(1.0 * free, width)[free])
-
-
-def _edge_factors(gradient: NDArray) -> NDArray:
-    """How many cells each one acts for: an edge cell continues into the absorbing layer.
-
-    The envelopes are too smooth to see that, so it is taken from the gradient a few cells inside.
-    """
-    factors = np.ones(gradient.shape)
-    for axis in (axis for axis, n in enumerate(gradient.shape) if n > 2 * _INSIDE):
-        planes = np.moveaxis(gradient, axis, 0) / np.abs(gradient).max()
-        for edge, inside in ((0, _INSIDE), (-1, -1 - _INSIDE)):
-            ratio = np.linalg.norm(planes[edge]) / (np.linalg.norm(planes[inside]) or np.inf)
-            np.moveaxis(factors, axis, 0)[edge] *= np.clip(ratio, 1, 10)
-    return factors
+        power = near.blur((array / size) ** 2, width)[free]
+        return size * np.sqrt(power / near.blur(1.0 * free, width)[free])
 
 
 def _floored(values: NDArray) -> NDArray:
     return values + _WATER_LEVEL * values.mean()
-
-
-def _wavelength(array: NDArray) -> float:
-    """The typical wavelength of an array over 2π, in cells."""
-    if array.ndim == 0:
-        return 0.0
-    unit = array / np.abs(array).max()
-    slopes = sum(np.sum(np.diff(unit, axis=axis) ** 2) for axis in range(array.ndim))
-    return float(min(np.sqrt(np.sum(unit**2) / (slopes or 1e-30)), max(array.shape)))

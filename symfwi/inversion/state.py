@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.mesh import Mesh
+from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
 from symfwi.inversion.data_misfit import Point
 from symfwi.inversion.result import Iteration, Result
@@ -42,7 +45,7 @@ class State:
 
     def flattened(self) -> tuple[dict[str, Any], dict[str, NDArray]]:
         result, start = self.result, self.start
-        header = {
+        header: dict[str, Any] = {
             "parameters": list(start),
             "grid": {"spacing": start.spacing, "origin": start.origin, "shape": start.shape},
             "sources": [len(own) for own in self.wavelets],
@@ -71,12 +74,28 @@ class State:
                     f"{label}/taps": np.array(list(point.taps.values())),
                 }
         optional = {"scale": self.scale, "elevation": start.elevation}
+        if isinstance(start, MeshModel):
+            mesh = start.mesh
+            header["mesh"] = {"boundaries": list(mesh.boundaries), "regions": list(mesh.regions)}
+            groups = [*mesh.boundaries.values(), *map(np.flatnonzero, mesh.regions.values())]
+            arrays |= {
+                f"mesh/{k}": a for k, a in enumerate([mesh.vertices, mesh.elements, *groups])
+            }
         return header, arrays | {label: a for label, a in optional.items() if a is not None}
 
     @staticmethod
     def restored(header: Mapping[str, Any], arrays: Mapping[str, NDArray]) -> State:
+        mesh = None
+        if "mesh" in header:
+            parts = (arrays[f"mesh/{k}"] for k in itertools.count())
+            vertices, elements = next(parts), next(parts)
+            groups = {kind: dict(zip(names, parts)) for kind, names in header["mesh"].items()}
+            mesh = Mesh(vertices, elements, **groups)
+
         def model(label: str) -> Model:
             values = {name: arrays[f"{label}/{k}"] for k, name in enumerate(header["parameters"])}
+            if mesh is not None:
+                return MeshModel(values, mesh)
             return Model(values, **header["grid"], elevation=arrays.get("elevation"))
 
         def wavelets(label: str) -> list[list[NDArray]]:

@@ -4,6 +4,7 @@ from symfwi.io.formats import TRACE_FORMATS, identify, read_traces
 from symfwi.io.gathering import read_records
 from symfwi.io.grid import Grid
 from symfwi.io.grids import read_grid
+from symfwi.io.meshes import read_mesh, write_mesh
 from symfwi.io.models import read_model
 from symfwi.io.own_model import write_model
 from symfwi.io.picks import Picks, read_picks
@@ -24,12 +25,14 @@ __all__ = [
     "describe",
     "identify",
     "read_grid",
+    "read_mesh",
     "read_model",
     "read_picks",
     "read_records",
     "read_table",
     "read_text",
     "read_traces",
+    "write_mesh",
     "write_model",
     "write_traces",
 ]

@@ -8,6 +8,7 @@ from urllib.parse import quote, unquote
 
 import numpy as np
 
+from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
 from symfwi.errors import FileError, ModelError
 from symfwi.io import hdf5
@@ -29,6 +30,8 @@ def write_model(path: PathLike, model: Model, *, overwrite: bool = False) -> Non
     target = Path(path).expanduser()
     if not isinstance(model, Model):
         raise ModelError(f"write_model needs a Model, not a {type(model).__name__}.")
+    if isinstance(model, MeshModel):
+        raise ModelError("write_model takes a gridded Model. For a MeshModel, use write_mesh.")
     if target.suffix.lower() not in (".h5", ".hdf5"):
         raise FileError(f"Models are written as HDF5, so the name {target} must end in .h5.")
     with atomic(target, overwrite) as scratch, hdf5.created(scratch, KIND, _DESCRIPTION) as file:

@@ -79,16 +79,12 @@ def starter(table: schema.Cluster) -> Callable[[], Any] | None:
         own = {"n_workers": table.jobs, "dashboard_address": None, "scheduler_kwargs": scheduler}
         return partial(distributed.LocalCluster, **own | options)
     scheduler |= options.pop("scheduler_options", {})
+    # A worker serves pages of its state even without a dashboard, by default to everyone.
+    arguments = ["--no-dashboard", "--dashboard-address", f"{_LOOPBACK}:0"]
     if not (options["interface"] or scheduler.keys() & {"host", "interface"}):
         scheduler["host"] = _LOOPBACK
+        arguments += ["--host", _LOOPBACK]
         print("Only workers on this machine can join. For others, set interface under [cluster].")
-    # A worker serves pages of its state even without a dashboard, by default to everyone.
-    arguments = [
-        "--no-dashboard",
-        "--dashboard-address",
-        f"{_LOOPBACK}:0",
-        *options.get("worker_extra_args", ()),
-    ]
-    options["worker_extra_args"] = arguments
+    options["worker_extra_args"] = [*arguments, *options.get("worker_extra_args", ())]
     build = getattr(optional("dask_jobqueue", "dask"), _QUEUES[table.kind])
     return partial(build, **options, scheduler_options=scheduler)

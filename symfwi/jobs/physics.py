@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
 import runpy
 import sys
@@ -11,17 +12,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from symfwi import equations
-from symfwi.discrete.absorbing import CPML
+from symfwi import equations, io
+from symfwi.discrete.absorbing import CPML, Sponge
 from symfwi.discrete.boundaries import Face, Wall
+from symfwi.discrete.dg.options import DG
+from symfwi.discrete.sbp.options import SBP
 from symfwi.discrete.stencils import Staggered
 from symfwi.equations import relations
 from symfwi.errors import OptionError, SymfwiError, choices
 from symfwi.jobs import schema
 from symfwi.modeling.solver import Solver
+from symfwi.modeling.spaces import Space
 from symfwi.symbolic.system import System
 
 SYSTEMS = [name for name in equations.__all__ if name not in ("moment_tensor", "strain_rate")]
+_SPACES: dict[str, Any] = {"staggered": Staggered, "sbp": SBP, "dg": DG}
 _RELATIONS = ["brocher_density", "brocher_vs", "gardner_density"]
 
 
@@ -74,8 +79,25 @@ def build_system(table: schema.System) -> System:
 def build_solver(table: schema.Solver, system: System) -> Solver:
     stated = table.boundaries
     faces = stated if isinstance(stated, str) else {k: _face(v) for k, v in stated.items()}
-    options = table.stated("order", "boundaries")
-    return Solver(system, space=Staggered(table.order), boundaries=faces, **options)
+    options = table.stated("space", "order", "boundaries")
+    return Solver(system, space=_space(table), boundaries=faces, **options)
+
+
+def _space(table: schema.Solver) -> Space:
+    space = schema.Space(name=table.space) if isinstance(table.space, str) else table.space
+    if space.name not in _SPACES:
+        raise OptionError(f"The space {space.name!r} is unknown. {choices(space.name, _SPACES)}")
+    kind, options = _SPACES[space.name], space.stated("name", "vertical")
+    known = [field.name for field in dataclasses.fields(kind)]
+    if "order" in known or table.order != schema.Solver().order:
+        options["order"] = table.order
+    for key in options.keys() - set(known):
+        raise OptionError(f"The space {space.name!r} has no {key}. {choices(key, known)}")
+    if isinstance(space.degree, list):
+        options["degree"] = range(space.degree[0], space.degree[1] + 1)
+    if space.mesh:
+        options["mesh"] = io.read_mesh(space.mesh, vertical=space.vertical or "up")
+    return kind(**options)
 
 
 def _called(build: Any, table: schema.System) -> Any:
@@ -132,6 +154,10 @@ def _quantity(name: str, table: schema.Quantity) -> Any:
 def _face(face: str | schema.Face) -> Face:
     if isinstance(face, str):
         return face
+    if face.sponge is not None:
+        if face.stated("sponge", "reflection"):
+            raise OptionError("A face with `sponge`, its width in metres, takes only `reflection`.")
+        return Sponge(face.sponge, **face.stated("sponge"))
     if face.zero is None:
         return CPML(**face.stated())
     if face.stated("zero"):

@@ -50,11 +50,28 @@ class Face(Table):
     alpha: Number | None = None
     multiaxial: Number | None = None
     zero: list[str] | None = None
+    sponge: Positive | None = None
+
+
+class Space(Table):
+    """`Staggered`, `SBP` or `DG`, with its options but for the order."""
+
+    name: Word
+    interfaces: list[Number | list[Point]] | None = None
+    degree: Count | Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
+    basis: Word | None = None
+    flux: Word | None = None
+    size: Positive | None = None
+    points: Positive | None = None
+    mesh: File | None = None
+    vertical: Word | None = None
 
 
 class Solver(Table):
+    space: Word | Space = "staggered"
     order: Count = 4
-    time: Word = "leapfrog"
+    time: Word | None = None
+    adjoint: Word = "discrete"
     boundaries: Word | dict[Word, Word | Face] = "absorbing"
     dtype: Word = "float32"
     storage: Word = "auto"

@@ -13,7 +13,7 @@ from symfwi.discrete.dg.cells import Cells
 from symfwi.discrete.dg.reference import element
 from symfwi.discrete.matrices import Entries
 from symfwi.discrete.scheme import INPUT
-from symfwi.discrete.step import Gather, Role, Sparse, Term
+from symfwi.discrete.step import Gather, Sparse, Term
 from symfwi.errors import OptionError
 from symfwi.modeling.medium import Medium
 
@@ -45,12 +45,10 @@ def assemble(medium: Medium) -> Semidiscrete:
         name: sparse.eye_array(count, count * len(names), k=k * count, format="csr")
         for k, name in enumerate(names)
     }
-    for update in scheme.step.updates:
-        if update.role in (Role.TEMPORARY, Role.LOCAL):
-            parts = (
-                _matrix(medium, t) @ values[t.source] for t in update.terms if t.source != INPUT
-            )
-            values[update.target] = sum(parts, sparse.csr_array((count, count * len(names))))
+    last = max(k for k, u in enumerate(scheme.step.updates) if u.target in scheme.rates.values())
+    for update in scheme.step.updates[1 : last + 1]:
+        parts = (_matrix(medium, t) @ values[t.source] for t in update.terms if t.source != INPUT)
+        values[update.target] = sum(parts, sparse.csr_array((count, count * len(names))))
     matrix = sparse.vstack([values[rate] for rate in scheme.rates.values()], format="csr")
 
     if isinstance(grid, Cells):

@@ -163,7 +163,9 @@ def _pickled(value: Any, shared: Any = None) -> bytes:
             return "shared" if item is shared and shared is not None else None
 
     try:
-        (Pickler if shared is None else Marking)(file := io.BytesIO()).dump(value)
+        # Pickle looks for each SymPy function's name in all modules, of which some complain.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            (Pickler if shared is None else Marking)(file := io.BytesIO()).dump(value)
     except (pickle.PicklingError, TypeError) as problem:
         raise ClusterError(
             f"The records or the misfit cannot be sent to the workers: {problem}. They must not "

@@ -53,7 +53,7 @@ class Course:
         medium, grid, stages = self.medium, self.medium.grid, self.timeline.stages
         exact = self._everywhere or medium.engine.dtype != np.float32
         if exact or grid.faces.periodic or not grid.skips:
-            return windows.whole_grid(grid, len(self.steps))
+            return windows.whole_grid(medium.layout.span, len(self.steps))
         count = len(self.steps) // stages
         come = medium.fronts.reachable(np.array([s.position for s in self.shot.sources]), count)
         go = medium.fronts.reachable(np.vstack([g.positions for g in self.shot.receivers]), count)

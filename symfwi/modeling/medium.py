@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from symfwi.backend import tables
 from symfwi.backend.buffers import Buffers
 from symfwi.backend.layout import Layout
+from symfwi.backend.mesh_layout import MeshLayout
 from symfwi.backend.program import Program
 from symfwi.backend.slabs import Slabs
 from symfwi.data.mesh_model import MeshModel
@@ -70,7 +71,8 @@ class Medium:
 
         self._lock, graph = engine.lock, self.scheme.coefficients
         self._cache: dict[object, Any] = {}
-        self.layout = Layout(grid, self._slabs())
+        slabs = self._slabs()
+        self.layout = MeshLayout(grid) if isinstance(grid, Cells) else Layout(grid, slabs)
         self._inputs: dict[sp.Symbol, Any] = {
             **{symbol: grid.extend(value) for symbol, value in material.values.items()},
             **{mask: grid.ground.mask(mask) for mask in graph.masks},
@@ -122,8 +124,7 @@ class Medium:
             axis, values = self._profiles(frequency)[name]
             line[layout.interior[axis]] = values if axis else values[layout.held]
         planes = self._planes(program.scales[Kind.MEDIUM])
-        arrays = {tables.MEDIUM: planes, tables.CONSTANTS: constants, tables.PROFILES: lines}
-        return arrays | layout.mesh_tables(program)
+        return {tables.MEDIUM: planes, tables.CONSTANTS: constants, tables.PROFILES: lines}
 
     @cached_property
     def fronts(self) -> Fronts:
@@ -326,10 +327,9 @@ class Medium:
         with self._lock:
             if names not in self._cache:
                 planes = Buffers().take("", (len(names), *self.layout.shape), self.engine.dtype)
-                for plane, symbol in zip(planes, map(self.scheme.coefficients.symbol, names)):
-                    plane[self.layout.interior] = self.layout.cut(self._node_values(symbol))
-                    if self.layout.slabs is None:
-                        self._values[symbol] = plane[self.layout.interior]
+                for k, symbol in enumerate(map(self.scheme.coefficients.symbol, names)):
+                    view = self.layout.write(planes, k, self._node_values(symbol))
+                    self._values[symbol] = self._values[symbol] if view is None else view
                 self._cache[names] = planes
             return self._cache[names]
 

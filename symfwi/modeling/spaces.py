@@ -50,7 +50,7 @@ def checked_time(system: System, space: Space, time: str | None) -> str:
         return time or "leapfrog"
     if time == "leapfrog" or system.ndim == 3:
         raise _unsupported(space, "time='leapfrog'" if system.ndim < 3 else "a system in 3D")
-    rates = with_flux_states(system._rates, second_order=True)
+    rates = with_flux_states(system._rates, every=True)
     if isinstance(space, SBP):
         checked_pairs(rates, infer_staggering(rates, system.ndim))
     else:
@@ -115,7 +115,7 @@ class Blueprint:
         rates, staggering, faces = dual or system._rates, system._staggering, self.faces
         staggered = isinstance(self.space, Staggered)
         if dual or not staggered:
-            rates = with_flux_states(rates, second_order=not staggered)
+            rates = with_flux_states(rates, every=not staggered)
             staggering = _aligned(infer_staggering(rates, system.ndim), system)
             faces = faces.each(lambda wall, axes: Wall(held_states(rates, wall.zero, axes)))
         if isinstance(self.space, Design):

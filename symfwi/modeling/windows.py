@@ -21,9 +21,9 @@ _HASTE, _SMEAR = 1.1, 8
 _BLOCK = 4
 
 
-def whole_grid(grid: Grid, steps: int) -> NDArray:
+def whole_grid(shape: tuple[int, ...], steps: int) -> NDArray:
     """Windows that skip nothing, indexed [step, axis, first or last]."""
-    return np.broadcast_to([[0, n - 1] for n in grid.shape], (steps, grid.ndim, 2))
+    return np.broadcast_to([[0, n - 1] for n in shape], (steps, len(shape), 2))
 
 
 class Fronts:

@@ -56,7 +56,10 @@ def animate(
         axes.set_ylim(1.1 * colours["vmin"], 1.1 * colours["vmax"])
 
     def show(index: int) -> list:
-        (artist.set_ydata if model.ndim == 1 else artist.set_data)(sections[index].T)
+        if model.ndim == 1:
+            artist.set_ydata(style.curve(model, frames[name][index])[1])
+        else:
+            artist.set_array(sections[index].T)
         axes.set_title(titles[index])
         return [artist]
 

@@ -13,11 +13,11 @@ from symfwi.symbolic.terms import Term, collect
 _FLUX = "#flux "
 
 
-def with_flux_states(rates: Rates, *, second_order: bool) -> Rates:
-    """The same waves, with a state for each flux that holds a coefficient.
+def with_flux_states(rates: Rates, *, every: bool) -> Rates:
+    """The same waves, with a state for each flux that holds a coefficient and that a wall can hold.
 
-    With `second_order`, a flux that holds a derivative gets one too. That leaves a system of first
-    order in space, in which a second-order field merely follows its rate.
+    With `every`, all fluxes get one, also those that hold a derivative. That leaves a system of
+    first order in space, in which a second-order field merely follows its rate.
     """
     fluxes: dict[tuple[Term, ...], str] = {}
     terms, levels = {}, dict(rates.levels)
@@ -25,7 +25,7 @@ def with_flux_states(rates: Rates, *, second_order: bool) -> Rates:
         kept: list[Term] = []
         nested: dict[tuple[sp.Expr, int], list[Term]] = {}
         for term in row:
-            if len(term.axes) == 1 or (len(term.axes) == 2 and second_order):
+            if term.axes and (every or (len(term.axes) == 1 and rates.is_mutual(state, term))):
                 number, outer = term.coefficients[0].as_coeff_Mul()
                 inner = Term(term.field, 0, term.axes[1:], term.coefficients[1:]).times(number)
                 nested.setdefault((outer, term.axes[0]), []).append(inner)

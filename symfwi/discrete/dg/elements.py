@@ -29,6 +29,8 @@ class Elements:
         self.zones = {zone: element(ndim, n, basis) for zone, n in zip(zones, degrees)}
         self.size = max(own.size for own in self.zones.values())
         self.updates: list[Update] = []
+        # What makes a state's derivative along an axis, with the share of the flux in it.
+        self.slopes: dict[FieldSlope, Callable[[], Polynomial]] = {}
         self._known: dict[object, Polynomial] = {}
 
     def parts(self, state: str) -> tuple[str, ...]:

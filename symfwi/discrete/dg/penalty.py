@@ -10,6 +10,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 from numpy.typing import NDArray
@@ -50,6 +51,7 @@ def penalty_rows(elements: Elements, rates: Rates, faces: Faces) -> Rows:
                 for face, jump in enumerate(jumps)
             )
             slope = elements.define("slope", *elements.slope(elements.state(state), axis), *lifts)
+            elements.slopes[state, axis] = partial(tuple, slope)
             for name, row in matrices.items():
                 rows[name] += [(row[state, axis], slope)] if (state, axis) in row else []
     return rows

@@ -117,8 +117,6 @@ def _changes(
 
 
 class _Probes:
-    """Derivatives are taken within each element, without what the fluxes add."""
-
     def __init__(self, elements: Elements, rates: Rates, changes: Mapping[str, Polynomial]) -> None:
         self._elements, self._rates, self._changes = elements, rates, changes
         self._first = len(elements.updates)
@@ -139,8 +137,23 @@ class _Probes:
             field, order = self._rates.derivative[field], order - 1
         values = self._changes[field] if order else elements.state(field)
         for axis in term.axes:
-            values = elements.define("probe", *elements.slope(values, axis))
+            own = None if order else self._own_slope(field, axis)
+            values = own or elements.define("probe", *elements.slope(values, axis))
         return Probe(tuple(value.then(weight=float(term.product)) for value in values), NODE, 0.0)
+
+    def _own_slope(self, field: str, axis: int) -> Polynomial | None:
+        """The scheme's derivative, or the flux state that holds it.
+
+        The one within an element alone converges too, but is far off around a point source.
+        """
+        elements, wanted = self._elements, [(self._rates.derivative.get(field), (axis,))]
+        if (field, axis) in elements.slopes:
+            return elements.slopes[field, axis]()
+        for state, terms in self._rates.terms.items():
+            if [(term.field, term.axes) for term in terms] == wanted:
+                gain = elements.graph.named(LENGTH / (STEP * terms[0].product), guarded=True)
+                return elements.mixed("probe", [(gain, elements.state(state))])
+        return None
 
     def weighted(self, probe: Probe, place: Place) -> list[list[Term]]:
         return self._elements.applied(lambda own: own.mass, probe.values)

@@ -16,9 +16,11 @@ from symfwi.discrete.integrators import Method
 from symfwi.discrete.scheme import Setting
 from symfwi.discrete.stability import check_stiffness, damped
 
-# The spectral radius over that of a 1D mesh whose elements have the same surface for their volume.
-# The largest that random meshes, media and walls have shown, with a tenth to spare.
-_GAIN = {1: 1.0, 2: 1.0}
+# By dimension and degree: the spectral radius over that of a 1D mesh whose elements have the same
+# surface for their volume. It is the most that varied meshes, media and walls show, and an eighth.
+_GAINS = {1: [1.12] * 6, 2: [0.8, 0.73, 0.69, 0.67, 0.67, 0.67]}
+# The penalty flux overrates the speeds of a system that has several.
+_PENALTY_GAIN = 1.3
 
 
 def mesh_step(
@@ -38,9 +40,9 @@ def mesh_step(
     reach = (
         np.max([speeds, *speeds[grid.neighbours]], axis=0) * ndim * grid.steepness.sum(axis=0) / 2
     )
-    gain = _GAIN[ndim] * (1.25 if penalty else 1.0)
+    reach *= np.take(_GAINS[ndim], grid.degrees - 1) * (_PENALTY_GAIN if penalty else 1)
     # In coarse steps, so that a small change of the model leaves the time step alone.
-    sizes = [2 ** (math.ceil(16 * math.log2(gain * reach[zone].max())) / 16) for zone in grid.zones]
+    sizes = [2 ** (math.ceil(16 * math.log2(reach[zone].max())) / 16) for zone in grid.zones]
     outline = np.concatenate(
         [s * _outline(int(grid.degrees[z.start])) for s, z in zip(sizes, grid.zones)]
     )

@@ -11,6 +11,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -40,19 +41,10 @@ def upwind_rows(
         for state, row in pairs.divergences.items():
             rows[state] += [(row[motion], divergence)] if motion in row else []
     for column, numbers in _merged(pairs.gradients).items():
-        sums = [
-            [[term.then(weight=float(number)) for term in terms] for terms in part]
-            for (motion, axis), number in numbers.items()
-            for part in elements.slope(elements.state(motion), axis)
-        ]
-        for face in elements.faces:
-            parts = (
-                (n * elements.area(face, a), flux.gaps[face][m]) for (m, a), n in numbers.items()
-            )
-            sums.append(elements.lifted(face, "gap", parts))
-        gradient = elements.define("gradient", *sums)
+        gradient = flux.gradient(numbers)
         for state, coefficient in column:
             rows[state].append((coefficient, gradient))
+        elements.slopes |= {slope: partial(flux.gradient, {slope: sp.S.One}) for slope in numbers}
     return rows
 
 
@@ -91,6 +83,19 @@ class _Flux:
             ]
             for kind in (0, 1)
         )
+
+    def gradient(self, numbers: Mapping[Slope, sp.Expr]) -> Polynomial:
+        """A sum of the motions' derivatives."""
+        elements = self._elements
+        sums = [
+            [[term.then(weight=float(number)) for term in terms] for terms in part]
+            for (motion, axis), number in numbers.items()
+            for part in elements.slope(elements.state(motion), axis)
+        ]
+        for face, gaps in enumerate(self.gaps):
+            parts = ((n * elements.area(face, axis), gaps[m]) for (m, axis), n in numbers.items())
+            sums.append(elements.lifted(face, "gap", parts))
+        return elements.define("gradient", *sums)
 
     def _frame(self, normal: Sequence[sp.Expr]) -> sp.Matrix:
         if not self._turned:

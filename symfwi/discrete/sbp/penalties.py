@@ -29,7 +29,7 @@ from symfwi.discrete.sbp.closures import frequency_gain
 from symfwi.discrete.sbp.grid import BlockGrid
 from symfwi.discrete.sbp.points import BlockPoints
 from symfwi.discrete.scheme import Scheme, Setting, Tables
-from symfwi.discrete.step import Term
+from symfwi.discrete.step import Role, Term
 from symfwi.errors import OptionError
 from symfwi.symbolic.characteristics import Pairs, find_pairs
 from symfwi.symbolic.rates import Rates
@@ -95,9 +95,11 @@ class _Penalised(Lines):
                         self._penalise(motion, field, axis, float(number), read)
             terms = self.slope(read(atom.operand), atom.operand, (), atom.axis)
             terms += [self._penalties[atom]] if atom in self._penalties else []
+            # Stored, so that the many entries of the closures are applied only once.
+            terms = [self.define(label := f"d{atom.axis} {atom.operand}", terms, Role.STATE)]
             # A layer stretches the penalty too, without which its outer face would be unstable.
             terms = self._layered(atom, terms, not self._half(atom.operand, atom.axis))
-            self._known[atom] = self.define(f"d{atom.axis} {atom.operand}", terms)
+            self._known[atom] = self.define(f"layered {label}", terms)
         return [self._known[atom]]
 
     def _penalise(self, motion: str, field: str, axis: int, number: float, read: Reader) -> None:

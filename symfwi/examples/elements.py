@@ -1,0 +1,42 @@
+"""The studies of Jacquet and others with discontinuous Galerkin elements."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symfwi import equations
+from symfwi.data.model import Model
+from symfwi.data.survey import Receivers, Shot, Source, Survey
+from symfwi.discrete.dg.options import DG
+from symfwi.examples.study import Study
+from symfwi.modeling.solver import Solver
+
+
+def line_study(basis: str = "nodal", time: str = "rk4", adjoint: str = "discrete") -> Study:
+    """Layers in 1D between a free top and an absorbing bottom, from a uniform start."""
+    # The entries are the centres of the elements, but for the two halves at the ends.
+    x, dt, nt = np.linspace(0, 1000, 51), 4e-3, 350
+    vp = np.select([x < 290, x < 490, x < 690], [2000.0, 2300.0, 1850.0], 2000.0)
+    true = Model({"vp": vp, "rho": 1000.0}, 20.0)
+    receivers = Receivers("p", [70.0, 930.0])
+    # In 1D only low frequencies tell the thickness of a layer, and a Gaussian has them all.
+    wavelet = np.exp(-0.5 * ((dt * np.arange(nt) - 0.06) / 0.011) ** 2)
+    shots = [Shot(Source("p", at, wavelet), receivers) for at in (110.0, 890.0)]
+    return Study(
+        solver=Solver(
+            equations.acoustic_first_order(ndim=1),
+            space=DG(degree=2, basis=basis, size=20.0, interfaces=[10.0, 990.0]),
+            time=time,
+            adjoint=adjoint,
+            boundaries={"top": "free"},
+            max_speed=2600.0,
+        ),
+        true=true,
+        start=true.replace(vp=np.full(len(x), 2000.0)),
+        survey=Survey(shots, dt, nt),
+        bands=[3, 10, 50],
+        iterations=12,
+        bounds={"vp": (1500, 2600)},
+        mask=(x > 150) & (x < 850),
+        window=np.s_[:,],
+    )
