@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test test-slow test-wheel lint benchmark
+.PHONY: install demo test test-slow test-wheel lint tutorials docs benchmark
 
 install: $(VENV)/.core
 
@@ -22,6 +22,14 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+# The one that is named, as in make tutorials ONLY=03, or else all.
+tutorials: $(VENV)/.dev
+	$(BIN)/python tutorials/run.py $(ONLY)
+
+docs: $(VENV)/.dev
+	$(BIN)/python docs/reference.py
 
 benchmark: $(VENV)/.peer
 	$(BIN)/python benchmarks/run.py

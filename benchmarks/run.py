@@ -6,6 +6,7 @@ import cluster
 import defaults
 import inversion
 import memory
+import schemes
 import speed
 import startup
 from cases import CASES
@@ -17,6 +18,9 @@ if __name__ == "__main__":
         "machine": lambda: speed.against_the_machine(options.cases),
         "cores": speed.two_cores,
         "dask": cluster.report,
+        "schemes": schemes.error_and_cost,
+        "dg-step": schemes.at_the_slides_size,
+        "dg-marmousi": schemes.marmousi,
         "devito": speed.against_devito,
         "startup": startup.report,
         "memory": lambda: memory.against_deepwave([n for n in options.cases if CASES[n].ndim == 2]),

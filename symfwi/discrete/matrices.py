@@ -60,11 +60,7 @@ class Mirror:
         change = self.matrix(grid, weights) - _line(self.stencil, grid.shape[axis], weights)
         change = sparse.coo_array(change)
         change.eliminate_zeros()
-        lines = plane(grid, {axis: 0})[:, None]
-        rows, columns = (
-            (lines + k * grid.strides[axis]).ravel() for k in np.array(change.coords, np.int64)
-        )
-        return Entries(rows, columns, np.tile(change.data, len(lines)))
+        return on_lines(grid, axis, Entries(change.row, change.col, change.data))
 
     def matrix(self, grid: Grid, weights: Weights) -> sparse.csr_array:
         """The stencil on one line of the grid, with the walls."""
@@ -92,7 +88,7 @@ class Planes:
     def entries(self, grid: Grid, weights: Weights) -> Entries:
         found = []
         for walls in self.combinations:
-            cells = plane(grid, {axis: side * (grid.shape[axis] - 1) for axis, side in walls})
+            cells = _plane(grid, {axis: side * (grid.shape[axis] - 1) for axis, side in walls})
             for axis, side in self.among - walls:
                 cells = cells[grid.index(cells, axis) != side * (grid.shape[axis] - 1)]
             found.append(Entries(cells, cells, np.ones(len(cells))))
@@ -162,6 +158,13 @@ def product(left: Entries, right: Entries) -> Entries:
     return Entries(left.rows[mine], right.columns[theirs], left.values[mine] * right.values[theirs])
 
 
+def on_lines(grid: Grid, axis: int, line: Entries) -> Entries:
+    """A matrix of one line of the grid, on all lines along an axis."""
+    firsts = _plane(grid, {axis: 0})[:, None]
+    rows, columns = ((firsts + k.astype(np.int64) * grid.strides[axis]).ravel() for k in line[:2])
+    return Entries(rows, columns, np.tile(line.values, len(firsts)))
+
+
 def along_axes(matrices: Sequence[sparse.sparray], array: NDArray) -> NDArray:
     """An array with one matrix applied along each axis."""
     for axis, matrix in enumerate(matrices):
@@ -178,7 +181,7 @@ def _line(stencil: Stencil, n: int, weights: Weights) -> sparse.csr_array:
     return sparse.diags_array(values, offsets=[tap[0] for tap in taps], shape=(n, n), format="csr")
 
 
-def plane(grid: Grid, fixed: Mapping[int, int]) -> NDArray:
+def _plane(grid: Grid, fixed: Mapping[int, int]) -> NDArray:
     """The numbers of the cells with given positions along some axes."""
     ranges = [
         np.array([fixed[a]]) if a in fixed else np.arange(n) for a, n in enumerate(grid.shape)

@@ -14,6 +14,7 @@ from symfwi.data.model import Model
 from symfwi.data.survey import Survey
 from symfwi.discrete.boundaries import Wall
 from symfwi.discrete.grid import Grid
+from symfwi.discrete.matrices import along_axes
 from symfwi.modeling.material import Material
 
 # How many more cells than the fewest are tried along an axis, to put a contact in its place.
@@ -77,11 +78,7 @@ class Restriction:
         return moved
 
     def _sum(self, array: NDArray, *, back: bool = False) -> NDArray:
-        for axis, hats in enumerate(self._hats[: array.ndim]):
-            rows = np.moveaxis(array, axis, 0)
-            summed = (hats.T if back else hats) @ rows.reshape(len(rows), -1)
-            array = np.moveaxis(summed.reshape(-1, *rows.shape[1:]), 0, axis)
-        return array
+        return along_axes([h.T if back else h for h in self._hats[: array.ndim]], array)
 
 
 def coarse_shape(material: Material, grid: Grid, survey: Survey, spacing: float) -> tuple[int, ...]:

@@ -27,7 +27,7 @@ from symfwi.modeling.gradient import Gradient, Score
 from symfwi.modeling.survey_run import ByShot, SurveyRun
 
 if TYPE_CHECKING:
-    from symfwi.modeling.solver import Solver
+    from symfwi.modeling.preparation import Preparation
 
 T = TypeVar("T")
 
@@ -44,7 +44,7 @@ def check_executor(executor: Any) -> None:
 class ClusterRun(SurveyRun):
     """A local run's shots, sent to `solver.executor`. `records` are those that its shots read."""
 
-    def __init__(self, local: SurveyRun, solver: Solver, records: Observed | None) -> None:
+    def __init__(self, local: SurveyRun, solver: Preparation, records: Observed | None) -> None:
         vars(self).update(vars(local))
         self._client, self._solver = solver.executor, solver
         self._records = records if on_demand(records) else None

@@ -16,7 +16,6 @@ from symfwi.backend.buffers import Buffers
 from symfwi.backend.layout import Layout
 from symfwi.backend.mesh_layout import MeshLayout
 from symfwi.backend.program import Program
-from symfwi.backend.slabs import Slabs
 from symfwi.data.mesh_model import MeshModel
 from symfwi.data.survey import Receivers
 from symfwi.discrete.absorbing import profiles, strongest_damping
@@ -25,13 +24,13 @@ from symfwi.discrete.dg.cells import Cells
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.matrices import Entries, multiply_out
 from symfwi.discrete.scheme import Points, Scheme, Setting
-from symfwi.discrete.step import Factor, Kind, Scale, Sparse, Stencil, Term
+from symfwi.discrete.step import Kind, Scale, Term
 from symfwi.discrete.tangent import CHANGE
-from symfwi.errors import ModelError, OptionError
-from symfwi.modeling import ranks
+from symfwi.errors import ModelError
 from symfwi.modeling.channels import Channel, channels
 from symfwi.modeling.engine import Engine, Linearisation
 from symfwi.modeling.material import Material
+from symfwi.modeling.splitting import split
 from symfwi.modeling.timeline import fitting_step
 from symfwi.modeling.windows import Fronts
 from symfwi.symbolic.numeric import evaluate, parameter_symbol
@@ -71,7 +70,7 @@ class Medium:
 
         self._lock, graph = engine.lock, self.scheme.coefficients
         self._cache: dict[object, Any] = {}
-        slabs = self._slabs()
+        slabs = split(engine, grid, self.recipe)
         self.layout = MeshLayout(grid) if isinstance(grid, Cells) else Layout(grid, slabs)
         self._inputs: dict[sp.Symbol, Any] = {
             **{symbol: grid.extend(value) for symbol, value in material.values.items()},
@@ -246,30 +245,6 @@ class Medium:
                 gradient if self.material.model[name].ndim else np.asarray(gradient.sum())
             )
         return result
-
-    def _slabs(self) -> Slabs | None:
-        grid, comm = self.grid, ranks.communicator()
-        if comm is None:
-            return None
-        if grid.ndim == 1 or 0 in grid.faces.periodic or grid.shape[0] < comm.size:
-            raise OptionError(
-                "MPI splits a 2D or 3D grid, and no mesh, along x, which needs a cell for each "
-                "rank and must not be periodic. Unset SYMFWI_MPI and DEVITO_MPI, and use Dask."
-            )
-
-        def spread(factor: Factor) -> int:
-            if isinstance(factor, Sparse) and factor.name in self.scheme.recipes:
-                rows, columns, _ = self.recipe(self.scheme.recipes[factor.name])
-                return int(np.abs(grid.index(rows, 0) - grid.index(columns, 0)).max(initial=0))
-            return factor.radius if isinstance(factor, Stencil) and factor.axis == 0 else 0
-
-        schemes = [
-            self.scheme,
-            *([self.engine.correlation.backward] if self.engine.correlation else []),
-        ]
-        # The continuous gradient's formulas differentiate and interpolate once more.
-        extra = 3 * grid.radius * (len(schemes) > 1)
-        return Slabs(comm, grid.shape[0], max(1, *(s.step.reach(spread) for s in schemes)) + extra)
 
     def _stable_step(
         self, pinned: float | None, fastest: float, interval: float, duration: float

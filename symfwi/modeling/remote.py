@@ -23,7 +23,7 @@ from symfwi.modeling.survey_run import SurveyRun
 from symfwi.modeling.workers import Workers
 
 if TYPE_CHECKING:
-    from symfwi.modeling.solver import Solver
+    from symfwi.modeling.preparation import Preparation
 
 T = TypeVar("T")
 # The share of a worker's memory limit that shots may take. Dask steps in from 0.6 on.
@@ -36,7 +36,7 @@ _SYSTEMS = 4
 class Evaluation:
     """All that the shots of one call share. It goes to each worker once."""
 
-    solver: Solver
+    solver: Preparation
     model: Model
     survey: Survey
     records: Observed | None
@@ -45,7 +45,7 @@ class Evaluation:
 
 _LOCK, _THREAD = threading.Lock(), threading.local()
 _EVALUATIONS: dict[str, tuple[Evaluation, Medium]] = {}
-_SOLVERS: dict[str, Solver] = {}
+_SOLVERS: dict[str, Preparation] = {}
 
 
 def shot(shared: bytes, key: str, index: int, work: bytes) -> Any:

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import uuid
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from symfwi.backend.kernel import Kernel
-from symfwi.backend.targets import Target, current_target
-from symfwi.data.arrays import finite_array, is_count, is_positive
+from symfwi.data.arrays import finite_array, is_count
 from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
 from symfwi.data.records import (
@@ -26,37 +24,21 @@ from symfwi.data.records import (
     read_gather,
 )
 from symfwi.data.survey import Survey
-from symfwi.discrete.boundaries import Boundaries, Faces
-from symfwi.discrete.dg.cells import Cells
 from symfwi.discrete.dg.options import DG
-from symfwi.discrete.grid import Grid
-from symfwi.discrete.stencils import Staggered
-from symfwi.errors import ModelError, OptionError, SurveyError, choices
-from symfwi.modeling import ranks
+from symfwi.errors import ModelError, OptionError, SurveyError
 from symfwi.modeling.assembly import Semidiscrete, assemble
 from symfwi.modeling.born import Change
-from symfwi.modeling.budget import as_bytes, default_budget
-from symfwi.modeling.cluster import ClusterRun, check_executor
 from symfwi.modeling.energy import energy_history
-from symfwi.modeling.engine import Engine
-from symfwi.modeling.geometry import check_survey
 from symfwi.modeling.gradient import Gradient, Score, score
-from symfwi.modeling.material import Material, check_fit
-from symfwi.modeling.medium import Medium
-from symfwi.modeling.meshing import Meshes, pinned
 from symfwi.modeling.misfit import Misfit, least_squares
-from symfwi.modeling.plan import Plan, refuse_hopeless
-from symfwi.modeling.resolution import highest_frequency, warn_if_coarse
+from symfwi.modeling.plan import Plan
+from symfwi.modeling.preparation import Preparation
 from symfwi.modeling.shot import ShotRun
 from symfwi.modeling.snapshots import adjoint_snapshots, forward_snapshots
-from symfwi.modeling.spaces import Blueprint, Space, checked_faces, checked_time, regular_grid
-from symfwi.modeling.storage import STORAGES
-from symfwi.modeling.survey_run import SurveyRun
-from symfwi.modeling.workers import Workers
-from symfwi.symbolic.system import System
+from symfwi.modeling.spaces import checked_faces
 
 
-class Solver:
+class Solver(Preparation):
     """Discretises a system, compiles it once, and runs it on any model and survey.
 
     Args:
@@ -84,62 +66,6 @@ class Solver:
             on a cluster one for each shot.
         executor: A `distributed.Client`, whose workers then run the shots.
     """
-
-    def __init__(
-        self,
-        system: System,
-        *,
-        space: Space | None = None,
-        time: str | None = None,
-        adjoint: str = "discrete",
-        boundaries: Boundaries = None,
-        dtype: DTypeLike = "float32",
-        storage: str = "auto",
-        max_speed: float | None = None,
-        memory: float | str | None = None,
-        workers: int | None = None,
-        executor: Any = None,
-    ) -> None:
-        if not isinstance(system, System):
-            raise OptionError(f"Expected a System, such as equations.acoustic(), not {system!r}.")
-        self.space = Staggered() if space is None else space
-        self._stated_time, self.time = time, checked_time(system, self.space, time)
-        precision = str(getattr(dtype, "__name__", dtype))
-        for name, value, known in (
-            ("adjoint", adjoint, ["discrete", "continuous"]),
-            ("dtype", precision, ["float32", "float64"]),
-            ("storage", storage, STORAGES),
-        ):
-            if value not in known:
-                raise OptionError(f"{name}={value!r} is unknown. {choices(value, known)}")
-        if max_speed is not None and not is_positive(max_speed):
-            raise OptionError(f"max_speed={max_speed!r} must be a positive speed, in m/s.")
-        if workers is not None and not is_count(workers):
-            raise OptionError(f"workers={workers!r} must be a whole number of cores, 1 or more.")
-        checked_faces(system, self.space, boundaries)
-        check_executor(executor)
-
-        self.system, self.adjoint = system, adjoint
-        self.boundaries, self.dtype, self.storage = boundaries, np.dtype(precision), storage
-        self.max_speed = None if max_speed is None else float(max_speed)
-        self.memory, self.workers = None if memory is None else as_bytes(memory), workers
-        self.executor = executor
-        self._pools: dict[Target, Workers] = {}
-        # What is compiled, and the name under which workers keep theirs.
-        self._engines: dict[tuple, Engine] = {}
-        self._lineage, self._meshes = uuid.uuid4().hex, Meshes()
-        self._least_speed = 0.0
-
-    def replace(self, **options: Any) -> Solver:
-        """A solver with some options changed. It shares what is already compiled."""
-        names = Solver.__init__.__kwdefaults__ or ()
-        own: dict[str, Any] = {name: getattr(self, name) for name in names} | {
-            "time": self._stated_time
-        }
-        solver = Solver(self.system, **own | options)
-        solver._meshes = self._meshes
-        solver._engines, solver._lineage = self._engines, self._lineage
-        return solver
 
     def simulate(self, model: Model, survey: Survey) -> list[Gather]:
         """The traces of every shot: `result[shot][component]` is indexed (receiver, time)."""
@@ -305,106 +231,11 @@ class Solver:
             name: engine.kernel(name, getattr(programs, name)) for name in ("forward", "adjoint")
         }
 
-    def _parameters(self, parameters: Iterable[str] | None) -> list[str]:
-        known = self.system.parameters
-        if parameters is None:
-            return list(known)
-        names = [parameters] if isinstance(parameters, str) else list(dict.fromkeys(parameters))
-        for name in names:
-            if name not in known:
-                raise OptionError(
-                    f"{name!r} is not a parameter of the system. {choices(name, known)}"
-                )
-        return names
-
-    def _material(self, model: Model) -> Material:
-        check_fit(self.system, model)
-        faces, shape = checked_faces(self.system, self.space, self.boundaries, model), model.shape
-        if isinstance(self.space, Staggered):
-            shape = Grid(model, faces, self.space.radius).shape
-        refuse_hopeless(self.system, shape, self.dtype, self._room)
-        return Material(self.system, model, faces)
-
-    def _grid(self, material: Material, survey: Survey | None) -> Grid:
-        if not isinstance(self.space, DG):
-            return regular_grid(self.space, material)
-        frequency = highest_frequency(survey) if survey else 0.0
-        return self._meshes.cells(self.space, material, frequency, self._room)
-
-    def _medium(self, material: Material, survey: Survey | None) -> Medium:
-        grid = self._grid(material, survey)
-        record = (survey.dt, survey.dt * survey.nt) if survey else (1.0, 1.0)
-        engine = self._engine(material.faces, grid, any(material.shares.values()))
-        with engine.lock:
-            return Medium(engine, material, grid, *record, self.max_speed, self._least_speed)
-
-    def _pinned(self, model: Model, survey: Survey) -> Solver:
-        """A solver that keeps the mesh which this one makes for a model and a survey."""
-        if not isinstance(self.space, DG):
-            return self
-        material = self._material(model)
-        check_survey(self.system, model, survey)
-        # A mesh that is kept from an earlier model would not come again after a restart.
-        cells = Meshes().cells(self.space, material, highest_frequency(survey), self._room)
-        return self._on(cells)
-
-    def _on(self, grid: Grid) -> Solver:
-        if not (isinstance(self.space, DG) and isinstance(grid, Cells)):
-            return self
-        solver = self.replace(space=pinned(self.space, grid))
-        solver._pools, solver._least_speed = self._pools, self._least_speed
-        return solver
-
-    @property
-    def _room(self) -> float:
-        return self.memory or default_budget(self._workers.held)
-
-    @property
-    def _workers(self) -> Workers:
-        target = current_target()
-        if target not in self._pools:
-            self._pools[target] = Workers(self.workers, target, alone=self.executor is not None)
-        return self._pools[target]
-
-    def _engine(self, faces: Faces, grid: Grid | None, sponge: bool) -> Engine:
-        blueprint = Blueprint.of(self.space, self.time, faces, grid, sponge)
-        key = blueprint, self.adjoint == "continuous", self.dtype, current_target()
-        if key not in self._engines:
-            self._engines[key] = Engine(self.system, *key)
-        return self._engines[key]
-
-    def _prepare(
-        self,
-        model: Model,
-        survey: Survey,
-        records: Observed | None = None,
-        shots: Sequence[int] | None = None,
-    ) -> SurveyRun:
-        """Some shots, by default all, ready to run. `records` are those that they will read."""
-        material = self._material(model)
-        check_survey(self.system, model, survey, getattr(self.space, "mesh", None))
-        points = (a for shot in survey for s in shot.sources for a in (s.position, s.wavelet))
-        ranks.check_alike("the model or the sources", [*model.values(), *points])
-        medium = self._medium(material, survey)
-        warn_if_coarse(medium, survey)
-        shots = range(len(survey)) if shots is None else shots
-        if self.executor is None:
-            return SurveyRun(
-                medium, survey, shots, self._workers, self._workers.budget(self.memory)
-            )
-        if ranks.communicator():
-            raise OptionError("MPI and executor= cannot be combined. Use one of the two.")
-        local = SurveyRun(medium, survey, shots, self._workers, self.memory or default_budget(0))
-        return ClusterRun(local, self._on(medium.grid), records)
-
     def _checked(self, observed: Observed, survey: Survey) -> Observed:
         """Records that fit a survey. Those that workers read for themselves are only counted."""
         if isinstance(survey, Survey):
             (gathers if self.executor and on_demand(observed) else check_records)(observed, survey)
         return observed
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_pools": {}, "_engines": {}, "_meshes": Meshes(), "executor": None}
 
 
 @dataclass(frozen=True)

@@ -44,8 +44,8 @@ class Elements:
         """Add some sums up into values of their own."""
         first = len(self.updates)
         self.updates += [
-            Update(f"{label} #{first + k}", tuple(t for terms in parts for t in terms), role)
-            for k, parts in enumerate(zip(*sums))
+            Update(f"{label} #{first + k}", tuple(terms), role)
+            for k, terms in enumerate(added(*sums))
         ]
         return tuple(Term(update.target) for update in self.updates[first:])
 

@@ -10,7 +10,7 @@ norm. Any positive Z makes the energy fall; the true one makes a face absorb.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,8 +23,8 @@ from symfwi.discrete.blocks import Atom, Block, Dynamics
 from symfwi.discrete.boundaries import Faces, target_share
 from symfwi.discrete.integrators import Method
 from symfwi.discrete.lines import Lines, arrange_lines, integrated
-from symfwi.discrete.matrices import Entries, Weights, plane
 from symfwi.discrete.operators import Column, Operators, Reader
+from symfwi.discrete.sbp import ends
 from symfwi.discrete.sbp.closures import frequency_gain
 from symfwi.discrete.sbp.grid import BlockGrid
 from symfwi.discrete.sbp.points import BlockPoints
@@ -84,7 +84,7 @@ class _Penalised(Lines):
     def slope(self, operand: Term, state: str, taken: Sequence[int], axis: int) -> list[Term]:
         half = axis in half_axes(moved(self.dynamics.places[state], taken))
         stencil = stencils.difference(self.radius, axis, half)
-        closure = operand.then(self.sparse(_Closure(axis, half)))
+        closure = operand.then(self.sparse(ends.Closure(axis, half)))
         return [operand.then(profile("metric", axis, not half), stencil), closure]
 
     def _derivative(self, atom: Atom, read: Reader) -> list[Term]:
@@ -111,25 +111,25 @@ class _Penalised(Lines):
         stiffness = graph.named(self._entry(field, atoms[0]) * sp.nsimplify(number))
         impedance = graph.named(sp.sqrt(mobility * stiffness) / mobility, guarded=True)
         last = axis == len(self.faces.sides) - 1
-        beyond = graph.moved(impedance, _Partners()) if last else impedance
+        beyond = graph.moved(impedance, ends.Partners()) if last else impedance
         low, high = (
             target_share(face, self.dynamics.fields[motion]) for face in self.faces.sides[axis]
         )
         gain = graph.named(
-            graph.given(_Shares(axis, low, high)) / (impedance + beyond), guarded=True
+            graph.given(ends.Shares(axis, low, high)) / (impedance + beyond), guarded=True
         )
 
         value = self.define(
-            "on the ends", [read(motion).then(self.sparse(_Ends(axis, half, False)))]
+            "on the ends", [read(motion).then(self.sparse(ends.Ends(axis, half, False)))]
         )
-        traction = read(field).then(self.sparse(_Ends(axis, not half, True)), weight=number)
+        traction = read(field).then(self.sparse(ends.Ends(axis, not half, True)), weight=number)
         leaving = self.define("leaving", [traction, *self.times(-impedance, value)])
-        both = self.define("meeting", [leaving.then(self.sparse(_Meeting(axis)))])
+        both = self.define("meeting", [leaving.then(self.sparse(ends.Meeting(axis)))])
         gap = self.define("gap", [*self.times(-gain, both), value.then(weight=-1)])
         push = self.define("push", self.times(impedance, gap))
-        self._penalties[atoms[0]] = gap.then(self.sparse(_Lift(axis, not half, True)))
+        self._penalties[atoms[0]] = gap.then(self.sparse(ends.Lift(axis, not half, True)))
         self._penalties[atoms[1]] = push.then(
-            self.sparse(_Lift(axis, half, False)), weight=1 / number
+            self.sparse(ends.Lift(axis, half, False)), weight=1 / number
         )
 
     def _half(self, state: str, axis: int) -> bool:
@@ -159,108 +159,12 @@ def _unconstrained(
 def _spread(dynamics: Dynamics, setting: Setting, frequency: float) -> NDArray:
     """Penalties damp at the speed over the norm of an end, and no mode is faster than both."""
     grid: BlockGrid = setting.grid
-    ends = [[line.norms[k][line.ends(bool(k))].min() for k in (0, 1)] for line in grid.lines]
+    norms = [[line.norms[k][line.ends(bool(k))].min() for k in (0, 1)] for line in grid.lines]
     atoms = {a for b in dynamics.rates for i in b.inputs for _, a in i.atoms if a.degree}
     damping = setting.speed * max(
-        sum(1 / ends[a.axis][place >> a.axis & 1] for a in atoms if a.operand == state)
+        sum(1 / norms[a.axis][place >> a.axis & 1] for a in atoms if a.operand == state)
         for state, place in dynamics.places.items()
     )
     top = frequency * frequency_gain(2 * grid.radius)
     arc = max(damping, top) * np.exp(1j * np.pi * np.linspace(0.5, 1, 12))
     return arc.real + 1j * np.minimum(arc.imag, top)
-
-
-def _on_lines(grid: BlockGrid, axis: int, line: Entries) -> Entries:
-    """A matrix of one line of the grid, on all lines along an axis."""
-    firsts = plane(grid, {axis: 0})[:, None]
-    rows, columns = ((firsts + k * grid.strides[axis]).ravel() for k in line[:2])
-    return Entries(rows, columns, np.tile(line.values, len(firsts)))
-
-
-def _normals(grid: BlockGrid, axis: int, signed: bool) -> NDArray:
-    return np.tile([-1.0 if signed else 1.0, 1.0], len(grid.lines[axis].steps))
-
-
-@dataclass(frozen=True)
-class _Closure:
-    """The rows of a derivative that differ from the interior stencil."""
-
-    axis: int
-    from_half: bool
-
-    def entries(self, grid: BlockGrid, weights: Weights) -> Entries:
-        line = grid.lines[self.axis]
-        matrix = line.derivative(self.from_half)
-        found = Entries(matrix.row.astype(int), matrix.col.astype(int), grid.length * matrix.data)
-        return _on_lines(
-            grid, self.axis, found.where(line.metric(not self.from_half)[found.rows] == 0)
-        )
-
-
-@dataclass(frozen=True)
-class _Ends:
-    """A value on the ends of the blocks, brought to the nodes there; `signed` by the normal."""
-
-    axis: int
-    half: bool
-    signed: bool
-
-    def entries(self, grid: BlockGrid, weights: Weights) -> Entries:
-        line, signs = grid.lines[self.axis], _normals(grid, self.axis, self.signed)
-        return _on_lines(grid, self.axis, Entries(line.ends(False), line.ends(self.half), signs))
-
-
-@dataclass(frozen=True)
-class _Lift:
-    """The way back from `_Ends`, over the norm."""
-
-    axis: int
-    half: bool
-    signed: bool
-
-    def entries(self, grid: BlockGrid, weights: Weights) -> Entries:
-        line = grid.lines[self.axis]
-        ends = line.ends(self.half)
-        gains = (
-            _normals(grid, self.axis, self.signed) * grid.length / line.norms[int(self.half), ends]
-        )
-        return _on_lines(grid, self.axis, Entries(ends, line.ends(False), gains))
-
-
-@dataclass(frozen=True)
-class _Meeting:
-    """A value on each end, plus the one across an interface."""
-
-    axis: int
-
-    def entries(self, grid: BlockGrid, weights: Weights) -> Entries:
-        ends = grid.lines[self.axis].ends(False)
-        rows, columns = (
-            np.r_[ends, ends[1:-1]],
-            np.r_[ends, ends[1:-1].reshape(-1, 2)[:, ::-1].ravel()],
-        )
-        return _on_lines(grid, self.axis, Entries(rows, columns, np.ones(len(rows))))
-
-
-@dataclass(frozen=True)
-class _Partners:
-    """For each node of the last axis, the one across an interface, or else itself."""
-
-    def values(self, grid: BlockGrid) -> NDArray:
-        table, inner = np.arange(grid.shape[-1]), grid.lines[-1].ends(False)[1:-1]
-        table[inner] = inner.reshape(-1, 2)[:, ::-1].ravel()
-        return table
-
-
-@dataclass(frozen=True)
-class _Shares:
-    """The share of each end of an axis."""
-
-    axis: int
-    low: float
-    high: float
-
-    def values(self, grid: BlockGrid) -> NDArray:
-        shares, ends = np.zeros(grid.shape[self.axis]), grid.lines[self.axis].ends(False)
-        shares[ends] = [self.low, *[1.0] * (len(ends) - 2), self.high]
-        return shares.reshape([-1 if axis == self.axis else 1 for axis in range(grid.ndim)])

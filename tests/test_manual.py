@@ -1,0 +1,129 @@
+"""The manual's examples run, its links lead somewhere, and its reference is current."""
+
+import re
+import runpy
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import problems
+import pytest
+import sympy as sp
+from support import data_file
+
+import symfwi as fw
+from symfwi.jobs import schema
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "tutorials" / "README.md"]
+
+
+def blocks(page, language="python"):
+    return re.findall(f"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def a_survey():
+    x, z = 25.0 * np.arange(40), 25.0 * np.arange(20)
+    start = fw.Model(
+        {"vp": 3000 + 0 * np.add.outer(x, z), "vs": np.full((40, 20), 1700), "rho": 2000}, 25.0
+    )
+    line = fw.Receivers("vz", start.drape(x[::4]))
+    shots = [
+        fw.Shot(fw.Source("vz", (at, 25), fw.ricker(5, 0.01, 80)), line) for at in x[3::3][:12]
+    ]
+    solver, survey = fw.Solver(fw.equations.elastic()), fw.Survey(shots, 0.01, 80)
+    observed = solver.simulate(
+        start.replace(vp=start["vp"] + 90 * problems.blob((40, 20), (20, 10), 5)), survey
+    )
+    return {
+        "solver": solver,
+        "start": start,
+        "survey": survey,
+        "observed": observed,
+        "below_sea_floor": z > 100,
+    }
+
+
+def some_files():
+    solver, true, _, survey = problems.sound()
+    Path("shots").mkdir()
+    for name in ("shots.sgy", "shots/all.sgy"):
+        fw.write_traces(name, survey, solver.simulate(true, survey))
+    np.full((500, 174), 2000, "<f4").tofile("vp.bin")
+    np.full((1601, 401), 2, "<f4").tofile("marmousi.bin")
+    np.full((601, 151), 1000, "<f4").tofile("vs.rsf@")
+    Path("vs.rsf").write_text(
+        'n1=151 d1=20 o1=0 n2=601 d2=20 o2=0 data_format="native_float" in="vs.rsf@"'
+    )
+    return {}
+
+
+def field_files():
+    Path("line").symlink_to(data_file("field_refraction_refrapy"))
+    return {}
+
+
+def hills():
+    places = {"receiver_x": [100, 200], "source_x": 50, "wavelet": np.ones(9)}
+    return {"values": {"vp": np.ones((20, 20))}, "elevation": np.linspace(0, 50, 20), **places}
+
+
+# What a page's text takes as given.
+GIVEN = {
+    "inversion": a_survey,
+    "formats": some_files,
+    "field-data": field_files,
+    "boundaries": hills,
+}
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(p, marks=[pytest.mark.slow] * (p.stem in ("inversion", "meshes")), id=p.stem)
+        for p in PAGES
+        if blocks(p)
+    ],
+)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scope = {"fw": fw, "sp": sp, "x": fw.x, "z": fw.z, **GIVEN.get(page.stem, dict)()}
+    given = dict(scope)
+    for block in blocks(page):
+        exec(block, scope)
+    made = [value for name, value in scope.items() if value is not given.get(name)]
+    assert any(
+        "symfwi" in repr(type(value)) + repr(value).lower() or isinstance(value, list)
+        for value in made
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    def anchors(path):
+        titles = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+    text = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_the_slurm_recipe_has_only_known_keys():
+    (text,) = blocks(ROOT / "docs" / "scaling-out.md", "toml")
+    tables = tomllib.loads(text)
+    assert schema.Solver(**tables["solver"]).workers == 6
+    from dask_jobqueue.slurm import SLURMJob
+
+    script = SLURMJob(
+        "tcp://127.0.0.1:1", **schema.Cluster(**tables["cluster"]).options
+    ).job_script()
+    assert "--cpus-per-task=32" in script
+    assert "--nthreads 5" in script
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    script = runpy.run_path(str(ROOT / "docs" / "reference.py"))
+    assert script["page"]() == script["TARGET"].read_text(encoding="utf-8"), "run make docs"
