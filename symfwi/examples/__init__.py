@@ -1,1 +1,59 @@
-"""Complete experiments, as `symfwi example` runs them. Their interface may change."""
+"""The set-ups that the tutorials and `symfwi example` share.
+
+```python
+from symfwi import examples
+
+study = examples.demo.study()
+result = study.invert(study.record())
+study.errors(result.model)
+```
+
+| Name | Gives | Public data |
+|---|---|---|
+| `demo.study()` | Folded and faulted layers, elastic | none |
+| `crosshole.study()` | Bohlen's exercise: two inclusions between two lines | none |
+| `radar.study()` | Wet sand and clay between two boreholes | none |
+| `marmousi.study()`, `marmousi.acoustic_study()` | Marmousi2 under water | Marmousi2 |
+| `multiscale.study()` | Jacquet's multiscale inversion | Marmousi |
+| `seam.study()`, `seam.richardson_study()` | A section with a salt body | SEAM Phase I |
+| `foothills.foothills()`, `foothills.survey(model)` | A shot under mountains | Foothills |
+| `refraction.shot_files()`, `refraction.write_job(folder)` | A real land line | Refrapy's |
+| `refraction.starting_model(job)`, `refraction.Arrivals` | Its start; its picks | Refrapy's |
+| `traveltimes.first_arrivals(...)` | The times of the fastest paths | |
+| `datasets.fetch(name)` | The path of a public file | |
+
+A `Study` holds a solver, a true and a starting model, a survey and the options of an inversion.
+Public data is not part of symfwi: it is read from `SYMFWI_DATA`, or downloaded on first use.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+__all__ = [
+    "Study",
+    "crosshole",
+    "datasets",
+    "demo",
+    "foothills",
+    "marmousi",
+    "multiscale",
+    "radar",
+    "refraction",
+    "seam",
+    "traveltimes",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Each loads on first use, so that fetching a file does not import the solver and the figures.
+    if name == "Study":
+        return importlib.import_module(f"{__name__}.study").Study
+    if name in __all__:
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

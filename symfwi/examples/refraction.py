@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import json
+import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from importlib import resources
 from pathlib import Path
 from string import Template
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike, NDArray
 
 from symfwi import io
+from symfwi.data.model import Model
 from symfwi.errors import ResolutionWarning
 from symfwi.examples.datasets import fetch
 from symfwi.examples.traveltimes import first_arrivals
@@ -26,58 +30,97 @@ _FOLDER = "field_refraction_refrapy"
 _SHOTS = [1, *range(3, 11)]
 
 
-def run(folder: Path, iterations: int | None) -> None:
-    files = [fetch(f"{_FOLDER}/{number}.dat") for number in _SHOTS]
-    picks = io.read_picks(fetch(f"{_FOLDER}/field_example_02.sgt"))
-    # The line's own table of the topography stops 15 m short; that of its picks is whole.
-    ground = picks.points * (1, -1)
-    RunFolder(folder).table("topography.csv", ["x", "elevation"], ground.tolist())
-    template = Template(resources.files(__package__).joinpath("refraction.toml").read_text())
-    quoted = ",\n    ".join(_quoted(path) for path in files)
-    text = template.substitute(files=quoted, iterations=8 if iterations is None else iterations)
-    RunFolder(folder).text("job.toml", text)
+def shot_files() -> list[Path]:
+    """The nine SEG-2 files, in their order along the line."""
+    return [fetch(f"{_FOLDER}/{number}.dat") for number in _SHOTS]
 
-    setup = Setup(folder / "job.toml")
+
+def write_job(folder: str | os.PathLike[str], iterations: int = 8) -> Path:
+    """Write the line's topography and its job into a folder, and return the job's path."""
+    quoted = (json.dumps(str(path.absolute()), ensure_ascii=False) for path in shot_files())
+    template = Template(resources.files(__package__).joinpath("refraction.toml").read_text())
+    text = template.substitute(files=",\n    ".join(quoted), iterations=iterations)
+    # The line's own table of the topography stops 15 m short; that of its picks is whole.
+    ground, target = _picks().points * (1, -1), RunFolder(Path(folder))
+    target.table("topography.csv", ["x", "elevation"], ground.tolist())
+    target.text("job.toml", text)
+    return Path(folder, "job.toml")
+
+
+def starting_model(job: str | os.PathLike[str]) -> Model:
+    """The model that a job starts from."""
+    return Setup(Path(job)).model
+
+
+class Arrivals:
+    """The published picks, which the inversion never sees, beside some models' first arrivals.
+
+    Args:
+        models: The models by title.
+        held_out: The x of the sources that were not inverted.
+    """
+
+    def __init__(self, models: Mapping[str, Model], held_out: ArrayLike) -> None:
+        picks = _picks()
+        pairs, unique = np.unique(
+            np.hstack([picks.sources, picks.receivers]), axis=0, return_index=True
+        )
+        self._sources, self._receivers = pairs[:, :2], pairs[:, 2:]
+        self._picked = picks.times[unique]
+        self._held = np.asarray(np.isclose(self._sources[:, :1], held_out).any(axis=1))
+        self._times = {
+            title: first_arrivals(model, "vp", self._sources, self._receivers)
+            for title, model in models.items()
+        }
+
+    def delays(self) -> dict[str, dict[str, NDArray]]:
+        """Modelled minus picked times in seconds, by "inverted" or "held-out", and by model."""
+        return {
+            label: {title: (found - self._picked)[own] for title, found in self._times.items()}
+            for label, own in (("inverted", ~self._held), ("held-out", self._held))
+        }
+
+    def figure(self) -> Figure:
+        """A panel for each model, with the picks as dots. Held-out shots are dashed."""
+        count = len(self._times)
+        figure = plt.figure(figsize=(10, 3.5 * count), layout="constrained")
+        axes = figure.subplots(count, squeeze=False, sharex=True, sharey=True)[:, 0]
+        for panel, (title, found) in zip(axes, self._times.items()):
+            for x in np.unique(self._sources[:, 0]):
+                own = self._sources[:, 0] == x
+                along, style = self._receivers[own, 0], "--" if self._held[own].any() else "-"
+                (curve,) = panel.plot(along, 1e3 * found[own], style, linewidth=1)
+                panel.plot(along, 1e3 * self._picked[own], ".", color=curve.get_color())
+            panel.set(title=title, ylabel="time (ms)")
+        axes[-1].set_xlabel("receiver x (m)")
+        return figure
+
+
+def run(folder: Path, iterations: int | None) -> None:
+    setup = Setup(write_job(folder) if iterations is None else write_job(folder, iterations))
     # The grid is a little coarse for the first guess of the wavelet, but not for the bands.
     with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
-        invert(setup, folder / "invert", True, lambda result: list(_against(picks, setup, result)))
+        invert(setup, folder / "invert", True, lambda result: list(_appendix(setup, result)))
 
 
-def _quoted(path: Path) -> str:
-    return json.dumps(str(path.absolute()), ensure_ascii=False)
+def _picks() -> io.Picks:
+    return io.read_picks(fetch(f"{_FOLDER}/field_example_02.sgt"))
 
 
-def _against(picks: io.Picks, setup: Setup, result: Result) -> Iterator[str]:
-    """The published picks, which the inversion never sees, beside both models' first arrivals."""
-    pairs, unique = np.unique(
-        np.hstack([picks.sources, picks.receivers]), axis=0, return_index=True
-    )
-    sources, receivers, picked = pairs[:, :2], pairs[:, 2:], 1e3 * picks.times[unique]
+def _appendix(setup: Setup, result: Result) -> Iterator[str]:
     models = {"start": setup.model, "result": result.model}
-    times = {k: 1e3 * first_arrivals(m, "vp", sources, receivers) for k, m in models.items()}
-    held = np.isclose(sources[:, :1], setup.records.sources[result.held_out, 0]).any(axis=1)
-
-    rows = []
-    for label, own in (("inverted", ~held), ("held-out", held)):
-        gaps = [found[own] - picked[own] for found in times.values()]
+    arrivals, rows = Arrivals(models, setup.records.sources[result.held_out, 0]), []
+    for label, delays in arrivals.delays().items():
+        gaps = [1e3 * delay for delay in delays.values()]
         sizes = [f"{np.sqrt(np.mean(gap**2)):.1f}" for gap in gaps]
-        rows.append((label, own.sum(), *sizes, *(f"{gap.mean():+.1f}" for gap in gaps)))
+        rows.append((label, len(gaps[0]), *sizes, *(f"{gap.mean():+.1f}" for gap in gaps)))
         print(
-            f"First arrivals of the {label} shots differ from the {own.sum()} published picks by "
-            f"{sizes[0]} ms RMS at first, and by {sizes[1]} ms now."
+            f"First arrivals of the {label} shots differ from the {len(gaps[0])} published picks "
+            f"by {sizes[0]} ms RMS at first, and by {sizes[1]} ms now."
         )
-    figure, axes = plt.subplots(2, figsize=(10, 7), layout="constrained", sharex=True, sharey=True)
-    for panel, (title, found) in zip(axes, times.items()):
-        for x in np.unique(sources[:, 0]):
-            own = sources[:, 0] == x
-            style = "--" if held[own].any() else "-"
-            (curve,) = panel.plot(receivers[own, 0], found[own], style, linewidth=1)
-            panel.plot(receivers[own, 0], picked[own], ".", color=curve.get_color())
-        panel.set(title=title, ylabel="time (ms)")
-    axes[-1].set_xlabel("receiver x (m)")
-
     yield page.heading("First arrivals")
     yield page.paragraph("The picks are those published with the line. They were not inverted.")
     header = ["RMS at first, ms", "RMS now, ms", "Mean at first, ms", "Mean now, ms"]
     yield page.table(["Shots", "Picks", *header], rows)
-    yield page.picture(figure, "Picks (dots) and shortest-path times; dashed for held-out shots.")
+    caption = "Picks (dots) and shortest-path times; dashed for held-out shots."
+    yield page.picture(arrivals.figure(), caption)

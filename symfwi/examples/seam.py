@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from symfwi import equations
 from symfwi.data.model import Model
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.data.wavelets import ricker
+from symfwi.discrete.absorbing import CPML
 from symfwi.examples.datasets import fetch
 from symfwi.examples.study import Study
 from symfwi.io import read_grid, read_model
@@ -24,10 +26,10 @@ def section() -> Model:
     return read_model({"vp": line}, spacing=100.0, origin=(7000.0, 750.0), shape=(90, 58))
 
 
-def study(every: int = 8) -> Study:
+def study(every: int = 8, dt: float = 0.008) -> Study:
     """A shot in every `every`-th column of the top row, from the sediments' trend with depth."""
     true = section()
-    (x, z), dt, nt = true.coordinates, 0.008, 1250
+    (x, z), nt = true.coordinates, round(10 / dt)
     trend = gaussian_filter1d(true["vp"][:20].mean(axis=0), 3, mode="nearest")
     line = Receivers("p", [(position, z[0]) for position in x])
     guns = [Source("p", (position, z[0]), ricker(1, dt, nt)) for position in x[every // 8 :: every]]
@@ -42,6 +44,12 @@ def study(every: int = 8) -> Study:
         mask=np.ones(true.shape, bool),
         window=np.s_[5:-5, :40],
     )
+
+
+def richardson_study(every: int = 1) -> Study:
+    """The paper's 90 shots. Thin layers and sparse samples halve the cost of its many gradients."""
+    task = study(every, dt=0.04)
+    return replace(task, solver=task.solver.replace(boundaries=CPML(width=10)))
 
 
 def run(folder: Path, iterations: int | None) -> None:

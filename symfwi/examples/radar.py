@@ -1,0 +1,55 @@
+"""Crosshole radar in a generated aquifer, inverted for permittivity and conductivity."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.constants import epsilon_0, mu_0
+from scipy.special import expit
+
+from symfwi import equations
+from symfwi.data.model import Model
+from symfwi.data.survey import Receivers, Shot, Source, Survey
+from symfwi.data.wavelets import ricker
+from symfwi.discrete.absorbing import CPML
+from symfwi.examples.study import Study
+from symfwi.modeling.solver import Solver
+
+_SPACING, _SHAPE, _HOLES = 0.08, (71, 101), (0.3, 5.3)
+
+
+def aquifer() -> Model:
+    """Gravel with two lenses: porous sand holds more water, and clay conducts as well."""
+    x, z = _SPACING * np.indices(_SHAPE)
+
+    def lens(x0: float, z0: float, dip: float) -> np.ndarray:
+        return expit(12 * (1 - np.hypot((x - x0) / 1.4, (z - z0 - dip * (x - x0)) / 0.5)))
+
+    sand, clay = lens(2.5, 2.8, 0.2), lens(3.1, 5.2, -0.15)
+    epsilon, sigma = epsilon_0 * (12 + 4 * sand + 2 * clay), 3e-3 + 9e-3 * clay
+    return Model({"epsilon": epsilon, "mu": mu_0, "sigma": sigma}, _SPACING)
+
+
+def study() -> Study:
+    """Eight 100 MHz transmitters in each of two holes 5 m apart, and 38 receivers in the other."""
+    true, dt, nt = aquifer(), 4e-10, 350
+    shots = [
+        Shot(
+            Source("Ey", (here, depth), ricker(1e8, dt, nt)),
+            Receivers("Ey", [(there, z) for z in np.linspace(0.3, 7.7, 38)]),
+        )
+        for here, there in (_HOLES, _HOLES[::-1])
+        for depth in np.linspace(0.5, 7.5, 8)
+    ]
+    gravel = {"epsilon": np.full(_SHAPE, 12 * epsilon_0), "sigma": np.full(_SHAPE, 3e-3)}
+    x = true.coordinates[0][:, None]
+    return Study(
+        solver=Solver(equations.maxwell(ndim=2), boundaries=CPML(width=12)),
+        true=true,
+        start=true.replace(gravel),
+        survey=Survey(shots, dt, nt),
+        bands=[4e7, 8e7, 1.6e8],
+        iterations=12,
+        bounds={"epsilon": (8 * epsilon_0, 20 * epsilon_0), "sigma": (5e-4, 3e-2)},
+        mask=(x > _HOLES[0] + 0.2) & (x < _HOLES[1] - 0.2),
+        window=np.s_[:, :],
+    )
