@@ -15,6 +15,8 @@ from symfwi.errors import OptionError
 from symfwi.plot import style
 
 _PERCENTILE = 99.5
+# Cells below this share of a snapshot's peak count as silent, and have no say in its scale.
+_SILENT = 1e-4
 
 
 def snapshots(
@@ -30,7 +32,8 @@ def snapshots(
     columns = 1 if len(titles) < 3 else 2
     figure, axes = style.panels(model, math.ceil(len(titles) / columns), columns)
     for panel, frame, title in zip(axes.flat, frames[name], titles):
-        colours = style.symmetric(style.section(model, frame, y), _PERCENTILE)
+        sizes = np.abs(style.section(model, frame, y))
+        colours = style.symmetric(np.ma.masked_less(sizes, _SILENT * sizes.max()), _PERCENTILE)
         style.draw(panel, model, frame, y, style.labelled(name), **colours)
         panel.set_title(title)
     for panel in axes.flat[len(titles) :]:
