@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 _MODULES = {
     "equations": "equations",
     "errors": "errors",
+    "examples": "examples",
     "io": "io",
     "misfits": "inversion.misfits",
     "optimizers": "inversion.optimizers",

@@ -103,7 +103,21 @@ def check_data_clauses(code, resident):
     "name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "acoustic")) for n in BUILT_IN]
 )
 def test_openacc_matches_c_and_builds_to_ptx(name, monkeypatch):
-    solver, model, survey = case(BUILT_IN[name])
+    check_openacc(*case(BUILT_IN[name]), monkeypatch)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [{"space": fw.DG(1, size=50), "time": "rk2"}, {"space": fw.SBP(2), "time": "ab3"}],
+    ids=["dg", "sbp"],
+)
+def test_other_schemes_run_on_openacc(options, monkeypatch):
+    problem = make_case(fw.equations.acoustic_first_order, {"top": "free"}, layers=False, **options)
+    check_openacc(*problem, monkeypatch)
+
+
+def check_openacc(solver, model, survey, monkeypatch):
     value, expected = solver.gradient(model, survey, silence(survey), wavelets=True)
     monkeypatch.setenv("SYMFWI_BACKEND", "openacc-host")
     found = solver.gradient(model, survey, silence(survey), wavelets=True)

@@ -71,7 +71,6 @@ def gaps(system, cells, **options):
 def test_the_two_gradients_converge_on_each_other(build, options):
     system = build()
     coarse, fine = (gaps(system, cells, **options) for cells in (40, 80))
-    print(coarse, fine)
     assert max(fine) < 0.02
     # At second order, unless they agree from the start.
     assert all(after < max(before / 3, 1e-4) for before, after in zip(coarse, fine))

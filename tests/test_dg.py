@@ -40,7 +40,6 @@ def test_order_against_the_travelling_wave(degree):
     for count in np.array([84, 168]) // degree:
         model = fw.MeshModel({"vp": 2000, "rho": 1000}, line(np.linspace(0, 700, count + 1)))
         errors.append(misfit(solver.simulate(model, survey)[0]["p"], np.array(exact)))
-    print(errors)
     # The error that builds up along the way falls faster still.
     assert np.log2(errors[0] / errors[1]) > degree + 0.8
 
@@ -111,7 +110,6 @@ def shear_mode(time, x, z):
 )
 def test_order_on_triangles(system, space, walls, values, mode):
     coarse, fine = (cavity_error(system, space, walls, values, mode, cells) for cells in (5, 10))
-    print(coarse, fine)
     assert np.log2(coarse / fine) == pytest.approx(space.degree + 1, abs=0.4)
 
 
@@ -215,16 +213,18 @@ def test_both_bases_mixed_degrees_and_a_sponge_give_the_line_source():
     )
     exact = apply_response(wavelet, dt, lambda w: 1000 * w / 4 * hankel2(0, w * distance / c))
     model = fw.Model({"vp": np.full((41, 21), c), "rho": 1000}, 10.0)
-    solver = fw.Solver(SOUND, space=fw.DG(size=20), boundaries=fw.Sponge(400), dtype="float64")
-    mesh = solver.mesh(model, survey).mesh
-    degrees = np.where(mesh.centres[:, 0] < 200, 3, 2)
-    nodal, bernstein = (
-        solver.replace(space=fw.DG(degrees, b, mesh=mesh)) for b in ("nodal", "bernstein")
-    )
-    (found,) = nodal.simulate(model, survey)
-    print(misfit(found["p"][0], exact))
-    assert misfit(found["p"][0], exact) < 0.02
-    assert worst(bernstein.simulate(model, survey)[0], found) < 1e-12
+
+    def solvers(width):
+        solver = fw.Solver(SOUND, space=fw.DG(size=20), boundaries=fw.Sponge(width), dtype="float64")
+        mesh = solver.mesh(model, survey).mesh
+        degrees = np.where(mesh.centres[:, 0] < 200, 3, 2)
+        return [solver.replace(space=fw.DG(degrees, b, mesh=mesh)) for b in ("nodal", "bernstein")]
+
+    assert misfit(solvers(400)[0].simulate(model, survey)[0]["p"][0], exact) < 0.02
+
+    # That the bases agree does not depend on how well the sponge absorbs.
+    nodal, bernstein = solvers(40)
+    assert worst(*(s.simulate(model, survey)[0] for s in (nodal, bernstein))) < 1e-12
     gradients = [
         s.gradient(model, survey, silence(survey), parameters="vp")[1] for s in (nodal, bernstein)
     ]
@@ -244,7 +244,6 @@ def test_both_bases_mixed_degrees_and_a_sponge_give_the_line_source():
 def test_the_1d_study_of_the_slides_recovers_its_model(basis, time, adjoint):
     study = elements.line_study(basis, time, adjoint)
     result = study.invert(study.solver.simulate(study.true, study.survey), progress=False)
-    print(study.errors(result.model), study.errors(study.start))
     assert study.errors(result.model)["vp"] < 0.05 * study.errors(study.start)["vp"]
 
 
@@ -279,7 +278,6 @@ def test_an_inversion_on_elements_does_not_see_their_sizes(tmp_path):
         result = fw.invert(solver, start, survey, observed, output=tmp_path / f"{split}", **options)
         for kept, values in ((densities, gradient["vp"]), (updates, result.model["vp"] - 2000)):
             kept.append((means(parent, values) / means(parent))[5:45])
-    print(misfit(*densities), misfit(*updates))
     assert misfit(*densities) < 0.01
     assert misfit(*updates) < 0.1
     assert result.history[-1].misfit < 0.2 * result.history[0].misfit

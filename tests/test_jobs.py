@@ -180,6 +180,21 @@ def test_from_a_job_to_a_report(folder, capsys):
     assert main(["plot", str(run)]) == main(["info", str(run)]) == 0
 
 
+def test_a_job_chooses_its_schemes(folder):
+    keys = """space = { name = "dg", degree = [1, 2], basis = "bernstein", size = 20 }
+time = "ab3"
+adjoint = "continuous"
+boundaries = { left = "free", right = { sponge = 100 } }"""
+    job = edited(folder, ('dtype = "float64"', keys))
+    solver = Setup(Path(job)).solver
+    assert solver.space == fw.DG(range(1, 3), "bernstein", size=20)
+    assert (solver.time, solver.adjoint) == ("ab3", "continuous")
+    for command in ("check", "simulate", "invert"):
+        assert main([command, job]) == 0
+    result = fw.load_result(folder / "results" / "invert")
+    assert misfit(result.model["vp"] - 2000, TRUE - 2000) < 0.8
+
+
 def test_an_interrupted_job_continues(folder, capsys, monkeypatch):
     job, calls, iterate = edited(folder), iter(range(99)), loop._StageRun.iterate
 

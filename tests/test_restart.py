@@ -13,6 +13,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import meshes
 import numpy as np
 import pytest
 from problems import line
@@ -171,21 +172,26 @@ def test_damaged_foreign_and_newer_states(tmp_path):
         run(path)
 
 
-def version_1_problem(folder, **options):
+def stored_problem(folder, version, **options):
     """Its numbers are exact in binary, so that its digests are the same on every machine."""
     pulse = np.r_[np.convolve([1, -2, 1], [1, 8, 28, 56, 70, 56, 28, 8, 1]), np.zeros(29)]
     survey = fw.Survey(fw.Shot(fw.Source("p", 20, pulse), fw.Receivers("p", [90])), 2**-8, 40)
     observed = [{"p": 16 * np.roll(np.cumsum(pulse), 8)[None]}]
-    start = fw.Model({"vp": np.full(24, 2000.0)}, 4.0)
+    solver, start = line()[0], fw.Model({"vp": np.full(24, 2000.0)}, 4.0)
+    if version == 2:
+        solver = fw.Solver(solver.system, space=fw.DG(1), dtype="float64")
+        start = fw.MeshModel({"vp": np.full(24, 2000.0)}, meshes.line(4.0 * np.arange(25)))
     return fw.invert(
-        line()[0], start, survey, observed, output=folder, iterations=3, progress=False, **options
+        solver, start, survey, observed, output=folder, iterations=3, progress=False, **options
     )
 
 
-def test_a_state_of_format_version_1_continues(tmp_path):
-    shutil.copy(Path(__file__).parent / "stored" / "state-version-1.npz", tmp_path / "state.npz")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_state_of_each_format_version_continues(tmp_path, version):
+    sample = Path(__file__).parent / "stored" / f"state-version-{version}.npz"
+    shutil.copy(sample, tmp_path / "state.npz")
     stored = fw.load_result(tmp_path)
     assert [row.iteration for row in stored.history] == [0, 1]
-    result = version_1_problem(tmp_path)
+    result = stored_problem(tmp_path, version)
     assert result.history[:2] == stored.history
     assert result.history[3].misfit < stored.history[1].misfit

@@ -110,7 +110,6 @@ def test_order_with_a_source_and_a_receiver_next_to_walls(order, expected):
         ways = [far - at for far in (end, 1200 - end) for at in (start, -start)]
         exact = sum(0.5 * fw.ricker(8, dt, nt, delay=0.16 + way / c) for way in ways)
         errors.append(misfit(solver.simulate(model, survey)[0]["p"][0], exact))
-    print(errors)
     assert np.log2(errors[0] / errors[1]) > expected - 0.2
 
 
@@ -230,10 +229,6 @@ def test_density_and_modulus_in_the_papers_setting():
         progress=False,
     )
     for name in ("rho", "K"):
-        print(
-            misfit(result.model[name], study.true[name]),
-            misfit(study.start[name], study.true[name]),
-        )
         assert misfit(result.model[name], study.true[name]) < 0.01
 
 

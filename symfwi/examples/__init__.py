@@ -15,6 +15,9 @@ study.errors(result.model)
 | `radar.study()` | Wet sand and clay between two boreholes | none |
 | `marmousi.study()`, `marmousi.acoustic_study()` | Marmousi2 under water | Marmousi2 |
 | `multiscale.study()` | Jacquet's multiscale inversion | Marmousi |
+| `elements.line_study()` | Jacquet's 1D study, on DG elements | none |
+| `elements.marmousi_study()`, `elements.marmousi_data()` | Marmousi on triangles | Marmousi |
+| `source_estimation.wavelet_study()`, `.medium_study()` | Jennings's 1D study, on SBP | none |
 | `seam.study()`, `seam.richardson_study()` | A section with a salt body | SEAM Phase I |
 | `foothills.foothills()`, `foothills.survey(model)` | A shot under mountains | Foothills |
 | `refraction.shot_files()`, `refraction.write_job(folder)` | A real land line | Refrapy's |
@@ -36,12 +39,14 @@ __all__ = [
     "crosshole",
     "datasets",
     "demo",
+    "elements",
     "foothills",
     "marmousi",
     "multiscale",
     "radar",
     "refraction",
     "seam",
+    "source_estimation",
     "traveltimes",
 ]
 

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from symfwi import equations
 from symfwi.data.model import Model
+from symfwi.data.records import Gather
 from symfwi.data.survey import Receivers, Shot, Source, Survey
+from symfwi.data.wavelets import ricker
 from symfwi.discrete.dg.options import DG
+from symfwi.examples import multiscale
 from symfwi.examples.study import Study
 from symfwi.modeling.solver import Solver
 
@@ -40,3 +45,32 @@ def line_study(basis: str = "nodal", time: str = "rk4", adjoint: str = "discrete
         mask=(x > 150) & (x < 850),
         window=np.s_[:,],
     )
+
+
+def marmousi_study(basis: str = "nodal", time: str = "rk2") -> Study:
+    """The multiscale study on triangles of degree 1, in a band that two cores can afford."""
+    grid = multiscale.study(stride=4, sources=8)
+    dt, nt = 0.02, 200
+    wavelet = ricker(1.2, dt, nt)
+    shots = [Shot(Source("p", s.sources[0].position, wavelet), s.receivers) for s in grid.survey]
+    return replace(
+        grid,
+        solver=Solver(
+            equations.acoustic_first_order(ndim=2),
+            space=DG(degree=1, basis=basis),
+            time=time,
+            boundaries={"top": "free"},
+        ),
+        true=grid.true.replace(rho=1000.0),
+        start=grid.start.replace(rho=1000.0),
+        survey=Survey(shots, dt, nt),
+        bands=[1.5, 2.5],
+        iterations=10,
+    )
+
+
+def marmousi_data() -> list[Gather]:
+    """Traces for that study, from a mesh and a degree that its inversion does not use."""
+    study = marmousi_study()
+    solver = study.solver.replace(space=DG(degree=2, size=110.0), time="rk4")
+    return solver.simulate(study.true, study.survey)
