@@ -48,7 +48,7 @@ def study() -> Study:
         start=true.replace(gravel),
         survey=Survey(shots, dt, nt),
         bands=[4e7, 8e7, 1.6e8],
-        iterations=12,
+        iterations=16,
         bounds={"epsilon": (8 * epsilon_0, 20 * epsilon_0), "sigma": (5e-4, 3e-2)},
         mask=(x > _HOLES[0] + 0.2) & (x < _HOLES[1] - 0.2),
         window=np.s_[:, :],
