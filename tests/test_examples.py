@@ -1,26 +1,32 @@
-"""The command line, the download of data, the figures and the tutorial."""
+"""The command line, the download of data, the figures and the tutorials."""
 
 import hashlib
 import http.server
+import json
 import re
+import runpy
 import socket
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbformat
 import numpy as np
 import pytest
 import sympy as sp
-from nbclient import NotebookClient
+from nbformat import v4
 from support import data_file, misfit
 
 import symfwi as fw
+from symfwi import examples
 from symfwi.cli import main
 from symfwi.errors import DataError
 from symfwi.examples import datasets, marmousi, seam
 
 ROOT = Path(__file__).parent.parent
 NAME = "marmousi2/marmousi_II_marine.vp"
+# The tutorials that need no public data, and take under a minute each. run.py runs all of them.
+QUICK = ["01", "02", "03"]
 
 
 @pytest.fixture
@@ -78,6 +84,32 @@ def test_a_data_folder_is_checked(mirror, monkeypatch, tmp_path):
     with pytest.raises(DataError, match="hash differs"):
         datasets.fetch(NAME)
     assert not mirror["paths"]
+
+
+def test_a_file_is_fetched_by_its_published_name(mirror, monkeypatch):
+    name = "marmousi/smiwiz_vp_true.bin"
+    monkeypatch.setitem(datasets._SHA256, name, datasets._SHA256[NAME])
+    assert datasets.fetch(name).name == "smiwiz_vp_true.bin"
+    assert mirror["paths"][0].endswith("/run_decon_1par/vp_true")
+    with pytest.raises(DataError, match="not one of the public files"):
+        datasets.fetch("marmousi")
+
+
+@pytest.mark.parametrize("name", ["crosshole", "demo", "radar"])
+def test_generated_studies_need_no_data(mirror, name):
+    study = getattr(examples, name).study()
+    study.solver.check(study.true, study.survey)
+    assert isinstance(study, examples.Study)
+    assert all(study.errors(study.start).values())
+    assert not mirror["paths"]
+
+
+def test_published_studies_have_their_published_sizes():
+    data_file("marmousi")
+    jacquet, richardson = examples.multiscale.study(), seam.richardson_study()
+    assert (len(jacquet.survey), len(jacquet.survey[0].positions["p"])) == (19, 181)
+    assert jacquet.true["vp"].size == pytest.approx(47_000, rel=0.05)
+    assert (len(richardson.survey), richardson.true.spacing) == (90, (100, 100))
 
 
 def test_marmousi_starts_at_the_tasks_errors():
@@ -210,16 +242,60 @@ def test_lines_and_volumes_can_be_drawn(shape):
     np.testing.assert_array_equal(drawn, model["vp"] if len(shape) == 1 else model["vp"][:, 2])
 
 
+def test_a_young_wave_sets_its_snapshots_scale():
+    model = fw.Model({"vp": np.ones((200, 200))}, 5.0)
+    frame = np.exp(-np.sum((np.indices(model.shape) - 100.0) ** 2, axis=0) / 4)
+    (image,) = fw.plot.snapshots(model, {"p": frame[None]}, [0.1]).axes[0].images
+    assert image.get_clim()[1] > 0.5
+
+
+@pytest.fixture(scope="module")
+def runner():
+    return SimpleNamespace(**runpy.run_path(str(ROOT / "tutorials/run.py")))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", QUICK)
+def test_tutorials_run(runner, name):
+    assert runner.main([name]) == 0
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
-def test_tutorials_run(path):
-    notebook = NotebookClient(
-        nbformat.read(path, 4), timeout=600, extra_arguments=["--ip=127.0.0.1"]
-    ).execute()
-    assert any(
-        "image/png" in output.get("data", {})
-        for cell in notebook.cells
-        for output in cell.get("outputs", [])
-    )
+def test_tutorials_are_stored_with_figures_and_checks(runner, path):
+    notebook = nbformat.read(path, 4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    outputs = [output for cell in code for output in cell.outputs]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [out for out in outputs if out.output_type == "error" or out.get("name") == "stderr"]
+
+    source = "\n".join(cell.source for cell in code)
+    assert re.search(r"^ *assert ", source, re.MULTILINE)
+    assert not re.search("^FULL = True", source, re.MULTILINE)
+    for output in outputs:
+        output.get("data", {}).pop("image/png", None)
+    assert not runner.ABSOLUTE_PATH.findall(json.dumps(notebook).replace("\\n", " "))
+
+
+def test_the_runner_flips_the_switch_and_stores_only_what_passes(runner, tmp_path, capsys):
+    path, copies = tmp_path / "lesson.ipynb", tmp_path / "copies"
+    cells = [
+        "FULL = False",
+        "import os, sys\nprint('noise', file=sys.stderr)\nopen('litter', 'w').close()\n"
+        "print('10 %\\rWrote', os.path.abspath('litter'), 'at 3 m/s/m')",
+        "assert not FULL, 'too large'",
+    ]
+    nbformat.write(v4.new_notebook(cells=[v4.new_code_cell(cell) for cell in cells]), path)
+    assert runner.main([str(path), "--save"]) == 0
+    stored, cell = path.read_bytes(), nbformat.read(path, 4).cells[1]
+    assert [output.text for output in cell.outputs] == ["Wrote litter at 3 m/s/m\n"]
+    assert not cell.metadata
+
+    assert runner.main([str(path), "--save", "--full", "--output", str(copies)]) == 1
+    assert "too large" in capsys.readouterr().err
+    assert path.read_bytes() == stored
+    assert nbformat.read(copies / path.name, 4).cells[0].source == "FULL = True"
+    assert sorted(tmp_path.iterdir()) == [copies, path]
 
 
 @pytest.mark.parametrize(
