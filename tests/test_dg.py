@@ -215,7 +215,9 @@ def test_both_bases_mixed_degrees_and_a_sponge_give_the_line_source():
     model = fw.Model({"vp": np.full((41, 21), c), "rho": 1000}, 10.0)
 
     def solvers(width):
-        solver = fw.Solver(SOUND, space=fw.DG(size=20), boundaries=fw.Sponge(width), dtype="float64")
+        solver = fw.Solver(
+            SOUND, space=fw.DG(size=20), boundaries=fw.Sponge(width), dtype="float64"
+        )
         mesh = solver.mesh(model, survey).mesh
         degrees = np.where(mesh.centres[:, 0] < 200, 3, 2)
         return [solver.replace(space=fw.DG(degrees, b, mesh=mesh)) for b in ("nodal", "bernstein")]

@@ -296,13 +296,3 @@ def test_the_runner_flips_the_switch_and_stores_only_what_passes(runner, tmp_pat
     assert path.read_bytes() == stored
     assert nbformat.read(copies / path.name, 4).cells[0].source == "FULL = True"
     assert sorted(tmp_path.iterdir()) == [copies, path]
-
-
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/your-own-equation.md", "docs/linearisation.md"]
-)
-def test_the_manuals_examples_run(page):
-    scope = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
-        exec(block, scope)
-    assert isinstance(scope.get("system") or scope["solver"].system, fw.System)

@@ -135,7 +135,6 @@ SLOW = pytest.mark.slow
 def test_source_and_receiver_on_a_flat_free_surface(h, options, limit):
     model = fw.Model(LAMB, h, origin=(-101.3, 0), shape=(int(1200 / h), int(300 / h)))
     errors = surface_wave_errors(model, (0, 0), (990, 0), 0.0, 4e-4, **options)
-    print(errors)
     assert max(errors) < limit
 
 
@@ -144,7 +143,7 @@ def test_source_and_receiver_on_a_flat_free_surface(h, options, limit):
     [
         ({}, 0.08),
         pytest.param(
-            {"space": fw.DG(3, size=28.0), "boundaries": fw.Sponge(400.0)}, 0.03, marks=SLOW
+            {"space": fw.DG(3, size=22.0), "boundaries": fw.Sponge(400.0)}, 0.03, marks=SLOW
         ),
     ],
     ids=["staggered", "dg"],
@@ -156,7 +155,6 @@ def test_source_and_receiver_on_a_slope(options, limit):
     model = fw.Model(LAMB, h, origin=(-200, -215), shape=shape, elevation=x * np.tan(slope))
     ends = model.drape([0, 990 * np.cos(slope)])
     errors = surface_wave_errors(model, *ends, slope, 4e-4, **options)
-    print(errors)
     assert max(errors) < limit
 
 
@@ -165,15 +163,20 @@ def test_source_and_receiver_on_a_slope(options, limit):
     [
         (4.0, {}, 0.05),
         pytest.param(10.0, {"space": fw.SBP(6), "boundaries": fw.CPML()}, 0.03, marks=SLOW),
-        pytest.param(10.0, {"space": fw.DG(3), "boundaries": fw.Sponge(400.0)}, 0.03, marks=SLOW),
+        pytest.param(
+            10.0,
+            {"space": fw.DG(3, points=7), "boundaries": fw.Sponge(450.0)},
+            0.03,
+            marks=[SLOW, pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")],
+        ),
     ],
     ids=["staggered", "sbp", "dg"],
 )
 def test_water_over_rock(h, options, limit):
     dt, nt = 2.1e-3, 1000
     # A sponge echoes waves that graze it, so it lies where they are too late for the record.
-    top = 1500 if isinstance(options.get("boundaries"), fw.Sponge) else 700
-    z = -top + h / 2 + h * np.arange(int((top + 400) / h))
+    top, bottom = (1500, 800) if isinstance(options.get("boundaries"), fw.Sponge) else (700, 400)
+    z = -top + h / 2 + h * np.arange(int((top + bottom) / h))
     layers = {"vp": (1500, 3400), "vs": (0, 1963), "rho": (1020, 2500)}
     values = {name: np.tile(np.where(z < 0, *v), (int(2400 / h), 1)) for name, v in layers.items()}
     model = fw.Model(values, h, origin=(-100, z[0]))
@@ -185,13 +188,19 @@ def test_water_over_rock(h, options, limit):
     )
     source = fw.Source("explosion", (0, -500), wavelet)
     receivers = fw.Receivers(["vx", "vz"], [(2177.29, -533.33)])
+    if isinstance(options.get("space"), fw.DG):
+        # Only the waves near the floor reach the receiver, so elements grow away from it.
+        factor = np.interp(z, [-1100, -650, 150, 500], [4, 1, 1, 4])
+        sizes = model.replace(vp=factor * model["vp"], vs=factor * model["vs"])
+        survey = fw.Survey(fw.Shot(source, receivers), dt / fine, nt * fine)
+        mesh = fw.Solver(fw.equations.elastic(), **options).mesh(sizes, survey).mesh
+        options = options | {"space": fw.DG(3, mesh=mesh)}
     traces = record(
         fw.equations.elastic(), model, source, receivers, dt / fine, nt * fine, **options
     )
     found = -np.vstack([traces["vx"], traces["vz"]])[:, ::fine].astype(float)
     expected = np.loadtxt(data_file("ref_fluid_solid/trace2an.dat"))[:, 1:].T
     scale = np.sum(found * expected) / np.sum(found**2)
-    print([misfit(scale * f, e) for f, e in zip(found, expected)])
     assert max(misfit(scale * f, e) for f, e in zip(found, expected)) < limit
 
 

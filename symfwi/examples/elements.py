@@ -51,26 +51,33 @@ def marmousi_study(basis: str = "nodal", time: str = "rk2") -> Study:
     """The multiscale study on triangles of degree 1, in a band that two cores can afford."""
     grid = multiscale.study(stride=4, sources=8)
     dt, nt = 0.02, 200
-    wavelet = ricker(1.2, dt, nt)
-    shots = [Shot(Source("p", s.sources[0].position, wavelet), s.receivers) for s in grid.survey]
+
+    def shot(wide: Shot) -> Shot:
+        # The pressure is singular at a source, and no two meshes agree in the elements around it.
+        place, line = wide.sources[0].position, wide.positions["p"]
+        far = np.abs(line[:, 0] - place[0]) > 400
+        return Shot(Source("p", place, ricker(1.5, dt, nt)), Receivers("p", line[far]))
+
     return replace(
         grid,
         solver=Solver(
             equations.acoustic_first_order(ndim=2),
-            space=DG(degree=1, basis=basis),
+            space=DG(degree=1, basis=basis, points=7),
             time=time,
             boundaries={"top": "free"},
         ),
         true=grid.true.replace(rho=1000.0),
         start=grid.start.replace(rho=1000.0),
-        survey=Survey(shots, dt, nt),
-        bands=[1.5, 2.5],
-        iterations=10,
+        survey=Survey(map(shot, grid.survey), dt, nt),
+        bands=[1.5, 2.5, 3.5],
+        iterations=12,
+        # The elements at the bottom also set the impedance of its boundary, and would fit its echo.
+        mask=grid.mask & (grid.true.coordinates[1] < 2700),
     )
 
 
 def marmousi_data() -> list[Gather]:
     """Traces for that study, from a mesh and a degree that its inversion does not use."""
     study = marmousi_study()
-    solver = study.solver.replace(space=DG(degree=2, size=110.0), time="rk4")
+    solver = study.solver.replace(space=DG(degree=2, size=120.0), time="rk4")
     return solver.simulate(study.true, study.survey)
