@@ -1,5 +1,6 @@
 """Meshes: their checks, their files, and those that the solver makes."""
 
+import meshio
 import numpy as np
 import pytest
 from hypothesis import given
@@ -66,9 +67,18 @@ def test_a_point_outside_and_options_that_do_not_fit():
         fw.write_model("model.h5", model)
 
 
-@pytest.mark.parametrize("text", [GMSH_2, GMSH_4, GMSH_2.replace("\n", "\r\n")])
-def test_gmsh_files_with_their_groups(text, tmp_path):
-    (path := tmp_path / "two.msh").write_bytes(text.encode())
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (GMSH_2, "utf-8"),
+        (GMSH_4, "utf-8"),
+        (GMSH_2.replace("\n", "\r\n"), "utf-8-sig"),
+        (GMSH_4.replace("\n", "\r"), "utf-16"),
+    ],
+    ids=["2.2", "4.1", "from Windows", "UTF-16"],
+)
+def test_gmsh_files_with_their_groups(text, encoding, tmp_path):
+    (path := tmp_path / "two.msh").write_bytes(text.encode(encoding))
     mesh = fw.read_mesh(path)
     assert mesh.volumes.tolist() == pytest.approx([5000] * 4)
     model = fw.MeshModel({"vp": {"soil": 900, "rock": 3000}, "rho": 2000}, mesh)
@@ -165,3 +175,9 @@ def test_figures_of_meshes():
         )
         frames = {"p": np.stack([model["vp"], -model["vp"]])}
         assert fw.plot.animate(model, frames, [0.1, 0.2]).to_jshtml().count("data:image/png") == 2
+
+
+def test_a_binary_gmsh_file(tmp_path):
+    (text := tmp_path / "text.msh").write_text(GMSH_2)
+    meshio.gmsh.write(tmp_path / "binary.msh", meshio.gmsh.read(text), "2.2", binary=True)
+    assert fw.read_mesh(tmp_path / "binary.msh") == fw.read_mesh(text)

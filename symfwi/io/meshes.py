@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 import os
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from symfwi.data.mesh_model import MeshModel
 from symfwi.errors import FileError, ModelError, OptionError, choices
 from symfwi.extras import optional
 from symfwi.io.files import atomic
+from symfwi.io.text import as_text
 
 # The names of the elements in each dimension.
 _KINDS = ("vertex", "line", "triangle")
@@ -85,12 +87,21 @@ def _opened(path: Path) -> Any:
     try:
         # meshio prints its complaints, and ends the process over some.
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            return meshio.gmsh.read(path) if path.suffix.lower() == ".msh" else meshio.read(path)
+            return _gmsh(meshio, path) if path.suffix.lower() == ".msh" else meshio.read(path)
     except (Exception, SystemExit) as problem:
         raise FileError(
             f"{path} is damaged, or not a mesh ({type(problem).__name__}). Save it again from "
             "Gmsh, in format 2.2 or 4.1."
         ) from None
+
+
+def _gmsh(meshio: Any, path: Path) -> Any:
+    """meshio takes only the text that Gmsh wrote, and not what an editor saves it as."""
+    if (text := as_text(path.read_bytes())) is None:
+        return meshio.gmsh.read(path)
+    with tempfile.TemporaryDirectory() as folder:
+        (plain := Path(folder, "plain.msh")).write_bytes(text.encode())
+        return meshio.gmsh.read(plain)
 
 
 def _cells(found: Any, ndim: int) -> tuple[NDArray, dict[str, NDArray]]:
