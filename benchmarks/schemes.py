@@ -15,13 +15,13 @@ SOUND, SPEED, DENSITY, FREQUENCY = fw.equations.acoustic_first_order(), 2000.0, 
 SCHEMES = {
     "Staggered 4, leapfrog": (lambda h: fw.Staggered(4), "leapfrog", (20, 12.5, 8, 5, 3.125)),
     "Staggered 8, leapfrog": (lambda h: fw.Staggered(8), "leapfrog", (20, 12.5, 8, 5, 3.125)),
-    "Staggered 8, RK2": (lambda h: fw.Staggered(8), "rk2", (25, 20, 12.5, 8)),
-    "Staggered 8, AB3": (lambda h: fw.Staggered(8), "ab3", (25, 20, 12.5, 8)),
-    "Staggered 8, RK4": (lambda h: fw.Staggered(8), "rk4", (25, 20, 12.5, 8)),
-    "SBP 4, RK4": (lambda h: fw.SBP(4), "rk4", (20, 12.5, 8)),
+    "Staggered 8, RK2": (lambda h: fw.Staggered(8), "rk2", (25, 20, 12.5, 8, 6.25)),
+    "Staggered 8, AB3": (lambda h: fw.Staggered(8), "ab3", (20, 12.5, 8, 5)),
+    "Staggered 8, RK4": (lambda h: fw.Staggered(8), "rk4", (20, 12.5, 8, 6.25)),
+    "SBP 4, RK4": (lambda h: fw.SBP(4), "rk4", (20, 12.5, 8, 6.25)),
     "SBP 6, RK4": (lambda h: fw.SBP(6), "rk4", (20, 12.5, 8)),
     "DG 1, RK2": (lambda h: fw.DG(1, size=h), "rk2", (25, 16, 10)),
-    "DG 2, RK4": (lambda h: fw.DG(2, size=h), "rk4", (50, 35, 25, 18)),
+    "DG 2, RK4": (lambda h: fw.DG(2, size=h), "rk4", (50, 35, 25, 16)),
     "DG 3, AB3": (lambda h: fw.DG(3, size=h), "ab3", (80, 55, 40, 30)),
     "DG 3, RK4": (lambda h: fw.DG(3, size=h), "rk4", (80, 55, 40, 30)),
     "DG 3, RK4, Bernstein": (lambda h: fw.DG(3, "bernstein", size=h), "rk4", (80, 55, 40, 30)),
@@ -97,9 +97,10 @@ def at_the_slides_size():
     prepared = solver._prepare(model, survey)
     medium, count = prepared.medium, 50
     run = prepared.watched(0).forward(*medium.engine.kernels(forward=medium.engine.plain))
-    run.advance(range(4000))
-    state = np.concatenate([run.value(part, 3999) for part in medium.scheme.rates])
-    turns, step = iter(range(4000, 10**6, 2 * count)), np.float32(medium.dt)
+    # Ahead of the waves SciPy would meet subnormal numbers, which are slow, so let them spread.
+    run.advance(range(begun := 9000))
+    state = np.concatenate([run.value(part, begun - 1) for part in medium.scheme.rates])
+    turns, step = iter(range(begun, 10**6, 2 * count)), np.float32(medium.dt)
 
     def ours():
         run.advance(range(first := next(turns), first + 2 * count))
@@ -111,7 +112,7 @@ def at_the_slides_size():
 
     # The source has ended, so both take the same waves through the same steps.
     times = best_times({"ours": ours, "CSR": theirs}, {"ours": 3, "CSR": 3})
-    ended = np.concatenate([run.value(part, 3999 + 6 * count) for part in medium.scheme.rates])
+    ended = np.concatenate([run.value(part, begun - 1 + 6 * count) for part in medium.scheme.rates])
     silence = [{"p": np.zeros((len(shot.receivers[0]), nt))}]
     for kernel in solver._kernels(model).values():
         kernel.compile()
