@@ -2,7 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test test-slow test-wheel lint tutorials docs benchmark
+# Tests run side by side, and each would start threads for all cores.
+test test-slow test-long: export OPENBLAS_NUM_THREADS = 1
+
+.PHONY: install demo test test-slow test-long test-wheel lint tutorials docs benchmark
 
 install: $(VENV)/.core
 
@@ -13,7 +16,10 @@ test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --dist worksteal -q -m 'not slow'
 
 test-slow: $(VENV)/.dev
-	$(BIN)/python -m pytest -n auto --dist worksteal -q -m slow
+	$(BIN)/python -m pytest -n auto --dist worksteal -q -m 'slow and not long'
+
+test-long: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto --dist worksteal -q -m long
 
 test-wheel:
 	PYTHON=$(PYTHON) bash tests/from_a_wheel.sh

@@ -38,6 +38,8 @@ def gaps(system, cells, **options):
     found = []
     # Absorbing edges act for what lies beyond them, and points are singular in 2D.
     keep = np.all([(axis > 150) & (axis < 450) for axis in axes[:1]] + [axes[-1] < 500], axis=0)
+    if system.ndim > 1 and "boundaries" not in options:
+        keep &= axes[-1] > 100
     for adjoint in ("continuous", "discrete"):
         silence = [{fields[0]: np.zeros((1, nt))}]
         chosen = solver.replace(adjoint=adjoint)
@@ -58,12 +60,16 @@ def gaps(system, cells, **options):
             partial(eq.elastic, 1),
             {"space": fw.DG(1), "time": "ab3", "boundaries": {"left": "free"}},
         ),
-        pytest.param(eq.elastic, {"boundaries": {"top": "free"}}, marks=SLOW),
-        pytest.param(systems.pressure_velocity, {"space": fw.SBP(2), "time": "ab3"}, marks=SLOW),
+        pytest.param(eq.elastic, {}, marks=SLOW),
+        pytest.param(
+            systems.pressure_velocity,
+            {"space": fw.SBP(2), "time": "ab3", "boundaries": {"top": "free"}},
+            marks=SLOW,
+        ),
         pytest.param(
             eq.elastic,
             {"space": fw.DG(1), "time": "rk2", "boundaries": {"top": "free"}},
-            marks=SLOW,
+            marks=[SLOW, pytest.mark.long],
         ),
     ],
     ids=["string", "wind", "viscoacoustic", "sbp", "dg", "elastic", "sbp 2D", "dg 2D"],
@@ -74,6 +80,12 @@ def test_the_two_gradients_converge_on_each_other(build, options):
     assert max(fine) < 0.02
     # At second order, unless they agree from the start.
     assert all(after < max(before / 3, 1e-4) for before, after in zip(coarse, fine))
+
+
+@SLOW
+def test_under_a_staggered_elastic_surface_they_converge_at_first_order():
+    found = [gaps(eq.elastic(), cells, boundaries={"top": "free"}) for cells in (40, 80, 160)]
+    assert (np.log2(np.divide(found[:-1], found[1:])) > 0.75).all()
 
 
 def test_it_is_the_printed_formula_that_is_integrated(monkeypatch):

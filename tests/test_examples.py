@@ -26,7 +26,7 @@ from symfwi.examples import datasets, marmousi, seam
 ROOT = Path(__file__).parent.parent
 NAME = "marmousi2/marmousi_II_marine.vp"
 # The tutorials that need no public data, and take under a minute each. run.py runs all of them.
-QUICK = ["01", "02", "03"]
+QUICK = ["01", "02", pytest.param("03", marks=pytest.mark.long)]
 
 
 @pytest.fixture

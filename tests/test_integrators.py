@@ -49,7 +49,7 @@ SLOW = pytest.mark.slow
         pytest.param("acoustic, topography", "rk2", marks=SLOW),
         pytest.param("acoustic_first_order", "ab3", marks=SLOW),
         pytest.param("own: Coriolis", "ab3", marks=SLOW),
-        pytest.param("own: relaxation, 3D", "ab3", marks=SLOW),
+        pytest.param("own: relaxation, 3D", "ab3", marks=[SLOW, pytest.mark.long]),
     ],
 )
 def test_exact_adjoints_and_the_waves_of_leapfrog(name, time):

@@ -167,7 +167,11 @@ def test_source_and_receiver_on_a_slope(options, limit):
             10.0,
             {"space": fw.DG(3, points=7), "boundaries": fw.Sponge(450.0)},
             0.03,
-            marks=[SLOW, pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")],
+            marks=[
+                SLOW,
+                pytest.mark.long,
+                pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning"),
+            ],
         ),
     ],
     ids=["staggered", "sbp", "dg"],

@@ -27,11 +27,21 @@ from symfwi.backend.targets import Target
 from symfwi.errors import DeviceError, ResourceError
 
 _RUNTIME = """
+#define _GNU_SOURCE
+#include <dlfcn.h>
 #include <stddef.h>
 #include <openacc.h>
 int count(void) { return acc_get_num_devices(KIND); }
 void choose(int k) { acc_set_device_num(k, KIND); }
-size_t room(int k) { return acc_get_property(k, KIND, acc_property_free_memory); }
+size_t room(int k) {
+#ifdef __NVCOMPILER
+  return acc_get_property(k, KIND, acc_property_free_memory);
+#else
+  /* PyTorch brings an older libgomp, with which a library that links to this would not load. */
+  size_t (*ask)(int, acc_device_t, acc_device_property_t) = dlsym(RTLD_DEFAULT, "acc_get_property");
+  return ask ? ask(k, KIND, acc_property_free_memory) : 0;
+#endif
+}
 void *reserve(size_t bytes) { return acc_malloc(bytes); }
 void release(void *p) { acc_free(p); }
 void upload(void *to, void *from, size_t bytes) { acc_memcpy_to_device(to, from, bytes); }
@@ -77,8 +87,8 @@ def device_count(target: Target) -> int:
     if (count := runtime(target).count()) < 1:
         raise DeviceError(
             "The openacc backend needs an NVIDIA GPU, and the OpenACC runtime finds none. Check "
-            "the driver with nvidia-smi, and CUDA_VISIBLE_DEVICES. To run on the processor, set "
-            "SYMFWI_BACKEND=c."
+            "the driver with nvidia-smi, and CUDA_VISIBLE_DEVICES. With GCC and PyTorch, put GCC's "
+            "libgomp.so.1 into LD_PRELOAD. To run on the processor, set SYMFWI_BACKEND=c."
         )
     return int(count)
 
