@@ -184,7 +184,8 @@ def test_restriction_has_its_transpose_and_keeps_water_apart(seed, shape):
     random = np.random.default_rng(seed)
     vs = random.uniform(900, 1000, (20, 16)) * (np.arange(16) > 6)
     model = fw.Model({"vp": 3000, "vs": vs, "rho": 2000}, 10, elevation=-random.uniform(0, 30, 20))
-    restriction = Restriction(model, fw.Solver(eq.elastic())._material(model).grid, shape)
+    solver = fw.Solver(eq.elastic())
+    restriction = Restriction(model, solver._grid(solver._material(model), None), shape)
     coarse = restriction({"vs": vs})["vs"]
     assert ((coarse == 0) | ((coarse >= 900) & (coarse <= 1000))).all()
     fine, probe = {"vs": random.normal(size=(20, 16))}, {"vs": random.normal(size=shape)}
