@@ -12,7 +12,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(n, marks=[pytest.mark.slow] * ("3D" in n and "elastic" in n)) for n in CASES],
+    [
+        pytest.param(
+            n,
+            marks=[pytest.mark.slow] * ("3D" in n and "elastic" in n)
+            + [pytest.mark.long] * ("3D elastic_" in n),
+        )
+        for n in CASES
+    ],
 )
 def test_adjoint_and_gradient(name):
     build, walls, options = CASES[name]

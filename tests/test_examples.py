@@ -135,6 +135,7 @@ def test_demo_writes_its_results_and_keeps_earlier_ones(tmp_path, monkeypatch, c
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_seam_with_the_defaults():
     data_file("seam")
     study = seam.study()

@@ -68,6 +68,8 @@ def hills():
     return {"values": {"vp": np.ones((20, 20))}, "elevation": np.linspace(0, 50, 20), **places}
 
 
+SLOW = pytest.mark.slow
+MARKS = {"inversion": SLOW, "meshes": SLOW, "api": [SLOW, pytest.mark.long]}
 # What a page's text takes as given.
 GIVEN = {
     "inversion": a_survey,
@@ -79,11 +81,7 @@ GIVEN = {
 
 @pytest.mark.parametrize(
     "page",
-    [
-        pytest.param(p, marks=[pytest.mark.slow] * (p.stem in ("inversion", "meshes")), id=p.stem)
-        for p in PAGES
-        if blocks(p)
-    ],
+    [pytest.param(p, marks=MARKS.get(p.stem, ()), id=p.stem) for p in PAGES if blocks(p)],
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
