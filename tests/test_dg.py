@@ -214,18 +214,18 @@ def test_both_bases_mixed_degrees_and_a_sponge_give_the_line_source():
     exact = apply_response(wavelet, dt, lambda w: 1000 * w / 4 * hankel2(0, w * distance / c))
     model = fw.Model({"vp": np.full((41, 21), c), "rho": 1000}, 10.0)
 
-    def solvers(width, degree):
+    def solvers(width):
         solver = fw.Solver(
             SOUND, space=fw.DG(size=20), boundaries=fw.Sponge(width), dtype="float64"
         )
         mesh = solver.mesh(model, survey).mesh
-        degrees = np.where(mesh.centres[:, 0] < 200, degree, degree - 1)
+        degrees = np.where(mesh.centres[:, 0] < 200, 3, 2)
         return [solver.replace(space=fw.DG(degrees, b, mesh=mesh)) for b in ("nodal", "bernstein")]
 
-    assert misfit(solvers(400, 3)[0].simulate(model, survey)[0]["p"][0], exact) < 0.02
+    assert misfit(solvers(400)[0].simulate(model, survey)[0]["p"][0], exact) < 0.02
 
-    # That the bases agree does not depend on the sponge or the resolution.
-    nodal, bernstein = solvers(40, 2)
+    # That the bases agree does not depend on how well the sponge absorbs.
+    nodal, bernstein = solvers(40)
     assert worst(*(s.simulate(model, survey)[0] for s in (nodal, bernstein))) < 1e-12
     gradients = [
         s.gradient(model, survey, silence(survey), parameters="vp")[1] for s in (nodal, bernstein)
