@@ -60,7 +60,8 @@ def gaps(system, cells, **options):
             partial(eq.elastic, 1),
             {"space": fw.DG(1), "time": "ab3", "boundaries": {"left": "free"}},
         ),
-        pytest.param(eq.elastic, {}, marks=SLOW),
+        pytest.param(eq.elastic, {}, marks=[SLOW, pytest.mark.long]),
+        pytest.param(eq.elastic, {"boundaries": {"top": "free"}}, marks=SLOW),
         pytest.param(
             systems.pressure_velocity,
             {"space": fw.SBP(2), "time": "ab3", "boundaries": {"top": "free"}},
@@ -72,7 +73,7 @@ def gaps(system, cells, **options):
             marks=[SLOW, pytest.mark.long],
         ),
     ],
-    ids=["string", "wind", "viscoacoustic", "sbp", "dg", "elastic", "sbp 2D", "dg 2D"],
+    ids=["string", "wind", "viscoacoustic", "sbp", "dg", "elastic", "surface", "sbp 2D", "dg 2D"],
 )
 def test_the_two_gradients_converge_on_each_other(build, options):
     system = build()
@@ -80,12 +81,6 @@ def test_the_two_gradients_converge_on_each_other(build, options):
     assert max(fine) < 0.02
     # At second order, unless they agree from the start.
     assert all(after < max(before / 3, 1e-4) for before, after in zip(coarse, fine))
-
-
-@SLOW
-def test_under_a_staggered_elastic_surface_they_converge_at_first_order():
-    found = [gaps(eq.elastic(), cells, boundaries={"top": "free"}) for cells in (40, 80, 160)]
-    assert (np.log2(np.divide(found[:-1], found[1:])) > 0.75).all()
 
 
 def test_it_is_the_printed_formula_that_is_integrated(monkeypatch):

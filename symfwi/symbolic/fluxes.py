@@ -24,11 +24,14 @@ def with_flux_states(rates: Rates, *, every: bool) -> Rates:
     for state, row in rates.terms.items():
         kept: list[Term] = []
         nested: dict[tuple[sp.Expr, int], list[Term]] = {}
+        # All that stands under one derivative with a mutual term belongs to its flux.
+        held = {_outside(t) for t in row if len(t.axes) == 1 and rates.is_mutual(state, t)}
         for term in row:
-            if term.axes and (every or (len(term.axes) == 1 and rates.is_mutual(state, term))):
-                number, outer = term.coefficients[0].as_coeff_Mul()
+            single = len(term.axes) == 1 and term.field != state
+            if term.axes and (every or (single and _outside(term) in held)):
+                number = term.coefficients[0].as_coeff_Mul()[0]
                 inner = Term(term.field, 0, term.axes[1:], term.coefficients[1:]).times(number)
-                nested.setdefault((outer, term.axes[0]), []).append(inner)
+                nested.setdefault(_outside(term), []).append(inner)
             else:
                 kept.append(term)
         for (outer, axis), inside in nested.items():
@@ -68,6 +71,11 @@ def held_states(rates: Rates, zero: Collection[str], axes: Collection[int]) -> f
         if rates.is_mutual(state, term) and rates.field_of(state) not in zero
     )
     return frozenset({*zero, *fluxes})
+
+
+def _outside(term: Term) -> tuple[sp.Expr, int]:
+    """A term's outer coefficient without its number, and the axis of its outer derivative."""
+    return term.coefficients[0].as_coeff_Mul()[1], term.axes[0]
 
 
 def _applied(outer: Term, inner: Term) -> Term:
