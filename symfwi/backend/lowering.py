@@ -131,6 +131,15 @@ class _ScheduledOperator(Cpu64NoopCOperator):
         return super()._specialize_iet(graph, **kwargs)
 
 
+class _Loop(Iteration):
+    """A loop that names the tables in its bounds. Devito drops an argument that no node names."""
+
+    @property
+    def functions(self) -> tuple[Any, ...]:
+        tables = sp.Tuple(self.symbolic_min, self.symbolic_max).atoms(sp.Indexed)
+        return tuple(entry.function for entry in tables)
+
+
 @iet_pass
 def _annotate(iet: Any, pragmas: Mapping[str, str], atomic: Sequence[str]) -> tuple[Any, dict]:
     """Put the pragmas on their loops. Loops that are launched `async` are awaited at the end."""
@@ -139,8 +148,8 @@ def _annotate(iet: Any, pragmas: Mapping[str, str], atomic: Sequence[str]) -> tu
         if loop.dim.name in atomic:
             (update,) = FindNodes(Expression).visit(loop)
             changes[update] = update._rebuild(pragmas=(Pragma("acc atomic update"),))
-        if loop.dim.name in pragmas:
-            changes[loop] = loop._rebuild(pragmas=(Pragma(pragmas[loop.dim.name]),))
+        marks = (Pragma(pragmas[loop.dim.name]),) if loop.dim.name in pragmas else ()
+        changes[loop] = _Loop(**loop.args | {"pragmas": marks})
     iet = Transformer(changes, nested=True).visit(iet)
     if atomic:
         iet = iet._rebuild(body=iet.body._rebuild(body=(*iet.body.body, Pragma("acc wait"))))

@@ -125,9 +125,7 @@ class Writer:
             self._flat(arena, cells[self.column(tables.PHASE), entry, end])
             for end, arena in enumerate(sweep.arenas)
         )
-        # That is `entry`. Devito would not pass a table that only these loops' bounds read.
-        index = _max(entry, entry.symbolic_min) if self.offload and rows else entry
-        weight = self.array(tables.VALUES, 2)[self.column(tables.PHASE), index]
+        weight = self.array(tables.VALUES, 2)[self.column(tables.PHASE), entry]
         nest = Nest([self.task, *rows, entry], self._guard(sweep), [*rows, entry], scatters=True)
         nest.assignments.append((target, target + weight * source))
         return [nest]
