@@ -95,3 +95,10 @@ def choices(word: object, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(word), names, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return f"Choose from {', '.join(map(repr, names))}.{hint}"
+
+
+def check_choice(option: str, value: object, known: Iterable[str]) -> None:
+    """Refuse a word that an option does not know."""
+    names = list(known)
+    if not isinstance(value, str) or value not in names:
+        raise OptionError(f"{option}={value!r} is unknown. {choices(value, names)}")

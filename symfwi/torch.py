@@ -1,4 +1,4 @@
-"""The solver as a differentiable PyTorch function. It needs `pip install 'symfwi[torch]'`."""
+"""The solver as a differentiable PyTorch function. It needs the `torch` extra."""
 
 from __future__ import annotations
 
@@ -21,7 +21,9 @@ from symfwi.modeling.solver import Solver
 try:
     import torch
 except ImportError:
-    raise ImportError("symfwi.torch needs PyTorch: pip install 'symfwi[torch]'") from None
+    raise ImportError(
+        "symfwi.torch needs PyTorch. In symfwi's folder, run pip install '.[torch]'."
+    ) from None
 
 __all__ = ["simulate"]
 

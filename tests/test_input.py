@@ -104,6 +104,16 @@ def test_bad_surveys(options, words):
         fw.Solver(eq.elastic()).simulate(rock(), survey(**options))
 
 
+def test_shots_are_chosen_by_their_indices():
+    receivers = fw.Receivers("p", [(50, 50)])
+    shots = [fw.Shot(fw.Source("p", (x, 20), np.ones(9)), receivers) for x in (10, 20, 30)]
+    survey = fw.Survey(shots, 1e-3, 9)
+    assert list(survey[np.array([2, 0, -2])]) == [shots[2], shots[0], shots[1]]
+    for wrong in ([3], [0.5], [True, False, True]):
+        with pytest.raises(SurveyError, match="indices, 0 to 2"):
+            survey[wrong]
+
+
 def test_a_position_in_the_air():
     model = fw.Model(rock(), 10.0, elevation=np.full(30, -40.0))
     with pytest.raises(SurveyError, match=r"20 m above the ground. Use model.drape"):

@@ -137,6 +137,7 @@ def test_from_a_job_to_a_report(folder, capsys):
     expected = fw.invert(setup.solver, setup.model, setup.recorded, setup.records, **options)
     assert fw.read_model(run / "model.h5") == expected.model
     assert [fw.read_model(run / f"model-stage-{k}.h5") for k in (1, 2)] == expected.stages
+    assert fw.read_model(run / "model-start.h5") == setup.model
     assert misfit(expected.model["vp"] - 2000, TRUE - 2000) < 0.5
     assert len((run / "history.csv").read_text().splitlines()) == 9
     assert json.loads((run / "versions.json").read_text())["symfwi"] == fw.__version__

@@ -55,7 +55,7 @@ def test_held_out_shots_stay_out_and_stop_a_stage():
     scores = [row.validation for row in result.history]
     assert len(result.held_out) == 2
     assert np.argmin(scores) == len(scores) - 3 < 25
-    held = fw.Survey([survey[k] for k in result.held_out], survey.dt, survey.nt)
+    held = survey[result.held_out]
     found = solver.misfit(result.model, held, [noisy[k] for k in result.held_out])
     assert found == pytest.approx(min(scores))
 

@@ -145,6 +145,16 @@ class Model(Mapping[str, NDArray]):
         return array
 
 
+def axis_names(ndim: int) -> str:
+    """The letters of the axes, in the order of a position or of a model's indices."""
+    return ("x", "xz", "xyz")[ndim - 1]
+
+
+def lateral_part(positions: NDArray) -> NDArray:
+    """Positions without their depth, as `drape` takes them."""
+    return positions[:, :2] if positions.shape[1] == 3 else positions[:, 0]
+
+
 def _common_shape(values: Mapping[str, NDArray], stated: Sequence[int] | None) -> tuple[int, ...]:
     shapes = {repr(name): array.shape for name, array in values.items() if array.ndim}
     if stated is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from symfwi.data.arrays import finite_array, is_count, is_positive
 from symfwi.data.records import Gather, Observed
-from symfwi.errors import OptionError, SurveyError, choices
+from symfwi.errors import OptionError, SurveyError, check_choice
 
 
 def add_noise(
@@ -26,8 +26,7 @@ def add_noise(
     """
     if not is_positive(snr):
         raise OptionError(f"snr={snr!r} must be a positive ratio of amplitudes; 10 is 20 dB.")
-    if per not in ("gather", "trace"):
-        raise OptionError(f"per={per!r} is unknown. {choices(per, ['gather', 'trace'])}")
+    check_choice("per", per, ["gather", "trace"])
     if not is_count(seed, 0):
         raise OptionError(f"seed={seed!r} must be a whole number, 0 or more.")
     random, axis = np.random.default_rng(seed), None if per == "gather" else 1

@@ -106,7 +106,10 @@ class Shot:
 
 
 class Survey(Sequence[Shot]):
-    """Shots on a common time axis: `nt` samples, `dt` seconds apart, from `t = 0`."""
+    """Shots on a common time axis: `nt` samples, `dt` seconds apart, from `t = 0`.
+
+    A slice or a list of indices gives a Survey of those shots.
+    """
 
     def __init__(self, shots: Shot | Iterable[Shot], dt: float, nt: int) -> None:
         self.shots: tuple[Shot, ...] = _one_or_more(shots, Shot, "A Survey")
@@ -128,14 +131,26 @@ class Survey(Sequence[Shot]):
         """The times of the samples, in seconds."""
         return self.dt * np.arange(self.nt)
 
+    @property
+    def components(self) -> list[str]:
+        """The names of all that any shot records."""
+        return list(dict.fromkeys(name for shot in self.shots for name in shot.positions))
+
     @overload
     def __getitem__(self, index: int) -> Shot: ...
     @overload
-    def __getitem__(self, index: slice) -> Survey: ...
-    def __getitem__(self, index: int | slice) -> Shot | Survey:
+    def __getitem__(self, index: slice | Iterable[int]) -> Survey: ...
+    def __getitem__(self, index: int | slice | Iterable[int]) -> Shot | Survey:
         if isinstance(index, slice):
             return Survey(self.shots[index], self.dt, self.nt)
-        return self.shots[index]
+        if not isinstance(index, Iterable):
+            return self.shots[index]
+        indices = list(index)
+        if not all(is_count(k, -len(self)) and k < len(self) for k in indices):
+            raise SurveyError(
+                f"Choose shots by their indices, 0 to {len(self) - 1}; got {index!r}."
+            )
+        return Survey([self.shots[k] for k in indices], self.dt, self.nt)
 
     def __len__(self) -> int:
         return len(self.shots)
@@ -151,6 +166,11 @@ def with_wavelets(survey: Survey, wavelets: Sequence[Sequence[NDArray]]) -> Surv
         for shot, own in zip(survey, wavelets)
     ]
     return Survey(shots, survey.dt, survey.nt)
+
+
+def distinct_wavelets(survey: Survey) -> list[NDArray]:
+    """The wavelets of all sources, without repeats."""
+    return list({s.wavelet.tobytes(): s.wavelet for shot in survey for s in shot.sources}.values())
 
 
 def _one_or_more(value: Any, kind: type, owner: str) -> tuple:

@@ -73,9 +73,13 @@ def unbounded_spread(setting: Setting, frequency: float) -> NDArray:
 
 def damped(outline: NDArray, own: float, layers: float) -> tuple[complex, ...]:
     """An outline, with its copies under the damping of the medium and of absorbing layers."""
-    # In coarse steps, so that a small change of the model leaves the time step alone.
-    total = layers + (own and 2 ** (math.ceil(4 * math.log2(own)) / 4))
+    total = layers + rounded_up(own, 4)
     return tuple(np.concatenate([outline - share * total for share in (0, 0.5, 1)]).tolist())
+
+
+def rounded_up(value: float, per_octave: int) -> float:
+    """A value in coarse steps, so that a small change of the model leaves it alone."""
+    return value and 2 ** (math.ceil(per_octave * math.log2(value)) / per_octave)
 
 
 def check_stiffness(damping: float, frequency: float) -> None:

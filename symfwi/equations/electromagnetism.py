@@ -5,7 +5,7 @@ from __future__ import annotations
 import sympy as sp
 
 from symfwi.equations._notation import Space
-from symfwi.errors import OptionError, choices
+from symfwi.errors import check_choice
 from symfwi.symbolic.coordinates import t, x, y, z
 from symfwi.symbolic.system import System
 
@@ -36,8 +36,7 @@ def maxwell(ndim: int = 2, *, mode: str = "TM") -> System:
     `Hx` and `Hz`, and `mode="TE"` keeps `Hy`, `Ex` and `Ez`; in 1D the x components drop out.
     """
     space = Space(ndim)
-    if mode not in ("TM", "TE"):
-        raise OptionError(f"mode={mode!r} is unknown. {choices(mode, ['TM', 'TE'])}")
+    check_choice("mode", mode, ["TM", "TE"])
     (epsilon, mu), (sigma,) = space.positive("epsilon", "mu"), space.nonnegative("sigma")
     across, within = {1: ([y], [z]), 2: ([y], [x, z]), 3: ([x, y, z], [x, y, z])}[ndim]
     e = {a: space.field(f"E{a}") for a in (across if mode == "TM" else within)}

@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from symfwi.data.arrays import finite_array
-from symfwi.errors import ModelError, OptionError, choices
+from symfwi.errors import ModelError, check_choice
 from symfwi.symbolic.validity import Within
 
 
@@ -44,8 +44,7 @@ def _apply(
     name: str, formula: Callable[[Any], Any], vp: Any, limits: tuple[int, int], outside: str
 ) -> Any:
     known = ["raise", "clip", "extrapolate"]
-    if outside not in known:
-        raise OptionError(f"outside={outside!r} is unknown. {choices(outside, known)}")
+    check_choice("outside", outside, known)
     low, high = limits
     if isinstance(vp, sp.Expr):
         clipped = sp.Piecewise((low, vp < low), (high, vp > high), (vp, True))

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_positive
 from symfwi.data.records import Gather
-from symfwi.data.survey import Survey
+from symfwi.data.survey import Survey, distinct_wavelets
 from symfwi.errors import OptionError
 from symfwi.modeling.spectrum import Spectrum, filtered
+from symfwi.processing.filters import butterworth
 
 # A low-pass corner in Hz, a (low, high) pair of corners, or None for all frequencies.
 Corners = float | tuple[float | None, float | None] | None
@@ -59,9 +60,7 @@ class Band:
 
     def spectrum(self, survey: Survey) -> Spectrum:
         """What the filter leaves of a survey's wavelets."""
-        wavelets = {s.wavelet.tobytes(): s.wavelet for shot in survey for s in shot.sources}
-        return Spectrum(list(wavelets.values()), survey.dt, self._response)
+        return Spectrum(distinct_wavelets(survey), survey.dt, self._response)
 
     def _response(self, frequency: NDArray) -> NDArray:
-        below = 1 / (1 + (frequency / (self.high or np.inf)) ** 8)
-        return below * (1 - 1 / (1 + (frequency / self.low) ** 8)) if self.low else below
+        return butterworth(frequency, self.low, self.high, 4)

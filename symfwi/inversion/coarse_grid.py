@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from symfwi.data.model import Model
+from symfwi.data.model import Model, lateral_part
 from symfwi.data.survey import Survey
 from symfwi.discrete.boundaries import Wall
 from symfwi.discrete.grid import Grid
@@ -72,7 +72,7 @@ class Restriction:
         """The points, at the same depth below the coarse grid's smoother ground."""
         if coarse.elevation is None:
             return points
-        lateral = points[:, 0] if coarse.ndim == 2 else points[:, :2]
+        lateral = lateral_part(points)
         moved = coarse.drape(lateral, points[:, -1] - self._fine.drape(lateral)[:, -1])
         moved[:, -1] = np.minimum(moved[:, -1], coarse.coordinates[-1][-1])
         return moved

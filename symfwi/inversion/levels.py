@@ -86,10 +86,9 @@ class CoarseLevel(Level):
         survey, band = own.survey, own.band
         assert band.high is not None
         self._restriction, self.band, coarse = restriction, band, restriction.model(start)
-        solver._pools, self.records = own.solver._pools, []
+        self.records = []
         # A step that followed the model would make the misfit jump, the more so the longer it is.
-        if coarse.shape != start.shape:
-            solver._least_speed = _HEADROOM * own.solver.wave_speeds(coarse)[1]
+        speed = _HEADROOM * solver.wave_speeds(coarse)[1] if coarse.shape != start.shape else 0.0
 
         step = max(int(1 / (_SAMPLES * band.high * survey.dt)), 1)
         self.stride = step if sparse else 1
@@ -110,7 +109,7 @@ class CoarseLevel(Level):
             for shot, limited in zip(survey, wavelets)
         ]
         self.survey = Survey(shots, step * survey.dt, len(wavelets[0][0]))
-        self.solver = solver._pinned(coarse, self.survey)
+        self.solver = solver._variant(speed)._pinned(coarse, self.survey)
         instants = lead + np.arange(0, survey.nt, self.stride) / step
         self._resampling = interpolation(instants, self.survey.nt)
         self._goals, self._corrections = Spool(), Spool()
@@ -178,7 +177,9 @@ def cheapest_level(
     for shape in dict.fromkeys(shapes):
         try:
             restriction = Restriction(start, grid, shape)
-            level = CoarseLevel(own, solver.replace(**options), restriction, start, sparse=sparse)
+            level = CoarseLevel(
+                own, solver._variant(0.0, **options), restriction, start, sparse=sparse
+            )
             coarse = level.solver._prepare(level.model(start), level.survey)
             if _SAVING * _work(coarse) > _work(fine):
                 break

@@ -14,7 +14,7 @@ from symfwi.data.survey import Survey
 from symfwi.errors import InstabilityError, ModelError, OptionError
 from symfwi.inversion.data_misfit import NUDGE, DataMisfit, Point, Watch
 from symfwi.inversion.skipping import delays, warn_if_skipped
-from symfwi.modeling.medium import check_speed
+from symfwi.modeling.material import check_speed
 
 if TYPE_CHECKING:
     from symfwi.inversion.stages import Settings

@@ -10,7 +10,7 @@ import numpy as np
 
 from symfwi.data.arrays import is_count
 from symfwi.data.survey import Survey
-from symfwi.errors import OptionError, choices
+from symfwi.errors import OptionError, check_choice, choices
 from symfwi.inversion import misfits, optimizers
 from symfwi.inversion.bands import Band, Corners
 from symfwi.inversion.optimizers.base import Optimizer
@@ -113,8 +113,7 @@ def settle(stage: Stage, defaults: Stage, solver: Solver, survey: Survey) -> Set
 
 def _named(label: str, value: Any, known: Mapping[str, type]) -> Any:
     if isinstance(value, str):
-        if value.lower() not in known:
-            raise OptionError(f"{label}={value!r} is unknown. {choices(value.lower(), known)}")
+        check_choice(label, value.lower(), known)
         value = known[value.lower()]
     return value() if isinstance(value, type) and value in known.values() else value
 

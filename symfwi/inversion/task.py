@@ -12,7 +12,7 @@ from symfwi.data.arrays import is_count, is_positive
 from symfwi.data.model import Model
 from symfwi.data.records import Observed, gathers
 from symfwi.data.survey import Survey
-from symfwi.errors import OptionError, choices
+from symfwi.errors import OptionError, check_choice
 from symfwi.inversion.stages import Settings
 from symfwi.inversion.unknowns import Bounds, Mask, Unknowns
 from symfwi.inversion.weights import Mute, Weighting, Weights
@@ -41,11 +41,7 @@ class Task:
         holdout: Holdout,
         seed: int,
     ) -> None:
-        if preconditioner not in PRECONDITIONERS:
-            raise OptionError(
-                f"preconditioner={preconditioner!r} is unknown. "
-                f"{choices(preconditioner, PRECONDITIONERS)}"
-            )
+        check_choice("preconditioner", preconditioner, PRECONDITIONERS)
         if not is_count(seed, 0):
             raise OptionError(f"seed={seed!r} must be a whole number, 0 or more.")
         material = solver._prepare(start, survey).medium.material

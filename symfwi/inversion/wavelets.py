@@ -13,7 +13,7 @@ from scipy.signal import fftconvolve
 
 from symfwi.data.arrays import is_positive
 from symfwi.data.records import Gather
-from symfwi.errors import OptionError, choices
+from symfwi.errors import OptionError, check_choice
 from symfwi.modeling.spectrum import Spectrum
 
 _METHODS = ("known", "estimate", "invert")
@@ -44,10 +44,7 @@ class Wavelets:
     damping: float = 1e-6
 
     def __post_init__(self) -> None:
-        if not isinstance(self.method, str) or self.method not in _METHODS:
-            raise OptionError(
-                f"wavelets={self.method!r} is unknown. {choices(self.method, _METHODS)}"
-            )
+        check_choice("wavelets", self.method, _METHODS)
         if self.length is not None and not (is_positive(self.length) and self.method == "estimate"):
             raise OptionError(
                 f"Wavelets length={self.length!r} must be a time in seconds, and goes with "

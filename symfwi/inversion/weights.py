@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from symfwi.data.arrays import finite_array, is_positive
 from symfwi.data.records import Gather
 from symfwi.data.survey import Survey
-from symfwi.errors import OptionError, choices
+from symfwi.errors import OptionError, check_choice, choices
 
 Weights = Mapping[str, ArrayLike] | Sequence[Mapping[str, ArrayLike]] | str | None
 
@@ -37,10 +37,7 @@ class Mute:
         if not (is_positive(self.speed) or self.speed == np.inf):
             raise OptionError(f"Mute speed={self.speed!r} must be positive, in m/s.")
         finite_array(self.delay, "The mute's delay", OptionError)
-        if self.keep not in ("after", "before"):
-            raise OptionError(
-                f"Mute keep={self.keep!r} is unknown. {choices(self.keep, ['after', 'before'])}"
-            )
+        check_choice("Mute keep", self.keep, ["after", "before"])
         if not (self.taper is None or self.taper == 0 or is_positive(self.taper)):
             raise OptionError(f"Mute taper={self.taper!r} must be a time in seconds.")
 
@@ -95,7 +92,7 @@ class Weighting:
                 "Give weights as 'energy', as a dict by component, or as a list with such a dict "
                 f"for each of the {len(survey)} shots."
             )
-        known = list({name: None for shot in survey for name in shot.positions})
+        known = survey.components
         self.weights = (
             [_checked(weights or {}, known)] * len(survey)
             if alike

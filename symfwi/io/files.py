@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from symfwi.errors import FileError, OptionError, ResourceError, choices
+from symfwi.errors import FileError, ResourceError, check_choice
 
 PathLike = str | os.PathLike[str]
 
@@ -59,11 +59,10 @@ def check_unchanged(path: Path, before: tuple[int, int]) -> None:
         raise FileError(f"{path} has changed since it was opened. Open it again.")
 
 
-def check_choice(option: str, value: object, known: Iterable[str]) -> None:
-    """Refuse a word that an option does not know. None stands for the default."""
-    names = list(known)
-    if value is not None and value not in names:
-        raise OptionError(f"{option}={value!r} is unknown. {choices(value, names)}")
+def check_stated(option: str, value: object, known: Iterable[str]) -> None:
+    """`check_choice` for an option in which None stands for the default."""
+    if value is not None:
+        check_choice(option, value, known)
 
 
 def check_memory(size: float, what: str, fix: str) -> None:

@@ -13,7 +13,7 @@ from symfwi.data.arrays import is_positive
 from symfwi.errors import FileError, OptionError
 from symfwi.io import hdf5, radar, seg2, segy
 from symfwi.io.binary import ORDERS
-from symfwi.io.files import PathLike, check_choice, existing, peek
+from symfwi.io.files import PathLike, check_stated, existing, peek
 from symfwi.io.own_traces import open_own
 from symfwi.io.picks import has_picks
 from symfwi.io.rsf import END_OF_HEADER, is_rsf
@@ -103,8 +103,8 @@ def read_traces(
         channel: Which channel to read, counted from 1 (DZT).
     """
     file = existing(path)
-    check_choice("format", format, TRACE_FORMATS)
-    check_choice("byte_order", byte_order, ORDERS)
+    check_stated("format", format, TRACE_FORMATS)
+    check_stated("byte_order", byte_order, ORDERS)
     if dt is not None and not is_positive(dt):
         raise OptionError(f"dt={dt!r} must be a positive time, in seconds.")
     if delay is not None and not (

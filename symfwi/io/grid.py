@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.io.traces import axes, report
+from symfwi.data.model import axis_names
+from symfwi.io.traces import report
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Grid:
         """What the grid holds and how it was read."""
         values = self.values
         facts = [
-            f"shape {self.shape}, indexed [{', '.join(axes(values.ndim))}]",
+            f"shape {self.shape}, indexed [{', '.join(axis_names(values.ndim))}]",
             f"values {values.min():.6g} to {values.max():.6g}, mean {values.mean(dtype=float):.7g}",
             f"spacing {self.spacing} m" if self.spacing else "spacing not stated",
             f"origin {self.origin} m" if self.origin else "origin not stated",

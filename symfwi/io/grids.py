@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from symfwi.data.arrays import finite_array, is_count
+from symfwi.data.model import axis_names
 from symfwi.errors import FileError, OptionError
 from symfwi.io.binary import ORDERS
 from symfwi.io.containers import Preferred, open_hdf5, open_numpy
-from symfwi.io.files import FOOT, PathLike, check_choice, existing
+from symfwi.io.files import FOOT, PathLike, check_stated, existing
 from symfwi.io.formats import call, identify, read_traces
 from symfwi.io.grid import Grid, Stored
 from symfwi.io.own_model import open_parameter
 from symfwi.io.raw import check_stripes, open_raw, open_text
 from symfwi.io.rsf import open_rsf
-from symfwi.io.traces import axes
 
 SPEEDS = {"m/s": 1.0, "km/s": 1e3, "ft/s": FOOT, "m/ns": 1e9}
 DENSITIES = {"kg/m3": 1.0, "g/cm3": 1e3, "g/cc": 1e3}
@@ -85,9 +85,9 @@ def read_grid(
         decimal: The decimal mark of a text file, "." or ",".
     """
     file = existing(path)
-    check_choice("format", format, _READERS)
-    check_choice("byte_order", byte_order, ORDERS)
-    check_choice("units", units and _unit(units), _UNITS)
+    check_stated("format", format, _READERS)
+    check_stated("byte_order", byte_order, ORDERS)
+    check_stated("units", units and _unit(units), _UNITS)
     if shape is not None:
         shape = tuple(np.atleast_1d(shape).tolist())
         if not 1 <= len(shape) <= 3 or not all(map(is_count, shape)):
@@ -126,13 +126,18 @@ def read_grid(
     turn = _turn(values.ndim, order)
     with np.errstate(invalid="ignore"):
         values = values.transpose(turn).astype(np.result_type(values, np.float32), order="C")
-    notes = [*stored.notes, f"The file's axes are {order or axes(values.ndim)!r}, slowest first."]
+    notes = [
+        *stored.notes,
+        f"The file's axes are {order or axis_names(values.ndim)!r}, slowest first.",
+    ]
     steps, corner = (own and [own[k] for k in turn] for own in (stored.spacing, stored.origin))
     for axis, step in enumerate(steps or ()):
         if step < 0:
             values = np.flip(values, axis)
             steps[axis], corner[axis] = -step, corner[axis] + step * (values.shape[axis] - 1)
-            notes.append(f"The {axes(values.ndim)[axis]} axis ran backwards, and was reversed.")
+            notes.append(
+                f"The {axis_names(values.ndim)[axis]} axis ran backwards, and was reversed."
+            )
     finite_array(values, str(file), FileError, copy=False)
     unit = _unit(units or stored.units or "")
     if _UNITS.get(unit, 1) != 1:
@@ -177,7 +182,7 @@ def _unit(text: str) -> str:
 
 def _turn(ndim: int, order: str | None) -> list[int]:
     """For each of the model's axes, its place among the file's."""
-    names = axes(ndim)
+    names = axis_names(ndim)
     if ndim == 1 or order is None:
         return list(range(ndim))
     if sorted(str(order).lower()) != sorted(names):

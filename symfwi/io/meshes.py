@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from symfwi.data.mesh import Mesh
 from symfwi.data.mesh_model import MeshModel
-from symfwi.errors import FileError, ModelError, OptionError, choices
+from symfwi.errors import FileError, ModelError, OptionError, check_choice
 from symfwi.extras import optional
 from symfwi.io.files import atomic
 from symfwi.io.text import as_text
@@ -33,8 +33,7 @@ def read_mesh(path: str | os.PathLike[str], *, vertical: str = "up") -> Mesh:
         vertical: "up" if the file's vertical coordinate is an elevation, as a drawing's is, or
             "down" if it is a depth.
     """
-    if vertical not in ("up", "down"):
-        raise OptionError(f"vertical={vertical!r} is unknown. {choices(vertical, ['up', 'down'])}")
+    check_choice("vertical", vertical, ["up", "down"])
     found = _opened(Path(path))
     kinds = {block.type for block in found.cells if len(block.data)}
     if not kinds <= set(_KINDS) or not kinds & set(_KINDS[1:]):

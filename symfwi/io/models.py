@@ -12,15 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array, is_count
-from symfwi.data.model import Model
+from symfwi.data.model import Model, axis_names
 from symfwi.errors import FileError, ModelError, OptionError
 from symfwi.io.containers import Preferred
-from symfwi.io.files import PathLike, check_choice, check_memory, existing
+from symfwi.io.files import PathLike, check_memory, check_stated, existing
 from symfwi.io.formats import identify
 from symfwi.io.grid import Grid, resample_axis
 from symfwi.io.grids import DENSITIES, SPEEDS, per_axis, read_grid
 from symfwi.io.own_model import KIND, open_model
-from symfwi.io.traces import axes
 
 # Parameters known by name: their units, the likely mistake, and the SI value that no rock is below.
 _KINDS = {
@@ -53,7 +52,7 @@ def read_model(
         method: "linear", which averages where it coarsens, or "nearest", which keeps contrasts.
         extend: Repeat a grid's edges where the model reaches more than a cell beyond them.
     """
-    check_choice("method", method, ["linear", "nearest"])
+    check_stated("method", method, ["linear", "nearest"])
     if shape is not None:
         shape = tuple(np.atleast_1d(shape).tolist())
         if not all(map(is_count, shape)):
@@ -93,7 +92,7 @@ def read_model(
             places = (at - start) / step
             if not extend and (places[0] < -1 - 1e-6 or places[-1] > count + 1e-6):
                 raise ModelError(
-                    f"{_label(name, grid)} spans {axes(len(shape))[axis]} = {start:g} to "
+                    f"{_label(name, grid)} spans {axis_names(len(shape))[axis]} = {start:g} to "
                     f"{start + step * (count - 1):g} m, but the model {at[0]:g} to {at[-1]:g} m. "
                     "Check both grids, or pass extend=True to repeat the edges."
                 )

@@ -9,13 +9,12 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from symfwi.data.mesh_model import MeshModel
-from symfwi.data.model import Model
+from symfwi.data.model import Model, axis_names
 from symfwi.errors import FileError, ModelError
 from symfwi.io import hdf5
 from symfwi.io.containers import Preferred, choose
 from symfwi.io.files import PathLike, atomic, check_memory
 from symfwi.io.grid import Stored
-from symfwi.io.traces import axes
 
 KIND = "symfwi-model"
 _DESCRIPTION = (
@@ -35,7 +34,7 @@ def write_model(path: PathLike, model: Model, *, overwrite: bool = False) -> Non
     if target.suffix.lower() not in (".h5", ".hdf5"):
         raise FileError(f"Models are written as HDF5, so the name {target} must end in .h5.")
     with atomic(target, overwrite) as scratch, hdf5.created(scratch, KIND, _DESCRIPTION) as file:
-        names = axes(model.ndim)
+        names = axis_names(model.ndim)
         file.attrs.update(axes=names, shape=model.shape, spacing=model.spacing, origin=model.origin)
         for name, places in zip(names, model.coordinates):
             file[name] = places

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_positive
+from symfwi.data.model import axis_names
 from symfwi.data.records import Observed, read_gather
 from symfwi.data.survey import Survey
 from symfwi.errors import FileError, FileWarning
 from symfwi.io import hdf5
 from symfwi.io.files import check_memory, check_unchanged, stamp
-from symfwi.io.traces import Headers, axes
+from symfwi.io.traces import Headers
 
 KIND = "symfwi-traces"
 _DESCRIPTION = (
@@ -72,13 +73,13 @@ def open_own(path: Path) -> tuple[Hdf5Store, Headers]:
 
 def write_own(path: Path, survey: Survey, data: Observed) -> None:
     """Write every component, shot by shot, in the precision of the first shot."""
-    names = list(dict.fromkeys(name for shot in survey for name in shot.positions))
+    names = survey.components
     groups = [(n, name, at) for n, s in enumerate(survey) for name, at in s.positions.items()]
     counts = [len(at) for _, _, at in groups]
     shots = np.repeat([n for n, _, _ in groups], counts)
     places = [list(dict.fromkeys(tuple(s.position) for s in shot.sources)) for shot in survey]
     with hdf5.created(path, KIND, _DESCRIPTION) as file:
-        file.attrs.update(dt=survey.dt, axes=axes(len(places[0][0])), components=names)
+        file.attrs.update(dt=survey.dt, axes=axis_names(len(places[0][0])), components=names)
         file["shot"] = shots + 1
         file["component"] = np.repeat([names.index(name) for _, name, _ in groups], counts)
         file["source"] = np.array([own[0] for own in places])[shots]
@@ -111,5 +112,5 @@ def narrowed(block: NDArray, dtype: np.dtype, shot: int) -> NDArray:
 def in_3d(points: NDArray) -> NDArray:
     """Positions of any dimension as (x, y, z)."""
     full = np.zeros((len(points), 3))
-    full[:, ["xyz".index(name) for name in axes(points.shape[1])]] = points
+    full[:, ["xyz".index(name) for name in axis_names(points.shape[1])]] = points
     return full

@@ -12,7 +12,7 @@ from symfwi.data.arrays import is_count
 from symfwi.errors import FileError, OptionError
 from symfwi.io.binary import BinaryStore, regular_store, storage_note, trace_bytes
 from symfwi.io.cells import header_number
-from symfwi.io.files import METRES, beside, check_choice, peek
+from symfwi.io.files import METRES, beside, check_stated, peek
 from symfwi.io.text import read_numeric_text
 from symfwi.io.traces import Headers
 
@@ -34,7 +34,7 @@ def is_dt1(path: Path, head: bytes) -> bool:
 
 def open_dt1(path: Path, *, antennas: str | None = None) -> tuple[BinaryStore, Headers]:
     """The samples and headers of a DT1 file, with the times from the HD file beside it."""
-    check_choice("antennas", antennas, _SPREADS)
+    check_stated("antennas", antennas, _SPREADS)
     head = peek(path, 0, 128)
     if not is_dt1(path, head):
         raise FileError(f"{path} does not begin with a DT1 trace header. Copy it again.")

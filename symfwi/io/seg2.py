@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from symfwi.errors import FileError
 from symfwi.io.binary import BinaryStore, storage_note, trace_bytes
 from symfwi.io.cells import header_number
-from symfwi.io.files import METRES, check_choice, peek
+from symfwi.io.files import METRES, check_stated, peek
 from symfwi.io.traces import Headers, span
 
 MAGIC = {b"\x55\x3a": "<", b"\x3a\x55": ">"}
@@ -28,8 +28,8 @@ def open_seg2(
     path: Path, *, units: str | None = None, vertical: str | None = None
 ) -> tuple[BinaryStore, Headers]:
     """The samples and headers of a SEG-2 file."""
-    check_choice("units", units, METRES)
-    check_choice("vertical", vertical, ["elevation", "depth"])
+    check_stated("units", units, METRES)
+    check_stated("vertical", vertical, ["elevation", "depth"])
     head, size = _block(path, 0, 32, "its header"), path.stat().st_size
     if head[:2] not in MAGIC:
         raise FileError(f"{path} does not begin with the mark of SEG-2. Check its format.")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from symfwi.errors import FileError, OptionError, choices
 from symfwi.io.cells import find_delimiter, numbers, split
-from symfwi.io.files import PathLike, check_choice, existing
+from symfwi.io.files import PathLike, check_stated, existing
 from symfwi.io.table_parts import COMMENT, SI, find_body, take_header
 from symfwi.io.text import read_numeric_text
 
@@ -88,7 +88,7 @@ def parse_table(
     labels: bool = True,
 ) -> Table:
     """The table in some numbered lines. Without `labels`, every column must hold numbers."""
-    check_choice("decimal", decimal, ".,")
+    check_stated("decimal", decimal, ".,")
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\n\r'):
         raise OptionError(f"delimiter={delimiter!r} must be one character, such as ';'.")
     filled = [(n, text) for n, text in lines if text.strip(' \t,;|"')]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from symfwi.data.arrays import is_count
 from symfwi.errors import FileError, OptionError
 from symfwi.io.binary import BinaryStore
-from symfwi.io.files import METRES, check_choice
+from symfwi.io.files import METRES, check_stated
 from symfwi.io.traces import Headers, span
 
 # Each field's first byte, counted from 1 as the standard does, and its type.
@@ -42,12 +42,12 @@ def read_fields(store: BinaryStore, size: int, places: Places) -> dict[str, NDAr
     """Every field of every trace. `places` moves fields; None makes one read as zero."""
     fields = dict(FIELDS)
     for name, place in places.items():
-        check_choice("A key of headers", name, FIELDS)
+        check_stated("A key of headers", name, FIELDS)
         if place is None:
             del fields[name]
             continue
         byte, kind = place if isinstance(place, tuple | list) else (place, None)
-        check_choice(f"The type of {name}", kind, _TYPES)
+        check_stated(f"The type of {name}", kind, _TYPES)
         kind = _TYPES[kind] if kind else FIELDS[name][1]
         if not is_count(byte) or byte - 1 + int(kind[1]) > size:
             raise OptionError(f"The header field {name} must lie in bytes 1 to {size}, not {byte}.")
@@ -67,8 +67,8 @@ def interpret(
     vertical: str | None,
 ) -> Headers:
     """Times and positions in SI units. `dt` is the interval that the file's own header gives."""
-    check_choice("units", units, METRES)
-    check_choice("vertical", vertical, ["elevation", "depth"])
+    check_stated("units", units, METRES)
+    check_stated("vertical", vertical, ["elevation", "depth"])
     found = Headers(dt, records=fields["record"], channels=fields["channel"], codes=fields["code"])
     lengths = np.setdiff1d(fields["nt"], 0)
     if len(lengths) > 1:

@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from symfwi.data.model import axis_names
 from symfwi.errors import FileError, OptionError
 from symfwi.io.files import check_memory
 
@@ -180,13 +181,8 @@ def span(values: NDArray) -> str:
 
 def extent(points: NDArray) -> str:
     """The range of positions along each axis, in words."""
-    names = axes(points.shape[1])
+    names = axis_names(points.shape[1])
     return ", ".join(f"{name} {span(column)} m" for name, column in zip(names, points.T))
-
-
-def axes(ndim: int) -> str:
-    """The names of the axes, in the order of a position or of a model's indices."""
-    return ("x", "xz", "xyz")[ndim - 1]
 
 
 def report(title: str, facts: Sequence[str]) -> str:

@@ -99,7 +99,7 @@ def _write_segy(path: Path, survey: Survey, data: Observed, kind: str) -> None:
 
 def _check_fit(survey: Survey) -> tuple[str, int]:
     """The one component's name and the interval in microseconds, if SEG-Y can hold the survey."""
-    names = list(dict.fromkeys(name for shot in survey for name in shot.positions))
+    names = survey.components
     if len(names) > 1:
         raise FileError(
             f"SEG-Y and SU hold one component, but the survey records {', '.join(names)}. Pass "

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from symfwi.errors import ClusterError, OptionError, choices
+from symfwi.errors import ClusterError, OptionError, check_choice
 from symfwi.extras import optional
 from symfwi.jobs import schema
 from symfwi.jobs.reading import section
@@ -70,8 +70,7 @@ def starter(table: schema.Cluster) -> Callable[[], Any] | None:
         if table.scheduler_file and not Path(table.scheduler_file).is_file():
             raise OptionError(f"{table.scheduler_file} does not exist. Start the scheduler first.")
         return None
-    if table.kind not in (kinds := ["local", *_QUEUES]):
-        raise OptionError(f"kind {table.kind!r} is unknown. {choices(table.kind, kinds)}")
+    check_choice("kind", table.kind, ["local", *_QUEUES])
 
     options = {"interface": table.interface, **table.options}
     scheduler = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}

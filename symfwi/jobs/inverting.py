@@ -18,7 +18,8 @@ from symfwi.modeling import ranks
 
 _REPORT = "report.html"
 _TABLES = ("history.csv", "shots.csv", "wavelets.csv")
-_OWN = (STATE_FILE, JOB_FILE, VERSIONS_FILE, _REPORT, "model.h5", "model-stage-*.h5", *_TABLES)
+_MODELS = ("model.h5", "model-start.h5", "model-stage-*.h5")
+_OWN = (STATE_FILE, JOB_FILE, VERSIONS_FILE, _REPORT, *_MODELS, *_TABLES)
 # The most shots whose gathers a report shows.
 _SHOWN = 4
 
@@ -39,6 +40,7 @@ def invert(setup: Setup, output: Path, overwrite: bool, appendix: Appendix | Non
     def keep(result: Result) -> None:
         # Only now is it known that the folder's state, if it has one, is this job's.
         if not (output / JOB_FILE).exists():
+            folder.model("model-start.h5", setup.model)
             folder.provenance(setup.job)
         names = [field.name for field in dataclasses.fields(Iteration)]
         folder.table("history.csv", names, map(dataclasses.astuple, result.history))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
 
 from symfwi import io
-from symfwi.data.model import Model
+from symfwi.data.model import Model, axis_names
 from symfwi.errors import FileError, FileWarning, ModelError, OptionError
 from symfwi.jobs import schema
 
@@ -49,7 +49,7 @@ def on_grid(path: str, model: Model, name: str, method: str = "linear") -> NDArr
 
 def build_mask(table: schema.Mask, model: Model) -> NDArray:
     free = np.ones(model.shape, bool)
-    letters = ("x", "xz", "xyz")[model.ndim - 1]
+    letters = axis_names(model.ndim)
     places = dict(zip(letters, np.meshgrid(*model.coordinates, indexing="ij", sparse=True)))
     for key, (low, high) in table.stated("file").items():
         if key not in (*letters, "depth") or low >= high:

@@ -19,7 +19,7 @@ from symfwi.discrete.dg.options import DG
 from symfwi.discrete.sbp.options import SBP
 from symfwi.discrete.stencils import Staggered
 from symfwi.equations import relations
-from symfwi.errors import OptionError, SymfwiError, choices
+from symfwi.errors import OptionError, SymfwiError, check_choice, choices
 from symfwi.jobs import schema
 from symfwi.modeling.solver import Solver
 from symfwi.modeling.spaces import Space
@@ -136,8 +136,7 @@ def _tied(system: System, tie: schema.Tie) -> Any:
         raise OptionError(f"{tie.of!r} is not a parameter. {choices(tie.of, system.parameters)}")
     value = system.parameters[tie.of]
     if tie.relation is not None:
-        if tie.relation not in _RELATIONS:
-            raise OptionError(f"{tie.relation!r} is unknown. {choices(tie.relation, _RELATIONS)}")
+        check_choice("relation", tie.relation, _RELATIONS)
         value = getattr(relations, tie.relation)(value, outside=tie.outside)
     return value if tie.factor == 1 else tie.factor * value
 

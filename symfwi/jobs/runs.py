@@ -12,8 +12,7 @@ from symfwi.backend import compiler
 from symfwi.data.model import Model
 from symfwi.data.noise import add_noise
 from symfwi.data.records import Gather
-from symfwi.data.survey import Survey
-from symfwi.errors import FileError, JobError, OptionError, choices
+from symfwi.errors import FileError, JobError, OptionError, check_choice
 from symfwi.inversion import migration, tuning
 from symfwi.inversion.objective import StageObjective
 from symfwi.io.writing import check_writable
@@ -134,15 +133,12 @@ def _trace_files(setup: Setup) -> dict[str, str | None]:
     """The files of `simulate`, each with its component, if they can hold the traces."""
     table, survey = setup.job.simulation, setup.planned
     with section("simulation"):
-        if table.format not in _SUFFIXES:
-            raise OptionError(
-                f"format {table.format!r} is unknown. {choices(table.format, _SUFFIXES)}"
-            )
+        check_choice("format", table.format, _SUFFIXES)
         if table.noise:
             add_noise([], **table.noise.stated())
         if table.format == "hdf5":
             return {"traces.h5": None}
-        names = _components(survey)
+        names = survey.components
         if not all(name.isidentifier() for name in names):
             raise OptionError(f"The components {names} cannot name files. Use format = 'hdf5'.")
         try:
@@ -150,7 +146,3 @@ def _trace_files(setup: Setup) -> dict[str, str | None]:
         except FileError as problem:
             raise FileError(f"{problem} Set format = 'hdf5' for that.") from None
     return {f"{name}.{_SUFFIXES[table.format]}": name for name in names}
-
-
-def _components(survey: Survey) -> list[str]:
-    return list(dict.fromkeys(name for shot in survey for name in shot.positions))

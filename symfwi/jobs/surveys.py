@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi import io, processing
-from symfwi.data.model import Model
+from symfwi.data.model import Model, axis_names, lateral_part
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.data.wavelets import ricker
 from symfwi.errors import FileError, OptionError, SurveyError
@@ -41,7 +41,7 @@ def open_records(table: schema.Data, model: Model, component: str | None) -> io.
         records = records.select(table.shots)
 
     def below(depth: float | None) -> Any:
-        return None if depth is None else lambda at: model.drape(_lateral(at), depth)
+        return None if depth is None else lambda at: model.drape(lateral_part(at), depth)
 
     records = records.moved(
         sources=below(table.source_depth), receivers=below(table.receiver_depth)
@@ -107,7 +107,7 @@ def corners(band: float | list[float]) -> tuple[float | None, float | None]:
 
 def _positions(given: schema.Line | list[list[float]] | str, model: Model, drape: bool) -> NDArray:
     if isinstance(given, str):
-        names = list(("x", "xz", "xyz")[model.ndim - 1])
+        names = list(axis_names(model.ndim))
         points = io.read_table(given, columns=names).array
     else:
         rows = [given.first, given.last] if isinstance(given, schema.Line) else given
@@ -116,8 +116,4 @@ def _positions(given: schema.Line | list[list[float]] | str, model: Model, drape
         points = np.array(rows)
         if isinstance(given, schema.Line):
             points = np.linspace(points[0], points[1], given.count)
-    return model.drape(_lateral(points), points[:, -1]) if drape else points
-
-
-def _lateral(points: NDArray) -> NDArray:
-    return points[:, :2] if points.shape[1] == 3 else points[:, 0]
+    return model.drape(lateral_part(points), points[:, -1]) if drape else points

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from symfwi.data.mesh import Mesh
 from symfwi.data.mesh_model import MeshModel
-from symfwi.data.model import Model
+from symfwi.data.model import Model, lateral_part
 from symfwi.data.survey import Quantity, Survey
 from symfwi.errors import EquationError, SurveyError
 from symfwi.symbolic.system import System
@@ -93,8 +93,7 @@ def _check_positions(model: Model, mesh: Mesh | None, positions: NDArray, label:
             f"model, which spans {extent} m. Positions are in metres, with z down."
         )
     if model.elevation is not None:
-        lateral = positions[:, 0] if model.ndim == 2 else positions[:, :2]
-        height = model.drape(lateral)[:, -1] - positions[:, -1]
+        height = model.drape(lateral_part(positions))[:, -1] - positions[:, -1]
         for k in np.flatnonzero(height > model.spacing[-1] / 2)[:1]:
             raise SurveyError(
                 f"{label.format(k)} is at position {tuple(positions[k].tolist())}, "

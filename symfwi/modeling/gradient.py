@@ -16,10 +16,11 @@ from symfwi.data.records import Gather
 from symfwi.errors import SurveyError
 from symfwi.modeling import ranks
 from symfwi.modeling.acquisition import Sensitivity
-from symfwi.modeling.medium import Medium
+from symfwi.modeling.medium import Medium, check_derivative
 from symfwi.modeling.misfit import Misfit
 from symfwi.modeling.shot import ShotRun
 from symfwi.modeling.storage import Tape
+from symfwi.symbolic.numeric import evaluate, parameter_symbol
 
 
 class Gradient(dict[str, NDArray]):
@@ -121,7 +122,7 @@ class Total:
             np.add.at(self._sum(symbol).ravel(), cells, values)
 
     def gradient(self, parameters: Collection[str]) -> Gradient:
-        gradient = Gradient(self._medium.pull_back(self._sums, parameters))
+        gradient = Gradient(_pulled_back(self._medium, self._sums, parameters))
         gradient.wavelets = self._wavelets if any(self._wavelets) else None
         return gradient
 
@@ -129,3 +130,28 @@ class Total:
         if symbol not in self._sums:
             self._sums[symbol] = np.zeros(self._medium.grid.shape)
         return self._sums[symbol]
+
+
+def _pulled_back(
+    medium: Medium, sums: Mapping[sp.Symbol, NDArray], parameters: Collection[str]
+) -> dict[str, NDArray]:
+    """Gradients for the parameters, shaped like the model's, from the sums of the runs."""
+    grid, graph, correlation = medium.grid, medium.scheme.coefficients, medium.engine.correlation
+    symbols = {name: parameter_symbol(name) for name in parameters}
+    found = {symbol: np.zeros(grid.shape) for symbol in symbols.values()}
+    # One coefficient at a time, so that few intermediate arrays are alive at once.
+    for node, total in sums.items():
+        if correlation and (product := correlation.products.get(node.name)):
+            integrals = grid.integrals(total, product.place)
+            for name in product.factors.keys() & symbols.keys():
+                found[symbols[name]] += integrals * evaluate(product.factors[name], medium.inputs)
+            continue
+        parts = graph.pull_back({node: total}, found.keys(), medium.inputs, grid.faces.periodic)
+        for symbol, part in parts.items():
+            found[symbol] += part
+    result = {}
+    for name, symbol in symbols.items():
+        gradient = grid.restrict(found[symbol])
+        check_derivative(gradient, f"The gradient for {name!r}", ~np.isfinite(gradient))
+        result[name] = gradient if medium.material.model[name].ndim else np.asarray(gradient.sum())
+    return result

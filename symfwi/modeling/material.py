@@ -42,6 +42,17 @@ def check_fit(system: System, model: Model) -> None:
         )
 
 
+def check_speed(material: Material, max_speed: float | None) -> None:
+    """Refuse a material that has no waves, or faster ones than a pinned time step allows."""
+    fastest = material.speeds.fastest
+    if max_speed is not None and fastest > max_speed * (1 + 1e-6):
+        raise ModelError(
+            f"The model's fastest wave, {fastest:.6g} m/s, exceeds max_speed={max_speed:g}. "
+            "Raise max_speed, or leave it out.",
+            np.max(material.speeds.along, axis=0) > max_speed,
+        )
+
+
 class Material:
     """The values of a system's symbols on a model's cells. It exists only if they are physical."""
 

@@ -1,4 +1,4 @@
-"""A model on the grid at one time step: the arrays that kernels read, and the way back."""
+"""A model on the grid at one time step: the arrays that kernels read."""
 
 from __future__ import annotations
 
@@ -24,12 +24,13 @@ from symfwi.discrete.dg.cells import Cells
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.matrices import Entries, multiply_out
 from symfwi.discrete.scheme import Points, Scheme, Setting
+from symfwi.discrete.stability import rounded_up
 from symfwi.discrete.step import Kind, Scale, Term
 from symfwi.discrete.tangent import CHANGE
 from symfwi.errors import ModelError
 from symfwi.modeling.channels import Channel, channels
 from symfwi.modeling.engine import Engine, Linearisation
-from symfwi.modeling.material import Material
+from symfwi.modeling.material import Material, check_speed
 from symfwi.modeling.splitting import split
 from symfwi.modeling.timeline import fitting_step
 from symfwi.modeling.windows import Fronts
@@ -65,22 +66,21 @@ class Medium:
         self.engine, self.scheme, self.material, self.grid = engine, engine.scheme, material, grid
         check_speed(material, max_speed)
         fastest = max(material.speeds.fastest, least_speed)
-        # In coarse steps, so that a small change of the model leaves the layers alone.
-        self.speed = max_speed or 2 ** (math.ceil(8 * math.log2(fastest)) / 8)
+        self.speed = max_speed or rounded_up(fastest, 8)
 
         self._lock, graph = engine.lock, self.scheme.coefficients
         self._cache: dict[object, Any] = {}
         slabs = split(engine, grid, self.recipe)
         self.layout = MeshLayout(grid) if isinstance(grid, Cells) else Layout(grid, slabs)
-        self._inputs: dict[sp.Symbol, Any] = {
+        self.inputs: dict[sp.Symbol, Any] = {
             **{symbol: grid.extend(value) for symbol, value in material.values.items()},
             **{mask: grid.ground.mask(mask) for mask in graph.masks},
             **{symbol: given.values(grid) for given, symbol in graph.givens.items()},
             LENGTH: grid.length,
             SPEED: self.speed,
         }
-        self.dt = self._inputs[STEP] = self._stable_step(max_speed, fastest, interval, duration)
-        self._values: dict[sp.Symbol, Any] = dict(self._inputs)
+        self.dt = self.inputs[STEP] = self._stable_step(max_speed, fastest, interval, duration)
+        self._values: dict[sp.Symbol, Any] = dict(self.inputs)
         self._changes: dict[sp.Symbol, NDArray] = {}
         self._perturbation: object = None
         self._channels: dict[Receivers, list[Channel]] = {}
@@ -99,7 +99,7 @@ class Medium:
         assert isinstance(grid, Cells)
         if isinstance(self.material.model, MeshModel):
             return self.material
-        values = {name: self._inputs[parameter_symbol(name)] for name in system.parameters}
+        values = {name: self.inputs[parameter_symbol(name)] for name in system.parameters}
         model = MeshModel({n: a[grid.rank] if a.ndim else a for n, a in values.items()}, grid.mesh)
         try:
             return Material(system, model, grid.faces)
@@ -216,40 +216,10 @@ class Medium:
                 self._cache[recipe] = recipe.entries(self.grid, self.grid.weights)
             return self._cache[recipe]
 
-    def pull_back(
-        self, gradients: Mapping[sp.Symbol, NDArray], parameters: Collection[str]
-    ) -> dict[str, NDArray]:
-        """Gradients for the parameters, shaped like the model's, from the sums of the runs."""
-        symbols = {name: parameter_symbol(name) for name in parameters}
-        found = {symbol: np.zeros(self.grid.shape) for symbol in symbols.values()}
-        # One coefficient at a time, so that few intermediate arrays are alive at once.
-        products = self.engine.correlation.products if self.engine.correlation else {}
-        for node, gradient in gradients.items():
-            if product := products.get(node.name):
-                integrals = self.grid.integrals(gradient, product.place)
-                for name in product.factors.keys() & symbols.keys():
-                    found[symbols[name]] += integrals * evaluate(
-                        product.factors[name], self._inputs
-                    )
-                continue
-            parts = self.scheme.coefficients.pull_back(
-                {node: gradient}, found.keys(), self._inputs, self.grid.faces.periodic
-            )
-            for symbol, part in parts.items():
-                found[symbol] += part
-        result = {}
-        for name, symbol in symbols.items():
-            gradient = self.grid.restrict(found[symbol])
-            _check_derivative(gradient, f"The gradient for {name!r}", ~np.isfinite(gradient))
-            result[name] = (
-                gradient if self.material.model[name].ndim else np.asarray(gradient.sum())
-            )
-        return result
-
     def _stable_step(
         self, pinned: float | None, fastest: float, interval: float, duration: float
     ) -> float:
-        graph, grid, inputs = self.scheme.coefficients, self.grid, {**self._inputs, STEP: 1.0}
+        graph, grid, inputs = self.scheme.coefficients, self.grid, {**self.inputs, STEP: 1.0}
 
         def speeds() -> NDArray:
             assert isinstance(grid, Cells)
@@ -288,10 +258,10 @@ class Medium:
                 graph, periodic = self.scheme.coefficients, self.grid.faces.periodic
                 if symbol.name.startswith(CHANGE):
                     node = graph.symbol(symbol.name.removeprefix(CHANGE))
-                    values = graph.push_forward(node, self._changes, self._inputs, periodic)
-                    _check_derivative(values, "The change of the traces")
+                    values = graph.push_forward(node, self._changes, self.inputs, periodic)
+                    check_derivative(values, "The change of the traces")
                 else:
-                    values = graph.evaluate([symbol], self._inputs, periodic)[symbol]
+                    values = graph.evaluate([symbol], self.inputs, periodic)[symbol]
                 if symbol.name in self.engine.varying:
                     _check_range(values, self.engine.dtype)
                     values = np.asarray(values, self.engine.dtype)
@@ -317,18 +287,8 @@ class Medium:
             return self._cache[frequency]
 
 
-def check_speed(material: Material, max_speed: float | None) -> None:
-    """Refuse a material that has no waves, or faster ones than a pinned time step allows."""
-    fastest = material.speeds.fastest
-    if max_speed is not None and fastest > max_speed * (1 + 1e-6):
-        raise ModelError(
-            f"The model's fastest wave, {fastest:.6g} m/s, exceeds max_speed={max_speed:g}. "
-            "Raise max_speed, or leave it out.",
-            np.max(material.speeds.along, axis=0) > max_speed,
-        )
-
-
-def _check_derivative(values: NDArray, label: str, cells: NDArray | None = None) -> None:
+def check_derivative(values: NDArray, label: str, cells: NDArray | None = None) -> None:
+    """Refuse a derivative that is not finite."""
     if not np.isfinite(values).all():
         raise ModelError(
             f"{label} is not finite: a coefficient has no derivative at this model, like a square "

@@ -21,7 +21,7 @@ from symfwi.discrete.dg.cells import Cells
 from symfwi.discrete.dg.options import DG
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.stencils import Staggered
-from symfwi.errors import OptionError, choices
+from symfwi.errors import OptionError, check_choice, choices
 from symfwi.modeling import ranks
 from symfwi.modeling.budget import as_bytes, default_budget
 from symfwi.modeling.cluster import ClusterRun, check_executor
@@ -62,13 +62,9 @@ class Preparation:
         self.space = Staggered() if space is None else space
         self._stated_time, self.time = time, checked_time(system, self.space, time)
         precision = str(getattr(dtype, "__name__", dtype))
-        for name, value, known in (
-            ("adjoint", adjoint, ["discrete", "continuous"]),
-            ("dtype", precision, ["float32", "float64"]),
-            ("storage", storage, STORAGES),
-        ):
-            if value not in known:
-                raise OptionError(f"{name}={value!r} is unknown. {choices(value, known)}")
+        check_choice("adjoint", adjoint, ["discrete", "continuous"])
+        check_choice("dtype", precision, ["float32", "float64"])
+        check_choice("storage", storage, STORAGES)
         if max_speed is not None and not is_positive(max_speed):
             raise OptionError(f"max_speed={max_speed!r} must be a positive speed, in m/s.")
         if workers is not None and not is_count(workers):
@@ -144,8 +140,12 @@ class Preparation:
     def _on(self, grid: Grid) -> Self:
         if not (isinstance(self.space, DG) and isinstance(grid, Cells)):
             return self
-        solver = self.replace(space=pinned(self.space, grid))
-        solver._pools, solver._least_speed = self._pools, self._least_speed
+        return self._variant(self._least_speed, space=pinned(self.space, grid))
+
+    def _variant(self, least_speed: float, **options: Any) -> Self:
+        """`replace`, on the same workers. Waves below `least_speed` leave its time step alone."""
+        solver = self.replace(**options)
+        solver._pools, solver._least_speed = self._pools, least_speed
         return solver
 
     @property

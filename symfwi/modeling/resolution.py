@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symfwi.data.survey import Survey
+from symfwi.data.survey import Survey, distinct_wavelets
 from symfwi.discrete import stencils
 from symfwi.discrete.dg.cells import Cells
 from symfwi.discrete.dg.options import FEWEST_POINTS
@@ -22,8 +22,7 @@ _POWER_BEYOND, _SPEED_ERROR = 0.01, 0.02
 
 def highest_frequency(survey: Survey) -> float:
     """The top of the wavelets' band, in Hz, or zero if they are all silent."""
-    wavelets = {s.wavelet.tobytes(): s.wavelet for shot in survey for s in shot.sources}
-    live = [wavelet for wavelet in wavelets.values() if wavelet.any()]
+    live = [wavelet for wavelet in distinct_wavelets(survey) if wavelet.any()]
     return Spectrum(live, survey.dt).edge(_POWER_BEYOND) if live else 0.0
 
 

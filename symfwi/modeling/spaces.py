@@ -22,7 +22,7 @@ from symfwi.discrete.sbp.options import SBP
 from symfwi.discrete.sbp.penalties import checked_pairs, summation_by_parts
 from symfwi.discrete.scheme import Scheme, Tables
 from symfwi.discrete.stencils import Staggered
-from symfwi.errors import OptionError, choices
+from symfwi.errors import OptionError, check_choice
 from symfwi.modeling.material import Material
 from symfwi.symbolic.fluxes import held_states, with_flux_states
 from symfwi.symbolic.rates import Rates
@@ -44,8 +44,8 @@ def checked_time(system: System, space: Space, time: str | None) -> str:
             f"space={space!r} is not a scheme. Give one like Staggered(order=4), SBP(order=4) or "
             "DG(degree=2)."
         )
-    if time is not None and time not in TIMES:
-        raise OptionError(f"time={time!r} is unknown. {choices(time, TIMES)}")
+    if time is not None:
+        check_choice("time", time, TIMES)
     if isinstance(space, Staggered):
         return time or "leapfrog"
     if time == "leapfrog" or system.ndim == 3:

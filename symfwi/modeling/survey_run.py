@@ -36,8 +36,7 @@ class SurveyRun:
     ) -> None:
         self.medium, self.survey, self.shots, self._workers = medium, survey, shots, workers
         self.timeline = Timeline(medium.dt, survey.dt, survey.nt, len(medium.scheme.clock.times))
-        chosen = Survey([survey[index] for index in shots], survey.dt, survey.nt)
-        self.planner = Planner(medium, self.timeline, chosen, budget, workers)
+        self.planner = Planner(medium, self.timeline, survey[shots], budget, workers)
 
     def forward(self, use: ByShot[Callable[[Gather], T]], *, keep: bool = False) -> Iterator[T]:
         """What each shot's function makes of its traces. `keep` says that traces are kept."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array
-from symfwi.errors import OptionError, choices
+from symfwi.errors import OptionError, check_choice
 from symfwi.processing.checks import check_positive, checked_offsets, checked_traces
 
 _WAVES = ("direct", "reflected", "single-velocity")
@@ -40,8 +40,7 @@ def balance(traces: ArrayLike, *, by: str = "trace") -> NDArray:
     Traces of zeros stay so, and do not count.
     """
     samples = checked_traces(traces)
-    if by not in ("trace", "shot"):
-        raise OptionError(f"Balancing by {by!r} is unknown. {choices(by, ['trace', 'shot'])}")
+    check_choice("by", by, ["trace", "shot"])
     level = _rms(samples)
     if by == "shot" and level.any():
         level = _rms(level[level > 0])
@@ -79,8 +78,7 @@ def correct_spreading(
     samples = checked_traces(traces)
     r, nt = checked_offsets(offsets, samples), samples.shape[-1]
     check_positive(dt=dt, **({} if speed is None else {"speed": speed}))
-    if wave not in _WAVES:
-        raise OptionError(f"The spreading of {wave!r} waves is unknown. {choices(wave, _WAVES)}")
+    check_choice("wave", wave, _WAVES)
     times = dt * np.arange(nt)
     t = times - finite_array(delay, "delay", OptionError)
     if wave == "direct":

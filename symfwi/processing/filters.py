@@ -46,12 +46,16 @@ def bandpass(
     # The padding outlasts the filter's ringing, so that a trace's end stays out of its start.
     ringing = 1.5 * order / (dt * min(corners.values(), default=np.inf))
     length = fft.next_fast_len(nt + math.ceil(min(ringing, 8 * nt)), real=True)
-    f = fft.rfftfreq(length, dt)
-    with np.errstate(divide="ignore", over="ignore"):
-        gain = 1 / (1 + (low / f) ** (2 * order)) if low else np.ones_like(f)
-        gain /= 1 + (f / high) ** (2 * order) if high else 1
+    gain = butterworth(fft.rfftfreq(length, dt), low, high, order)
     rest = np.median(samples, axis=-1, keepdims=True)
     return fft.irfft(fft.rfft(samples - rest, length) * gain, length)[..., :nt] + gain[0] * rest
+
+
+def butterworth(frequency: NDArray, low: float | None, high: float | None, order: int) -> NDArray:
+    """The gain of `bandpass`."""
+    with np.errstate(divide="ignore", over="ignore"):
+        below = 1 / (1 + (frequency / (high or np.inf)) ** (2 * order))
+        return below / (1 + (low / frequency) ** (2 * order)) if low else below
 
 
 def resample(traces: ArrayLike, dt: float, new_dt: float) -> NDArray:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array, is_count, is_positive
 from symfwi.data.mesh import Mesh
-from symfwi.errors import OptionError, choices
+from symfwi.errors import OptionError, check_choice
 
 BASES, FLUXES = ("nodal", "bernstein"), ("auto", "upwind", "penalty")
 # For each degree, the nodes in the shortest wavelength that meshes get, and that waves need.
@@ -52,9 +52,8 @@ class DG:
             object.__setattr__(self, "degree", tuple(map(int, degrees)))
         if self.basis == "lagrange":
             object.__setattr__(self, "basis", "nodal")
-        for name, known in (("basis", BASES), ("flux", FLUXES)):
-            if (value := getattr(self, name)) not in known:
-                raise OptionError(f"DG {name}={value!r} is unknown. {choices(value, known)}")
+        check_choice("DG basis", self.basis, BASES)
+        check_choice("DG flux", self.flux, FLUXES)
         for name in ("size", "points"):
             if (value := getattr(self, name)) is not None and not is_positive(value):
                 raise OptionError(f"DG {name}={value!r} must be a positive number.")

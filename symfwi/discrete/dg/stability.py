@@ -14,7 +14,7 @@ from symfwi.discrete.dg.cells import Cells
 from symfwi.discrete.dg.reference import element
 from symfwi.discrete.integrators import Method
 from symfwi.discrete.scheme import Setting
-from symfwi.discrete.stability import check_stiffness, damped
+from symfwi.discrete.stability import check_stiffness, damped, rounded_up
 
 # By dimension and degree: the spectral radius over that of a 1D mesh whose elements have the same
 # surface for their volume. It is the most that varied meshes, media and walls show, and an eighth.
@@ -41,8 +41,7 @@ def mesh_step(
         np.max([speeds, *speeds[grid.neighbours]], axis=0) * ndim * grid.steepness.sum(axis=0) / 2
     )
     reach *= np.take(_GAINS[ndim], grid.degrees - 1) * (_PENALTY_GAIN if penalty else 1)
-    # In coarse steps, so that a small change of the model leaves the time step alone.
-    sizes = [2 ** (math.ceil(16 * math.log2(reach[zone].max())) / 16) for zone in grid.zones]
+    sizes = [rounded_up(reach[zone].max(), 16) for zone in grid.zones]
     outline = np.concatenate(
         [s * _outline(int(grid.degrees[z.start])) for s, z in zip(sizes, grid.zones)]
     )
@@ -55,7 +54,7 @@ def mesh_step(
     loops = sum(
         largest(a * b) for f, g, a in plain for h, k, b in plain if f != g and (f, g) == (k, h)
     )
-    swing = loops and 2 ** (math.ceil(2 * math.log2(loops)) / 4)
+    swing = math.sqrt(rounded_up(loops, 2))
     outline = np.r_[outline, outline + 1j * swing] if swing else outline
     return setting.fit(method.longest_step(damped(outline, own, largest(sponge)), setting.duration))
 
