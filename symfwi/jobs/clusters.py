@@ -24,6 +24,14 @@ _QUEUES = {
     "htcondor": "HTCondorCluster",
 }
 _LOOPBACK, _PATIENCE = "127.0.0.1", 15
+# Dask watches itself so often, and returns freed memory so eagerly, that shots on the same cores
+# lose a sixth of their speed.
+SETTINGS = {
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.worker.profile.enabled": False,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+}
 
 
 @contextmanager
@@ -38,6 +46,8 @@ def connected(setup: Setup) -> Iterator[None]:
     with ExitStack() as stack:
         with section("cluster"):
             start = starter(table)
+            if table.kind == "local":
+                stack.enter_context(optional("dask", "dask").config.set(SETTINGS))
             try:
                 cluster = stack.enter_context(start()) if start else table.address
                 if table.kind in _QUEUES:

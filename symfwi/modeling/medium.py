@@ -146,6 +146,11 @@ class Medium:
 
     def linearisation(self, parameters: Collection[str]) -> Linearisation:
         """The programs of the discrete gradient on this medium."""
+        return self.engine.linearisation(parameters, self._singular)
+
+    @cached_property
+    def _singular(self) -> frozenset[Any]:
+        """The scheme's matrices that cannot be inverted in some cell."""
         singular = set()
         for matrix, (determinant, most, _) in self.engine.inverses.items():
             values = {s: np.asarray(self._node_values(s), float) for s in most.free_symbols}
@@ -153,7 +158,7 @@ class Medium:
             floor = _CONDITION * np.maximum(bound, _CONDITION ** (2 * len(matrix)) * np.max(bound))
             if not np.all(np.abs(evaluate(determinant, values)) > floor):
                 singular.add(matrix)
-        return self.engine.linearisation(parameters, frozenset(singular))
+        return frozenset(singular)
 
     def node(self, expr: sp.Expr) -> sp.Expr:
         """An expression of the parameters, as a number times a node of the coefficient graph."""
