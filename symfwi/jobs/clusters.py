@@ -24,8 +24,8 @@ _QUEUES = {
     "htcondor": "HTCondorCluster",
 }
 _LOOPBACK, _PATIENCE = "127.0.0.1", 15
-# Dask watches itself so often, and returns freed memory so eagerly, that shots on the same cores
-# lose a sixth of their speed.
+# Dask watches itself so often, and returns freed memory so eagerly, that it slows the shots on the
+# same cores.
 SETTINGS = {
     "distributed.admin.tick.interval": "500ms",
     "distributed.worker.profile.enabled": False,
