@@ -243,6 +243,15 @@ def test_lines_and_volumes_can_be_drawn(shape):
     np.testing.assert_array_equal(drawn, model["vp"] if len(shape) == 1 else model["vp"][:, 2])
 
 
+@pytest.mark.parametrize("depth", [20, 32, 400])
+def test_labels_stay_inside_a_figure(depth):
+    model = fw.Model({"vp": np.ones((100, 1)) * np.linspace(1500, 3000, depth)}, 90.0)
+    figure = fw.plot.comparison(dict.fromkeys("abcd", model))
+    figure.draw_without_rendering()
+    box = figure.get_tightbbox()
+    assert 0 <= box.x0 < box.x1 <= figure.get_figwidth()
+
+
 def test_a_young_wave_sets_its_snapshots_scale():
     model = fw.Model({"vp": np.ones((200, 200))}, 5.0)
     frame = np.exp(-np.sum((np.indices(model.shape) - 100.0) ** 2, axis=0) / 4)
