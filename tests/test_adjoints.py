@@ -15,8 +15,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning
     [
         pytest.param(
             n,
-            marks=[pytest.mark.slow] * ("3D" in n and "elastic" in n)
-            + [pytest.mark.long] * ("3D elastic_" in n),
+            marks=[pytest.mark.slow] * ("3D" in n or n in ("viscoelastic", "elastic_tti"))
+            + [pytest.mark.long] * n.startswith(("3D elastic_", "3D viscoelastic")),
         )
         for n in CASES
     ],

@@ -113,6 +113,7 @@ def test_order_on_triangles(system, space, walls, values, mode):
     assert np.log2(coarse / fine) == pytest.approx(space.degree + 1, abs=0.4)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(
     st.integers(0, 999),
@@ -204,34 +205,34 @@ def test_the_penalty_flux_carries_waves_with_the_wind_and_lets_them_out():
     assert misfit(found, fw.ricker(10, dt, nt, delay=0.39) / 2000) < 2e-3
 
 
+def line_source(degrees, sponge):
+    """A solver for each basis, with one degree on the left and one on the right, and a shot."""
+    source = fw.Source("p", (53, 98), fw.ricker(10, 2e-3, 400, delay=0.13))
+    survey = fw.Survey(fw.Shot(source, fw.Receivers("p", [(353, 98)])), 2e-3, 400)
+    model = fw.Model({"vp": np.full((41, 21), 2000.0), "rho": 1000}, 10.0)
+    solver = fw.Solver(SOUND, space=fw.DG(size=20), boundaries=fw.Sponge(sponge), dtype="float64")
+    mesh = solver.mesh(model, survey).mesh
+    each = np.where(mesh.centres[:, 0] < 200, *degrees)
+    solvers = [solver.replace(space=fw.DG(each, b, mesh=mesh)) for b in ("nodal", "bernstein")]
+    return solvers, model, survey
+
+
 @SLOW
-def test_both_bases_mixed_degrees_and_a_sponge_give_the_line_source():
-    dt, nt, c, distance = 2e-3, 400, 2000.0, 300.0
-    wavelet = fw.ricker(10, dt, nt, delay=0.13)
-    survey = fw.Survey(
-        fw.Shot(fw.Source("p", (53, 98), wavelet), fw.Receivers("p", [(353, 98)])), dt, nt
-    )
-    exact = apply_response(wavelet, dt, lambda w: 1000 * w / 4 * hankel2(0, w * distance / c))
-    model = fw.Model({"vp": np.full((41, 21), c), "rho": 1000}, 10.0)
+def test_mixed_degrees_and_a_sponge_give_the_line_source():
+    (solver, _), model, survey = line_source((3, 2), 400)
+    wavelet = survey[0].sources[0].wavelet
+    exact = apply_response(wavelet, survey.dt, lambda w: 1000 * w / 4 * hankel2(0, w * 300 / 2000))
+    assert misfit(solver.simulate(model, survey)[0]["p"][0], exact) < 0.02
 
-    def solvers(width):
-        solver = fw.Solver(
-            SOUND, space=fw.DG(size=20), boundaries=fw.Sponge(width), dtype="float64"
-        )
-        mesh = solver.mesh(model, survey).mesh
-        degrees = np.where(mesh.centres[:, 0] < 200, 3, 2)
-        return [solver.replace(space=fw.DG(degrees, b, mesh=mesh)) for b in ("nodal", "bernstein")]
 
-    assert misfit(solvers(400)[0].simulate(model, survey)[0]["p"][0], exact) < 0.02
-
-    # That the bases agree does not depend on how well the sponge absorbs.
-    nodal, bernstein = solvers(40)
-    assert worst(*(s.simulate(model, survey)[0] for s in (nodal, bernstein))) < 1e-12
-    gradients = [
-        s.gradient(model, survey, silence(survey), parameters="vp")[1] for s in (nodal, bernstein)
-    ]
+@SLOW
+@pytest.mark.parametrize("degrees", [(2, 1), pytest.param((3, 2), marks=pytest.mark.long)])
+def test_both_bases_agree_to_round_off(degrees):
+    solvers, model, survey = line_source(degrees, 40)
+    assert worst(*(s.simulate(model, survey)[0] for s in solvers)) < 1e-12
+    gradients = [s.gradient(model, survey, silence(survey), parameters="vp")[1] for s in solvers]
     assert worst(*gradients) < 1e-11
-    assert fw.dot_test(nodal, model, survey) < 1e-12
+    assert fw.dot_test(solvers[0], model, survey) < 1e-12
 
 
 @pytest.mark.parametrize(

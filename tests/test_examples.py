@@ -119,6 +119,7 @@ def test_marmousi_starts_at_the_tasks_errors():
     assert (len(study.survey), study.true.shape, int(study.mask.argmax())) == (12, (250, 87), 11)
 
 
+@pytest.mark.slow
 def test_demo_writes_its_results_and_keeps_earlier_ones(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "output/demo").mkdir(parents=True)
@@ -157,6 +158,7 @@ def test_the_refraction_line(tmp_path, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_foothills(tmp_path):
     data_file("foothills")
     assert main(["example", "foothills", "-o", str(tmp_path)]) == 0

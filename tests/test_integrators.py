@@ -44,11 +44,12 @@ SLOW = pytest.mark.slow
     [
         ("own: wind, 1D", "rk2"),
         ("own: string, 1D", "ab3"),
-        ("1D viscoelastic", "rk4"),
+        ("own: string, 1D", "rk4"),
+        pytest.param("1D viscoelastic", "rk4", marks=[SLOW, pytest.mark.long]),
         pytest.param("elastic, water under a free top", "rk4", marks=SLOW),
         pytest.param("acoustic, topography", "rk2", marks=SLOW),
         pytest.param("acoustic_first_order", "ab3", marks=SLOW),
-        pytest.param("own: Coriolis", "ab3", marks=SLOW),
+        pytest.param("own: Coriolis", "ab3", marks=[SLOW, pytest.mark.long]),
         pytest.param("own: relaxation, 3D", "ab3", marks=[SLOW, pytest.mark.long]),
     ],
 )

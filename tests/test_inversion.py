@@ -13,6 +13,7 @@ from symfwi.inversion.result import Interrupted
 from symfwi.modeling.survey_run import SurveyRun
 
 
+@pytest.mark.slow
 def test_q_of_a_viscoacoustic_model():
     start = fw.Model({"vp": 2000, "rho": 1800, "Q": np.full((50, 50), 60.0)}, 10.0)
     true = start.replace(Q=60 - 35 * blob(start.shape, (22, 27), 8))
@@ -24,6 +25,7 @@ def test_q_of_a_viscoacoustic_model():
     assert remaining(result, true, start, "Q") < 0.3
 
 
+@pytest.mark.slow
 def test_permittivity_and_conductivity_by_crosshole_radar():
     shape, dt, nt = (30, 100), 4e-10, 280
     start = fw.Model(
@@ -49,6 +51,7 @@ def test_permittivity_and_conductivity_by_crosshole_radar():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_3d_elastic_anomaly():
     shape, dt, nt = (22, 22, 22), 2e-3, 120
     start = fw.Model(

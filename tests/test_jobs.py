@@ -181,6 +181,7 @@ def test_from_a_job_to_a_report(folder, capsys):
     assert main(["plot", str(run)]) == main(["info", str(run)]) == 0
 
 
+@pytest.mark.slow
 def test_a_job_chooses_its_schemes(folder):
     keys = """space = { name = "dg", degree = [1, 2], basis = "bernstein", size = 20 }
 time = "ab3"

@@ -150,6 +150,7 @@ def long_run(build, model, field):
     return found / found[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LAYERED)
 def test_energy_keeps_falling_under_a_free_surface(name):
     found = long_run(*LAYERED[name])
@@ -157,6 +158,7 @@ def test_energy_keeps_falling_under_a_free_surface(name):
     assert found[-10:].max() < max(found[-20:-10].max(), 1e-24)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ANISOTROPIC)
 def test_anisotropic_waves_stay_absorbed(name):
     # What remains is static or nearly so, such as eddies in the water, and no layer absorbs that.

@@ -65,6 +65,7 @@ for folder in sys.stdin:
 """
 
 
+@pytest.mark.slow
 def test_killed_at_random_moments(tmp_path, uninterrupted):
     moments, lengths = random.Random(0), []
     pace = uninterrupted.history[-1].seconds / len(uninterrupted.history)

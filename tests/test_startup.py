@@ -37,6 +37,7 @@ def compiled(process):
     return devito == "True"
 
 
+@pytest.mark.slow
 def test_eight_at_once_then_any_grid_then_a_corrupt_entry(tmp_path):
     assert any([compiled(process) for process in [launch(tmp_path) for _ in range(8)]])  # noqa: C419
     (entry,) = (tmp_path / "kernels").iterdir()
