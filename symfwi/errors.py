@@ -102,3 +102,11 @@ def check_choice(option: str, value: object, known: Iterable[str]) -> None:
     names = list(known)
     if not isinstance(value, str) or value not in names:
         raise OptionError(f"{option}={value!r} is unknown. {choices(value, names)}")
+
+
+def check_kind(
+    value: object, kind: type, wanted: str, error: type[SymfwiError] = OptionError
+) -> None:
+    """Refuse an argument of another type. `wanted` says what to give."""
+    if not isinstance(value, kind):
+        raise error(f"Expected {wanted}, not {type(value).__name__}.")

@@ -16,7 +16,7 @@ from symfwi.data.survey import Survey, with_wavelets
 from symfwi.errors import ModelError, SurveyError
 from symfwi.modeling.born import Change, change_only
 from symfwi.modeling.gradient import given
-from symfwi.modeling.solver import Solver
+from symfwi.modeling.solver import Solver, check_solver
 
 try:
     import torch
@@ -48,6 +48,7 @@ def simulate(
         wavelets: A tensor that replaces the survey's wavelets: (nt,) for all sources, or
             (sources, nt) with the sources of all shots in their order.
     """
+    check_solver(solver)
     values = {} if values is None else values
     if not isinstance(values, Mapping) or not all(map(torch.is_tensor, values.values())):
         raise ModelError("Give the values as tensors by parameter, as in {'vp': tensor}.")

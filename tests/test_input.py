@@ -10,6 +10,7 @@ import systems
 import symfwi as fw
 from symfwi import equations as eq
 from symfwi.errors import CompilerError, ModelError, OptionError, ResolutionWarning, SurveyError
+from symfwi.inversion.result import Result
 
 WAVELET = fw.ricker(8, 2e-3, 200)
 
@@ -154,6 +155,35 @@ def test_bad_records(observed, words):
 def test_bad_options(options, words):
     with pytest.raises(OptionError, match=words):
         fw.Solver(eq.elastic(), **options())
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        ("fw.invert(system, model, survey, data)", "Solver(system)"),
+        ("fw.migrate(system, model, survey, data)", "Solver(system)"),
+        ("fw.dot_test(system, model, survey)", "Solver(system)"),
+        ("fw.plot.model(model['vp'])", "not ndarray"),
+        ("fw.plot.model(result)", "result.model"),
+        ("fw.plot.comparison([model, model])", "by title"),
+        ("fw.plot.comparison({'start': model, 'result': result})", "result.model"),
+        ("fw.plot.history(result)", "result.history"),
+        ("fw.plot.gradient(model, (1.0, dict(model)))", "gradient(...)[1]"),
+        ("fw.plot.gather(data, survey)", "observed[0]"),
+        ("fw.plot.fit({'observed': data}, survey)", "observed[0]"),
+    ],
+)
+def test_an_argument_of_a_neighbouring_kind(call, words):
+    model, data = fw.Model({"vp": np.full((9, 9), 2000.0)}, 10.0), [{"p": np.ones((1, 9))}]
+    shot = fw.Shot(fw.Source("p", (20, 20), np.ones(9)), fw.Receivers("p", [(50, 50)]))
+    scope = {"fw": fw, "system": eq.acoustic(), "survey": fw.Survey(shot, 1e-3, 9)}
+    with pytest.raises(fw.SymfwiError, match=re.escape(words)):
+        eval(call, scope | {"model": model, "data": data, "result": Result(model)})
+
+
+def test_a_result_prints_in_one_line():
+    result = Result(fw.Model({"vp": np.ones(9)}, 10.0), wavelets=[[np.ones(900)]])
+    assert repr(result) == f"<Result of 0 iterations in 0 stages: {result.model!r}>"
 
 
 def test_a_coarse_grid_warns_with_a_spacing_that_would_do():

@@ -372,6 +372,12 @@ def test_init_writes_a_job_that_passes_its_check(tmp_path, capsys):
     assert read_job(tmp_path / "job.toml").data.processing.band == [3, 40]
 
 
+def test_the_bare_command_lists_its_commands(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([])
+    assert "run or continue a job's inversion" in " ".join(capsys.readouterr().out.split())
+
+
 def test_derive(folder, capsys):
     def printed(*arguments):
         assert main(["derive", *map(str, arguments)]) == 0

@@ -16,7 +16,7 @@ from symfwi.errors import SymfwiError, SymfwiWarning
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    options = parser().parse_args(arguments)
+    options = parser().parse_args((sys.argv[1:] if arguments is None else arguments) or ["--help"])
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A batch job's locale may lack the letters of a file's name.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -46,7 +46,7 @@ def report() -> None:
     _line("cache", _cache())
     _line("MPI", _mpi())
     for extra, packages in _EXTRAS.items():
-        _line(extra, _versions(packages) or f"not installed. Add it with pip install '.[{extra}]'.")
+        _line(extra, _versions(packages) or _missing(extra))
     chosen, failure = current_target(), None
     for name in BACKENDS:
         try:
@@ -82,9 +82,13 @@ def _cache() -> str:
     return f"{folder}: {len(sizes)} kernels, {readable(sum(sizes))}"
 
 
+def _missing(extra: str) -> str:
+    return f"not installed. In symfwi's folder, run pip install '.[{extra}]'."
+
+
 def _mpi() -> str:
     if not _versions(["mpi4py"]):
-        return "not installed. Add it with pip install '.[mpi]'."
+        return _missing("mpi")
     # In a process of its own: a broken library can end the one that loads it.
     ask = (
         "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI\n"

@@ -18,7 +18,7 @@ from symfwi.errors import ModelError, OptionError, SurveyError
 from symfwi.inversion.unknowns import Mask, Unknowns
 from symfwi.modeling.born import Change, change_only
 from symfwi.modeling.gradient import given
-from symfwi.modeling.solver import Solver
+from symfwi.modeling.solver import Solver, check_solver
 
 
 class Jacobian(LinearOperator):
@@ -45,6 +45,7 @@ class Jacobian(LinearOperator):
         parameters: Iterable[str] | None = None,
         mask: Mask | None = None,
     ) -> None:
+        check_solver(solver)
         solver = solver if solver.adjoint == "discrete" else solver.replace(adjoint="discrete")
         solver.check(model, survey)
         names = solver._parameters(parameters)

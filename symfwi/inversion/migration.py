@@ -17,7 +17,7 @@ from symfwi.errors import OptionError
 from symfwi.inversion.linear import Jacobian
 from symfwi.inversion.scaling import illumination, volumes
 from symfwi.inversion.unknowns import Mask
-from symfwi.modeling.solver import Solver
+from symfwi.modeling.solver import Solver, check_solver
 
 
 def migrate(
@@ -46,6 +46,7 @@ def migrate(
         iterations: Each costs about two gradients.
         scattered: Whether the background's own waves are already out of the data.
     """
+    check_solver(solver)
     if not is_count(iterations):
         raise OptionError(f"iterations={iterations!r} must be a whole number, 1 or more.")
     if solver.storage == "auto":

@@ -58,6 +58,10 @@ class Result:
     stages: list[Model] = field(default_factory=list)
     held_out: list[int] = field(default_factory=list)
 
+    def __repr__(self) -> str:
+        iterations = sum(line.iteration > 0 for line in self.history)
+        return f"<Result of {iterations} iterations in {len(self.stages)} stages: {self.model!r}>"
+
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during an inversion. `result` holds the last finished iteration."""

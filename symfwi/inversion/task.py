@@ -17,7 +17,7 @@ from symfwi.inversion.stages import Settings
 from symfwi.inversion.unknowns import Bounds, Mask, Unknowns
 from symfwi.inversion.weights import Mute, Weighting, Weights
 from symfwi.modeling.energy_form import energy_weights
-from symfwi.modeling.solver import Solver
+from symfwi.modeling.solver import Solver, check_solver
 
 Holdout = float | Sequence[int] | None
 PRECONDITIONERS = ("curvature", "illumination", "uniform")
@@ -41,6 +41,7 @@ class Task:
         holdout: Holdout,
         seed: int,
     ) -> None:
+        check_solver(solver)
         check_choice("preconditioner", preconditioner, PRECONDITIONERS)
         if not is_count(seed, 0):
             raise OptionError(f"seed={seed!r} must be a whole number, 0 or more.")

@@ -13,7 +13,7 @@ from symfwi.data.records import Gather, Observed
 from symfwi.data.survey import Shot, Survey, with_wavelets
 from symfwi.errors import ResolutionWarning, SurveyError
 from symfwi.modeling.misfit import Misfit, least_squares
-from symfwi.modeling.solver import Solver
+from symfwi.modeling.solver import Solver, check_solver
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ def dot_test(solver: Solver, model: Model, survey: Survey, *, seed: int = 0) -> 
     F maps wavelets to traces. The survey gives the geometry; w and d are random. This shows that
     the adjoint is exact, not that the equation is the one you meant.
     """
+    check_solver(solver)
     random, exact = (
         np.random.default_rng(seed),
         solver._pinned(model, survey).replace(dtype="float64"),
@@ -78,6 +79,7 @@ def taylor_test(
 
     Each entry changes in proportion to its value, so zeros stay. `observed` defaults to silence.
     """
+    check_solver(solver)
     speed = solver.max_speed or 1.1 * solver.wave_speeds(model)[1]
     exact = solver._pinned(model, survey).replace(dtype="float64", storage="full", max_speed=speed)
     if observed is None:

@@ -10,17 +10,14 @@ from symfwi.data.mesh import Mesh
 from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model, lateral_part
 from symfwi.data.survey import Quantity, Survey
-from symfwi.errors import EquationError, SurveyError
+from symfwi.errors import EquationError, SurveyError, check_kind
 from symfwi.symbolic.system import System
 from symfwi.symbolic.terms import Term
 
 
 def check_survey(system: System, model: Model, survey: Survey, mesh: Mesh | None = None) -> None:
     """Refuse unknown fields, and positions outside the model or a given mesh, or in the air."""
-    if not isinstance(survey, Survey):
-        raise SurveyError(
-            f"Expected a Survey, as in Survey(shots, dt, nt), not {type(survey).__name__}."
-        )
+    check_kind(survey, Survey, "a Survey, as in Survey(shots, dt, nt)", SurveyError)
     mesh = model.mesh if isinstance(model, MeshModel) else mesh
     seen: set[int] = set()
     for index, shot in enumerate(survey):

@@ -15,7 +15,7 @@ from symfwi.data.model import Model
 from symfwi.discrete.absorbing import CPML
 from symfwi.discrete.boundaries import Faces, Wall
 from symfwi.discrete.grid import Air
-from symfwi.errors import ModelError
+from symfwi.errors import ModelError, check_kind
 from symfwi.symbolic.numeric import coordinate_symbol, evaluate, parameter_symbol
 from symfwi.symbolic.speeds import Speeds
 from symfwi.symbolic.system import System
@@ -27,10 +27,7 @@ _GUIDED_SHARES = (0.0, 0.06, 0.25)
 
 def check_fit(system: System, model: Model) -> None:
     """Refuse a model of the wrong type or dimension, or one that lacks a parameter."""
-    if not isinstance(model, Model):
-        raise ModelError(
-            f"Expected a Model, as in Model(values, spacing), not {type(model).__name__}."
-        )
+    check_kind(model, Model, "a Model, as in Model(values, spacing)", ModelError)
     if model.ndim != system.ndim:
         raise ModelError(
             f"The system is {system.ndim}D, but the model is {model.ndim}D, of shape {model.shape}."

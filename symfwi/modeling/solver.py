@@ -25,7 +25,7 @@ from symfwi.data.records import (
 )
 from symfwi.data.survey import Survey
 from symfwi.discrete.dg.options import DG
-from symfwi.errors import ModelError, OptionError, SurveyError
+from symfwi.errors import ModelError, OptionError, SurveyError, check_kind
 from symfwi.modeling.assembly import Semidiscrete, assemble
 from symfwi.modeling.born import Change
 from symfwi.modeling.energy import energy_history
@@ -236,6 +236,10 @@ class Solver(Preparation):
         if isinstance(survey, Survey):
             (gathers if self.executor and on_demand(observed) else check_records)(observed, survey)
         return observed
+
+
+def check_solver(solver: Solver) -> None:
+    check_kind(solver, Solver, "a Solver, as in Solver(system)")
 
 
 @dataclass(frozen=True)
