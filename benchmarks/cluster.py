@@ -1,10 +1,15 @@
 """Shots on Dask beside the same shots in threads, on the same cores."""
 
+import os
+import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import dask
+import numpy as np
 from cases import CASES, Ours
 from distributed import Client, LocalCluster
 from measure import difference, table
@@ -14,9 +19,8 @@ from symfwi.jobs.clusters import SETTINGS
 from symfwi.modeling.workers import available_cores
 
 
-def report(shots=32):
-    cores = available_cores()
-    case = Ours(CASES["K1"], shots)
+def report(shots=32, rounds=4):
+    case, cores = Ours(CASES["K1"], shots), available_cores()
 
     def timed(records, **options):
         solver = case.solver.replace(**options)
@@ -26,27 +30,41 @@ def report(shots=32):
         gradient = solver.gradient(case.model, case.survey, records)[1]
         return time.perf_counter() - start, gradient
 
-    def row(label, records, settings):
-        # The threads run with no cluster up, since an idle one takes processor time too.
-        local, expected = timed(records, workers=cores)
+    def on_dask(records, settings):
         with (
+            # Dask leaves its variables in our environment, where the next cluster would find them.
+            mock.patch.dict(os.environ),
             dask.config.set(settings),
             LocalCluster(n_workers=cores, threads_per_worker=1, dashboard_address=None) as cluster,
             Client(cluster) as client,
         ):
-            remote, found = timed(records, executor=client)
-        gap = difference(found, expected)
-        return *label, f"{local:.1f}", f"{remote:.1f}", f"{remote / local:.2f}", f"{gap:.0e}"
+            return timed(records, executor=client)
 
+    # The threads run with no cluster up, since an idle one takes processor time too.
+    sides = {
+        "Threads": partial(timed, workers=cores),
+        "Dask, with symfwi's settings": partial(on_dask, settings=SETTINGS),
+        "Dask, with its own": partial(on_dask, settings={}),
+    }
+    times, found = {name: [] for name in sides}, {}
     with tempfile.TemporaryDirectory() as folder:
         fw.write_traces(Path(folder) / "shots.h5", case.survey, case.observed)
-        stored = fw.read_records(Path(folder) / "shots.h5")
-        runs = [
-            (("a file", "Dask's"), stored, {}),
-            (("a file", "symfwi's"), stored, SETTINGS),
-            (("arrays", "symfwi's"), case.observed, SETTINGS),
-        ]
-        table(
-            ["Records", "Settings", "Threads, s", "Dask, s", "Ratio", "Gradients differ by"],
-            (row(*run) for run in runs),
-        )
+        records = fw.read_records(Path(folder) / "shots.h5")
+        for _ in range(rounds):
+            for name, side in sides.items():
+                seconds, found[name] = side(records)
+                times[name].append(seconds)
+                print(f"{name}: {seconds:.1f} s", file=sys.stderr, flush=True)
+    table(
+        ["Shots run on", "Mean, s", "Range, s", "Ratio", "Gradient differs by"],
+        (
+            (
+                name,
+                f"{np.mean(seconds):.1f}",
+                f"{min(seconds):.1f} to {max(seconds):.1f}",
+                f"{np.mean(seconds) / np.mean(times['Threads']):.2f}",
+                f"{difference(found[name], found['Threads']):.0e}",
+            )
+            for name, seconds in times.items()
+        ),
+    )
