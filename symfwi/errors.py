@@ -9,6 +9,28 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+# The functions at the end serve symfwi's own checks, and are not public.
+__all__ = [
+    "ClusterError",
+    "CompilerError",
+    "CycleSkipWarning",
+    "DataError",
+    "DeviceError",
+    "EquationError",
+    "FileError",
+    "FileWarning",
+    "InstabilityError",
+    "JobError",
+    "ModelError",
+    "OptionError",
+    "ResolutionWarning",
+    "ResourceError",
+    "RestartError",
+    "SurveyError",
+    "SymfwiError",
+    "SymfwiWarning",
+]
+
 
 class SymfwiError(Exception):
     """Base of every error that symfwi raises on purpose."""
