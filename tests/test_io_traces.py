@@ -285,3 +285,12 @@ def test_radar_geometry_and_zero_level(tmp_path):
     )
     with pytest.raises(OptionError, match="2 channels"):
         io.read_traces(tmp_path / "two")
+
+
+def test_the_pre_trigger_of_a_summit_recorder_lies_before_the_shot(tmp_path):
+    path = data_file("field_hammer_pyrefra/Rec_00001.seg2")
+    traces = io.read_traces(path)
+    assert traces.delay == -0.2 and "positive DELAY" in traces.describe()
+    assert io.read_traces(path, delay=0.1).delay == 0.1
+    (tmp_path / "other").write_bytes(path.read_bytes().replace(b"SUMMIT X One", b"Another make"))
+    assert io.read_traces(tmp_path / "other").delay == 0.2

@@ -68,6 +68,14 @@ def open_seg2(
         )
     nt, encoding = shapes.pop()
     found = Headers(float(intervals[0]) if intervals[0] > 0 else None, column("DELAY", 0))
+    if "SUMMITX" in general.get("INSTRUMENT", "").upper().replace(" ", "") and np.any(
+        np.greater(found.delays, 0)
+    ):
+        found.delays = -np.abs(found.delays)
+        found.notes.append(
+            "The Summit X One writes its pre-trigger time as a positive DELAY, so the sign was "
+            "reversed. Pass delay= to set the time of the first sample yourself."
+        )
     found.records = column("SHOT_SEQUENCE_NUMBER", 0).clip(-(2**62), 2**62).astype(int)
     found.channels = column("CHANNEL_NUMBER", 0).clip(-(2**62), 2**62).astype(int)
     found.codes = [_CODES.get(own.get("TRACE_TYPE", "").upper(), 1) for own in keys]
