@@ -7,15 +7,14 @@ device has separate memory too, so a missing transfer gives a wrong result there
 from __future__ import annotations
 
 import ctypes
-import fcntl
 import itertools
 import math
 import os
+import platform
 import tempfile
 import weakref
 from collections import Counter
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -105,17 +104,26 @@ class Claim:
     """
 
     def __init__(self) -> None:
-        folder = LOCKS if os.access(LOCKS, os.W_OK) else tempfile.gettempdir()
+        import filelock  # It is slow to load, and runs on the processor do without it.
+
+        stem = f"{LOCKS}/symfwi-device-{os.getuid()}"
+        if not os.access(LOCKS, os.W_OK):
+            # Nodes may share their temporary folder, but not their devices.
+            stem = f"{tempfile.gettempdir()}/symfwi-device-{platform.node()}-{os.getuid()}"
         for self.turn in itertools.count():
-            path = Path(folder, f"symfwi-device-{os.getuid()}-{self.turn}")
-            descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+            descriptor = os.open(
+                f"{stem}-{self.turn}", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600
+            )
             try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                os.close(descriptor)
-            else:
+                free = filelock.lock_descriptor(descriptor, blocking=False)
+            except OSError:
+                # Without locks, processes that started together still spread over the devices.
+                free = True
+                self.turn = os.getpid()
+            if free:
                 weakref.finalize(self, os.close, descriptor)
                 return
+            os.close(descriptor)
 
 
 class _Block:

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-import errno
-import fcntl
 import json
 import os
+import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+import filelock
 import numpy as np
 
-from symfwi.errors import RestartError
+from symfwi.errors import RestartError, SymfwiWarning
 from symfwi.inversion.result import Result
 from symfwi.inversion.state import State
 from symfwi.modeling import ranks
@@ -92,20 +92,30 @@ def locked(folder: str | os.PathLike[str]) -> Iterator[Path]:
             f"{folder} cannot be written to: {cause}. Choose another folder."
         ) from None
     try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as problem:
-            if problem.errno in (errno.EAGAIN, errno.EACCES):
-                raise RestartError(
-                    f"Another run is using {path}. Wait for it, stop it, or choose another folder."
-                ) from None
+        if not _lock(descriptor, path):
             raise RestartError(
-                f"{path} cannot be locked: {problem.strerror}. Choose a folder on a file system "
-                "that has locks."
-            ) from None
+                f"Another run is using {path}. Wait for it, stop it, or choose another folder."
+            )
         yield path
     finally:
         os.close(descriptor)
+
+
+def _lock(descriptor: int, folder: Path) -> bool:
+    """Whether a run may go on. It may on a file system without locks, as some clusters have.
+
+    A marker file is no substitute there: it would outlive a killed run, and bar the restart.
+    """
+    try:
+        return filelock.lock_descriptor(descriptor, blocking=False)
+    except OSError as problem:
+        warnings.warn(
+            f"{folder} cannot be locked: {problem.strerror}. Start no second run in it while this "
+            "one lasts, or choose a folder on a file system that has locks.",
+            SymfwiWarning,
+            stacklevel=2,
+        )
+        return True
 
 
 def _read(path: Path) -> tuple[State, dict[str, str]]:
