@@ -75,7 +75,7 @@ TRAFFIC: Counter[str] = Counter()
 def runtime(target: Target) -> Any:
     """The few calls of the OpenACC runtime that we use, built by the kernels' own compiler."""
     code = f"#define KIND acc_device_{'nvidia' if target.gpu else 'host'}{_RUNTIME}"
-    calls = library(code, target, lambda: {"code": code}).loaded
+    calls = library(code, target, lambda: (code, {})).loaded
     for name, (result, arguments) in _SIGNATURES.items():
         getattr(calls, name).restype, getattr(calls, name).argtypes = result, arguments
     return calls

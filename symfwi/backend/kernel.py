@@ -13,14 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from symfwi.backend import compiler
+from symfwi.backend import compiler, entry_point
 from symfwi.backend.device import DeviceArray
 from symfwi.backend.library import Header, Library, library
 from symfwi.backend.program import Program
 from symfwi.backend.targets import Target
 
 _LOWERING = threading.Lock()  # Devito's caches are not safe to share between threads.
-_C = ctypes.CDLL(None)
 
 
 class _Array(ctypes.Structure):
@@ -55,7 +54,7 @@ class Kernel:
         """The binary, from this process, from the disk, or else from the compiler."""
         if self._library is None:
             recipe = repr((self.program, self.dtype.name, self.name, self.target, _generator()))
-            self._library = library(recipe, self.target, self._header)
+            self._library = library(recipe, self.target, self._written)
         return self._library
 
     @property
@@ -66,29 +65,21 @@ class Kernel:
     def bind(self, arrays: Mapping[str, Any], threads: int = 1) -> Callable[[int, int], None]:
         """A function that runs the tasks from one up to another, without holding the GIL."""
         binary = self.compile()
-        parameters, function = binary.header["parameters"], getattr(binary.loaded, self.name)
-        held = {n: (a, np.array(a.shape, np.intc)) for n, a in arrays.items() if n in parameters}
+        names, function = binary.header["arrays"], getattr(binary.loaded, entry_point.NAME)
+        held = {name: (arrays[name], np.array(arrays[name].shape, np.intc)) for name in names}
         assert {n for n, (a, _) in held.items() if isinstance(a, DeviceArray)} == {*self.resident}
-        pointers = {
-            name: ctypes.pointer(_Array(_address(array), size.ctypes.data))
-            for name, (array, size) in held.items()
-        }
+        described = [_Array(_address(array), size.ctypes.data) for array, size in held.values()]
+        pointers = (ctypes.POINTER(_Array) * len(names))(*map(ctypes.pointer, described))
 
         def run(start: int, stop: int, _alive: object = held) -> None:
-            arguments = {**pointers, "task_m": int(start), "task_M": int(stop) - 1}
-            if self.target.language == "openmp" and hasattr(binary.loaded, "omp_set_num_threads"):
-                binary.loaded.omp_set_num_threads(threads)
-            # The kernel flushes subnormal numbers to zero, which must not outlast it.
-            environment = ctypes.create_string_buffer(256)
-            _C.fegetenv(environment)
-            function(*(arguments[name] for name in parameters))
-            _C.fesetenv(environment)
+            function(pointers, int(start), int(stop) - 1, max(int(threads), 1))
 
         return run
 
     def _lower(self) -> tuple[Any, str, list[str]]:
         with _LOWERING:
             if self._source is None:
+                compiler.check_system()
                 if self.target.compiler:
                     # Devito looks for that compiler as it loads, and says less if it is missing.
                     compiler.command(self.target)
@@ -100,10 +91,12 @@ class Kernel:
                 self._source = operator, str(operator), resident
         return self._source
 
-    def _header(self) -> Header:
+    def _written(self) -> tuple[str, Header]:
         operator, code, resident = self._lower()
         parameters = [parameter.name for parameter in operator.parameters]
-        return {"code": code, "parameters": parameters, "resident": resident}
+        arrays = [name for name in parameters if name not in entry_point.BOUNDS]
+        source = entry_point.wrapped(code, self.name, parameters, self.target.language)
+        return source, {"code": code, "arrays": arrays, "resident": resident}
 
 
 def _address(array: Any) -> int:
@@ -116,6 +109,6 @@ def _address(array: Any) -> int:
 @cache
 def _generator() -> str:
     """What turns a Program into C: our own code and Devito."""
-    names = ("body.py", "lowering.py", "nests.py", "tables.py")
+    names = ("body.py", "entry_point.py", "lowering.py", "nests.py", "tables.py")
     sources = (Path(__file__).with_name(name).read_bytes() for name in names)
     return version("devito") + hashlib.sha256(b"".join(sources)).hexdigest()

@@ -29,7 +29,7 @@ from devito.ir import (
     Transformer,
 )
 from devito.operator.operator import parse_kwargs
-from devito.passes.iet import avoid_denormals, iet_pass
+from devito.passes.iet import iet_pass
 from devito.tools import timed_region
 
 from symfwi.backend.nests import Nest, Writer
@@ -124,8 +124,6 @@ class _ScheduledOperator(Cpu64NoopCOperator):
 
     @classmethod
     def _specialize_iet(cls, graph: Any, **kwargs: Any) -> Any:
-        if not kwargs["offload"]:
-            avoid_denormals(graph, **kwargs)
         scatters = [n.loops[-1].name for n in kwargs["nests"] if n.scatters and kwargs["offload"]]
         _annotate(graph, pragmas=kwargs["pragmas"], atomic=scatters)
         return super()._specialize_iet(graph, **kwargs)

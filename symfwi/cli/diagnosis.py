@@ -17,7 +17,7 @@ from symfwi import __version__
 from symfwi.backend import cache, compiler
 from symfwi.backend.device import device_count, free_memory
 from symfwi.backend.targets import BACKENDS, Target, current_target
-from symfwi.errors import SymfwiError
+from symfwi.errors import CompilerError, SymfwiError
 from symfwi.modeling import ranks
 from symfwi.modeling.budget import default_budget, readable
 from symfwi.modeling.workers import available_cores
@@ -29,12 +29,6 @@ _EXTRAS = {
     "torch": ["torch"],
     "notebooks": ["ipykernel", "nbclient"],
 }
-_PROBE = """
-void probe(float *a) {
-  #pragma omp parallel for
-  for (int i = 0; i < 9; i++) a[i] = i;
-}
-"""
 
 
 def report() -> None:
@@ -43,6 +37,7 @@ def report() -> None:
     _line("cores", f"{available_cores()} of {os.cpu_count()}, {platform.machine()}")
     total, budget = psutil.virtual_memory().total, default_budget(0)
     _line("memory", f"{readable(total)}, of which a call may take {readable(budget)}")
+    compiler.check_system()
     _line("cache", _cache())
     _line("MPI", _mpi())
     for extra, packages in _EXTRAS.items():
@@ -65,7 +60,9 @@ def _backend(target: Target) -> str:
     command = compiler.command(target)
     name = compiler.version(command)
     if not target.offloads:
-        compiler.build(_PROBE, command)
+        if lack := compiler.lack_of_openmp(command):
+            raise CompilerError(lack)
+        compiler.build(compiler.PLAIN_PROBE, command)
         return name
     count = device_count(target)
     return f"{name}: {count} GPU(s), {readable(free_memory(target))} free" if target.gpu else name

@@ -10,11 +10,12 @@ from contextlib import contextmanager
 import numpy as np
 
 from symfwi import equations
+from symfwi.backend import compiler
 from symfwi.backend.targets import BACKENDS
 from symfwi.data.model import Model
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.data.wavelets import ricker
-from symfwi.errors import DeviceError, OptionError, choices
+from symfwi.errors import CompilerError, DeviceError, OptionError, choices
 from symfwi.modeling.solver import Solver
 
 # Round-off in float32 stays well below this, and any fault of a transfer far above.
@@ -28,6 +29,9 @@ def compare(backend: str, size: int) -> None:
         raise OptionError(f"The backend {backend!r} is unknown. {choices(backend, BACKENDS)}")
     if size < _SMALLEST:
         raise OptionError(f"--size must be {_SMALLEST} or more.")
+    with _using(backend):
+        if lack := compiler.lack_of_openmp(compiler.command()):
+            raise CompilerError(lack)
     model, survey = _problem(size)
     solver = Solver(equations.elastic(), boundaries={"top": "free"})
     silence = [{name: np.zeros((size, survey.nt)) for name in ("vx", "vz")}]

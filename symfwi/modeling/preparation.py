@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from symfwi.backend.targets import Target, current_target
+from symfwi.backend.compiler import usable_target
+from symfwi.backend.targets import Target
 from symfwi.data.arrays import is_count, is_positive
 from symfwi.data.model import Model
 from symfwi.data.records import (
@@ -154,14 +155,14 @@ class Preparation:
 
     @property
     def _workers(self) -> Workers:
-        target = current_target()
+        target = usable_target()
         if target not in self._pools:
             self._pools[target] = Workers(self.workers, target, alone=self.executor is not None)
         return self._pools[target]
 
     def _engine(self, faces: Faces, grid: Grid | None, sponge: bool) -> Engine:
         blueprint = Blueprint.of(self.space, self.time, faces, grid, sponge)
-        key = blueprint, self.adjoint == "continuous", self.dtype, current_target()
+        key = blueprint, self.adjoint == "continuous", self.dtype, usable_target()
         if key not in self._engines:
             self._engines[key] = Engine(self.system, *key)
         return self._engines[key]
