@@ -34,6 +34,7 @@ import numpy as np
 import symfwi as fw
 
 assert "site-packages" in fw.__file__
+assert all(Path(fw.__file__).with_name(name).exists() for name in ("__init__.pyi", "py.typed"))
 true = np.load("true_vp.npy")
 start, found = 1800 + 18.0 * np.arange(51), fw.read_model("results/invert/model.h5")["vp"]
 left = np.linalg.norm(found - true) / np.linalg.norm(start - true)

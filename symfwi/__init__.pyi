@@ -1,0 +1,56 @@
+# The public names. symfwi/__init__.py reads this list, and loads each on first use.
+
+from . import equations as equations
+from . import errors as errors
+from . import examples as examples
+from . import io as io
+from . import misfits as misfits
+from . import optimizers as optimizers
+from . import plot as plot
+from . import priors as priors
+from . import processing as processing
+from . import relations as relations
+from . import torch as torch
+from .data.mesh import Mesh as Mesh
+from .data.mesh_model import MeshModel as MeshModel
+from .data.model import Model as Model
+from .data.noise import add_noise as add_noise
+from .data.survey import Receivers as Receivers
+from .data.survey import Shot as Shot
+from .data.survey import Source as Source
+from .data.survey import Survey as Survey
+from .data.wavelets import ricker as ricker
+from .discrete.absorbing import CPML as CPML
+from .discrete.absorbing import Sponge as Sponge
+from .discrete.boundaries import Wall as Wall
+from .discrete.dg.options import DG as DG
+from .discrete.sbp.options import SBP as SBP
+from .discrete.stencils import Staggered as Staggered
+from .errors import SymfwiError as SymfwiError
+from .inversion.driver import invert as invert
+from .inversion.linear import Jacobian as Jacobian
+from .inversion.migration import migrate as migrate
+from .inversion.minimizable import Objective as Objective
+from .inversion.restart import load_result as load_result
+from .inversion.stages import Stage as Stage
+from .inversion.tuning import tune as tune
+from .inversion.wavelets import Wavelets as Wavelets
+from .inversion.weights import Mute as Mute
+from .io import read_grid as read_grid
+from .io import read_mesh as read_mesh
+from .io import read_model as read_model
+from .io import read_records as read_records
+from .io import read_traces as read_traces
+from .io import write_mesh as write_mesh
+from .io import write_model as write_model
+from .io import write_traces as write_traces
+from .modeling.checks import dot_test as dot_test
+from .modeling.checks import taylor_test as taylor_test
+from .modeling.solver import Solver as Solver
+from .symbolic.coordinates import t as t
+from .symbolic.coordinates import x as x
+from .symbolic.coordinates import y as y
+from .symbolic.coordinates import z as z
+from .symbolic.system import System as System
+
+__version__: str
