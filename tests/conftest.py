@@ -4,6 +4,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 from hypothesis import HealthCheck, settings
+from tolerances import relative_approx
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -21,6 +22,8 @@ os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.setdefault(
     "SYMFWI_CACHE", os.path.join(os.path.dirname(__file__), os.pardir, ".pytest_cache", "symfwi")
 )
+# Energies and gradients in SI units lie far below pytest's own absolute tolerance of 1e-12.
+pytest.approx = relative_approx
 
 
 @pytest.fixture(autouse=True)

@@ -49,6 +49,11 @@ def test_taylor_test_exposes_a_wrong_derivative(solid):
 
 def test_default_misfit_cell_by_cell(solid):
     solver, model, survey = solid
+    # Without a source near it, the left edge changes the misfit by little more than round-off.
+    beside = fw.Source("txx", (25, 99), survey[0].sources[0].wavelet)
+    receivers = survey[0].receivers[0]
+    receivers = fw.Receivers(receivers.fields, np.vstack([receivers.positions, (15, 80)]))
+    survey = fw.Survey(fw.Shot([*survey[0].sources, beside], receivers), survey.dt, survey.nt)
     observed = solver.simulate(model.replace(vp=1.03 * model["vp"]), survey)
     value, gradient = solver.gradient(model, survey, observed)
     (traces,) = solver.simulate(model, survey)
@@ -60,13 +65,11 @@ def test_default_misfit_cell_by_cell(solid):
         for cell in [(0, 0), (-1, -1), (0, 9), (9, 0), source]:
             change = np.zeros(model.shape)
             change[cell] = 1e-4 * model[name][cell]
-            ends = [
-                solver.misfit(model.replace({name: model[name] + s * change}), survey, observed)
-                for s in (1, -1)
-            ]
-            assert (ends[0] - ends[1]) / 2 == pytest.approx(
-                np.sum(gradient[name] * change), rel=1e-6
-            )
+            # Of fourth order, since the misfit curves strongly in the cell of a source.
+            models = [model.replace({name: model[name] + s * change}) for s in (-2, -1, 1, 2)]
+            values = [solver.misfit(changed, survey, observed) for changed in models]
+            slope = (8 * (values[2] - values[1]) - (values[3] - values[0])) / 12
+            assert slope == pytest.approx(np.sum(gradient[name] * change), rel=1e-6)
 
 
 def test_expressions_as_sources_and_receivers(solid):
@@ -94,4 +97,5 @@ def test_a_subset_of_parameters_has_the_same_gradient(solid):
     whole = solver.gradient(model, survey, observed)[1]
     part = solver.gradient(model, survey, observed, parameters=["vs"])[1]
     assert list(part) == ["vs"]
+    assert whole["vs"].any()
     np.testing.assert_allclose(part["vs"], whole["vs"], atol=1e-12 * np.abs(whole["vs"]).max())
