@@ -1,11 +1,17 @@
-"""The solver as a differentiable PyTorch function. It needs the `torch` extra."""
+"""The solver as a differentiable PyTorch function. It needs the `torch` extra.
+
+The traces are d(w, m), for wavelets w and parameters m. Their Jacobian J and its transpose are
+PyTorch functions too, each the other's derivative by the vector that it acts on. How J changes
+with the point (w, m) is not known, so the point reaches J through a node that raises if asked.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from itertools import compress
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +19,7 @@ from numpy.typing import NDArray
 from symfwi.data.arrays import finite_array
 from symfwi.data.model import Model
 from symfwi.data.survey import Survey, with_wavelets
-from symfwi.errors import ModelError, SurveyError
+from symfwi.errors import ModelError, OptionError, SurveyError
 from symfwi.modeling.born import Change, change_only
 from symfwi.modeling.gradient import given
 from symfwi.modeling.solver import Solver, check_solver
@@ -27,6 +33,8 @@ except ImportError:
 
 __all__ = ["simulate"]
 
+Tensors = tuple[torch.Tensor, ...]
+
 
 def simulate(
     solver: Solver,
@@ -38,7 +46,8 @@ def simulate(
     """`solver.simulate`, with derivatives by some parameters and the wavelets.
 
     The backward pass runs each shot forwards again, so no wavefield is held in between. In float64
-    its gradient is exact unless the solver names a storage that is not. Forward mode works too.
+    its gradient is exact unless the solver names a storage that is not. Forward mode and
+    `torch.func` work too. A second derivative by the model raises an `OptionError`.
 
     Args:
         solver: The system and its discretisation.
@@ -65,6 +74,8 @@ def simulate(
 
 @dataclass(frozen=True)
 class _Call:
+    """What stays fixed. A point is the wavelets, followed by the parameters in `names`."""
+
     solver: Solver
     model: Model
     survey: Survey
@@ -78,54 +89,194 @@ class _Call:
         rows = iter(_array(wavelets))
         return [[next(rows) for _ in shot.sources] for shot in self.survey]
 
-    def outputs(self, gathers: Any, device: torch.device) -> tuple[torch.Tensor, ...]:
+    def outputs(self, gathers: Any, point: Tensors) -> Tensors:
         return tuple(
-            torch.from_numpy(np.asarray(gather[name], self.solver.dtype)).to(device)
+            _moved(torch.from_numpy(np.asarray(gather[name], self.solver.dtype)), point[-1].device)
             for shot, gather in zip(self.survey, gathers)
             for name in shot.positions
         )
 
 
-class _Simulation(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, call: _Call, *tensors: torch.Tensor) -> tuple[torch.Tensor, ...]:
-        ctx.call, ctx.device = call, tensors[-1].device
-        ctx.save_for_backward(*tensors)
-        ctx.save_for_forward(*tensors)
-        return call.outputs(call.solver.simulate(*call.inputs(*tensors)), ctx.device)
+@dataclass(frozen=True)
+class _Jacobian:
+    """The traces' derivative by those tensors of a point that are `varied`, or its transpose."""
 
-    @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, *slopes: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        call, tensors = ctx.call, ctx.saved_tensors
+    call: _Call
+    varied: tuple[bool, ...]
+    transposed: bool
+
+    @property
+    def names(self) -> list[str]:
+        return list(compress(self.call.names, self.varied[1:]))
+
+    def at(self, point: Tensors, vectors: Sequence[torch.Tensor]) -> Tensors:
+        """Its product with some vectors, as a part of PyTorch's graph."""
+        wavelets, *values = point
+        # The traces are linear in the wavelets, so their derivative by those does not hold them.
+        wavelets = _FirstOrderOnly.apply(wavelets) if self.names else wavelets.detach()
+        return _Product.apply(self, wavelets, *map(_FirstOrderOnly.apply, values), *vectors)
+
+    def born(self, point: Tensors, changes: Tensors) -> Tensors:
+        call = self.call
+        arrays = (finite_array(_array(tensor), "A tangent", ModelError) for tensor in changes)
+        wavelets = call.by_shot(torch.from_numpy(next(arrays))) if self.varied[0] else None
+        change = Change(dict(zip(self.names, arrays)), wavelets)
+        run = call.solver._prepare(*call.inputs(*point))
+        return call.outputs(run.born(change, lambda _: change_only, keep=True), point)
+
+    def gradients(self, point: Tensors, slopes: Tensors) -> Tensors:
+        call, solver = self.call, self.call.solver
         arrays = (finite_array(_array(s), "The loss's gradient", SurveyError) for s in slopes)
         by_traces = [{name: next(arrays) for name in shot.positions} for shot in call.survey]
-        _, for_wavelets, *needs = ctx.needs_input_grad
-        solver, names = call.solver, [name for name, need in zip(call.names, needs) if need]
-        run = solver._prepare(*call.inputs(*tensors))
-        if names:
+        run = solver._prepare(*call.inputs(*point))
+        if self.names:
             exact = solver.storage == "auto" and solver.dtype == np.float64
             storage = "checkpoint" if exact else solver.storage
             _, found, _ = run.gradient(
                 lambda index: partial(given, by_traces[index]),
-                names,
+                self.names,
                 storage,
-                wavelets=for_wavelets,
+                wavelets=self.varied[0],
             )
-            by_wavelet = found.wavelets
+            by_wavelet = found.wavelets or []
+            results = [np.asarray(found[name]) for name in self.names]
         else:
-            found, by_wavelet = {}, run.backpropagate(lambda index: by_traces[index].copy)
-        results = [np.concatenate(by_wavelet) if by_wavelet else None, *map(found.get, call.names)]
-        pairs = zip(results, tensors)
-        return None, *(None if a is None else torch.from_numpy(a).to(like) for a, like in pairs)
+            by_wavelet = run.backpropagate(lambda index: by_traces[index].copy)
+            results = []
+        if self.varied[0]:
+            results.insert(0, np.concatenate(by_wavelet))
+        # The type changes on the CPU, since the device may have no float64.
+        return tuple(
+            torch.from_numpy(result).to(like.dtype).to(like.device)
+            for result, like in zip(results, compress(point, self.varied))
+        )
+
+
+class _Simulation(torch.autograd.Function):
+    """The traces at a point."""
 
     @staticmethod
-    def jvp(ctx: Any, _: None, *changes: torch.Tensor) -> tuple[torch.Tensor, ...]:
-        call = ctx.call
-        run = call.solver._prepare(*call.inputs(*ctx.saved_tensors))
-        change = Change(dict(zip(call.names, map(_array, changes[1:]))), call.by_shot(changes[0]))
-        return call.outputs(run.born(change, lambda _: change_only, keep=True), ctx.device)
+    def forward(call: _Call, *point: torch.Tensor) -> Tensors:
+        return call.outputs(call.solver.simulate(*call.inputs(*point)), point)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensors) -> None:
+        ctx.call, *point = inputs
+        ctx.save_for_backward(*point)
+        ctx.save_for_forward(*point)
+        # So a tensor that does not vary has None for its tangent, and costs no Born modelling.
+        ctx.set_materialize_grads(False)
+        ctx.zeros = [
+            partial(torch.zeros, traces.shape, dtype=traces.dtype, device=traces.device)
+            for traces in output
+        ]
+
+    @staticmethod
+    def backward(ctx: Any, *known: torch.Tensor | None) -> tuple[torch.Tensor | None, ...]:
+        slopes = [zeros() if slope is None else slope for slope, zeros in zip(known, ctx.zeros)]
+        varied = ctx.needs_input_grad[1:]
+        found = iter(_Jacobian(ctx.call, varied, transposed=True).at(ctx.saved_tensors, slopes))
+        return None, *(next(found) if needed else None for needed in varied)
+
+    @staticmethod
+    def jvp(ctx: Any, _: None, *changes: torch.Tensor) -> Tensors:
+        varied = tuple(change is not None for change in changes)
+        jacobian = _Jacobian(ctx.call, varied, transposed=False)
+        return jacobian.at(ctx.saved_tensors, list(compress(changes, varied)))
+
+    @staticmethod
+    def vmap(info: Any, axes: tuple[int | None, ...], *inputs: Any) -> tuple[Tensors, int]:
+        return _one_by_one(_Simulation, info.batch_size, axes, inputs)
+
+
+class _Product(torch.autograd.Function):
+    """A Jacobian at a point, times some vectors. It is differentiated by the vectors alone."""
+
+    @staticmethod
+    def forward(jacobian: _Jacobian, *tensors: torch.Tensor) -> Tensors:
+        count = len(jacobian.varied)
+        action = jacobian.gradients if jacobian.transposed else jacobian.born
+        return action(tensors[:count], tensors[count:])
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensors) -> None:
+        ctx.jacobian, *tensors = inputs
+        ctx.count = len(ctx.jacobian.varied)
+        ctx.save_for_backward(*tensors[: ctx.count])
+        ctx.save_for_forward(*tensors[: ctx.count])
+
+    @staticmethod
+    def backward(ctx: Any, *slopes: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
+        transpose = replace(ctx.jacobian, transposed=not ctx.jacobian.transposed)
+        by_point = (None,) * ctx.count
+        return None, *by_point, *_Product.apply(transpose, *ctx.saved_tensors, *slopes)
+
+    @staticmethod
+    def jvp(ctx: Any, _: None, *changes: torch.Tensor) -> Tensors:
+        return _Product.apply(ctx.jacobian, *ctx.saved_tensors, *changes[ctx.count :])
+
+    @staticmethod
+    def vmap(info: Any, axes: tuple[int | None, ...], *inputs: Any) -> tuple[Tensors, int]:
+        return _one_by_one(_Product, info.batch_size, axes, inputs)
+
+
+class _FirstOrderOnly(torch.autograd.Function):
+    """A copy that cannot be differentiated.
+
+    PyTorch visits only the nodes on the way to what was asked for. So this one raises exactly when
+    a result would lack the change of the Jacobian, where a detached tensor would give zeros.
+    """
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(tensor: torch.Tensor) -> torch.Tensor:
+        return tensor.clone()
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: Tensors, output: torch.Tensor) -> None:
+        """Nothing is saved, but `torch.func` takes only functions that have this method."""
+
+    @staticmethod
+    def backward(ctx: Any, *_: torch.Tensor) -> NoReturn:
+        raise OptionError(
+            "symfwi.torch.simulate has no second derivative by the model. For the Gauss-Newton "
+            "Hessian, apply vjp to the result of jvp, or use Jacobian.hessian(). If the gradient "
+            "is meant as a constant, detach() it, or leave out create_graph=True."
+        )
+
+    jvp = backward
+
+
+def _one_by_one(
+    function: type[torch.autograd.Function],
+    size: int,
+    axes: Sequence[int | None],
+    inputs: Sequence[Any],
+) -> tuple[Tensors, int]:
+    """The rule for `vmap`: a function's results for each member of a batch, along axis 0."""
+    results = []
+    for index in range(size):
+        pairs = zip(inputs, axes)
+        member = [item if axis is None else item.select(axis, index) for item, axis in pairs]
+        results.append(function.apply(*member))
+    return tuple(map(torch.stack, zip(*results))), 0
 
 
 def _array(tensor: torch.Tensor) -> NDArray:
-    return tensor.detach().to("cpu", torch.float64).numpy()
+    """A tensor's values in float64. It leaves its device first, which may not have that type."""
+    try:
+        return tensor.detach().cpu().to(torch.float64).numpy(force=True)
+    except RuntimeError as problem:
+        raise OptionError(
+            f"symfwi.torch.simulate cannot read a tensor's values ({problem}). In place of "
+            "vectorize=True or is_grads_batched=True, use torch.func.jacrev, jacfwd or vmap."
+        ) from problem
+
+
+def _moved(traces: torch.Tensor, device: torch.device) -> torch.Tensor:
+    """Traces on a device. One that refuses float64, as Apple's MPS does, gets float32."""
+    try:
+        return traces.to(device)
+    except TypeError:
+        return traces.to(torch.float32).to(device)
