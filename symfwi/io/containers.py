@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import warnings
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from tokenize import TokenError
 from typing import IO, Any
@@ -14,17 +16,15 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.model import axis_names
 from symfwi.errors import FileError, SymfwiError, choices
 from symfwi.io import hdf5
-from symfwi.io.files import METRES, check_memory, peek
+from symfwi.io.axes import Axis
+from symfwi.io.cf import Variable, decoded, grids_among
+from symfwi.io.files import check_memory, peek
 from symfwi.io.grid import Stored
 
-_AXES = {"x": "x", "distance": "x", "easting": "x", "y": "y", "northing": "y"}
-_AXES |= {"z": "z", "depth": "z", "elevation": "z", "height": "z"}
-_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
 _DAMAGE = (ValueError, TypeError, IndexError, KeyError, EOFError, OSError, OverflowError)
-# An axis: its name, and its coordinates with their unit and their positive direction.
-Axis = tuple[str, NDArray | None, str, str]
 
 
 class Preferred(str):
@@ -65,9 +65,15 @@ def open_numpy(path: Path, *, dataset: str | None = None) -> Stored:
             for name, member in members.items():
                 with archive.open(member) as part:
                     shapes[name] = _npy_header(part)[0]
+
+            def load(name: str) -> NDArray:
+                with archive.open(members[name]) as part:
+                    return _npy(path, part, members[name].file_size)
+
             name = choose(path, shapes, dataset)
-            with archive.open(members[name]) as part:
-                return Stored(_npy(path, part, members[name].file_size), [f"The array is {name}."])
+            found = Stored(load(name), [f"The array is {name}."])
+            _check_loose(found, {k: partial(load, k) for k in shapes if len(shapes[k]) == 1})
+            return found
     except SymfwiError:
         raise
     except (*_DAMAGE, zipfile.BadZipFile, zlib.error, RuntimeError, SyntaxError, TokenError) as why:
@@ -75,8 +81,11 @@ def open_numpy(path: Path, *, dataset: str | None = None) -> Stored:
 
 
 def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
-    if np.lib.format.read_magic(file) == (1, 0):
+    version = np.lib.format.read_magic(file)
+    if version == (1, 0):
         return np.lib.format.read_array_header_1_0(file)
+    if version == (2, 0):
+        return np.lib.format.read_array_header_2_0(file)
     raise ValueError("its header is not that of a plain array of numbers")
 
 
@@ -100,41 +109,106 @@ def open_hdf5(path: Path, *, dataset: str | None = None) -> Stored:
         return _classic(path, dataset)
     with hdf5.opened(path) as file:
         arrays = hdf5.datasets(file)
-        shapes = {name: item.shape for name, item in arrays.items() if not item.is_scale}
-        item = hdf5.checked(path, arrays[choose(path, shapes, dataset)])
+        variables = {
+            name: _variable(path, name, item)
+            for name, item in arrays.items()
+            if not _is_empty(item)
+        }
+        shapes = {k: n for k, n in grids_among(variables).items() if not arrays[k].is_scale}
+        name = _chosen(path, variables, shapes, dataset)
+        found = decoded(path, variables, name)
+        _check_written(found, arrays[name])
+        if not any(variables[name].dimensions):
+            group = name.rpartition("/")[0]
+            beside = {k: v for k, v in variables.items() if k.rpartition("/")[0] == group}
+            lists = {k.rpartition("/")[2]: v.load for k, v in beside.items() if len(v.shape) == 1}
+            _check_loose(found, lists)
+        return found
+
+
+def _chosen(
+    path: Path,
+    variables: Mapping[str, Variable],
+    shapes: Mapping[str, tuple[int, ...]],
+    dataset: str | None,
+) -> str:
+    """As `choose` among the grids, but a variable of coordinates may be asked for by name too."""
+    return (
+        dataset if dataset is not None and dataset in variables else choose(path, shapes, dataset)
+    )
+
+
+def _is_empty(item: Any) -> bool:
+    """NetCDF gives a dimension without coordinates a scale that stores nothing."""
+    return item.is_scale and not item.id.get_storage_size()
+
+
+def _variable(path: Path, name: str, item: Any) -> Variable:
+    def load() -> NDArray:
+        hdf5.checked(path, item)
         check_memory(24 * math.prod(item.shape), f"The grid in {path}", "Cut out a part of it.")
-        axes: list[Axis] = []
-        for dim, count in zip(item.dims, item.shape):
-            if not len(dim):
-                axes.append((dim.label, None, "", ""))
-                continue
-            scale = dim[0]
-            # NetCDF gives a dimension without coordinates a scale that stores nothing.
-            filled = scale.shape == (count,) and scale.id.get_storage_size()
-            values = hdf5.checked(path, scale)[()] if filled else None
-            words = hdf5.word(scale, "units"), hdf5.word(scale, "positive")
-            axes.append((scale.name.rpartition("/")[2], values, *words))
-        packing = {key: item.attrs[key] for key in _PACKING if key in item.attrs}
-        return _labelled(path, item.name, item[()], packing, hdf5.word(item, "units"), axes)
+        return item[()]
+
+    attributes = {}
+    for key in item.attrs:
+        # An attribute of a type that h5py cannot read is none of those that matter.
+        with contextlib.suppress(OSError, TypeError):
+            attributes[key.lower()] = item.attrs[key]
+    dimensions = [dim[0].name.strip("/") if len(dim) else dim.label for dim in item.dims]
+    return Variable(name, item.shape, tuple(dimensions), attributes, load)
+
+
+def _check_written(found: Stored, item: Any) -> None:
+    """HDF5 gives its fill value for the chunks of an array that were never written."""
+    if item.chunks:
+        chunks = math.prod(math.ceil(n / size) for n, size in zip(item.shape, item.chunks))
+        if missing := chunks - item.id.get_num_chunks():
+            found.doubt(
+                f"{missing} of the array's {chunks} chunks were never written, and read as "
+                f"{item.fillvalue:g}. Write all of it."
+            )
+            return
+    # NetCDF sets a fill value for every array, and its attributes say whether that counts.
+    plain = not any(map(len, item.dims))
+    if plain and item.fillvalue and (count := (item[()] == item.fillvalue).sum()):
+        found.doubt(f"{count} cells hold the array's fill value, {item.fillvalue:g}. Check them.")
+
+
+def _check_loose(found: Stored, lists: Mapping[str, Callable[[], NDArray]]) -> None:
+    """Hold an array against lists beside it that are named as axes, but not tied to it."""
+    shape = found.values.shape
+    for name, load in lists.items() if len(shape) in (2, 3) else ():
+        axis = Axis(name)
+        if name.lower() not in ("x", "y", "z", "depth") or axis.letter not in axis_names(
+            len(shape)
+        ):
+            continue
+        places = load()
+        if len(places) in shape and len(places) != shape[axis_names(len(shape)).index(axis.letter)]:
+            found.doubt(
+                f"its {name} has {len(places)} entries, so the array of shape {shape} does not "
+                f"seem to have the axes {axis_names(len(shape))!r}. Give their order=.",
+                "order",
+            )
+        elif len(places) in shape and places[0] > places[-1]:
+            found.doubt(
+                f"its {name} falls, and is not applied. If the array starts at the top left, say "
+                "so with order=; if not, flip the values.",
+                "order",
+            )
 
 
 def _classic(path: Path, dataset: str | None) -> Stored:
     from scipy.io import netcdf_file
 
-    def word(variable: Any, key: str) -> str:
-        value = getattr(variable, key, b"")
-        return value.decode("utf-8", "replace") if isinstance(value, bytes) else ""
-
-    def extract(variables: Mapping[str, Any]) -> Stored:
-        shapes = {k: v.shape for k, v in variables.items() if v.dimensions != (k,)}
-        item = variables[name := choose(path, shapes, dataset)]
-        axes: list[Axis] = []
-        for dim in item.dimensions:
-            scale = variables.get(dim)
-            values = None if scale is None else np.array(scale.data)
-            axes.append((dim, values, word(scale, "units"), word(scale, "positive")))
-        packing = {key: getattr(item, key) for key in _PACKING if hasattr(item, key)}
-        return _labelled(path, name, np.array(item.data), packing, word(item, "units"), axes)
+    def extract(stored: Mapping[str, Any]) -> Stored:
+        variables = {}
+        for name, item in stored.items():
+            # SciPy makes each attribute of the file's an attribute of its own object.
+            attributes = {key.lower(): value for key, value in vars(item).items()}
+            load = partial(np.array, item.data)
+            variables[name] = Variable(name, item.shape, item.dimensions, attributes, load)
+        return decoded(path, variables, _chosen(path, variables, grids_among(variables), dataset))
 
     if peek(path, 3, 1) == b"\x05":
         raise FileError(f"{path} is in NetCDF's CDF-5 variant. Convert it with nccopy -k nc4.")
@@ -149,35 +223,3 @@ def _classic(path: Path, dataset: str | None) -> Stored:
         raise
     except (*_DAMAGE, MemoryError) as why:
         raise FileError(f"{path} is cut short or damaged ({why}). Copy it again.") from None
-
-
-def _labelled(
-    path: Path, name: str, values: NDArray, packing: dict[str, Any], units: str, axes: list[Axis]
-) -> Stored:
-    """An array under the conventions of NetCDF: packed values, gaps and coordinates."""
-    for key in ("_FillValue", "missing_value"):
-        if key in packing and (gaps := np.isin(values, packing[key]).sum()):
-            raise FileError(f"{path}: {name} has {gaps} missing values. Fill them.")
-    if packing.keys() & {"scale_factor", "add_offset"}:
-        values = values.astype(float) * packing.get("scale_factor", 1) + packing.get(
-            "add_offset", 0
-        )
-    found = Stored(np.asarray(values), [f"The array is {name}."], units=units or None)
-    order = "".join(_AXES.get(axis[0].lower(), "?") for axis in axes)
-    found.order = order if sorted(order) in (["x", "z"], ["x", "y", "z"]) else None
-    spacing, origin = [], []
-    for label, places, unit, positive in axes:
-        if places is None or len(places) < 2 or (unit or "m").lower() not in METRES:
-            return found
-        up = positive.lower() == "up" or label.lower() in ("elevation", "height")
-        # Through text, a single-precision 0.3 becomes 0.3 and not 0.30000001.
-        places = (
-            places.astype(str).astype(float) * METRES[(unit or "m").lower()] * (-1 if up else 1)
-        )
-        step = (places[-1] - places[0]) / (len(places) - 1)
-        if not np.abs(places - places[0] - step * np.arange(len(places))).max() <= 0.01 * abs(step):
-            raise FileError(f"{path}: {label} is not evenly spaced. Resample it to a regular grid.")
-        spacing.append(float(step))
-        origin.append(float(places[0]) + 0.0)
-    found.spacing, found.origin = tuple(spacing), tuple(origin)
-    return found

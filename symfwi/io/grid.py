@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -70,6 +70,11 @@ class Stored:
     origin: tuple[float, ...] | None = None
     units: str | None = None
     elevation: NDArray | None = None
+    doubts: list[tuple[str, str]] = field(default_factory=list)
+
+    def doubt(self, message: str, option: str = "") -> None:
+        """Have `read_grid` warn, unless its caller has settled the matter with that option."""
+        self.doubts.append((message, option))
 
 
 def resample_axis(values: NDArray, axis: int, places: NDArray, step: float, method: str) -> NDArray:

@@ -3,37 +3,31 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from symfwi.data.arrays import finite_array, is_count
 from symfwi.data.model import axis_names
-from symfwi.errors import FileError, OptionError
+from symfwi.errors import FileError, FileWarning, OptionError
 from symfwi.io.binary import ORDERS
 from symfwi.io.containers import Preferred, open_hdf5, open_numpy
-from symfwi.io.files import FOOT, PathLike, check_stated, existing
-from symfwi.io.formats import call, identify, read_traces
+from symfwi.io.files import PathLike, check_stated, existing
+from symfwi.io.formats import call, identify
 from symfwi.io.grid import Grid, Stored
 from symfwi.io.own_model import open_parameter
-from symfwi.io.raw import check_stripes, open_raw, open_text
+from symfwi.io.quantities import PLAIN, UNITS, spelled
+from symfwi.io.raw import check_stripes, open_raw
 from symfwi.io.rsf import open_rsf
+from symfwi.io.sections import open_section
+from symfwi.io.text_grids import open_text
 
-SPEEDS = {"m/s": 1.0, "km/s": 1e3, "ft/s": FOOT, "m/ns": 1e9}
-DENSITIES = {"kg/m3": 1.0, "g/cm3": 1e3, "g/cc": 1e3}
-_UNITS = SPEEDS | DENSITIES | {"si": 1.0, "pa": 1.0, "mpa": 1e6, "gpa": 1e9, "s/m": 1.0}
-
-
-def _open_traces(path: Path, *, format: str, byte_order: str | None = None) -> Stored:
-    # The fields of a depth section mean what its maker chose, so none of them is trusted.
-    traces = read_traces(path, format=format, byte_order=byte_order, headers={"dt": None})
-    notes = [note for note in traces.notes if note.startswith(("SEG-Y", "Samples"))]
-    return Stored(traces.samples, [*notes, "Each trace is a column. The headers give no spacing."])
-
-
+# What programs and well logs commonly write where they have no value, beside 1e30 and more.
+_NO_DATA = (-999.0, -999.25, -9999.0, -99999.0, -999999.0, -32768.0, 99999.0, 999999.0)
 _READERS: dict[str, Callable[..., Stored]] = {
     "raw": open_raw,
     "text": open_text,
@@ -43,8 +37,8 @@ _READERS: dict[str, Callable[..., Stored]] = {
     "hdf5": open_hdf5,
     "netcdf": open_hdf5,
     "symfwi-model": open_parameter,
-    "segy": _open_traces,
-    "su": _open_traces,
+    "segy": open_section,
+    "su": open_section,
 }
 _NAMED = ("npz", "hdf5", "netcdf", "symfwi-model")
 
@@ -73,7 +67,8 @@ def read_grid(
             "su". By default it is recognised.
         shape: The number of cells along each axis. A raw file needs it.
         order: The file's axes, slowest first. The default is "xz" or "xyz", in which depth runs
-            fastest, unless the file names its dimensions. "zx" has a row for each depth.
+            fastest, unless the file names its axes; in RSF it is "yxz".
+            "zx" has a row for each depth.
         units: The unit of the values, such as "km/s", "ft/s" or "g/cm3". They are converted to SI.
         spacing: The size of a cell in metres, for all axes or for each; it replaces the file's.
         origin: The position of the first entry in metres; it replaces the file's.
@@ -87,7 +82,7 @@ def read_grid(
     file = existing(path)
     check_stated("format", format, _READERS)
     check_stated("byte_order", byte_order, ORDERS)
-    check_stated("units", units and _unit(units), _UNITS)
+    check_stated("units", units and spelled(units), UNITS)
     if shape is not None:
         shape = tuple(np.atleast_1d(shape).tolist())
         if not 1 <= len(shape) <= 3 or not all(map(is_count, shape)):
@@ -103,9 +98,10 @@ def read_grid(
     options |= {"offset": offset, "delimiter": delimiter, "decimal": decimal}
     if format in ("segy", "su"):
         options["format"] = format
-    if format == "raw" and shape:
+    if format in ("raw", "segy", "su") and shape:
         options["shape"] = _stored_shape(shape, order)
     stored = call(_READERS[format], file, format, options)
+    stated = {"shape": shape, "order": order, "units": units, "spacing": spacing, "origin": origin}
     values, order = stored.values, order or stored.order
     if shape and values.shape != (wanted := _stored_shape(shape, order)):
         # A list of values, or of traces, is folded. An array with axes of its own is not.
@@ -131,24 +127,37 @@ def read_grid(
         f"The file's axes are {order or axis_names(values.ndim)!r}, slowest first.",
     ]
     steps, corner = (own and [own[k] for k in turn] for own in (stored.spacing, stored.origin))
-    for axis, step in enumerate(steps or ()):
-        if step < 0:
-            values = np.flip(values, axis)
-            steps[axis], corner[axis] = -step, corner[axis] + step * (values.shape[axis] - 1)
-            notes.append(
-                f"The {axis_names(values.ndim)[axis]} axis ran backwards, and was reversed."
-            )
     finite_array(values, str(file), FileError, copy=False)
-    unit = _unit(units or stored.units or "")
-    if _UNITS.get(unit, 1) != 1:
-        values = values.astype(float) * _UNITS[unit]
+    _check_marks(stored, values)
+    unit = spelled(units or stored.units or "")
+    if UNITS.get(unit, 1) != 1:
+        values = values.astype(float) * UNITS[unit]
         notes.append(f"The values were converted from {unit} to SI units.")
-    elif unit and unit not in _UNITS:
-        notes.append(f"The file's unit, {stored.units!r}, was not converted.")
+    elif unit not in UNITS and unit not in PLAIN:
+        stored.doubt(
+            f"its unit, {stored.units!r}, is unknown, and was not converted. Give units=, which is "
+            "'si' for values that need no conversion."
+        )
     steps = per_axis(steps if spacing is None else spacing, values.ndim, "spacing")
     corner = per_axis(corner if origin is None else origin, values.ndim, "origin")
-    known = unit if unit in _UNITS else None
+    for message, option in stored.doubts:
+        if stated.get(option) is None:
+            notes.append(f"Doubtful: {message}")
+            warnings.warn(f"{file}: {message}", FileWarning, stacklevel=2)
+    known = unit if unit in UNITS else None
     return Grid(values, steps, corner, known, stored.elevation, file, format, tuple(notes))
+
+
+def _check_marks(stored: Stored, values: NDArray) -> None:
+    """Doubt an extreme value that is a usual mark for a gap, and lies far from all others."""
+    for mark in (float(values.min()), float(values.max())):
+        if mark in _NO_DATA or abs(mark) > 0.99e30:
+            rest = values[values != mark]
+            if rest.size and np.abs(rest / mark - 1).min() > 0.5:
+                stored.doubt(
+                    f"{values.size - rest.size} cells hold {mark:g}, which usually marks a missing "
+                    "value. Fill them."
+                )
 
 
 def per_axis(value: Any, ndim: int, label: str) -> tuple[float, ...] | None:
@@ -170,14 +179,6 @@ def _recognise(path: Path, shape: Sequence[int] | None, dtype: Any, offset: int 
     # Any file with a header is larger than its values, so this size leaves no room for one.
     bare = shape and path.stat().st_size == 4 * math.prod(shape)
     return "raw" if bare and format in ("segy", "su", "seg2", "dt1", "dzt") else format
-
-
-def _unit(text: str) -> str:
-    """A unit in one spelling: "km s-1" and "KM/S" are "km/s"."""
-    unit = " ".join(text.lower().replace("^", "").replace("**", "").replace("³", "3").split())
-    for name, slash in (("s-1", "/s"), ("cm-3", "/cm3"), ("m-3", "/m3")):
-        unit = unit.replace(f" {name}", slash).replace(f".{name}", slash)
-    return unit.replace("/sec", "/s")
 
 
 def _turn(ndim: int, order: str | None) -> list[int]:

@@ -6,6 +6,7 @@ import contextlib
 import io
 import os
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from symfwi.data.mesh import Mesh
 from symfwi.data.mesh_model import MeshModel
-from symfwi.errors import FileError, ModelError, OptionError, check_choice
+from symfwi.errors import FileError, FileWarning, ModelError, OptionError, check_choice
 from symfwi.extras import optional
 from symfwi.io.files import atomic
 from symfwi.io.text import as_text
@@ -50,6 +51,14 @@ def read_mesh(path: str | os.PathLike[str], *, vertical: str = "up") -> Mesh:
             "axis, and triangles in the x-y or the x-z plane. If triangles are missing, put the "
             "surface into a physical group, since Gmsh saves only those."
         )
+    if ndim == 1 and axes[0] != 0 and vertical == "up":
+        _warn(
+            path,
+            f"its lines run along {'xyz'[axes[0]]}, which was taken for the model's x as it is. If "
+            "that is right, pass vertical='down'; if it is a height, draw the lines along x.",
+        )
+    if getattr(found, "gmsh_periodic", None):
+        _warn(path, "it has periodic sides, which are read as ordinary ones. Remove $Periodic.")
     vertices = found.points[:, axes] * ([1, -1] if ndim == 2 and vertical == "up" else 1)
     listed, regions = _cells(found, ndim)
     faces, sides = _cells(found, ndim - 1)
@@ -79,10 +88,16 @@ def write_mesh(path: str | os.PathLike[str], model: MeshModel, *, overwrite: boo
         meshio.write(scratch, meshio.Mesh(points, cells, cell_data=values), file_format="vtu")
 
 
+def _warn(path: str | os.PathLike[str], message: str) -> None:
+    warnings.warn(f"{path}: {message}", FileWarning, stacklevel=3)
+
+
 def _opened(path: Path) -> Any:
     meshio = optional("meshio", "mesh")
     if not path.is_file():
         raise FileError(f"{path} does not exist, or is not a file. Check the path.")
+    if path.suffix.lower() == ".msh" and b"$PartitionedEntities" in path.read_bytes():
+        raise FileError(f"{path} is partitioned, which hides its groups. Save it unpartitioned.")
     try:
         # meshio prints its complaints, and ends the process over some.
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
@@ -108,11 +123,15 @@ def _cells(found: Any, ndim: int) -> tuple[NDArray, dict[str, NDArray]]:
     kind = _KINDS[ndim]
     cells = found.cells_dict.get(kind, np.zeros((0, ndim + 1), int))
     tags = found.cell_data_dict.get("gmsh:physical", {}).get(kind, np.zeros(len(cells), int))
-    names = {int(tag): name for name, (tag, dim) in found.field_data.items() if dim == ndim}
+    # Gmsh negates the tag of an entity that was put into its group in reverse.
+    tags = np.abs(tags)
+    pairs = {name: pair for name, pair in found.field_data.items() if np.shape(pair) == (2,)}
+    names = {int(tag): name for name, (tag, dim) in pairs.items() if dim == ndim}
     groups = {
         names.get(tag, str(tag)): np.flatnonzero(tags == tag) for tag in set(tags.tolist()) - {0}
     }
     # In the newer format, a cell that is in several groups has the tag of only one.
-    sets = found.cell_sets_dict
-    groups |= {n: sets[n][kind].astype(int) for n in names.values() if kind in sets.get(n, {})}
+    for name in names.values():
+        if kind in (members := found.cell_sets_dict.get(name, {})):
+            groups[name] = np.union1d(groups.get(name, []), members[kind]).astype(int)
     return cells, dict(sorted(groups.items()))

@@ -18,8 +18,9 @@ from symfwi.io.containers import Preferred
 from symfwi.io.files import PathLike, check_memory, check_stated, existing
 from symfwi.io.formats import identify
 from symfwi.io.grid import Grid, resample_axis
-from symfwi.io.grids import DENSITIES, SPEEDS, per_axis, read_grid
+from symfwi.io.grids import per_axis, read_grid
 from symfwi.io.own_model import KIND, open_model
+from symfwi.io.quantities import DENSITIES, SPEEDS
 
 # Parameters known by name: their units, the likely mistake, and the SI value that no rock is below.
 _KINDS = {

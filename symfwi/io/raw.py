@@ -1,9 +1,8 @@
-"""Read grids that say nothing about themselves: raw binary and text."""
+"""Read raw binary grids, which say nothing about themselves."""
 
 from __future__ import annotations
 
 import math
-import re
 import warnings
 from pathlib import Path
 
@@ -14,8 +13,6 @@ from symfwi.errors import FileError, FileWarning, OptionError
 from symfwi.io.binary import ORDERS, storage_note, tameness
 from symfwi.io.files import check_memory
 from symfwi.io.grid import Stored
-from symfwi.io.tables import parse_table
-from symfwi.io.text import read_numeric_text
 
 
 def open_raw(
@@ -47,7 +44,7 @@ def open_raw(
         )
     check_memory(3 * size, f"The grid in {path}", "Cut out a part of it.")
     values = np.fromfile(path, kind, offset=offset).reshape(shape)
-    if kind.kind == "f" and not byte_order and _swapped(values.ravel()[:: values.size // 9999 + 1]):
+    if kind.kind == "f" and not byte_order and looks_swapped(values):
         own, other = ("little", "big") if order == "<" else ("big", "little")
         raise FileError(
             f"{path} holds wild values, such as bytes in the wrong order give. Pass "
@@ -57,8 +54,9 @@ def open_raw(
     return Stored(values, [storage_note(kind.str[1:], order)])
 
 
-def _swapped(values: NDArray) -> bool:
+def looks_swapped(values: NDArray) -> bool:
     """Whether floats are far more like a material's with their bytes reversed."""
+    values = values.ravel()[:: values.size // 9999 + 1]
     with np.errstate(invalid="ignore"):
         usual = [np.mean((v >= 0.1) & (v < 1e5)) for v in (values, values.byteswap())]
     return tameness(values) < tameness(values.byteswap()) - 0.1 or usual[0] < usual[1] - 0.5
@@ -97,18 +95,3 @@ def check_stripes(path: Path, values: NDArray) -> None:
             FileWarning,
             stacklevel=5,
         )
-
-
-def open_text(path: Path, *, delimiter: str | None = None, decimal: str | None = None) -> Stored:
-    """Rows of numbers. A single row or column is a flat list."""
-    text = read_numeric_text(path)
-    if not (delimiter or decimal) and re.fullmatch(r"(?:\s*+-?\d++,\d++ *+(?:\n|\Z))++\s*", text):
-        raise FileError(
-            f"{path}: the first row, {text.split()[0]!r}, may be one number or two. Pass "
-            "decimal=',' or delimiter=','."
-        )
-    if decimal == "," and not delimiter and not re.search('[;|\t"]', text):
-        delimiter = " "
-    lines = list(enumerate(text.split("\n"), 1))
-    table = parse_table(path, lines, delimiter=delimiter, decimal=decimal, labels=False)
-    return Stored(table.array.ravel() if 1 in table.array.shape else table.array, list(table.notes))

@@ -10,15 +10,23 @@ from pathlib import Path
 import numpy as np
 
 from symfwi.errors import FileError
+from symfwi.io.axes import Axis, place
 from symfwi.io.binary import storage_note
 from symfwi.io.cells import header_number, numbers
-from symfwi.io.files import METRES, check_memory, peek
+from symfwi.io.files import check_memory, peek
 from symfwi.io.grid import Stored
+from symfwi.io.quantities import LENGTHS, bracketed, spelled
+from symfwi.io.raw import looks_swapped
 from symfwi.io.text import as_text
 
 END_OF_HEADER = b"\x0c\x0c\x04"
 _LONGEST_HEADER = 2**20
 _TYPES = {"float": "f4", "double": "f8", "int": "i4", "short": "i2", "uchar": "u1", "char": "i1"}
+_TYPES |= {"long": "i8", "byte": "u1"}
+# What esize means where no data_format is given, as in SEPlib's headers.
+_FORMATS = {0: "ascii_float", 1: "xdr_byte", 4: "xdr_float", 8: "xdr_complex"}
+# Madagascar's axes are n1 = z, n2 = x and n3 = y. These are their orders, slowest first.
+_ORDERS = {2: "xz", 3: "yxz"}
 _PAIR = re.compile(r"""(?<!\S)(\w+)[ \t]*=[ \t]*("[^"\n]*"|'[^'\n]*'|(?!\w+=)\S+)""")
 
 
@@ -34,19 +42,57 @@ def open_rsf(path: Path) -> Stored:
     if "n1" not in keys:
         raise FileError(f"{path} has no n1= in its first megabyte. Is it an RSF header?")
 
-    def number(key: str, default: float) -> float:
-        return header_number(path, key, keys[key]) if key in keys else default
-
-    sizes = {k: number(f"n{k}", 1) for k in range(9, 0, -1)}
-    if any(n < 1 or n % 1 for n in sizes.values()):
+    sizes = {k: _number(path, keys, f"n{k}") for k in range(9, 0, -1)}
+    counts = {k: n for k, n in sizes.items() if n is not None}
+    if any(n < 1 or n % 1 for n in counts.values()):
         raise FileError(f"{path}: n1, n2, ... must be whole and positive. Correct the header.")
-    used = [k for k, n in sizes.items() if n > 1] or [1]
-    shape = tuple(int(sizes[k]) for k in used)
-    form, _, kind = keys.get("data_format", "native_float").lower().partition("_")
+    used = [k for k, n in counts.items() if n > 1] or [1]
+    shape = tuple(int(counts[k]) for k in used)
+    name = keys.get("in", "stdin")
+    if mark and (name in ("stdin", "stdout") or not os.path.isfile(path.parent / name)):
+        data, start = path, len(header) + len(mark)
+    else:
+        data = _data_file(path, keys.get("in", ""))
+        start = len(header) + len(mark) if mark and data.samefile(path) else 0
+    found = _values(path, keys, shape, data, start)
+    found.notes.append(f"The values start at byte {start} of {data}. A key's last value counts.")
+    found.units = keys.get("unit") or bracketed(keys.get("label", "")) or None
+    axes = [_axis(path, keys, k) for k in used]
+    if len(used) == 2 and 1 not in used and not any(axis.letter for axis in axes):
+        found.doubt(
+            f"n1 is 1, as in a slice at one depth, but axis {used[1]} was taken for depth. If that "
+            "is right, say so with order='xz'.",
+            "order",
+        )
+    return place(found, axes, _ORDERS.get(len(used)))
+
+
+def _number(path: Path, keys: dict[str, str], key: str) -> float | None:
+    return header_number(path, key, keys[key]) if key in keys else None
+
+
+def _axis(path: Path, keys: dict[str, str], number: int) -> Axis:
+    label, unit = (keys.get(f"{key}{number}", "") for key in ("label", "unit"))
+    if unit.lower() in ("", "none", "undefined", "unknown"):
+        # Older headers have the unit in the label, or as the label.
+        unit = label if spelled(label) in (*LENGTHS, "s", "ms") else bracketed(label)
+    start, step = (_number(path, keys, f"{key}{number}") for key in "od")
+    return Axis(label or f"n{number}", unit, start, step)
+
+
+def _values(
+    path: Path, keys: dict[str, str], shape: tuple[int, ...], data: Path, start: int
+) -> Stored:
+    """The array that begins at byte `start` of the data file."""
+    esize = _number(path, keys, "esize")
+    default = _FORMATS.get(4 if esize is None else int(esize), f"{esize}-byte_unnamed")
+    form, _, kind = (keys.get("data_format") or default).lower().partition("_")
     if form not in ("native", "xdr", "ascii") or kind not in _TYPES:
-        raise FileError(f"{path} holds {form}_{kind} values. Convert them to native_float.")
-    data, start = (path, len(header) + len(mark)) if mark else (_data_file(path, keys), 0)
-    size, count, order = data.stat().st_size - start, math.prod(shape), "<>"[form == "xdr"]
+        raise FileError(
+            f"{path} holds {form}_{kind} values. Convert them to native_float, or correct the "
+            "header's data_format and esize."
+        )
+    size, count = data.stat().st_size - start, math.prod(shape)
     check = f"{path} announces {' x '.join(map(str, shape))} values"
     if form == "ascii":
         check_memory(40 * size, f"Parsing {data}", "Store it in a binary format.")
@@ -54,27 +100,38 @@ def open_rsf(path: Path) -> Stored:
         rows = [(line, [word]) for line, text in lines for word in text.split()]
         if len(rows) != count:
             raise FileError(f"{check}, but {data.name} holds {len(rows)}. Copy it again.")
-        values, notes = numbers(data, rows, " ", "."), ["The values are text."]
-    else:
-        dtype = np.dtype(order + _TYPES[kind])
-        if count * dtype.itemsize != size:
-            raise FileError(
-                f"{check} of {dtype.itemsize} bytes, but {data.name} holds {size} bytes of data. "
-                "It is cut short, or the header is wrong."
-            )
-        check_memory(3 * size, f"The grid in {data}", "Cut out a part of it.")
-        values = np.fromfile(data, dtype, offset=start)
-        notes = [storage_note(_TYPES[kind], order)]
-    notes.append(f"The values start at byte {start} of {data.name}. A key's last value counts.")
-    found = Stored(values.reshape(shape), notes, units=keys.get("unit"))
-    labels = [keys.get(f"unit{k}", "").lower() for k in used]
-    scales = [METRES.get(label, 1.0) for label in labels]
-    if all(f"d{k}" in keys for k in used):
-        found.spacing = tuple(number(f"d{k}", 0) * scale for k, scale in zip(used, scales))
-        found.origin = tuple(number(f"o{k}", 0) * scale for k, scale in zip(used, scales))
-        if not set(labels) <= METRES.keys():
-            notes.append("An axis has no unit of length, so metres were assumed.")
+        return Stored(numbers(data, rows, " ", ".").reshape(shape), ["The values are text."])
+    order = "<>"[form == "xdr"]
+    dtype = np.dtype(order + _TYPES[kind])
+    if count * dtype.itemsize != size:
+        raise FileError(
+            f"{check} of {dtype.itemsize} bytes, but {data.name} holds {size} bytes of data. "
+            "It is cut short, or the header is wrong."
+        )
+    check_memory(3 * size, f"The grid in {data}", "Cut out a part of it.")
+    found = Stored(np.fromfile(data, dtype, offset=start).reshape(shape), [])
+    if dtype.kind == "f":
+        order = _byte_order(found, order, stated=bool(keys.get("data_format")))
+    found.notes.append(storage_note(_TYPES[kind], order))
     return found
+
+
+def _byte_order(found: Stored, order: str, *, stated: bool) -> str:
+    """Hold floats against their byte order, which they may change where the header states none."""
+    other = found.values.view(found.values.dtype.newbyteorder())
+    fix = "Set data_format to native_float if they are little-endian, or else to xdr_float."
+    if stated:
+        # "native" is the order of the machine that wrote the file, which need not be this one's.
+        if looks_swapped(found.values):
+            found.doubt(f"its values are wild, such as bytes in the wrong order give. {fix}")
+        return order
+    found.notes.append("The header has no data_format, whose default is xdr_float.")
+    if looks_swapped(found.values):
+        found.values = other
+        return "<"
+    if not looks_swapped(other) and found.values.any():
+        found.doubt(f"it has no data_format, and its values do not show their byte order. {fix}")
+    return order
 
 
 def _keys(text: str) -> dict[str, str]:
@@ -82,10 +139,9 @@ def _keys(text: str) -> dict[str, str]:
     return {key.lower(): value.strip("\"'").strip() for key, value in _PAIR.findall(text)}
 
 
-def _data_file(path: Path, keys: dict[str, str]) -> Path:
-    """The file that in= names. One beside the header comes first, since pairs get copied."""
-    name = keys.get("in", "")
-    for candidate in (path.parent / re.split(r"[/\\]", name)[-1], path.parent / name):
+def _data_file(path: Path, name: str) -> Path:
+    """The file that in= names; or else one of its name beside the header, as pairs get copied."""
+    for candidate in (path.parent / name, path.parent / re.split(r"[/\\]", name)[-1]):
         if os.path.isfile(candidate):
             return candidate
     raise FileError(
