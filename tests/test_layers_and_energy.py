@@ -62,7 +62,10 @@ def energies(system, model, field, steps, count=21, **options):
 
     dt = solver.plan(model, survey(model.spacing[0] / solver.wave_speeds(model)[1], 400)).dt
     long = survey(dt, steps + 600)
-    return solver.energy(model, long, np.linspace(600 * dt, long.times[-1], count))
+    found = solver.energy(model, long, np.linspace(600 * dt, long.times[-1], count))
+    # The tests divide by the first, and a negative share is below any limit.
+    assert found[0] > 0
+    return found
 
 
 def layered(shape=(44, 36), **extra):
@@ -187,6 +190,15 @@ def test_growth_in_a_layer_is_reported_with_its_cure():
     model, layer = fw.Model(ZINC, 10.0, shape=(44, 36)), fw.CPML(multiaxial=0)
     with pytest.raises(fw.errors.InstabilityError, match="multiaxial"):
         energies(eq.elastic_vti(), model, "vz", 20_000, boundaries=layer)
+
+
+def test_each_layer_is_damped_for_the_medium_on_its_own_side():
+    right = np.indices((44, 36))[0] > 20
+    model = fw.Model(ZINC, 10.0, shape=right.shape)
+    model = model.replace(epsilon=ZINC["epsilon"] * right, delta=ZINC["delta"] * right)
+    options = {"boundaries": {"top": "free"}, "dtype": "float64"}
+    found = energies(eq.elastic_vti(), model, "vz", 10_000, **options)
+    assert found[-1] < 1e-3 * found[0]
 
 
 def test_a_sharp_density_contrast_shortens_the_step():
