@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import segyio
 from support import data_file
+from trace_files import ROWS, WIDTHS, build_seg2, build_segy
 
 from symfwi import io
 from symfwi.errors import FileError, OptionError
@@ -52,28 +53,6 @@ PUBLISHED = {
         }.items()
     },
 }
-WIDTHS = {3: 2, 11: 2, 7: 3, 15: 3, 8: 1, 16: 1, 6: 8, 9: 8, 12: 8}
-
-
-def build_segy(path, rows, code=5, order=">", binary=(), fields=(), between=b"", extra=0):
-    """A SEG-Y file from each trace's bytes. Header entries are (byte, type, value or values)."""
-    width = WIDTHS.get(code, 4)
-    head = bytearray(b"\x40" * 3200 + bytes(400))
-    standard = [(3217, "H", 1000), (3221, "H", len(rows[0]) // width), (3225, "H", code)]
-    for byte, kind, value in [*standard, *binary]:
-        struct.pack_into(order + kind, head, byte - 1, value)
-    parts = [head, between]
-    for index, row in enumerate(rows):
-        header = bytearray(240 * (1 + extra))
-        for byte, kind, value in fields:
-            own = value[index] if isinstance(value, list) else value
-            struct.pack_into(order + kind, header, byte - 1, own)
-        parts += [header, row]
-    path.write_bytes(b"".join(parts))
-    return path
-
-
-ROWS = [row.tobytes() for row in np.arange(1, 13, dtype=">f4").reshape(3, 4)]
 
 
 @pytest.mark.parametrize("name", PUBLISHED)
@@ -207,15 +186,9 @@ def test_su_byte_order_is_found_even_if_the_length_reads_both_ways(tmp_path, ord
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize("code, kind", [(1, "i2"), (2, "i4"), (4, "f4"), (5, "f8")])
 def test_seg2_in_other_encodings_and_in_feet(tmp_path, order, code, kind):
-    def strings(*lines):
-        parts = [struct.pack(order + "H", len(line) + 3) + line + b"\0" for line in lines]
-        return b"".join(parts).ljust(128, b"\0")
-
     samples = np.array([-300, 1, 2, 30000], order + kind)
-    head = struct.pack(order + "4H6B18xI", 0x3A55, 1, 4, 1, 1, 0, 0, 1, 10, 0, 164)
-    own = struct.pack(order + "2H2IB19x", 0x4422, 160, samples.nbytes, 4, code)
-    own += strings(b"SAMPLE_INTERVAL 0.001", b"SOURCE_LOCATION 10", b"RECEIVER_LOCATION 20 5 100")
-    (path := tmp_path / "a").write_bytes(head + strings(b"UNITS FEET") + own + samples.tobytes())
+    keys = {"SOURCE_LOCATION": 10, "RECEIVER_LOCATION": "20 5 100"}
+    path = build_seg2(tmp_path / "a", [samples], keys, {"UNITS": "FEET"}, code, order)
     traces = io.read_traces(path)
     assert traces.samples[0].tolist() == obspy.read(path, "SEG2")[0].data.tolist() == list(samples)
     np.testing.assert_allclose(traces.receivers / 0.3048, [[20, 5, -100]])

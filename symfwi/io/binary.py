@@ -19,17 +19,28 @@ ENCODINGS = {"ibm": "IBM float", "i3": "int24", "u3": "uint24", "packed20": "20-
 
 
 class BinaryStore:
-    """Traces of one length and encoding.
+    """Traces of one encoding.
 
     Args:
         starts: The byte at which each trace's samples begin.
         encoding: A NumPy type code such as "f4", or one of `ENCODINGS`.
         order: "<" or ">".
+        lengths: The samples in each trace, if some have fewer than `nt`. Zeros follow them.
+        heads: The byte at which each trace's header begins, if the headers differ in size.
     """
 
     def __init__(
-        self, path: Path, starts: range | NDArray, nt: int, encoding: str, order: str
+        self,
+        path: Path,
+        starts: range | NDArray,
+        nt: int,
+        encoding: str,
+        order: str,
+        lengths: NDArray | None = None,
+        heads: NDArray | None = None,
     ) -> None:
+        self.lengths = lengths if lengths is not None and np.ptp(lengths) else None
+        self.heads = heads
         self.path, self.stamp = path.absolute(), stamp(path)
         self.starts, self.count, self.nt = starts, len(starts), nt
         self.encoding, self.order = encoding, order
@@ -39,7 +50,8 @@ class BinaryStore:
     def load(self, indices: NDArray) -> NDArray:
         """The chosen traces, indexed (trace, time)."""
         samples, done = np.empty((len(indices), self.nt), self.dtype), 0
-        for raw in self._chunks(indices, 0, trace_bytes(self.nt, self.encoding)):
+        size = trace_bytes(self.nt, self.encoding)
+        for raw in self._chunks(indices, self.starts, 0, size, self.lengths):
             # What overflows becomes infinite, and the caller names its trace.
             with np.errstate(over="ignore", invalid="ignore"):
                 samples[done : done + len(raw)] = self._decode(raw)[:, : self.nt]
@@ -49,26 +61,35 @@ class BinaryStore:
     def headers(self, size: int, fields: dict[str, tuple[int, str]]) -> dict[str, NDArray]:
         """Fields, each an offset and a type, of the `size` bytes before each trace's samples."""
         what = f"The headers of the {self.count} traces in {self.path}"
-        check_memory(250 * self.count, what, "Split the file.")
+        check_memory(300 * self.count, what, "Split the file.")
         columns = {name: np.empty(self.count, kind) for name, (_, kind) in fields.items()}
         done, reach = 0, max(offset + int(kind[1]) for offset, kind in fields.values())
-        for raw in self._chunks(np.arange(self.count), -size, reach):
+        starts, back = (self.starts, size) if self.heads is None else (self.heads, 0)
+        for raw in self._chunks(np.arange(self.count), starts, -back, reach):
             for name, (offset, kind) in fields.items():
                 part = raw[:, offset : offset + int(kind[1])]
                 columns[name][done : done + len(raw)] = part.view(self.order + kind)[:, 0]
             done += len(raw)
         return columns
 
-    def _chunks(self, indices: NDArray, offset: int, size: int) -> Iterator[NDArray]:
+    def _chunks(
+        self,
+        indices: NDArray,
+        starts: range | NDArray,
+        offset: int,
+        size: int,
+        lengths: NDArray | None = None,
+    ) -> Iterator[NDArray]:
         check_unchanged(self.path, self.stamp)
         step = max(1, _CHUNK // size)
         with self.path.open("rb", buffering=0) as file:
             for first in range(0, len(indices), step):
                 chosen = indices[first : first + step].tolist()
-                raw = np.empty((len(chosen), size), np.uint8)
+                raw = np.zeros((len(chosen), size), np.uint8)
                 for row, index in zip(raw, chosen):
-                    file.seek(self.starts[index] + offset)
-                    if file.readinto(row.data) != size:
+                    own = size if lengths is None else trace_bytes(lengths[index], self.encoding)
+                    file.seek(starts[index] + offset)
+                    if file.readinto(row[:own].data) != own:
                         raise FileError(f"{self.path} ends inside trace {index}. Copy it again.")
                 yield raw
 
@@ -107,8 +128,7 @@ def regular_store(
     if rest or not count:
         raise FileError(
             f"{path} is cut short, or its header is wrong: a trace of {nt} samples takes {stride} "
-            f"bytes, and the file holds {count} such traces and {rest} bytes more. Copy it again. "
-            "Traces of differing lengths cannot be read."
+            f"bytes, and the file holds {count} such traces and {rest} bytes more. Copy it again."
         )
     return BinaryStore(path, range(start + header, end, stride), nt, encoding, order)
 

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from symfwi.data.arrays import is_count
 from symfwi.errors import FileError, OptionError
 from symfwi.io.binary import BinaryStore
-from symfwi.io.files import METRES, check_stated
-from symfwi.io.traces import Headers, span
+from symfwi.io.files import check_stated
 
 # Each field's first byte, counted from 1 as the standard does, and its type.
 FIELDS = {
@@ -33,13 +32,51 @@ FIELDS = {
     "dt": (117, "u2"),
     "time_scalar": (215, "i2"),
 }
+# Most files leave these empty, and some keep another field in their bytes.
+_RARE = {
+    "vertical_stack": (31, "i2"),
+    "horizontal_stack": (33, "i2"),
+    "offset": (37, "i4"),
+    "receiver_datum": (53, "i4"),
+    "source_datum": (57, "i4"),
+    "receiver_water_depth": (65, "i4"),
+    "source_static": (99, "i2"),
+    "receiver_static": (101, "i2"),
+    "total_static": (103, "i2"),
+    "lag_a": (105, "i2"),
+    "lag_b": (107, "i2"),
+    "mute_end": (113, "i2"),
+    "gain_constant": (121, "i2"),
+    "initial_gain": (123, "i2"),
+    "correlated": (125, "i2"),
+    "sweep_length": (131, "i2"),
+    "alias_filter": (141, "i2"),
+    "notch_filter": (145, "i2"),
+    "low_cut": (149, "i2"),
+    "high_cut": (151, "i2"),
+    "weighting_factor": (169, "i2"),
+    "measurement_unit": (203, "i2"),
+    "transduction_mantissa": (205, "i4"),
+    "transduction_exponent": (209, "i2"),
+    "transduction_unit": (211, "i2"),
+    "source_orientation": (217, "i2"),
+    "source_direction": (219, "i4"),
+    "source_measurement": (225, "i4"),
+}
+FIELDS |= _RARE
+# Revision 1 defined these. Before it, and in SU, their bytes serve other purposes.
+LATER_FIELDS = [name for name, (byte, _) in FIELDS.items() if byte > 180]
 _TYPES = {"int16": "i2", "uint16": "u2", "int32": "i4", "float32": "f4", "float64": "f8"}
-_SCALARS = [0, *(sign * 10**power for sign in (1, -1) for power in range(5))]
+SCALARS = [0, *(sign * 10**power for sign in (1, -1) for power in range(5))]
 Places = Mapping[str, int | tuple[int, str] | None]
 
 
-def read_fields(store: BinaryStore, size: int, places: Places) -> dict[str, NDArray]:
-    """Every field of every trace. `places` moves fields; None makes one read as zero."""
+Located = dict[str, tuple[int, str]]
+Fields = dict[str, NDArray]
+
+
+def locate(size: int, places: Places) -> Located:
+    """The byte and type of each field in use. `places` moves fields, and None drops one."""
     fields = dict(FIELDS)
     for name, place in places.items():
         check_stated("A key of headers", name, FIELDS)
@@ -52,73 +89,27 @@ def read_fields(store: BinaryStore, size: int, places: Places) -> dict[str, NDAr
         if not is_count(byte) or byte - 1 + int(kind[1]) > size:
             raise OptionError(f"The header field {name} must lie in bytes 1 to {size}, not {byte}.")
         fields[name] = (byte, kind)
-    found = store.headers(size, {name: (byte - 1, kind) for name, (byte, kind) in fields.items()})
+        for other in _RARE.keys() - places.keys():
+            first, own = _RARE[other]
+            if first < byte + int(kind[1]) and byte < first + int(own[1]):
+                fields.pop(other, None)
+    return fields
+
+
+def read_fields(store: BinaryStore, size: int, located: Located) -> Fields:
+    """The located fields of every trace. Any other of `FIELDS` reads as zero."""
+    found = store.headers(size, {name: (byte - 1, kind) for name, (byte, kind) in located.items()})
     for name, values in found.items():
-        if not np.isfinite(values).all():
-            raise FileError(f"{store.path}: {name} holds NaN or infinity. Check its byte and type.")
-    return {name: found.get(name, np.zeros(store.count, np.int16)) for name in FIELDS}
+        # A double may be too large to square.
+        if not np.isfinite(values).all() or float(np.abs(values).max()) > 1e100:
+            raise FileError(
+                f"{store.path}: {name} holds NaN, infinity or an absurd number. Check its byte and "
+                "type."
+            )
+    return dict.fromkeys(FIELDS, np.zeros(store.count, np.int16)) | found
 
 
-def interpret(
-    store: BinaryStore,
-    fields: dict[str, NDArray],
-    dt: float | None,
-    units: str,
-    vertical: str | None,
-) -> Headers:
-    """Times and positions in SI units. `dt` is the interval that the file's own header gives."""
-    check_stated("units", units, METRES)
-    check_stated("vertical", vertical, ["elevation", "depth"])
-    found = Headers(dt, records=fields["record"], channels=fields["channel"], codes=fields["code"])
-    lengths = np.setdiff1d(fields["nt"], 0)
-    if len(lengths) > 1:
-        raise FileError(
-            f"{store.path}: the trace headers give {span(lengths)} samples, but traces must have "
-            "one length. Check that the file is whole, or pass headers={'nt': None} to ignore them."
-        )
-    if len(lengths) and lengths[0] != store.nt:
-        found.notes.append(f"The trace headers' {lengths[0]} samples do not fit the file's size.")
-    intervals = np.setdiff1d(fields["dt"], 0) / 1e6
-    if len(intervals) > 1:
-        raise FileError(
-            f"{store.path}: the traces have intervals of {span(intervals)} s. Split the file, or "
-            "pass headers={'dt': None} to ignore them."
-        )
-    if len(intervals) and dt is None:
-        found.dt = float(intervals[0])
-    elif len(intervals) and dt and abs(intervals[0] - dt) >= 1e-6:
-        # Neither can be trusted, and a wrong interval would scale every velocity.
-        found.dt = None
-        found.notes.append(f"The file header says dt = {dt:g} s, the traces {intervals[0]:g} s.")
-    elif dt:
-        found.notes.append("The sampling interval is that of the binary header.")
-    # Before revision 1 the time scalar's bytes were free for other uses.
-    scalar = np.where(np.isin(fields["time_scalar"], _SCALARS), fields["time_scalar"], 0)
-    found.delays = _scaled(fields["delay"], scalar) / 1e3
-    if np.isin(fields["coordinate_units"], (2, 3, 4)).any():
-        found.notes.append("The coordinates are angles, not lengths, so they were not used.")
-        return found
-    across, up = fields["coordinate_scalar"], fields["elevation_scalar"]
-    sign = 1 if vertical == "depth" else -1
-    positions = []
-    for end in ("source", "receiver"):
-        x, y = (_scaled(fields[f"{end}_{axis}"], across) for axis in "xy")
-        z = sign * _scaled(fields[f"{end}_elevation"], up)
-        z += _scaled(fields["source_depth"], up) if end == "source" else 0.0
-        positions.append(METRES[units] * np.stack([x, y, z], axis=1))
-    found.sources, found.receivers = positions
-    found.notes.append(
-        f"Lengths are in {units}, with coordinate scalar {span(across)} and elevation scalar "
-        f"{span(up)}."
-    )
-    if vertical == "depth":
-        found.notes.append("The elevation fields were read as depths.")
-    elif (fields["receiver_elevation"] > 0).any():
-        found.notes.append("Elevations point up. If they are depths, pass vertical='depth'.")
-    return found
-
-
-def _scaled(values: NDArray, scalar: NDArray) -> NDArray:
+def scaled(values: NDArray, scalar: NDArray) -> NDArray:
     """A positive scalar multiplies, a negative one divides, and zero means one."""
     size = np.maximum(np.abs(scalar.astype(float)), 1)
     return np.where(scalar < 0, values / size, values * size)

@@ -16,7 +16,7 @@ from symfwi.errors import FileError, OptionError
 from symfwi.io.files import check_memory
 
 # The trace identification codes of SEG-Y, which serve for every format.
-DEAD, AUXILIARY = (2, 3), (4, 5, 6, 7, 8, 9, 10, 18, 19, 20, 21, 22)
+DEAD, AUXILIARY = (2, 3), (4, 5, 6, 7, 8, 9, 10, 18, 19, 20, 21, 22, 23, 24)
 
 
 class Store(Protocol):
@@ -47,7 +47,23 @@ class Headers:
     gains: ArrayLike = 1.0
     zero: float = 0.0
     marks: int = 0
+    # The samples that each trace has, where some have fewer than the longest.
+    lengths: NDArray | None = None
     notes: list[str] = field(default_factory=list)
+    # Each doubt becomes a warning, unless the option that it maps to was given.
+    doubts: dict[str, str | None] = field(default_factory=dict)
+
+    def doubt(self, message: str, unless: str | None = None) -> None:
+        """Name a field that changes what the samples mean, and that cannot be applied safely."""
+        self.doubts[message] = unless
+
+    def differ(self, values: ArrayLike) -> bool:
+        """Whether a field differs between live traces from one kind of sensor."""
+        values, codes = np.broadcast_arrays(values, self.codes)
+        kinds = np.setdiff1d(codes, DEAD + AUXILIARY)
+        if not (values != values[0]).any():
+            return False
+        return any(len(np.unique(values[codes == kind])) > 1 for kind in kinds)
 
 
 class Traces:
@@ -56,7 +72,8 @@ class Traces:
     Attributes:
         path: The file.
         format: The name of its format.
-        nt: The number of samples in a trace.
+        nt: The number of samples in a trace: in the longest, if `lengths` differ.
+        lengths: The number of samples that each trace has in the file. Zeros follow them.
         delays: The time of each trace's first sample, in seconds.
         sources: The source of each trace as (x, y, z) in metres, with z = -elevation; None if the
             file gives no positions in units of length.
@@ -78,6 +95,7 @@ class Traces:
         self.delays, self.codes = each(headers.delays), each(headers.codes)
         self.records, self.channels = each(headers.records), each(headers.channels)
         self.components, self.ndim = headers.components, headers.ndim
+        self.lengths = each(store.nt if headers.lengths is None else headers.lengths)
         self.notes = tuple(headers.notes)
         self._store, self._dt = store, headers.dt
         self._gains, self._zero, self._marks = each(headers.gains), headers.zero, headers.marks

@@ -1,0 +1,32 @@
+"""Where the two antennas of a radar stand, given one position for each trace."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.io.traces import Headers
+
+SPREADS = {
+    "profile": "A trace's position is the midpoint of two antennas {:g} m apart.",
+    "cmp": "A trace's position is the distance between the antennas, around x = 0.",
+    "warr": "A trace's position is the distance from a transmitter at x = 0.",
+}
+
+
+def place(
+    found: Headers, along: NDArray, spread: str, gap: float, depths: NDArray | None = None
+) -> None:
+    """Set the sources, receivers and records. `depths` is the ground's z at each position."""
+    ends = {
+        "profile": (along - gap / 2, along + gap / 2),
+        "cmp": (-along / 2, along / 2),
+        "warr": (0 * along, along),
+    }
+    found.sources, found.receivers = (np.outer(x, [1.0, 0.0, 0.0]) + 0.0 for x in ends[spread])
+    if depths is not None:
+        found.receivers[:, 2] = depths
+        # A fixed transmitter stands nearest to the receiver's first position.
+        found.sources[:, 2] = depths[np.abs(along).argmin()] if spread == "warr" else depths
+    found.records = 1 if spread == "warr" else np.arange(1, len(along) + 1)
+    found.notes.append(SPREADS[spread].format(gap))

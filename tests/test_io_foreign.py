@@ -1,0 +1,102 @@
+"""Files in formats that symfwi does not read, written by other libraries where there is one."""
+
+import bz2
+import gzip
+import lzma
+import tarfile
+import warnings
+import zipfile
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import scipy.io
+from support import data_file
+
+from symfwi import io
+from symfwi.errors import FileError
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    import obspy
+
+VALUES = np.arange(400, dtype="f4")
+
+
+def seismogram(format, **options):
+    return lambda path: obspy.Trace(VALUES).write(str(path), format, **options)
+
+
+def picture(format):
+    return lambda path: plt.imsave(path, VALUES.reshape(20, 20), format=format)
+
+
+def content(raw):
+    return lambda path: path.write_bytes(raw)
+
+
+def zipped(*names):
+    def write(path):
+        with zipfile.ZipFile(path, "w") as archive:
+            for name in names:
+                archive.writestr(name, "1 2 3")
+
+    return write
+
+
+def tar(path):
+    with tarfile.open(path, "w") as archive:
+        archive.addfile(tarfile.TarInfo("shot.sgy"))
+
+
+WRITERS = [
+    ("miniSEED", seismogram("MSEED")),
+    ("miniSEED", seismogram("MSEED", byteorder="<")),
+    ("SAC", seismogram("SAC")),
+    ("SAC", seismogram("SAC", byteorder=">")),
+    ("SEG-D", content(bytes.fromhex("0012 8058 000000000000 21 2290 142629") + bytes(80))),
+    ("MATLAB", lambda path: scipy.io.savemat(path, {"vp": VALUES}, appendmat=False)),
+    ("zip", zipped("shot.sgy")),
+    ("Excel", zipped("[Content_Types].xml", "xl/workbook.xml")),
+    ("gzip", content(gzip.compress(VALUES))),
+    ("bzip2", content(bz2.compress(VALUES))),
+    ("xz", content(lzma.compress(VALUES))),
+    ("tar", tar),
+    ("PDF", picture("pdf")),
+    ("PNG", picture("png")),
+    ("JPEG", picture("jpeg")),
+    ("TIFF", picture("tiff")),
+    ("HTML", content(b"\n<!DOCTYPE html>\n<html>")),
+    ("Git LFS pointer", content(b"version https://git-lfs.github.com/spec/v1\nsize 12\n")),
+]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("name, write", WRITERS)
+def test_a_foreign_file_is_called_by_its_name_whatever_its_suffix(tmp_path, name, write):
+    write(path := tmp_path / "shot.sgy")
+    assert io.identify(path) == name
+    with pytest.raises(FileError, match=f"{name} format, which symfwi does not read. .+"):
+        io.read_records(path)
+    for read in (io.describe, io.read_grid, io.read_model):
+        with pytest.raises(FileError, match=f" {name} f"):
+            read(path)
+
+
+@pytest.mark.parametrize(
+    "name, file",
+    [
+        ("MALA RAMAC", "field_crosshole_radar/t0102.rad"),
+        ("MALA RAMAC", "field_crosshole_radar/t0102.rd3"),
+        ("MATLAB", "field_ultrasound_arim/contact_notch_aluminium.mat"),
+    ],
+)
+def test_public_files_in_foreign_formats(name, file):
+    with pytest.raises(FileError, match=f"{name} format"):
+        io.read_traces(data_file(file))
+
+
+def test_a_stated_format_reads_a_file_that_bears_a_mark_by_chance(tmp_path):
+    (path := tmp_path / "vp.bin").write_bytes(b"II*\0" + VALUES[1:].tobytes())
+    assert io.identify(path) == "TIFF"
+    assert io.read_grid(path, format="raw", shape=(400,)).values[-1] == 399
