@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -11,8 +12,10 @@ from typing import Any
 from symfwi.errors import ClusterError, OptionError, check_choice
 from symfwi.extras import optional
 from symfwi.jobs import schema
+from symfwi.jobs.fleet import Fleet
 from symfwi.jobs.reading import section
 from symfwi.jobs.setup import Setup
+from symfwi.modeling.lookout import GLANCE, lookout_of
 
 _QUEUES = {
     "slurm": "SLURMCluster",
@@ -50,8 +53,6 @@ def connected(setup: Setup) -> Iterator[None]:
                 stack.enter_context(optional("dask", "dask").config.set(SETTINGS))
             try:
                 cluster = stack.enter_context(start()) if start else table.address
-                if table.kind in _QUEUES:
-                    cluster.scale(jobs=table.jobs or 1)  # type: ignore[union-attr]
                 client = optional("distributed", "dask").Client(
                     cluster, scheduler_file=table.scheduler_file, timeout=_PATIENCE
                 )
@@ -62,9 +63,15 @@ def connected(setup: Setup) -> Iterator[None]:
                     f"{key}."
                 ) from None
         solver.executor = stack.enter_context(client)
+        lookout = lookout_of(client)
+        if table.kind in _QUEUES:
+            with section("cluster"):
+                stack.enter_context(Fleet(cluster, table.jobs or 1, lookout))
         if not client.nthreads():
             print(f"Waiting for workers to join {client.scheduler.address}", flush=True)
-            client.wait_for_workers(1)
+        while not lookout.threads:
+            lookout.look()
+            time.sleep(0 if lookout.threads else GLANCE)
         yield
 
 
@@ -88,6 +95,8 @@ def starter(table: schema.Cluster) -> Callable[[], Any] | None:
         own = {"n_workers": table.jobs, "dashboard_address": None, "scheduler_kwargs": scheduler}
         return partial(distributed.LocalCluster, **own | options)
     scheduler |= options.pop("scheduler_options", {})
+    # The fleet submits the jobs, and `jobs` counts them.
+    options.pop("n_workers", None)
     # A worker serves pages of its state even without a dashboard, by default to everyone.
     arguments = ["--no-dashboard", "--dashboard-address", f"{_LOOPBACK}:0"]
     if not (options["interface"] or scheduler.keys() & {"host", "interface"}):

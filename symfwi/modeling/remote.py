@@ -1,4 +1,4 @@
-"""What a Dask worker does with the tasks that `cluster` sends it."""
+"""What a Dask worker does with the tasks that `dispatch` sends it."""
 
 from __future__ import annotations
 
@@ -88,6 +88,10 @@ def _memory_share() -> float:
     worker = get_worker()
     limit = worker.memory_manager.memory_limit
     return (_WORKER_SHARE * limit if limit else default_budget(0)) / worker.state.nthreads
+
+
+def call(work: Callable[[], T], run: SurveyRun, _: Evaluation) -> T:
+    return work()
 
 
 def forward(use: Callable[[Gather], T], run: SurveyRun, _: Evaluation) -> T:

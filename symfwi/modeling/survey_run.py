@@ -38,6 +38,10 @@ class SurveyRun:
         self.timeline = Timeline(medium.dt, survey.dt, survey.nt, len(medium.scheme.clock.times))
         self.planner = Planner(medium, self.timeline, survey[shots], budget, workers)
 
+    def each(self, work: ByShot[Callable[[], T]]) -> Iterator[T]:
+        """What each shot's function returns, called where shots run. Nothing is simulated."""
+        return (work(index)() for index in self.shots)
+
     def forward(self, use: ByShot[Callable[[Gather], T]], *, keep: bool = False) -> Iterator[T]:
         """What each shot's function makes of its traces. `keep` says that traces are kept."""
         engine = self.medium.engine
