@@ -1,10 +1,11 @@
-"""Print the figures of docs/performance.md. Run it on an otherwise idle machine."""
+"""Print the figures of docs/performance.md and scaling-out.md. Run it on an idle machine."""
 
 import argparse
 
 import cluster
 import defaults
 import inversion
+import job_memory
 import memory
 import schemes
 import speed
@@ -26,6 +27,7 @@ if __name__ == "__main__":
         "memory": lambda: memory.against_deepwave([n for n in options.cases if CASES[n].ndim == 2]),
         "storage": memory.by_storage,
         "shots": memory.many_shots,
+        "job-memory": lambda: job_memory.report(options.beside),
         "scaling": memory.scaling,
         "large": memory.large,
         "defaults": defaults.report,
@@ -36,6 +38,7 @@ if __name__ == "__main__":
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--tasks", nargs="+", choices=inversion.TASKS, default=inversion.TASKS)
     parser.add_argument("--peer-repeats-3d", type=int, default=3, help="each takes minutes")
+    parser.add_argument("--beside", help="another checkout of symfwi, for job-memory")
     options = parser.parse_args()
     for part in options.only:
         parts[part]()

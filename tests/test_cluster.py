@@ -3,9 +3,9 @@
 import os
 import signal
 import sys
-import textwrap
 import time
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import problems
@@ -13,7 +13,8 @@ import psutil
 import pytest
 import systems
 from cases import make_case, worst
-from distributed import Client, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster
+from farm import Slurm, job, logged, reads
 
 import symfwi as fw
 from symfwi.cli import main
@@ -36,30 +37,6 @@ def client():
         Client(cluster) as c,
     ):
         yield c
-
-
-def logged(observed, survey, folder, action=None):
-    """Records on demand, which note each process that reads a shot."""
-
-    def load(index):
-        with open(folder / "reads", "a") as file:
-            file.write(f"{index} {os.getpid()}\n")
-        if action:
-            action(index)
-        return observed[index]
-
-    return fw.io.Records(
-        [partial(load, index) for index in range(len(survey))],
-        dt=survey.dt,
-        nt=survey.nt,
-        names=[f"line-{100 + index}" for index in range(len(survey))],
-        sources=np.array([shot.sources[0].position for shot in survey]),
-        receivers=[shot.positions for shot in survey],
-    )
-
-
-def reads(folder):
-    return [tuple(map(int, line.split())) for line in (folder / "reads").read_text().splitlines()]
 
 
 def test_a_users_equation_gives_the_local_results(client):
@@ -116,6 +93,41 @@ def test_workers_read_their_own_shots_and_the_model_goes_out_once(client, tmp_pa
     assert sum(key.startswith("add") for key in done) == len(survey) - 1
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{"bands": [10, 25], "holdout": [1]}, {"wavelets": fw.Wavelets("estimate", shared=True)}],
+)
+def test_an_inversion_reads_no_shot_on_the_client(client, tmp_path, options):
+    solver, true, start, survey = problems.line()
+    observed = solver.simulate(true, survey)
+
+    def misfit(simulated, observed, dt):
+        residual = simulated["p"] - observed["p"]
+        return np.sum(residual**2), {"p": 2 * residual}
+
+    options = options | {"iterations": 2, "misfit": misfit, "output": tmp_path, "progress": False}
+    records = logged(observed, survey, tmp_path)
+    there = fw.invert(solver, start, survey, records, executor=client, **options)
+    fw.migrate(solver.replace(executor=client), start, survey, records)
+    assert {process for _, process in reads(tmp_path)} <= set(client.run(os.getpid).values())
+    # The workers' digests are those that this process finds.
+    assert fw.invert(solver, start, survey, observed, **options).history == there.history
+
+
+def test_few_shots_are_out_at_once(client):
+    solver, _, start, survey = problems.line(40)
+    sent = []
+
+    def use(index):
+        sent.append(index)
+        return len
+
+    results = solver.replace(executor=client)._prepare(start, survey).forward(use)
+    ahead = [len(sent) - taken for taken, _ in enumerate(results)]
+    assert len(ahead) == 40
+    assert max(ahead) == 6
+
+
 def test_a_failing_shot_is_named(client, tmp_path):
     solver, true, start, survey = problems.line()
     remote, observed = solver.replace(executor=client), solver.simulate(true, survey)
@@ -131,6 +143,20 @@ def test_a_failing_shot_is_named(client, tmp_path):
         remote.misfit(start, survey, logged(observed, survey, tmp_path))
     with pytest.raises(OptionError, match="not a Dask client"):
         solver.replace(executor="tcp://127.0.0.1:8786")
+
+
+def test_a_shot_that_dask_gives_up_is_sent_again_but_not_for_ever(client, tmp_path):
+    solver, true, start, survey = problems.line()
+    remote, observed = solver.replace(executor=client), solver.simulate(true, survey)
+
+    def doom(times, index):
+        if index == 4 and (tmp_path / "reads").read_text().split()[::2].count("4") <= times:
+            raise KilledWorker("shot", SimpleNamespace(address="a worker"), 3)
+
+    found = remote.gradient(start, survey, logged(observed, survey, tmp_path, partial(doom, 2)))
+    assert worst(found[1], solver.gradient(start, survey, observed)[1]) < 1e-13
+    with pytest.raises(ClusterError, match=r"Shot 4 .* workers that died"):
+        remote.misfit(start, survey, logged(observed, survey, tmp_path, partial(doom, 99)))
 
 
 def test_a_killed_worker_costs_only_its_shots(client, tmp_path):
@@ -156,33 +182,6 @@ def test_a_killed_worker_costs_only_its_shots(client, tmp_path):
     client.wait_for_workers(2)
 
 
-JOB = """
-[system]
-name = "acoustic"
-ndim = 1
-[model]
-values = { vp = 2000.0 }
-shape = [60]
-spacing = 10.0
-[source]
-field = "p"
-frequency = 12.0
-[survey]
-dt = 0.002
-nt = 200
-components = "p"
-sources = [[100.0], [300.0], [450.0]]
-receivers = [[50.0], [500.0]]
-[simulation]
-format = "hdf5"
-"""
-
-
-def job(folder, cluster=""):
-    (folder / "job.toml").write_text(JOB + (cluster and f"[cluster]\n{textwrap.dedent(cluster)}"))
-    return folder / "job.toml"
-
-
 def test_a_job_takes_a_schedulers_address(client, tmp_path, capsys):
     assert main(["simulate", str(job(tmp_path)), "-o", str(tmp_path / "here")]) == 0
     path = job(tmp_path, f'address = "{client.scheduler.address}"')
@@ -203,16 +202,7 @@ def test_a_job_takes_a_schedulers_address(client, tmp_path, capsys):
 
 @pytest.mark.parametrize("kind", ["local", "slurm"])
 def test_a_cluster_that_a_job_starts_listens_on_loopback(kind, tmp_path, monkeypatch):
-    # Stand-ins for Slurm's commands, which run the batch script on this machine.
-    scripts = {
-        "sbatch": f'cp "$1" {tmp_path}/script\nsetsid bash {tmp_path}/script >{tmp_path}/log 2>&1 &'
-        f'\necho $! >{tmp_path}/pid; echo "Submitted batch job $!"',
-        "scancel": 'kill -- "-$1"',
-    }
-    for name, text in scripts.items():
-        (tmp_path / name).write_text(f"#!/bin/bash\n{text}\n")
-        (tmp_path / name).chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    slurm = Slurm(tmp_path, monkeypatch)
     queue = f'options = {{ cores = 1, memory = "2 GB", python = "{sys.executable}" }}'
     setup = Setup(job(tmp_path, f'kind = "{kind}"\njobs = 1\n' + queue * (kind == "slurm")))
 
@@ -225,6 +215,6 @@ def test_a_cluster_that_a_job_starts_listens_on_loopback(kind, tmp_path, monkeyp
     with clusters.connected(setup):
         roots = [psutil.Process()]
         if kind == "slurm":
-            roots.append(psutil.Process(int((tmp_path / "pid").read_text())))
+            roots.append(psutil.Process(slurm.submitted[0]))
         assert len(setup.solver.simulate(setup.model, setup.planned)) == 3
         assert {address.ip for address in listening(*roots) - before} == {"127.0.0.1"}

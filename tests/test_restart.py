@@ -16,6 +16,7 @@ from pathlib import Path
 import meshes
 import numpy as np
 import pytest
+from farm import logged, reads
 from problems import line
 
 import symfwi as fw
@@ -145,6 +146,15 @@ def test_a_changed_set_up_is_named_and_nothing_is_touched(tmp_path):
     assert_same(run(tmp_path, **options | {"misfit": scaled(1)}), first)
 
 
+def test_one_reading_of_each_shot_recognises_a_state(tmp_path):
+    solver, true, _, survey = line()
+    options = {"stages": None, "iterations": 1, "misfit": "l2"}
+    first = run(tmp_path, **options)
+    records = logged(solver.simulate(true, survey), survey, tmp_path)
+    assert_same(run(tmp_path, records, **options), first)
+    assert [shot for shot, _ in reads(tmp_path)] == list(range(len(survey)))
+
+
 def test_a_second_run_on_the_folder_is_refused(tmp_path):
     def intrude(_):
         with pytest.raises(RestartError, match="Another run is using"):
@@ -173,11 +183,11 @@ def test_damaged_foreign_and_newer_states(tmp_path):
         run(path)
 
 
-def stored_problem(folder, version, **options):
+def stored_problem(folder, version, gain=16, **options):
     """Its numbers are exact in binary, so that its digests are the same on every machine."""
     pulse = np.r_[np.convolve([1, -2, 1], [1, 8, 28, 56, 70, 56, 28, 8, 1]), np.zeros(29)]
     survey = fw.Survey(fw.Shot(fw.Source("p", 20, pulse), fw.Receivers("p", [90])), 2**-8, 40)
-    observed = [{"p": 16 * np.roll(np.cumsum(pulse), 8)[None]}]
+    observed = [{"p": gain * np.roll(np.cumsum(pulse), 8)[None]}]
     solver, start = line()[0], fw.Model({"vp": np.full(24, 2000.0)}, 4.0)
     if version == 2:
         solver = fw.Solver(solver.system, space=fw.DG(1), dtype="float64")
@@ -193,6 +203,8 @@ def test_a_state_of_each_format_version_continues(tmp_path, version):
     shutil.copy(sample, tmp_path / "state.npz")
     stored = fw.load_result(tmp_path)
     assert [row.iteration for row in stored.history] == [0, 1]
+    with pytest.raises(RestartError, match=r"these differ: the observed data\. "):
+        stored_problem(tmp_path, version, gain=17)
     result = stored_problem(tmp_path, version)
     assert result.history[:2] == stored.history
     assert result.history[3].misfit < stored.history[1].misfit

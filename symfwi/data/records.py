@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike, NDArray
 
@@ -14,6 +14,20 @@ from symfwi.errors import SurveyError
 # One shot's traces by component, each indexed (receiver, time).
 Gather = dict[str, NDArray]
 Observed = Sequence[Mapping[str, ArrayLike]]
+T = TypeVar("T")
+
+
+class Lazy(Sequence[T]):
+    """A list whose items are made from their index each time they are asked for."""
+
+    def __init__(self, count: int, make: Callable[[int], T]) -> None:
+        self._indices, self._make = range(count), make
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._make(self._indices[index])
+
+    def __len__(self) -> int:
+        return len(self._indices)
 
 
 class Record:

@@ -149,15 +149,14 @@ class DataMisfit:
         """One filter for all shots needs all their traces first, which takes a run of its own."""
         if self._matcher is None or not self._shared:
             return None
-        kept, parts = Spool(), []
+        kept, equations = Spool(), np.zeros(())
         found = run.forward(lambda index: partial(_equations, self._comparison(index)))
         for (predicted, part), index in zip(found, run.shots):
             kept[index] = predicted
-            parts.append(part)
+            equations = equations + part
         self.effort.shots += len(run.shots) / 2
-        equations = np.sum(parts, axis=0)
         taps = self._matcher.solve(equations)
-        slopes = [self._comparison(index).by_taps(kept[index], taps) for index in run.shots]
+        slopes = list(run.each(lambda k: partial(self._comparison(k).by_taps, kept[k], taps)))
         return taps, self._matcher.solve(equations, np.sum(slopes, axis=0))
 
     def _pull(

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,16 +14,39 @@ import numpy as np
 from symfwi.data.mesh import Mesh
 from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
-from symfwi.data.records import gathers, read_gather
+from symfwi.data.records import Record, gathers, on_demand
 from symfwi.data.survey import Receivers, Shot, Source
+from symfwi.errors import ResolutionWarning
 from symfwi.inversion.misfits.base import TraceMisfit
 from symfwi.inversion.priors import Tikhonov, TotalVariation
 from symfwi.inversion.stages import Settings
 from symfwi.inversion.task import Task
+from symfwi.modeling.misfit import Misfit
 from symfwi.modeling.spaces import checked_faces
 
+# The part that has two kinds of digest, and the mark of the kind that is made shot by shot.
+_DATA, _BY_SHOT = "the observed data", "by-shot:"
 
-def fingerprint(task: Task, stages: Sequence[Settings], patience: int | None) -> dict[str, str]:
+
+class Fingerprint(dict[str, str]):
+    """A digest for each part of a task's set-up."""
+
+    def __init__(self, task: Task, digests: Mapping[str, str]) -> None:
+        super().__init__(digests)
+        self._task = task
+
+    def differences(self, stored: Mapping[str, str]) -> list[str]:
+        """The parts of a stored set-up that are not as in this one.
+
+        A state may hold one digest of all samples in a row, for which this process must read them.
+        """
+        own = dict(self)
+        if not stored.get(_DATA, _BY_SHOT).startswith(_BY_SHOT):
+            own[_DATA] = _digest(gathers(self._task.observed, self._task.survey))
+        return [part for part in stored if stored[part] != own.get(part)]
+
+
+def fingerprint(task: Task, stages: Sequence[Settings], patience: int | None) -> Fingerprint:
     """A digest for each part of a set-up. Storage, memory and cores may change between runs."""
     solver, survey = task.solver, task.survey
     system = solver.system
@@ -38,10 +63,9 @@ def fingerprint(task: Task, stages: Sequence[Settings], patience: int | None) ->
         ),
         "the starting model": task.start,
         "the survey": (survey.dt, survey.nt, survey.shots),
-        "the observed data": gathers(task.observed, survey),
         "bounds": task.bounds,
         "mask": task.mask,
-        "weights": task.weighting.weights,
+        "weights": iter(task.weighting.weights),
         "mutes": task.weighting.mutes,
         "preconditioner": task.preconditioner,
         "holdout": task.held_out,
@@ -52,13 +76,15 @@ def fingerprint(task: Task, stages: Sequence[Settings], patience: int | None) ->
     for number, stage in enumerate(stages, 1):
         own = {**vars(stage), **_behaviour(task, stage)}
         parts |= {f"{name} of stage {number}": value for name, value in own.items()}
-    digests = {}
-    for label, value in parts.items():
-        digest = hashlib.sha256()
-        for chunk in _chunks(value):
-            digest.update(chunk + b"\0")
-        digests[label] = digest.hexdigest()[:32]
-    return digests
+    digests = {label: _digest(value) for label, value in parts.items()}
+    return Fingerprint(task, {_DATA: _BY_SHOT + task.inventory.digest, **digests})
+
+
+def _digest(value: Any) -> str:
+    digest = hashlib.sha256()
+    for chunk in _chunks(value):
+        digest.update(chunk + b"\0")
+    return digest.hexdigest()[:32]
 
 
 def _behaviour(task: Task, stage: Settings) -> dict[str, Any]:
@@ -66,10 +92,14 @@ def _behaviour(task: Task, stage: Settings) -> dict[str, Any]:
     start, misfit = task.start, stage.misfit
     found: dict[str, Any] = {}
     if not isinstance(misfit, TraceMisfit):
-        gather = read_gather(task.observed, task.survey, task.training[0])
-        observed = {name: np.array(traces, float) for name, traces in gather.items()}
-        other = {name: 0.7 * np.roll(traces, 3, axis=1) for name, traces in observed.items()}
-        found["misfit"] = f"{float(misfit(other, observed, task.survey.dt)[0]):.5e}"
+        shot = task.training[0]
+        trial = partial(_tried, misfit, Record(task.observed, task.survey, shot), task.survey.dt)
+        if task.solver.executor is not None and on_demand(task.observed):
+            with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
+                run = task.solver._prepare(start, task.survey, task.observed, [shot])
+            (found["misfit"],) = run.each(lambda _: trial)
+        else:
+            found["misfit"] = trial()
     ripple = 1 + 0.01 * np.cos(np.arange(np.prod(start.shape))).reshape(start.shape)
     rough = start.replace({n: a * (ripple if a.ndim else 1.01) for n, a in start.items()})
     found["priors"] = [
@@ -77,6 +107,12 @@ def _behaviour(task: Task, stage: Settings) -> dict[str, Any]:
         for prior in stage.priors
     ]
     return found
+
+
+def _tried(misfit: Misfit, record: Record, dt: float) -> str:
+    observed = {name: np.array(traces, float) for name, traces in record().items()}
+    other = {name: 0.7 * np.roll(traces, 3, axis=1) for name, traces in observed.items()}
+    return f"{float(misfit(other, observed, dt)[0]):.5e}"
 
 
 def _chunks(value: Any) -> Iterator[bytes]:

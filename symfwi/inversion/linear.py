@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 import numpy as np
@@ -17,8 +17,9 @@ from symfwi.data.survey import Survey
 from symfwi.errors import ModelError, OptionError, SurveyError
 from symfwi.inversion.unknowns import Mask, Unknowns
 from symfwi.modeling.born import Change, change_only
-from symfwi.modeling.gradient import given
+from symfwi.modeling.gradient import Score, given
 from symfwi.modeling.solver import Solver, check_solver
+from symfwi.modeling.survey_run import ByShot
 
 
 class Jacobian(LinearOperator):
@@ -99,10 +100,16 @@ class Jacobian(LinearOperator):
         return self.pack_data(list(run.born(change, lambda _: change_only, keep=True)))
 
     def _rmatvec(self, vector: NDArray) -> NDArray:
-        run, data = self._solver._prepare(self._model, self._survey), self.unpack_data(vector)
+        data = self.unpack_data(vector)
+        return self._pulled(lambda index: partial(given, data[index]))
+
+    def _pulled(
+        self, compare: ByShot[Callable[[Gather], Score]], records: Observed | None = None
+    ) -> NDArray:
+        """The transpose, of traces that are made shot by shot, perhaps from `records`."""
+        run = self._solver._prepare(self._model, self._survey, records)
         storage = "checkpoint" if self._solver.storage == "auto" else self._solver.storage
-        found = run.gradient(lambda k: partial(given, data[k]), self._unknowns.free, storage)[1]
-        return self._unknowns.pack(found)
+        return self._unknowns.pack(run.gradient(compare, self._unknowns.free, storage)[1])
 
     def _checked(self, vector: ArrayLike, axis: int) -> NDArray:
         label, error = (("data", SurveyError), ("model", ModelError))[axis]

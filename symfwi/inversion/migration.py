@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator, lsqr
 
 from symfwi.data.arrays import is_count
 from symfwi.data.model import Model
-from symfwi.data.records import Observed
+from symfwi.data.records import Gather, Observed, Record
 from symfwi.data.survey import Survey
 from symfwi.errors import OptionError
 from symfwi.inversion.linear import Jacobian
 from symfwi.inversion.scaling import illumination, volumes
+from symfwi.inversion.spool import Spool
 from symfwi.inversion.unknowns import Mask
+from symfwi.modeling.born import Change, change_only
+from symfwi.modeling.gradient import Score, given
 from symfwi.modeling.solver import Solver, check_solver
 
 
@@ -34,7 +37,7 @@ def migrate(
     """The change of a background model whose Born traces explain the data, in the model's units.
 
     One iteration is reverse-time migration, corrected for illumination and scaled to fit. More are
-    least-squares migration by LSQR.
+    least-squares migration by conjugate gradients. Traces wait in a temporary file.
 
     Args:
         solver: The system and its discretisation.
@@ -53,18 +56,89 @@ def migrate(
         # An image needs no exact transpose, and sampling is the faster way where it fits.
         solver = solver.replace(storage=solver.plan(model, survey, parameters=parameters).storage)
     jacobian = Jacobian(solver, model, survey, parameters=parameters, mask=mask)
-    data = jacobian.pack_data(observed)
-    if not scattered:
-        data -= jacobian.pack_data(solver.simulate(model, survey))
-    if not data.any():
-        return jacobian.unpack_model(np.zeros(jacobian.shape[1]))
+    downhill = _migrated(jacobian, solver._checked(observed, survey), scattered)
+    if not downhill.any():
+        return jacobian.unpack_model(downhill)
+    scale = _compensation(jacobian)
+    return jacobian.unpack_model(scale * _solved(jacobian, scale, scale * downhill, iterations))
 
-    noise = jacobian.rmatvec(np.random.default_rng(0).normal(size=len(data)))
+
+def _migrated(jacobian: Jacobian, observed: Observed, scattered: bool) -> NDArray:
+    """Jᵀ d, where d is what the background leaves of the data."""
+    solver, survey = jacobian._solver, jacobian._survey
+    record = partial(Record, observed, survey)
+    if scattered:
+        return jacobian._pulled(lambda index: partial(_recorded, record(index)), observed)
+    run, data = solver._prepare(jacobian._model, survey, observed), Spool()
+    residuals = run.forward(lambda index: partial(_unexplained, record(index), solver.dtype))
+    for index, residual in enumerate(residuals):
+        data[index] = residual
+    return _transposed(jacobian, data)
+
+
+def _compensation(jacobian: Jacobian) -> NDArray:
+    """One over the root of the illumination, which the image of white noise shows."""
+    # One stream of numbers runs through all shots, and each is told where its part begins.
+    random, starts = np.random.default_rng(0), []
+    for shapes in jacobian._shapes:
+        starts.append(random.bit_generator.state)
+        for shape in shapes.values():
+            random.normal(size=shape)
+    noise = jacobian._pulled(lambda index: partial(_white, starts[index]))
     unknowns, scale = jacobian._unknowns, np.zeros(len(noise))
     for name, part in unknowns.parts.items():
         if noise[part].any():
             scale[part] = (illumination(unknowns, name, noise) * volumes(unknowns)[part]) ** -0.5
-    size = np.linalg.norm(data)
-    scaled = jacobian @ aslinearoperator(sparse.diags_array(scale))
-    found = lsqr(scaled, data / size, atol=0, btol=0, conlim=0, iter_lim=iterations)[0]
-    return jacobian.unpack_model(size * scale * found)
+    return scale
+
+
+def _solved(jacobian: Jacobian, scale: NDArray, downhill: NDArray, iterations: int) -> NDArray:
+    """Conjugate gradients on AᵀA x = Aᵀd, with A = J diag(scale) and `downhill` = Aᵀd.
+
+    In exact arithmetic the steps are those of LSQR, but no vector has the size of the data.
+    """
+    found, direction = np.zeros(len(downhill)), downhill
+    for remaining in reversed(range(iterations)):
+        traces, power = _scattered(jacobian, scale * direction)
+        if not power:
+            break
+        steepness = downhill @ downhill
+        step = steepness / power
+        found += step * direction
+        if remaining:
+            downhill = downhill - step * scale * _transposed(jacobian, traces)
+            direction = downhill + (downhill @ downhill) / steepness * direction
+    return found
+
+
+def _scattered(jacobian: Jacobian, vector: NDArray) -> tuple[Spool, float]:
+    """The Born traces of a model vector, and their sum of squares."""
+    run = jacobian._solver._prepare(jacobian._model, jacobian._survey)
+    change = Change(jacobian.unpack_model(vector))
+    traces, power = Spool(), 0.0
+    for index, gather in enumerate(run.born(change, lambda _: change_only)):
+        traces[index] = gather
+        power += sum(np.sum(np.square(array, dtype=float)) for array in gather.values())
+    return traces, power
+
+
+def _transposed(jacobian: Jacobian, traces: Spool) -> NDArray:
+    return jacobian._pulled(lambda index: partial(given, traces[index]))
+
+
+def _recorded(record: Record, _: Gather) -> Score:
+    return Score(0.0, {name: np.asarray(traces, float) for name, traces in record().items()})
+
+
+def _unexplained(record: Record, dtype: np.dtype, background: Gather) -> Gather:
+    """The data without the background's traces, as `simulate` would round them."""
+    return {
+        name: np.subtract(traces, background[name].astype(dtype), dtype=float)
+        for name, traces in record().items()
+    }
+
+
+def _white(start: Mapping[str, Any], traces: Gather) -> Score:
+    random = np.random.default_rng()
+    random.bit_generator.state = start
+    return Score(0.0, {name: random.normal(size=array.shape) for name, array in traces.items()})

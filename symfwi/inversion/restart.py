@@ -7,13 +7,14 @@ import json
 import os
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 import filelock
 import numpy as np
 
 from symfwi.errors import RestartError, SymfwiWarning
+from symfwi.inversion.fingerprint import Fingerprint
 from symfwi.inversion.result import Result
 from symfwi.inversion.state import State
 from symfwi.modeling import ranks
@@ -34,7 +35,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
 class Checkpoint:
     """Saves and loads the state of one set-up. `setup` has a digest of each of its parts."""
 
-    def __init__(self, folder: Path, setup: Mapping[str, str]) -> None:
+    def __init__(self, folder: Path, setup: Fingerprint) -> None:
         self._path, self._setup = folder / STATE_FILE, setup
 
     def load(self) -> State | None:
@@ -44,7 +45,7 @@ class Checkpoint:
         if found is None:
             return None
         state, setup = found
-        if changed := [part for part in setup if setup[part] != self._setup.get(part)]:
+        if changed := self._setup.differences(setup):
             raise RestartError(
                 f"{self._path.parent} holds an inversion with another set-up; these differ: "
                 f"{', '.join(changed)}. Restore them to continue it, or choose another folder. "

@@ -11,7 +11,8 @@ import numpy as np
 from symfwi.data.records import Gather
 from symfwi.errors import ResourceError
 
-_IN_MEMORY = 2**27
+# The bytes that stay in memory. The system's cache keeps the file there too, while it has room.
+_IN_MEMORY = 2**20
 
 
 class Spool:

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_count, is_positive
 from symfwi.data.model import Model
-from symfwi.data.records import Observed, gathers
+from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import OptionError, check_choice
+from symfwi.inversion.inventory import take_inventory
 from symfwi.inversion.stages import Settings
 from symfwi.inversion.unknowns import Bounds, Mask, Unknowns
 from symfwi.inversion.weights import Mute, Weighting, Weights
@@ -45,17 +46,13 @@ class Task:
         check_choice("preconditioner", preconditioner, PRECONDITIONERS)
         if not is_count(seed, 0):
             raise OptionError(f"seed={seed!r} must be a whole number, 0 or more.")
-        material = solver._prepare(start, survey).medium.material
+        run = solver._prepare(start, survey, observed)
         self.solver, self.start, self.survey, self.observed = solver, start, survey, observed
         self.bounds, self.mask, self.preconditioner, self.seed = bounds, mask, preconditioner, seed
-        live: list[dict[str, Any]]
-        live = [{n: a.any(axis=1) for n, a in g.items()} for g in gathers(observed, survey)]
-        if not any(rows.any() for shot in live for rows in shot.values()):
-            # No trace is dead where silence is the goal.
-            live = [{name: ~rows for name, rows in shot.items()} for shot in live]
+        self.inventory = take_inventory(run, observed)
         if isinstance(weights, str) and weights == "energy":
-            weights = energy_weights(material, survey)
-        self.weighting = Weighting(survey, weights, mutes, live)
+            weights = energy_weights(run.medium.material, survey)
+        self.weighting = Weighting(survey, weights, mutes, self.inventory.live)
         self.held_out = _held_out(holdout, len(survey), seed)
         self.training = [index for index in range(len(survey)) if index not in self.held_out]
 

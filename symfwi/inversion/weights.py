@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array, is_positive
-from symfwi.data.records import Gather
+from symfwi.data.records import Gather, Lazy
 from symfwi.data.survey import Survey
 from symfwi.errors import OptionError, check_choice, choices
 
@@ -93,14 +93,15 @@ class Weighting:
                 f"for each of the {len(survey)} shots."
             )
         known = survey.components
-        self.weights = (
+        self.weights: Sequence[dict[str, NDArray]] = (
             [_checked(weights or {}, known)] * len(survey)
             if alike
-            else [_checked(entry, known) for entry in weights]
+            # Weights by sample are as large as the data, so no copy of them is kept.
+            else Lazy(len(survey), lambda index: _checked(weights[index], known))
         )
-        for index, shot in enumerate(survey):
+        for index, (shot, own) in enumerate(zip(survey, self.weights)):
             for name, positions in shot.positions.items():
-                shape, count = np.shape(self.weights[index].get(name, 1.0)), len(positions)
+                shape, count = np.shape(own.get(name, 1.0)), len(positions)
                 if shape not in ((), (count,), (count, survey.nt), (1, survey.nt)):
                     raise OptionError(
                         f"The weights of {name!r} have shape {shape}, but shot {index} needs one "
@@ -124,10 +125,10 @@ class Weighting:
             *([Mute(np.inf, time[0], "after", taper)] if time[0] > 0 else []),
             *([Mute(np.inf, time[1], "before", taper)] if time[1] < all_times[-1] else []),
         ]
-        found = Emphasis({}, {})
+        found, weights = Emphasis({}, {}), self.weights[index]
         for name, positions in shot.positions.items():
             offsets = np.linalg.norm(positions - centre, axis=1)
-            given = self.weights[index].get(name, np.ones(()))
+            given = weights.get(name, np.ones(()))
             counts = self._live[index][name] & (offsets >= offset[0]) & (offsets <= offset[1])
             gains = [mute._gains(offsets, times, period) for mute in mutes]
             if given.ndim == 2:

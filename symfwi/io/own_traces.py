@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,12 +13,15 @@ from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_positive
 from symfwi.data.model import axis_names
-from symfwi.data.records import Observed, read_gather
+from symfwi.data.records import Gather
 from symfwi.data.survey import Survey
 from symfwi.errors import FileError, FileWarning
 from symfwi.io import hdf5
 from symfwi.io.files import check_memory, check_unchanged, stamp
 from symfwi.io.traces import Headers
+
+# Writes a shot, given its index and its checked traces. Shots come in their order.
+ShotWriter = Callable[[int, Gather], None]
 
 KIND = "symfwi-traces"
 _DESCRIPTION = (
@@ -48,7 +53,7 @@ class Hdf5Store:
 
 
 def open_own(path: Path) -> tuple[Hdf5Store, Headers]:
-    """The samples and headers of a file that `write_own` made."""
+    """The samples and headers of a file that `own_writer` made."""
     with hdf5.opened(path, KIND) as file:
         arrays = {name: hdf5.checked(path, item) for name, item in hdf5.datasets(file).items()}
         store = Hdf5Store(path, arrays["samples"].shape, arrays["samples"].dtype)
@@ -71,7 +76,8 @@ def open_own(path: Path) -> tuple[Hdf5Store, Headers]:
     return store, found
 
 
-def write_own(path: Path, survey: Survey, data: Observed) -> None:
+@contextlib.contextmanager
+def own_writer(path: Path, survey: Survey) -> Iterator[ShotWriter]:
     """Write every component, shot by shot, in the precision of the first shot."""
     names = survey.components
     groups = [(n, name, at) for n, s in enumerate(survey) for name, at in s.positions.items()]
@@ -88,14 +94,16 @@ def write_own(path: Path, survey: Survey, data: Observed) -> None:
         file["all_sources_shot"] = np.repeat(np.arange(len(survey)) + 1, list(map(len, places)))
         for name in ("source", "receiver", "all_sources"):
             file[name].attrs["units"] = "m"
-        done = 0
-        for index in range(len(survey)):
-            block = np.concatenate(list(read_gather(data, survey, index).values()))
+
+        def write(index: int, gather: Gather) -> None:
+            block = np.concatenate([gather[name] for name in survey[index].positions])
             if not index:
                 dtype = np.result_type(block.dtype, np.float32)
-                samples = file.create_dataset("samples", (len(shots), survey.nt), dtype)
-            samples[done : done + len(block)] = narrowed(block, dtype, index)
-            done += len(block)
+                file.create_dataset("samples", (len(shots), survey.nt), dtype)
+            samples, first = file["samples"], np.searchsorted(shots, index)
+            samples[first : first + len(block)] = narrowed(block, samples.dtype, index)
+
+        yield write
 
 
 def narrowed(block: NDArray, dtype: np.dtype, shot: int) -> NDArray:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.data.records import Observed, read_gather
+from symfwi.data.records import Gather, Observed, read_gather
 from symfwi.data.survey import Receivers, Shot, Survey
 from symfwi.errors import FileError, SurveyError, choices
 from symfwi.io.files import PathLike, atomic
-from symfwi.io.own_traces import in_3d, narrowed, write_own
+from symfwi.io.own_traces import ShotWriter, in_3d, narrowed, own_writer
 from symfwi.io.trace_headers import FIELDS
 
 _SUFFIXES = {".sgy": "segy", ".segy": "segy", ".su": "su", ".h5": "own", ".hdf5": "own"}
@@ -40,30 +40,47 @@ def write_traces(
         component: The only component to write. SEG-Y and SU hold just one.
         overwrite: Replace the file if it exists.
     """
-    file = Path(path).expanduser()
-    kind = _SUFFIXES.get(suffix := file.suffix.lower())
-    if kind is None:
-        raise FileError(f"The suffix of {file} names no trace format. {choices(suffix, _SUFFIXES)}")
     if not isinstance(survey, Survey):
         raise SurveyError(f"write_traces needs a Survey, not a {type(survey).__name__}.")
     if isinstance(data, Mapping) or not hasattr(data, "__len__") or len(data) != len(survey):
         raise SurveyError(f"The data must be a list with a dict for each of {len(survey)} shots.")
+    if component is not None:
+        survey = _narrowed_to(survey, component)
+    with trace_writer(path, survey, overwrite=overwrite) as write:
+        for index in range(len(survey)):
+            write(index, read_gather(data, survey, index))
+
+
+@contextlib.contextmanager
+def trace_writer(
+    path: PathLike, survey: Survey, *, component: str | None = None, overwrite: bool = False
+) -> Iterator[ShotWriter]:
+    """`write_traces`, for shots that are handed over in turn as they are made."""
+    file = Path(path).expanduser()
+    kind = _SUFFIXES.get(suffix := file.suffix.lower())
+    if kind is None:
+        raise FileError(f"The suffix of {file} names no trace format. {choices(suffix, _SUFFIXES)}")
     sizes = {len(source.position) for shot in survey for source in shot.sources}
     sizes |= {group.positions.shape[1] for shot in survey for group in shot.receivers}
     if len(sizes) > 1 or not sizes <= {1, 2, 3}:
         raise SurveyError(f"Positions must all have 1, 2 or 3 coordinates, not {sorted(sizes)}.")
     if component is not None:
-        survey = Survey([_only(shot, component) for shot in survey], survey.dt, survey.nt)
+        survey = _narrowed_to(survey, component)
     with atomic(file, overwrite) as scratch:
-        if kind == "own":
-            write_own(scratch, survey, data)
-        else:
-            _write_segy(scratch, survey, data, kind)
+        opened = (
+            own_writer(scratch, survey) if kind == "own" else _segy_writer(scratch, survey, kind)
+        )
+        with opened as write:
+            yield write
 
 
 def check_writable(survey: Survey, component: str) -> None:
     """Refuse a survey whose component SEG-Y and SU cannot hold, before its traces are modelled."""
-    _check_fit(Survey([_only(shot, component) for shot in survey], survey.dt, survey.nt))
+    _check_fit(_narrowed_to(survey, component))
+
+
+def _narrowed_to(survey: Survey, component: str) -> Survey:
+    return Survey([_only(shot, component) for shot in survey], survey.dt, survey.nt)
 
 
 def _only(shot: Shot, component: str) -> Shot:
@@ -72,7 +89,8 @@ def _only(shot: Shot, component: str) -> Shot:
     return Shot(shot.sources, Receivers(component, shot.positions[component]))
 
 
-def _write_segy(path: Path, survey: Survey, data: Observed, kind: str) -> None:
+@contextlib.contextmanager
+def _segy_writer(path: Path, survey: Survey, kind: str) -> Iterator[ShotWriter]:
     name, interval = _check_fit(survey)
     sources = in_3d(np.array([shot.sources[0].position for shot in survey]))
     receivers = [in_3d(shot.positions[name]) for shot in survey]
@@ -82,11 +100,15 @@ def _write_segy(path: Path, survey: Survey, data: Observed, kind: str) -> None:
     common = {"code": 1, "coordinate_units": 1, "nt": survey.nt, "dt": interval}
     common |= {"coordinate_scalar": -across, "elevation_scalar": -up}
     place_names = [f"{end}_{k}" for end in ("source", "receiver") for k in ("x", "y", "elevation")]
-    counts, done = list(map(len, receivers)), 0
+    counts = list(map(len, receivers))
+    firsts = np.cumsum([0, *counts]).tolist()
     with _created(path, kind, counts, survey.nt, interval, name) as file:
-        for index, (source, group) in enumerate(zip(sources, receivers)):
-            block = narrowed(read_gather(data, survey, index)[name], np.dtype("f4"), index)
+
+        def write(index: int, gather: Gather) -> None:
+            source, group = sources[index], receivers[index]
+            block = narrowed(gather[name], np.dtype("f4"), index)
             for channel, (receiver, trace) in enumerate(zip(group, block), 1):
+                done = firsts[index] + channel - 1
                 places = np.rint([source * scale, receiver * scale]).astype(int).ravel().tolist()
                 fields = common | dict(zip(place_names, places), record=index + 1, channel=channel)
                 offset = np.copysign(np.hypot(*(receiver - source)[:2]), receiver[0] - source[0])
@@ -94,7 +116,8 @@ def _write_segy(path: Path, survey: Survey, data: Observed, kind: str) -> None:
                 header = {1: done + 1, 5: done + 1, 17: index + 1, 37: round(offset)}
                 file.header[done] = header | {FIELDS[k][0]: value for k, value in fields.items()}
                 file.trace[done] = trace
-                done += 1
+
+        yield write
 
 
 def _check_fit(survey: Survey) -> tuple[str, int]:

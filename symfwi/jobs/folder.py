@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import json
 import platform
 import tempfile
@@ -59,7 +60,7 @@ class RunFolder:
             atomic(self.file(name), True) as scratch,
             open(scratch, "w", newline="", encoding="utf-8") as file,
         ):
-            csv.writer(file).writerows([header, *rows])
+            csv.writer(file).writerows(itertools.chain([header], rows))
 
     def model(self, name: str, model: Model) -> None:
         io.write_model(self.file(name), model, overwrite=True)

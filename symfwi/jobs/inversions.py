@@ -5,14 +5,16 @@ from __future__ import annotations
 import dataclasses
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from symfwi import io
 from symfwi.data.model import Model
+from symfwi.data.records import Lazy
 from symfwi.data.survey import Survey
-from symfwi.errors import OptionError, SymfwiWarning, choices
+from symfwi.errors import FileError, JobError, OptionError, SymfwiWarning, choices
 from symfwi.inversion import priors
 from symfwi.inversion.driver import Inversion, listed_stages
 from symfwi.inversion.stages import MISFITS, OPTIMIZERS, Stage
@@ -22,6 +24,7 @@ from symfwi.inversion.weights import Mute
 from symfwi.jobs import schema
 from symfwi.jobs.models import build_mask, build_model, on_grid
 from symfwi.jobs.physics import own_object
+from symfwi.jobs.reading import section
 from symfwi.jobs.surveys import corners
 from symfwi.modeling.solver import Solver
 
@@ -33,7 +36,8 @@ def build_inversion(
 ) -> Inversion:
     table, steps = job.inversion, job.data and job.data.processing
     holdout = table.holdout
-    task = Task(
+    read_all = partial(
+        Task,
         solver,
         model,
         survey,
@@ -49,6 +53,11 @@ def build_inversion(
         holdout=list(map(records.find, holdout)) if isinstance(holdout, list) else holdout,
         seed=table.seed,
     )
+    try:
+        task = read_all()
+    except FileError as problem:
+        # A task reads each shot, and a damaged one is the data's fault.
+        raise JobError(f"[data] {problem}") from problem
     stages = listed_stages(
         None if table.bands is None else list(map(corners, table.bands)),
         None if table.stages is None else [_stage(stage, model) for stage in table.stages],
@@ -108,13 +117,14 @@ def _made(label: str, given: Any, known: Mapping[str, Any], model: Model | None 
 
 def _weights(given: Any) -> Any:
     if isinstance(given, list):
-        return list(map(_weights, given))
+        return Lazy(len(given), lambda index: _weights(given[index]))
     if not isinstance(given, dict):
         return given
-    return {
-        name: np.squeeze(io.read_grid(value).values) if isinstance(value, str) else value
-        for name, value in given.items()
-    }
+    with section("inversion"):
+        return {
+            name: np.squeeze(io.read_grid(value).values) if isinstance(value, str) else value
+            for name, value in given.items()
+        }
 
 
 def _matching_mutes(steps: Any) -> list[Mute]:

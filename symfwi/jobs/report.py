@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -14,6 +15,9 @@ from symfwi.inversion.review import Review
 from symfwi.jobs import page as html
 from symfwi.jobs.folder import resolved, versions
 from symfwi.jobs.setup import Setup
+
+# The most shots whose wavelets share a figure.
+_WAVELETS = 40
 
 
 def page(setup: Setup, result: Result, found: Review, more: Sequence[str] = ()) -> str:
@@ -108,9 +112,10 @@ def _gathers(setup: Setup, result: Result, found: Review) -> Iterator[str]:
         yield html.picture(plot.fit(gathers, survey, shot=index, balance=balanced), caption)
     yield html.heading("Wavelets")
     how = {"known": "given", "estimate": "estimated", "invert": "inverted"}[stage.wavelets.method]
-    yield html.picture(
-        plot.wavelets(found.wavelets, survey.dt), f"The {how} wavelets of all shots."
-    )
+    step = math.ceil(len(survey) / _WAVELETS)
+    which = "all shots" if step == 1 else f"one shot in {step}; wavelets.csv has all"
+    figure = plot.wavelets(found.wavelets[::step], survey.dt)
+    yield html.picture(figure, f"The {how} wavelets of {which}.")
 
 
 def _changed(setup: Setup) -> list[str]:

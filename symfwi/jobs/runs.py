@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from symfwi import io, plot
+from symfwi import plot
 from symfwi.backend import compiler
 from symfwi.data.model import Model
 from symfwi.data.noise import add_noise
 from symfwi.data.records import Gather
+from symfwi.data.survey import Survey
 from symfwi.errors import FileError, JobError, OptionError, check_choice
 from symfwi.inversion import migration, tuning
 from symfwi.inversion.objective import StageObjective
-from symfwi.io.writing import check_writable
+from symfwi.io.writing import check_writable, trace_writer
 from symfwi.jobs.clusters import starter
 from symfwi.jobs.folder import RunFolder
 from symfwi.jobs.inversions import build_masks
@@ -62,14 +65,13 @@ def simulate(setup: Setup, output: Path, overwrite: bool) -> None:
         with section("simulation"):
             frames = setup.solver.snapshots(model, survey, table.snapshots)
     print(f"Modelling {len(survey)} shots", flush=True)
-    data: list[Gather] = setup.solver.simulate(model, survey)
+    data: Iterable[Gather] = setup.solver._simulated(model, survey)
     if table.noise:
-        data = add_noise(data, **table.noise.stated())
+        data = add_noise(list(data), **table.noise.stated())
+    first = _write_shots(folder, files, survey, data)
     folder.provenance(setup.job)
-    for name, component in files.items():
-        io.write_traces(folder.file(name), survey, data, component=component, overwrite=True)
     folder.figure("model.png", plot.model(model, setup.solver.system.parameters, survey=survey))
-    folder.figure("first-shot.png", plot.gather(data[0], survey))
+    folder.figure("first-shot.png", plot.gather(first, survey))
     if frames is not None:
         folder.figure("snapshots.png", plot.snapshots(model, frames, table.snapshots))
     print(f"Wrote {', '.join(str(output / name) for name in files)}")
@@ -115,6 +117,31 @@ def tune(setup: Setup, output: Path, overwrite: bool) -> None:
         f'optimizer = {{ name = "{type(found.best).__name__.lower()}", learning_rate = '
         f"{found.best.learning_rate:.3g}, batch_size = {found.best.batch_size} }}"
     )
+
+
+def _write_shots(
+    folder: RunFolder, files: dict[str, str | None], survey: Survey, data: Iterable[Gather]
+) -> Gather:
+    """Write each shot to all files as it comes, and return the first."""
+    try:
+        with ExitStack() as stack:
+            writers = []
+            for name, component in files.items():
+                opened = trace_writer(
+                    folder.file(name), survey, component=component, overwrite=True
+                )
+                writers.append(stack.enter_context(opened))
+            for index, gather in enumerate(data):
+                if index == 0:
+                    first = gather
+                for write in writers:
+                    write(index, gather)
+    except BaseException:
+        # Other commands take the folder as a sign that the traces are there.
+        with suppress(OSError):
+            folder.path.rmdir()
+        raise
+    return first
 
 
 def _first_stage(setup: Setup, *, coarsen: bool = True) -> StageObjective:

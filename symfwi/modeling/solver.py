@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -207,6 +207,10 @@ class Solver(Preparation):
     def code(self, model: Model | None = None) -> dict[str, str]:
         """The C source of `operators`."""
         return {name: kernel.code for name, kernel in self._kernels(model).items()}
+
+    def _simulated(self, model: Model, survey: Survey) -> Iterator[Gather]:
+        """`simulate`, one shot after another, of which none is kept."""
+        return self._prepare(model, survey).forward(lambda _: partial(_narrowed, self.dtype))
 
     def _watched(self, model: Model, survey: Survey, shot: int) -> ShotRun:
         run = self._prepare(model, survey)
