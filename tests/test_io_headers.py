@@ -304,3 +304,14 @@ def test_gmsh_reversed_entities_periodic_sides_and_partitions(tmp_path):
     )
     with pytest.raises(FileError, match="partitioned"):
         io.read_mesh(path)
+
+
+def test_a_line_of_elements_that_may_be_heights(tmp_path):
+    nodes = "$Nodes\n3\n1 0 0 0\n2 0 0 5\n3 0 0 9\n$EndNodes\n"
+    elements = "$Elements\n2\n1 1 2 1 1 1 2\n2 1 2 1 1 2 3\n$EndElements\n"
+    (path := tmp_path / "a.msh").write_text(
+        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{nodes}{elements}"
+    )
+    with pytest.warns(FileWarning, match="along z"):
+        io.read_mesh(path)
+    assert io.read_mesh(path, vertical="down").vertices.ravel().tolist() == [0, 5, 9]
