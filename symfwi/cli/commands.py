@@ -95,7 +95,9 @@ def example(options: Namespace) -> None:
 
 
 def _reading(options: Namespace) -> dict[str, Any]:
-    given = {n: getattr(options, n) for n in (*_READING, "decimal", "vertical", "antennas")}
+    given = {
+        n: getattr(options, n) for n in (*_READING, "delay", "decimal", "vertical", "antennas")
+    }
     if given["spacing"] and len(given["spacing"]) == 1:
         given["spacing"] = given["spacing"][0]
     return {name: value for name, value in given.items() if value is not None}

@@ -97,6 +97,7 @@ def _reading(command: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add = command.add_argument_group("how to read it, where the file does not say").add_argument
     add("--format", help="such as segy, su, seg2, raw or text")
     add("--dt", type=float, metavar="S", help="the sampling interval")
+    add("--delay", type=float, metavar="S", help="the time of the first sample")
     add("--shape", type=int, nargs="+", metavar="N", help="a grid's cells along x and z")
     add("--spacing", type=float, nargs="+", metavar="M", help="the size of its cells")
     add("--order", help="its axes in the file, slowest first: xz or zx")

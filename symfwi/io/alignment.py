@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from collections.abc import Mapping, Sequence
 
@@ -9,17 +10,58 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.records import Gather
-from symfwi.errors import FileError, FileWarning
+from symfwi.errors import FileError, FileWarning, OptionError, choices
 from symfwi.io.files import check_memory
 from symfwi.io.traces import Traces, span
+
+# The time of the first sample in seconds: for all shots, or by their names.
+Delay = float | Mapping[str, float]
+# The name that stands for every shot that is not named.
+OTHERS = "*"
+# For each component of a shot, its file and its traces there.
+Parts = dict[str, tuple[Traces, NDArray]]
 
 _RADIUS, _BETA = 12, 9.0
 # A delay this close to a whole number of samples is one.
 _WHOLE = 1e-4
 
 
-def time_axis(files: Sequence[Traces]) -> tuple[float, int, list[str]]:
-    """The interval that files share, the number of samples that all reach, and notes."""
+def delayed(shots: Mapping[str, Parts], delays: Mapping[str, float]) -> list[Parts]:
+    """Shots whose first samples lie at other times. Their files' `Traces` are left as they are."""
+    for name, delay in delays.items():
+        if name != OTHERS and name not in shots:
+            raise OptionError(f"delay= names {name!r}, which is no shot. {_hint(name, shots)}")
+        if not isinstance(delay, int | float | np.integer | np.floating) or not np.isfinite(delay):
+            raise OptionError(f"The delay of {name!r} must be a time in seconds, not {delay!r}.")
+    copies: dict[Traces, Traces] = {}
+    for name, parts in shots.items():
+        for traces, indices in parts.values():
+            if traces not in copies:
+                copies[traces] = copy.copy(traces)
+                copies[traces].delays = traces.delays.astype(float)
+            if name in delays or OTHERS in delays:
+                copies[traces].delays[indices] = delays[name if name in delays else OTHERS]
+    return [
+        {component: (copies[traces], indices) for component, (traces, indices) in parts.items()}
+        for parts in shots.values()
+    ]
+
+
+def _hint(name: object, shots: Mapping[str, Parts]) -> str:
+    names = list(shots)
+    if len(names) <= 10:
+        return choices(name, names)
+    nearest = choices(name, names).partition("'. ")[2]
+    return f"The names run from {names[0]!r} to {names[-1]!r}. {nearest}".strip()
+
+
+def time_axis(shots: Sequence[Parts], *, by_shot: bool) -> tuple[float, int, list[str]]:
+    """The interval that shots share, the number of samples that all reach, and notes.
+
+    With delays given `by_shot`, records of one length are bound to end at different times.
+    """
+    parts = [part for shot in shots for part in shot.values()]
+    files = [traces for traces, _ in parts]
     dt, notes = files[0].dt, []
     for traces in files:
         if abs(traces.dt - dt) > 1e-7 * dt:
@@ -27,8 +69,9 @@ def time_axis(files: Sequence[Traces]) -> tuple[float, int, list[str]]:
                 f"{files[0].path} is sampled every {dt:g} s, but {traces.path} every "
                 f"{traces.dt:g} s. Read and resample them separately."
             )
-    delays = np.concatenate([np.unique(traces.delays) for traces in files])
-    ends = np.concatenate([np.unique(traces.delays) / dt + traces.nt for traces in files])
+    starts = [np.unique(traces.delays[indices]) for traces, indices in parts]
+    delays = np.concatenate(starts)
+    ends = np.concatenate([start / dt + traces.nt for start, traces in zip(starts, files)])
     if not 1 <= ends.min() + _WHOLE < 2**31:
         raise FileError(
             f"With a recording delay of {span(delays)} s, a trace of {files[0].path} or its "
@@ -39,11 +82,13 @@ def time_axis(files: Sequence[Traces]) -> tuple[float, int, list[str]]:
         notes.append(f"The recording delay of {span(delays)} s was applied; t starts at 0.")
     if ends.max() >= nt + 2:
         notes.append(f"Traces end at {span((ends - 1) * dt)} s, and were cut to the shortest.")
-        warnings.warn(notes[-1], FileWarning, stacklevel=3)
+        expected = by_shot and len({traces.nt for traces in files}) == 1 and 2 * nt > ends.max()
+        if not expected:
+            warnings.warn(notes[-1], FileWarning, stacklevel=4)
     return dt, nt, notes
 
 
-def load_shot(parts: Mapping[str, tuple[Traces, NDArray]], nt: int) -> Gather:
+def load_shot(parts: Parts, nt: int) -> Gather:
     """Each component's traces, calibrated and aligned."""
     gather = {}
     for name, (traces, indices) in parts.items():

@@ -18,11 +18,11 @@ from symfwi.io.tables import Table, column_name, read_table
 
 Geometry = PathLike | Mapping[str, ArrayLike]
 
-_ENDS = {"source": "source|src|shot|s", "receiver": "receiver|rec|geophone|group|g|r"}
+ENDS = {"source": "source|src|shot|s", "receiver": "receiver|rec|geophone|group|g|r"}
 _AXES = {"x": "x|easting", "y": "y|northing", "z": "z", "elevation": "elevation|elev|el"}
 _PATTERNS = {
     f"{end}_{axis}": f"({ends})_?({names})"
-    for end, ends in _ENDS.items()
+    for end, ends in ENDS.items()
     for axis, names in _AXES.items()
 }
 _PATTERNS |= {
@@ -81,15 +81,24 @@ def apply_geometry(layout: Layout, label: str, columns: dict[str, NDArray]) -> N
         own = {k.partition("_")[2]: v[rows] for k, v in columns.items() if k.startswith(end)}
         if "z" in own and own.keys() & {"elevation", "depth"}:
             raise FileError(f"{label} gives {end}_z and an elevation or depth too. Remove one.")
-        if "x" in own:
-            points[:, 0], points[:, 1] = own["x"], own.get("y", 0.0)
-            points[:, 2] = np.nan_to_num(points[:, 2])
-        elif "y" in own:
-            points[:, 1] = own["y"]
-        if own.keys() & {"z", "elevation", "depth"}:
-            points[:, 2] = own.get("z", 0.0) + own.get("depth", 0.0) - own.get("elevation", 0.0)
+        points[:] = replace_coordinates(points, own)
     if "shot" in columns or "record" in columns:
         layout.records = columns["shot" if "shot" in columns else "record"][rows]
+
+
+def replace_coordinates(points: NDArray, columns: Mapping[str, NDArray]) -> NDArray:
+    """Positions with the columns x, y, z, elevation and depth in place of their own."""
+    points = points.copy()
+    if "x" in columns:
+        points[:, 0] = columns["x"]
+        points[:, 1] = columns.get("y", 0.0)
+        points[:, 2] = np.nan_to_num(points[:, 2])
+    elif "y" in columns:
+        points[:, 1] = columns["y"]
+    if columns.keys() & {"z", "elevation", "depth"}:
+        down = columns.get("z", 0.0) + columns.get("depth", 0.0)
+        points[:, 2] = down - columns.get("elevation", 0.0)
+    return points
 
 
 def _rows(layout: Layout, label: str, columns: dict[str, NDArray]) -> NDArray:
@@ -150,6 +159,6 @@ def along_line(points: NDArray, line: ArrayLike | None) -> tuple[NDArray, str | 
             f"{note} The spread is {np.ptp(along):.4g} m long, so offsets are distorted. Check the "
             "coordinates, or pass ndim=3.",
             FileWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
     return along, note

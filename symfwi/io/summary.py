@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import inspect
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from symfwi.data.model import Model
-from symfwi.errors import FileError
+from symfwi.errors import FileError, FileWarning
 from symfwi.io import hdf5
+from symfwi.io.doubts import find_doubts
 from symfwi.io.files import PathLike, beside, existing
 from symfwi.io.formats import TRACE_FORMATS, call, identify, read_traces
+from symfwi.io.gathering import MOST_EXAMINED, gather
 from symfwi.io.grid import Grid
 from symfwi.io.grids import read_grid
 from symfwi.io.own_model import open_model
 from symfwi.io.picks import Picks, read_picks
 from symfwi.io.tables import Table, read_table
-from symfwi.io.traces import Traces, extent, report, span
+from symfwi.io.traces import AUXILIARY, DEAD, Traces, extent, report, span
 
 # A text file with more columns than this is described as a grid.
 _WIDEST_TABLE = 12
@@ -26,6 +29,8 @@ _WIDEST_TABLE = 12
 
 def describe(path: PathLike, **options: Any) -> str:
     """What a file holds and how it was read, in a few lines.
+
+    Shots are held against their time zero and source positions, as `read_records` does.
 
     The options are those of `read_traces`, `read_grid` or `read_table`. One that only a grid has,
     such as `shape`, makes a SEG-Y or text file count as a grid.
@@ -47,6 +52,8 @@ def describe(path: PathLike, **options: Any) -> str:
     if isinstance(found, Table):
         facts = [f"column {name}: {span(values)}" for name, values in found.items()]
         return report(f"{file}: a table of {len(found.array)} rows", [*facts, *found.notes])
+    if isinstance(found, Traces):
+        return report(found.describe(), _doubts(found, options.get("delay")))
     return _model(file, found) if isinstance(found, Model) else found.describe()
 
 
@@ -73,6 +80,24 @@ def opened(path: PathLike, **options: Any) -> Traces | Grid | Model | Picks | Ta
         if len(table) <= _WIDEST_TABLE:
             return table
     return call(read_grid, file, format, options)
+
+
+def _doubts(traces: Traces, delay: float | None) -> list[str]:
+    """What the commonest kind of trace says against the headers, if the file holds shots."""
+    live = traces.codes[~np.isin(traces.codes, (*DEAD, *AUXILIARY))]
+    if traces.sources is None or not len(live):
+        return []
+    # A stack or a radar profile has a source for every trace, and nothing to compare.
+    if 2 * len(np.unique(traces.records + 1j * traces.sources.sum(axis=1))) > len(traces):
+        return []
+    codes, counts = np.unique(live, return_counts=True)
+    try:
+        with warnings.catch_warnings(action="ignore", category=FileWarning):
+            _, spreads = gather(traces, ndim=3, code=int(codes[counts.argmax()]))
+    except FileError:
+        # Without positions or an interval there are no shots, as the description shows.
+        return []
+    return [f"Warning: {doubt}" for doubt in find_doubts(spreads, delay=delay, most=MOST_EXAMINED)]
 
 
 def _model(path: Path, model: Model) -> str:

@@ -175,11 +175,13 @@ class Data(Table):
     files: Pattern | list[Pattern] | dict[str, Pattern | list[Pattern]]
     component: str | None = None
     geometry: File | None = None
+    sources: File | None = None
+    receivers: File | None = None
     line: list[Point] | None = None
     code: int | dict[str, int] | None = None
     format: Word | None = None
     dt: Positive | None = None
-    delay: Number | None = None
+    delay: Number | dict[str, Number] | None = None
     byte_order: Word | None = None
     headers: dict[Word, bool | int | list[int | str]] | None = None
     units: Word | None = None

@@ -72,7 +72,8 @@ class Setup:
         planned = [] if job.survey is None else job.survey.components
         names = [planned] if isinstance(planned, str) else planned
         with section("data"):
-            return surveys.open_records(job.data, self.model, names[0] if len(names) == 1 else None)
+            component = names[0] if len(names) == 1 else None
+            return surveys.open_records(job.data, job.source, self.model, component)
 
     @cached_property
     def recorded(self) -> Survey:

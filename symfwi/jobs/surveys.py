@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,10 @@ from symfwi.data.model import Model, axis_names, lateral_part
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.data.wavelets import ricker
 from symfwi.errors import FileError, OptionError, SurveyError
+from symfwi.io.doubts import find_doubts
+from symfwi.io.evidence import Spread
+from symfwi.io.gathering import gather, warn_of
+from symfwi.io.own_traces import in_3d
 from symfwi.jobs import schema
 from symfwi.jobs.tables import Table
 
@@ -26,7 +31,9 @@ def planned_survey(table: schema.Survey, source: schema.Source, model: Model) ->
     return Survey(shots, table.dt, table.nt)
 
 
-def open_records(table: schema.Data, model: Model, component: str | None) -> io.Records:
+def open_records(
+    table: schema.Data, source: schema.Source, model: Model, component: str | None
+) -> io.Records:
     """The records, placed and processed. `component` is for files that do not name theirs."""
     options = table.stated("files", "shots", "source_depth", "receiver_depth", "processing")
     if table.headers:
@@ -36,16 +43,18 @@ def open_records(table: schema.Data, model: Model, component: str | None) -> io.
         }
     if component and not isinstance(table.files, dict):
         options.setdefault("component", component)
-    records = io.read_records(table.files, ndim=model.ndim, **options)
-    if table.shots is not None:
-        records = records.select(table.shots)
+    records, spreads = gather(table.files, ndim=model.ndim, **options)
+    chosen = records if table.shots is None else records.select(table.shots)
 
     def below(depth: float | None) -> Any:
         return None if depth is None else lambda at: model.drape(lateral_part(at), depth)
 
-    records = records.moved(
-        sources=below(table.source_depth), receivers=below(table.receiver_depth)
-    )
+    records = chosen.moved(sources=below(table.source_depth), receivers=below(table.receiver_depth))
+    if table.source_depth is not None or table.receiver_depth is not None:
+        spreads = _at_depths(spreads, records)
+    onset = _wavelet_onset(source)
+    doubts = find_doubts(spreads, delay=table.delay, used=set(records.names), wavelet_onset=onset)
+    warn_of(records, doubts)
     if table.processing is None:
         return records
     steps: dict[str, Any] = {
@@ -54,6 +63,29 @@ def open_records(table: schema.Data, model: Model, component: str | None) -> io.
     if "band" in steps:
         steps["band"] = corners(steps["band"])
     return processing.process(records, **steps)
+
+
+def _at_depths(spreads: list[Spread], records: io.Records) -> list[Spread]:
+    """The spreads of the records' shots, at the depths that those have been moved to."""
+    by_name = {spread.name: spread for spread in spreads}
+    moved = []
+    for name, source, shot in zip(records.names, records.sources, records.receivers):
+        spread = by_name[name]
+        receivers = in_3d(shot[spread.component])
+        moved.append(replace(spread, source=in_3d(source[None])[0], receivers=receivers))
+    return moved
+
+
+def _wavelet_onset(source: schema.Source) -> float:
+    """How long after t = 0 the job's own wavelet sets in, in seconds."""
+    if source.file is not None:
+        times, *columns = io.read_table(source.file).array.T
+        strength = np.abs(columns).max(axis=0, initial=0)
+        return float(times[np.argmax(strength >= 0.01 * strength.max())])
+    if source.frequency is None or source.delay is None:
+        return 0.0
+    # A Ricker wavelet begins one period before its peak.
+    return max(source.delay - 1 / source.frequency, 0.0)
 
 
 def recorded_survey(table: schema.Data, source: schema.Source, records: io.Records) -> Survey:
