@@ -55,20 +55,26 @@ def _hint(name: object, shots: Mapping[str, Parts]) -> str:
     return f"The names run from {names[0]!r} to {names[-1]!r}. {nearest}".strip()
 
 
-def time_axis(shots: Sequence[Parts], *, by_shot: bool) -> tuple[float, int, list[str]]:
-    """The interval that shots share, the number of samples that all reach, and notes.
-
-    With delays given `by_shot`, records of one length are bound to end at different times.
-    """
-    parts = [part for shot in shots for part in shot.values()]
-    files = [traces for traces, _ in parts]
-    dt, notes = files[0].dt, []
+def shared_interval(files: Sequence[Traces]) -> float:
+    """The sampling interval, which all files must have in common."""
+    dt = files[0].dt
     for traces in files:
         if abs(traces.dt - dt) > 1e-7 * dt:
             raise FileError(
                 f"{files[0].path} is sampled every {dt:g} s, but {traces.path} every "
                 f"{traces.dt:g} s. Read and resample them separately."
             )
+    return dt
+
+
+def shared_length(shots: Sequence[Parts], dt: float, *, by_shot: bool) -> tuple[int, list[str]]:
+    """The number of samples from t = 0 that all traces reach, and notes.
+
+    With delays given `by_shot`, records of one length are bound to end at different times.
+    """
+    parts = [part for shot in shots for part in shot.values()]
+    files = [traces for traces, _ in parts]
+    notes = []
     starts = [np.unique(traces.delays[indices]) for traces, indices in parts]
     delays = np.concatenate(starts)
     ends = np.concatenate([start / dt + traces.nt for start, traces in zip(starts, files)])
@@ -85,7 +91,7 @@ def time_axis(shots: Sequence[Parts], *, by_shot: bool) -> tuple[float, int, lis
         expected = by_shot and len({traces.nt for traces in files}) == 1 and 2 * nt > ends.max()
         if not expected:
             warnings.warn(notes[-1], FileWarning, stacklevel=4)
-    return dt, nt, notes
+    return nt, notes
 
 
 def load_shot(parts: Parts, nt: int) -> Gather:

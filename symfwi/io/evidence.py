@@ -181,9 +181,10 @@ def _timing(arrivals: _Arrivals, source: NDArray) -> Timing | None:
     offset = float(offsets[nearest])
     direct = slowness > 0 and slowness >= farther / 4 and offsets[-1] >= 2 * offset
     # Only receivers that lead away from the source lie in the ground that the wave came through.
+    # The nearest two may lie on either side of it.
     last = min(count, len(order)) - 1
-    step = _distances(arrivals.positions[order[0]], arrivals.positions[order[last]])
-    leading_away = offsets[last] - offsets[0] > 0.8 * step
+    steps = _distances(arrivals.positions[order[:2]], arrivals.positions[order[last]])
+    leading_away = (offsets[last] - offsets[:2] > 0.8 * steps).any()
     slowest = 1 / _SLOWEST_SPEED
     if direct and leading_away:
         slowest = min(_CONTRAST * slowness, slowest)

@@ -13,7 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symfwi.errors import FileError, FileWarning, OptionError
-from symfwi.io.alignment import OTHERS, Delay, Parts, delayed, load_shot, time_axis
+from symfwi.io.alignment import (
+    OTHERS,
+    Delay,
+    Parts,
+    delayed,
+    load_shot,
+    shared_interval,
+    shared_length,
+)
 from symfwi.io.doubts import find_doubts
 from symfwi.io.evidence import Spread
 from symfwi.io.geometry import Geometry, Layout, along_line, apply_geometry, read_geometry
@@ -110,6 +118,7 @@ def gather(
     files, layouts = open_files(paths, component, code, options)
     stated = {traces.ndim for traces in files if traces.ndim}
     ndim = ndim or max(stated, default=2)
+    dt = shared_interval(files)
     notes = list(dict.fromkeys(note for traces in files for note in traces.notes))
     if geometry is not None:
         label, columns = read_geometry(geometry)
@@ -138,7 +147,7 @@ def gather(
     if isinstance(delay, Mapping) and delay:
         given = ", ".join(f"{value:g} s for {name}" for name, value in delay.items())
         notes.append(f"The time of the first sample was given as {given}.")
-    dt, nt, timing = time_axis(parts, by_shot=by_shot)
+    nt, timing = shared_length(parts, dt, by_shot=by_shot)
     spreads = [_spread(*shot, layouts) for shot in zip(names, shots, parts)]
     notes += timing + _project(list(layouts.values()), ndim, line)
     firsts = [next(iter(shot.items())) for shot in shots]
