@@ -1,5 +1,6 @@
 """One shot split over MPI ranks."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -74,6 +75,16 @@ def test_ranks_that_disagree_or_fail_end_the_run():
         run = launch(2, "-c", f"{start}check(2000); check({speed})")
         assert run.returncode != 0
         assert complaint in run.stderr
+
+
+@pytest.mark.slow
+def test_every_rank_is_told_which_input_differs(tmp_path):
+    run = launch(2, str(SCRIPT.with_name("ranks_that_differ.py")), str(tmp_path))
+    assert run.returncode == 0, run.stderr
+    for rank in range(2):
+        said = json.loads((tmp_path / f"{rank}.json").read_text())
+        assert len(said) > 30
+        assert [(words, message) for words, message in said if words not in message] == []
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.backend import tables
+from symfwi.backend.agreement import check_alike
 from symfwi.backend.buffers import Buffers
 from symfwi.backend.entries import Matrices, sparse_lists
 from symfwi.backend.kernel import Kernel
@@ -62,6 +64,10 @@ class Run:
     ) -> None:
         self.kernel, self.layout, self._worker = kernel, layout, worker
         program, dtype, buffers = kernel.program, kernel.dtype, worker.buffers
+        if layout.slabs:
+            kind = kernel.name, repr(program)
+            drive = zlib.crc32(series.data)
+            self._check_ranks({"what they compute": kind, "the sources or adjoint sources": drive})
         self.arenas = {
             arena: buffers.resident(f"{label} {arena}", shape, dtype)
             for arena, shape in layout.arenas(program).items()
@@ -88,6 +94,7 @@ class Run:
 
     def advance(self, steps: range, history: Any = None, slots: NDArray | None = None) -> None:
         """Take some steps. Each one whose slot is not -1 saves to, or reads, the history there."""
+        self._check_ranks({"the times": steps})
         rows, slabs, self._output = np.array(steps), self.layout.slabs, None
         phases = rows * steps.step % self.kernel.program.period
         starts = np.full(len(rows), -1) if slots is None else slots // VECTOR
@@ -103,6 +110,7 @@ class Run:
     def output(self) -> NDArray:
         """The output series so far, indexed [step, row]."""
         if self._output is None:
+            self._check_ranks({"the traces": None})
             own, slabs = np.asarray(self._arrays[OUTPUT]), self.layout.slabs
             self._output = slabs.total(own) if slabs else own
         return self._output
@@ -112,17 +120,24 @@ class Run:
 
         It may be a view, which the next step changes.
         """
+        self._check_ranks({"the fields": (name, step)})
         home, slabs = self.kernel.program.homes[name], self.layout.slabs
         own = self.layout.read(self.arenas[STATE], home.first + step % home.depth)
         return slabs.gathered(own) if slabs else own
 
     def largest(self) -> dict[str, float]:
         """The size of each value on the grid, which is NaN or infinite where the value is."""
+        self._check_ranks({"the fields' sizes": None})
         sizes = self.layout.largest(self.arenas[STATE])
         if self.layout.slabs:
             sizes = np.max(self.layout.slabs.comm.allgather(sizes), axis=0)
         homes = self.kernel.program.homes.items()
         return {n: sizes[h.first : h.first + h.depth].max() for n, h in homes if h.arena == STATE}
+
+    def _check_ranks(self, parts: Mapping[str, Any]) -> None:
+        """It precedes all that ranks do together. A part without a value only marks the place."""
+        if self.layout.slabs:
+            check_alike(self.layout.slabs.comm, parts)
 
     def _take(self, table: NDArray, arrays: Mapping[str, Any]) -> None:
         tiling, worker = self._tiling, self._worker

@@ -7,12 +7,13 @@ kernel needs no knowledge of ranks, and there is one message for many steps.
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from symfwi.backend.agreement import finish
 
 # The most steps between two exchanges, and the share of a slab that ghosts may add on each side.
 _MOST_STEPS, _GHOST_SHARE = 16, 1 / 8
@@ -48,7 +49,7 @@ class Slabs:
                 ends = np.cumsum([np.prod(part.shape) for part in parts])
                 arrivals.append((parts, ends, np.empty(ends[-1], parts[0].dtype)))
                 requests.append(self.comm.Irecv(arrivals[-1][-1], rank))
-        _finish(*requests)
+        finish(*requests)
         for parts, ends, message in arrivals:
             for part, values in zip(parts, np.split(message, ends)):
                 part[...] = values.reshape(part.shape)
@@ -56,7 +57,7 @@ class Slabs:
     def total(self, array: NDArray) -> NDArray:
         """The sum of every rank's array."""
         result = np.empty_like(array)
-        _finish(self.comm.Iallreduce(array, result))
+        finish(self.comm.Iallreduce(array, result))
         return result
 
     def gathered(self, array: NDArray) -> NDArray:
@@ -67,7 +68,7 @@ class Slabs:
             part = whole[self._cuts[rank] : self._cuts[rank + 1]]
             if rank == self.comm.rank:
                 part[...] = array[start : start + len(part)]
-            _finish(self.comm.Ibcast(part, rank))
+            finish(self.comm.Ibcast(part, rank))
         return whole
 
     def _owned(self, rank: int) -> range:
@@ -78,13 +79,6 @@ class Slabs:
         return overlap(
             range(owned.start - self._ghosts, owned.stop + self._ghosts), range(self._rows)
         )
-
-
-def _finish(*requests: Any) -> None:
-    """Wait for messages. MPI's own wait spins, which starves a rank that shares the core."""
-    for request in requests:
-        while not request.Test():
-            os.sched_yield()
 
 
 def overlap(a: range, b: range) -> range:

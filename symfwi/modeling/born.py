@@ -14,6 +14,7 @@ from symfwi.data.model import Model
 from symfwi.data.records import Gather
 from symfwi.discrete.scheme import inlet
 from symfwi.discrete.tangent import CHANGE
+from symfwi.modeling import ranks
 from symfwi.modeling.acquisition import power_of_two
 from symfwi.modeling.course import Course
 from symfwi.modeling.shot import ShotRun
@@ -25,6 +26,9 @@ class Change:
 
     parameters: Mapping[str, NDArray] = field(default_factory=dict)
     wavelets: Sequence[Sequence[NDArray]] | None = None
+
+    def __post_init__(self) -> None:
+        ranks.check_alike({"the change": (self.parameters, self.wavelets)})
 
     def size(self, model: Model) -> float:
         """A scale near its size against the model's, at which the fields stay within float32."""

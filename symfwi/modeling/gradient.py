@@ -64,8 +64,12 @@ def differentiate(
     """Run one shot forwards and backwards, and take the sums of some names."""
     forward = shot.forward(kernels[0])
     tape.record(forward)
-    value, residuals, note = compare(shot.traces(forward))
-    ranks.check_alike("the misfit", [value])
+    traces = shot.traces(forward)
+    with ranks.together():
+        value, residuals, note = compare(traces)
+    del traces
+    asked = list(names), wavelets
+    ranks.check_alike({"the misfit": (value, residuals), "the gradients asked for": asked})
     local = shot.acquisition.receiver_sensitivities(forward.output, shot.scale, residuals)
 
     adjoint = shot.adjoint(kernels[1], residuals)

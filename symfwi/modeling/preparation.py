@@ -13,9 +13,7 @@ from symfwi.backend.compiler import usable_target
 from symfwi.backend.targets import Target
 from symfwi.data.arrays import is_count, is_positive
 from symfwi.data.model import Model
-from symfwi.data.records import (
-    Observed,
-)
+from symfwi.data.records import Observed, read_gather
 from symfwi.data.survey import Survey
 from symfwi.discrete.boundaries import Boundaries, Faces
 from symfwi.discrete.dg.cells import Cells
@@ -175,13 +173,14 @@ class Preparation:
         shots: Sequence[int] | None = None,
     ) -> SurveyRun:
         """Some shots, by default all, ready to run. `records` are those that they will read."""
-        material = self._material(model)
-        check_survey(self.system, model, survey, getattr(self.space, "mesh", None))
-        points = (a for shot in survey for s in shot.sources for a in (s.position, s.wavelet))
-        ranks.check_alike("the model or the sources", [*model.values(), *points])
+        with ranks.together():
+            material = self._material(model)
+            check_survey(self.system, model, survey, getattr(self.space, "mesh", None))
+        shots = range(len(survey)) if shots is None else shots
+        if ranks.communicator():
+            ranks.check_alike(self._inputs(material.faces, model, survey, records, shots))
         medium = self._medium(material, survey)
         warn_if_coarse(medium, survey)
-        shots = range(len(survey)) if shots is None else shots
         if self.executor is None:
             return SurveyRun(
                 medium, survey, shots, self._workers, self._workers.budget(self.memory)
@@ -190,6 +189,39 @@ class Preparation:
             raise OptionError("MPI and executor= cannot be combined. Use one of the two.")
         local = SurveyRun(medium, survey, shots, self._workers, self.memory or default_budget(0))
         return ClusterRun(local, self._on(medium.grid), records)
+
+    def _inputs(
+        self,
+        faces: Faces,
+        model: Model,
+        survey: Survey,
+        records: Observed | None,
+        shots: Sequence[int],
+    ) -> dict[str, Any]:
+        """All that decides a call's result, by name. Cores and memory do not."""
+        equations = [str(equation) for equation in self.system.equations]
+        # The order of the components is that of the rows which the ranks add up.
+        receivers = [(list(shot.positions), shot.receivers) for shot in survey]
+        observed = None
+        if records is not None and len(records):
+            observed = (read_gather(records, survey, index) for index in shots)
+        options = ("space", "time", "adjoint", "dtype", "storage", "max_speed")
+        return {
+            "the equations": (equations, self.system.quantities),
+            **{f"{option}=": getattr(self, option) for option in options},
+            "the boundaries": faces,
+            "the model's values": dict(model),
+            "the model's shape": model.shape,
+            "the spacing": model.spacing,
+            "the origin": model.origin,
+            "the elevation": model.elevation,
+            "dt": survey.dt,
+            "nt": survey.nt,
+            "the sources": [shot.sources for shot in survey],
+            "the receivers": receivers,
+            "the choice of shots": list(shots),
+            "the observed data or adjoint sources": observed,
+        }
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_pools": {}, "_engines": {}, "_meshes": Meshes(), "executor": None}

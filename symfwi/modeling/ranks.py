@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import sys
-import zlib
-from collections.abc import Iterable
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
+from symfwi.backend import agreement
 from symfwi.errors import ClusterError
 
 _VARIABLES = ("SYMFWI_MPI", "DEVITO_MPI")
@@ -45,18 +43,22 @@ def on_this_node() -> int:
     return _neighbours() if communicator() else 1
 
 
-def check_alike(what: str, arrays: Iterable[ArrayLike]) -> None:
-    """Refuse arrays that differ between the ranks, whose slabs would not fit together."""
-    if (comm := communicator()) is None:
-        return
-    digest = 0
-    for array in arrays:
-        digest = zlib.crc32(np.ascontiguousarray(array).data, digest)
-    if len(set(comm.allgather(digest))) > 1:
-        raise ClusterError(
-            f"The ranks differ in {what}, but they share each shot. Give all the same inputs, "
-            "seed any random numbers, and use nodes of one kind."
-        )
+def check_alike(parts: Mapping[str, Any]) -> None:
+    """Refuse, on all ranks, named inputs that differ between them: the slabs would not fit."""
+    if (comm := communicator()) is not None:
+        agreement.check_alike(comm, parts)
+
+
+@contextlib.contextmanager
+def together() -> Iterator[None]:
+    """A block in which ranks exchange nothing. An error on one becomes an error on all."""
+    try:
+        yield
+    except Exception as problem:
+        if (comm := communicator()) is not None:
+            agreement.report_failure(comm, problem)
+        raise
+    check_alike({})
 
 
 @cache
