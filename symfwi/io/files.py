@@ -102,6 +102,9 @@ def atomic(path: Path, overwrite: bool) -> Iterator[Path]:
             with contextlib.suppress(OSError):
                 os.link(scratch, path)
                 return
+            # On NFS, a link whose reply was lost is reported as failed.
+            if path.exists() and path.samefile(scratch):
+                return
             if os.path.lexists(path):
                 raise taken
         os.replace(scratch, path)
