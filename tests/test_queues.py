@@ -56,7 +56,7 @@ def test_jobs_that_bring_no_worker_end_the_run(tmp_path, monkeypatch, capsys, tr
     assert slurm.cancelled == slurm.submitted
 
 
-def test_a_pending_job_is_waited_for(tmp_path, monkeypatch):
+def test_pending_jobs_are_waited_for_and_cancelled_when_the_run_is_ended(tmp_path, monkeypatch):
     slurm = Slurm(tmp_path, monkeypatch, job="sleep 60", state="PENDING Priority")
     monkeypatch.setattr(fleet, "_STARTING", 0.1)
     began = time.monotonic()
@@ -64,7 +64,8 @@ def test_a_pending_job_is_waited_for(tmp_path, monkeypatch):
     def impatient(seconds):
         time.sleep(seconds)
         if time.monotonic() - began > 2:
-            raise KeyboardInterrupt
+            assert callable(signal.getsignal(signal.SIGTERM))
+            signal.raise_signal(signal.SIGTERM)
 
     monkeypatch.setattr(clusters, "time", SimpleNamespace(sleep=impatient))
     assert main(["simulate", str(job(tmp_path, QUEUE + "jobs = 2"))]) == 130

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -65,6 +67,10 @@ def connected(setup: Setup) -> Iterator[None]:
         solver.executor = stack.enter_context(client)
         lookout = lookout_of(client)
         if table.kind in _QUEUES:
+            if threading.current_thread() is threading.main_thread():
+                # A queue ends this process by SIGTERM, which must cancel the jobs as Ctrl-C does.
+                earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+                stack.callback(signal.signal, signal.SIGTERM, earlier)
             with section("cluster"):
                 stack.enter_context(Fleet(cluster, table.jobs or 1, lookout))
         if not client.nthreads():

@@ -200,6 +200,7 @@ class Dispatch:
         # A plain `result()` would wait for ever if the last worker died just now.
         transfer = asyncio.run_coroutine_threadsafe(gather(), self._client.loop.asyncio_loop)
         while not (transfer.done() or wait([transfer], GLANCE).done):
+            self._lookout.look()
             if not parcel.done:
                 transfer.cancel()
                 return {}
