@@ -54,6 +54,8 @@ def test_traces_of_varying_lengths():
     assert traces.lengths.tolist() == lengths and traces.dt == 0.002
     np.testing.assert_array_equal(traces.samples, stored_in(path, 3600, lengths))
     np.testing.assert_array_equal(records[0]["p"], traces.samples)
+    with pytest.raises(FileError, match="no grid"):
+        io.read_grid(path)
 
 
 @pytest.mark.filterwarnings("ignore:.*filled with zeros")

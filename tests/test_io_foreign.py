@@ -76,10 +76,8 @@ WRITERS = [
 def test_a_foreign_file_is_called_by_its_name_whatever_its_suffix(tmp_path, name, write):
     write(path := tmp_path / "shot.sgy")
     assert io.identify(path) == name
-    with pytest.raises(FileError, match=f"{name} format, which symfwi does not read. .+"):
-        io.read_records(path)
-    for read in (io.describe, io.read_grid, io.read_model):
-        with pytest.raises(FileError, match=f" {name} f"):
+    for read in (io.read_records, io.describe, io.read_grid, io.read_model):
+        with pytest.raises(FileError, match=f"{name} format, which symfwi does not read. .+"):
             read(path)
 
 

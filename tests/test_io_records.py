@@ -200,7 +200,8 @@ def test_the_refraction_line_matches_its_picks():
     picks = io.read_picks(folder / "field_example_02.sgt")
     assert records.sources[:, 0].tolist() == np.unique(picks.sources[:, 0]).tolist()
     assert records.receivers[3]["vz"][:, 0].tolist() == list(range(60, 180, 5))
-    assert records[0]["vz"].sum(dtype=float) == pytest.approx(14089478.8 * 4.2704e-5, rel=1e-5)
+    one_shot = 14089478.8 * 4.2704e-5 / 5  # the stored sum, DESCALING_FACTOR and STACK
+    assert records[0]["vz"].sum(dtype=float) == pytest.approx(one_shot, rel=1e-5)
 
 
 def test_depths_stored_as_elevations():

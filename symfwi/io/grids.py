@@ -17,6 +17,7 @@ from symfwi.errors import FileError, FileWarning, OptionError
 from symfwi.io.binary import ORDERS
 from symfwi.io.containers import Preferred, open_hdf5, open_numpy
 from symfwi.io.files import PathLike, check_stated, existing
+from symfwi.io.foreign import refusal
 from symfwi.io.formats import call, identify
 from symfwi.io.grid import Grid, Stored
 from symfwi.io.own_model import open_parameter
@@ -91,7 +92,8 @@ def read_grid(
         raise OptionError(f"offset={offset!r} must be a whole number of bytes.")
     format = format or _recognise(file, shape, dtype, offset)
     if format not in _READERS:
-        raise FileError(f"{file} is a {format} file, not a grid. Check the name, or pass format=.")
+        message = f"{file} is a {format} file, not a grid. Check the name, or pass format=."
+        raise FileError(refusal(file, format) or message)
     if isinstance(dataset, Preferred) and format not in _NAMED:
         dataset = None
     options: dict[str, Any] = {"dataset": dataset, "dtype": dtype, "byte_order": byte_order}

@@ -16,6 +16,7 @@ from symfwi.data.model import Model, axis_names
 from symfwi.errors import FileError, ModelError, OptionError
 from symfwi.io.containers import Preferred
 from symfwi.io.files import PathLike, check_memory, check_stated, existing
+from symfwi.io.foreign import refusal
 from symfwi.io.formats import identify
 from symfwi.io.grid import Grid, resample_axis
 from symfwi.io.grids import per_axis, read_grid
@@ -61,8 +62,9 @@ def read_model(
     if not isinstance(source, Mapping):
         if (format := identify(file := existing(source))) != KIND:
             raise FileError(
-                f"{file} is a {format} file, not a whole model. Say which parameter it holds, as "
-                "in read_model({'vp': path}, spacing=10.0)."
+                refusal(file, format)
+                or f"{file} is a {format} file, not a whole model. Say which parameter it holds, "
+                "as in read_model({'vp': path}, spacing=10.0)."
             )
         own = open_model(file)
         if spacing is None and origin is None and shape is None and elevation is None:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.errors import FileWarning
+from symfwi.errors import FileError, FileWarning
 from symfwi.io.formats import read_traces
 from symfwi.io.grid import Stored
 from symfwi.io.trace_headers import Places
@@ -36,6 +36,11 @@ def open_section(
             return read_traces(path, format=format, byte_order=byte_order, headers=headers)
 
     traces = opened(_WEIGHT)
+    if np.ptp(traces.lengths):
+        raise FileError(
+            f"{path} has traces of {span(traces.lengths)} samples, so it is no grid. Export them "
+            "with one length."
+        )
     notes = [note for note in traces.notes if note.startswith(("SEG-Y", "Samples"))]
     found = Stored(traces.samples, [*notes, "Each trace is a column. The headers give no spacing."])
     if traces.records.any():
