@@ -42,4 +42,5 @@ def _inspected(record: Record) -> tuple[dict[str, NDArray], bytes]:
     for name in sorted(gather):
         digest.update(f"{name}{gather[name].shape}".encode())
         digest.update(np.ascontiguousarray(gather[name], "<f8").data)
-    return {name: traces.any(axis=1) for name, traces in gather.items()}, digest.digest()
+    live = {name: np.asarray(traces.any(axis=1)) for name, traces in gather.items()}
+    return live, digest.digest()
