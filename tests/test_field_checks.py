@@ -133,6 +133,15 @@ def test_a_mistriggered_shot_is_named_and_mended(tmp_path, layout, scale):
     assert doubts(path, delay=delay) == []
 
 
+@pytest.mark.parametrize("shots", [[2], range(6)], ids=["one", "all"])
+def test_a_record_that_starts_after_the_nearest_waves(tmp_path, shots):
+    late = dict.fromkeys(shots, -0.2)
+    path = write(tmp_path / "a.su", LAYOUTS["split"], speed=150, lag=1, late=late, noise=0.001)
+    (message,) = doubts(path)
+    assert set(re.findall(r"a\.su:(\d)", message)) == {str(shot + 1) for shot in shots}
+    assert "s early" in message and "s late" not in message
+
+
 @pytest.mark.parametrize("error", [0.06, 0.4, -0.05])
 def test_a_wrong_delay_of_a_whole_line(error):
     files = data_file("field_refraction_refrapy/*.dat")
@@ -228,6 +237,7 @@ def test_the_hammer_lines_station_numbers_are_not_taken_for_metres(capsys):
     assert "Warning" not in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_manuals_job_inverts_the_hammer_line(tmp_path, capsys):
     page = Path(__file__).parent.parent / "docs" / "field-data.md"
     (job,) = re.findall(r"```toml\n(.*?)```", page.read_text(), re.DOTALL)

@@ -143,11 +143,11 @@ def test_kinds_of_sensors_are_not_merged(tmp_path, codes):
     assert len(io.read_records(path, code=codes[0])[0]["p"]) == 1
 
 
-def test_kinds_of_sensors_in_several_files_or_of_no_standard(tmp_path):
-    for name, codes in {"a": [12] * 3, "b": [14] * 3, "c": [1, 300, 1], "d": [0, 1, 2]}.items():
+def test_kinds_of_sensors_in_several_files_or_beside_unnamed_ones(tmp_path):
+    for name, codes in {"a": [12] * 3, "b": [14] * 3, "c": [1, 11, 1], "d": [0, 1, 2]}.items():
         write(tmp_path / f"{name}.sgy", GroupX=[1, 2, 3], TraceIdentificationCode=codes)
     with pytest.raises(FileError, match=r"b\.sgy.* codes 12, 14"):
         io.read_records(tmp_path / "[ab].sgy")
-    with pytest.warns(FileWarning, match="codes 1, 300"):
+    with pytest.warns(FileWarning, match="codes 1, 11"):
         io.read_records(tmp_path / "c.sgy")
     assert len(io.read_records(tmp_path / "d.sgy")[0]["p"]) == 3

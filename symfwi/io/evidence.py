@@ -12,6 +12,8 @@ from symfwi.io.traces import Traces
 
 # How many traces are read next to a point, and how many more across the spread.
 _NEAR, _ACROSS = 8, 12
+# How many samples of each are looked at. Only continuous recordings have more.
+_LONGEST = 2**17
 # The fewest traces that make a case. One or two may be faulty channels.
 _WITNESSES = 3
 # No P wave is slower than that in loose, dry soil, in m/s.
@@ -117,7 +119,7 @@ def examine(spread: Spread) -> Evidence:
 
 def _read(spread: Spread, rows: NDArray) -> _Arrivals:
     traces, indices = spread.traces, spread.indices[rows]
-    found = find_onsets(traces.read(indices, calibrated=True))
+    found = find_onsets(traces.read(indices, calibrated=True)[:, :_LONGEST])
     # A channel without a sensor picks up a faint copy of the trigger, or of its neighbours.
     live = np.isfinite(found.rises) & ~_faint(
         found.strengths, spread.receivers[rows], spread.source

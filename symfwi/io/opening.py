@@ -21,8 +21,8 @@ from symfwi.io.traces import AUXILIARY, DEAD, Traces
 Files = PathLike | Traces | Iterable[PathLike | Traces]
 
 # The identification codes to which SEG-Y revision 2 gives a sensor and a direction of their own:
-# pressure and motion from 11 to 17, and from 23 such as electric, magnetic and rotational ones.
-_SENSORS = [*range(11, 18), *range(23, 42)]
+# pressure and motion from 11 to 17, and from 26 gravity, electric, magnetic and rotational ones.
+_SENSORS = [*range(11, 18), *range(26, 42)]
 
 
 def open_files(

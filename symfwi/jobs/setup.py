@@ -87,10 +87,6 @@ class Setup:
     @cached_property
     def inversion(self) -> Inversion:
         solver, model, survey = self.solver, self.model, self.recorded
-        with section("data"):
-            # A damaged shot is the data's fault, so each is read here first.
-            for _ in self.records:
-                pass
         with section("inversion"):
             return build_inversion(self.job, solver, model, survey, self.records)
 
