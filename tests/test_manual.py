@@ -4,11 +4,13 @@ import re
 import runpy
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import problems
 import pytest
 import sympy as sp
+from outcomes import OUTCOMES
 from support import data_file
 
 import symfwi as fw
@@ -86,14 +88,10 @@ GIVEN = {
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scope = {"fw": fw, "sp": sp, "x": fw.x, "z": fw.z, **GIVEN.get(page.stem, dict)()}
-    given = dict(scope)
     for block in blocks(page):
         exec(block, scope)
-    made = [value for name, value in scope.items() if value is not given.get(name)]
-    assert any(
-        "symfwi" in repr(type(value)) + repr(value).lower() or isinstance(value, list)
-        for value in made
-    )
+    assert page.stem in OUTCOMES, "Say in outcomes.py what this page's examples must give."
+    OUTCOMES[page.stem](SimpleNamespace(**scope))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

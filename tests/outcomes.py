@@ -1,0 +1,115 @@
+"""What the examples on each page of the manual must give. A check gets the page's variables."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from problems import remaining, sound
+from support import misfit
+
+import symfwi as fw
+
+
+def readme(page):
+    assert remaining(page.result, page.true, page.start, "c") < 0.9
+    assert Path("result.png").stat().st_size > 0
+
+
+def api(page):
+    before, after = page.study.errors(page.study.start), page.study.errors(page.result.model)
+    assert all(after[name] < before[name] for name in page.study.bounds)
+
+
+def boundaries(page):
+    ground = -np.interp([50, 100, 200], 25.0 * np.arange(20), page.elevation)
+    assert page.source.position == pytest.approx([50, ground[0] + 20])
+    assert page.receivers.positions[:, 1] == pytest.approx(ground[1:])
+
+
+def equations(page):
+    fluid = fw.Model({"K": 2.25e9, "rho": 1000}, 1.0, shape=(4, 4))
+    assert fw.Solver(page.by_modulus).wave_speeds(fluid) == pytest.approx((1500, 1500))
+    solid = fw.Model({"vp": 3000, "ratio": 2}, 1.0, shape=(4, 4))
+    assert fw.Solver(page.one_unknown).wave_speeds(solid) == pytest.approx((1500, 3000))
+
+
+def field_data(page):
+    observed = page.observed
+    assert (observed.dt, observed.nt) == (0.001, 501)
+    shot = observed.find("1.dat")
+    sizes = np.sqrt(np.mean(observed[shot]["vz"] ** 2, axis=1))
+    offsets = np.linalg.norm(observed.receivers[shot]["vz"] - observed.sources[shot], axis=1)
+    assert sizes[0] == 0
+    assert not sizes[offsets < 5].any()
+    assert np.median(sizes) == pytest.approx(1, rel=1e-5)
+
+
+def formats(page):
+    solver, true, _, survey = sound()
+    assert len(page.survey) == len(survey)
+    assert misfit(page.records[0]["p"], solver.simulate(true, survey[:1])[0]["p"]) < 1e-6
+    assert (page.model.shape, page.model.spacing) == ((601, 151), (20, 20))
+    for name, value in {"vp": 2000, "vs": 1000, "rho": 2000}.items():
+        np.testing.assert_allclose(page.model[name], value, rtol=1e-6)
+
+
+def inversion(page):
+    before = page.solver.misfit(page.start, page.survey, page.observed)
+    for result in (fw.load_result("run"), page.result):
+        assert page.solver.misfit(result.model, page.survey, page.observed) < before
+    assert len(page.result.held_out) == 10
+
+
+def linearisation(page):
+    change = page.true["vp"] - page.start["vp"]
+    assert misfit(page.model["vp"] - page.start["vp"], change) < 0.1
+    background = page.solver.simulate(page.start, page.survey)
+    # The bump delays the waves by 3 ms, which is a third of a radian at the peak frequency.
+    born = page.J.unpack_data(page.J @ change)
+    assert misfit(born[0]["p"], page.observed[0]["p"] - background[0]["p"]) < 0.33
+    assert misfit(page.sharper["vp"], change) < misfit(page.image["vp"], change) < 1
+    assert (page.vp.detach().numpy() - page.start["vp"]) @ change > 0
+
+
+def meshes(page):
+    assert page.result.history[-1].misfit < page.result.history[0].misfit
+    assert len(fw.read_mesh("result.vtu")) == len(page.mesh)
+
+
+def misfits(page):
+    assert all(stage.misfit in map(str.lower, fw.misfits.__all__) for stage in page.stages)
+
+
+def scaling_out(page):
+    alone = fw.Solver(page.solver.system).simulate(page.model, fw.Survey(page.shots, 0.002, 400))
+    assert misfit([shot["p"] for shot in page.data], np.array([shot["p"] for shot in alone])) == 0
+
+
+def schemes(page):
+    assert (page.solver.space, page.solver.time) == (fw.Staggered(4), "leapfrog")
+    # The lowest note of 400 m of water between two free ends.
+    roots = np.linalg.eigvals(page.line.semidiscrete(page.model).matrix.toarray())
+    assert roots.imag[roots.imag > 1].min() == pytest.approx(np.pi * 1500 / 400, rel=1e-3)
+
+
+def your_own_equation(page):
+    assert page.system.staggering == {"p": (0, 0), "vx": (0.5, 0), "vz": (0, 0.5)}
+    assert page.system.conditions == {"free": {"p"}, "rigid": {"vx", "vz"}}
+    assert page.solver.wave_speeds(page.model)[1] == pytest.approx(np.sqrt(9e9 / 2000))
+
+
+OUTCOMES = {
+    "README": readme,
+    "api": api,
+    "boundaries": boundaries,
+    "equations": equations,
+    "field-data": field_data,
+    "formats": formats,
+    "inversion": inversion,
+    "linearisation": linearisation,
+    "meshes": meshes,
+    "misfits": misfits,
+    "scaling-out": scaling_out,
+    "schemes": schemes,
+    "your-own-equation": your_own_equation,
+}
