@@ -19,8 +19,10 @@ __all__ = [
     "EquationError",
     "FileError",
     "FileWarning",
+    "GrowthWarning",
     "InstabilityError",
     "JobError",
+    "MismatchWarning",
     "ModelError",
     "OptionError",
     "ResolutionWarning",
@@ -105,6 +107,14 @@ class ResolutionWarning(SymfwiWarning):
 
 class CycleSkipWarning(SymfwiWarning):
     """The starting model's waves arrive more than half a period from the observed ones."""
+
+
+class MismatchWarning(SymfwiWarning):
+    """The data differ from the starting model's traces in a way that no model can explain."""
+
+
+class GrowthWarning(SymfwiWarning):
+    """A simulation keeps growing after its sources have ended."""
 
 
 class FileWarning(SymfwiWarning):

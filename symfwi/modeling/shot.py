@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.backend.buffers import Buffers
+from symfwi.backend.device import DeviceBuffers
 from symfwi.backend.kernel import Kernel
 from symfwi.backend.program import INPUT
 from symfwi.backend.run import Run, Worker
@@ -16,6 +19,7 @@ from symfwi.errors import InstabilityError
 from symfwi.modeling.acquisition import Acquisition, power_of_two
 from symfwi.modeling.course import Course
 from symfwi.modeling.dual_acquisition import DualAcquisition
+from symfwi.modeling.growth import WatchedRun, warn_if_growing
 
 # How far a field may exceed the sum of its sources before the run counts as unstable.
 _GROWTH = 1e3
@@ -38,7 +42,7 @@ class ShotRun:
         if dual:
             self.backward = DualAcquisition(course.medium, course.timeline, course.shot)
         self.scale = self.adjoint_scale = 1.0
-        self._forward: Run | None = None
+        self._forward: WatchedRun | None = None
         self._bounds: dict[str, float] = {}
 
     def forward(self, kernel: Kernel, *, changes: NDArray | None = None) -> Run:
@@ -51,6 +55,7 @@ class ShotRun:
         inputs[: len(series), : series.shape[1]] = series / self.scale
         run = self._run(kernel, "forward", self.acquisition.ends, inputs, rows)
         self._forward, self._bounds = run, self.acquisition.bounds(series / self.scale)
+        run.watch(self.course, self._bounds)
         return run
 
     def record(self, kernel: Kernel) -> Gather:
@@ -62,6 +67,8 @@ class ShotRun:
     def traces(self, run: Run) -> Gather:
         """The traces of a finished forward run, in float64."""
         self.check(run)
+        if self._forward is not None:
+            warn_if_growing(self._forward, self.course, self._energy)
         return self.acquisition.traces(run.output, self.scale)
 
     def adjoint(
@@ -98,15 +105,24 @@ class ShotRun:
                 "damping along the layer, as in CPML(multiaxial=0.5)."
             )
 
+    def _energy(self, times: NDArray) -> NDArray:
+        """The energy in a repeat of the shot, on all cells and in memory of its own."""
+        from symfwi.modeling.energy import energy_history
+
+        course = Course(self.medium, self.course.timeline, self.course.shot, everywhere=True)
+        target = self.medium.engine.target
+        buffers = DeviceBuffers(target) if target.offloads else Buffers()
+        return energy_history(ShotRun(course, replace(self.worker, buffers=buffers)), times)
+
     def _series(self, label: str, rows: int) -> NDArray:
         shape = len(self.steps), max(rows, 1)
         return self.worker.buffers.take(f"{label} {INPUT}", shape, self.medium.engine.dtype)
 
     def _run(
         self, kernel: Kernel, label: str, ends: Mapping[str, Entries], inputs: NDArray, outputs: int
-    ) -> Run:
+    ) -> WatchedRun:
         medium, course = self.medium, self.course
-        return Run(
+        return WatchedRun(
             kernel,
             medium.layout,
             medium.arrays(kernel.program, course.frequency),

@@ -13,9 +13,16 @@ from symfwi.errors import ModelError
 from symfwi.symbolic.numeric import Values, evaluate, parameter_names, parameter_symbol
 from symfwi.symbolic.rates import Rates
 from symfwi.symbolic.speeds import Waves
+from symfwi.symbolic.stiffness import Stiffness, stiffnesses
 
 # How far below zero round-off may push a pivot, relative to its diagonal entry.
 _PIVOT_TOLERANCE = 1e-9
+# The share by which a loss's diagonal is raised before it is judged. A few relaxation times only
+# approximate the stated losses, and a medium with none in one deformation must still pass.
+_LOSS_SLACK = 0.04
+
+# The expressions that a condition rests on, the cells that break it, and what it asks for.
+Fault = tuple[list[sp.Expr], NDArray, str]
 
 
 class Within(sp.Function):
@@ -30,7 +37,7 @@ def without_limits(expr: sp.Expr) -> sp.Expr:
 
 
 class Validity:
-    """The conditions on a system's parameters: signs, finite coefficients and positive energy."""
+    """The conditions on a system's parameters: signs, finite coefficients, and no free energy."""
 
     def __init__(
         self,
@@ -44,7 +51,7 @@ class Validity:
         self._coefficients = list(
             {c: None for terms in rates.terms.values() for t in terms for c in t.coefficients}
         )
-        self._stiffnesses = list(_stiffnesses(rates))
+        self._stiffnesses = list(stiffnesses(rates))
         self._damping = {
             state: -term.product
             for state, terms in rates.terms.items()
@@ -75,7 +82,11 @@ class Validity:
                     cells,
                 )
 
-    def _faults(self, values: Values) -> Iterator[tuple[list[sp.Expr], NDArray, str]]:
+    def amplifies(self, values: Values) -> bool:
+        """Whether a damping term is negative somewhere, which other losses may make up for."""
+        return any(np.any(evaluate(rate, values) < 0) for rate in self._damping.values())
+
+    def _faults(self, values: Values) -> Iterator[Fault]:
         for name in sorted(self.nonnegative):
             symbol = parameter_symbol(name)
             if name in self.positive:
@@ -95,14 +106,52 @@ class Validity:
         for square in self._squares:
             bad = evaluate(square, values) < 0
             yield [square], bad, f"The squared speed {_plain(square)} must stay clear of negatives."
-        for matrix in self._stiffnesses:
-            entries = [entry for row in matrix for entry in row]
-            yield (
-                entries,
-                _indefinite([[evaluate(entry, values) for entry in row] for row in matrix]),
-                "The medium must store positive energy in every deformation; in an isotropic "
-                "solid, that takes a shear speed well below the compressional one.",
-            )
+        for block in self._stiffnesses:
+            yield from _energy_faults(block, values)
+
+
+def _energy_faults(block: Stiffness, values: Values) -> Iterator[Fault]:
+    """Where a block stores negative energy, at once or in the end, or has a negative loss."""
+    if block.instant.rows == 1 and block.relaxation is None:
+        return
+    instant = _evaluated(block.instant, values)
+    signs = [np.sign(row[k]) for k, row in enumerate(instant)]
+    yield (
+        list(block.instant),
+        _indefinite(instant),
+        "The medium must store positive energy in every deformation; in an isotropic "
+        "solid, that takes a shear speed well below the compressional one.",
+    )
+    if block.relaxation is None:
+        return
+    loss, relaxed = block.relaxation
+    yield (
+        list(loss),
+        _against(signs, _evaluated(loss, values), _LOSS_SLACK),
+        "The medium must lose energy in every deformation, and never create it. In an isotropic "
+        "solid, lower the compressional quality factor or raise the shear one, until their ratio "
+        "stays below the squared ratio of the two speeds, or three quarters of that in 3D.",
+    )
+    yield (
+        list(relaxed),
+        _against(signs, _evaluated(relaxed, values), 0.0),
+        "The medium must store positive energy also once it has relaxed; that takes weaker "
+        "losses, which is to say higher quality factors.",
+    )
+
+
+def _evaluated(matrix: sp.Matrix, values: Values) -> list[list[NDArray]]:
+    found = {entry: evaluate(entry, values) for entry in set(matrix)}
+    return [[found[entry] for entry in row] for row in matrix.tolist()]
+
+
+def _against(signs: list[NDArray], matrix: list[list[NDArray]], slack: float) -> NDArray:
+    """Where a matrix is not semidefinite with some signs, once its diagonal has grown by a share."""
+    bad = np.zeros((), bool)
+    for k, sign in enumerate(signs):
+        bad = bad | (sign * matrix[k][k] < 0)
+        matrix[k][k] = (1 + slack) * matrix[k][k]
+    return bad | _indefinite(matrix)
 
 
 @lru_cache(maxsize=1024)
@@ -117,35 +166,6 @@ def _factors(exprs: list[sp.Expr]) -> set[sp.Expr]:
     """The symbols that multiply or divide one of the expressions as a whole."""
     powers = (f.as_base_exp() for e in exprs for f in sp.Mul.make_args(sp.factor_terms(e)))
     return {base for base, exponent in powers if base.is_Symbol and exponent.is_number}
-
-
-def _stiffnesses(rates: Rates) -> Iterator[list[list[sp.Expr]]]:
-    """The square blocks that tie states to the derivatives conjugate to them."""
-    answers = [
-        (state, (term.field, term.axes))
-        for state, terms in rates.terms.items()
-        for term in terms
-        if len(term.axes) == 1 and rates.is_mutual(state, term)
-    ]
-    # Where two states answer one derivative, nothing tells which entry is the diagonal one.
-    keys = [key for _, key in set(answers)]
-    unclear = {state for state, key in answers if keys.count(key) > 1}
-    conjugate = {state: key for state, key in answers if state not in unclear}
-    states = list(conjugate)
-    if not states:
-        return
-    matrix = sp.Matrix(
-        [
-            [
-                sp.Add(*(t.product for t in rates.terms[row] if (t.field, t.axes) == conjugate[s]))
-                for s in states
-            ]
-            for row in states
-        ]
-    )
-    for group in matrix.strongly_connected_components():
-        if len(group) > 1:
-            yield matrix[group, group].tolist()
 
 
 def _indefinite(matrix: list[list[NDArray]]) -> NDArray:
