@@ -34,7 +34,7 @@ def advance(
     history = state.result.history
     began = time.monotonic() - (history[-1].seconds if history else 0.0)
     while (index := len(state.result.stages)) < len(stages):
-        stage = _StageRun(task, stages[index], state, began, last=index == len(stages) - 1)
+        stage = _StageRun(task, stages[index], state, began, later=stages[index + 1 :])
         while stage.iterate(patience):
             yield True
         stage.finish()
@@ -43,15 +43,21 @@ def advance(
 
 class _StageRun:
     def __init__(
-        self, task: Task, settings: Settings, state: State, began: float, *, last: bool
+        self,
+        task: Task,
+        settings: Settings,
+        state: State,
+        began: float,
+        *,
+        later: Sequence[Settings],
     ) -> None:
         self._state, self._settings, self._began = state, settings, began
-        result = state.result
+        self._later, result = later, state.result
         model = result.stages[-1] if result.stages else state.start
         # A level takes two forward runs to set up, which one iteration does not earn back.
         settings = replace(settings, coarsen=settings.coarsen and settings.iterations > 1)
         self._objective = objective = StageObjective(
-            task, settings, model, with_wavelets(task.survey, state.wavelets), last=last
+            task, settings, model, with_wavelets(task.survey, state.wavelets), last=not later
         )
         objective.unit, effort = state.unit, objective.effort
         if state.point is not None:
@@ -71,7 +77,7 @@ class _StageRun:
         point: Point | None
         if state.point is None:
             needed = optimizer._scaled and self._settings.iterations > 0
-            point = objective.begin(gradient=needed, warn=index == 0)
+            point = objective.begin(gradient=needed, warn=index == 0, later=self._later)
             state.unit = objective.unit
         elif len(lines) > self._settings.iterations or (
             patience is not None and len(lines) - 1 - np.argmin(scores) >= patience

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.model import Model
+from symfwi.data.records import Gather
 from symfwi.data.survey import Survey
 from symfwi.errors import InstabilityError, ModelError, OptionError
+from symfwi.inversion.comparison import Comparison
 from symfwi.inversion.data_misfit import NUDGE, DataMisfit, Point, Watch
+from symfwi.inversion.mismatch.summary import Summary, summarise
+from symfwi.inversion.mismatch.verdict import warn_if_mismatched
 from symfwi.inversion.skipping import delays, warn_if_skipped
 from symfwi.modeling.material import check_speed
 
@@ -35,14 +40,24 @@ class StageObjective:
         # The first misfit, in which priors count.
         self.unit = 0.0
 
-    def begin(self, *, gradient: bool = True, warn: bool = False) -> Point:
-        """The stage's first point. `warn` looks for cycle skipping there."""
-        watch = delays if warn and getattr(self.settings.misfit, "skips", False) else None
+    def begin(
+        self, *, gradient: bool = True, warn: bool = False, later: Sequence[Settings] = ()
+    ) -> Point:
+        """The stage's first point.
+
+        `warn` looks there for what neither this stage nor the `later` ones can fit, and else for
+        cycle skipping.
+        """
+        skips = getattr(self.settings.misfit, "skips", False)
+        watch = partial(_first_look, skips) if warn else None
         point = self.data.at(self.unknowns.first, self.shots, gradient=gradient, watch=watch)
         self.unit = abs(point.value)
         if watch is not None:
-            warn_if_skipped(point.seen.values(), self.settings.band)
-        return self._with_priors(point)
+            summaries = {index: summary for index, (summary, _) in point.seen.items()}
+            stages = [self.settings, *later]
+            if not warn_if_mismatched(summaries, self.task.survey, stages) and skips:
+                warn_if_skipped((lags for _, lags in point.seen.values()), self.settings.band)
+        return self._with_priors(replace(point, seen={}))
 
     def at(self, vector: NDArray, batch: Sequence[int] | None = None) -> Point:
         """The misfit and its gradient. A batch of shots stands for all of them."""
@@ -115,3 +130,10 @@ class StageObjective:
         if not (np.isfinite(total) and np.isfinite(packed).all()):
             raise OptionError("A prior's value or gradient is not finite. Check the prior.")
         return self.unit * total, self.unit * packed
+
+
+def _first_look(
+    skips: bool, comparison: Comparison, traces: Gather, value: float
+) -> tuple[Summary, NDArray | None]:
+    """A shot's summary, and its delays if the misfit can skip a cycle."""
+    return summarise(comparison, traces), delays(comparison, traces, value) if skips else None

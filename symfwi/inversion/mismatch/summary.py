@@ -1,0 +1,123 @@
+"""A few numbers for each pair of a shot's modelled and observed traces."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from symfwi.data.records import Gather
+from symfwi.inversion.comparison import Comparison
+
+# The peak of Gaussian noise is about five times its median size; an arrival stands out more.
+_CREST = 8.0
+
+# What is kept of one trace, under its mutes and weights. Times are in seconds.
+TRACE = np.dtype(
+    [
+        ("rms", "f8"),
+        ("peak", "f8"),
+        # The RMS without the mutes.
+        ("whole", "f8"),
+        # When it first reaches half its peak, and whether that peak stands out of the noise.
+        ("onset", "f4"),
+        ("clear", "?"),
+        # The middle of its strongest frequencies, in Hz.
+        ("frequency", "f4"),
+        # The share of its power in a level that is there from the first sample on.
+        ("bias", "f4"),
+    ]
+)
+# Of a pair: the highest normalised correlation with the data's delay there, and the same for the
+# data's negative.
+PAIR = np.dtype([("likeness", "f4"), ("lag", "f4"), ("opposition", "f4"), ("opposed_lag", "f4")])
+
+
+@dataclass(frozen=True)
+class Component:
+    """One component of a shot. A trace `counts` if it has weight and data."""
+
+    counts: NDArray
+    modelled: NDArray
+    observed: NDArray
+    pairs: NDArray
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A shot's components, and the correlation of each modelled gather with each observed one."""
+
+    components: dict[str, Component]
+    correlations: dict[tuple[str, str], float]
+
+
+def summarise(comparison: Comparison, traces: Gather) -> Summary:
+    """The summary of a shot's modelled traces and its data, as its stage sees them."""
+    dt, components = comparison.view.dt, {}
+    own_units, other_units = {}, {}
+    for name, own in traces.items():
+        other = comparison.observed[name]
+        factors = np.broadcast_to(comparison.emphasis.roots(name), own.shape)
+        modelled, own_spectra = _measured(own, factors, dt)
+        observed, other_spectra = _measured(other, factors, dt)
+        pairs = _correlated(own_spectra, other_spectra, dt)
+        components[name] = Component(observed["peak"] > 0, modelled, observed, pairs)
+        own_units[name], other_units[name] = _unit(own * factors), _unit(other * factors)
+    correlations = {
+        (first, second): float(np.einsum("rt,rt->", own_units[first], other_units[second]))
+        for first, second in itertools.product(traces, repeat=2)
+        if traces[first].shape == traces[second].shape
+    }
+    return Summary(components, correlations)
+
+
+def _measured(traces: NDArray, factors: NDArray, dt: float) -> tuple[NDArray, NDArray]:
+    """The `TRACE` of each trace, and its spectrum at a norm of one."""
+    found = np.zeros(len(traces), TRACE)
+    gains = _ratio(factors, factors.max(axis=1, keepdims=True))
+    muted = traces * gains
+    sizes = np.abs(muted)
+    found["peak"] = sizes.max(axis=1)
+    found["rms"] = np.sqrt(np.mean(muted**2, axis=1))
+    found["whole"] = np.sqrt(np.mean(traces**2, axis=1))
+    found["onset"] = dt * np.argmax(sizes >= found["peak"][:, None] / 2, axis=1)
+    found["clear"] = found["peak"] > _CREST * np.median(np.abs(traces), axis=1)
+
+    unit = _ratio(muted, np.linalg.norm(muted, axis=1, keepdims=True))
+    level = _ratio(np.sum(muted * gains, axis=1), np.sum(gains**2, axis=1))
+    from_start = traces[:, :4].mean(axis=1) * np.sign(level) > np.abs(level) / 4
+    share = _ratio(np.sum(unit * gains, axis=1) ** 2, np.sum(gains**2, axis=1))
+    found["bias"] = share * from_start
+
+    length = 2 * fft.next_fast_len(traces.shape[1], real=True)
+    spectra = fft.rfft(unit.astype(np.float32), length)
+    # The square of the power gives a floor of noise next to no say.
+    below = np.cumsum(np.abs(spectra) ** 4, axis=1)
+    middle = np.argmax(below >= below[:, -1:] / 2, axis=1)
+    found["frequency"] = np.maximum(middle, 1) / (length * dt)
+    return found, spectra
+
+
+def _correlated(own: NDArray, other: NDArray, dt: float) -> NDArray:
+    """The `PAIR` of each two spectra."""
+    correlation = fft.irfft(other * own.conj())
+    length = correlation.shape[1]
+    lags = dt * length * fft.fftfreq(length)
+    found = np.zeros(len(own), PAIR)
+    found["likeness"] = correlation.max(axis=1)
+    found["lag"] = lags[correlation.argmax(axis=1)]
+    found["opposition"] = -correlation.min(axis=1)
+    found["opposed_lag"] = lags[correlation.argmin(axis=1)]
+    return found
+
+
+def _unit(gather: NDArray) -> NDArray:
+    return gather / (np.sqrt(np.sum(gather**2)) or 1.0)
+
+
+def _ratio(above: NDArray, below: NDArray) -> NDArray:
+    """A quotient that is zero where its divisor is."""
+    return np.divide(above, below, out=np.zeros(above.shape), where=below > 0)
