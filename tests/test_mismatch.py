@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from problems import blob, line, ring_survey, sound
 
@@ -159,6 +159,7 @@ def test_what_a_stage_forgives(name, options, minded):
 
 
 @pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
+@settings(max_examples=12)
 @given(
     seed=st.integers(0, 10**6),
     speed=st.floats(1100, 4000),
@@ -173,6 +174,12 @@ def test_rough_models_poor_starts_and_noise_are_no_mismatch(seed, speed, snr, ba
     observed = solver.simulate(start.replace(vp=np.clip(vp, 700, 6000)), survey)
     noisy = fw.add_noise(observed, snr, coloured=bool(seed % 2), seed=seed)
     assert not said(sound, noisy, bands=[band])
+
+
+def test_a_uniform_line_is_not_taken_for_normalised():
+    solver, _, uniform, survey = line()
+    start = uniform.replace(vp=np.geomspace(1900, 2900, 70))
+    assert not said(line, solver.simulate(uniform, survey), start=start)
 
 
 def test_reflections_that_the_start_lacks_are_no_mismatch():

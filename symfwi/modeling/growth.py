@@ -45,7 +45,7 @@ _HARMLESS: WeakKeyDictionary[Engine, dict[int, float]] = WeakKeyDictionary()
 
 
 class WatchedRun(Run):
-    """A run that notes the squared norms of some states the first time that it passes some steps."""
+    """A run that notes the squared norms of some states when it first passes some steps."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)

@@ -146,7 +146,7 @@ def _evaluated(matrix: sp.Matrix, values: Values) -> list[list[NDArray]]:
 
 
 def _against(signs: list[NDArray], matrix: list[list[NDArray]], slack: float) -> NDArray:
-    """Where a matrix is not semidefinite with some signs, once its diagonal has grown by a share."""
+    """Where a matrix is not semidefinite with some signs, once its diagonal gains a share."""
     bad = np.zeros((), bool)
     for k, sign in enumerate(signs):
         bad = bad | (sign * matrix[k][k] < 0)

@@ -16,6 +16,8 @@ from symfwi.inversion.mismatch.leniency import Leniency
 # right, and density and focusing remain. If they are only alike, a modulus may be nine times off
 # as well. If they are not even that, they may be other waves.
 _ON_TIME, _LATE, _UNLIKE = 4.0, 30.0, 300.0
+# The correlation above which two traces hold the same waves, if not quite the same waveform.
+_AKIN = 0.6
 # The further factor where more than speeds may change, and the lowest Q that is allowed for.
 _DENSITY, _Q = 2.0, 10.0
 # The share of a trace's power in a constant level that is gross.
@@ -57,19 +59,21 @@ def bias(evidence: Evidence, _: Leniency) -> Iterator[str]:
 def gains(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
     """Traces that were made equal in size, or that grow with time against the modelled ones."""
     long = [t for shots in evidence.traces.values() for t in shots.values() if len(t) >= _TREND]
-    varied = [traces for traces in long if np.log(traces.modelled["rms"]).std() > _VARIED]
+    # In 1D nothing spreads, and a uniform medium gives all traces one size.
+    spreads = len(evidence.survey[0].sources[0].position) > 1
+    varied = [traces for traces in long if spreads and _must_vary(traces)]
     fix = "Use the data with their true amplitudes, or misfit='correlation'."
     if most(map(_is_flat, varied)) and not leniency.trace_sizes:
         yield f"The data's traces all have one size, as if normalised one by one. {fix}"
         return
     trends = [trend for traces in long if (trend := _trend(traces, leniency))]
-    if most(trend.found > trend.limit for trend in trends) and 2 * len(trends) >= len(long):
-        if not leniency.trace_sizes:
-            factor = math.exp(np.median([trend.found for trend in trends]))
-            yield (
-                f"Against the start's traces, the data grow {factor:.2g} times from the nearest "
-                f"offsets to the farthest, as if gained. {fix}"
-            )
+    gained = most(trend.found > trend.limit for trend in trends)
+    if gained and 2 * len(trends) >= len(long) and not leniency.trace_sizes:
+        factor = math.exp(np.median([trend.found for trend in trends]))
+        yield (
+            f"Against the start's traces, the data grow {factor:.2g} times from the nearest "
+            f"offsets to the farthest, as if gained. {fix}"
+        )
 
 
 def scales(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
@@ -117,10 +121,12 @@ def scales(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
 
 def _scale(near: Traces, leniency: Leniency) -> _Scale:
     """A window may hold reflections that the start lacks, so the whole trace must agree."""
+    if 2 * near.on_time.sum() >= len(near):
+        near = near[near.on_time]
     windowed = np.median(_log_ratios(near, "rms"))
     whole = np.median(_log_ratios(near, "whole"))
     found = np.median([windowed, whole, 0.0])
-    factor = _ON_TIME if most(near.on_time) else _LATE if most(near.similarity > 0.6) else _UNLIKE
+    factor = _ON_TIME if most(near.on_time) else _LATE if most(near.similarity > _AKIN) else _UNLIKE
     limit = math.log(factor) + _loss(np.median(near.periods))
     return _Scale(float(found), limit + (0.0 if leniency.only_speeds else math.log(_DENSITY)))
 
@@ -132,12 +138,17 @@ def _common(found: list[_Scale]) -> _Scale:
     return typical if shared else typical._replace(found=0.0)
 
 
+def _must_vary(traces: Traces) -> bool:
+    scatter = min(np.log(traces.modelled[size]).std() for size in ("peak", "whole"))
+    return scatter > _VARIED and traces.offsets.max() > 2 * traces.offsets.min()
+
+
 def _is_flat(traces: Traces) -> bool:
     """Filters and mutes blur equal sizes, so a fifth of the modelled scatter counts as well."""
     for size in ("peak", "whole"):
         scatter = np.log(traces.observed[size]).std()
         blurred = scatter < np.log(traces.modelled[size]).std() / 5 and most(traces.on_time)
-        if scatter < _FLAT and most(traces.similarity > 0.5) or blurred:
+        if blurred or (scatter < _FLAT and most(traces.similarity > _AKIN)):
             return True
     return False
 

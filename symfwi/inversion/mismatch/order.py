@@ -66,9 +66,9 @@ def misplaced_traces(evidence: Evidence, _: Leniency) -> Iterator[str]:
             continue
         travel = moveouts[index][rows]
         period = 1 / np.median(part.modelled["frequency"][rows])
-        if travel.max() > max(_SPREAD * travel.min(), travel.min() + period):
-            if _agreement(part.observed["onset"][rows], travel) < _STRAYS:
-                strays[index] = rows
+        wide = travel.max() > max(_SPREAD * travel.min(), travel.min() + period)
+        if wide and _agreement(part.observed["onset"][rows], travel) < _STRAYS:
+            strays[index] = rows
 
     mirrored, partners = [], {}
     for index, rows in strays.items():

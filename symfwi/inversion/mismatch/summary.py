@@ -64,7 +64,7 @@ def summarise(comparison: Comparison, traces: Gather) -> Summary:
         modelled, own_spectra = _measured(own, factors, dt)
         observed, other_spectra = _measured(other, factors, dt)
         pairs = _correlated(own_spectra, other_spectra, dt)
-        components[name] = Component(observed["peak"] > 0, modelled, observed, pairs)
+        components[name] = Component(observed["rms"] > 0, modelled, observed, pairs)
         own_units[name], other_units[name] = _unit(own * factors), _unit(other * factors)
     correlations = {
         (first, second): float(np.einsum("rt,rt->", own_units[first], other_units[second]))

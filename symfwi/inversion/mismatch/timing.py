@@ -88,10 +88,12 @@ def polarity(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
         and 2 * len(found) >= len(evidence.traces[name])
     ]
     if len(flipped) == len(signs):
+        unclear = [name for name in evidence.traces if name not in signs]
+        doubt = f", though that of {', '.join(map(repr, unclear))} is unclear" * bool(unclear)
         if not leniency.free_wavelet:
             yield (
-                "The data's polarity is reversed. Multiply the data or the wavelet by -1, or use "
-                "wavelets='estimate'."
+                f"The data's polarity is reversed{doubt}. Multiply the data or the wavelet by -1, "
+                "or use wavelets='estimate'."
             )
     elif flipped:
         yield (
