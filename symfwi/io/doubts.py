@@ -23,13 +23,15 @@ _LEAD, _RADAR_LEAD = 0.75, 1.5
 # The fewest shots of one layout whose scatter says what is usual.
 _CROWD = 5
 _MOST_NAMED = 12
+# A survey is examined in this many shots at most, and in fewer if its traces are longer than this.
+_MOST_SHOTS, _USUAL_LENGTH = 500, 2048
 
 
 def find_doubts(
     spreads: Sequence[Spread],
     *,
     delay: Delay | None = None,
-    most: int | None = None,
+    every: bool = False,
     used: Collection[str] | None = None,
     wavelet_onset: float = 0.0,
 ) -> list[str]:
@@ -38,12 +40,12 @@ def find_doubts(
     Args:
         spreads: The shots.
         delay: What the user gave as `delay=`, which a suggestion has to keep.
-        most: How many shots to examine, evenly spread; None for all.
+        every: Examine every shot, however long that takes.
         used: The names of the shots that matter, if not all do.
         wavelet_onset: How long after t = 0 the source's wavelet may set in, in seconds.
     """
     found = {}
-    count = min(len(spreads), most or len(spreads))
+    count = len(spreads) if every else affordable(spreads)
     for index in np.linspace(0, len(spreads) - 1, count).round().astype(int):
         spread = spreads[index]
         try:
@@ -61,6 +63,12 @@ def find_doubts(
         period = float(np.median([timing.period for timing in timings.values()]))
         messages.append(_mistimed(spreads, common, errors, delay, period))
     return [message for message in messages if message]
+
+
+def affordable(spreads: Sequence[Spread]) -> int:
+    """How many shots, evenly spread, can be examined within some seconds."""
+    length = max(_USUAL_LENGTH, *(spread.traces.nt for spread in spreads))
+    return min(len(spreads), max(_MOST_SHOTS * _USUAL_LENGTH // length, _CROWD))
 
 
 def _clock_errors(

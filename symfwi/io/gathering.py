@@ -22,16 +22,13 @@ from symfwi.io.alignment import (
     shared_interval,
     shared_length,
 )
-from symfwi.io.doubts import find_doubts
+from symfwi.io.doubts import affordable, find_doubts
 from symfwi.io.evidence import Spread
 from symfwi.io.geometry import Geometry, Layout, along_line, apply_geometry, read_geometry
 from symfwi.io.opening import Files, open_files
 from symfwi.io.records import Records
 from symfwi.io.stations import place_receivers, place_sources, read_stations
 from symfwi.io.traces import Traces
-
-# Of a larger survey, this many shots are held against their headers.
-MOST_EXAMINED = 500
 
 
 def read_records(
@@ -83,9 +80,9 @@ def read_records(
         code=code,
         **options,
     )
-    warn_of(records, find_doubts(spreads, delay=delay, most=MOST_EXAMINED))
-    if len(spreads) > MOST_EXAMINED:
-        note = f"Time zero and positions were checked in {MOST_EXAMINED} of the shots."
+    warn_of(records, find_doubts(spreads, delay=delay))
+    if (examined := affordable(spreads)) < len(spreads):
+        note = f"Time zero and positions were checked in {examined} of the shots."
         records.notes += (note,)
     return records
 

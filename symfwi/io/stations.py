@@ -85,11 +85,11 @@ def read_stations(table: Geometry, end: str, vertical: str | None) -> Stations:
 
 
 def _named(label: str, table: Mapping, end: str) -> dict[str, NDArray]:
-    for name in table.skipped if isinstance(table, Table) else ():
-        if _standard(name, end) not in (None, "station"):
-            raise FileError(f"{label}: column {name!r} holds words. Give it plain numbers.")
+    for title in table.skipped if isinstance(table, Table) else ():
+        if _standard(title, end) not in (None, "station"):
+            raise FileError(f"{label}: column {title!r} holds words. Give it plain numbers.")
     columns: dict[str, NDArray] = {}
-    unknown = []
+    unknown: list[str] = []
     for title in table:
         name = _standard(column_name(title), end)
         if name is None:

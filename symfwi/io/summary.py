@@ -15,7 +15,7 @@ from symfwi.io import hdf5
 from symfwi.io.doubts import find_doubts
 from symfwi.io.files import PathLike, beside, existing
 from symfwi.io.formats import TRACE_FORMATS, call, identify, read_traces
-from symfwi.io.gathering import MOST_EXAMINED, gather
+from symfwi.io.gathering import gather
 from symfwi.io.grid import Grid
 from symfwi.io.grids import read_grid
 from symfwi.io.own_model import open_model
@@ -97,7 +97,7 @@ def _doubts(traces: Traces, delay: float | None) -> list[str]:
     except FileError:
         # Without positions or an interval there are no shots, as the description shows.
         return []
-    return [f"Warning: {doubt}" for doubt in find_doubts(spreads, delay=delay, most=MOST_EXAMINED)]
+    return [f"Warning: {doubt}" for doubt in find_doubts(spreads, delay=delay)]
 
 
 def _model(path: Path, model: Model) -> str:

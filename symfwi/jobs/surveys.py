@@ -53,7 +53,8 @@ def open_records(
     if table.source_depth is not None or table.receiver_depth is not None:
         spreads = _at_depths(spreads, records)
     onset = _wavelet_onset(source)
-    doubts = find_doubts(spreads, delay=table.delay, used=set(records.names), wavelet_onset=onset)
+    used = set(records.names)
+    doubts = find_doubts(spreads, delay=table.delay, every=True, used=used, wavelet_onset=onset)
     warn_of(records, doubts)
     if table.processing is None:
         return records
