@@ -122,6 +122,16 @@ def test_receivers_of_derivatives_in_time_and_space():
     assert misfit(traces["curvature"][0], np.gradient(rate, DT) / SPEED**2) < 0.01
 
 
+def test_a_snapshot_of_a_second_order_field_is_taken_at_its_time():
+    model = fw.Model({"vp": SPEED}, 2.0, shape=(201,))
+    shot = fw.Shot(fw.Source("p", 0.0, WAVELET), fw.Receivers("p", [400.0]))
+    solver = fw.Solver(eq.acoustic(1))
+    (frame,) = solver.snapshots(model, fw.Survey(shot, DT, NT), [0.2003])["p"]
+    # Half the speed times the integral of the Ricker wavelet.
+    lag = 0.2003 - DELAY - model.coordinates[0] / SPEED
+    assert misfit(frame, SPEED / 2 * lag * np.exp(-((np.pi * 15 * lag) ** 2))) < 5e-3
+
+
 def test_a_receiver_between_the_nodes_is_as_good_as_hicks_says():
     # Hicks (2002) gives about 0.1 % for the window in use, down to four points per wavelength.
     shot = fw.Source("p", 480.0, WAVELET), fw.Receivers("p", [726.0])

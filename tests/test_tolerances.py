@@ -35,6 +35,7 @@ def test_the_scan_tells_stated_tolerances_from_unstated_ones():
         assert implicit_tolerances(f"assert {call}")
     for call in ("np.allclose(a, b, atol=0)", "math.isclose(a, b)", "assert_allclose(a, b)"):
         assert not implicit_tolerances(f"assert {call}")
+    assert not implicit_tolerances("def assert_close(a, b): ...\nassert_close(1, 2)")
 
 
 def test_tests_and_tutorials_state_their_absolute_tolerances():

@@ -26,8 +26,10 @@ def relative_approx(expected, rel=None, abs=None, nan_ok=False):
 def implicit_tolerances(code):
     """The calls in some Python code that compare with an absolute tolerance left unstated."""
     found = []
-    for node in ast.walk(ast.parse(code)):
-        if not isinstance(node, ast.Call):
+    nodes = list(ast.walk(ast.parse(code)))
+    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    for node in nodes:
+        if not isinstance(node, ast.Call) or ast.unparse(node.func) in own:
             continue
         module, _, name = ast.unparse(node.func).rpartition(".")
         stated = any(keyword.arg == "atol" for keyword in node.keywords)
