@@ -60,6 +60,8 @@ CASES = [
     ("the gradients asked for", {}, {"wavelets": True}),
     ("the change", {"call": "born"}, {"change": 2.0}),
     ("the times", {"call": "snapshots"}, {"times": [0.05]}),
+    ("the times", {"call": "snapshots"}, {"times": [0.02, 0.05]}),
+    ("NaN", {}, {"observed": np.nan}),
     ("what they compute", {}, {"call": "misfit"}),
     ("the calls", {"call": "born"}, {"call": "snapshots"}),
     ("positive", {}, {"vp": -1.0}),

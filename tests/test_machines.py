@@ -5,6 +5,8 @@ import errno
 import os
 import platform
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -126,3 +128,15 @@ def test_a_link_whose_reply_was_lost_still_counts(tmp_path, monkeypatch):
         scratch.write_text("ours")
         theirs.write_text("theirs")
     assert theirs.read_text() == "theirs"
+
+
+def test_hdf5_files_need_no_locks(tmp_path):
+    refusal = "#include <errno.h>\nint flock(int file, int how) { errno = ENOLCK; return -1; }"
+    (shim := tmp_path / "shim.so").write_bytes(compiler.build(refusal, compiler.command(Target())))
+    code = (
+        "import symfwi as fw; fw.write_model('model.h5', fw.Model({'vp': [7, 8]}, 1.0))\n"
+        "print(fw.read_model('model.h5')['vp'])"
+    )
+    variables = os.environ | {"LD_PRELOAD": str(shim)}
+    said = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=variables)
+    assert said == b"[7. 8.]\n"

@@ -154,6 +154,9 @@ class Inversion:
     ) -> Result:
         if callback is not None and not callable(callback):
             raise OptionError(f"callback={callback!r} must be a function of the result so far.")
+        # A rank that ended early would leave the others waiting.
+        lengths = [stage.iterations for stage in self.stages]
+        ranks.check_alike({"iterations=": lengths, "patience=": self.patience})
         with ExitStack() as stack:
             state, checkpoint = first_state(self.task), None
             if output is not None:

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-import dataclasses
-import hashlib
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from symfwi.data.mesh import Mesh
-from symfwi.data.mesh_model import MeshModel
-from symfwi.data.model import Model
+from symfwi.data.digests import digest
 from symfwi.data.records import Record, gathers, on_demand
-from symfwi.data.survey import Receivers, Shot, Source
 from symfwi.errors import ResolutionWarning
 from symfwi.inversion.misfits.base import TraceMisfit
 from symfwi.inversion.priors import Tikhonov, TotalVariation
@@ -42,7 +37,7 @@ class Fingerprint(dict[str, str]):
         """
         own = dict(self)
         if not stored.get(_DATA, _BY_SHOT).startswith(_BY_SHOT):
-            own[_DATA] = _digest(gathers(self._task.observed, self._task.survey))
+            own[_DATA] = digest(gathers(self._task.observed, self._task.survey))
         return [part for part in stored if stored[part] != own.get(part)]
 
 
@@ -76,15 +71,8 @@ def fingerprint(task: Task, stages: Sequence[Settings], patience: int | None) ->
     for number, stage in enumerate(stages, 1):
         own = {**vars(stage), **_behaviour(task, stage)}
         parts |= {f"{name} of stage {number}": value for name, value in own.items()}
-    digests = {label: _digest(value) for label, value in parts.items()}
+    digests = {label: digest(value) for label, value in parts.items()}
     return Fingerprint(task, {_DATA: _BY_SHOT + task.inventory.digest, **digests})
-
-
-def _digest(value: Any) -> str:
-    digest = hashlib.sha256()
-    for chunk in _chunks(value):
-        digest.update(chunk + b"\0")
-    return digest.hexdigest()[:32]
 
 
 def _behaviour(task: Task, stage: Settings) -> dict[str, Any]:
@@ -113,34 +101,3 @@ def _tried(misfit: Misfit, record: Record, dt: float) -> str:
     observed = {name: np.array(traces, float) for name, traces in record().items()}
     other = {name: 0.7 * np.roll(traces, 3, axis=1) for name, traces in observed.items()}
     return f"{float(misfit(other, observed, dt)[0]):.5e}"
-
-
-def _chunks(value: Any) -> Iterator[bytes]:
-    """Bytes that are the same in every process, and leave out options that are at their default."""
-    if isinstance(value, MeshModel):
-        value = dict(value), value.mesh
-    elif isinstance(value, Mesh):
-        value = value._digest
-    elif isinstance(value, Model):
-        value = dict(value), value.shape, value.spacing, value.origin, value.elevation
-    elif isinstance(value, Shot | Source | Receivers):
-        value = vars(value)
-    elif dataclasses.is_dataclass(value):
-        stated = {f.name: (getattr(value, f.name), f.default) for f in dataclasses.fields(value)}
-        value = type(value).__name__, {n: v for n, (v, default) in stated.items() if v != default}
-
-    if isinstance(value, np.ndarray | np.generic | int | float):
-        yield repr(np.shape(value)).encode() + np.asarray(value, "<f8").tobytes()
-    elif isinstance(value, Mapping):
-        yield from _chunks([(key, value[key]) for key in sorted(value, key=str)])
-    elif isinstance(value, frozenset):
-        yield from _chunks(sorted(value))
-    elif isinstance(value, list | tuple | Iterator):
-        yield b"["
-        for item in value:
-            yield from _chunks(item)
-        yield b"]"
-    elif hasattr(value, "__array__"):
-        yield from _chunks(np.asarray(value))
-    else:
-        yield str(value).encode()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,10 +23,8 @@ _MOST_PACKING = 2000
 @contextlib.contextmanager
 def opened(path: Path, kind: str | None = None) -> Iterator[Any]:
     """An HDF5 file for reading. With a `kind`, it must be of that kind and of a known version."""
-    import h5py
-
     try:
-        with h5py.File(path, "r") as file:
+        with _file(path, "r") as file:
             if kind and word(file, "format") != kind:
                 raise FileError(f"{path} is not a {kind} file. Check the name.")
             if kind and (version := file.attrs["version"]) != VERSIONS[kind]:
@@ -46,11 +45,21 @@ def opened(path: Path, kind: str | None = None) -> Iterator[Any]:
 @contextlib.contextmanager
 def created(path: Path, kind: str, description: str) -> Iterator[Any]:
     """A new file of one of symfwi's kinds."""
-    import h5py
-
-    with h5py.File(path, "w", track_order=True) as file:
+    with _file(path, "w", track_order=True) as file:
         file.attrs.update(format=kind, version=VERSIONS[kind], description=description)
         yield file
+
+
+def _file(path: Path, mode: str, **options: Any) -> Any:
+    """Without HDF5's lock where the file system has none: our files appear whole, by a rename."""
+    import h5py
+
+    try:
+        return h5py.File(path, mode, **options)
+    except OSError as problem:
+        if problem.errno not in (errno.ENOLCK, errno.EOPNOTSUPP):
+            raise
+    return h5py.File(path, mode, locking=False, **options)
 
 
 def word(item: Any, name: str) -> str:

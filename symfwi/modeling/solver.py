@@ -26,6 +26,7 @@ from symfwi.data.records import (
 from symfwi.data.survey import Survey
 from symfwi.discrete.dg.options import DG
 from symfwi.errors import ModelError, OptionError, SurveyError, check_kind
+from symfwi.modeling import ranks
 from symfwi.modeling.assembly import Semidiscrete, assemble
 from symfwi.modeling.born import Change
 from symfwi.modeling.energy import energy_history
@@ -237,8 +238,10 @@ class Solver(Preparation):
 
     def _checked(self, observed: Observed, survey: Survey) -> Observed:
         """Records that fit a survey. Those that workers read for themselves are only counted."""
-        if isinstance(survey, Survey):
-            (gathers if self.executor and on_demand(observed) else check_records)(observed, survey)
+        check = gathers if self.executor and on_demand(observed) else check_records
+        with ranks.together():
+            if isinstance(survey, Survey):
+                check(observed, survey)
         return observed
 
 
@@ -271,6 +274,7 @@ def _checked_times(times: ArrayLike, survey: Survey) -> NDArray:
         or instants.max() > end * (1 + 1e-9)
     ):
         raise SurveyError(f"Give a list of times within the survey's record, from 0 to {end:g} s.")
+    ranks.check_alike({"the times": instants})
     return instants
 
 
