@@ -54,6 +54,7 @@ def line_job(folder, components='"p"', format="hdf5"):
 @pytest.mark.parametrize("format", ["hdf5", "segy"])
 def test_a_simulate_job_writes_each_shot_as_it_comes(tmp_path, simulated, format):
     path = line_job(tmp_path, '["p", "pressure"]', format)
+    path.write_text(path.read_text().replace("[solver]", "noise = { snr = 10.0 }\n[solver]"))
     assert main(["simulate", str(path), "-o", str(tmp_path / "out")]) == 0
     assert 2 <= simulated.most <= 2 * FEW
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symfwi.data.arrays import finite_array, is_count, is_positive
 from symfwi.data.records import Gather, Observed
@@ -24,17 +25,28 @@ def add_noise(
             it. The default is white.
         seed: The same seed gives the same noise.
     """
+    return list(with_noise(data, snr, per=per, coloured=coloured, seed=seed))
+
+
+def with_noise(
+    data: Iterable[Mapping[str, ArrayLike]],
+    snr: float,
+    *,
+    per: str = "gather",
+    coloured: bool = False,
+    seed: int = 0,
+) -> Iterator[Gather]:
+    """`add_noise`, one shot after another."""
     if not is_positive(snr):
         raise OptionError(f"snr={snr!r} must be a positive ratio of amplitudes; 10 is 20 dB.")
     check_choice("per", per, ["gather", "trace"])
     if not is_count(seed, 0):
         raise OptionError(f"seed={seed!r} must be a whole number, 0 or more.")
     random, axis = np.random.default_rng(seed), None if per == "gather" else 1
-    noisy: list[Gather] = []
     for index, gather in enumerate(data):
         if not isinstance(gather, Mapping) or any(np.ndim(a) != 2 for a in gather.values()):
             raise SurveyError("Give a list, with a dict of (receiver, time) arrays for each shot.")
-        noisy.append({})
+        noisy = {}
         for name, given in gather.items():
             traces = finite_array(given, f"The {name!r} of shot {index}", SurveyError)
             noise = random.normal(size=traces.shape)
@@ -43,5 +55,5 @@ def add_noise(
                 noise = np.fft.irfft(np.fft.rfft(noise) * spectrum, traces.shape[1])
             signal, size = (np.linalg.norm(a, axis=axis, keepdims=True) for a in (traces, noise))
             total = traces + noise * signal / (snr * np.where(size > 0, size, 1.0))
-            noisy[-1][name] = total.astype(np.result_type(np.asarray(given), np.float32))
-    return noisy
+            noisy[name] = total.astype(np.result_type(np.asarray(given), np.float32))
+        yield noisy

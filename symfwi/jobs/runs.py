@@ -12,7 +12,7 @@ import numpy as np
 from symfwi import plot
 from symfwi.backend import compiler
 from symfwi.data.model import Model
-from symfwi.data.noise import add_noise
+from symfwi.data.noise import add_noise, with_noise
 from symfwi.data.records import Gather
 from symfwi.data.survey import Survey
 from symfwi.errors import FileError, JobError, OptionError, check_choice
@@ -67,7 +67,7 @@ def simulate(setup: Setup, output: Path, overwrite: bool) -> None:
     print(f"Modelling {len(survey)} shots", flush=True)
     data: Iterable[Gather] = setup.solver._simulated(model, survey)
     if table.noise:
-        data = add_noise(list(data), **table.noise.stated())
+        data = with_noise(data, **table.noise.stated())
     first = _write_shots(folder, files, survey, data)
     folder.provenance(setup.job)
     folder.figure("model.png", plot.model(model, setup.solver.system.parameters, survey=survey))
