@@ -25,7 +25,9 @@ _SIDE_LOBE = 0.1
 
 def band(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
     """Data whose frequencies are not the wavelet's."""
-    ratios, detuned, frequencies = [], [], []
+    ratios: list[float] = []
+    detuned: list[bool] = []
+    frequencies: list[float] = []
     for shots in evidence.traces.values():
         for traces in shots.values():
             near = traces.nearest[traces.nearest.observed["clear"]]
