@@ -16,7 +16,7 @@ from measure import difference, table
 
 import symfwi as fw
 from symfwi.jobs.clusters import SETTINGS
-from symfwi.modeling.workers import available_cores
+from symfwi.modeling.parallel.workers import available_cores
 
 
 def report(shots=32, rounds=4):

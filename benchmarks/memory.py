@@ -7,12 +7,13 @@ from cases import CASES, Ours
 from measure import best_times, difference, in_new_process, table, watched
 
 import symfwi as fw
+from symfwi.modeling.prepare import prepare
 
 
 def warmed(case, shots=1, cores=1, **options):
     """Our side, with its kernels loaded but none of its memory touched."""
     ours = Ours(case, shots, cores, **options)
-    medium = ours.solver._prepare(ours.model, ours.survey).medium
+    medium = prepare(ours.solver, ours.model, ours.survey).discrete
     programs = medium.linearisation(case.parameters)
     medium.engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
     return ours

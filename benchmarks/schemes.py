@@ -9,6 +9,7 @@ from scipy.special import hankel2
 
 import symfwi as fw
 from symfwi.examples import elements
+from symfwi.modeling.prepare import prepare
 
 SOUND, SPEED, DENSITY, FREQUENCY = fw.equations.acoustic_first_order(), 2000.0, 1000.0, 10.0
 # A scheme for a size of cell or element, the integrator, and the sizes to try, in metres.
@@ -94,12 +95,12 @@ def at_the_slides_size():
     matrix = matrix.astype(np.float32)
     matrix.indices, matrix.indptr = (a.astype(np.int32) for a in (matrix.indices, matrix.indptr))
 
-    prepared = solver._prepare(model, survey)
-    medium, count = prepared.medium, 50
+    prepared = prepare(solver, model, survey)
+    medium, count = prepared.discrete, 50
     run = prepared.watched(0).forward(*medium.engine.kernels(forward=medium.engine.plain))
     # Ahead of the waves SciPy would meet subnormal numbers, which are slow, so let them spread.
     run.advance(range(begun := 9000))
-    state = np.concatenate([run.value(part, begun - 1) for part in medium.scheme.rates])
+    state = np.concatenate([run.value(part, begun - 1) for part in medium.discretisation.rates])
     turns, step = iter(range(begun, 10**6, 2 * count)), np.float32(medium.dt)
 
     def ours():
@@ -112,7 +113,9 @@ def at_the_slides_size():
 
     # The source has ended, so both take the same waves through the same steps.
     times = best_times({"ours": ours, "CSR": theirs}, {"ours": 3, "CSR": 3})
-    ended = np.concatenate([run.value(part, begun - 1 + 6 * count) for part in medium.scheme.rates])
+    ended = np.concatenate(
+        [run.value(part, begun - 1 + 6 * count) for part in medium.discretisation.rates]
+    )
     silence = [{"p": np.zeros((len(shot.receivers[0]), nt))}]
     for kernel in solver._kernels(model).values():
         kernel.compile()

@@ -10,9 +10,10 @@ import numpy as np
 from cases import CASES, FREQUENCY, SPACING, Ours
 from measure import best_times, difference, table
 
-from symfwi.backend import compiler
+from symfwi.backend.toolchain import compiler
 from symfwi.discrete.step import Kind, Stencil
-from symfwi.modeling.course import Course
+from symfwi.modeling.prepare import prepare
+from symfwi.modeling.shots.extent import ShotExtent
 
 
 def against_deepwave(names, repeats_3d):
@@ -152,9 +153,9 @@ def against_the_machine(names):
 
     def row(name):
         ours = Ours(CASES[name])
-        run = ours.solver._prepare(ours.model, ours.survey)
-        medium, timeline = run.medium, run.timeline
-        course, program = Course(medium, timeline, ours.survey[0]), medium.engine.plain
+        run = prepare(ours.solver, ours.model, ours.survey)
+        medium, timeline = run.discrete, run.timeline
+        course, program = ShotExtent(medium, timeline, ours.survey[0]), medium.engine.plain
         rate = course.cells.sum() / best_times({name: ours.forward}, {name: 3})[name]
         statements = [
             s

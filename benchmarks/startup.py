@@ -13,7 +13,7 @@ def first_gradient(name, size, steps):
 
     from cases import CASES, Ours
 
-    from symfwi.backend.run import Run
+    from symfwi.backend.tuned.run import Run
 
     marks, advance = [], Run.advance
     Run.advance = lambda *a: (marks.append(time.time()), advance(*a))

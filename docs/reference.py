@@ -9,6 +9,8 @@ from pathlib import Path
 import symfwi
 
 TARGET = Path(__file__).with_name("api.md")
+# Marks a member, or all members of a protocol, as for symfwi's own packages alone.
+_PRIVATE = ":meta private:"
 _SECTIONS = re.compile(r"^(Args|Attributes):\n((?:    .*\n?)+)", re.MULTILINE)
 
 
@@ -36,9 +38,9 @@ def page():
         ("inversion.result", "Result"),
         ("inversion.result", "Iteration"),
         ("inversion.result", "Interrupted"),
-        ("modeling.gradient", "Gradient"),
-        ("modeling.plan", "Plan"),
-        ("modeling.assembly", "Semidiscrete"),
+        ("modeling.runs.gradient", "Gradient"),
+        ("modeling.storage.plan", "Plan"),
+        ("modeling.diagnostics.assembly", "Semidiscrete"),
         ("modeling.checks", "TaylorTest"),
     ):
         parts += _entry(name, getattr(importlib.import_module(f"symfwi.{home}"), name), seen)
@@ -62,11 +64,12 @@ def _entry(name, member, seen):
     parts = [f"### {name}", "" if is_error else _call(name, member), _prose(member)]
     ours = [kind for kind in getattr(member, "__mro__", ()) if kind.__module__.startswith("symfwi")]
     methods = {key: value for kind in reversed(ours) for key, value in vars(kind).items()}
+    hidden = {key for kind in ours if _PRIVATE in (kind.__doc__ or "") for key in vars(kind)}
     for key, value in methods.items():
         is_property = hasattr(value, "__get__") and not callable(value)
-        if key.startswith("_") or not (inspect.isfunction(value) or is_property):
+        if key.startswith("_") or key in hidden or not (inspect.isfunction(value) or is_property):
             continue
-        if text := _prose(getattr(member, key)):
+        if (text := _prose(getattr(member, key))) and _PRIVATE not in text:
             head = key if is_property else key + _arguments(value, skip=1)
             parts.append(f"- **`{head}`** " + textwrap.indent(text, "  ").lstrip())
     return parts

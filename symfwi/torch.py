@@ -20,8 +20,10 @@ from symfwi.data.arrays import finite_array
 from symfwi.data.model import Model
 from symfwi.data.survey import Survey, with_wavelets
 from symfwi.errors import ModelError, OptionError, SurveyError
-from symfwi.modeling.born import Change, change_only
-from symfwi.modeling.gradient import given
+from symfwi.modeling.options import chosen_parameters
+from symfwi.modeling.prepare import prepare
+from symfwi.modeling.runs.gradient import given
+from symfwi.modeling.shots.born import Change, change_only
 from symfwi.modeling.solver import Solver, check_solver
 
 try:
@@ -61,7 +63,10 @@ def simulate(
     values = {} if values is None else values
     if not isinstance(values, Mapping) or not all(map(torch.is_tensor, values.values())):
         raise ModelError("Give the values as tensors by parameter, as in {'vp': tensor}.")
-    names, sources = solver._parameters(values), [s for shot in survey for s in shot.sources]
+    names, sources = (
+        chosen_parameters(solver.system, values),
+        [s for shot in survey for s in shot.sources],
+    )
     if wavelets is None:
         wavelets = torch.from_numpy(np.array([source.wavelet for source in sources]))
     shape = len(sources), survey.nt
@@ -121,14 +126,14 @@ class _Jacobian:
         arrays = (finite_array(_array(tensor), "A tangent", ModelError) for tensor in changes)
         wavelets = call.by_shot(torch.from_numpy(next(arrays))) if self.varied[0] else None
         change = Change(dict(zip(self.names, arrays)), wavelets)
-        run = call.solver._prepare(*call.inputs(*point))
+        run = prepare(call.solver, *call.inputs(*point))
         return call.outputs(run.born(change, lambda _: change_only, keep=True), point)
 
     def gradients(self, point: Tensors, slopes: Tensors) -> Tensors:
         call, solver = self.call, self.call.solver
         arrays = (finite_array(_array(s), "The loss's gradient", SurveyError) for s in slopes)
         by_traces = [{name: next(arrays) for name in shot.positions} for shot in call.survey]
-        run = solver._prepare(*call.inputs(*point))
+        run = prepare(solver, *call.inputs(*point))
         if self.names:
             exact = solver.storage == "auto" and solver.dtype == np.float64
             storage = "checkpoint" if exact else solver.storage

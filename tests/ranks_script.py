@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 
 import symfwi as fw
+from symfwi.modeling.prepare import prepare
 
 warnings.simplefilter("ignore", fw.errors.ResolutionWarning)
 folder, found = sys.argv[1], {}
@@ -45,5 +46,5 @@ found["float32 snapshot"] = sound.snapshots(model, survey, [0.08])["p"]
 for _ in range(2):
     result = fw.invert(sound, model, survey, observed, iterations=1, output=f"{folder}/run")
 found["float32 inverted"] = result.model["vp"] - model["vp"]
-found["held"] = sound._prepare(model, survey).medium.layout.extent[0]
+found["held"] = prepare(sound, model, survey).discrete.layout.extent[0]
 np.savez(f"{folder}/{os.getpid()}.npz", **found)

@@ -32,7 +32,7 @@ def check(options: Namespace) -> None:
 def _run(options: Namespace) -> None:
     from symfwi.jobs import clusters, inverting, runs
     from symfwi.jobs.setup import Setup
-    from symfwi.modeling import ranks
+    from symfwi.modeling.parallel import ranks
 
     setup, name = Setup(options.job), options.command
     output = options.output or Path(os.path.relpath(setup.folder(name)))

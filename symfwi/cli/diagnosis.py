@@ -14,13 +14,14 @@ from pathlib import Path
 import psutil
 
 from symfwi import __version__
-from symfwi.backend import cache, compiler
-from symfwi.backend.device import device_count, free_memory
-from symfwi.backend.targets import BACKENDS, Target, current_target
+from symfwi.backend.devices.openacc import device_count, free_memory
+from symfwi.backend.toolchain import cache, compiler
+from symfwi.backend.toolchain.targets import BACKENDS, Target, current_target
+from symfwi.data.arrays import readable
 from symfwi.errors import CompilerError, SymfwiError
-from symfwi.modeling import ranks
-from symfwi.modeling.budget import default_budget, readable
-from symfwi.modeling.workers import available_cores
+from symfwi.modeling.parallel import ranks
+from symfwi.modeling.parallel.budget import default_budget
+from symfwi.modeling.parallel.workers import available_cores
 
 # Each extra, and the packages that it brings.
 _EXTRAS = {

@@ -22,7 +22,7 @@ _MOST = 2000
 def describe(path: Path, options: dict[str, Any]) -> str:
     if not path.is_dir():
         return io.describe(path, **options)
-    from symfwi.inversion.restart import load_result
+    from symfwi.inversion.restart.folder import load_result
 
     result = load_result(path)
     last = result.history[-1]
@@ -49,7 +49,7 @@ def draw(path: Path, options: dict[str, Any], record: int | None, balance: bool)
     if record is not None or balance:
         raise OptionError(f"--record and --balance go with traces, and {path} holds none.")
     if found is None:
-        from symfwi.inversion.restart import load_result
+        from symfwi.inversion.restart.folder import load_result
 
         result = load_result(path)
         names = [name for name, array in result.model.items() if array.ndim] or None

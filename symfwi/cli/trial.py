@@ -10,8 +10,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from symfwi import equations
-from symfwi.backend import compiler
-from symfwi.backend.targets import BACKENDS
+from symfwi.backend.toolchain import compiler
+from symfwi.backend.toolchain.targets import BACKENDS
 from symfwi.data.model import Model
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.data.wavelets import ricker

@@ -40,3 +40,8 @@ def is_count(value: object, least: int = 1) -> bool:
 def is_positive(value: object) -> bool:
     """Whether a value is one finite number above zero."""
     return isinstance(value, int | float | np.integer | np.floating) and 0 < float(value) < np.inf
+
+
+def readable(size: float) -> str:
+    """A number of bytes, for people."""
+    return f"{size / 1e9:.3g} GB" if size >= 999.5e6 else f"{size / 1e6:.3g} MB"

@@ -31,7 +31,7 @@ def _chunks(value: Any) -> Iterator[Any]:
     if isinstance(value, MeshModel):
         value = dict(value), value.mesh
     elif isinstance(value, Mesh):
-        value = value._digest
+        value = value.digest
     elif isinstance(value, Model):
         value = dict(value), value.shape, value.spacing, value.origin, value.elevation
     elif isinstance(value, Shot | Source | Receivers):

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array
+from symfwi.data.cells.mesh import MeshCells
+from symfwi.data.cells.protocol import Cells
 from symfwi.data.mesh import Mesh
 from symfwi.data.model import Model
 from symfwi.errors import ModelError, choices
@@ -33,7 +35,7 @@ class MeshModel(Model):
                 "Give values by name and a Mesh, as in MeshModel({'vp': array}, mesh)."
             )
         self.mesh, self.shape, self.elevation = mesh, (len(mesh),), None
-        self.spacing = (float(mesh._sizes.mean()),) * mesh.ndim
+        self.spacing = (float(mesh.topology.sizes.mean()),) * mesh.ndim
         self.origin = tuple(mesh.vertices.min(axis=0).tolist())
         self._values = {}
         for name, given in values.items():
@@ -48,13 +50,21 @@ class MeshModel(Model):
                 )
 
     @property
+    def cells(self) -> Cells:
+        """The elements.
+
+        :meta private:
+        """
+        return MeshCells(self.mesh)
+
+    @property
     def ndim(self) -> int:
         return self.mesh.ndim
 
     @property
     def coordinates(self) -> tuple[NDArray, ...]:
         """The centroid of each element, by axis, in metres."""
-        return tuple(self.mesh.centres.T)
+        return self.cells.coordinates
 
     def replace(
         self, values: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
@@ -65,22 +75,6 @@ class MeshModel(Model):
     def density(self, gradient: Mapping[str, NDArray]) -> dict[str, NDArray]:
         """A gradient per unit of length or area, which does not depend on the elements' sizes."""
         return {name: g / self.mesh.volumes if g.ndim else g for name, g in gradient.items()}
-
-    def drape(self, lateral: ArrayLike, depth: ArrayLike = 0.0) -> NDArray:
-        """Positions at a depth below the mesh's upper boundary, from their x, all in metres."""
-        if self.ndim == 1:
-            raise ModelError("A 1D model has no surface to drape positions on.")
-        x = finite_array(lateral, "The lateral position", ModelError)
-        ends = self.mesh.vertices[self.mesh._faces[self.mesh._sides < 0]]
-        (x0, z0), (x1, z1) = ends[ends[:, 0, 0] != ends[:, 1, 0]].transpose(1, 2, 0)
-        share = (x[..., None] - x0) / (x1 - x0)
-        tops = np.where(np.abs(share - 0.5) <= 0.5 + 1e-9, z0 + share * (z1 - z0), np.inf).min(-1)
-        if not np.isfinite(tops).all():
-            raise ModelError(
-                f"The mesh spans x from {ends[..., 0].min():g} to {ends[..., 0].max():g} m only."
-            )
-        z = tops + finite_array(depth, "The depth", ModelError)
-        return np.stack(np.broadcast_arrays(x, z), axis=-1)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, MeshModel) and self.mesh == other.mesh and super().__eq__(other)

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array, is_count
+from symfwi.data.cells.grid import GridCells
+from symfwi.data.cells.protocol import Cells
 from symfwi.errors import ModelError, choices
 
 
@@ -48,6 +50,14 @@ class Model(Mapping[str, NDArray]):
         self.elevation = None if elevation is None else self._checked_elevation(elevation)
 
     @property
+    def cells(self) -> Cells:
+        """Where the values lie, in the terms that grids and meshes share.
+
+        :meta private:
+        """
+        return GridCells(self.shape, self.spacing, self.origin, self.elevation)
+
+    @property
     def ndim(self) -> int:
         """The number of space dimensions."""
         return len(self.shape)
@@ -55,14 +65,12 @@ class Model(Mapping[str, NDArray]):
     @property
     def coordinates(self) -> tuple[NDArray, ...]:
         """The positions of the entries along each axis, in metres."""
-        return tuple(o + h * np.arange(n) for o, h, n in zip(self.origin, self.spacing, self.shape))
+        return self.cells.coordinates
 
     @property
     def air(self) -> NDArray:
         """Which cells lie above the ground."""
-        if self.elevation is None:
-            return np.zeros(self.shape, bool)
-        return self.coordinates[-1] < -self.elevation[..., None] - 1e-6 * self.spacing[-1]
+        return self.cells.air
 
     def replace(
         self, values: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
@@ -74,23 +82,14 @@ class Model(Mapping[str, NDArray]):
     def drape(self, lateral: ArrayLike, depth: ArrayLike = 0.0) -> NDArray:
         """Positions at a depth below the ground, from their x (or x and y), all in metres.
 
-        Without an elevation, the ground is the first row. One point gives one position.
+        Without an elevation, the ground is the first row, or a mesh's upper boundary. One point
+        gives one position.
         """
         if self.ndim == 1:
             raise ModelError("A 1D model has no surface to drape positions on.")
-        points = finite_array(lateral, "The lateral position", ModelError)
-        points = points[..., None] if self.ndim == 2 else points
-        if points.shape[-1:] != (self.ndim - 1,):
-            raise ModelError(f"Give x and y for each point, not an array of shape {points.shape}.")
-        ground = np.full(points.shape[:-1], self.origin[-1])
-        if self.elevation is not None:
-            from scipy.ndimage import map_coordinates
-
-            index = ((points - self.origin[:-1]) / self.spacing[:-1]).reshape(-1, self.ndim - 1)
-            height = map_coordinates(self.elevation, index.T, order=1, mode="nearest")
-            ground = -height.reshape(ground.shape)
-        z = ground + finite_array(depth, "The depth", ModelError)
-        return np.concatenate([points, z[..., None]], axis=-1)
+        ground = self.cells.ground(finite_array(lateral, "The lateral position", ModelError))
+        down = np.eye(self.ndim)[-1]
+        return ground + finite_array(depth, "The depth", ModelError)[..., None] * down
 
     def __getitem__(self, name: str) -> NDArray:
         if name not in self._values:
@@ -135,7 +134,7 @@ class Model(Mapping[str, NDArray]):
                 f"The elevation has shape {array.shape}, but a model of shape {self.shape} needs "
                 f"one value for each column, shape {self.shape[:-1]}, in 2D or 3D."
             )
-        z = self.coordinates[-1]
+        z = self.origin[-1] + self.spacing[-1] * np.arange(self.shape[-1])
         if -array.max() <= z[0] - self.spacing[-1] or -array.min() > z[-2]:
             raise ModelError(
                 f"The elevation spans {array.min():g} to {array.max():g} m, but the model's rows "
@@ -148,11 +147,6 @@ class Model(Mapping[str, NDArray]):
 def axis_names(ndim: int) -> str:
     """The letters of the axes, in the order of a position or of a model's indices."""
     return ("x", "xz", "xyz")[ndim - 1]
-
-
-def lateral_part(positions: NDArray) -> NDArray:
-    """Positions without their depth, as `drape` takes them."""
-    return positions[:, :2] if positions.shape[1] == 3 else positions[:, 0]
 
 
 def _common_shape(values: Mapping[str, NDArray], stated: Sequence[int] | None) -> tuple[int, ...]:

@@ -108,18 +108,8 @@ class Coefficients:
         return float(number), (Scale(symbol.name, kind),)
 
     def inputs(self, expr: sp.Expr) -> frozenset[sp.Symbol]:
-        """The parameters, coordinates, masks and constants that an expression comes from."""
+        """The parameters, coordinates, given arrays and constants that an expression comes from."""
         return frozenset().union(*(self._inputs.get(s, {s}) for s in expr.free_symbols))
-
-    @property
-    def masks(self) -> set[sp.Symbol]:
-        """The masks of the ground that some node uses."""
-        return {
-            s
-            for inputs in list(self._inputs.values())
-            for s in inputs
-            if s.name.startswith("mask:")
-        }
 
     def varies(self, expr: sp.Expr) -> bool:
         return not self.inputs(expr) <= {STEP, LENGTH, SPEED}
@@ -147,6 +137,10 @@ class Coefficients:
                 b = following(a, node.axis, periodic)
                 values[symbol] = a * _share(a, b) if node.harmonic else 0.5 * (a + b)
         return values
+
+    def value(self, expr: sp.Expr, inputs: Values, periodic: Collection[int]) -> Any:
+        """The values of one expression of the nodes."""
+        return evaluate(expr, self.evaluate([expr], inputs, periodic))
 
     def pull_back(
         self,

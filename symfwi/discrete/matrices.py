@@ -1,17 +1,15 @@
-"""Sparse matrices between cells: what walls change, and chains multiplied out."""
+"""Sparse matrices between cells, and chains of factors multiplied out into one."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from symfwi.discrete.boundaries import Wall
-from symfwi.discrete.grid import Grid
 from symfwi.discrete.step import Cycle, Factor, Scale, Sparse, Stencil, Term
 
 Weights = Mapping[str, Sequence[float]]
@@ -46,64 +44,15 @@ class Entries(NamedTuple):
         return Entries(rows[starts], columns[starts], total).where(total != 0)
 
 
-@dataclass(frozen=True)
-class Mirror:
-    """What the walls of its axis, or its wrapping, add to a stencil."""
-
-    stencil: Stencil
-    from_half: bool
-    to_half: bool
-    odd: tuple[bool, bool]
-
-    def entries(self, grid: Grid, weights: Weights) -> Entries:
-        axis = self.stencil.axis
-        change = self.matrix(grid, weights) - _line(self.stencil, grid.shape[axis], weights)
-        change = sparse.coo_array(change)
-        change.eliminate_zeros()
-        return on_lines(grid, axis, Entries(change.row, change.col, change.data))
-
-    def matrix(self, grid: Grid, weights: Weights) -> sparse.csr_array:
-        """The stencil on one line of the grid, with the walls."""
-        axis, n = self.stencil.axis, grid.shape[self.stencil.axis]
-        # The last half point lies beyond a wall on the high side, and is left alone.
-        rows = np.arange(n - (self.to_half and isinstance(grid.faces.sides[axis][1], Wall)))
-        total = sparse.csr_array((n, n))
-        for offset, sign, k in self.stencil.taps:
-            columns, signs = grid.fold(axis, rows + offset, self.from_half, self.odd)
-            values = sign * weights[self.stencil.name][k] * signs
-            total = total + sparse.csr_array((values, (rows, columns)), shape=(n, n))
-        return total
-
-
-@dataclass(frozen=True)
-class Planes:
-    """The cells that lie on exactly one of some combinations of walls, as a diagonal matrix.
-
-    A wall is (axis, side), and `among` lists all walls on which the cells might lie.
-    """
-
-    combinations: tuple[frozenset[tuple[int, int]], ...]
-    among: frozenset[tuple[int, int]]
-
-    def entries(self, grid: Grid, weights: Weights) -> Entries:
-        found = []
-        for walls in self.combinations:
-            cells = _plane(grid, {axis: side * (grid.shape[axis] - 1) for axis, side in walls})
-            for axis, side in self.among - walls:
-                cells = cells[grid.index(cells, axis) != side * (grid.shape[axis] - 1)]
-            found.append(Entries(cells, cells, np.ones(len(cells))))
-        return Entries.join(found)
-
-
 class Recipe(Protocol):
     """A sparse matrix that a Step names, in a form that serves any grid."""
 
-    def entries(self, grid: Any, weights: Weights) -> Entries: ...
+    def entries(self, grid: Any) -> Entries: ...
 
 
 def multiply_out(
     term: Term,
-    grid: Grid,
+    shape: Sequence[int],
     weights: Weights,
     matrix: Callable[[str], Entries],
     scale: Callable[[Scale, NDArray], NDArray],
@@ -127,12 +76,14 @@ def multiply_out(
             right = entries_of(factor)
             return product(left, right.transposed() if transposed else right)
         assert isinstance(factor, Stencil)
-        index, parts = grid.index(left.columns, factor.axis), []
+        stride, size = strides(shape)[factor.axis], shape[factor.axis]
+        index = left.columns // stride % size
+        parts = []
         for offset, sign, k in factor.taps:
             step = -offset if transposed else offset
             values = sign * weights[factor.name][k] * left.values
-            part = Entries(left.rows, left.columns + step * grid.strides[factor.axis], values)
-            parts.append(part.where((index + step >= 0) & (index + step < grid.shape[factor.axis])))
+            part = Entries(left.rows, left.columns + step * stride, values)
+            parts.append(part.where((index + step >= 0) & (index + step < size)))
         return Entries.join(parts)
 
     pivots = {k: entries_of(f) for k, f in enumerate(term.factors) if isinstance(f, Sparse)}
@@ -158,32 +109,35 @@ def product(left: Entries, right: Entries) -> Entries:
     return Entries(left.rows[mine], right.columns[theirs], left.values[mine] * right.values[theirs])
 
 
-def on_lines(grid: Grid, axis: int, line: Entries) -> Entries:
-    """A matrix of one line of the grid, on all lines along an axis."""
-    firsts = _plane(grid, {axis: 0})[:, None]
-    rows, columns = ((firsts + k.astype(np.int64) * grid.strides[axis]).ravel() for k in line[:2])
-    return Entries(rows, columns, np.tile(line.values, len(firsts)))
+def strides(shape: Sequence[int]) -> tuple[int, ...]:
+    """By how much a cell's number grows with one step along each axis, in C order."""
+    return tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape)))
+
+
+def on_lines(shape: Sequence[int], axis: int, line: Entries) -> Entries:
+    """A matrix of one line of a grid, on all lines along an axis."""
+    firsts = cells_at(shape, {axis: 0})[:, None]
+    stride = strides(shape)[axis]
+    rows = firsts + stride * line.rows.astype(np.int64)
+    columns = firsts + stride * line.columns.astype(np.int64)
+    return Entries(rows.ravel(), columns.ravel(), np.tile(line.values, len(firsts)))
+
+
+def along_axis(matrix: sparse.sparray, array: NDArray, axis: int) -> NDArray:
+    """An array with a matrix applied to each line along one axis."""
+    rows = np.moveaxis(array, axis, 0)
+    result = matrix @ rows.reshape(len(rows), -1)
+    return np.moveaxis(result.reshape(-1, *rows.shape[1:]), 0, axis)
 
 
 def along_axes(matrices: Sequence[sparse.sparray], array: NDArray) -> NDArray:
     """An array with one matrix applied along each axis."""
     for axis, matrix in enumerate(matrices):
-        rows = np.moveaxis(array, axis, 0)
-        moved = matrix @ rows.reshape(len(rows), -1)
-        array = np.moveaxis(moved.reshape(-1, *rows.shape[1:]), 0, axis)
+        array = along_axis(matrix, array, axis)
     return np.ascontiguousarray(array)
 
 
-def _line(stencil: Stencil, n: int, weights: Weights) -> sparse.csr_array:
-    """A stencil on a line of n cells with zeros around it, as the compiled sweep applies it."""
-    taps = [tap for tap in stencil.taps if abs(tap[0]) < n]
-    values = [sign * weights[stencil.name][k] for _, sign, k in taps]
-    return sparse.diags_array(values, offsets=[tap[0] for tap in taps], shape=(n, n), format="csr")
-
-
-def _plane(grid: Grid, fixed: Mapping[int, int]) -> NDArray:
-    """The numbers of the cells with given positions along some axes."""
-    ranges = [
-        np.array([fixed[a]]) if a in fixed else np.arange(n) for a, n in enumerate(grid.shape)
-    ]
-    return np.ravel(sum(k * stride for k, stride in zip(np.ix_(*ranges), grid.strides)))
+def cells_at(shape: Sequence[int], fixed: Mapping[int, int]) -> NDArray:
+    """The numbers of the cells that have given positions along some axes."""
+    positions = [[fixed[axis]] if axis in fixed else range(size) for axis, size in enumerate(shape)]
+    return np.ravel_multi_index(np.ix_(*positions), tuple(shape)).ravel()

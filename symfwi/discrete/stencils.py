@@ -2,29 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from math import factorial, prod
 
-from symfwi.data.arrays import is_count
+import numpy as np
+from numpy.typing import NDArray
+
 from symfwi.discrete.step import Stencil
-from symfwi.errors import OptionError
 
-
-@dataclass(frozen=True)
-class Staggered:
-    """Centred differences on a staggered grid, of an even order from 2 to 16."""
-
-    order: int = 4
-
-    def __post_init__(self) -> None:
-        if not is_count(self.order) or self.order not in range(2, 17, 2):
-            raise OptionError(f"order={self.order!r} must be an even number from 2 to 16.")
-
-    @property
-    def radius(self) -> int:
-        """How many cells a stencil reaches to each side."""
-        return int(self.order) // 2
+# The error of phase speed that the shortest wave may have.
+_SPEED_ERROR = 0.02
 
 
 def difference(radius: int, axis: int, from_half: bool) -> Stencil:
@@ -83,3 +71,20 @@ def _extrapolation(points: list[Fraction]) -> list[Fraction]:
     return [
         prod((y**2 / (y**2 - x**2) for y in points if y != x), start=Fraction(1)) for x in points
     ]
+
+
+def kernel(stencil: Stencil, table: Mapping[str, Sequence[float]]) -> NDArray:
+    """A stencil's weights in a row, with the centre in the middle. `table` is from `weights`."""
+    row = np.zeros(2 * stencil.radius + 1)
+    for offset, sign, k in stencil.taps:
+        row[stencil.radius + offset] = sign * table[stencil.name][k]
+    return row
+
+
+def points_needed(radius: int) -> float:
+    """The points per wavelength at which staggered differences slow a wave by 2 %."""
+    phase = np.linspace(0.05, np.pi, 500)
+    taps = enumerate(weights(radius, (1.0,))["difference 0"])
+    seen = sum(2 * weight * np.sin((k + 0.5) * phase) for k, weight in taps)
+    too_slow = 1 - seen / phase > _SPEED_ERROR
+    return float(2 * np.pi / phase[np.argmax(too_slow) - 1])

@@ -79,7 +79,7 @@ class Cycle:
 
 
 @dataclass(frozen=True)
-class Gather:
+class Neighbour:
     """The value in the cell beyond a `face`, if that is the neighbour's face `other`, or zero.
 
     A sum has one such term for each `other`, and these become one indexed read.
@@ -89,7 +89,7 @@ class Gather:
     other: int
 
 
-Factor = Scale | Stencil | Sparse | Cycle | Gather
+Factor = Scale | Stencil | Sparse | Cycle | Neighbour
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from symfwi.data.model import Model
 from symfwi.data.records import Gather
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.data.wavelets import ricker
-from symfwi.discrete.dg.options import DG
 from symfwi.examples import multiscale
 from symfwi.examples.study import Study
 from symfwi.modeling.solver import Solver
+from symfwi.schemes.dg.scheme import DG
 
 
 def line_study(basis: str = "nodal", time: str = "rk4", adjoint: str = "discrete") -> Study:

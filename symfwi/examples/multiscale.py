@@ -8,11 +8,11 @@ from scipy.ndimage import gaussian_filter
 from symfwi import equations
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.data.wavelets import ricker
-from symfwi.discrete.absorbing import CPML
-from symfwi.discrete.stencils import Staggered
+from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.examples.datasets import marmousi
 from symfwi.examples.study import Study
 from symfwi.modeling.solver import Solver
+from symfwi.schemes.staggered.scheme import Staggered
 
 _DEPTH, _SMOOTHING = 50.0, 500.0
 

@@ -10,7 +10,7 @@ from symfwi import equations
 from symfwi.data.model import Model
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.data.wavelets import ricker
-from symfwi.discrete.absorbing import CPML
+from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.examples.study import Study
 from symfwi.modeling.solver import Solver
 

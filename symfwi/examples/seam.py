@@ -12,7 +12,7 @@ from symfwi import equations
 from symfwi.data.model import Model
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.data.wavelets import ricker
-from symfwi.discrete.absorbing import CPML
+from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.examples.datasets import fetch
 from symfwi.examples.study import Study
 from symfwi.io import read_grid, read_model

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from symfwi.data.model import Model
 from symfwi.data.survey import Receivers, Shot, Source, Survey
-from symfwi.discrete.sbp.options import SBP
 from symfwi.modeling.solver import Solver
+from symfwi.schemes.sbp.scheme import SBP
 from symfwi.symbolic.coordinates import t, x
 from symfwi.symbolic.system import System
 

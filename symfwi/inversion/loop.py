@@ -10,14 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from symfwi.data.survey import with_wavelets
-from symfwi.inversion.data_misfit import Point
-from symfwi.inversion.objective import StageObjective
+from symfwi.inversion.objective.data_misfit import Point
+from symfwi.inversion.objective.scaling import Preconditioner, inverse_curvature
+from symfwi.inversion.objective.stage_objective import StageObjective
 from symfwi.inversion.optimizers.base import Search
+from symfwi.inversion.problem.stages import Settings
+from symfwi.inversion.problem.task import Task
+from symfwi.inversion.restart.state import State
 from symfwi.inversion.result import Iteration, Result
-from symfwi.inversion.scaling import Preconditioner, inverse_curvature
-from symfwi.inversion.stages import Settings
-from symfwi.inversion.state import State
-from symfwi.inversion.task import Task
 
 
 def first_state(task: Task) -> State:

@@ -14,18 +14,18 @@ from symfwi.data.model import Model
 from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import InstabilityError, ModelError, OptionError
-from symfwi.inversion.bands import Corners
-from symfwi.inversion.data_misfit import Point
-from symfwi.inversion.driver import Inversion
-from symfwi.inversion.objective import StageObjective
-from symfwi.inversion.priors import Prior
-from symfwi.inversion.scaling import inverse_curvature
-from symfwi.inversion.stages import Stage
-from symfwi.inversion.task import Holdout, Task
-from symfwi.inversion.unknowns import Bounds, Mask
-from symfwi.inversion.wavelets import Wavelets
-from symfwi.inversion.weights import Mute, Weights
-from symfwi.modeling.misfit import Misfit
+from symfwi.inversion.invert import Inversion
+from symfwi.inversion.objective.data_misfit import Point
+from symfwi.inversion.objective.scaling import inverse_curvature
+from symfwi.inversion.objective.stage_objective import StageObjective
+from symfwi.inversion.problem.bands import Corners
+from symfwi.inversion.problem.stages import Stage
+from symfwi.inversion.problem.task import Holdout, Task
+from symfwi.inversion.problem.unknowns import Bounds, Mask
+from symfwi.inversion.problem.wavelets import Wavelets
+from symfwi.inversion.problem.weights import Mute, Weights
+from symfwi.inversion.regularisation.priors import Prior
+from symfwi.modeling.shots.misfit import Misfit
 from symfwi.modeling.solver import Solver
 
 # What an unphysical model is worth against the start, so that a line search turns back.

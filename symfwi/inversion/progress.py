@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from tqdm import tqdm
 
+from symfwi.inversion.problem.stages import Settings
 from symfwi.inversion.result import Iteration
-from symfwi.inversion.stages import Settings
 
 
 class Progress:

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from symfwi.data.model import Model
 from symfwi.data.records import Gather
 from symfwi.data.survey import Survey, with_wavelets
-from symfwi.inversion.comparison import Comparison
-from symfwi.inversion.driver import Inversion
-from symfwi.inversion.objective import StageObjective
+from symfwi.inversion.invert import Inversion
+from symfwi.inversion.objective.comparison import Comparison
+from symfwi.inversion.objective.stage_objective import StageObjective
 from symfwi.inversion.result import Result
 
 

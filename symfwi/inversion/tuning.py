@@ -10,10 +10,10 @@ import numpy as np
 from symfwi.data.arrays import is_count, is_positive
 from symfwi.errors import InstabilityError, ModelError, OptionError
 from symfwi.inversion.minimizable import Objective
-from symfwi.inversion.objective import StageObjective
+from symfwi.inversion.objective.scaling import Preconditioner, inverse_curvature
+from symfwi.inversion.objective.stage_objective import StageObjective
 from symfwi.inversion.optimizers import SGD, Adam
 from symfwi.inversion.optimizers.base import Search
-from symfwi.inversion.scaling import Preconditioner, inverse_curvature
 
 
 @dataclass(frozen=True)

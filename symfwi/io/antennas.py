@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.io.traces import Headers
+from symfwi.io.traces.base import Headers
 
 SPREADS = {
     "profile": "A trace's position is the midpoint of two antennas {:g} m apart.",

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from symfwi.errors import FileError
 from symfwi.io.antennas import SPREADS, place
 from symfwi.io.binary import BinaryStore, regular_store, storage_note
-from symfwi.io.cells import header_number
 from symfwi.io.files import METRES, beside, check_stated, peek
-from symfwi.io.text import read_numeric_text
-from symfwi.io.traces import Headers, span
+from symfwi.io.text.cells import header_number
+from symfwi.io.text.decoding import read_numeric_text
+from symfwi.io.traces.base import Headers, span
 
 # A trace header is 32 floats. These are their places, counted from 0.
 _FLOATS = {"position": 1, "nt": 2, "topography": 3, "width": 5, "window": 6}

@@ -12,7 +12,7 @@ from symfwi.errors import FileError, OptionError
 from symfwi.io.antennas import place
 from symfwi.io.binary import BinaryStore, regular_store, storage_note, trace_bytes
 from symfwi.io.files import peek
-from symfwi.io.traces import Headers
+from symfwi.io.traces.base import Headers
 
 
 def is_dzt(path: Path, head: bytes) -> bool:

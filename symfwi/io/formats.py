@@ -15,12 +15,12 @@ from symfwi.errors import FileError, FileWarning, OptionError
 from symfwi.io import dt1, dzt, foreign, hdf5, seg2, segy, su
 from symfwi.io.binary import ORDERS
 from symfwi.io.files import PathLike, check_stated, existing, peek
-from symfwi.io.own_traces import open_own
-from symfwi.io.picks import has_picks
+from symfwi.io.picks.sgt import has_picks
 from symfwi.io.rsf import END_OF_HEADER, is_rsf
-from symfwi.io.text import as_text
+from symfwi.io.text.decoding import as_text
 from symfwi.io.trace_headers import Places
-from symfwi.io.traces import Headers, Store, Traces, span
+from symfwi.io.traces.base import Headers, Store, Traces, span
+from symfwi.io.traces.own import open_own
 
 _OPENERS: dict[str, Callable[..., tuple[Store, Headers]]] = {
     "segy": segy.open_segy,

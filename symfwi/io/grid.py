@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.model import axis_names
-from symfwi.io.traces import report
+from symfwi.io.traces.base import report
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from symfwi.data.mesh_model import MeshModel
 from symfwi.errors import FileError, FileWarning, ModelError, OptionError, check_choice
 from symfwi.extras import optional
 from symfwi.io.files import atomic
-from symfwi.io.text import as_text
+from symfwi.io.text.decoding import as_text
 
 # The names of the elements in each dimension.
 _KINDS = ("vertex", "line", "triangle")

@@ -12,12 +12,12 @@ import numpy as np
 from symfwi.errors import FileError
 from symfwi.io.axes import Axis, place
 from symfwi.io.binary import storage_note
-from symfwi.io.cells import header_number, numbers
 from symfwi.io.files import check_memory, peek
 from symfwi.io.grid import Stored
 from symfwi.io.quantities import LENGTHS, bracketed, spelled
 from symfwi.io.raw import looks_swapped
-from symfwi.io.text import as_text
+from symfwi.io.text.cells import header_number, numbers
+from symfwi.io.text.decoding import as_text
 
 END_OF_HEADER = b"\x0c\x0c\x04"
 _LONGEST_HEADER = 2**20

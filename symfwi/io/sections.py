@@ -16,7 +16,7 @@ from symfwi.errors import FileError, FileWarning
 from symfwi.io.formats import read_traces
 from symfwi.io.grid import Stored
 from symfwi.io.trace_headers import Places
-from symfwi.io.traces import DEAD, Traces, span
+from symfwi.io.traces.base import DEAD, Traces, span
 
 # Further fields are read in the place of those that `Traces` has.
 _WEIGHT: Places = {"record": (169, "int16"), "channel": (13, "int32")}

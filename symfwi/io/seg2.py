@@ -11,7 +11,7 @@ from symfwi.errors import FileError
 from symfwi.io.binary import BinaryStore, storage_note, trace_bytes
 from symfwi.io.files import METRES, check_stated, peek
 from symfwi.io.seg2_keywords import interpret
-from symfwi.io.traces import Headers
+from symfwi.io.traces.base import Headers
 
 MAGIC = {b"\x55\x3a": "<", b"\x3a\x55": ">"}
 _ENCODINGS = {1: "i2", 2: "i4", 3: "packed20", 4: "f4", 5: "f8"}

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.errors import FileError
-from symfwi.io.cells import header_number
 from symfwi.io.files import METRES
-from symfwi.io.traces import AUXILIARY, DEAD, Headers, span
+from symfwi.io.text.cells import header_number
+from symfwi.io.traces.base import AUXILIARY, DEAD, Headers, span
 
 _TRACE_TYPES = {"DEAD": 2, "TEST_DATA": 9, "UPHOLE": 5}
 _LIVE_TYPES = {"", "SEISMIC_DATA", "RADAR_DATA"}

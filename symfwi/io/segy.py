@@ -19,7 +19,7 @@ from symfwi.io.files import peek
 from symfwi.io.trace_chain import Chain
 from symfwi.io.trace_headers import LATER_FIELDS, SCALARS, Fields, Places, locate, read_fields
 from symfwi.io.trace_meaning import interpret, is_transduction
-from symfwi.io.traces import AUXILIARY, DEAD, Headers
+from symfwi.io.traces.base import AUXILIARY, DEAD, Headers
 
 _ENCODINGS = {1: "ibm", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 7: "i3", 8: "i1", 9: "i8"}
 _ENCODINGS |= {10: "u4", 11: "u2", 12: "u8", 15: "u3", 16: "u1"}

@@ -13,7 +13,7 @@ from symfwi.io.files import peek
 from symfwi.io.trace_chain import Chain
 from symfwi.io.trace_headers import LATER_FIELDS, Places, locate
 from symfwi.io.trace_meaning import interpret
-from symfwi.io.traces import Headers, span
+from symfwi.io.traces.base import Headers, span
 
 
 def open_su(

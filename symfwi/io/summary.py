@@ -12,16 +12,16 @@ import numpy as np
 from symfwi.data.model import Model
 from symfwi.errors import FileError, FileWarning
 from symfwi.io import hdf5
-from symfwi.io.doubts import find_doubts
 from symfwi.io.files import PathLike, beside, existing
 from symfwi.io.formats import TRACE_FORMATS, call, identify, read_traces
-from symfwi.io.gathering import gather
 from symfwi.io.grid import Grid
 from symfwi.io.grids import read_grid
 from symfwi.io.own_model import open_model
-from symfwi.io.picks import Picks, read_picks
-from symfwi.io.tables import Table, read_table
-from symfwi.io.traces import AUXILIARY, DEAD, Traces, extent, report, span
+from symfwi.io.picks.sgt import Picks, read_picks
+from symfwi.io.shots.doubts import find_doubts
+from symfwi.io.shots.gathering import gather
+from symfwi.io.text.tables import Table, read_table
+from symfwi.io.traces.base import AUXILIARY, DEAD, Traces, extent, report, span
 
 # A text file with more columns than this is described as a grid.
 _WIDEST_TABLE = 12

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from symfwi.errors import FileError
 from symfwi.io.axes import Axis, place
-from symfwi.io.cells import header_number
 from symfwi.io.grid import Stored
 from symfwi.io.quantities import DENSITIES, SPEEDS, spelled
-from symfwi.io.tables import parse_table
-from symfwi.io.text import read_numeric_text
+from symfwi.io.text.cells import header_number
+from symfwi.io.text.decoding import read_numeric_text
+from symfwi.io.text.tables import parse_table
 
 _ESRI_KEY = re.compile(
     r"(?im)^[ \t]*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)[ \t]+(\S+).*"

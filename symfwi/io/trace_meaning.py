@@ -9,7 +9,7 @@ from symfwi.errors import FileError
 from symfwi.io.binary import BinaryStore
 from symfwi.io.files import METRES, check_stated
 from symfwi.io.trace_headers import SCALARS, Fields, scaled
-from symfwi.io.traces import AUXILIARY, DEAD, Headers, span
+from symfwi.io.traces.base import AUXILIARY, DEAD, Headers, span
 
 _UNITS = {1: "Pa", 2: "V", 3: "mV", 4: "A", 5: "m", 6: "m/s", 7: "m/s²", 8: "N", 9: "W"}
 _HORIZONTAL_SOURCES = (2, 3, 5, 6, 8, 9)

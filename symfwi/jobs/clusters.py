@@ -17,7 +17,7 @@ from symfwi.jobs import schema
 from symfwi.jobs.fleet import Fleet
 from symfwi.jobs.reading import section
 from symfwi.jobs.setup import Setup
-from symfwi.modeling.lookout import GLANCE, lookout_of
+from symfwi.modeling.cluster.lookout import GLANCE, lookout_of
 
 _QUEUES = {
     "slurm": "SLURMCluster",

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from symfwi.errors import ClusterError
-from symfwi.modeling import queues
-from symfwi.modeling.lookout import GLANCE, Lookout
+from symfwi.modeling.cluster import queues
+from symfwi.modeling.cluster.lookout import GLANCE, Lookout
 
 # A place is given up after so many jobs in a row that were refused or brought no result.
 _TRIES = 3

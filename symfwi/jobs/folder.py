@@ -18,12 +18,12 @@ import tomli_w
 from matplotlib.figure import Figure
 
 from symfwi import __version__, io
-from symfwi.backend import compiler
+from symfwi.backend.toolchain import compiler
 from symfwi.data.model import Model
 from symfwi.errors import OptionError
 from symfwi.io.files import atomic
 from symfwi.jobs import schema
-from symfwi.modeling import ranks
+from symfwi.modeling.parallel import ranks
 
 _LIBRARIES = ("devito", "sympy", "numpy", "scipy", "matplotlib", "h5py", "segyio", "pydantic")
 JOB_FILE, VERSIONS_FILE = "resolved.toml", "versions.json"

@@ -15,12 +15,13 @@ from symfwi.data.model import Model
 from symfwi.data.records import Lazy
 from symfwi.data.survey import Survey
 from symfwi.errors import FileError, JobError, OptionError, SymfwiWarning, choices
-from symfwi.inversion import priors
-from symfwi.inversion.driver import Inversion, listed_stages
-from symfwi.inversion.stages import MISFITS, OPTIMIZERS, Stage
-from symfwi.inversion.task import Task
-from symfwi.inversion.wavelets import Wavelets
-from symfwi.inversion.weights import Mute
+from symfwi.inversion.invert import Inversion, listed_stages
+from symfwi.inversion.problem.stages import MISFITS, OPTIMIZERS, Stage
+from symfwi.inversion.problem.task import Task
+from symfwi.inversion.problem.wavelets import Wavelets
+from symfwi.inversion.problem.weights import Mute
+from symfwi.inversion.regularisation import priors
+from symfwi.jobs import inversion_keys as keys
 from symfwi.jobs import schema
 from symfwi.jobs.models import build_mask, build_model, on_grid
 from symfwi.jobs.physics import own_object
@@ -78,13 +79,13 @@ def build_inversion(
     return inversion
 
 
-def build_masks(table: schema.Inversion, solver: Solver, model: Model) -> dict[str, Any]:
+def build_masks(table: keys.Inversion, solver: Solver, model: Model) -> dict[str, Any]:
     """Where each parameter may change."""
     tables = dict.fromkeys(solver.system.parameters, table.mask) | table.masks
     return {name: build_mask(mask, model) for name, mask in tables.items() if mask is not None}
 
 
-def _stage(table: schema.Stage | schema.Inversion, model: Model) -> Stage:
+def _stage(table: keys.Stage | keys.Inversion, model: Model) -> Stage:
     names = {field.name for field in dataclasses.fields(Stage)}
     options = {key: value for key, value in table.stated().items() if key in names}
     makers = {

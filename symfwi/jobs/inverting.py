@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from symfwi.errors import OptionError
-from symfwi.inversion.restart import LOCK_FILE, STATE_FILE, locked
+from symfwi.inversion.restart.folder import LOCK_FILE, STATE_FILE, locked
 from symfwi.inversion.result import Interrupted, Iteration, Result
 from symfwi.inversion.review import Review, review
 from symfwi.jobs import report
 from symfwi.jobs.folder import JOB_FILE, VERSIONS_FILE, RunFolder
 from symfwi.jobs.setup import Setup
-from symfwi.modeling import ranks
+from symfwi.modeling.parallel import ranks
 
 _REPORT = "report.html"
 _TABLES = ("history.csv", "shots.csv", "wavelets.csv")

@@ -13,6 +13,7 @@ from symfwi import io
 from symfwi.data.model import Model, axis_names
 from symfwi.errors import FileError, FileWarning, ModelError, OptionError
 from symfwi.jobs import schema
+from symfwi.jobs.inversion_keys import Mask
 
 _TREND = ("top", "gradient", "limit")
 
@@ -47,7 +48,7 @@ def on_grid(path: str, model: Model, name: str, method: str = "linear") -> NDArr
     return io.read_model({name: path}, **_grid_of(model), method=method)[name]
 
 
-def build_mask(table: schema.Mask, model: Model) -> NDArray:
+def build_mask(table: Mask, model: Model) -> NDArray:
     free = np.ones(model.shape, bool)
     letters = axis_names(model.ndim)
     places = dict(zip(letters, np.meshgrid(*model.coordinates, indexing="ij", sparse=True)))

@@ -13,20 +13,18 @@ from pathlib import Path
 from typing import Any
 
 from symfwi import equations, io
-from symfwi.discrete.absorbing import CPML, Sponge
-from symfwi.discrete.boundaries import Face, Wall
-from symfwi.discrete.dg.options import DG
-from symfwi.discrete.sbp.options import SBP
-from symfwi.discrete.stencils import Staggered
+from symfwi.discrete.boundaries.cpml import CPML
+from symfwi.discrete.boundaries.protocol import Boundary
+from symfwi.discrete.boundaries.sponge import Sponge
+from symfwi.discrete.boundaries.wall import Wall
 from symfwi.equations import relations
 from symfwi.errors import OptionError, SymfwiError, check_choice, choices
 from symfwi.jobs import schema
 from symfwi.modeling.solver import Solver
-from symfwi.modeling.spaces import Space
+from symfwi.schemes.protocol import SCHEMES, Scheme
 from symfwi.symbolic.system import System
 
 SYSTEMS = [name for name in equations.__all__ if name not in ("moment_tensor", "strain_rate")]
-_SPACES: dict[str, Any] = {"staggered": Staggered, "sbp": SBP, "dg": DG}
 _RELATIONS = ["brocher_density", "brocher_vs", "gardner_density"]
 
 
@@ -71,7 +69,7 @@ def build_system(table: schema.System) -> System:
     if table.quantities:
         more = {name: _quantity(name, entry) for name, entry in table.quantities.items()}
         found = System(
-            found._stated, conditions=found.conditions, quantities=found.quantities | more
+            found.analysis.stated, conditions=found.conditions, quantities=found.quantities | more
         )
     return found
 
@@ -83,11 +81,12 @@ def build_solver(table: schema.Solver, system: System) -> Solver:
     return Solver(system, space=_space(table), boundaries=faces, **options)
 
 
-def _space(table: schema.Solver) -> Space:
+def _space(table: schema.Solver) -> Scheme:
     space = schema.Space(name=table.space) if isinstance(table.space, str) else table.space
-    if space.name not in _SPACES:
-        raise OptionError(f"The space {space.name!r} is unknown. {choices(space.name, _SPACES)}")
-    kind, options = _SPACES[space.name], space.stated("name", "vertical")
+    if space.name not in SCHEMES:
+        raise OptionError(f"The space {space.name!r} is unknown. {choices(space.name, SCHEMES)}")
+    kind: Any = SCHEMES[space.name]
+    options = space.stated("name", "vertical")
     known = [field.name for field in dataclasses.fields(kind)]
     if "order" in known or table.order != schema.Solver().order:
         options["order"] = table.order
@@ -150,7 +149,7 @@ def _quantity(name: str, table: schema.Quantity) -> Any:
     return getattr(equations, kind)(value)
 
 
-def _face(face: str | schema.Face) -> Face:
+def _face(face: str | schema.Face) -> Boundary | str:
     if isinstance(face, str):
         return face
     if face.sponge is not None:

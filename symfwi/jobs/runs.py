@@ -10,20 +10,22 @@ from pathlib import Path
 import numpy as np
 
 from symfwi import plot
-from symfwi.backend import compiler
+from symfwi.backend.toolchain import compiler
 from symfwi.data.model import Model
 from symfwi.data.noise import add_noise, with_noise
 from symfwi.data.records import Gather
 from symfwi.data.survey import Survey
 from symfwi.errors import FileError, JobError, OptionError, check_choice
-from symfwi.inversion import migration, tuning
-from symfwi.inversion.objective import StageObjective
-from symfwi.io.writing import check_writable, trace_writer
+from symfwi.inversion import tuning
+from symfwi.inversion.linear import migration
+from symfwi.inversion.objective.stage_objective import StageObjective
+from symfwi.io.traces.writing import check_writable, trace_writer
 from symfwi.jobs.clusters import starter
 from symfwi.jobs.folder import RunFolder
 from symfwi.jobs.inversions import build_masks
 from symfwi.jobs.reading import section
 from symfwi.jobs.setup import Setup
+from symfwi.modeling.options import chosen_parameters
 
 _SUFFIXES = {"segy": "sgy", "su": "su", "hdf5": "h5"}
 
@@ -96,7 +98,7 @@ def migrate(setup: Setup, output: Path, overwrite: bool) -> None:
     folder = RunFolder.claimed(output, overwrite)
     with section("inversion"):
         options = {"mask": build_masks(job.inversion, solver, model), **job.migration.stated()}
-        names = solver._parameters(job.inversion.parameters)
+        names = chosen_parameters(solver.system, job.inversion.parameters)
     image = migration.migrate(solver, model, survey, setup.records, parameters=names, **options)
     folder.provenance(job)
     folder.model("image.h5", _beside(model, "change", image))

@@ -11,7 +11,7 @@ from symfwi import io
 from symfwi.data.model import Model
 from symfwi.data.survey import Survey
 from symfwi.errors import JobError
-from symfwi.inversion.driver import Inversion
+from symfwi.inversion.invert import Inversion
 from symfwi.jobs import surveys
 from symfwi.jobs.inversions import build_inversion
 from symfwi.jobs.models import build_model

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi import io, processing
-from symfwi.data.model import Model, axis_names, lateral_part
+from symfwi.data.cells.grid import lateral_part
+from symfwi.data.model import Model, axis_names
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.data.wavelets import ricker
 from symfwi.errors import FileError, OptionError, SurveyError
-from symfwi.io.doubts import find_doubts
-from symfwi.io.evidence import Spread
-from symfwi.io.gathering import gather, warn_of
-from symfwi.io.own_traces import in_3d
+from symfwi.io.shots.doubts import find_doubts
+from symfwi.io.shots.evidence import Spread
+from symfwi.io.shots.gathering import gather, warn_of
+from symfwi.io.traces.own import in_3d
 from symfwi.jobs import schema
 from symfwi.jobs.tables import Table
 

@@ -12,7 +12,8 @@ from symfwi.data.model import Model
 from symfwi.data.records import Gather, Observed
 from symfwi.data.survey import Shot, Survey, with_wavelets
 from symfwi.errors import ResolutionWarning, SurveyError
-from symfwi.modeling.misfit import Misfit, least_squares
+from symfwi.modeling.discretise import pinned
+from symfwi.modeling.shots.misfit import Misfit, least_squares
 from symfwi.modeling.solver import Solver, check_solver
 
 
@@ -42,7 +43,7 @@ def dot_test(solver: Solver, model: Model, survey: Survey, *, seed: int = 0) -> 
     check_solver(solver)
     random, exact = (
         np.random.default_rng(seed),
-        solver._pinned(model, survey).replace(dtype="float64"),
+        pinned(solver, model, survey).replace(dtype="float64"),
     )
     noise = [random.normal(size=(len(shot.sources), survey.nt)) for shot in survey]
     noisy = with_wavelets(survey, [list(rows) for rows in noise])
@@ -81,7 +82,7 @@ def taylor_test(
     """
     check_solver(solver)
     speed = solver.max_speed or 1.1 * solver.wave_speeds(model)[1]
-    exact = solver._pinned(model, survey).replace(dtype="float64", storage="full", max_speed=speed)
+    exact = pinned(solver, model, survey).replace(dtype="float64", storage="full", max_speed=speed)
     if observed is None:
         observed = [_silence(shot, survey.nt) for shot in survey]
     value, gradient = exact.gradient(model, survey, observed, parameters=parameters, misfit=misfit)

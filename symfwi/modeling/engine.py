@@ -11,21 +11,24 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from symfwi.backend.kernel import Kernel
-from symfwi.backend.program import Program
-from symfwi.backend.schedule import schedule
-from symfwi.backend.targets import Target
+from symfwi.backend.toolchain.targets import Target
+from symfwi.backend.tuned.kernel import Kernel
+from symfwi.backend.tuned.program import Program
+from symfwi.backend.tuned.schedule import schedule
+from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.coefficients import Coefficients
-from symfwi.discrete.correlate import Correlation
-from symfwi.discrete.linearise import linearise
-from symfwi.discrete.prescale import Matrix, prescale
-from symfwi.discrete.scheme import Tables
+from symfwi.discrete.discretisation import Discretisation, Tables
+from symfwi.discrete.passes.correlate import ContinuousAdjoint
+from symfwi.discrete.passes.linearise import linearise
+from symfwi.discrete.passes.prescale import Matrix, prescale
+from symfwi.discrete.passes.tangent import tangent
+from symfwi.discrete.passes.transpose import transpose
 from symfwi.discrete.step import Kind, Role, Scale, Step, Term
-from symfwi.discrete.tangent import tangent
-from symfwi.discrete.transpose import transpose
-from symfwi.modeling.spaces import Blueprint
+from symfwi.schemes.formulation import formulate
+from symfwi.schemes.protocol import Scheme
 from symfwi.symbolic.dual import read_dual
 from symfwi.symbolic.numeric import parameter_symbol
+from symfwi.symbolic.rates import Rates
 from symfwi.symbolic.system import System
 
 
@@ -38,26 +41,50 @@ class Linearisation:
     sums: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Design:
+    """All that decides a system's kernels.
+
+    Attributes:
+        scheme: The `essentials` of the scheme in space.
+        time: The name of the scheme in time.
+        faces: The boundaries.
+        damped: Whether absorbing layers damp the states themselves.
+        continuous: Whether gradients come from the adjoint equations.
+        dtype: The precision.
+        target: The backend.
+    """
+
+    scheme: Scheme
+    time: str
+    faces: Faces
+    damped: bool
+    continuous: bool
+    dtype: np.dtype
+    target: Target
+
+
 class Engine:
     """Builds each program and each kernel of a scheme once, when it is first needed.
 
-    With `continuous`, gradients come from the scheme of the adjoint equations, in `correlation`.
+    If the design asks for it, gradients come from the adjoint equations, in `continuous`.
     """
 
-    def __init__(
-        self,
-        system: System,
-        blueprint: Blueprint,
-        continuous: bool,
-        dtype: np.dtype,
-        target: Target,
-    ) -> None:
-        self.scheme, self.dtype, self.target = blueprint.scheme(system, Tables()), dtype, target
-        self.correlation: Correlation | None = None
-        if continuous:
+    def __init__(self, system: System, design: Design) -> None:
+        self.dtype = design.dtype
+        self.target = design.target
+        shared = Tables()
+
+        def discretised(dual: Rates | None = None) -> Discretisation:
+            scheme = design.scheme
+            equations = formulate(system, scheme, design.faces, damped=design.damped, dual=dual)
+            return scheme.discretise(equations, design.time, shared)
+
+        self.discretisation = discretised()
+        self.continuous: ContinuousAdjoint | None = None
+        if design.continuous:
             dual = read_dual(system)
-            backward = blueprint.scheme(system, self.scheme.tables, dual.rates)
-            self.correlation = Correlation(dual, self.scheme, backward)
+            self.continuous = ContinuousAdjoint(dual, self.discretisation, discretised(dual.rates))
         self._linearisations: dict[tuple, Linearisation] = {}
         self._tangents: dict[tuple[str, ...], Program] = {}
         self._kernels: dict[int, Kernel] = {}
@@ -67,23 +94,23 @@ class Engine:
     @cached_property
     def plain(self) -> Program:
         """The forward step alone."""
-        return schedule(self.scheme.step)
+        return schedule(self.discretisation.step)
 
     @cached_property
     def transposed(self) -> Program:
         """The adjoint step alone, with every state kept."""
-        return schedule(transpose(self.scheme.step))
+        return schedule(transpose(self.discretisation.step))
 
     @cached_property
     def varying(self) -> dict[str, sp.Symbol]:
         """The coefficients that vary from cell to cell, by name."""
-        scales = (f for f in self.scheme.step.factors() if isinstance(f, Scale))
+        scales = (f for f in self.discretisation.step.factors() if isinstance(f, Scale))
         return {f.name: Coefficients.symbol(f.name) for f in scales if f.kind is Kind.MEDIUM}
 
     @cached_property
     def inverses(self) -> dict[Matrix, tuple[sp.Expr, sp.Expr, Matrix]]:
         """What the adjoint could invert, each with its determinant, its bound and inverse."""
-        graph, found = self.scheme.coefficients, {}
+        graph, found = self.discretisation.coefficients, {}
 
         def entry(term: Term | None) -> sp.Expr:
             if term is None:
@@ -108,7 +135,7 @@ class Engine:
                 )
                 found[terms] = determinant, rows, inverse
 
-        self._reshaped(transpose(self.scheme.step), note)
+        self._reshaped(transpose(self.discretisation.step), note)
         return found
 
     def linearisation(
@@ -120,7 +147,7 @@ class Engine:
         """
         names = self._depending_on(parameters)
         if (names, singular) not in self._linearisations:
-            forward, adjoint = linearise(self.scheme.step, names)
+            forward, adjoint = linearise(self.discretisation.step, names)
             inverses = {m: found[2] for m, found in self.inverses.items() if m not in singular}
             adjoint = self._reshaped(adjoint, inverses.get)
             self._linearisations[names, singular] = _scheduled(forward, adjoint, names)
@@ -128,20 +155,20 @@ class Engine:
 
     def correlated(self, parameters: Collection[str]) -> Linearisation:
         """Like `linearisation`, for the adjoint equations and the gradient formulas."""
-        assert self.correlation is not None
-        products = self.correlation.products.items()
+        assert self.continuous is not None
+        products = self.continuous.products.items()
         names = tuple(
             n for n, product in products if not product.factors.keys().isdisjoint(parameters)
         )
         if (names,) not in self._linearisations:
-            self._linearisations[names,] = _scheduled(*self.correlation.steps(names), names)
+            self._linearisations[names,] = _scheduled(*self.continuous.steps(names), names)
         return self._linearisations[names,]
 
     def tangent(self, parameters: Collection[str]) -> Program:
         """The forward step with its first-order change under changes of some parameters."""
         names = self._depending_on(parameters)
         if names not in self._tangents:
-            self._tangents[names] = schedule(tangent(self.scheme.step, names))
+            self._tangents[names] = schedule(tangent(self.discretisation.step, names))
         return self._tangents[names]
 
     def kernel(self, name: str, program: Program) -> Kernel:
@@ -160,10 +187,10 @@ class Engine:
 
     def _reshaped(self, adjoint: Step, invert: Callable[[Matrix], Matrix | None]) -> Step:
         # An integrator's adjoint stores the products that its stencils read in any case.
-        return adjoint if self.scheme.rates else prescale(adjoint, invert)
+        return adjoint if self.discretisation.rates else prescale(adjoint, invert)
 
     def _depending_on(self, parameters: Collection[str]) -> tuple[str, ...]:
-        graph, wanted = self.scheme.coefficients, set(map(parameter_symbol, parameters))
+        graph, wanted = self.discretisation.coefficients, set(map(parameter_symbol, parameters))
         return tuple(n for n, symbol in self.varying.items() if graph.inputs(symbol) & wanted)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from symfwi.backend.kernel import Kernel
+from symfwi.backend.tuned.kernel import Kernel
 from symfwi.data.arrays import finite_array, is_count
 from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
@@ -24,22 +24,22 @@ from symfwi.data.records import (
     read_gather,
 )
 from symfwi.data.survey import Survey
-from symfwi.discrete.dg.options import DG
 from symfwi.errors import ModelError, OptionError, SurveyError, check_kind
-from symfwi.modeling import ranks
-from symfwi.modeling.assembly import Semidiscrete, assemble
-from symfwi.modeling.born import Change
-from symfwi.modeling.energy import energy_history
-from symfwi.modeling.gradient import Gradient, Score, score
-from symfwi.modeling.misfit import Misfit, least_squares
-from symfwi.modeling.plan import Plan
-from symfwi.modeling.preparation import Preparation
-from symfwi.modeling.shot import ShotRun
-from symfwi.modeling.snapshots import adjoint_snapshots, forward_snapshots
-from symfwi.modeling.spaces import checked_faces
+from symfwi.modeling.diagnostics.assembly import Semidiscrete, assemble
+from symfwi.modeling.diagnostics.energy import energy_history
+from symfwi.modeling.diagnostics.snapshots import adjoint_snapshots, forward_snapshots
+from symfwi.modeling.discretise import checked_medium, discretise, engine_of, faces_of
+from symfwi.modeling.options import SolverOptions, chosen_parameters
+from symfwi.modeling.parallel import ranks
+from symfwi.modeling.prepare import prepare
+from symfwi.modeling.runs.gradient import Gradient, Score, score
+from symfwi.modeling.shots.born import Change
+from symfwi.modeling.shots.misfit import Misfit, least_squares
+from symfwi.modeling.shots.shot import ShotRun
+from symfwi.modeling.storage.plan import Plan
 
 
-class Solver(Preparation):
+class Solver(SolverOptions):
     """Discretises a system, compiles it once, and runs it on any model and survey.
 
     Args:
@@ -70,7 +70,7 @@ class Solver(Preparation):
 
     def simulate(self, model: Model, survey: Survey) -> list[Gather]:
         """The traces of every shot: `result[shot][component]` is indexed (receiver, time)."""
-        run = self._prepare(model, survey)
+        run = prepare(self, model, survey)
         return list(run.forward(lambda _: partial(_narrowed, self.dtype), keep=True))
 
     def born(self, model: Model, survey: Survey, change: Mapping[str, ArrayLike]) -> list[Gather]:
@@ -78,11 +78,11 @@ class Solver(Preparation):
 
         It is exact for the discrete problem, and `gradient` applies its transpose.
         """
-        run = self._prepare(model, survey)
+        run = prepare(self, model, survey)
         if not isinstance(change, Mapping):
             raise ModelError("Give the change by parameter, as in {'vp': array}.")
         arrays = {}
-        for name in self._parameters(change):
+        for name in chosen_parameters(self.system, change):
             arrays[name] = finite_array(change[name], f"The change of {name!r}", ModelError)
             if arrays[name].shape not in ((), model.shape):
                 raise ModelError(
@@ -95,7 +95,7 @@ class Solver(Preparation):
         self, model: Model, survey: Survey, observed: Observed, *, misfit: Misfit = least_squares
     ) -> float:
         """The misfit alone, at the cost of a simulation. The arguments are those of `gradient`."""
-        run = self._prepare(model, survey, self._checked(observed, survey))
+        run = prepare(self, model, survey, self._checked(observed, survey))
         return sum(
             run.forward(lambda k: _Scorer(misfit, Record(observed, survey, k), survey.dt).value)
         )
@@ -121,8 +121,8 @@ class Solver(Preparation):
                 its derivative by each simulated sample. The default is least squares.
             wavelets: Whether to fill `gradient.wavelets` too.
         """
-        names = self._parameters(parameters)
-        run = self._prepare(model, survey, self._checked(observed, survey))
+        names = chosen_parameters(self.system, parameters)
+        run = prepare(self, model, survey, self._checked(observed, survey))
 
         def compare(index: int) -> _Scorer:
             return _Scorer(misfit, Record(observed, survey, index), survey.dt)
@@ -131,7 +131,7 @@ class Solver(Preparation):
 
     def backpropagate(self, model: Model, survey: Survey, traces: Observed) -> list[list[NDArray]]:
         """The transpose of `simulate` as a map from wavelets to traces: `result[shot][source]`."""
-        run = self._prepare(model, survey, self._checked(traces, survey))
+        run = prepare(self, model, survey, self._checked(traces, survey))
         return run.backpropagate(partial(Record, traces, survey))
 
     def snapshots(
@@ -155,7 +155,7 @@ class Solver(Preparation):
         run = self._watched(model, survey, shot)
         check_records(observed, survey)
         instants = _checked_times(times, survey)
-        engine = run.medium.engine
+        engine = run.discrete.engine
         traces = run.record(*engine.kernels(forward=engine.plain))
         _, residuals = score(misfit, traces, read_gather(observed, survey, shot), survey.dt)
         return adjoint_snapshots(run, residuals, instants)
@@ -171,31 +171,31 @@ class Solver(Preparation):
         self, model: Model, survey: Survey, *, parameters: Iterable[str] | None = None
     ) -> Plan:
         """A gradient's step, storage, memory and time, without compiling or running."""
-        run = self._prepare(model, survey)
-        programs = run.medium.gradient_programs(self._parameters(parameters))
+        run = prepare(self, model, survey)
+        programs = run.discrete.gradient_programs(chosen_parameters(self.system, parameters))
         return run.planner.report(programs, self.storage)
 
     def check(self, model: Model, survey: Survey) -> None:
         """Raise any error in a model or a survey, without compiling or running."""
-        self._prepare(model, survey)
+        prepare(self, model, survey)
 
     def wave_speeds(self, model: Model) -> tuple[float, float]:
         """The slowest and the fastest phase speed in a model, in m/s."""
-        speeds = self._material(model).speeds
+        speeds = checked_medium(self, model).speeds
         return speeds.slowest, speeds.fastest
 
     def mesh(self, model: Model, survey: Survey) -> MeshModel:
         """The model on the elements that `DG` uses for a survey. Its `mesh` can pin them."""
-        if not isinstance(self.space, DG):
+        if not self.space.meshes:
             raise OptionError("Only a solver with space=DG(...) has a mesh.")
-        found = self._prepare(model, survey).medium.elementwise.model
+        found = prepare(self, model, survey).discrete.averaged.model
         assert isinstance(found, MeshModel)
         return found
 
     def semidiscrete(self, model: Model) -> Semidiscrete:
         """The scheme in space as a sparse matrix, with its norm. Kernels never form it."""
         exact = self.replace(dtype="float64")
-        return assemble(exact._medium(exact._material(model), None))
+        return assemble(discretise(exact, checked_medium(exact, model), None))
 
     def operators(self, model: Model | None = None) -> dict[str, Any]:
         """The Devito Operators "forward" and "adjoint" of a gradient for all parameters.
@@ -211,10 +211,10 @@ class Solver(Preparation):
 
     def _simulated(self, model: Model, survey: Survey) -> Iterator[Gather]:
         """`simulate`, one shot after another, of which none is kept."""
-        return self._prepare(model, survey).forward(lambda _: partial(_narrowed, self.dtype))
+        return prepare(self, model, survey).forward(lambda _: partial(_narrowed, self.dtype))
 
     def _watched(self, model: Model, survey: Survey, shot: int) -> ShotRun:
-        run = self._prepare(model, survey)
+        run = prepare(self, model, survey)
         if not is_count(shot, -len(survey)) or shot >= len(survey):
             raise SurveyError(f"shot={shot!r} is not an index of the survey's {len(survey)} shots.")
         return run.watched(shot)
@@ -222,16 +222,14 @@ class Solver(Preparation):
     def _kernels(self, model: Model | None) -> dict[str, Kernel]:
         names = self.system.parameters
         if model is None:
-            engine = self._engine(
-                checked_faces(self.system, self.space, self.boundaries), None, False
-            )
+            engine = engine_of(self, faces_of(self, None), None)
             programs = (
-                engine.correlated(names) if engine.correlation else engine.linearisation(names)
+                engine.correlated(names) if engine.continuous else engine.linearisation(names)
             )
         else:
             # Any sampling interval serves: the time step is an argument of the code.
-            medium = self._medium(self._material(model), None)
-            engine, programs = medium.engine, medium.gradient_programs(names)
+            discrete = discretise(self, checked_medium(self, model), None)
+            engine, programs = discrete.engine, discrete.gradient_programs(names)
         return {
             name: engine.kernel(name, getattr(programs, name)) for name in ("forward", "adjoint")
         }

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -12,15 +11,15 @@ from sympy.core.function import AppliedUndef
 
 from symfwi.errors import EquationError, choices
 from symfwi.symbolic import adjoint
+from symfwi.symbolic.analysis import Analysis
 from symfwi.symbolic.conditions import infer_conditions
 from symfwi.symbolic.divergence import restore_divergence_form
 from symfwi.symbolic.notation import read_notation
 from symfwi.symbolic.numeric import coordinate_symbol, parameter_symbol
 from symfwi.symbolic.rates import match_fields, solve_for_rates
-from symfwi.symbolic.speeds import Waves
 from symfwi.symbolic.staggering import half_axes, infer_staggering
 from symfwi.symbolic.terms import Term, parse
-from symfwi.symbolic.validity import Validity, Within, without_limits
+from symfwi.symbolic.validity import Within, without_limits
 
 
 class System:
@@ -44,8 +43,8 @@ class System:
         conditions: Mapping[str, Iterable[str]] | None = None,
         quantities: Mapping[str, sp.Expr] | None = None,
     ) -> None:
-        self._stated = _as_equations(equations)
-        self.equations = adjoint.Equations(_mapped(eq, without_limits) for eq in self._stated)
+        stated = _as_equations(equations)
+        self.equations = adjoint.Equations(_mapped(eq, without_limits) for eq in stated)
         sides = [side for eq in self.equations for side in eq.args]
         notation, self._parameters = read_notation(sides)
         residuals = [
@@ -57,17 +56,27 @@ class System:
         self._residuals = dict(zip(names, residuals))
         self._numeric = {p: parameter_symbol(name) for name, p in self._parameters.items()}
         self._numeric.update({s: coordinate_symbol(a) for a, s in enumerate(notation.space)})
-        self._rates = solve_for_rates(self._residuals, self._notation).substitute(self._numeric)
-        self._staggering = infer_staggering(self._rates, self.ndim)
+        rates = solve_for_rates(self._residuals, self._notation).substitute(self._numeric)
+        staggering = infer_staggering(rates, self.ndim)
+        limits = {limit.xreplace(self._numeric) for eq in stated for limit in eq.atoms(Within)}
+        self.analysis = Analysis(
+            stated,
+            self.ndim,
+            rates,
+            staggering,
+            self._parameters,
+            sorted(limits, key=str),
+            self._parse,
+        )
 
-        self.conditions = infer_conditions(self._rates, self._staggering, self.ndim)
+        self.conditions = infer_conditions(rates, staggering, self.ndim)
         for kind, fields in (conditions or {}).items():
             self.conditions[kind] = frozenset(map(self._field_name, fields))
         self.quantities = {
             name: sp.sympify(e, strict=True) for name, e in (quantities or {}).items()
         }
         for expr in self.quantities.values():
-            self._terms(expr)
+            self.analysis.terms(expr)
 
     @property
     def ndim(self) -> int:
@@ -92,7 +101,7 @@ class System:
     @property
     def staggering(self) -> dict[str, tuple[float, ...]]:
         """Each field's offset from the nodes on a staggered grid, in cells along each axis."""
-        places = self._staggering.places
+        places = self.analysis.staggering.places
         return {
             name: tuple(0.5 * (axis in half_axes(places[name])) for axis in range(self.ndim))
             for name in self._notation.fields
@@ -101,7 +110,7 @@ class System:
     @property
     def update_order(self) -> list[list[str]]:
         """The groups of fields that leapfrog advances in turn."""
-        stages = self._staggering.stages
+        stages = self.analysis.staggering.stages
         groups = [[name for name in self._notation.fields if stages[name] == k] for k in (0, 1)]
         return [group for group in groups if group]
 
@@ -132,31 +141,10 @@ class System:
                 )
             mapping[self._parameters[name]] = self._respell(value, keep=set(rules))
         return System(
-            [_mapped(eq, lambda side: side.xreplace(mapping)) for eq in self._stated],
+            [_mapped(eq, lambda side: side.xreplace(mapping)) for eq in self.analysis.stated],
             conditions=self.conditions,
             quantities={name: e.xreplace(mapping) for name, e in self.quantities.items()},
         )
-
-    @cached_property
-    def _waves(self) -> Waves:
-        return Waves(self._rates, self.ndim)
-
-    @cached_property
-    def _validity(self) -> Validity:
-        limits = {w.xreplace(self._numeric) for eq in self._stated for w in eq.atoms(Within)}
-        return Validity(self._rates, self._parameters, sorted(limits, key=str), self._waves)
-
-    def _terms(self, quantity: str | sp.Expr) -> tuple[Term, ...]:
-        """A field, a named quantity or a linear expression, as terms with numerical symbols."""
-        if not isinstance(quantity, str | sp.Expr):
-            return self._parse(quantity)
-        if quantity not in self._parsed:
-            self._parsed[quantity] = self._parse(quantity)
-        return self._parsed[quantity]
-
-    @cached_property
-    def _parsed(self) -> dict[str | sp.Expr, tuple[Term, ...]]:
-        return {}
 
     def _parse(self, quantity: str | sp.Expr) -> tuple[Term, ...]:
         if isinstance(quantity, str):

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from symfwi.data.survey import Survey
 from symfwi.inversion.misfits.base import TraceMisfit
-from symfwi.modeling.misfit import Misfit
+from symfwi.modeling.shots.misfit import Misfit
 
 if TYPE_CHECKING:
-    from symfwi.inversion.stages import Settings
+    from symfwi.inversion.problem.stages import Settings
 
 _SPEEDS = {"vp", "vs"}
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from symfwi.data.records import Gather
-from symfwi.inversion.comparison import Comparison
+from symfwi.inversion.objective.comparison import Comparison
 
 # The peak of Gaussian noise is about five times its median size; an arrival stands out more.
 _CREST = 8.0

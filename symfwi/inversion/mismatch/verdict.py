@@ -14,7 +14,7 @@ from symfwi.inversion.mismatch.leniency import Leniency
 from symfwi.inversion.mismatch.summary import Summary
 
 if TYPE_CHECKING:
-    from symfwi.inversion.stages import Settings
+    from symfwi.inversion.problem.stages import Settings
 
 # A fault of one group would mislead the checks of the later ones.
 _GROUPS = (

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.errors import OptionError
-from symfwi.inversion.data_misfit import Point
-from symfwi.inversion.objective import StageObjective
-from symfwi.inversion.scaling import Preconditioner
+from symfwi.inversion.objective.data_misfit import Point
+from symfwi.inversion.objective.scaling import Preconditioner
+from symfwi.inversion.objective.stage_objective import StageObjective
 
 _TRIALS = 6
 # The least share of the predicted decrease that a step must give.

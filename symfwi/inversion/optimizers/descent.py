@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.inversion.data_misfit import Point
+from symfwi.inversion.objective.data_misfit import Point
 from symfwi.inversion.optimizers.base import Optimizer, Search, line_search
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_count
-from symfwi.inversion.data_misfit import Point
+from symfwi.inversion.objective.data_misfit import Point
 from symfwi.inversion.optimizers.base import Optimizer, Search, line_search
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_count, is_positive
-from symfwi.inversion.data_misfit import Point
+from symfwi.inversion.objective.data_misfit import Point
 from symfwi.inversion.optimizers.base import Optimizer, Search
 
 # Adam's step shrinks where the gradient is below this share of its parameter's typical one.

@@ -1,0 +1,159 @@
+"""Make a Devito Operator of a Program's loop nests, with the pragmas of a language.
+
+The loops are already scheduled and known to be parallel; Devito's own dependence analysis, which
+cannot see through the task table and takes most of its time, is left out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import devito
+import numpy as np
+import sympy as sp
+from devito.arch import Cpu64
+from devito.core.cpu import Cpu64NoopCOperator
+from devito.ir import (
+    SEQUENTIAL,
+    Cluster,
+    ClusterGroup,
+    Expression,
+    FindNodes,
+    Interval,
+    IntervalGroup,
+    Iteration,
+    IterationSpace,
+    LoweredEq,
+    Pragma,
+    Transformer,
+)
+from devito.operator.operator import parse_kwargs
+from devito.passes.iet import iet_pass
+from devito.tools import timed_region
+
+from symfwi.backend.tuned.codegen.nests import Nest, Writer
+from symfwi.backend.tuned.program import Program
+
+
+def lower(
+    program: Program, dtype: np.dtype, name: str, language: str
+) -> tuple[devito.Operator, list[str]]:
+    """The Operator of a Program, and the arrays that it takes as addresses on a device."""
+    offload = language == "openacc"
+    # Devito's settings have chosen the language. Left on, they would also start MPI or seek a GPU.
+    with _plain_settings():
+        nests = Writer(program, dtype.type, offload).write()
+        pragmas = {
+            loop.name: text
+            for nest in nests
+            if nest.parallel
+            for loop, text in _PRAGMAS[language](nest)
+        }
+        options = parse_kwargs(
+            name=name, opt=("noop", {"mpi": False}), language="C", nests=nests, pragmas=pragmas
+        )
+        options = _ScheduledOperator._normalize_kwargs(**options, offload=offload)
+        with timed_region("symfwi"):
+            operator = _ScheduledOperator._build([], **options)
+    resident = {name for nest in nests if offload and nest.parallel for name in _arrays(nest)}
+    return operator, sorted(resident)
+
+
+def _plain_settings() -> Any:
+    on_cpu = isinstance(devito.configuration["platform"], Cpu64)
+    return devito.switchconfig(language="C", mpi=False, **({} if on_cpu else {"platform": "cpu64"}))
+
+
+def _vectors(nest: Nest) -> list[tuple[Any, str]]:
+    return [] if nest.scatters else [(nest.parallel[-1], "omp simd")]
+
+
+def _threads(nest: Nest) -> list[tuple[Any, str]]:
+    if nest.scatters:
+        return []
+    first = nest.parallel[0]
+    if len(nest.parallel) > 1:
+        return [(first, "omp parallel for schedule(static)"), *_vectors(nest)]
+    return [(first, "omp parallel for simd schedule(simd:static)")]
+
+
+def _gangs(nest: Nest) -> list[tuple[Any, str]]:
+    first, *inner = nest.parallel
+    clauses = f"deviceptr({', '.join(_arrays(nest))}) async"
+    if nest.scatters and inner:
+        return [(first, f"acc parallel loop gang {clauses}"), (inner[0], "acc loop vector")]
+    return [(first, f"acc parallel loop gang vector collapse({1 + len(inner)}) {clauses}")]
+
+
+_PRAGMAS = {"c": _vectors, "openmp": _threads, "openacc": _gangs}
+
+
+def _arrays(nest: Nest) -> list[str]:
+    """The arrays that a nest's parallel loops touch."""
+    bounds = [end for d in nest.parallel[1:] for end in (d.symbolic_min, d.symbolic_max)]
+    parts = sp.Tuple(*bounds, *(side for pair in nest.assignments for side in pair))
+    return sorted({indexed.name for indexed in parts.atoms(sp.Indexed)})
+
+
+class _ScheduledOperator(Cpu64NoopCOperator):
+    """An Operator that is built from finished loop nests."""
+
+    @classmethod
+    def _lower_exprs(cls, expressions: Any, **kwargs: Any) -> list[LoweredEq]:
+        return [
+            LoweredEq(lhs, rhs, ispace=space, conditionals={}, implicit_dims=(), operation=None)
+            for nest, space in zip(kwargs["nests"], map(_space, kwargs["nests"]))
+            for lhs, rhs in nest.assignments
+        ]
+
+    @classmethod
+    def _lower_clusters(cls, expressions: Any, **kwargs: Any) -> ClusterGroup:
+        clusters, remaining = [], iter(expressions)
+        for nest in kwargs["nests"]:
+            body = [next(remaining) for _ in nest.assignments]
+            properties = {d: {SEQUENTIAL} for d in nest.loops}
+            guards = {} if nest.guard is None else {nest.loops[0]: nest.guard}
+            clusters.append(Cluster(body, _space(nest), guards, properties))
+        return ClusterGroup(clusters)
+
+    @classmethod
+    def _lower_stree(cls, clusters: Any, **kwargs: Any) -> Any:
+        # No profiler: a task can be shorter than the two clock readings that would time it.
+        return super()._lower_stree(clusters, **{**kwargs, "profiler": None})
+
+    @classmethod
+    def _specialize_iet(cls, graph: Any, **kwargs: Any) -> Any:
+        scatters = [n.loops[-1].name for n in kwargs["nests"] if n.scatters and kwargs["offload"]]
+        _annotate(graph, pragmas=kwargs["pragmas"], atomic=scatters)
+        return super()._specialize_iet(graph, **kwargs)
+
+
+class _Loop(Iteration):
+    """A loop that names the tables in its bounds. Devito drops an argument that no node names."""
+
+    @property
+    def functions(self) -> tuple[Any, ...]:
+        tables = sp.Tuple(self.symbolic_min, self.symbolic_max).atoms(sp.Indexed)
+        return tuple(entry.function for entry in tables)
+
+
+@iet_pass
+def _annotate(iet: Any, pragmas: Mapping[str, str], atomic: Sequence[str]) -> tuple[Any, dict]:
+    """Put the pragmas on their loops. Loops that are launched `async` are awaited at the end."""
+    changes = {}
+    for loop in FindNodes(Iteration).visit(iet):
+        if loop.dim.name in atomic:
+            (update,) = FindNodes(Expression).visit(loop)
+            changes[update] = update._rebuild(pragmas=(Pragma("acc atomic update"),))
+        marks = (Pragma(pragmas[loop.dim.name]),) if loop.dim.name in pragmas else ()
+        changes[loop] = _Loop(**loop.args | {"pragmas": marks})
+    iet = Transformer(changes, nested=True).visit(iet)
+    if atomic:
+        iet = iet._rebuild(body=iet.body._rebuild(body=(*iet.body.body, Pragma("acc wait"))))
+    return iet, {}
+
+
+def _space(nest: Nest) -> IterationSpace:
+    intervals = [Interval(d) for d in nest.loops]
+    return IterationSpace(IntervalGroup(intervals, relations=[nest.loops], mode="total"))

@@ -1,0 +1,4 @@
+"""Where a model's values lie: on a regular grid, or on the elements of a mesh.
+
+`Cells` is all that the rest of symfwi needs to know of either.
+"""

@@ -1,1 +1,0 @@
-"""Discontinuous Galerkin elements on intervals and triangles."""

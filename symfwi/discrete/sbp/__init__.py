@@ -1,1 +1,0 @@
-"""Staggered summation by parts, with boundaries and interfaces held by penalties."""

@@ -1,0 +1,46 @@
+"""What an inversion must know of every observed shot, found in one reading where the shots run."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.data.records import Observed, Record, gathers, on_demand
+from symfwi.modeling.runs.survey_run import SurveyRun
+
+
+@dataclass(frozen=True)
+class Inventory:
+    """For each shot and component, which traces hold data; and a digest of all samples."""
+
+    live: list[dict[str, NDArray]]
+    digest: str
+
+
+def take_inventory(run: SurveyRun, observed: Observed) -> Inventory:
+    """Read and check each shot. Arrays that are in memory already stay in this process."""
+    gathers(observed, run.survey)
+
+    def inspection(index: int) -> partial[tuple[dict[str, NDArray], bytes]]:
+        return partial(_inspected, Record(observed, run.survey, index))
+
+    found = run.each(inspection) if on_demand(observed) else SurveyRun.each(run, inspection)
+    live, digests = zip(*found)
+    if not any(rows.any() for shot in live for rows in shot.values()):
+        # No trace is dead where silence is the goal.
+        live = tuple({name: ~rows for name, rows in shot.items()} for shot in live)
+    return Inventory(list(live), hashlib.sha256(b"".join(digests)).hexdigest()[:32])
+
+
+def _inspected(record: Record) -> tuple[dict[str, NDArray], bytes]:
+    """A shot's live traces and its digest. Restart states hold that, so its recipe must stay."""
+    gather, digest = record(), hashlib.sha256()
+    for name in sorted(gather):
+        digest.update(f"{name}{gather[name].shape}".encode())
+        digest.update(np.ascontiguousarray(gather[name], "<f8").data)
+    live = {name: np.asarray(traces.any(axis=1)) for name, traces in gather.items()}
+    return live, digest.digest()

@@ -1,0 +1,120 @@
+"""What stays the same through all stages of an inversion, checked once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.data.arrays import is_count, is_positive
+from symfwi.data.model import Model
+from symfwi.data.records import Observed
+from symfwi.data.survey import Survey
+from symfwi.errors import OptionError, check_choice
+from symfwi.inversion.problem.inventory import take_inventory
+from symfwi.inversion.problem.stages import Settings
+from symfwi.inversion.problem.unknowns import Bounds, Mask, Unknowns
+from symfwi.inversion.problem.weights import Mute, Weighting, Weights
+from symfwi.modeling.prepare import prepare
+from symfwi.modeling.solver import Solver, check_solver
+from symfwi.symbolic.energy import energy_weights
+
+Holdout = float | Sequence[int] | None
+PRECONDITIONERS = ("curvature", "illumination", "uniform")
+
+
+class Task:
+    """The data with their weights, the start with its limits, and the split of the shots."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        start: Model,
+        survey: Survey,
+        observed: Observed,
+        *,
+        bounds: Bounds | None,
+        mask: Mask | None,
+        weights: Weights,
+        mutes: Sequence[Mute] | Mute,
+        preconditioner: str,
+        holdout: Holdout,
+        seed: int,
+    ) -> None:
+        check_solver(solver)
+        check_choice("preconditioner", preconditioner, PRECONDITIONERS)
+        if not is_count(seed, 0):
+            raise OptionError(f"seed={seed!r} must be a whole number, 0 or more.")
+        run = prepare(solver, start, survey, observed)
+        self.solver, self.start, self.survey, self.observed = solver, start, survey, observed
+        self.bounds, self.mask, self.preconditioner, self.seed = bounds, mask, preconditioner, seed
+        self.inventory = take_inventory(run, observed)
+        if isinstance(weights, str) and weights == "energy":
+            weights = energy_weights(run.discrete.medium, survey)
+        self.weighting = Weighting(survey, weights, mutes, self.inventory.live)
+        self.held_out = _held_out(holdout, len(survey), seed)
+        self.training = [index for index in range(len(survey)) if index not in self.held_out]
+
+    def unknowns(self, settings: Settings, model: Model, survey: Survey) -> Unknowns:
+        """What a stage may change of a model and of a survey's wavelets."""
+        wavelets = settings.wavelets
+        return Unknowns(
+            self.solver.system,
+            model,
+            settings.parameters,
+            self.bounds,
+            self.mask,
+            survey=survey if wavelets.method == "invert" else None,
+            shared=wavelets.shared,
+        )
+
+    def check(self, settings: Settings) -> None:
+        """Refuse now what would stop a stage hours later."""
+        self.unknowns(settings, self.start, self.survey)
+        for prior in settings.priors:
+            prior(self.start, self.start)
+        method = settings.wavelets.method
+        if method == "invert" and self.held_out and not settings.wavelets.shared:
+            raise OptionError(
+                "Held-out shots would keep their first wavelets while the others change. Use "
+                "Wavelets('invert', shared=True) or wavelets='estimate', or hold none out."
+            )
+        silent = [
+            k for k, s in enumerate(self.survey) if not any(x.wavelet.any() for x in s.sources)
+        ]
+        if method == "estimate" and silent:
+            raise OptionError(
+                f"The wavelet of shot {silent[0]} is zero, and no filter can change that. Give a "
+                "first guess that covers the data's band, such as a Ricker wavelet."
+            )
+        period = 1 / settings.band.spectrum(self.survey).mean
+
+        def counts(index: int) -> bool:
+            emphasis = self.weighting.emphasis(index, settings.time, settings.offset, period)
+            return any(factors.any() for factors in emphasis.traces.values())
+
+        for label, shots in (("", self.training), (" held-out", self.held_out)):
+            if shots and not any(map(counts, shots)):
+                raise OptionError(
+                    f"No{label} trace counts in the stage with time={settings.time} s and "
+                    f"offset={settings.offset} m. Widen its windows, or check weights and mutes."
+                )
+
+
+def _held_out(holdout: Any, count: int, seed: int) -> list[int]:
+    chosen: list[int] | NDArray | None = None
+    if holdout is None or (np.ndim(holdout) == 0 and holdout == 0):
+        return []
+    if is_count(holdout) or (is_positive(holdout) and holdout < 1):
+        size = holdout if holdout >= 1 else max(round(holdout * count), 1)
+        chosen = np.random.default_rng([seed, 0]).permutation(count)[:size]
+    elif np.iterable(holdout) and all(is_count(k, 0) and k < count for k in holdout):
+        chosen = list(set(holdout))
+    if chosen is None or len(chosen) >= count:
+        raise OptionError(
+            f"holdout={holdout!r} must be a share of the {count} shots, a number of them, or a "
+            "list of their indices, and leave at least one to invert."
+        )
+    return sorted(map(int, chosen))

@@ -1,0 +1,157 @@
+"""First-arrival picks in the unified data format of pyGIMLi and Refrapy (.sgt)."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.errors import FileError, FileWarning
+from symfwi.io.files import PathLike, check_stated, existing
+from symfwi.io.picks.blocks import Block, Columns, titles_in
+from symfwi.io.quantities import LENGTHS, TIMES
+from symfwi.io.text.decoding import read_numeric_text
+
+_COUNT = re.compile(r'[\s"]*([0-9]{1,12})[\s;,|"]*(#.*)?')
+_POINT_COLUMNS: Columns = {
+    "x": ("easting", "distance"),
+    "y": ("northing",),
+    "z": (),
+    "elevation": ("elev", "height", "h", "altitude", "topo"),
+    "depth": (),
+}
+_PICK_COLUMNS: Columns = {
+    "s": ("shot", "source", "src"),
+    "g": ("geophone", "receiver", "rec"),
+    "t": ("time", "tt", "traveltime"),
+    "err": ("error", "std"),
+    "valid": (),
+}
+# In m/s. No first arrival is slower, and all are if milliseconds are taken for seconds.
+_SLOWEST = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Picks:
+    """Travel times between points. Positions are in metres, with z = -elevation last.
+
+    Attributes:
+        points: Every shot and geophone position, indexed (point, dimension).
+        sources: The source position of each pick, indexed (pick, dimension).
+        receivers: The receiver position of each pick.
+        times: The travel times, in seconds.
+        errors: The error of each time, in seconds; None if the file gives none.
+    """
+
+    points: NDArray
+    sources: NDArray
+    receivers: NDArray
+    times: NDArray
+    errors: NDArray | None = None
+
+
+def read_picks(path: PathLike, *, decimal: str | None = None) -> Picks:
+    """Read a .sgt file: a count and that many points, then a count and that many picks.
+
+    Columns are taken by their names and converted from their units. Invalid picks are left out.
+    """
+    file = existing(path)
+    check_stated("decimal", decimal, ".,")
+    lines = list(enumerate(read_numeric_text(file).split("\n"), 1))
+    starts = [i for i, (_, text) in enumerate(lines) if _COUNT.fullmatch(text)]
+    if len(starts) < 2:
+        raise FileError(
+            f"{file} needs a line with the number of points, and later one with the number of "
+            "picks. Is it a whole .sgt file?"
+        )
+    first, second, end = [*starts, len(lines)][:3]
+    points = _positions(Block(file, lines[first:second], _POINT_COLUMNS, decimal))
+    picks = _picks(Block(file, lines[second:end], _PICK_COLUMNS, decimal), points)
+    _check_times(file, picks)
+    return picks
+
+
+def has_picks(text: str) -> bool:
+    """Whether a text begins as a .sgt file does: a count, then the names of coordinates."""
+    match = re.search(r"(?m)^\s*\d+[ \t;,]*(?:#.*)?\n\s*#(.*)", text[:500])
+    names = [name for name, _ in titles_in(match[1], _POINT_COLUMNS)] if match else []
+    return "x" in names[:4] and len(_POINT_COLUMNS.keys() & names[:4]) > 1
+
+
+def _positions(block: Block) -> NDArray:
+    """The points as (x, z) or (x, y, z), with z down."""
+    if block.names == ["x", "y", "z"] and block.width == 2:
+        del block.names[2]
+    if "x" not in block.names or len(_POINT_COLUMNS.keys() & block.names) < 2:
+        block.assume("xyz" if block.width > 2 else "xy")
+    names = [name for name in _POINT_COLUMNS if name in block.names]
+    for name in set(block.names) - set(names):
+        # Numbers may count the points, but may as well be their third coordinate.
+        if "y" in names and len(names) == 2 and name not in ("id", "n", "no", "name", "station"):
+            block.warn(f"the points' column {name!r} is not used. If it is a height, name it z.")
+    values = block.columns(*names)
+    columns = {name: own * block.scale(name, LENGTHS) for name, own in zip(names, values)}
+    if {"z", "elevation"} <= columns.keys():
+        raise FileError(f"{block.path} gives its points both z and an elevation. Remove one.")
+    x, y = columns["x"], columns.get("y", np.zeros(len(block.rows)))
+    height = columns.get("z", columns.get("elevation", 0 * x)) - columns.get("depth", 0)
+    if y.any() and not height.any() and columns.keys().isdisjoint(["elevation", "depth"]):
+        # pyGIMLi keeps the elevation of a 2D line in y, and may add a z of zeros.
+        _, shared = np.unique(np.unique(np.c_[x, y], axis=0)[:, 0], return_counts=True)
+        if (shared > 1).sum() > 2 and y.min() >= 0:
+            block.warn(
+                "y was taken for the elevation, but the points look like a map. If they are one, "
+                "name the columns x y elevation."
+            )
+        return np.c_[x, -y] + 0.0
+    return (np.c_[x, y, -height] if y.any() else np.c_[x, -height]) + 0.0
+
+
+def _picks(block: Block, points: NDArray) -> Picks:
+    if not {"s", "g", "t"} <= set(block.names):
+        block.assume("sgt")
+    if "valid" in block.names:
+        # An invalid pick may hold anything, such as point 0 or a time of nan.
+        (valid,) = block.columns("valid")
+        block.rows = [row for row, flag in zip(block.rows, valid) if flag > 0]
+        if not block.rows:
+            raise FileError(f"{block.path} marks every pick as invalid. Check its column 'valid'.")
+    names = [name for name in ("s", "g", "t", "err") if name in block.names]
+    shots, geophones, times, *stated = block.columns(*names)
+    for column in (shots, geophones):
+        if not (known := np.isin(column, np.arange(1, len(points) + 1))).all():
+            raise FileError(
+                f"{block.path}, line {block.rows[known.argmin()][0]} names point "
+                f"{column[known.argmin()]:g}, but the points are numbered 1 to {len(points)}. "
+                "Correct the pick."
+            )
+    times = times * block.scale("t", TIMES)
+    errors = None
+    # A column of zeros stands for errors that were never estimated.
+    if stated and stated[0].any():
+        relative = block.units["err"].strip() == "%"
+        errors = stated[0] * (times / 100 if relative else block.scale("err", TIMES))
+    sources, receivers = (points[column.astype(int) - 1] for column in (shots, geophones))
+    return Picks(points, sources, receivers, times, errors)
+
+
+def _check_times(path: Path, picks: Picks) -> None:
+    """Warn of times that no wave can have."""
+    distances = np.linalg.norm(picks.receivers - picks.sources, axis=1)
+    times, distances = picks.times[distances > 0], distances[distances > 0]
+    doubts = []
+    if early := (times <= 0).sum():
+        doubts.append(f"{early} picks have no positive time. Remove them, or mark them as invalid.")
+    elif len(times) and (distances / times).max() < _SLOWEST:
+        doubts.append(
+            f"no pick is faster than {(distances / times).max():.2g} m/s. If the times are in "
+            "milliseconds, name their column t/ms."
+        )
+    if picks.errors is not None and np.median(picks.errors) > picks.times.max() > 0:
+        doubts.append("its errors exceed its times. Give their unit, as in err/ms or err/%.")
+    for doubt in doubts:
+        warnings.warn(f"{path}: {doubt}", FileWarning, stacklevel=3)

@@ -1,0 +1,164 @@
+"""Positions from tables, and map coordinates on a line."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from symfwi.data.arrays import finite_array
+from symfwi.errors import FileError, FileWarning, OptionError
+from symfwi.io.files import PathLike
+from symfwi.io.text.tables import Table, column_name, read_table
+
+Geometry = PathLike | Mapping[str, ArrayLike]
+
+ENDS = {"source": "source|src|shot|s", "receiver": "receiver|rec|geophone|group|g|r"}
+_AXES = {"x": "x|easting", "y": "y|northing", "z": "z", "elevation": "elevation|elev|el"}
+_PATTERNS = {
+    f"{end}_{axis}": f"({ends})_?({names})"
+    for end, ends in ENDS.items()
+    for axis, names in _AXES.items()
+}
+_PATTERNS |= {
+    "source_depth": "(source|src|shot|s)_?depth",
+    "receiver_depth": "(receiver|rec)_?depth",
+}
+_PATTERNS |= {"shot": "shot", "record": "record|ffid|fldr", "channel": "channel|chan|tracf"}
+
+
+@dataclass(eq=False)
+class Layout:
+    """Where the traces of one component lie: an entry for each, file after file."""
+
+    files: NDArray
+    indices: NDArray
+    records: NDArray
+    channels: NDArray
+    # NaN marks a position that nothing has given yet.
+    sources: NDArray
+    receivers: NDArray
+
+
+def read_geometry(geometry: Geometry) -> tuple[str, dict[str, NDArray]]:
+    """A label for a geometry table, and its known columns under their standard names."""
+    label = "The geometry" if isinstance(geometry, Mapping) else str(geometry)
+    table = geometry if isinstance(geometry, Mapping) else read_table(geometry)
+    columns: dict[str, NDArray] = {}
+    for name in table.skipped if isinstance(table, Table) else ():
+        if _standard(name):
+            raise FileError(f"{label}: column {name!r} holds words. Give it plain numbers.")
+    for title in table:
+        name = column_name(title)
+        known = _standard(name)
+        if known in columns:
+            raise FileError(f"{label} has two columns for {known}. Remove one.")
+        if known:
+            columns[known] = finite_array(table[title], f"Column {title!r}", FileError).ravel()
+        elif near := difflib.get_close_matches(name, _PATTERNS, n=1, cutoff=0.88):
+            raise FileError(f"{label} has the unknown column {name!r}. Did you mean {near[0]!r}?")
+    if not any("_" in name for name in columns) or len(set(map(len, columns.values()))) > 1:
+        raise FileError(
+            f"{label} needs a header line and columns of one length, named source_x, receiver_x "
+            f"and so on. Its columns are {', '.join(table)}."
+        )
+    return label, columns
+
+
+def _standard(name: str) -> str | None:
+    return next((known for known, words in _PATTERNS.items() if re.fullmatch(words, name)), None)
+
+
+def apply_geometry(layout: Layout, label: str, columns: dict[str, NDArray]) -> None:
+    """Replace the coordinates for which a table has a column."""
+    rows = _rows(layout, label, columns)
+    for end, points in (("source", layout.sources), ("receiver", layout.receivers)):
+        own = {k.partition("_")[2]: v[rows] for k, v in columns.items() if k.startswith(end)}
+        if "z" in own and own.keys() & {"elevation", "depth"}:
+            raise FileError(f"{label} gives {end}_z and an elevation or depth too. Remove one.")
+        points[:] = replace_coordinates(points, own)
+    if "shot" in columns or "record" in columns:
+        layout.records = columns["shot" if "shot" in columns else "record"][rows]
+
+
+def replace_coordinates(points: NDArray, columns: Mapping[str, NDArray]) -> NDArray:
+    """Positions with the columns x, y, z, elevation and depth in place of their own."""
+    points = points.copy()
+    if "x" in columns:
+        points[:, 0] = columns["x"]
+        points[:, 1] = columns.get("y", 0.0)
+        points[:, 2] = np.nan_to_num(points[:, 2])
+    elif "y" in columns:
+        points[:, 1] = columns["y"]
+    if columns.keys() & {"z", "elevation", "depth"}:
+        down = columns.get("z", 0.0) + columns.get("depth", 0.0)
+        points[:, 2] = down - columns.get("elevation", 0.0)
+    return points
+
+
+def _rows(layout: Layout, label: str, columns: dict[str, NDArray]) -> NDArray:
+    """The table's row for each trace: by the header's numbers if it has them, else in order."""
+    keys = {"record": layout.records, "channel": layout.channels}
+    keys = {name: values for name, values in keys.items() if name in columns}
+    count = len(next(iter(columns.values())))
+    listed = list(zip(*(columns[name].tolist() for name in keys)))
+    places = {key: row for row, key in enumerate(listed)}
+    if len(places) < count and len(keys) < 2:
+        if count != len(layout.files):
+            raise FileError(
+                f"{label} has {count} rows for {len(layout.files)} traces. Give a row for each "
+                "trace in the order of the files, or add the columns record and channel."
+            )
+        return np.arange(count)
+    if len(places) < count:
+        twice = next(key for row, key in enumerate(listed) if places[key] != row)
+        raise FileError(f"{label} lists record {twice[0]:g}, channel {twice[1]:g} twice.")
+    wanted = list(zip(*(values.tolist() for values in keys.values())))
+    if missing := next((key for key in wanted if key not in places), None):
+        trace = ", ".join(f"{name} {value:g}" for name, value in zip(keys, missing))
+        raise FileError(f"{label} has no row for {trace}. Add one.")
+    return np.array([places[key] for key in wanted])
+
+
+def along_line(points: NDArray, line: ArrayLike | None) -> tuple[NDArray, str | None]:
+    """The distance along a line of each map position (x, y), and a note if they were projected.
+
+    Without a line, points that share one y keep their x. Otherwise the least-squares line starts
+    at its first point, and runs towards larger x, or towards larger y if it lies nearer to that.
+    """
+    if line is not None:
+        ends = finite_array(line, "line", OptionError)
+        if ends.shape != (2, 2) or np.array_equal(*ends):
+            raise OptionError("line= takes two different points, as in [(x0, y0), (x1, y1)].")
+        start, direction = ends[0], (ends[1] - ends[0]) / np.hypot(*(ends[1] - ends[0]))
+    elif not np.ptp(points[:, 1]):
+        return points[:, 0], None
+    else:
+        distinct = np.unique(points[:, 0] + 1j * points[:, 1])
+        centre = np.array([distinct.real.mean(), distinct.imag.mean()])
+        direction = np.linalg.eigh(np.cov(distinct.real, distinct.imag))[1][:, -1]
+        direction = direction * np.sign(direction[np.abs(direction).argmax()])
+        start = centre + ((points - centre) @ direction).min() * direction
+    along = (points - start) @ direction
+    # Rounding must not put the first point before the start of the line.
+    along -= along.min() if line is None else 0.0
+    aside = np.abs((points - start) @ [-direction[1], direction[0]]).max()
+    azimuth = np.degrees(np.arctan2(*direction)) % 360
+    note = (
+        f"Positions were projected onto the {'fitted' if line is None else 'given'} line from "
+        f"({start[0]:.3f}, {start[1]:.3f}) at azimuth {azimuth:.2f} degrees. The farthest lies "
+        f"{aside:.3f} m off it."
+    )
+    if aside > 0.05 * np.ptp(along):
+        warnings.warn(
+            f"{note} The spread is {np.ptp(along):.4g} m long, so offsets are distorted. Check the "
+            "coordinates, or pass ndim=3.",
+            FileWarning,
+            stacklevel=5,
+        )
+    return along, note

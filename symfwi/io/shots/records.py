@@ -1,0 +1,182 @@
+"""Shot records that load on demand."""
+
+from __future__ import annotations
+
+import copy
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from symfwi.data.arrays import finite_array
+from symfwi.data.records import Gather
+from symfwi.data.survey import Quantity, Receivers, Shot, Source, Survey
+from symfwi.errors import SurveyError, choices
+from symfwi.io.traces.base import extent, report
+
+Move = Callable[[NDArray], ArrayLike]
+
+
+class Records(Sequence[Gather]):
+    """Shots that are read when indexed: `records[shot][component]` is (receiver, time).
+
+    Sample n lies at `t = n * dt`. Records hold no samples and no open file, so threads may share
+    them and they pickle. `read_records` makes them; the methods return new ones.
+
+    Attributes:
+        dt: The sampling interval, in seconds.
+        nt: The number of samples in a trace.
+        names: A label for each shot.
+        sources: The source positions in metres, indexed (shot, dimension).
+        receivers: For each shot, each component's positions, indexed (receiver, dimension).
+        notes: What was assumed, and what was done to the traces.
+    """
+
+    def __init__(
+        self,
+        loaders: Sequence[Callable[[], Gather]],
+        *,
+        dt: float,
+        nt: int,
+        names: Sequence[str],
+        sources: NDArray,
+        receivers: Sequence[dict[str, NDArray]],
+        notes: Sequence[str] = (),
+    ) -> None:
+        self._loaders, self.dt, self.nt = list(loaders), dt, nt
+        self.names, self.sources, self.receivers = list(names), sources, list(receivers)
+        self.notes = tuple(notes)
+
+    @property
+    def components(self) -> list[str]:
+        """The names of the recorded components."""
+        return list(dict.fromkeys(name for shot in self.receivers for name in shot))
+
+    def survey(self, source_field: Quantity, wavelet: ArrayLike) -> Survey:
+        """The survey that models these records.
+
+        Args:
+            source_field: What each source drives, as for `Source`.
+            wavelet: The values at `t = n * dt`: one row for all shots, or one for each.
+        """
+        wavelets = finite_array(wavelet, "The wavelet", SurveyError)
+        if wavelets.shape not in ((self.nt,), (len(self), self.nt)):
+            raise SurveyError(
+                f"The wavelet has shape {wavelets.shape}, but the records need {(self.nt,)}, or "
+                f"{(len(self), self.nt)} for one to each shot."
+            )
+        shots = []
+        for index, spread in enumerate(self.receivers):
+            together: dict[bytes, list[str]] = {}
+            for name, positions in spread.items():
+                together.setdefault(positions.tobytes(), []).append(name)
+            own = wavelets if wavelets.ndim == 1 else wavelets[index]
+            groups = [Receivers(names, spread[names[0]]) for names in together.values()]
+            shots.append(Shot(Source(source_field, self.sources[index], own), groups))
+        return Survey(shots, self.dt, self.nt)
+
+    def moved(
+        self,
+        *,
+        sources: ArrayLike | Move | None = None,
+        receivers: Sequence[Mapping[str, ArrayLike]] | Move | None = None,
+    ) -> Records:
+        """The same traces at other positions.
+
+        Give each as the attribute of its name, or as a function from positions (n, ndim) to new
+        ones: `records.moved(receivers=lambda at: model.drape(at[:, 0]))`.
+        """
+        other = copy.copy(self)
+        if sources is not None:
+            new = sources(self.sources.copy()) if callable(sources) else sources
+            other.sources = _like(self.sources, new, "The sources")
+        if callable(receivers):
+            receivers = [{k: receivers(v.copy()) for k, v in s.items()} for s in self.receivers]
+        if receivers is not None:
+            known = [set(shot) for shot in self.receivers]
+            if [set(shot) if isinstance(shot, Mapping) else None for shot in receivers] != known:
+                raise SurveyError(
+                    f"The receivers must be a function, or a list of {len(self)} dicts with the "
+                    f"positions of {', '.join(self.components)}."
+                )
+            other.receivers = [
+                {k: _like(v, new[k], f"The receivers of shot {name}") for k, v in old.items()}
+                for name, old, new in zip(self.names, self.receivers, receivers)
+            ]
+        return other
+
+    def select(self, shots: Iterable[int | str]) -> Records:
+        """Some of the shots, by index or by name."""
+        indices = [self.find(shot) for shot in ([shots] if isinstance(shots, str) else shots)]
+        other = copy.copy(self)
+        other.sources = self.sources[indices]
+        for name in ("_loaders", "names", "receivers"):
+            setattr(other, name, [getattr(self, name)[index] for index in indices])
+        return other
+
+    def find(self, shot: int | str) -> int:
+        """The index of a shot, from its name or from an index that may be negative."""
+        if isinstance(shot, str):
+            if shot not in self.names:
+                raise SurveyError(f"No shot is named {shot!r}. {choices(shot, self.names)}")
+            return self.names.index(shot)
+        if not isinstance(shot, int | np.integer) or not -len(self) <= shot < len(self):
+            raise SurveyError(f"There is no shot {shot!r}: they count from 0 to {len(self) - 1}.")
+        return int(shot) % len(self)
+
+    def map(
+        self,
+        function: Callable[[int, Gather], Gather],
+        *,
+        dt: float | None = None,
+        nt: int | None = None,
+        notes: Sequence[str] = (),
+    ) -> Records:
+        """Records whose shots pass through `function(index, gather)` each time they are read.
+
+        `dt` and `nt` describe what the function returns, if it changes the time axis.
+        """
+        other = copy.copy(self)
+        other._loaders = [partial(_mapped, function, *item) for item in enumerate(self._loaders)]
+        other.dt, other.nt, other.notes = dt or self.dt, nt or self.nt, (*self.notes, *notes)
+        return other
+
+    def describe(self) -> str:
+        """What the records hold and how they were read. No samples are loaded."""
+        points = [positions for shot in self.receivers for positions in shot.values()]
+        facts = [f"{sum(map(len, points))} traces of {', '.join(self.components)}"]
+        if points:
+            facts.append(f"sources: {extent(self.sources)}")
+            facts.append(f"receivers: {extent(np.concatenate(points))}")
+        return report(repr(self)[1:-1], [*facts, *self.notes])
+
+    @overload
+    def __getitem__(self, index: int) -> Gather: ...
+    @overload
+    def __getitem__(self, index: slice) -> Records: ...
+    def __getitem__(self, index: int | slice) -> Gather | Records:
+        if isinstance(index, slice):
+            return self.select(range(len(self))[index])
+        return self._loaders[operator.index(index)]()
+
+    def __len__(self) -> int:
+        return len(self._loaders)
+
+    def __repr__(self) -> str:
+        return f"<Records of {len(self)} shots, {self.nt} samples of {self.dt:g} s>"
+
+
+def _mapped(
+    function: Callable[[int, Gather], Gather], index: int, load: Callable[[], Gather]
+) -> Gather:
+    return function(index, load())
+
+
+def _like(old: NDArray, new: ArrayLike, label: str) -> NDArray:
+    array = finite_array(new, label, SurveyError)
+    if array.shape != old.shape:
+        raise SurveyError(f"{label} need positions of shape {old.shape}, not {array.shape}.")
+    return array

@@ -1,0 +1,1 @@
+"""Sources and receivers: their checks, and their linear maps to and from a kernel's series."""

@@ -1,0 +1,1 @@
+"""Run the shots of a survey on the workers of a Dask cluster."""

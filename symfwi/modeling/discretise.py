@@ -1,0 +1,105 @@
+"""From a solver's options and a model to that model on a grid, with the kernels that run on it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from symfwi.backend.toolchain.compiler import usable_target
+from symfwi.data.model import Model
+from symfwi.data.survey import Survey
+from symfwi.discrete.boundaries.faces import Faces
+from symfwi.discrete.grid import Grid
+from symfwi.discrete.layers import field_shares
+from symfwi.modeling.acquisition.checks import check_survey
+from symfwi.modeling.engine import Design, Engine
+from symfwi.modeling.model.discrete_model import DiscreteModel
+from symfwi.modeling.model.resolution import highest_frequency
+from symfwi.modeling.options import AnySolver, SolverOptions, local_workers, variant
+from symfwi.modeling.parallel.budget import default_budget
+from symfwi.modeling.storage.plan import refuse_hopeless
+from symfwi.schemes.protocol import GridRequest
+from symfwi.schemes.support import checked_faces
+from symfwi.symbolic.medium import Medium, check_fit, check_speed
+
+
+def checked_medium(solver: SolverOptions, model: Model) -> Medium:
+    """A model as the solver's system sees it, if it is physical and might fit in memory."""
+    check_fit(solver.system, model)
+    shape = solver.space.least_shape(model, faces_of(solver, model))
+    refuse_hopeless(solver.system, shape, solver.dtype, _room(solver))
+    return Medium(solver.system, model)
+
+
+def discretise(solver: SolverOptions, medium: Medium, survey: Survey | None) -> DiscreteModel:
+    """A medium on the solver's grid. Without a survey, any time step serves."""
+    grid = _grid(solver, medium, survey, solver.cache.grids)
+    shares = field_shares(medium, grid.faces)
+    engine = engine_of(solver, grid.faces, grid, damped=any(shares.values()))
+    check_speed(medium, solver.max_speed)
+    with engine.lock:
+        return DiscreteModel(
+            engine,
+            medium,
+            grid,
+            shares,
+            interval=survey.dt if survey else 1.0,
+            duration=survey.dt * survey.nt if survey else 1.0,
+            speed=solver.max_speed or max(medium.speeds.fastest, solver.least_speed),
+            pinned=solver.max_speed is not None,
+        )
+
+
+def faces_of(solver: SolverOptions, model: Model | None) -> Faces:
+    """The boundary at each face of a model, or of any model without topography."""
+    return checked_faces(solver.system, solver.space, solver.boundaries, model)
+
+
+def engine_of(
+    solver: SolverOptions, faces: Faces, grid: Grid | None, *, damped: bool = False
+) -> Engine:
+    """The discretised system for a grid, which is made once for all grids that are alike."""
+    design = Design(
+        scheme=solver.space.essentials(grid),
+        time=solver.time,
+        faces=faces,
+        damped=damped,
+        continuous=solver.adjoint == "continuous",
+        dtype=solver.dtype,
+        target=usable_target(),
+    )
+    if design not in solver.cache.engines:
+        solver.cache.engines[design] = Engine(solver.system, design)
+    return solver.cache.engines[design]
+
+
+def pinned(solver: AnySolver, model: Model, survey: Survey) -> AnySolver:
+    """A solver that keeps the mesh which this one makes for a model and a survey."""
+    if not solver.space.meshes:
+        return solver
+    medium = checked_medium(solver, model)
+    check_survey(solver.system, solver.space, model, survey)
+    # A mesh that is kept from an earlier model would not come again after a restart.
+    return on_grid(solver, _grid(solver, medium, survey, kept=[]))
+
+
+def on_grid(solver: AnySolver, grid: Grid) -> AnySolver:
+    """A solver that runs every model on a grid which this one has made."""
+    scheme = solver.space.pinned(grid)
+    if scheme is solver.space:
+        return solver
+    return variant(solver, solver.least_speed, space=scheme)
+
+
+def _grid(solver: SolverOptions, medium: Medium, survey: Survey | None, kept: list[Any]) -> Grid:
+    request = GridRequest(
+        medium,
+        faces_of(solver, medium.model),
+        frequency=highest_frequency(survey) if survey else 0.0,
+        budget=_room(solver),
+        kept=kept,
+    )
+    return solver.space.grid(request)
+
+
+def _room(solver: SolverOptions) -> float:
+    return solver.memory or default_budget(local_workers(solver).held)

@@ -1,0 +1,100 @@
+"""The arrays and the sparse matrices that a kernel reads of a model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.backend.devices.buffers import Buffers
+from symfwi.backend.tuned import tables
+from symfwi.backend.tuned.layout import Layout
+from symfwi.backend.tuned.program import Program
+from symfwi.discrete.coefficients import Coefficients
+from symfwi.discrete.grid import VECTOR
+from symfwi.discrete.matrices import Entries, multiply_out
+from symfwi.discrete.step import Kind, Scale, Term
+from symfwi.modeling.engine import Engine
+from symfwi.modeling.model.coefficients import CoefficientValues
+
+# The axis and the values of each profile by name, for a wavelet's mean frequency in Hz.
+Profiles = Callable[[float], dict[str, tuple[int, NDArray]]]
+
+
+class KernelArrays:
+    """Lays coefficients out for kernels. The large arrays are made once for all shots."""
+
+    def __init__(
+        self, engine: Engine, layout: Layout, coefficients: CoefficientValues, profiles: Profiles
+    ) -> None:
+        self._engine = engine
+        self._layout = layout
+        self._grid = layout.grid
+        self._coefficients = coefficients
+        self._profiles = cache(profiles)
+        self._planes: dict[tuple[str, ...], NDArray] = {}
+
+    def dense(self, program: Program, frequency: float) -> dict[str, NDArray]:
+        """The coefficients that a program reads, by the names of its kernel's arguments."""
+        return {
+            tables.MEDIUM: self._medium(program.scales[Kind.MEDIUM]),
+            tables.CONSTANTS: self._constants(program),
+            tables.PROFILES: self._lines(program.scales[Kind.PROFILE], frequency),
+        }
+
+    def matrix(self, term: Term, ends: Mapping[str, Entries], frequency: float) -> Entries:
+        """The entries of a term with sparse factors. `ends` has a shot's sources and receivers."""
+        grid = self._grid
+        recipes = self._engine.discretisation.recipes
+
+        def entries(name: str) -> Entries:
+            if name in recipes:
+                return grid.entries(recipes[name])
+            return ends.get(name) or Entries.join([])
+
+        def scale(factor: Scale, cells: NDArray) -> NDArray:
+            if factor.kind is Kind.PROFILE:
+                axis, values = self._profiles(frequency)[factor.name]
+                return values[grid.index(cells, axis)]
+            return self._coefficients.value(Coefficients.symbol(factor.name), cells)
+
+        return multiply_out(term, grid.shape, grid.weights, entries, scale)
+
+    def forget(self) -> None:
+        """Lay the coefficients out anew when they are next read, since some have changed."""
+        self._planes = {}
+
+    def _medium(self, names: tuple[str, ...]) -> NDArray:
+        with self._engine.lock:
+            if names not in self._planes:
+                planes = Buffers().take("", (len(names), *self._layout.shape), self._engine.dtype)
+                for plane, symbol in enumerate(map(Coefficients.symbol, names)):
+                    view = self._layout.write(planes, plane, self._coefficients.of_node(symbol))
+                    if view is not None:
+                        self._coefficients.keep(symbol, view)
+                self._planes[names] = planes
+            return self._planes[names]
+
+    def _constants(self, program: Program) -> NDArray:
+        count = len(program.scales[Kind.CONSTANT]) + sum(program.stencils.values())
+        constants = np.zeros(count, self._engine.dtype)
+        for name, slot in tables.constant_slots(program).items():
+            if name in program.stencils:
+                numbers = self._grid.weights[name]
+            else:
+                numbers = [self._coefficients.value(Coefficients.symbol(name))]
+            constants[slot : slot + len(numbers)] = numbers
+        return constants
+
+    def _lines(self, names: tuple[str, ...], frequency: float) -> NDArray:
+        layout = self._layout
+        length = VECTOR * math.ceil(max(layout.shape) / VECTOR)
+        lines = Buffers().take("", (len(names), length), self._engine.dtype)
+        for line, name in zip(lines, names):
+            axis, values = self._profiles(frequency)[name]
+            # MPI ranks hold only their own part of the first axis.
+            line[layout.interior[axis]] = values if axis else values[layout.held]
+        return lines

@@ -1,0 +1,144 @@
+"""A solver's options, checked, and what it keeps from one call to the next."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from symfwi.backend.toolchain.compiler import usable_target
+from symfwi.backend.toolchain.targets import Target
+from symfwi.data.arrays import is_count, is_positive
+from symfwi.discrete.boundaries.resolve import Boundaries
+from symfwi.errors import OptionError, check_choice, choices
+from symfwi.modeling.engine import Engine
+from symfwi.modeling.parallel.budget import as_bytes
+from symfwi.modeling.parallel.workers import Workers
+from symfwi.modeling.storage.tapes import STORAGES
+from symfwi.schemes.protocol import Scheme
+from symfwi.schemes.staggered.scheme import Staggered
+from symfwi.schemes.support import checked_faces, checked_time
+from symfwi.symbolic.system import System
+
+AnySolver = TypeVar("AnySolver", bound="SolverOptions")
+
+
+@dataclass
+class SolverCache:
+    """What a solver shares with those that `replace` makes of it.
+
+    Attributes:
+        key: The name under which a cluster's workers keep their own copy of this.
+        engines: The discretised systems with their kernels, by all that decides them.
+        grids: What the scheme keeps for later models.
+    """
+
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
+    engines: dict[Hashable, Engine] = field(default_factory=dict)
+    grids: list[Any] = field(default_factory=list)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(SolverCache(self.key))
+
+
+class SolverOptions:
+    """The arguments of `Solver`, which describes them.
+
+    Attributes:
+        cache: What it has compiled.
+        pools: Its threads and their memory, for each backend.
+        least_speed: The speed that sets the time step as long as no wave is faster, in m/s.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        *,
+        space: Scheme | None = None,
+        time: str | None = None,
+        adjoint: str = "discrete",
+        boundaries: Boundaries = None,
+        dtype: DTypeLike = "float32",
+        storage: str = "auto",
+        max_speed: float | None = None,
+        memory: float | str | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+    ) -> None:
+        if not isinstance(system, System):
+            raise OptionError(f"Expected a System, such as equations.acoustic(), not {system!r}.")
+        self.space = Staggered() if space is None else space
+        self._stated_time, self.time = time, checked_time(system, self.space, time)
+        precision = str(getattr(dtype, "__name__", dtype))
+        check_choice("adjoint", adjoint, ["discrete", "continuous"])
+        check_choice("dtype", precision, ["float32", "float64"])
+        check_choice("storage", storage, STORAGES)
+        if max_speed is not None and not is_positive(max_speed):
+            raise OptionError(f"max_speed={max_speed!r} must be a positive speed, in m/s.")
+        if workers is not None and not is_count(workers):
+            raise OptionError(f"workers={workers!r} must be a whole number of cores, 1 or more.")
+        checked_faces(system, self.space, boundaries)
+        check_executor(executor)
+
+        self.system, self.adjoint = system, adjoint
+        self.boundaries, self.dtype, self.storage = boundaries, np.dtype(precision), storage
+        self.max_speed = None if max_speed is None else float(max_speed)
+        self.memory, self.workers = None if memory is None else as_bytes(memory), workers
+        self.executor = executor
+        self.cache = SolverCache()
+        self.pools: dict[Target, Workers] = {}
+        self.least_speed = 0.0
+
+    def replace(self, **options: Any) -> Self:
+        """A solver with some options changed. It shares what is already compiled."""
+        names = SolverOptions.__init__.__kwdefaults__ or ()
+        own: dict[str, Any] = {name: getattr(self, name) for name in names} | {
+            "time": self._stated_time
+        }
+        solver = type(self)(self.system, **own | options)
+        solver.cache = self.cache
+        return solver
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "pools": {}, "executor": None}
+
+
+def variant(solver: AnySolver, least_speed: float, **options: Any) -> AnySolver:
+    """`solver.replace`, on the same workers. Waves below `least_speed` leave its step alone."""
+    other = solver.replace(**options)
+    other.pools = solver.pools
+    other.least_speed = least_speed
+    return other
+
+
+def local_workers(solver: SolverOptions) -> Workers:
+    """The threads and the memory of a solver in this process."""
+    target = usable_target()
+    if target not in solver.pools:
+        solver.pools[target] = Workers(solver.workers, target, alone=solver.executor is not None)
+    return solver.pools[target]
+
+
+def chosen_parameters(system: System, parameters: Iterable[str] | None) -> list[str]:
+    """The names that a `parameters` option stands for, checked."""
+    known = system.parameters
+    if parameters is None:
+        return list(known)
+    names = [parameters] if isinstance(parameters, str) else list(dict.fromkeys(parameters))
+    for name in names:
+        if name not in known:
+            raise OptionError(f"{name!r} is not a parameter of the system. {choices(name, known)}")
+    return names
+
+
+def check_executor(executor: Any) -> None:
+    """Refuse what is not a Dask client."""
+    if executor is not None and not all(hasattr(executor, n) for n in ("submit", "who_has")):
+        raise OptionError(
+            f"executor={executor!r} is not a Dask client. Give distributed.Client(address), from "
+            "the extra that pip install '.[dask]' adds, or leave it out."
+        )

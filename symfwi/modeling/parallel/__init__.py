@@ -1,0 +1,1 @@
+"""What a call may use: threads, memory, devices and MPI ranks."""

@@ -1,0 +1,35 @@
+"""Share a grid out among MPI ranks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symfwi.backend.devices.slabs import Slabs
+from symfwi.discrete.grid import Grid
+from symfwi.discrete.step import Factor, Sparse, Stencil
+from symfwi.errors import OptionError
+from symfwi.modeling.engine import Engine
+from symfwi.modeling.parallel import ranks
+
+
+def split(engine: Engine, grid: Grid) -> Slabs | None:
+    """The slabs of the ranks, with ghosts for all of an engine's steps, if there are ranks."""
+    if (comm := ranks.communicator()) is None:
+        return None
+    if grid.ndim == 1 or 0 in grid.faces.periodic or grid.shape[0] < comm.size:
+        raise OptionError(
+            "MPI splits a 2D or 3D grid, and no mesh, along x, which needs a cell for each rank "
+            "and must not be periodic. Unset SYMFWI_MPI and DEVITO_MPI, and use Dask."
+        )
+    recipes = engine.discretisation.recipes
+
+    def spread(factor: Factor) -> int:
+        if isinstance(factor, Sparse) and factor.name in recipes:
+            rows, columns, _ = grid.entries(recipes[factor.name])
+            return int(np.abs(grid.index(rows, 0) - grid.index(columns, 0)).max(initial=0))
+        return factor.radius if isinstance(factor, Stencil) and factor.axis == 0 else 0
+
+    steps = [engine.discretisation.step]
+    if engine.continuous is not None:
+        steps += engine.continuous.steps(engine.continuous.products)
+    return Slabs(comm, grid.shape[0], max(1, *(step.reach(spread) for step in steps)))

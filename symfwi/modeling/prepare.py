@@ -1,0 +1,78 @@
+"""From a solver, a model and a survey to shots that are ready to run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from symfwi.data.model import Model
+from symfwi.data.records import Observed, read_gather
+from symfwi.data.survey import Survey
+from symfwi.errors import OptionError
+from symfwi.modeling.acquisition.checks import check_survey
+from symfwi.modeling.cluster.client import ClusterRun
+from symfwi.modeling.discretise import checked_medium, discretise, faces_of, on_grid
+from symfwi.modeling.model.resolution import warn_if_coarse
+from symfwi.modeling.options import SolverOptions, local_workers
+from symfwi.modeling.parallel import ranks
+from symfwi.modeling.parallel.budget import default_budget
+from symfwi.modeling.runs.survey_run import SurveyRun
+
+
+def prepare(
+    solver: SolverOptions,
+    model: Model,
+    survey: Survey,
+    records: Observed | None = None,
+    shots: Sequence[int] | None = None,
+) -> SurveyRun:
+    """Some shots, by default all, ready to run. `records` are those that they will read."""
+    with ranks.together():
+        medium = checked_medium(solver, model)
+        check_survey(solver.system, solver.space, model, survey)
+    shots = range(len(survey)) if shots is None else shots
+    if ranks.communicator():
+        ranks.check_alike(_inputs(solver, model, survey, records, shots))
+    discrete = discretise(solver, medium, survey)
+    warn_if_coarse(discrete, survey)
+
+    workers = local_workers(solver)
+    if solver.executor is None:
+        return SurveyRun(discrete, survey, shots, workers, workers.budget(solver.memory))
+    if ranks.communicator():
+        raise OptionError("MPI and executor= cannot be combined. Use one of the two.")
+    local = SurveyRun(discrete, survey, shots, workers, solver.memory or default_budget(0))
+    return ClusterRun(local, on_grid(solver, discrete.grid), records)
+
+
+def _inputs(
+    solver: SolverOptions,
+    model: Model,
+    survey: Survey,
+    records: Observed | None,
+    shots: Sequence[int],
+) -> dict[str, Any]:
+    """All that decides a call's result, by name. Cores and memory do not."""
+    equations = [str(equation) for equation in solver.system.equations]
+    # The order of the components is that of the rows which the ranks add up.
+    receivers = [(list(shot.positions), shot.receivers) for shot in survey]
+    observed = None
+    if records is not None and len(records):
+        observed = (read_gather(records, survey, index) for index in shots)
+    options = ("space", "time", "adjoint", "dtype", "storage", "max_speed")
+    return {
+        "the equations": (equations, solver.system.quantities),
+        **{f"{option}=": getattr(solver, option) for option in options},
+        "the boundaries": faces_of(solver, model),
+        "the model's values": dict(model),
+        "the model's shape": model.shape,
+        "the spacing": model.spacing,
+        "the origin": model.origin,
+        "the elevation": model.elevation,
+        "dt": survey.dt,
+        "nt": survey.nt,
+        "the sources": [shot.sources for shot in survey],
+        "the receivers": receivers,
+        "the choice of shots": list(shots),
+        "the observed data or adjoint sources": observed,
+    }

@@ -1,0 +1,1 @@
+"""Run the shots of a survey in this process, and add up their misfits and gradients."""

@@ -1,0 +1,86 @@
+"""The work that one shot needs: its steps, the cells of each, and the steps that are saved."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.data.survey import Shot
+from symfwi.discrete.grid import VECTOR
+from symfwi.modeling.model.discrete_model import DiscreteModel
+from symfwi.modeling.shots.sampling import Sampling
+from symfwi.modeling.spectrum import Spectrum
+from symfwi.modeling.timeline import Timeline
+
+
+class ShotExtent:
+    """A shot's extent in time and space. It is cheap, so that a plan can look at every shot.
+
+    Args:
+        medium: The model on the grid.
+        timeline: The time steps.
+        shot: The sources and receivers.
+        sampled: Whether a gradient may skip steps.
+        everywhere: Whether the fields are wanted in all cells, and not only at the receivers.
+    """
+
+    def __init__(
+        self,
+        discrete: DiscreteModel,
+        timeline: Timeline,
+        shot: Shot,
+        *,
+        sampled: bool = False,
+        everywhere: bool = False,
+    ) -> None:
+        self.discrete, self.timeline, self.shot, self._everywhere = (
+            discrete,
+            timeline,
+            shot,
+            everywhere,
+        )
+        spectrum = Spectrum([source.wavelet for source in shot.sources], timeline.interval)
+        # In octaves, so that a small change of a wavelet leaves the absorbing layers alone.
+        self.frequency = 2.0 ** round(math.log2(spectrum.mean))
+        self.sampling = (
+            Sampling.for_wavelets(spectrum, timeline.dt, timeline.steps) if sampled else Sampling()
+        )
+        # The runs of a kernel: one for each stage of each step.
+        self.steps = range((timeline.steps + self.sampling.tail) * timeline.stages)
+
+    @cached_property
+    def windows(self) -> NDArray:
+        """The box of cells to update, indexed [step, axis, first or last].
+
+        What is skipped is below float32's round-off, not float64's.
+        """
+        discrete, stages = self.discrete, self.timeline.stages
+        exact = self._everywhere or discrete.engine.dtype != np.float32
+        if exact or discrete.wavefronts is None:
+            whole = [[0, size - 1] for size in discrete.layout.span]
+            return np.broadcast_to(whole, (len(self.steps), len(whole), 2))
+        sources = np.array([source.position for source in self.shot.sources])
+        receivers = np.vstack([group.positions for group in self.shot.receivers])
+        boxes = discrete.wavefronts.windows(sources, receivers, len(self.steps) // stages)
+        return np.repeat(boxes, stages, axis=0)
+
+    @cached_property
+    def cells(self) -> NDArray:
+        """The number of cells in each step's window, with rows of whole vectors."""
+        counts = np.maximum(np.diff(self.windows)[..., 0] + 1, 0)
+        counts[:, 0] = np.minimum(counts[:, 0], self.discrete.layout.widest)
+        counts[:, -1] += -counts[:, -1] % VECTOR
+        return counts.prod(axis=1)
+
+    @cached_property
+    def saved_cells(self) -> NDArray:
+        """`cells` at the steps that are saved, and zero at the others."""
+        step, stage = np.divmod(self.steps, self.timeline.stages)
+        # The discrete gradient has a share in every stage, and the continuous one needs only one.
+        saved = (step % self.sampling.interval == 0) & (
+            (stage == 0) | (not self.discrete.engine.continuous)
+        )
+        return np.where(saved, self.cells, 0)

@@ -1,0 +1,101 @@
+"""A model's own cells, with absorbing layers and air around them."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.data.model import Model
+from symfwi.discrete.boundaries.faces import Faces
+from symfwi.discrete.boundaries.protocol import Layer
+from symfwi.discrete.boundaries.wall import Wall
+from symfwi.discrete.grid import VECTOR, Grid, Wavefronts
+from symfwi.errors import ModelError
+from symfwi.schemes.staggered.ground import Ground
+from symfwi.schemes.staggered.wavefronts import BoxFronts
+from symfwi.symbolic.medium import Medium
+from symfwi.symbolic.staggering import Place, half_axes
+
+
+class StaggeredGrid(Grid):
+    """A regular grid that continues the model's.
+
+    Attributes:
+        margins: The cells before and after the model's, along each axis.
+        interior: The model's cells.
+        origin: The position of the first cell, in metres.
+        surface: The ground in each column as a fractional row, if there is topography.
+    """
+
+    def __init__(self, model: Model, faces: Faces, radius: int) -> None:
+        for axis, size in enumerate(model.shape):
+            if faces.reflects(axis) and size <= 2 * radius:
+                raise ModelError(
+                    f"The model has {size} cells along axis {axis}, but a wall or a periodic face "
+                    f"there needs more than the scheme's order, {2 * radius}."
+                )
+        self.margins = _margins(model, faces)
+        before, after = np.transpose(self.margins)
+        shape = tuple((before + model.shape + after).tolist())
+        super().__init__(model, faces, shape, model.spacing, radius)
+        self.origin = tuple((model.origin - before * model.spacing).tolist())
+        self.interior = tuple(map(slice, before.tolist(), (before + model.shape).tolist()))
+        self.surface: NDArray | None = None
+        if model.elevation is not None:
+            rows = (-model.elevation - self.origin[-1]) / self.spacing[-1]
+            self.surface = np.pad(rows, self.margins[:-1], "edge")
+
+    @cached_property
+    def ground(self) -> Ground:
+        assert self.surface is not None
+        return Ground(self, self.surface)
+
+    def extend(self, array: NDArray) -> NDArray:
+        if array.ndim == 0:
+            return array
+        margins = [m if n > 1 else (0, 0) for m, n in zip(self.margins, array.shape)]
+        return np.pad(array, margins, "edge")
+
+    def restrict(self, array: NDArray) -> NDArray:
+        for axis, (low, high) in enumerate(self.margins):
+            rows = np.moveaxis(array, axis, 0)
+            inner = rows[low : len(rows) - high].copy()
+            inner[0] += rows[:low].sum(axis=0)
+            inner[-1] += rows[len(rows) - high :].sum(axis=0)
+            array = np.moveaxis(inner, 0, axis)
+        return np.ascontiguousarray(array)
+
+    def volumes(self, place: Place) -> NDArray:
+        # A point on a wall stands for half a cell.
+        volume = np.ones(())
+        for axis, pair in enumerate(self.faces.sides):
+            line = np.full(self.shape[axis], self.spacing[axis])
+            if axis not in half_axes(place):
+                line[[0, -1]] /= [1 + isinstance(face, Wall) for face in pair]
+            volume = np.multiply.outer(volume, line)
+        return volume
+
+    def inside(self, place: Place) -> NDArray:
+        inside = np.zeros(self.shape, bool)
+        inside[self.interior] = True
+        for axis in half_axes(place):
+            if isinstance(self.faces.sides[axis][1], Wall):
+                # The last point between the nodes lies beyond the wall.
+                np.moveaxis(inside, axis, 0)[-1] = False
+        return inside
+
+    def wavefronts(self, medium: Medium, dt: float) -> Wavefronts | None:
+        if self.faces.periodic:
+            return None
+        paces = [speed * (dt / size) for speed, size in zip(medium.speeds.along, self.spacing)]
+        return BoxFronts(self, self.origin, self.surface, paces)
+
+
+def _margins(model: Model, faces: Faces) -> tuple[tuple[int, int], ...]:
+    *outer, (top, bottom) = [(low.margin, high.margin) for low, high in faces.sides]
+    # Rows of whole vectors: the spare cells go between the model and the layer below it.
+    if isinstance(faces.sides[-1][1], Layer):
+        bottom += -(top + model.shape[-1] + bottom) % VECTOR
+    return (*outer, (top, bottom))

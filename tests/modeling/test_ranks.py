@@ -1,0 +1,108 @@
+"""One shot split over MPI ranks."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from symfwi.backend.devices.slabs import Slabs
+
+SCRIPT = Path(__file__).parents[1] / "ranks_script.py"
+JOB = """
+system = { name = "acoustic" }
+model = { values = { vp = 2000.0 }, shape = [40, 20], spacing = 10.0 }
+true_model = { values = { vp = 2050.0 } }
+source = { field = "p", frequency = 12.0 }
+data = { files = "results/simulate/p.sgy" }
+inversion = { iterations = 1 }
+[survey]
+dt = 0.002
+nt = 150
+components = "p"
+sources = [[100.0, 50.0], [300.0, 50.0]]
+receivers = [[50.0, 150.0], [200.0, 150.0], [350.0, 150.0]]
+"""
+
+
+def launch(ranks, *arguments, variable="SYMFWI_MPI"):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    command = [shutil.which("mpiexec", path=path), "-n", str(ranks), sys.executable, *arguments]
+    # Ranks of one machine need no network.
+    local = {"HYDRA_IFACE": "lo", "FI_TCP_IFACE": "lo", "UCX_TLS": "self,sm", variable: "1"}
+    return subprocess.run(
+        command, env=os.environ | local, capture_output=True, text=True, timeout=600
+    )
+
+
+@pytest.mark.slow
+def test_two_and_four_ranks_match_one(tmp_path):
+    results = {}
+    for ranks, variable in ((1, "SYMFWI_MPI"), (2, "DEVITO_MPI"), (4, "SYMFWI_MPI")):
+        (folder := tmp_path / str(ranks)).mkdir()
+        run = launch(ranks, str(SCRIPT), str(folder), variable=variable)
+        assert run.returncode == 0, run.stderr
+        assert run.stderr.count("iteration 1/1") == 1
+        results[ranks] = [dict(np.load(path)) for path in folder.glob("*.npz")]
+        assert len(results[ranks]) == ranks
+
+    (expected,) = results.pop(1)
+    whole = expected.pop("held")
+    for ranks, found in results.items():
+        assert max(own["held"] for own in found) < whole / ranks + 16
+        for name, array in expected.items():
+            limit = 1e-3 if "inverted" in name else 1e-5 if "float32" in name else 1e-12
+            assert np.linalg.norm(found[0][name] - array) < limit * np.linalg.norm(array), name
+            assert all(np.array_equal(own[name], found[0][name]) for own in found)
+
+
+@pytest.mark.slow
+def test_ranks_that_disagree_or_fail_end_the_run():
+    start = (
+        "import os, symfwi as fw; rank = int(os.environ['PMI_RANK'])\n"
+        "source = fw.Source('p', (9, 9), fw.ricker(9, 1e-3, 200))\n"
+        "shot = fw.Shot(source, fw.Receivers('p', [(5, 5)]))\n"
+        "def check(vp): fw.Solver(fw.equations.acoustic()).check("
+        "fw.Model({'vp': vp}, 5.0, shape=(30, 30)), fw.Survey(shot, 1e-3, 200))\n"
+    )
+    for speed, complaint in (("2000 + rank", "ranks differ"), ("2000 - 3000 * rank", "positive")):
+        run = launch(2, "-c", f"{start}check(2000); check({speed})")
+        assert run.returncode != 0
+        assert complaint in run.stderr
+
+
+@pytest.mark.slow
+def test_every_rank_is_told_which_input_differs(tmp_path):
+    run = launch(2, str(SCRIPT.with_name("ranks_that_differ.py")), str(tmp_path))
+    assert run.returncode == 0, run.stderr
+    for rank in range(2):
+        said = json.loads((tmp_path / f"{rank}.json").read_text())
+        assert len(said) > 30
+        assert [(words, message) for words, message in said if words not in message] == []
+
+
+@pytest.mark.slow
+def test_a_job_runs_under_mpi(tmp_path):
+    (job := tmp_path / "job.toml").write_text(JOB)
+    for command in ("simulate", "invert"):
+        run = launch(2, "-m", "symfwi", command, str(job))
+        assert run.returncode == 0, run.stderr
+        assert run.stdout.count("Wrote") == 1
+    assert (tmp_path / "results" / "invert" / "report.html").exists()
+
+
+@given(st.integers(1, 12), st.integers(12, 3000), st.integers(1, 20))
+def test_slabs_cover_the_grid_once_with_ghosts_for_all_their_steps(size, rows, reach):
+    comms = [type("Comm", (), {"rank": rank, "size": size}) for rank in range(size)]
+    slabs = [Slabs(comm, rows, reach) for comm in comms]
+    assert [row for slab in slabs for row in slab.owned] == list(range(rows))
+    for slab in slabs:
+        assert slab.held.start == max(slab.owned.start - slab.steps * reach, 0)
+        assert slab.held.stop == min(slab.owned.stop + slab.steps * reach, rows)
+        assert (slab.steps, slab.widest) == (slabs[0].steps, max(len(s.held) for s in slabs))
