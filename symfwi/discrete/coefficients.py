@@ -1,6 +1,10 @@
 """The differentiable map from parameters to the coefficient arrays of a Step.
 
 All that is nonlinear in the parameters happens here, once per model and outside the time loop.
+The map is a graph. Its inputs are the parameters, the coordinates, arrays of the grid's own and
+three constants. Each node is a formula, a mean of neighbours or a lookup, and has a symbol that
+later nodes and a Step's `Scale` factors refer to. `evaluate` runs the graph, `push_forward` applies
+its Jacobian, and `pull_back` the transpose of that.
 """
 
 from __future__ import annotations
@@ -19,6 +23,7 @@ from symfwi.discrete.step import Factor, Kind, Scale
 from symfwi.symbolic.numeric import Values, evaluate
 from symfwi.symbolic.staggering import Place, half_axes
 
+# The time step in s, the grid's unit of length in m, and the speed that sets the step in m/s.
 STEP = sp.Symbol("constant:dt", positive=True)
 LENGTH = sp.Symbol("constant:h", positive=True)
 SPEED = sp.Symbol("constant:speed", positive=True)
@@ -34,7 +39,10 @@ class _Formula:
 
 @dataclass(frozen=True)
 class _Mean:
-    """The mean of each cell and the next one along an axis."""
+    """The mean of each cell's value a and the next one's b along an axis.
+
+    It is `(a + b) / 2`, or `2 a b / (a + b)` if it is harmonic.
+    """
 
     of: sp.Symbol
     axis: int
@@ -55,11 +63,16 @@ _Node = _Formula | _Mean | _Moved
 class Given(Protocol):
     """An array that depends on the grid alone, in a form that serves any grid."""
 
-    def values(self, grid: Any) -> NDArray: ...
+    def values(self, grid: Any) -> NDArray:
+        """The array on one grid."""
 
 
 class Coefficients:
-    """A graph of pointwise formulas and means, in which equal nodes are shared."""
+    """A graph of pointwise formulas and means, in which equal nodes are shared.
+
+    Attributes:
+        givens: The input that stands for each array of the grid's own.
+    """
 
     def __init__(self) -> None:
         self._symbols: dict[_Node, sp.Symbol] = {}
@@ -70,14 +83,6 @@ class Coefficients:
     def named(self, expr: sp.Expr, *, guarded: bool = False) -> sp.Expr:
         """An expression as a number times one symbol of the graph, if it varies in space."""
         return self._named(expr, guarded) if self.varies(expr) else expr
-
-    def _named(self, expr: sp.Expr, guarded: bool) -> sp.Expr:
-        number, rest = expr.as_coeff_Mul()
-        if rest.could_extract_minus_sign():
-            number, rest = -number, -rest
-        if rest in self._nodes:
-            return number * rest
-        return number * self._add(_Formula(rest, guarded), rest.free_symbols)
 
     def mean(self, expr: sp.Expr, place: Place, *, harmonic: bool = False) -> sp.Expr:
         """An expression of the nodes, averaged to another place in the cell."""
@@ -109,9 +114,11 @@ class Coefficients:
 
     def inputs(self, expr: sp.Expr) -> frozenset[sp.Symbol]:
         """The parameters, coordinates, given arrays and constants that an expression comes from."""
-        return frozenset().union(*(self._inputs.get(s, {s}) for s in expr.free_symbols))
+        by_symbol = [self._inputs.get(symbol, {symbol}) for symbol in expr.free_symbols]
+        return frozenset().union(*by_symbol)
 
     def varies(self, expr: sp.Expr) -> bool:
+        """Whether an expression can differ from cell to cell."""
         return not self.inputs(expr) <= {STEP, LENGTH, SPEED}
 
     @staticmethod
@@ -125,17 +132,8 @@ class Coefficients:
         """The inputs, and the values of all nodes that the wanted expressions need."""
         values = dict(inputs)
         for symbol in self._ancestry(wanted):
-            node = self._nodes[symbol]
-            if symbol in values:
-                continue
-            if isinstance(node, _Formula):
-                values[symbol] = _formula(node.expr, node.guarded, values)
-            elif isinstance(node, _Moved):
-                values[symbol] = _taken(values[node.of], values[node.table])
-            else:
-                a = values[node.of]
-                b = following(a, node.axis, periodic)
-                values[symbol] = a * _share(a, b) if node.harmonic else 0.5 * (a + b)
+            if symbol not in values:
+                values[symbol] = _node_value(self._nodes[symbol], values, periodic)
         return values
 
     def value(self, expr: sp.Expr, inputs: Values, periodic: Collection[int]) -> Any:
@@ -151,52 +149,70 @@ class Coefficients:
     ) -> dict[sp.Symbol, NDArray]:
         """Carry gradients for nodes back to the wanted inputs, by the chain rule."""
         # A node's slopes need its operands, but not its own value.
-        operands = [operand for symbol in gradients for operand in self._operands(symbol)]
-        values, pending = self.evaluate(operands, inputs, periodic), dict(gradients)
+        operands: list[sp.Symbol] = []
+        for symbol in gradients:
+            operands += self._operands(symbol)
+        values = self.evaluate(operands, inputs, periodic)
+        pending = dict(gradients)
 
-        def send(symbol: sp.Symbol, part: NDArray) -> None:
-            pending[symbol] = pending[symbol] + part if symbol in pending else part
+        def accumulate(symbol: sp.Symbol, gradient: NDArray) -> None:
+            pending[symbol] = pending[symbol] + gradient if symbol in pending else gradient
 
         for symbol in reversed(self._ancestry(gradients)):
-            node, gradient = self._nodes[symbol], pending.pop(symbol, None)
-            if gradient is None:
+            if symbol not in pending:
                 continue
+            node = self._nodes[symbol]
+            gradient = pending.pop(symbol)
             if isinstance(node, _Formula):
                 for operand in sorted(node.expr.free_symbols, key=str):
                     if not self.inputs(operand).isdisjoint(wanted):
-                        send(operand, _chained(node, operand, values, gradient))
+                        accumulate(operand, _slope_times(node, operand, values, gradient))
             elif isinstance(node, _Moved):
-                back = np.zeros_like(gradient)
-                np.add.at(back.T, values[node.table], gradient.T)
-                send(node.of, back)
+                accumulate(node.of, _looked_up_transposed(gradient, values[node.table]))
             else:
-                here, there = _mean_slopes(node, values, periodic)
-                back = following_transposed(there * gradient, node.axis, periodic)
-                send(node.of, here * gradient + back)
+                by_cell, by_next = _mean_slopes(node, values, periodic)
+                from_previous = following_transposed(by_next * gradient, node.axis, periodic)
+                accumulate(node.of, by_cell * gradient + from_previous)
         return {symbol: pending[symbol] for symbol in wanted if symbol in pending}
 
     def push_forward(
         self, wanted: sp.Symbol, changes: Values, inputs: Values, periodic: Collection[int]
     ) -> Any:
         """The first-order change of a node under changes of some inputs: `pull_back` transposed."""
-        values, found = self.evaluate(self._operands(wanted), inputs, periodic), dict(changes)
+        values = self.evaluate(self._operands(wanted), inputs, periodic)
+        changed = dict(changes)
         for symbol in self._ancestry([wanted]):
             node = self._nodes[symbol]
             if isinstance(node, _Formula):
-                for operand in sorted(node.expr.free_symbols & found.keys(), key=str):
-                    part = _chained(node, operand, values, found[operand])
-                    found[symbol] = found.get(symbol, 0.0) + part
-            elif node.of in found and isinstance(node, _Moved):
-                found[symbol] = _taken(found[node.of], values[node.table])
-            elif node.of in found and isinstance(node, _Mean):
-                here, there = _mean_slopes(node, values, periodic)
-                change = found[node.of]
-                found[symbol] = here * change + there * following(change, node.axis, periodic)
-        return found.get(wanted, 0.0)
+                for operand in sorted(node.expr.free_symbols & changed.keys(), key=str):
+                    change = _slope_times(node, operand, values, changed[operand])
+                    changed[symbol] = changed.get(symbol, 0.0) + change
+            elif node.of not in changed:
+                continue
+            elif isinstance(node, _Moved):
+                changed[symbol] = _looked_up(changed[node.of], values[node.table])
+            else:
+                by_cell, by_next = _mean_slopes(node, values, periodic)
+                change = changed[node.of]
+                changed[symbol] = by_cell * change + by_next * following(
+                    change, node.axis, periodic
+                )
+        return changed.get(wanted, 0.0)
+
+    def _named(self, expr: sp.Expr, guarded: bool) -> sp.Expr:
+        """An expression as a number times a node, so that all its multiples share one array."""
+        number, rest = expr.as_coeff_Mul()
+        if rest.could_extract_minus_sign():
+            number = -number
+            rest = -rest
+        if rest in self._nodes:
+            return number * rest
+        return number * self._add(_Formula(rest, guarded), rest.free_symbols)
 
     def _add(self, node: _Node, operands: Iterable[sp.Symbol]) -> sp.Symbol:
         if node not in self._symbols:
-            symbol = self._symbols[node] = self.symbol(f"c #{len(self._nodes)}")
+            symbol = self.symbol(f"c #{len(self._nodes)}")
+            self._symbols[node] = symbol
             self._inputs[symbol] = self.inputs(sp.Tuple(*operands))
             self._nodes[symbol] = node
         return self._symbols[node]
@@ -206,7 +222,10 @@ class Coefficients:
         return node.expr.free_symbols if isinstance(node, _Formula) else {node.of}
 
     def _ancestry(self, exprs: Iterable[sp.Expr]) -> list[sp.Symbol]:
-        needed = {symbol for expr in exprs for symbol in expr.free_symbols}
+        """The nodes that some expressions need, each after its operands."""
+        needed: set[sp.Symbol] = set()
+        for expr in exprs:
+            needed |= expr.free_symbols
         for symbol in reversed(list(self._nodes)):
             if symbol in needed:
                 needed |= self._operands(symbol)
@@ -216,16 +235,34 @@ class Coefficients:
 _derivative = cache(sp.diff)
 
 
+def _node_value(node: _Node, values: Values, periodic: Collection[int]) -> Any:
+    if isinstance(node, _Formula):
+        return _formula(node.expr, node.guarded, values)
+    if isinstance(node, _Moved):
+        return _looked_up(values[node.of], values[node.table])
+    a = values[node.of]
+    b = following(a, node.axis, periodic)
+    return a * _harmonic_ratio(a, b) if node.harmonic else 0.5 * (a + b)
+
+
 def _formula(expr: sp.Expr, guarded: bool, values: Values) -> Any:
     result = evaluate(expr, values)
     return np.where(np.isfinite(result), result, 0.0) if guarded else result
 
 
-def _taken(array: Any, table: NDArray) -> Any:
-    return array if np.shape(array)[-1:] in ((), (1,)) else array[..., table]
+def _looked_up(array: Any, table: NDArray) -> Any:
+    """The cells that a table names along the last axis, unless the array is uniform along it."""
+    is_uniform = np.shape(array)[-1:] in ((), (1,))
+    return array if is_uniform else array[..., table]
 
 
-def _chained(node: _Formula, operand: sp.Symbol, values: Values, factor: NDArray) -> NDArray:
+def _looked_up_transposed(array: NDArray, table: NDArray) -> NDArray:
+    result = np.zeros_like(array)
+    np.add.at(result.T, table, array.T)
+    return result
+
+
+def _slope_times(node: _Formula, operand: sp.Symbol, values: Values, factor: NDArray) -> NDArray:
     """A formula's slope times a factor, which is zero with the factor, whatever the slope."""
     slope = _formula(_derivative(node.expr, operand), node.guarded, values)
     if not np.isfinite(slope).all():
@@ -235,17 +272,21 @@ def _chained(node: _Formula, operand: sp.Symbol, values: Values, factor: NDArray
 
 
 def _mean_slopes(node: _Mean, values: Values, periodic: Collection[int]) -> tuple[Any, Any]:
-    """The derivatives of a mean by a cell and by the next one."""
+    """The derivatives of a mean by a cell's value a, and by the next one's b.
+
+    Those of the harmonic mean are `2 b² / (a + b)²` and `2 a² / (a + b)²`.
+    """
     if not node.harmonic:
         return 0.5, 0.5
     a = values[node.of]
     b = following(a, node.axis, periodic)
-    return 0.5 * _share(a, b) ** 2, 0.5 * _share(b, a) ** 2
+    return 0.5 * _harmonic_ratio(a, b) ** 2, 0.5 * _harmonic_ratio(b, a) ** 2
 
 
-def _share(a: NDArray, b: NDArray) -> NDArray:
-    """The harmonic mean over `a`. It is zero where the signs differ or both values vanish."""
+def _harmonic_ratio(a: NDArray, b: NDArray) -> NDArray:
+    """The harmonic mean over a: `2 b / (a + b)`, or zero where the signs differ or both vanish."""
     if np.min(a) > 0 or np.max(a) < 0:
         return 2 * b / (a + b)
     total = np.asarray(a + b)
-    return np.divide(2 * b, total, out=np.zeros_like(total), where=(a * b >= 0) & (total != 0))
+    is_defined = (a * b >= 0) & (total != 0)
+    return np.divide(2 * b, total, out=np.zeros_like(total), where=is_defined)

@@ -21,15 +21,21 @@ from symfwi.symbolic.rates import Rates
 from symfwi.symbolic.staggering import Place
 from symfwi.symbolic.terms import Term as Expression
 
-INPUT, OUTPUT = "#input", "#output"
+# The names of the series that hold what the sources put in, and what the receivers read.
+INPUT = "#input"
+OUTPUT = "#output"
 
 
 @dataclass(frozen=True)
 class Port:
-    """Where a source enters a step: a value, the source's coefficient there, and when.
+    """Where a source enters a step.
 
-    `state` is the stored state that the value leads to, and `offset` the share of a step after
-    which the source is read. With `planes`, a diagonal matrix, it enters in those cells alone.
+    Attributes:
+        value: The value that the source is added to.
+        state: The stored state that the value leads to.
+        coefficient: The source's factor there.
+        offset: The share of a step after which the source is read.
+        planes: A diagonal matrix of the only cells in which it enters, if not in all.
     """
 
     value: str
@@ -73,8 +79,11 @@ class Probes(Protocol):
     """Adds to `updates` what it takes to read expressions of the fields."""
 
     @property
-    def updates(self) -> Sequence[Update]: ...
-    def read(self, term: Expression) -> Probe: ...
+    def updates(self) -> Sequence[Update]:
+        """What the probes so far need, beside the step's own updates."""
+
+    def read(self, term: Expression) -> Probe:
+        """A probe for a field, or for a derivative of one."""
 
     def weighted(self, probe: Probe, place: Place) -> list[list[Term]]:
         """What multiplies each value of another probe, for the mean of their product in a cell."""
@@ -100,7 +109,7 @@ class Points(Protocol):
 
 @dataclass(frozen=True)
 class Tables:
-    """The coefficients and the matrices that Steps name. A scheme and its dual share them."""
+    """The coefficients and the matrices that Steps name. A system and its dual share them."""
 
     coefficients: Coefficients = field(default_factory=Coefficients)
     recipes: dict[Recipe, str] = field(default_factory=dict)
@@ -161,6 +170,7 @@ class Discretisation(ABC):
 
     @property
     def coefficients(self) -> Coefficients:
+        """The graph of the coefficients that the Step names."""
         return self.tables.coefficients
 
     @property
@@ -181,23 +191,33 @@ def outlet(part: str) -> Sparse:
 
 def connected(ndim: int, updates: Sequence[Update], ports: Mapping[str, Sequence[Port]]) -> Step:
     """The Step of some updates, with the input led to the ports and their parts to the output."""
-    fed = {port.value for found in ports.values() for port in found}
-    inner = (
-        replace(u, terms=(*u.terms, Term(INPUT, (inlet(u.target),)))) if u.target in fed else u
-        for u in updates
-    )
-    taps = tuple(Term(part, (outlet(part),)) for part in ports)
-    return Step(ndim, (Update(INPUT, (), Role.SERIES), *inner, Update(OUTPUT, taps, Role.SERIES)))
+    driven: set[str] = set()
+    for part_ports in ports.values():
+        driven.update(port.value for port in part_ports)
+
+    wired = [Update(INPUT, (), Role.SERIES)]
+    for update in updates:
+        if update.target in driven:
+            sources = Term(INPUT, (inlet(update.target),))
+            wired.append(replace(update, terms=(*update.terms, sources)))
+        else:
+            wired.append(update)
+    receivers = tuple(Term(part, (outlet(part),)) for part in ports)
+    wired.append(Update(OUTPUT, receivers, Role.SERIES))
+    return Step(ndim, tuple(wired))
 
 
 def in_steps(rates: Rates) -> Rates:
-    """Measure each time derivative per step, so that it is no larger than its field."""
-    unit = {s: STEP if s in rates.derivative.values() else sp.S.One for s in rates.terms}
-    return replace(
-        rates,
-        terms={
-            s: tuple(t.times(unit[s] / unit[t.field]) for t in terms)
-            for s, terms in rates.terms.items()
-        },
-        forcing={f: {s: unit[s] * c for s, c in row.items()} for f, row in rates.forcing.items()},
-    )
+    """Measure each time derivative per step, so that it is no larger than its field.
+
+    A state that stands for `u_t` then holds `dt · u_t`.
+    """
+    derivatives = rates.derivative.values()
+    unit = {state: STEP if state in derivatives else sp.S.One for state in rates.terms}
+    terms = {}
+    for state, rate in rates.terms.items():
+        terms[state] = tuple(term.times(unit[state] / unit[term.field]) for term in rate)
+    forcing = {}
+    for name, gains in rates.forcing.items():
+        forcing[name] = {state: unit[state] * gain for state, gain in gains.items()}
+    return replace(rates, terms=terms, forcing=forcing)

@@ -9,11 +9,17 @@ from numpy.typing import NDArray
 from scipy.special import i0
 
 # Hicks (2002): this window keeps the error near 0.1 % down to four points per wavelength.
-HALF_WIDTH, _KAISER = 4, 6.31
+HALF_WIDTH = 4
+_KAISER = 6.31
 
 
 def windowed_sinc(distance: NDArray, half_width: int, beta: float) -> NDArray:
-    """A sinc under a Kaiser window. It is exactly 0 or 1 at whole distances."""
+    """A sinc under a Kaiser window. It is exactly 0 or 1 at whole distances.
+
+    At a distance of x samples, within a half width r, it is
+
+        sinc(x) · I₀(β √(1 - x² / r²)) / I₀(β)        (Hicks, 2002)
+    """
     # Regular geometries repeat a few distances many times.
     distinct, index = np.unique(distance, return_inverse=True)
     window = i0(beta * np.sqrt(np.maximum(1 - (distinct / half_width) ** 2, 0))) / i0(beta)
@@ -30,17 +36,19 @@ def line_weights(
     With room to both sides that is a windowed sinc. Otherwise, and for a derivative, it is the
     polynomial through the nearest samples: centred if it can be, and at least cubic.
     """
-    base = np.floor(position + 1e-9)
-    index = base[:, None] + np.arange(1 - HALF_WIDTH, HALF_WIDTH + 1)
-    room = np.minimum(base - low + 1, high - base)
+    below = np.floor(position + 1e-9)
+    index = below[:, None] + np.arange(1 - HALF_WIDTH, HALF_WIDTH + 1)
+    room = np.minimum(below - low + 1, high - below)
     weights = np.zeros(index.shape)
-    smooth = (room >= HALF_WIDTH) & (derivative == 0)
-    weights[smooth] = windowed_sinc(index[smooth] - position[smooth, None], HALF_WIDTH, _KAISER)
+
+    by_sinc = (room >= HALF_WIDTH) & (derivative == 0)
+    distance = index[by_sinc] - position[by_sinc, None]
+    weights[by_sinc] = windowed_sinc(distance, HALF_WIDTH, _KAISER)
 
     counts = np.minimum(np.clip(2 * room, 4, 2 * HALF_WIDTH), high - low + 1)
-    first = np.clip(base + 1 - counts // 2, low, high + 1 - counts)
-    for count in np.unique(counts[~smooth]).astype(int):
-        rows = ~smooth & (counts == count)
+    first = np.clip(below + 1 - counts // 2, low, high + 1 - counts)
+    for count in np.unique(counts[~by_sinc]).astype(int):
+        rows = ~by_sinc & (counts == count)
         index[rows] = first[rows, None] + np.arange(2 * HALF_WIDTH)
         offsets = index[rows, :count] - position[rows, None]
         weights[rows, :count] = polynomial_weights(offsets, derivative)
@@ -48,9 +56,15 @@ def line_weights(
 
 
 def polynomial_weights(offsets: NDArray, derivative: int) -> NDArray:
-    """For each row of offsets, the weights that give their polynomial's derivative at zero."""
-    count = offsets.shape[1]
-    moments = factorial(derivative) * (np.arange(count) == derivative)
-    powers = offsets[:, None, :] ** np.arange(count)[:, None]
-    solved = np.linalg.solve(powers, np.broadcast_to(moments[:, None], (len(powers), count, 1)))
-    return np.where(np.abs(solved[..., 0]) < 1e-11, 0.0, solved[..., 0])
+    """For each row of offsets, the weights that give their polynomial's derivative at zero.
+
+    With n offsets xⱼ, the weights for the derivative of order d are exact for each power k < n:
+
+        Σ wⱼ xⱼᵏ = d!  for k = d,  and 0 otherwise
+    """
+    rows, count = offsets.shape
+    exponents = np.arange(count)[:, None]
+    powers = offsets[:, None, :] ** exponents
+    moments = np.where(exponents == derivative, factorial(derivative), 0)
+    weights = np.linalg.solve(powers, np.broadcast_to(moments, (rows, count, 1)))[..., 0]
+    return np.where(np.abs(weights) < 1e-11, 0.0, weights)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from symfwi.discrete.step import Cycle, Factor, Scale, Sparse, Stencil, Term
 
+# The weights of stencils, by their names.
 Weights = Mapping[str, Sequence[float]]
 
 
@@ -24,10 +25,12 @@ class Entries(NamedTuple):
 
     @staticmethod
     def join(parts: Sequence[Entries]) -> Entries:
+        """The sum of some matrices."""
         empty = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
         return Entries(*(np.concatenate(arrays) for arrays in zip(empty, *parts)))
 
     def where(self, keep: NDArray) -> Entries:
+        """The entries that a mask or a list of indices picks."""
         return Entries(self.rows[keep], self.columns[keep], self.values[keep])
 
     def transposed(self) -> Entries:
@@ -35,11 +38,11 @@ class Entries(NamedTuple):
 
     def summed(self) -> Entries:
         """One entry for each row and column, without those that cancel."""
-        order = np.lexsort((self.columns, self.rows))
-        rows, columns, values = self.where(order)
-        if not len(rows):
+        if not len(self.rows):
             return self
-        starts = np.flatnonzero(np.r_[True, (np.diff(rows) != 0) | (np.diff(columns) != 0)])
+        rows, columns, values = self.where(np.lexsort((self.columns, self.rows)))
+        moves_on = (np.diff(rows) != 0) | (np.diff(columns) != 0)
+        starts = np.flatnonzero(np.r_[True, moves_on])
         total = np.add.reduceat(values, starts)
         return Entries(rows[starts], columns[starts], total).where(total != 0)
 
@@ -47,7 +50,8 @@ class Entries(NamedTuple):
 class Recipe(Protocol):
     """A sparse matrix that a Step names, in a form that serves any grid."""
 
-    def entries(self, grid: Any) -> Entries: ...
+    def entries(self, grid: Any) -> Entries:
+        """The matrix on one grid."""
 
 
 def multiply_out(
@@ -59,14 +63,22 @@ def multiply_out(
 ) -> Entries:
     """The matrix of a term that has a sparse factor, but for its cycles.
 
-    `scale` gives a factor's values in some cells.
+    The product starts from the factor with the fewest entries, and grows to both sides. So no
+    stencil or coefficient is ever written out for the whole grid.
+
+    Args:
+        term: The term.
+        shape: The grid's shape.
+        weights: The weights of its stencils.
+        matrix: Gives the sparse matrix of a name.
+        scale: Gives a pointwise factor's values in some cells.
     """
 
     def entries_of(factor: Sparse) -> Entries:
         entries = matrix(factor.name)
         return entries.transposed() if factor.transposed else entries
 
-    def append(left: Entries, factor: Factor, transposed: bool) -> Entries:
+    def times(left: Entries, factor: Factor, transposed: bool) -> Entries:
         """`left @ factor`, or `left @ factor.T`."""
         if isinstance(factor, Cycle):
             return left
@@ -76,37 +88,54 @@ def multiply_out(
             right = entries_of(factor)
             return product(left, right.transposed() if transposed else right)
         assert isinstance(factor, Stencil)
-        stride, size = strides(shape)[factor.axis], shape[factor.axis]
-        index = left.columns // stride % size
-        parts = []
-        for offset, sign, k in factor.taps:
-            step = -offset if transposed else offset
-            values = sign * weights[factor.name][k] * left.values
-            part = Entries(left.rows, left.columns + step * stride, values)
-            parts.append(part.where((index + step >= 0) & (index + step < size)))
-        return Entries.join(parts)
+        return _times_stencil(left, factor, transposed, shape, weights)
 
-    pivots = {k: entries_of(f) for k, f in enumerate(term.factors) if isinstance(f, Sparse)}
-    pivot = min(pivots, key=lambda k: len(pivots[k].rows))
-    result = pivots[pivot]._replace(values=term.weight * pivots[pivot].values)
+    matrices = {
+        position: entries_of(factor)
+        for position, factor in enumerate(term.factors)
+        if isinstance(factor, Sparse)
+    }
+    start = min(matrices, key=lambda position: len(matrices[position].rows))
+    result = matrices[start]._replace(values=term.weight * matrices[start].values)
     if not len(result.rows):
         return result
-    for factor in term.factors[pivot + 1 :]:
-        result = append(result, factor, False)
+    for factor in term.factors[start + 1 :]:
+        result = times(result, factor, transposed=False)
+    # The factors to the left follow from A B = (Bᵀ Aᵀ)ᵀ.
     result = result.transposed()
-    for factor in reversed(term.factors[:pivot]):
-        result = append(result, factor, True)
+    for factor in reversed(term.factors[:start]):
+        result = times(result, factor, transposed=True)
     return result.transposed().where(result.values != 0)
 
 
+def _times_stencil(
+    left: Entries, stencil: Stencil, transposed: bool, shape: Sequence[int], weights: Weights
+) -> Entries:
+    """`left @ stencil`, or `left @ stencil.T`, without the taps that leave the grid."""
+    stride = strides(shape)[stencil.axis]
+    size = shape[stencil.axis]
+    position = left.columns // stride % size
+    by_tap = []
+    for offset, sign, index in stencil.taps:
+        shift = -offset if transposed else offset
+        values = sign * weights[stencil.name][index] * left.values
+        shifted = Entries(left.rows, left.columns + shift * stride, values)
+        inside = (position + shift >= 0) & (position + shift < size)
+        by_tap.append(shifted.where(inside))
+    return Entries.join(by_tap)
+
+
 def product(left: Entries, right: Entries) -> Entries:
-    """`left @ right`."""
+    """`left @ right`, with one entry for each pair of theirs that meets."""
     right = right.where(np.argsort(right.rows, kind="stable"))
-    first, last = (np.searchsorted(right.rows, left.columns, side) for side in ("left", "right"))
-    counts = last - first
-    mine = np.repeat(np.arange(len(counts)), counts)
-    theirs = first[mine] + np.arange(len(mine)) - (np.cumsum(counts) - counts)[mine]
-    return Entries(left.rows[mine], right.columns[theirs], left.values[mine] * right.values[theirs])
+    # Each entry of the left meets one run of the right's: the row with the number of its column.
+    first = np.searchsorted(right.rows, left.columns, "left")
+    counts = np.searchsorted(right.rows, left.columns, "right") - first
+    in_left = np.repeat(np.arange(len(counts)), counts)
+    pairs_before = np.cumsum(counts) - counts
+    in_right = first[in_left] + np.arange(len(in_left)) - pairs_before[in_left]
+    values = left.values[in_left] * right.values[in_right]
+    return Entries(left.rows[in_left], right.columns[in_right], values)
 
 
 def strides(shape: Sequence[int]) -> tuple[int, ...]:

@@ -1,4 +1,13 @@
-"""Finite differences on a staggered grid."""
+"""Finite differences on a staggered grid.
+
+A stencil of radius r is of order 2r. All of them come from one rule. An even function g, known at
+some distances xₖ, extrapolates to zero as a polynomial in x²:
+
+    g(0) ≈ Σ Lₖ g(xₖ),    Lₖ = Π xⱼ² / (xⱼ² - xₖ²)  over j ≠ k
+
+The value of u takes `g = (u(x) + u(-x)) / 2`, its first derivative `g = (u(x) - u(-x)) / 2x`, and
+its second `g = (u(x) - 2 u(0) + u(-x)) / x²`.
+"""
 
 from __future__ import annotations
 
@@ -17,74 +26,109 @@ _SPEED_ERROR = 0.02
 
 def difference(radius: int, axis: int, from_half: bool) -> Stencil:
     """The first derivative, half a cell away. Entry `i` of a half grid lies at `i + 1/2`."""
-    return _staggered(f"difference {axis}", radius, axis, from_half, -1)
+    taps = _staggered_taps(radius, from_half, sign_behind=-1)
+    return Stencil(f"difference {axis}", axis, taps)
 
 
 def midpoint(radius: int, axis: int, from_half: bool) -> Stencil:
     """The value half a cell away."""
-    return _staggered("midpoint", radius, axis, from_half, 1)
+    return Stencil("midpoint", axis, _staggered_taps(radius, from_half, sign_behind=1))
 
 
 def centred(radius: int, axis: int) -> Stencil:
     """The first derivative at the same place."""
-    taps = tuple((side * (k + 1), side, k) for k in range(radius) for side in (1, -1))
-    return Stencil(f"centred {axis}", axis, taps)
+    taps = []
+    for k in range(radius):
+        taps += [(k + 1, 1, k), (-k - 1, -1, k)]
+    return Stencil(f"centred {axis}", axis, tuple(taps))
 
 
 def curvature(radius: int, axis: int) -> Stencil:
     """The second derivative at the same place, in half the width of two staggered ones."""
-    taps = tuple((side * k, 1, k) for k in range(1, radius + 1) for side in (1, -1))
-    return Stencil(f"curvature {axis}", axis, ((0, 1, 0), *taps))
+    taps = [(0, 1, 0)]
+    for k in range(1, radius + 1):
+        taps += [(k, 1, k), (-k, 1, k)]
+    return Stencil(f"curvature {axis}", axis, tuple(taps))
 
 
 def weights(radius: int, spacing: tuple[float, ...]) -> dict[str, tuple[float, ...]]:
     """The weights of all stencils by name, with lengths in units of the smallest spacing."""
     halves = [Fraction(2 * k + 1, 2) for k in range(radius)]
     wholes = [Fraction(k + 1) for k in range(radius)]
-    second = [w / x**2 for w, x in zip(_extrapolation(wholes), wholes)]
-    table = {"midpoint": tuple(float(w / 2) for w in _extrapolation(halves))}
+    table = {"midpoint": tuple(float(weight / 2) for weight in _extrapolation(halves))}
     for axis, h in enumerate(spacing):
         unit = min(spacing) / h
-        for name, points in (("difference", halves), ("centred", wholes)):
-            table[f"{name} {axis}"] = tuple(
-                unit * float(w / (2 * x)) for w, x in zip(_extrapolation(points), points)
-            )
-        table[f"curvature {axis}"] = tuple(unit**2 * float(w) for w in (-2 * sum(second), *second))
+        table[f"difference {axis}"] = _scaled(unit, _first_derivative(halves))
+        table[f"centred {axis}"] = _scaled(unit, _first_derivative(wholes))
+        table[f"curvature {axis}"] = _scaled(unit**2, _second_derivative(wholes))
     return table
 
 
+def kernel(stencil: Stencil, table: Mapping[str, Sequence[float]]) -> NDArray:
+    """A stencil's weights in a row, with the centre in the middle. `table` is from `weights`."""
+    row = np.zeros(2 * stencil.radius + 1)
+    for offset, sign, index in stencil.taps:
+        row[stencil.radius + offset] = sign * table[stencil.name][index]
+    return row
+
+
 def correction_series(radius: int) -> list[float]:
-    """The q in `difference = two-point difference * sum(q[j] * three-point curvature**j)`."""
+    """The q in `difference = two-point difference * sum(q[j] * three-point curvature**j)`.
+
+    With δ the two-point difference, these are the first terms of `h ∂ = 2 arsinh(δ / 2)`:
+
+        qⱼ = (-1)ʲ (2j)! / (16ʲ (j!)² (2j + 1))
+    """
     return [
         (-1) ** j * factorial(2 * j) / (16**j * factorial(j) ** 2 * (2 * j + 1))
         for j in range(radius)
     ]
 
 
-def _staggered(name: str, radius: int, axis: int, from_half: bool, behind: int) -> Stencil:
-    pairs = (((k + 1 - from_half, 1, k), (-k - from_half, behind, k)) for k in range(radius))
-    return Stencil(name, axis, tuple(tap for pair in pairs for tap in pair))
+def points_needed(radius: int) -> float:
+    """The points per wavelength at which staggered differences slow a wave by 2 %.
+
+    For a wave that advances by a phase θ in each cell, the weights wₖ give a speed of
+
+        c_grid / c = Σ 2 wₖ sin((k + 1/2) θ) / θ
+    """
+    phase = np.linspace(0.05, np.pi, 500)
+    taps = enumerate(weights(radius, (1.0,))["difference 0"])
+    grid_phase = sum(2 * weight * np.sin((k + 0.5) * phase) for k, weight in taps)
+    too_slow = 1 - grid_phase / phase > _SPEED_ERROR
+    return float(2 * np.pi / phase[np.argmax(too_slow) - 1])
+
+
+def _staggered_taps(
+    radius: int, from_half: bool, sign_behind: int
+) -> tuple[tuple[int, int, int], ...]:
+    """Pairs of taps, 1/2, 3/2, ... cells ahead of the result and as far behind it."""
+    nearest_ahead = 0 if from_half else 1
+    taps = []
+    for k in range(radius):
+        taps += [(nearest_ahead + k, 1, k), (nearest_ahead - 1 - k, sign_behind, k)]
+    return tuple(taps)
 
 
 def _extrapolation(points: list[Fraction]) -> list[Fraction]:
     """Weights that extrapolate an even function to zero from its values at the points."""
-    return [
-        prod((y**2 / (y**2 - x**2) for y in points if y != x), start=Fraction(1)) for x in points
-    ]
+    lagrange = []
+    for x in points:
+        ratios = [other**2 / (other**2 - x**2) for other in points if other != x]
+        lagrange.append(prod(ratios, start=Fraction(1)))
+    return lagrange
 
 
-def kernel(stencil: Stencil, table: Mapping[str, Sequence[float]]) -> NDArray:
-    """A stencil's weights in a row, with the centre in the middle. `table` is from `weights`."""
-    row = np.zeros(2 * stencil.radius + 1)
-    for offset, sign, k in stencil.taps:
-        row[stencil.radius + offset] = sign * table[stencil.name][k]
-    return row
+def _first_derivative(points: list[Fraction]) -> list[Fraction]:
+    """The weight of `u(x) - u(-x)` at each of the points."""
+    return [weight / (2 * x) for weight, x in zip(_extrapolation(points), points)]
 
 
-def points_needed(radius: int) -> float:
-    """The points per wavelength at which staggered differences slow a wave by 2 %."""
-    phase = np.linspace(0.05, np.pi, 500)
-    taps = enumerate(weights(radius, (1.0,))["difference 0"])
-    seen = sum(2 * weight * np.sin((k + 0.5) * phase) for k, weight in taps)
-    too_slow = 1 - seen / phase > _SPEED_ERROR
-    return float(2 * np.pi / phase[np.argmax(too_slow) - 1])
+def _second_derivative(points: list[Fraction]) -> list[Fraction]:
+    """The weight of `u(0)`, and then that of `u(x) + u(-x)` at each of the points."""
+    sides = [weight / x**2 for weight, x in zip(_extrapolation(points), points)]
+    return [Fraction(-2) * sum(sides), *sides]
+
+
+def _scaled(unit: float, exact: list[Fraction]) -> tuple[float, ...]:
+    return tuple(unit * float(weight) for weight in exact)

@@ -3,6 +3,30 @@
 Each value is defined once per step, as a sum of terms. A term applies a chain of linear factors to
 a value of this step or of an earlier one. Schemes and boundaries produce Steps, passes rewrite
 them, and the backend compiles them. A Step holds names only, and so serves any grid and model.
+
+For example, leapfrog takes sound in 1D, `ρ v_t = -p_x` and `p_t = -K v_x + s`, through
+
+    v[n] = v[n - 1] - dt/ρ · D p[n - 1]
+    p[n] = p[n - 1] - dt K · D v[n] + sources[n]
+
+With differences D of second order, and the velocities half a cell to the right, that is::
+
+    to_halves = Stencil("difference 0", axis=0, taps=((1, +1, 0), (0, -1, 0)))
+    to_nodes = Stencil("difference 0", axis=0, taps=((0, +1, 0), (-1, -1, 0)))
+    buoyancy = Scale("dt / (rho h)", Kind.MEDIUM)
+    modulus = Scale("dt K / h", Kind.MEDIUM)
+    sources = Term("#input", (Sparse("into p"),))
+    step = Step(ndim=1, updates=(
+        Update("#input", (), Role.SERIES),
+        Update("p_x", (Term("p", (to_halves,), lag=1),)),
+        Update("v", (Term("v", lag=1), Term("p_x", (buoyancy,), -1.0)), Role.STATE),
+        Update("v_x", (Term("v", (to_nodes,)),)),
+        Update("p", (Term("p", lag=1), Term("v_x", (modulus,), -1.0), sources), Role.STATE),
+        Update("#output", (Term("p", (Sparse("from p"),)),), Role.SERIES),
+    ))
+
+A coefficient of the medium stands in a term of its own, so that `passes/linearise.py` can find what
+it multiplies. The temporaries that this takes, here `p_x` and `v_x`, cost nothing once inlined.
 """
 
 from __future__ import annotations
@@ -35,7 +59,7 @@ class Role(StrEnum):
 
 @dataclass(frozen=True)
 class Scale:
-    """Multiplication, cell by cell."""
+    """Multiplication, cell by cell. A profile has the `axis` along which it varies."""
 
     name: str
     kind: Kind
@@ -44,7 +68,10 @@ class Scale:
 
 @dataclass(frozen=True)
 class Stencil:
-    """A sum over neighbours along an axis. A tap is (offset, sign, index of its weight)."""
+    """A sum over neighbours along an axis: `Σ sign · weights[index] · u[i + offset]` in cell i.
+
+    A tap is (offset, sign, index). The grid has the weights, under the stencil's name.
+    """
 
     name: str
     axis: int
@@ -52,6 +79,7 @@ class Stencil:
 
     @property
     def radius(self) -> int:
+        """How many cells away the farthest tap lies."""
         return max(abs(offset) for offset, _, _ in self.taps)
 
 
@@ -109,25 +137,33 @@ class Term:
     zone: int | None = None
 
     def has(self, kind: type) -> bool:
+        """Whether any factor is of a class, such as `Stencil`."""
         return any(isinstance(factor, kind) for factor in self.factors)
 
     def then(self, *factors: Factor, weight: float = 1.0, strip: int | None = None) -> Term:
         """The term with further factors applied to its result, the outermost first."""
-        where = self.strip if strip is None else strip
-        chain = (*factors, *self.factors)
-        return Term(self.source, chain, weight * self.weight, self.lag, where, self.zone)
+        return Term(
+            source=self.source,
+            factors=(*factors, *self.factors),
+            weight=weight * self.weight,
+            lag=self.lag,
+            strip=self.strip if strip is None else strip,
+            zone=self.zone,
+        )
 
     def delayed(self, lag: int) -> Term:
         """The term as it was some steps ago."""
         if not lag:
             return self
-        chain = tuple(f.shifted(lag) if isinstance(f, Cycle) else f for f in self.factors)
-        return replace(self, factors=chain, lag=self.lag + lag)
+        factors = tuple(
+            factor.shifted(lag) if isinstance(factor, Cycle) else factor for factor in self.factors
+        )
+        return replace(self, factors=factors, lag=self.lag + lag)
 
 
 @dataclass(frozen=True)
 class Update:
-    """The definition of one value. `strip` is the axis of a memory value."""
+    """One value, defined as the sum of its terms. `strip` is the axis of a memory value."""
 
     target: str
     terms: tuple[Term, ...]
@@ -143,18 +179,25 @@ class Step:
     updates: tuple[Update, ...]
 
     def terms(self) -> Iterator[tuple[Update, Term]]:
-        return ((update, term) for update in self.updates for term in update.terms)
-
-    def reach(self, spread: Callable[[Factor], int]) -> int:
-        """How far one step can carry a value, given how far each factor does."""
-        far: dict[str, int] = {}
+        """Every term, with the update that it belongs to."""
         for update in self.updates:
-            chains = (
-                sum(map(spread, t.factors)) + (t.lag == 0) * far.get(t.source, 0)
-                for t in update.terms
-            )
-            far[update.target] = max(chains, default=0)
-        return max(far.values())
+            for term in update.terms:
+                yield update, term
 
     def factors(self) -> list[Factor]:
-        return list(dict.fromkeys(factor for _, term in self.terms() for factor in term.factors))
+        """The distinct factors, in the order of their first use."""
+        factors: list[Factor] = []
+        for _, term in self.terms():
+            factors += term.factors
+        return list(dict.fromkeys(factors))
+
+    def reach(self, spread: Callable[[Factor], int]) -> int:
+        """How many cells one step can carry a value, given how far each factor does."""
+        reaches: dict[str, int] = {}
+        for update in self.updates:
+            farthest = 0
+            for term in update.terms:
+                inherited = 0 if term.lag else reaches.get(term.source, 0)
+                farthest = max(farthest, inherited + sum(map(spread, term.factors)))
+            reaches[update.target] = farthest
+        return max(reaches.values())

@@ -20,10 +20,13 @@ from symfwi.registry import Registry
 
 # A register is the ending of a value's name. The state itself, at which rates are taken, has none.
 STATE = ""
-# What stands for the rate, times the step, among the parts of a register.
+# What stands for the rate, times the step, among the summands of a register.
 RATE = "rate"
 # The most that any mode may grow over a record. Only RK2 needs that allowance.
 GROWTH = 2.0
+
+# A summand of a register: a register or `RATE`, its lag, and its weight in each stage or in all.
+Summand = tuple[str, int, tuple[float, ...]]
 
 
 @dataclass(frozen=True)
@@ -41,66 +44,82 @@ class Integrator:
 
     Attributes:
         times: For each stage, the share of the step at which it takes the rate.
-        registers: Each one as a sum of parts: a register or `RATE`, its lag, and its weight in
-            each stage.
+        registers: The summands of each one, in the order in which a stage updates them.
         carriers: The registers through which a state lasts beyond the last stage.
         response: The share of the step at which a source acts like a change of those.
     """
 
     times: tuple[float, ...]
-    registers: Mapping[str, tuple[tuple[str, int, tuple[float, ...]], ...]]
+    registers: Mapping[str, tuple[Summand, ...]]
     carriers: tuple[str, ...]
     response: float
 
     def clock(self, fields: Iterable[str]) -> Clock:
+        """The stages of a step, after which all fields have reached its end."""
         return Clock(self.times, dict.fromkeys(fields, 1.0), self.carriers, self.response)
 
     def updates(self, rates: Mapping[str, Rate]) -> Iterator[Update]:
         """One stage for all states, after rates that read them at a lag of one."""
-        for register, parts in self.registers.items():
+        for register, summands in self.registers.items():
             for state, rate in rates.items():
-                terms = (
-                    Term(
-                        rate.value if source == RATE else state + source,
-                        (Cycle(weights),) * (len(weights) > 1),
-                        1.0 if len(weights) > 1 else weights[0],
-                        lag,
-                        rate.strip,
-                        zone,
-                    )
-                    for zone in rate.zones
-                    for source, lag, weights in parts
-                )
+                terms = []
+                for zone in rate.zones:
+                    terms += [_term(summand, state, rate, zone) for summand in summands]
                 role = Role.STATE if rate.strip is None else Role.MEMORY
                 yield Update(state + register, tuple(terms), role, rate.strip)
 
     def amplification(self, z: NDArray) -> NDArray:
-        """By how much a step multiplies a mode whose eigenvalue, times the step, is z."""
+        """By how much a step multiplies a mode whose eigenvalue, times the step, is z.
+
+        For `du/dt = λ u` and `z = λ dt`, a step is a small matrix on the registers. This is its
+        spectral radius.
+        """
         names = list(self.registers)
-        state = dict(zip(names, np.eye(len(names))[:, None] * np.ones((len(z), 1), complex)))
+        # A register holds its row of that matrix for each z, and starts as the identity's.
+        identity = np.eye(len(names))[:, None] * np.ones((len(z), 1), complex)
+        old = dict(zip(names, identity))
         for stage in range(len(self.times)):
-            new = {RATE: z[:, None] * state[STATE]}
-            for register, parts in self.registers.items():
+            new = {RATE: z[:, None] * old[STATE]}
+            for register, summands in self.registers.items():
                 new[register] = sum(
-                    weights[stage % len(weights)] * (state if lag else new)[source]
-                    for source, lag, weights in parts
+                    weights[stage % len(weights)] * (old if lag else new)[source]
+                    for source, lag, weights in summands
                 )
-            state = new
-        matrices = np.stack([state[name] for name in names], axis=1)
+            old = new
+        matrices = np.stack([old[name] for name in names], axis=1)
         return np.abs(np.linalg.eigvals(matrices)).max(axis=1)
 
     @lru_cache(maxsize=256)  # noqa: B019
     def longest_step(self, outline: tuple[complex, ...], duration: float) -> float:
-        """The longest step at which no eigenvalue on an outline grows too much over a duration."""
-        points = np.array(outline)
-        low, high = 1e-4 / np.abs(points).max(), 3 / np.abs(points).max()
+        """The longest step at which no eigenvalue on an outline grows too much over a duration.
+
+        The eigenvalues λ are in 1/s, and the times in seconds. Bisection finds the step for which
+
+            amplification(λ dt) ^ (duration / dt) ≤ GROWTH
+        """
+        eigenvalues = np.array(outline)
+        largest = np.abs(eigenvalues).max()
+        stable = 1e-4 / largest
+        unstable = 3 / largest
         for _ in range(14):
-            step = math.sqrt(low * high)
-            growth = math.log(self.amplification(step * points).max())
+            step = math.sqrt(stable * unstable)
+            growth = math.log(self.amplification(step * eigenvalues).max())
             # A record of a few steps gives no licence to leave the stable region.
             allowed = math.log(GROWTH) * min(step / duration, 1e-3)
-            low, high = (step, high) if growth <= allowed else (low, step)
-        return low
+            if growth <= allowed:
+                stable = step
+            else:
+                unstable = step
+        return stable
+
+
+def _term(summand: Summand, state: str, rate: Rate, zone: int | None) -> Term:
+    """A summand of one state's register, as a term of a Step."""
+    register, lag, weights = summand
+    source = rate.value if register == RATE else state + register
+    if len(weights) == 1:
+        return Term(source, weight=weights[0], lag=lag, strip=rate.strip, zone=zone)
+    return Term(source, (Cycle(weights),), lag=lag, strip=rate.strip, zone=zone)
 
 
 INTEGRATORS: Registry[Integrator] = Registry("symfwi.discrete.integrators")

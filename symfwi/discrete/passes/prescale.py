@@ -1,15 +1,21 @@
 """Give an adjoint step the shape of the forward one.
 
-Transposition moves coefficients inside the stencils, where they are read at every tap. But if some
-states all follow `y = R(y) + increment` with one rule R that is free of the medium, then a product
-`p = sum(c * y)` follows `p = R(p) + sum(c * increment)`, and can be advanced in their place. That
-needs no inverse, so it also holds where the coefficients are singular, as they are in water.
+Transposition moves coefficients inside the stencils, where they are read at every tap: a forward
+`c · D u` becomes `Dᵀ (c · y)`. But suppose that some states all follow one rule R, which is free of
+the medium. Then a product of them with coefficients follows that rule too:
+
+    yᵢ = R(yᵢ) + incrementᵢ    and    p = Σ cᵢ yᵢ    give    p = R(p) + Σ cᵢ incrementᵢ
+
+So p can be a state, which the stencils read. That needs no inverse, and so also holds where the
+coefficients are singular, as they are in water. Where they have an inverse in every cell, the yᵢ
+need not be advanced at all, since `y = C⁻¹ p` recovers them for whatever still reads them.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 from symfwi.discrete.passes.inline import inline
 from symfwi.discrete.step import Kind, Role, Scale, Stencil, Step, Term, Update
@@ -19,6 +25,15 @@ _MOST_TERMS = 2
 
 # Cellwise terms without a source, or None for zero.
 Matrix = tuple[tuple[Term | None, ...], ...]
+# How a state follows from its own past, as terms without a source.
+_Rule = tuple[Term, ...]
+
+
+class _Group(NamedTuple):
+    """The states y and the products p of one system `p = C y`, which shares none with another."""
+
+    states: list[str]
+    products: list[Update]
 
 
 def prescale(step: Step, invert: Callable[[Matrix], Matrix | None]) -> Step:
@@ -27,104 +42,164 @@ def prescale(step: Step, invert: Callable[[Matrix], Matrix | None]) -> Step:
     `invert` gives the inverse of a matrix of coefficients, if that is safe in every cell. The
     states behind such products are recovered from them where needed, and no longer advanced.
     """
-    products = {u.target for u in step.updates if _is_product(u)}
-    step = inline(step, keep=products)
+    candidates = {update.target for update in step.updates if _is_product(update)}
+    step = inline(step, keep=candidates)
     updates = {update.target: update for update in step.updates}
-    rules = {u.target: _rule(u) for u in step.updates if u.role is Role.STATE}
-    feeds: dict[str, list[Update]] = {}
-    for product in [u for u in step.updates if u.target in products and _under_stencil(u, step)]:
-        found = {
-            rules.get(t.source) if t.lag == 0 and _is_scaled(t) else None for t in product.terms
-        }
-        if len(found) == 1 and (rule := found.pop()):
-            own = (replace(term, source=product.target) for term in rule)
-            steps = (replace(term, source=_increment(term.source)) for term in product.terms)
-            updates[product.target] = Update(product.target, (*own, *steps), Role.STATE)
+    rules = {update.target: _rule(update) for update in step.updates if update.role is Role.STATE}
+
+    products_of: dict[str, list[Update]] = {}
+    for product in step.updates:
+        if product.target not in candidates or not _under_stencil(product, step):
+            continue
+        rule = _shared_rule(product, rules)
+        if rule:
+            updates[product.target] = _advanced(product, rule)
             for term in product.terms:
-                feeds.setdefault(term.source, []).append(product)
+                products_of.setdefault(term.source, []).append(product)
         elif len(product.terms) > _MOST_TERMS:
             updates[product.target] = replace(product, role=Role.STATE)
 
-    recovered = {}
-    for states, group in _groups({name: feeds[name] for name in updates if name in feeds}):
-        states.sort(key=list(updates).index)
-        rows = [{term.source: replace(term, source="") for term in p.terms} for p in group]
-        square = len(states) == len(group) and all(
-            len(r) == len(p.terms) for r, p in zip(rows, group)
-        )
-        # A state can wait for the last of its group only if nothing in between reads it.
-        span = list(updates.values())[
-            list(updates).index(states[0]) : list(updates).index(states[-1]) + 1
-        ]
-        read = any(t.source in states and t.lag == 0 for u in span for t in u.terms)
-        inverse = (
-            invert(tuple(tuple(map(row.get, states)) for row in rows))
-            if square and not read
-            else None
-        )
-        for state, row in zip(states, inverse or ()):
-            terms = (replace(t, source=p.target) for t, p in zip(row, group) if t is not None)
-            recovered[state] = states, group, Update(state, tuple(terms))
+    # What stands in the place of each of those states, after its increment.
+    replacements: dict[str, list[Update]] = {}
+    for group in _groups(products_of, list(updates)):
+        replacements |= _replacements(group, updates, invert)
 
     result: list[Update] = []
     for name, update in updates.items():
-        if name not in feeds:
+        if name in replacements:
+            result += [_increment(update), *replacements[name]]
+        else:
             result.append(update)
-            continue
-        own_terms = tuple(term for term in update.terms if _is_own(term, name))
-        result.append(
-            Update(_increment(name), tuple(t for t in update.terms if t not in own_terms))
-        )
-        if name not in recovered:
-            result.append(replace(update, terms=(*own_terms, Term(_increment(name)))))
-        elif name == recovered[name][0][-1]:
-            # The products move up to here, so that they are ready wherever the states were.
-            states, group, _ = recovered[name]
-            result += [updates[p.target] for p in group] + [recovered[s][2] for s in states]
+    # A product that has moved up is listed twice, and keeps its first place.
     return replace(step, updates=tuple(dict.fromkeys(result)))
 
 
-def _groups(feeds: dict[str, list[Update]]) -> list[tuple[list[str], list[Update]]]:
-    """The states and products that hang together, for each set of them."""
-    groups: list[tuple[list[str], list[Update]]] = []
-    for state, products in feeds.items():
-        linked = [group for group in groups if set(group[1]) & set(products)]
-        groups = [group for group in groups if group not in linked]
-        states = [s for group in linked for s in group[0]]
-        found = dict.fromkeys([*(p for group in linked for p in group[1]), *products])
-        groups.append(([*states, state], list(found)))
-    return groups
-
-
-def _increment(name: str) -> str:
-    return f"{name} #increment"
-
-
-def _is_medium(term: Term) -> bool:
-    return any(isinstance(f, Scale) and f.kind is Kind.MEDIUM for f in term.factors)
-
-
-def _is_scaled(term: Term) -> bool:
-    return term.strip is None and all(isinstance(factor, Scale) for factor in term.factors)
-
-
 def _is_product(update: Update) -> bool:
-    return update.role is Role.TEMPORARY and any(map(_is_medium, update.terms))
-
-
-def _is_own(term: Term, name: str) -> bool:
-    return term.source == name and _is_scaled(term)
-
-
-def _rule(state: Update) -> tuple[Term, ...] | None:
-    """How a state follows from its own past, if the medium has no part in that."""
-    own = [term for term in state.terms if _is_own(term, state.target)]
-    return None if any(map(_is_medium, own)) else tuple(replace(t, source="") for t in own)
+    return update.role is Role.TEMPORARY and any(map(_has_medium, update.terms))
 
 
 def _under_stencil(product: Update, step: Step) -> bool:
     """Whether a value is a sum of cellwise terms that some stencil over the whole grid reads."""
-    return all(map(_is_scaled, product.terms)) and any(
-        term.source == product.target and term.strip is None and term.has(Stencil)
-        for _, term in step.terms()
+    if not all(map(_is_cellwise, product.terms)):
+        return False
+    reads = [term for _, term in step.terms() if term.source == product.target]
+    return any(term.strip is None and term.has(Stencil) for term in reads)
+
+
+def _rule(state: Update) -> _Rule | None:
+    """How a state follows from its own past, if the medium has no part in that."""
+    past = _past_terms(state)
+    if any(map(_has_medium, past)):
+        return None
+    return tuple(replace(term, source="") for term in past)
+
+
+def _shared_rule(product: Update, rules: dict[str, _Rule | None]) -> _Rule | None:
+    """The one rule of all that a product reads, if those are states of this step and have one."""
+    if any(term.lag for term in product.terms):
+        return None
+    distinct = {rules.get(term.source) for term in product.terms}
+    return distinct.pop() if len(distinct) == 1 else None
+
+
+def _advanced(product: Update, rule: _Rule) -> Update:
+    """A product as a state: `p = R(p) + Σ cᵢ incrementᵢ`."""
+    past = [replace(term, source=product.target) for term in rule]
+    increments = [replace(term, source=_increment_name(term.source)) for term in product.terms]
+    return Update(product.target, (*past, *increments), Role.STATE)
+
+
+def _groups(products_of: dict[str, list[Update]], order: list[str]) -> list[_Group]:
+    """The states and products that hang together, with the states in the order of execution."""
+    groups: list[_Group] = []
+    for state in sorted(products_of, key=order.index):
+        states = [state]
+        products = []
+        for group in list(groups):
+            if not set(group.products).isdisjoint(products_of[state]):
+                groups.remove(group)
+                states += group.states
+                products += group.products
+        products += products_of[state]
+        groups.append(_Group(sorted(states, key=order.index), list(dict.fromkeys(products))))
+    return groups
+
+
+def _replacements(
+    group: _Group, updates: dict[str, Update], invert: Callable[[Matrix], Matrix | None]
+) -> dict[str, list[Update]]:
+    """The updates that follow each state's increment: they advance it, or recover the group."""
+    matrix = _square_matrix(group)
+    inverse = None
+    if matrix is not None and _can_wait(group.states, updates):
+        inverse = invert(matrix)
+    if not inverse:
+        return {state: [_from_increment(updates[state])] for state in group.states}
+
+    products = [updates[product.target] for product in group.products]
+    recovered = [_recovered(state, row, products) for state, row in zip(group.states, inverse)]
+    replacements: dict[str, list[Update]] = {state: [] for state in group.states}
+    # The products move up to the last state, so that they are ready wherever the states were.
+    replacements[group.states[-1]] = products + recovered
+    return replacements
+
+
+def _square_matrix(group: _Group) -> Matrix | None:
+    """The C of `p = C y`, if it is square and each entry is a single term."""
+    if len(group.states) != len(group.products):
+        return None
+    rows = []
+    for product in group.products:
+        by_state = {term.source: replace(term, source="") for term in product.terms}
+        if len(by_state) != len(product.terms):
+            return None
+        rows.append(tuple(by_state.get(state) for state in group.states))
+    return tuple(rows)
+
+
+def _can_wait(states: list[str], updates: dict[str, Update]) -> bool:
+    """Whether some states can wait for the last of them, because nothing in between reads them."""
+    order = list(updates)
+    for name in order[order.index(states[0]) : order.index(states[-1]) + 1]:
+        if any(term.source in states and term.lag == 0 for term in updates[name].terms):
+            return False
+    return True
+
+
+def _recovered(state: str, row: tuple[Term | None, ...], products: list[Update]) -> Update:
+    """A state as a temporary, by its row of `y = C⁻¹ p`."""
+    terms = tuple(
+        replace(entry, source=product.target)
+        for entry, product in zip(row, products)
+        if entry is not None
     )
+    return Update(state, terms)
+
+
+def _increment(state: Update) -> Update:
+    """All that a state gains in a step, beside its own past."""
+    past = _past_terms(state)
+    gains = tuple(term for term in state.terms if term not in past)
+    return Update(_increment_name(state.target), gains)
+
+
+def _from_increment(state: Update) -> Update:
+    """A state as `y = R(y) + increment`."""
+    return replace(state, terms=(*_past_terms(state), Term(_increment_name(state.target))))
+
+
+def _increment_name(state: str) -> str:
+    return f"{state} #increment"
+
+
+def _past_terms(state: Update) -> list[Term]:
+    """The terms by which a state follows, cell by cell, from itself."""
+    return [term for term in state.terms if term.source == state.target and _is_cellwise(term)]
+
+
+def _has_medium(term: Term) -> bool:
+    return any(isinstance(factor, Scale) and factor.kind is Kind.MEDIUM for factor in term.factors)
+
+
+def _is_cellwise(term: Term) -> bool:
+    return term.strip is None and all(isinstance(factor, Scale) for factor in term.factors)

@@ -1,4 +1,10 @@
-"""Extend a Step by its first-order change under a change of its coefficients: Born modelling."""
+"""Extend a Step by its first-order change under a change of its coefficients: Born modelling.
+
+By the product rule, a term with a coefficient c and any other factors A gives two:
+
+    target  += A c source
+    δtarget += A c δsource + A δc source
+"""
 
 from __future__ import annotations
 
@@ -12,35 +18,44 @@ CHANGE = "δ "
 
 
 def tangent(step: Step, coefficients: Collection[str]) -> Step:
-    """A Step that advances each value and its change, by the product rule.
+    """A Step that advances each value and its change.
 
     Both share the input and the output series; the changes have matrices of their own to them.
     """
-    first, *inner, last = step.updates
-
-    def changed(term: Term) -> list[Term]:
-        if term.source == first.target:
-            return [replace(term, factors=tuple(map(_own_matrix, term.factors)))]
-        scattered = [
-            replace(term, factors=(*term.factors[:k], _renamed(f), *term.factors[k + 1 :]))
-            for k, f in enumerate(term.factors)
-            if isinstance(f, Scale) and f.name in coefficients
-        ]
-        return [replace(term, source=CHANGE + term.source), *scattered]
-
-    updates = [first]
+    inputs, *inner, outputs = step.updates
+    updates = [inputs]
     for update in inner:
+        terms: list[Term] = []
+        for term in update.terms:
+            if term.source == inputs.target:
+                terms.append(replace(term, factors=_with_own_matrices(term.factors)))
+            else:
+                terms += _product_rule(term, coefficients)
         # The change goes first, while the value's old version can still be read in place.
-        terms = tuple(part for term in update.terms for part in changed(term))
-        updates += [replace(update, target=CHANGE + update.target, terms=terms), update]
-    taps = (Term(CHANGE + t.source, tuple(map(_own_matrix, t.factors))) for t in last.terms)
-    updates.append(Update(last.target, (*last.terms, *taps), Role.SERIES))
+        updates.append(replace(update, target=CHANGE + update.target, terms=tuple(terms)))
+        updates.append(update)
+
+    changed_outputs = [
+        Term(CHANGE + term.source, _with_own_matrices(term.factors)) for term in outputs.terms
+    ]
+    updates.append(Update(outputs.target, (*outputs.terms, *changed_outputs), Role.SERIES))
     return replace(step, updates=tuple(updates))
 
 
-def _own_matrix(factor: Factor) -> Factor:
-    return _renamed(factor) if isinstance(factor, Sparse) else factor
+def _product_rule(term: Term, coefficients: Collection[str]) -> list[Term]:
+    """The term on its source's change, and one more with the change of each coefficient."""
+    terms = [replace(term, source=CHANGE + term.source)]
+    for position, factor in enumerate(term.factors):
+        if isinstance(factor, Scale) and factor.name in coefficients:
+            factors = list(term.factors)
+            factors[position] = _change_of(factor)
+            terms.append(replace(term, factors=tuple(factors)))
+    return terms
 
 
-def _renamed(factor: Scale | Sparse) -> Factor:
+def _with_own_matrices(factors: tuple[Factor, ...]) -> tuple[Factor, ...]:
+    return tuple(_change_of(factor) if isinstance(factor, Sparse) else factor for factor in factors)
+
+
+def _change_of(factor: Scale | Sparse) -> Factor:
     return replace(factor, name=CHANGE + factor.name)

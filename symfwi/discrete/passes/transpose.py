@@ -1,4 +1,12 @@
-"""The adjoint of any Step."""
+"""The adjoint of any Step.
+
+Each term of a Step gives one term of the adjoint, in which source and target change places:
+
+    target[n]  += weight · A B C source[n - lag]
+    source†[n] += weight · Cᵀ Bᵀ Aᵀ target†[n + lag]
+
+The adjoint runs backwards through time, so `n + lag` lies `lag` steps in its own past.
+"""
 
 from __future__ import annotations
 
@@ -10,15 +18,17 @@ from symfwi.discrete.step import Cycle, Factor, Neighbour, Sparse, Stencil, Step
 def transpose(step: Step) -> Step:
     """The Step whose run, backwards through time, is the exact transpose of this one's.
 
-    The adjoint of a value gathers from the adjoints of all values that read it, through the
-    reversed chains of transposed factors. It keeps the value's name, role and extent.
+    The adjoint of a value keeps the value's name, role and extent.
     """
-    gathered: dict[str, list[Term]] = {update.target: [] for update in step.updates}
+    adjoint_terms: dict[str, list[Term]] = {update.target: [] for update in step.updates}
     for update, term in step.terms():
-        chain = tuple(_transposed(factor, term.lag) for factor in reversed(term.factors))
-        gathered[term.source].append(replace(term, source=update.target, factors=chain))
-    updates = (replace(u, terms=tuple(gathered[u.target])) for u in reversed(step.updates))
-    return replace(step, updates=tuple(updates))
+        factors = tuple(_transposed(factor, term.lag) for factor in reversed(term.factors))
+        adjoint_terms[term.source].append(replace(term, source=update.target, factors=factors))
+    updates = tuple(
+        replace(update, terms=tuple(adjoint_terms[update.target]))
+        for update in reversed(step.updates)
+    )
+    return replace(step, updates=updates)
 
 
 def _transposed(factor: Factor, lag: int) -> Factor:
@@ -28,7 +38,8 @@ def _transposed(factor: Factor, lag: int) -> Factor:
         # Each cell is its neighbour's neighbour, so the same table leads back.
         return Neighbour(factor.other, factor.face)
     if isinstance(factor, Stencil):
-        return replace(factor, taps=tuple((-o, sign, k) for o, sign, k in factor.taps))
+        mirrored = tuple((-offset, sign, index) for offset, sign, index in factor.taps)
+        return replace(factor, taps=mirrored)
     if isinstance(factor, Sparse):
         return replace(factor, transposed=not factor.transposed)
-    return factor
+    return factor  # A Scale is diagonal.
