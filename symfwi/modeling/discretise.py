@@ -13,9 +13,9 @@ from symfwi.discrete.layers import field_shares
 from symfwi.modeling.acquisition.checks import check_survey
 from symfwi.modeling.engine import Design, Engine
 from symfwi.modeling.model.discrete_model import DiscreteModel
-from symfwi.modeling.model.resolution import highest_frequency
 from symfwi.modeling.options import AnySolver, SolverOptions, local_workers, variant
 from symfwi.modeling.parallel.budget import default_budget
+from symfwi.modeling.spectrum import highest_frequency
 from symfwi.modeling.storage.plan import refuse_hopeless
 from symfwi.schemes.protocol import GridRequest
 from symfwi.schemes.support import checked_faces
@@ -32,7 +32,8 @@ def checked_medium(solver: SolverOptions, model: Model) -> Medium:
 
 def discretise(solver: SolverOptions, medium: Medium, survey: Survey | None) -> DiscreteModel:
     """A medium on the solver's grid. Without a survey, any time step serves."""
-    grid = _grid(solver, medium, survey, solver.cache.grids)
+    frequency = highest_frequency(survey) if survey else 0.0
+    grid = _grid(solver, medium, frequency, solver.cache.grids)
     shares = field_shares(medium, grid.faces)
     engine = engine_of(solver, grid.faces, grid, damped=any(shares.values()))
     check_speed(medium, solver.max_speed)
@@ -44,6 +45,7 @@ def discretise(solver: SolverOptions, medium: Medium, survey: Survey | None) -> 
             shares,
             interval=survey.dt if survey else 1.0,
             duration=survey.dt * survey.nt if survey else 1.0,
+            highest_frequency=frequency,
             speed=solver.max_speed or max(medium.speeds.fastest, solver.least_speed),
             pinned=solver.max_speed is not None,
         )
@@ -79,7 +81,7 @@ def pinned(solver: AnySolver, model: Model, survey: Survey) -> AnySolver:
     medium = checked_medium(solver, model)
     check_survey(solver.system, solver.space, model, survey)
     # A mesh that is kept from an earlier model would not come again after a restart.
-    return on_grid(solver, _grid(solver, medium, survey, kept=[]))
+    return on_grid(solver, _grid(solver, medium, highest_frequency(survey), kept=[]))
 
 
 def on_grid(solver: AnySolver, grid: Grid) -> AnySolver:
@@ -90,11 +92,11 @@ def on_grid(solver: AnySolver, grid: Grid) -> AnySolver:
     return variant(solver, solver.least_speed, space=scheme)
 
 
-def _grid(solver: SolverOptions, medium: Medium, survey: Survey | None, kept: list[Any]) -> Grid:
+def _grid(solver: SolverOptions, medium: Medium, frequency: float, kept: list[Any]) -> Grid:
     request = GridRequest(
         medium,
         faces_of(solver, medium.model),
-        frequency=highest_frequency(survey) if survey else 0.0,
+        frequency=frequency,
         budget=_room(solver),
         kept=kept,
     )

@@ -34,7 +34,7 @@ def prepare(
     if ranks.communicator():
         ranks.check_alike(_inputs(solver, model, survey, records, shots))
     discrete = discretise(solver, medium, survey)
-    warn_if_coarse(discrete, survey)
+    warn_if_coarse(discrete)
 
     workers = local_workers(solver)
     if solver.executor is None:

@@ -8,6 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from symfwi.data.survey import Survey, distinct_wavelets
+
+# The highest frequency that counts has this share of the power above it.
+_POWER_BEYOND = 0.01
+
 
 class Spectrum:
     """The summed power of some wavelets, each scaled to the same peak, under a response."""
@@ -33,6 +38,12 @@ class Spectrum:
         """The frequency above which lies a share of the power of the `slope`-th derivative."""
         tail = np.cumsum((self._power * self.frequencies ** (2 * slope))[::-1])[::-1]
         return float(self.frequencies[max(np.count_nonzero(tail > beyond * tail[0]) - 1, 1)])
+
+
+def highest_frequency(survey: Survey) -> float:
+    """The top of the wavelets' band, in Hz, or zero if they are all silent."""
+    live = [wavelet for wavelet in distinct_wavelets(survey) if wavelet.any()]
+    return Spectrum(live, survey.dt).edge(_POWER_BEYOND) if live else 0.0
 
 
 def filtered(

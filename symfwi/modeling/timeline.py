@@ -11,59 +11,91 @@ from scipy import sparse
 
 from symfwi.discrete.interpolation import windowed_sinc
 
-# This window interpolates to 1e-6 up to 0.65 of the Nyquist frequency.
-_HALF_WIDTH, _KAISER = 12, 13.0
+# This Kaiser window interpolates to 1e-6 up to 0.65 of the Nyquist frequency.
+_HALF_WIDTH = 12
+_KAISER_SHAPE = 13.0
 # Steps are 8 / m of the sampling interval, so that a small change of the model leaves them alone.
 _LADDER = 8
 
 
-def fitting_step(limit: float, interval: float) -> float:
-    """The longest step of the ladder that exceeds neither a limit nor the sampling interval."""
-    return interval * (_LADDER / max(math.ceil(_LADDER * interval / limit), _LADDER))
-
-
 class Timeline:
-    """Steps of `dt` that cover a survey's samples, and the interpolation window to both sides.
+    """Time steps that cover a survey's samples, and the interpolation window to both sides.
 
-    Step n starts at `(n - lead) * dt`. A series has a row for each of its `stages`. The matrices
-    take one stage's rows, and an offset: the share of each step at which that row holds.
+    Step n starts at `(n - lead) * dt`. A series has a row for each stage of each step. The two
+    resampling matrices work on the rows of one stage. Their `offset` is the share of each step at
+    which those rows hold.
+
+    Attributes:
+        dt: The time step, in seconds.
+        interval: The survey's sampling interval, in seconds.
+        samples: The number of the survey's samples.
+        stages: The number of runs of the kernel that make up a step.
+        lead: The number of steps before time zero.
+        steps: The number of all steps.
     """
 
     def __init__(self, dt: float, interval: float, samples: int, stages: int = 1) -> None:
-        self.dt, self.interval, self.samples, self.stages = dt, interval, samples, stages
+        self.dt = dt
+        self.interval = interval
+        self.samples = samples
+        self.stages = stages
         self.lead = math.ceil(_HALF_WIDTH * interval / dt) + 1
         self.steps = self.lead + math.ceil((samples - 1) * interval / dt) + _HALF_WIDTH
-        self.feeding = cache(self._feeding)
-        self.recording = cache(self._recording)
+        self.samples_to_steps = cache(self._samples_to_steps)
+        self.steps_to_samples = cache(self._steps_to_samples)
+
+    @property
+    def length(self) -> int:
+        """The number of rows in a series."""
+        return self.steps * self.stages
 
     def rows(self, stage: int) -> slice:
         """The rows of one stage in a series; -1 is the last."""
-        return slice(stage % self.stages, self.steps * self.stages, self.stages)
+        return slice(stage % self.stages, self.length, self.stages)
 
     def position(self, times: NDArray | float, offset: float) -> NDArray:
         """The fractional steps whose start, plus `offset` steps, falls on some times."""
         return np.asarray(times) / self.dt + self.lead - offset
 
-    def _feeding(self, offset: float) -> sparse.csr_array:
+    def _samples_to_steps(self, offset: float) -> sparse.csr_array:
         """The matrix from a wavelet's samples to the steps."""
         times = (np.arange(self.steps) - self.lead + offset) * self.dt
         return interpolation(times / self.interval, self.samples)
 
-    def _recording(self, offset: float, order: int) -> sparse.csr_array:
-        """The matrix from a field at the steps to the samples of a time derivative of it."""
-        position = self.position(np.arange(self.samples) * self.interval, offset)
-        shifts, weights = np.zeros(1), np.ones(1)
+    def _steps_to_samples(self, offset: float, order: int) -> sparse.csr_array:
+        """The matrix from a field at the steps to the samples of a time derivative of it.
+
+        Each derivative is the staggered difference of fourth order,
+
+            u'(t) = (u(t - 3 dt/2) - 27 u(t - dt/2) + 27 u(t + dt/2) - u(t + 3 dt/2)) / (24 dt).
+        """
+        shifts = np.zeros(1)
+        weights = np.ones(1)
         for _ in range(order):
             shifts = (shifts[:, None] + [-1.5, -0.5, 0.5, 1.5]).ravel()
             weights = np.outer(weights, np.array([1, -27, 27, -1]) / (24 * self.dt)).ravel()
-        parts = [w * interpolation(position + s, self.steps) for s, w in zip(shifts, weights)]
-        return sum(parts[1:], parts[0])
+        position = self.position(np.arange(self.samples) * self.interval, offset)
+        terms = [
+            weight * interpolation(position + shift, self.steps)
+            for shift, weight in zip(shifts, weights)
+        ]
+        return sum(terms[1:], terms[0])
+
+
+def fitting_step(limit: float, interval: float) -> float:
+    """The longest step of the ladder that exceeds neither a limit nor the sampling interval."""
+    rung = max(math.ceil(_LADDER * interval / limit), _LADDER)
+    return interval * (_LADDER / rung)
 
 
 def interpolation(position: NDArray, count: int) -> sparse.csr_array:
-    """The matrix from `count` samples to some fractional positions among them."""
+    """The matrix from `count` samples to some fractional positions among them.
+
+    The weights are a sinc under a Kaiser window. Samples beyond the two ends count as zero.
+    """
     index = np.floor(position)[:, None] + np.arange(1 - _HALF_WIDTH, _HALF_WIDTH + 1)
-    weights = windowed_sinc(index - position[:, None], _HALF_WIDTH, _KAISER)
+    weights = windowed_sinc(index - position[:, None], _HALF_WIDTH, _KAISER_SHAPE)
     keep = (weights != 0) & (index >= 0) & (index < count)
-    pairs = np.nonzero(keep)[0], index[keep].astype(int)
-    return sparse.csr_array((weights[keep], pairs), shape=(len(position), count))
+    rows = np.nonzero(keep)[0]
+    columns = index[keep].astype(int)
+    return sparse.csr_array((weights[keep], (rows, columns)), shape=(len(position), count))

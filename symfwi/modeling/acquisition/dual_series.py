@@ -2,131 +2,159 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.survey import Shot
-from symfwi.discrete.discretisation import inlet, outlet
+from symfwi.discrete.discretisation import Port, inlet, outlet
 from symfwi.discrete.matrices import Entries, product
 from symfwi.modeling.acquisition.series import Sensitivity, deltas, power_of_two
 from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.timeline import Timeline
+from symfwi.symbolic.terms import Term
 
 
-@dataclass(frozen=True)
-class _Drive:
-    """Rows of the input series: a time derivative of one component, at each of its receivers."""
+class _AdjointSource(NamedTuple):
+    """A time derivative of one component's residuals, with a column for each receiver.
+
+    Attributes:
+        component: The name under which the receivers record.
+        order: The number of time derivatives.
+        offset: The share of a step after which the Step reads it.
+        columns: Its columns in the backward run's input series.
+        gains: The factor on each receiver's residual.
+    """
 
     component: str
     order: int
     offset: float
-    rows: slice
+    columns: slice
     gains: NDArray
 
 
+class _SourceReading(NamedTuple):
+    """A column of the backward run's output: its source, and how far its field gets in a step."""
+
+    source: int
+    offset: float
+
+
 class DualAcquisition:
-    """Does for the continuous adjoint what the transposes of `Acquisition` do for the discrete."""
+    """Does for the continuous adjoint what the transposes of `Acquisition` do for the discrete.
+
+    Its attributes are those of `Acquisition`. So `outputs` counts the columns at the receivers,
+    which the backward run takes in, and `inputs` those at the sources, which it gives out.
+    """
 
     def __init__(self, discrete: DiscreteModel, timeline: Timeline, shot: Shot) -> None:
         assert discrete.engine.continuous is not None
-        self._discrete, self._timeline, self._shot = discrete, timeline, shot
+        self._discrete = discrete
+        self._timeline = timeline
+        self._shot = shot
         self._continuous = discrete.engine.continuous
-        self._parts: dict[str, list[Entries]] = {}
-        self._drives, self._reads = self._place_receivers(), self._place_sources()
-        self.outputs, self.inputs = (
-            self._drives[-1].rows.stop if self._drives else 0,
-            len(self._reads),
-        )
-        self.ends = {name: Entries.join(found) for name, found in self._parts.items()}
+        self._backward = self._continuous.backward
+
+        self.outputs = 0
+        self._adjoint_sources: list[_AdjointSource] = []
+        self._readings: list[_SourceReading] = []
+        self._blocks: dict[str, list[Entries]] = defaultdict(list)
+        self._place_receivers()
+        self._place_sources()
+        self.inputs = len(self._readings)
+        self.couplings = {name: Entries.join(matrices) for name, matrices in self._blocks.items()}
 
     def adjoint_series(self, residuals: Mapping[str, NDArray], out: NDArray) -> float:
         """Fill `out` with the scaled sources of the adjoint equations, and return the scale."""
-        timeline, parts = self._timeline, []
-        for drive in self._drives:
-            samples = (residuals[drive.component] * drive.gains[:, None]).T / timeline.dt
-            for stage, time in enumerate(self._continuous.backward.clock.times):
-                rows, offset = self._lattice(stage, time + drive.offset)
-                parts.append(
-                    (rows, drive.rows, timeline.recording(offset, drive.order).T @ samples)
-                )
-        scale = power_of_two(max((np.abs(part).max() for *_, part in parts), default=0.0))
-        for rows, columns, part in parts:
-            out[rows, columns] = part / scale
+        timeline = self._timeline
+        places = []
+        blocks = []
+        for source in self._adjoint_sources:
+            samples = (residuals[source.component] * source.gains[:, None]).T / timeline.dt
+            for stage, time in enumerate(self._backward.clock.times):
+                rows, offset = self._in_forward_time(stage, time + source.offset)
+                places.append((rows, source.columns))
+                blocks.append(timeline.steps_to_samples(offset, source.order).T @ samples)
+        scale = power_of_two(max((np.abs(block).max() for block in blocks), default=0.0))
+        for place, block in zip(places, blocks):
+            out[place] = block / scale
         return scale
 
     def wavelet_gradients(self, series: NDArray) -> list[NDArray]:
         """Minus the multiplier at each source, for each sample of its wavelet."""
-        gradients = [np.zeros(self._timeline.samples) for _ in self._shot.sources]
-        for row, (source, reached) in enumerate(self._reads):
-            rows, offset = self._lattice(self._timeline.stages - 1, reached)
-            gradients[source] -= self._timeline.dt * (
-                self._timeline.feeding(offset).T @ series[rows, row]
-            )
+        timeline = self._timeline
+        gradients = [np.zeros(timeline.samples) for _ in self._shot.sources]
+        for column, reading in enumerate(self._readings):
+            rows, offset = self._in_forward_time(timeline.stages - 1, reading.offset)
+            multiplier = timeline.samples_to_steps(offset).T @ series[rows, column]
+            gradients[reading.source] -= timeline.dt * multiplier
         return gradients
 
     def source_sensitivities(self, series: NDArray, scale: float) -> list[Sensitivity]:
         """As the user wrote the equations, no parameter multiplies a source."""
         return []
 
-    def _lattice(self, stage: int, elapsed: float) -> tuple[slice, float]:
-        """The rows of one of the dual's stages, and the offset of a moment of its step in them."""
+    def _in_forward_time(self, stage: int, elapsed: float) -> tuple[slice, float]:
+        """The rows of a backward stage, and the offset in them of a share of the backward step."""
         rows = self._timeline.rows(-stage)
-        return rows, (rows.start > 0) + self._continuous.shift - elapsed
+        # A backward step starts in a first row, and has its other stages in the step before that.
+        steps_back = 1 if rows.start > 0 else 0
+        return rows, steps_back + self._continuous.shift - elapsed
 
-    def _place_receivers(self) -> list[_Drive]:
-        discrete, discretisation, drives, count = self._discrete, self._continuous.backward, [], 0
-        for group in self._shot.receivers:
-            nearest = discrete.points.nearest(group.positions)
-            for component, quantity in group.components.items():
-                for term in discrete.medium.system.analysis.terms(quantity):
-                    factor = term.product.as_coeff_Mul()[1]
-                    gains = self._continuous.signs[term.field] * discrete.coefficients.value(
-                        discrete.coefficients.node(factor), nearest
-                    )
-                    found = deltas(
-                        discrete,
-                        discretisation,
-                        discrete.dual_points,
-                        [term.times(1 / factor)],
-                        group.positions,
-                    )
-                    ports = [
-                        (
-                            p,
-                            e._replace(
-                                values=e.values
-                                * discrete.coefficients.value(p.coefficient, e.columns)
-                            ),
-                        )
-                        for p, e in found
-                    ]
-                    size = power_of_two(
-                        max((np.abs(e.values).max(initial=0) for _, e in ports), default=0)
-                    )
-                    for offset in dict.fromkeys(port.offset for port, _ in ports):
-                        for port, (points, cells, values) in (
-                            p for p in ports if p[0].offset == offset
-                        ):
-                            matrix = Entries(cells, count + points, values / size)
-                            self._parts.setdefault(inlet(port.value).name, []).append(matrix)
-                        rows = slice(count, count := count + len(group))
-                        drives.append(_Drive(component, term.order, offset, rows, size * gains))
-        return drives
+    def _place_receivers(self) -> None:
+        """Make each term of each recorded component a source of the adjoint equations."""
+        discrete = self._discrete
+        for receivers in self._shot.receivers:
+            nearest = discrete.points.nearest(receivers.positions)
+            for component, quantity in receivers.components.items():
+                for term in discrete.system.analysis.terms(quantity):
+                    self._place_term(component, term, receivers.positions, nearest)
 
-    def _place_sources(self) -> list[tuple[int, float]]:
-        """For each row of the output, its source, and how far its field gets in a step."""
-        discrete, discretisation = self._discrete, self._continuous.backward
-        reads: list[tuple[int, float]] = []
+    def _place_term(self, component: str, term: Term, positions: NDArray, nearest: NDArray) -> None:
+        """The term's parameters are taken in the nearest cells, as they are for the traces."""
+        coefficients = self._discrete.coefficients
+        _, factor = term.product.as_coeff_Mul()
+        at_receivers = coefficients.value(coefficients.node(factor), nearest)
+        gains = self._continuous.signs[term.field] * at_receivers
+
+        ports = self._densities(term.times(1 / factor), positions)
+        peaks = [np.abs(density.values).max(initial=0) for _, density in ports]
+        size = power_of_two(max(peaks, default=0))
+        # Ports that are read at the same moment share their columns.
+        for offset in dict.fromkeys(port.offset for port, _ in ports):
+            first = self.outputs
+            self.outputs += len(positions)
+            for port, (points, cells, values) in ports:
+                if port.offset == offset:
+                    matrix = Entries(cells, first + points, values / size)
+                    self._blocks[inlet(port.value).name].append(matrix)
+            columns = slice(first, self.outputs)
+            source = _AdjointSource(component, term.order, offset, columns, size * gains)
+            self._adjoint_sources.append(source)
+
+    def _densities(self, term: Term, positions: NDArray) -> list[tuple[Port, Entries]]:
+        """The `deltas` of a term in the adjoint equations, each times its port's coefficient."""
+        discrete = self._discrete
+        ports = deltas(discrete.grid, self._backward, discrete.dual_points, [term], positions)
+        densities = []
+        for port, delta in ports:
+            coefficient = discrete.coefficients.value(port.coefficient, delta.columns)
+            densities.append((port, delta._replace(values=delta.values * coefficient)))
+        return densities
+
+    def _place_sources(self) -> None:
+        """Read the multiplier of each term of each source into a column of the output."""
+        discrete = self._discrete
         for index, source in enumerate(self._shot.sources):
-            for term in discrete.medium.system.analysis.terms(source.field):
-                for part in discretisation.parts[term.field]:
-                    rows, cells, values = product(
-                        *discrete.dual_points.factors(part, term.axes, source.position[None])
-                    )
-                    matrix = Entries(rows + len(reads), cells, float(term.product) * values)
-                    self._parts.setdefault(outlet(part).name, []).append(matrix)
-                reads.append((index, discretisation.clock.offsets[term.field]))
-        return reads
+            for term in discrete.system.analysis.terms(source.field):
+                column = len(self._readings)
+                for part in self._backward.parts[term.field]:
+                    factors = discrete.dual_points.factors(part, term.axes, source.position[None])
+                    rows, cells, values = product(*factors)
+                    matrix = Entries(rows + column, cells, float(term.product) * values)
+                    self._blocks[outlet(part).name].append(matrix)
+                offset = self._backward.clock.offsets[term.field]
+                self._readings.append(_SourceReading(index, offset))

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -14,204 +16,228 @@ from scipy import sparse
 from symfwi.data.records import Gather
 from symfwi.data.survey import Shot
 from symfwi.discrete.discretisation import Discretisation, Points, Port, inlet, outlet
+from symfwi.discrete.grid import Grid
 from symfwi.discrete.matrices import Entries
 from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.model.readouts import Readout
 from symfwi.modeling.timeline import Timeline
 from symfwi.symbolic.terms import Term
 
-# A gradient for some cells of a node of the coefficient graph.
-Sensitivity = tuple[sp.Symbol, NDArray, NDArray]
 # The values of a coefficient in some cells.
 Gains = Callable[[sp.Expr, NDArray], NDArray]
 
 
+class Sensitivity(NamedTuple):
+    """A gradient for some cells of a node of the coefficient graph."""
+
+    node: sp.Symbol
+    cells: NDArray
+    values: NDArray
+
+
 @dataclass(frozen=True)
-class _Feed:
-    """Rows of the input series: one source entering one value, cell by cell."""
+class _Injection:
+    """One source entering the Step at one port, with a column of the input series for each cell.
+
+    Attributes:
+        source: The index of the source in its shot.
+        port: Where, when and under which coefficient it enters.
+        columns: Its columns in the input series.
+        cells: The cells over which the point is spread.
+        density: The discrete delta function in those cells.
+    """
 
     source: int
-    state: str
-    offset: float
-    rows: slice
+    port: Port
+    columns: slice
     cells: NDArray
-    weights: NDArray
-    coefficient: sp.Expr
+    density: NDArray
 
 
 class Acquisition:
-    """The linear maps from a shot's wavelets to the input series, and from the output to traces."""
+    """The linear maps from a shot's wavelets to the input series, and from the output to traces.
+
+    Attributes:
+        inputs: The number of columns in the input series.
+        outputs: The number of columns in the output series.
+        couplings: The matrices between those columns and the cells, by their names in the Step.
+    """
 
     def __init__(self, discrete: DiscreteModel, timeline: Timeline, shot: Shot) -> None:
-        self.discrete, self.timeline, self.shot = discrete, timeline, shot
-        parts: dict[str, list[Entries]] = {}
-        self._feeds, self.inputs = self._place_sources(parts)
-        self._readouts, self.outputs = self._place_receivers(parts)
-        self.ends = {name: Entries.join(found) for name, found in parts.items()}
+        self.discrete = discrete
+        self.timeline = timeline
+        self.shot = shot
+        self._coefficients = discrete.coefficients
+
+        self.inputs = 0
+        self.outputs = 0
+        self._injections: list[_Injection] = []
+        self._readouts: list[tuple[Readout, slice]] = []
+        blocks: dict[str, list[Entries]] = defaultdict(list)
+        self._place_sources(blocks)
+        self._place_receivers(blocks)
+        self.couplings = {name: Entries.join(matrices) for name, matrices in blocks.items()}
 
     def series(
         self, wavelets: Sequence[NDArray] | None = None, gains: Gains | None = None
     ) -> NDArray:
-        """The input series, indexed [stage, row]; by default for the shot's own wavelets."""
-        series = np.zeros((self.timeline.steps * self.timeline.stages, self.inputs))
-        for feed in self._feeds:
-            gain = feed.weights * (gains or self.discrete.coefficients.value)(
-                feed.coefficient, feed.cells
-            )
-            series[:, feed.rows] = np.outer(self._signal(feed, wavelets), gain)
+        """The input series: wavelet times delta function times coefficient, in each column.
+
+        By default the wavelets are the shot's own, and the coefficients are the model's.
+        """
+        gains = gains or self._coefficients.value
+        series = np.zeros((self.timeline.length, self.inputs))
+        for injection in self._injections:
+            gain = injection.density * gains(injection.port.coefficient, injection.cells)
+            series[:, injection.columns] = np.outer(self._signal(injection, wavelets), gain)
         return series
 
     def bounds(self, series: NDArray) -> dict[str, float]:
         """The sum of all that an input series adds to each state, directly or through its rate."""
         bounds: dict[str, float] = {}
-        for feed in (feed for feed in self._feeds if feed.state):
-            part = series[:, feed.rows]
-            total = np.abs(part).sum() + np.abs(np.cumsum(part, axis=0)).sum()
-            bounds[feed.state] = bounds.get(feed.state, 0.0) + float(total)
+        for injection in self._injections:
+            state = injection.port.state
+            if state:
+                added = series[:, injection.columns]
+                total = np.abs(added).sum() + np.abs(np.cumsum(added, axis=0)).sum()
+                bounds[state] = bounds.get(state, 0.0) + float(total)
         return bounds
 
     def wavelet_gradients(self, series: NDArray) -> list[NDArray]:
         """The transpose of `series`."""
         gradients = [np.zeros(self.timeline.samples) for _ in self.shot.sources]
-        for feed in self._feeds:
-            gain = feed.weights * self.discrete.coefficients.value(feed.coefficient, feed.cells)
-            for rows, matrix in self._feeding(feed):
-                gradients[feed.source] += matrix.T @ np.einsum(
-                    "sr,r->s", series[rows, feed.rows], gain
-                )
+        for injection in self._injections:
+            coefficient = self._coefficients.value(injection.port.coefficient, injection.cells)
+            gain = injection.density * coefficient
+            for rows, to_steps in self._resamplings(injection):
+                at_steps = np.einsum("sr,r->s", series[rows, injection.columns], gain)
+                gradients[injection.source] += to_steps.T @ at_steps
         return gradients
 
     def traces(self, series: NDArray, scale: float, gains: Gains | None = None) -> Gather:
         """The recorded components, from an output series that is `scale` times too small."""
+        gains = gains or self._coefficients.value
         traces: Gather = {}
-        for readout, rows in self._readouts:
-            gain = scale * (gains or self.discrete.coefficients.value)(
-                readout.coefficient, readout.cells
-            )
-            part = np.multiply(self._sampled(readout, series[:, rows]), gain[:, None], order="C")
-            traces[readout.component] = part + traces.get(readout.component, 0.0)
+        for readout, columns in self._readouts:
+            gain = scale * gains(readout.coefficient, readout.cells)
+            samples = self._sampled(readout, series[:, columns])
+            samples = np.multiply(samples, gain[:, None], order="C")
+            traces[readout.component] = samples + traces.get(readout.component, 0.0)
         return traces
 
     def adjoint_series(self, residuals: Mapping[str, NDArray], out: NDArray) -> float:
         """The transpose of `traces`. It fills `out` with a scaled series, and returns the scale."""
-        parts = []
-        for readout, _ in self._readouts:
-            gain = (
-                self.discrete.coefficients.value(readout.coefficient, readout.cells)
-                / self.timeline.dt**readout.order
-            )
-            part = residuals[readout.component] * gain[:, None]
-            parts.append(part if readout.mixing is None else readout.mixing.T @ part)
-        scale = power_of_two(max(np.abs(part).max() for part in parts))
-        for (readout, rows), part in zip(self._readouts, parts):
-            matrix = (
-                self.timeline.recording(readout.offset, readout.order)
-                * self.timeline.dt**readout.order
-            )
-            samples = np.multiply(part.T, 1 / scale, order="C").astype(out.dtype)
-            out[self.timeline.rows(-1), rows] = matrix.T.astype(out.dtype) @ samples
+        timeline = self.timeline
+        weighted = [self._weighted(readout, residuals) for readout, _ in self._readouts]
+        scale = power_of_two(max(np.abs(traces).max() for traces in weighted))
+        for (readout, columns), traces in zip(self._readouts, weighted):
+            to_samples = timeline.steps_to_samples(readout.offset, readout.order)
+            to_samples = to_samples * timeline.dt**readout.order
+            samples = np.multiply(traces.T, 1 / scale, order="C").astype(out.dtype)
+            out[timeline.rows(-1), columns] = to_samples.T.astype(out.dtype) @ samples
         return scale
 
     def source_sensitivities(self, series: NDArray, scale: float) -> list[Sensitivity]:
         """Gradients for the coefficients that multiply sources, from the adjoint of the input."""
-        steps = self.timeline.steps * self.timeline.stages
-        return [
-            _sensitivity(
-                feed,
-                scale
-                * feed.weights
-                * np.einsum("s,sr->r", self._signal(feed), series[:steps, feed.rows]),
-            )
-            for feed in self._feeds
-            if self.discrete.discretisation.coefficients.varies(feed.coefficient)
-        ]
+        sensitivities = []
+        for injection in self._injections:
+            coefficient = injection.port.coefficient
+            if self._coefficients.graph.varies(coefficient):
+                adjoint = series[: self.timeline.length, injection.columns]
+                products = np.einsum("s,sr->r", self._signal(injection), adjoint)
+                gradient = scale * injection.density * products
+                sensitivities.append(_sensitivity(coefficient, injection.cells, gradient))
+        return sensitivities
 
     def receiver_sensitivities(
         self, series: NDArray, scale: float, residuals: Mapping[str, NDArray]
     ) -> list[Sensitivity]:
         """Gradients for the coefficients that multiply fields in receivers."""
-        return [
-            _sensitivity(
-                c,
-                scale
-                * np.einsum("rt,rt->r", self._sampled(c, series[:, rows]), residuals[c.component]),
-            )
-            for c, rows in self._readouts
-            if self.discrete.discretisation.coefficients.varies(c.coefficient)
-        ]
+        sensitivities = []
+        for readout, columns in self._readouts:
+            if self._coefficients.graph.varies(readout.coefficient):
+                samples = self._sampled(readout, series[:, columns])
+                gradient = scale * np.einsum("rt,rt->r", samples, residuals[readout.component])
+                sensitivities.append(_sensitivity(readout.coefficient, readout.cells, gradient))
+        return sensitivities
 
-    def _signal(self, feed: _Feed, wavelets: Sequence[NDArray] | None = None) -> NDArray:
-        own = self.shot.sources[feed.source].wavelet
-        signal = np.zeros(self.timeline.steps * self.timeline.stages)
-        for rows, matrix in self._feeding(feed):
-            signal[rows] = matrix @ (own if wavelets is None else wavelets[feed.source])
+    def _signal(self, injection: _Injection, wavelets: Sequence[NDArray] | None = None) -> NDArray:
+        """A source's wavelet at every stage of every step."""
+        index = injection.source
+        wavelet = self.shot.sources[index].wavelet if wavelets is None else wavelets[index]
+        signal = np.zeros(self.timeline.length)
+        for rows, to_steps in self._resamplings(injection):
+            signal[rows] = to_steps @ wavelet
         return signal
 
-    def _feeding(self, feed: _Feed) -> Iterator[tuple[slice, sparse.csr_array]]:
+    def _resamplings(self, injection: _Injection) -> Iterator[tuple[slice, sparse.csr_array]]:
         """The rows of each stage, and the matrix from a wavelet to them."""
+        timeline = self.timeline
         for stage, time in enumerate(self.discrete.discretisation.clock.times):
-            yield self.timeline.rows(stage), self.timeline.feeding(feed.offset + time)
+            yield timeline.rows(stage), timeline.samples_to_steps(injection.port.offset + time)
 
     def _sampled(self, readout: Readout, series: NDArray) -> NDArray:
-        matrix = self.timeline.recording(readout.offset, readout.order)
-        matrix = matrix if readout.order else matrix.astype(series.dtype)
-        sampled = (matrix @ series[self.timeline.rows(-1)]).T
-        return sampled if readout.mixing is None else readout.mixing @ sampled
+        """A readout's columns of the output as traces, without their coefficient."""
+        to_samples = self.timeline.steps_to_samples(readout.offset, readout.order)
+        if not readout.order:
+            to_samples = to_samples.astype(series.dtype)
+        samples = (to_samples @ series[self.timeline.rows(-1)]).T
+        return samples if readout.mixing is None else readout.mixing @ samples
 
-    def _place_sources(self, parts: dict[str, list[Entries]]) -> tuple[list[_Feed], int]:
-        discrete, feeds, count = self.discrete, [], 0
+    def _weighted(self, readout: Readout, residuals: Mapping[str, NDArray]) -> NDArray:
+        """The residuals times a readout's coefficient, as a trace for each of its columns."""
+        coefficient = self._coefficients.value(readout.coefficient, readout.cells)
+        gain = coefficient / self.timeline.dt**readout.order
+        traces = residuals[readout.component] * gain[:, None]
+        return traces if readout.mixing is None else readout.mixing.T @ traces
+
+    def _place_sources(self, blocks: dict[str, list[Entries]]) -> None:
+        """Give each source its columns of the input, and add their matrices to the blocks."""
+        discrete = self.discrete
         for index, source in enumerate(self.shot.sources):
-            terms = discrete.medium.system.analysis.terms(source.field)
-            for port, found in deltas(
-                discrete, discrete.discretisation, discrete.points, terms, source.position[None]
-            ):
-                _, cells, density = found
-                rows = slice(count, count + len(cells))
-                feeds.append(
-                    _Feed(index, port.state, port.offset, rows, cells, density, port.coefficient)
-                )
-                matrix = Entries(cells, np.arange(count, rows.stop), np.ones(len(cells)))
-                parts.setdefault(inlet(port.value).name, []).append(matrix)
-                count = rows.stop
-        return feeds, count
+            terms = discrete.system.analysis.terms(source.field)
+            position = source.position[None]
+            ports = deltas(discrete.grid, discrete.discretisation, discrete.points, terms, position)
+            for port, (_, cells, density) in ports:
+                first = self.inputs
+                self.inputs += len(cells)
+                columns = slice(first, self.inputs)
+                self._injections.append(_Injection(index, port, columns, cells, density))
+                matrix = Entries(cells, np.arange(first, self.inputs), np.ones(len(cells)))
+                blocks[inlet(port.value).name].append(matrix)
 
-    def _place_receivers(
-        self, parts: dict[str, list[Entries]]
-    ) -> tuple[list[tuple[Readout, slice]], int]:
-        placed, count = [], 0
-        for readout in (
-            c for group in self.shot.receivers for c in self.discrete.readouts.of(group)
-        ):
-            placed.append((readout, slice(count, count + readout.size)))
-            for part, entries in readout.reads.items():
-                shifted = entries._replace(rows=entries.rows + count)
-                parts.setdefault(outlet(part).name, []).append(shifted)
-            count += readout.size
-        return placed, count
+    def _place_receivers(self, blocks: dict[str, list[Entries]]) -> None:
+        """Give each readout its columns of the output, and add their matrices to the blocks."""
+        for receivers in self.shot.receivers:
+            for readout in self.discrete.readouts.of(receivers):
+                first = self.outputs
+                self.outputs += readout.size
+                self._readouts.append((readout, slice(first, self.outputs)))
+                for part, matrix in readout.reads.items():
+                    blocks[outlet(part).name].append(matrix._replace(rows=matrix.rows + first))
 
 
 def deltas(
-    discrete: DiscreteModel,
+    grid: Grid,
     discretisation: Discretisation,
     points: Points,
     terms: Iterable[Term],
     positions: NDArray,
 ) -> Iterator[tuple[Port, Entries]]:
-    """The ports that point sources on some terms enter, with each one's density in the cells."""
-    found: dict[str, list[Entries]] = {}
+    """The ports that point sources on some terms enter, each with the sources' densities.
+
+    Those are a matrix with a row for each position and a column for each cell.
+    """
+    by_part: dict[str, list[Entries]] = defaultdict(list)
     for term in terms:
         for part in discretisation.parts[term.field]:
-            entries = points.delta(part, term.axes, positions)
-            found.setdefault(part, []).append(
-                entries._replace(values=float(term.product) * entries.values)
-            )
-    for part, pieces in found.items():
-        entries = Entries.join(pieces).summed()
+            delta = points.delta(part, term.axes, positions)
+            by_part[part].append(delta._replace(values=float(term.product) * delta.values))
+    for part, matrices in by_part.items():
+        delta = Entries.join(matrices).summed()
         for port in discretisation.ports[part]:
-            cells = (
-                entries.columns if port.planes is None else discrete.grid.entries(port.planes).rows
-            )
-            yield port, entries.where(np.isin(entries.columns, cells))
+            cells = delta.columns if port.planes is None else grid.entries(port.planes).rows
+            yield port, delta.where(np.isin(delta.columns, cells))
 
 
 def power_of_two(size: float) -> float:
@@ -219,6 +245,7 @@ def power_of_two(size: float) -> float:
     return math.ldexp(1.0, math.frexp(size)[1])
 
 
-def _sensitivity(user: _Feed | Readout, gradient: NDArray) -> Sensitivity:
-    number, symbol = user.coefficient.as_coeff_Mul()
-    return symbol, user.cells, float(number) * gradient
+def _sensitivity(coefficient: sp.Expr, cells: NDArray, gradient: NDArray) -> Sensitivity:
+    """From the gradient for a number times a node to that for the node."""
+    number, node = coefficient.as_coeff_Mul()
+    return Sensitivity(node, cells, float(number) * gradient)

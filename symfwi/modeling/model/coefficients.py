@@ -71,8 +71,9 @@ class CoefficientValues:
 
     def perturb(self, changes: Mapping[str, NDArray]) -> None:
         """Set the change of some parameters, of which `change` and Born kernels see the effect."""
+        grid = self._grid
         self._changes = {
-            parameter_symbol(name): self._grid.extend(self._grid.model_cells.fill_air(array))
+            parameter_symbol(name): grid.extend(grid.model_cells.fill_air(array))
             for name, array in changes.items()
         }
         for symbol in list(self._values):
@@ -89,15 +90,21 @@ class CoefficientValues:
     @cached_property
     def singular(self) -> frozenset[Any]:
         """Those of the engine's `inverses` that do not exist in some cell, as in water."""
-        singular = set()
-        for matrix, (determinant, row_norms, _) in self._engine.inverses.items():
-            values = {s: np.asarray(self.of_node(s), float) for s in row_norms.free_symbols}
-            # Hadamard's bound on the determinant.
-            bound = evaluate(row_norms, values)
-            floor = _CONDITION * np.maximum(bound, _CONDITION ** (2 * len(matrix)) * np.max(bound))
-            if not np.all(np.abs(evaluate(determinant, values)) > floor):
-                singular.add(matrix)
-        return frozenset(singular)
+        inverses = self._engine.inverses
+        return frozenset(matrix for matrix in inverses if not self._is_invertible(matrix))
+
+    def _is_invertible(self, matrix: Any) -> bool:
+        """Whether the determinant is a fair share of its bound in every cell.
+
+        That is Hadamard's, |det A| ≤ Π |row of A|. A cell in which the bound itself is next to
+        nothing, against that of other cells, fails too.
+        """
+        determinant, row_norms, _ = self._engine.inverses[matrix]
+        values = {node: np.asarray(self.of_node(node), float) for node in row_norms.free_symbols}
+        bound = evaluate(row_norms, values)
+        least_bound = _CONDITION ** (2 * len(matrix)) * np.max(bound)
+        floor = _CONDITION * np.maximum(bound, least_bound)
+        return bool(np.all(np.abs(evaluate(determinant, values)) > floor))
 
     def _evaluated(self, symbol: sp.Symbol) -> Any:
         periodic = self._grid.faces.periodic

@@ -17,7 +17,7 @@ from symfwi.modeling.engine import Engine, Linearisation
 from symfwi.modeling.model.coefficients import CoefficientValues, graph_inputs
 from symfwi.modeling.model.kernel_arrays import KernelArrays
 from symfwi.modeling.model.readouts import Readouts
-from symfwi.modeling.parallel.splitting import split
+from symfwi.modeling.parallel.splitting import slabs_of
 from symfwi.modeling.timeline import fitting_step
 from symfwi.symbolic.medium import Medium
 
@@ -32,10 +32,13 @@ class DiscreteModel:
         shares: How much of their damping the absorbing layers put on the fields.
         interval: The survey's sampling interval, which the time step does not exceed, in seconds.
         duration: The length of its record, in seconds.
+        highest_frequency: The top of its wavelets' band in Hz, or zero if that is not known.
         speed: The speed that sets the time step and the absorbing layers, in m/s.
         pinned: Whether the user has fixed that speed.
 
     Attributes:
+        system: The medium's wave equation.
+        model: The medium's model, as the user gave it.
         averaged: The medium as the grid sees it.
         dt: The time step, in seconds.
         layout: Where the cells lie in a kernel's arrays.
@@ -54,20 +57,25 @@ class DiscreteModel:
         *,
         interval: float,
         duration: float,
+        highest_frequency: float,
         speed: float,
         pinned: bool,
     ) -> None:
         self.engine = engine
         self.discretisation = engine.discretisation
         self.medium = medium
+        self.system = medium.system
+        self.model = medium.model
+        self.highest_frequency = highest_frequency
         self.averaged = grid.averaged(medium)
         self.grid = grid
-        self.layout = layout_of(grid, split(engine, grid))
+        self.layout = layout_of(grid, slabs_of(engine, grid))
 
         # In coarse steps, so that a small change of the model leaves the layers alone.
         self.speed = speed if pinned else rounded_up(speed, 8)
         graph = self.discretisation.coefficients
         inputs = graph_inputs(graph, medium, grid, self.speed)
+        # A separate integrator steps the layers' damping too, which then limits its step.
         integrated = bool(self.discretisation.rates)
         problem = StabilityProblem(
             grid=grid,
@@ -120,4 +128,5 @@ class DiscreteModel:
 def _profiles(
     grid: Grid, dt: float, speed: float, shares: FieldShares, frequency: float
 ) -> dict[str, tuple[int, NDArray]]:
+    """The grid's own profiles and those of the absorbing layers, each with its axis."""
     return grid.profiles | profiles(grid, dt, speed, frequency, shares)

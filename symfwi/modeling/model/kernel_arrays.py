@@ -40,20 +40,20 @@ class KernelArrays:
     def dense(self, program: Program, frequency: float) -> dict[str, NDArray]:
         """The coefficients that a program reads, by the names of its kernel's arguments."""
         return {
-            tables.MEDIUM: self._medium(program.scales[Kind.MEDIUM]),
+            tables.MEDIUM: self._medium_planes(program.scales[Kind.MEDIUM]),
             tables.CONSTANTS: self._constants(program),
-            tables.PROFILES: self._lines(program.scales[Kind.PROFILE], frequency),
+            tables.PROFILES: self._profile_lines(program.scales[Kind.PROFILE], frequency),
         }
 
-    def matrix(self, term: Term, ends: Mapping[str, Entries], frequency: float) -> Entries:
-        """The entries of a term with sparse factors. `ends` has a shot's sources and receivers."""
+    def matrix(self, term: Term, couplings: Mapping[str, Entries], frequency: float) -> Entries:
+        """The entries of a term with sparse factors, given the couplings of a shot's series."""
         grid = self._grid
         recipes = self._engine.discretisation.recipes
 
         def entries(name: str) -> Entries:
             if name in recipes:
                 return grid.entries(recipes[name])
-            return ends.get(name) or Entries.join([])
+            return couplings.get(name) or Entries.join([])
 
         def scale(factor: Scale, cells: NDArray) -> NDArray:
             if factor.kind is Kind.PROFILE:
@@ -67,7 +67,8 @@ class KernelArrays:
         """Lay the coefficients out anew when they are next read, since some have changed."""
         self._planes = {}
 
-    def _medium(self, names: tuple[str, ...]) -> NDArray:
+    def _medium_planes(self, names: tuple[str, ...]) -> NDArray:
+        """The coefficients that vary from cell to cell, in a plane each."""
         with self._engine.lock:
             if names not in self._planes:
                 planes = Buffers().take("", (len(names), *self._layout.shape), self._engine.dtype)
@@ -79,6 +80,7 @@ class KernelArrays:
             return self._planes[names]
 
     def _constants(self, program: Program) -> NDArray:
+        """The uniform coefficients and the weights of the stencils, in one list."""
         count = len(program.scales[Kind.CONSTANT]) + sum(program.stencils.values())
         constants = np.zeros(count, self._engine.dtype)
         for name, slot in tables.constant_slots(program).items():
@@ -89,12 +91,13 @@ class KernelArrays:
             constants[slot : slot + len(numbers)] = numbers
         return constants
 
-    def _lines(self, names: tuple[str, ...], frequency: float) -> NDArray:
+    def _profile_lines(self, names: tuple[str, ...], frequency: float) -> NDArray:
+        """The coefficients that vary along one axis, in a line each."""
         layout = self._layout
         length = VECTOR * math.ceil(max(layout.shape) / VECTOR)
         lines = Buffers().take("", (len(names), length), self._engine.dtype)
         for line, name in zip(lines, names):
             axis, values = self._profiles(frequency)[name]
             # MPI ranks hold only their own part of the first axis.
-            line[layout.interior[axis]] = values if axis else values[layout.held]
+            line[layout.interior[axis]] = values[layout.held] if axis == 0 else values
         return lines

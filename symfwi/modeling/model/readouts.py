@@ -1,4 +1,4 @@
-"""How a set of receivers reads the grid: through rows of a kernel's output series."""
+"""How a set of receivers reads the grid: through columns of a kernel's output series."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from symfwi.modeling.model.coefficients import CoefficientValues
 from symfwi.symbolic.system import System
 from symfwi.symbolic.terms import Term
 
-# The most rows that a readout takes for each receiver.
-_MOST_ROWS = 2
+# The most columns that a readout takes for each receiver.
+_MOST_COLUMNS = 2
 # The sets of receivers whose readouts are kept. Shots that follow each other often share them.
 _KEPT = 4
 
@@ -33,9 +33,9 @@ class Readout:
         order: The number of time derivatives that are taken of them.
         cells: The cell nearest to each receiver, where the coefficient is taken.
         coefficient: A number times a node of the coefficient graph.
-        size: The rows of the output series that it takes.
-        reads: For each part of a field, the matrix from its cells to those rows.
-        mixing: The matrix from those rows to the receivers, unless they are the same.
+        size: The number of columns that it takes in the output series.
+        reads: For each part of a field, the matrix from its cells to those columns.
+        mixing: The matrix from those columns to the receivers, unless they are the same.
     """
 
     component: str
@@ -65,28 +65,37 @@ class Readouts:
         """The readouts of all that some receivers record."""
         with self._lock:
             if receivers not in self._recent:
-                self._recent = dict(list(self._recent.items())[1 - _KEPT :])
+                if len(self._recent) == _KEPT:
+                    oldest = next(iter(self._recent))
+                    del self._recent[oldest]
                 self._recent[receivers] = list(self._readouts(receivers))
             return self._recent[receivers]
 
     def _readouts(self, receivers: Receivers) -> Iterator[Readout]:
         cells = self._points.nearest(receivers.positions)
+        offsets = self._discretisation.clock.offsets
         for component, quantity in receivers.components.items():
             alike: dict[tuple[float, int, sp.Expr], list[Term]] = {}
             for term in self._system.analysis.terms(quantity):
                 _, coefficient = term.product.as_coeff_Mul()
-                key = self._discretisation.clock.offsets[term.field], term.order, coefficient
+                key = offsets[term.field], term.order, coefficient
                 alike.setdefault(key, []).append(term.times(1 / coefficient))
             for (offset, order, coefficient), terms in alike.items():
                 node = self._coefficients.node(coefficient)
-                rows = self._rows(terms, receivers.positions)
-                yield Readout(component, offset, order, cells, node, *rows)
+                size, reads, mixing = self._matrices(terms, receivers.positions)
+                yield Readout(component, offset, order, cells, node, size, reads, mixing)
 
-    def _rows(
+    def _matrices(
         self, terms: list[Term], positions: NDArray
     ) -> tuple[int, dict[str, Entries], sparse.csr_array | None]:
-        """Receivers that are denser than the grid cost less if a kernel only reads down columns."""
-        parts, across, down = [], [], []
+        """The `size`, `reads` and `mixing` of a readout of some terms.
+
+        Interpolation has two factors: down the grid's lines, and then across them. Receivers that
+        are denser than the grid cost less if the kernel only reads down, and `mixing` follows.
+        """
+        parts = []
+        across = []
+        down = []
         size = 0
         for term in terms:
             for part in self._discretisation.parts[term.field]:
@@ -98,8 +107,9 @@ class Readouts:
                 size += int(left.columns.max(initial=-1)) + 1
 
         joined = Entries.join(across)
-        if 0 < size <= min(_MOST_ROWS * len(positions), len(joined.rows) / 2):
-            mixing = sparse.csr_array((joined.values, joined[:2]), shape=(len(positions), size))
+        if 0 < size <= min(_MOST_COLUMNS * len(positions), len(joined.rows) / 2):
+            indices = joined.rows, joined.columns
+            mixing = sparse.csr_array((joined.values, indices), shape=(len(positions), size))
         else:
             mixing = None
             down = list(map(product, across, down))
@@ -108,5 +118,5 @@ class Readouts:
         by_part: dict[str, list[Entries]] = {}
         for part, entries in zip(parts, down):
             by_part.setdefault(part, []).append(entries)
-        reads = {part: Entries.join(found).summed() for part, found in by_part.items()}
+        reads = {part: Entries.join(blocks).summed() for part, blocks in by_part.items()}
         return size, reads, mixing

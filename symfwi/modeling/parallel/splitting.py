@@ -12,7 +12,7 @@ from symfwi.modeling.engine import Engine
 from symfwi.modeling.parallel import ranks
 
 
-def split(engine: Engine, grid: Grid) -> Slabs | None:
+def slabs_of(engine: Engine, grid: Grid) -> Slabs | None:
     """The slabs of the ranks, with ghosts for all of an engine's steps, if there are ranks."""
     if (comm := ranks.communicator()) is None:
         return None

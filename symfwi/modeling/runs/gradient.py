@@ -1,4 +1,11 @@
-"""The misfit of a survey and its gradient, by the adjoint-state method."""
+"""The misfit of a survey and its gradient, by the adjoint-state method.
+
+The kernels correlate the forward and the adjoint fields, which gives the gradient for each
+coefficient c of the Step. The shots' gradients are added up, and the chain rule then leads to each
+parameter m, once for the whole survey:
+
+    dJ/dm = Σ_c (∂c/∂m)ᵀ Σ_shots dJ/dc
+"""
 
 from __future__ import annotations
 
@@ -42,50 +49,130 @@ class Score(NamedTuple):
 
 
 @dataclass
-class Contribution:
-    """One shot's misfit, and its gradients for coefficient arrays, which are to be scaled."""
+class ShotGradient:
+    """One shot's misfit, and its gradients for the Step's coefficients.
+
+    Attributes:
+        value: The misfit.
+        sums: The adjoint kernel's sums over time, by name, which are `scale` times too small.
+        scale: The factor that undoes the scaling of the fields and the skipping of steps.
+        at_points: The gradients for the coefficients in sources and receivers.
+        wavelets: The gradient for each wavelet, if they were asked for.
+        note: The note of the shot's `Score`.
+    """
 
     value: float
     sums: dict[str, NDArray]
     scale: float
-    local: list[Sensitivity]
+    at_points: list[Sensitivity]
     wavelets: list[NDArray]
     note: Any
 
 
-def differentiate(
+def shot_gradient(
     shot: ShotRun,
     kernels: Sequence[Kernel],
-    names: Collection[str],
+    sum_names: Collection[str],
     tape: Tape,
     compare: Callable[[Gather], Score],
     *,
     wavelets: bool,
-) -> Contribution:
-    """Run one shot forwards and backwards, and take the sums of some names."""
-    forward = shot.forward(kernels[0])
+) -> ShotGradient:
+    """Run one shot forwards, compare its traces with the data, and run the residuals backwards."""
+    forward_kernel, adjoint_kernel = kernels
+    forward = shot.forward(forward_kernel)
     tape.record(forward)
     traces = shot.traces(forward)
+
     with ranks.together():
         value, residuals, note = compare(traces)
     del traces
-    asked = list(names), wavelets
+    asked = list(sum_names), wavelets
     ranks.check_alike({"the misfit": (value, residuals), "the gradients asked for": asked})
-    local = shot.acquisition.receiver_sensitivities(forward.output, shot.scale, residuals)
+    at_receivers = shot.acquisition.receiver_sensitivities(forward.output, shot.scale, residuals)
 
-    adjoint = shot.adjoint(kernels[1], residuals)
+    adjoint = shot.adjoint(adjoint_kernel, residuals)
     tape.play(forward, adjoint)
     shot.check(adjoint)
-    local += shot.backward.source_sensitivities(adjoint.output, shot.adjoint_scale)
-    sums = {name: adjoint.value(name).copy() for name in names}
+    at_sources = shot.backward.source_sensitivities(adjoint.output, shot.adjoint_scale)
+
+    # These come first, since the wavelets' gradients may take another run in the same memory.
+    sums = {name: adjoint.value(name).copy() for name in sum_names}
     scale = shot.scale * shot.adjoint_scale * shot.sampling.interval
-    by_wavelet = shot.wavelet_gradients(kernels[1], residuals, adjoint) if wavelets else []
-    return Contribution(value, sums, scale, local, by_wavelet, note)
+    by_wavelet = shot.wavelet_gradients(adjoint_kernel, residuals, adjoint) if wavelets else []
+    return ShotGradient(value, sums, scale, at_receivers + at_sources, by_wavelet, note)
 
 
-def given(residuals: Mapping[str, NDArray], traces: Gather) -> Score:
-    """The score of a misfit whose derivative is known beforehand."""
-    return Score(0.0, residuals)
+class GradientSum:
+    """The sum of the shots' misfits and gradients, in float64."""
+
+    def __init__(self, discrete: DiscreteModel) -> None:
+        self.value = 0.0
+        self.notes: list[Any] = []
+        self._discrete = discrete
+        self._graph = discrete.coefficients.graph
+        self._by_node: dict[sp.Symbol, NDArray] = {}
+        self._wavelets: list[list[NDArray]] = []
+
+    def add(self, shot: ShotGradient) -> None:
+        """Add one shot, and free its arrays."""
+        self.value += shot.value
+        self._wavelets.append(shot.wavelets)
+        self.notes.append(shot.note)
+        for name, array in shot.sums.items():
+            total = self._total(self._graph.symbol(name))
+            total += np.multiply(array, shot.scale, dtype=float)
+        shot.sums.clear()
+        for node, cells, values in shot.at_points:
+            np.add.at(self._total(node).ravel(), cells, values)
+
+    def gradient(self, parameters: Collection[str]) -> Gradient:
+        """The gradients for some parameters, shaped like the model's own."""
+        grid = self._discrete.grid
+        on_grid = {parameter_symbol(name): np.zeros(grid.shape) for name in parameters}
+        # One coefficient at a time, so that few intermediate arrays are alive at once.
+        for node, total in self._by_node.items():
+            self._pull_back(node, total, on_grid)
+
+        gradient = Gradient()
+        for name in parameters:
+            gradient[name] = self._on_model(name, on_grid[parameter_symbol(name)])
+        gradient.wavelets = self._wavelets if any(self._wavelets) else None
+        return gradient
+
+    def _total(self, node: sp.Symbol) -> NDArray:
+        if node not in self._by_node:
+            self._by_node[node] = np.zeros(self._discrete.grid.shape)
+        return self._by_node[node]
+
+    def _pull_back(
+        self, node: sp.Symbol, total: NDArray, gradients: dict[sp.Symbol, NDArray]
+    ) -> None:
+        """Add to the parameters' gradients what one sum gives them."""
+        grid = self._discrete.grid
+        inputs = self._discrete.coefficients.inputs
+        continuous = self._discrete.engine.continuous
+        if continuous and node.name in continuous.products:
+            # It is the integral of a product of fields in the system's gradient formulas.
+            product = continuous.products[node.name]
+            integrals = grid.integrals(total, product.place)
+            for name, factor in product.factors.items():
+                if parameter_symbol(name) in gradients:
+                    gradients[parameter_symbol(name)] += integrals * evaluate(factor, inputs)
+        else:
+            shares = self._graph.pull_back(
+                {node: total}, gradients.keys(), inputs, grid.faces.periodic
+            )
+            for symbol, share in shares.items():
+                gradients[symbol] += share
+
+    def _on_model(self, name: str, on_grid: NDArray) -> NDArray:
+        """The transpose of the way from a parameter of the model to the grid's cells."""
+        grid = self._discrete.grid
+        gradient = grid.model_cells.drain_air(grid.restrict(on_grid))
+        check_derivative(gradient, f"The gradient for {name!r}", ~np.isfinite(gradient))
+        is_uniform = self._discrete.model[name].ndim == 0
+        return np.asarray(gradient.sum()) if is_uniform else gradient
 
 
 def score(misfit: Misfit, simulated: Gather, observed: Gather, dt: float) -> tuple[float, Gather]:
@@ -106,65 +193,6 @@ def score(misfit: Misfit, simulated: Gather, observed: Gather, dt: float) -> tup
     return float(value), residuals
 
 
-class Total:
-    """The sum of the shots' contributions, in float64."""
-
-    def __init__(self, discrete: DiscreteModel) -> None:
-        self.value, self._discrete = 0.0, discrete
-        self._sums: dict[sp.Symbol, NDArray] = {}
-        self._wavelets: list[list[NDArray]] = []
-        self.notes: list[Any] = []
-
-    def add(self, part: Contribution) -> None:
-        self.value += part.value
-        self._wavelets.append(part.wavelets)
-        self.notes.append(part.note)
-        for name, array in part.sums.items():
-            total = self._sum(self._discrete.discretisation.coefficients.symbol(name))
-            total += np.multiply(array, part.scale, dtype=float)
-        part.sums.clear()
-        for symbol, cells, values in part.local:
-            np.add.at(self._sum(symbol).ravel(), cells, values)
-
-    def gradient(self, parameters: Collection[str]) -> Gradient:
-        gradient = Gradient(_pulled_back(self._discrete, self._sums, parameters))
-        gradient.wavelets = self._wavelets if any(self._wavelets) else None
-        return gradient
-
-    def _sum(self, symbol: sp.Symbol) -> NDArray:
-        if symbol not in self._sums:
-            self._sums[symbol] = np.zeros(self._discrete.grid.shape)
-        return self._sums[symbol]
-
-
-def _pulled_back(
-    discrete: DiscreteModel, sums: Mapping[sp.Symbol, NDArray], parameters: Collection[str]
-) -> dict[str, NDArray]:
-    """Gradients for the parameters, shaped like the model's, from the sums of the runs."""
-    grid, graph, continuous = (
-        discrete.grid,
-        discrete.discretisation.coefficients,
-        discrete.engine.continuous,
-    )
-    symbols = {name: parameter_symbol(name) for name in parameters}
-    found = {symbol: np.zeros(grid.shape) for symbol in symbols.values()}
-    # One coefficient at a time, so that few intermediate arrays are alive at once.
-    for node, total in sums.items():
-        if continuous and (product := continuous.products.get(node.name)):
-            integrals = grid.integrals(total, product.place)
-            for name in product.factors.keys() & symbols.keys():
-                found[symbols[name]] += integrals * evaluate(
-                    product.factors[name], discrete.coefficients.inputs
-                )
-            continue
-        parts = graph.pull_back(
-            {node: total}, found.keys(), discrete.coefficients.inputs, grid.faces.periodic
-        )
-        for symbol, part in parts.items():
-            found[symbol] += part
-    result = {}
-    for name, symbol in symbols.items():
-        gradient = grid.model_cells.drain_air(grid.restrict(found[symbol]))
-        check_derivative(gradient, f"The gradient for {name!r}", ~np.isfinite(gradient))
-        result[name] = gradient if discrete.medium.model[name].ndim else np.asarray(gradient.sum())
-    return result
+def given(residuals: Mapping[str, NDArray], traces: Gather) -> Score:
+    """The score of a misfit whose derivative is known beforehand."""
+    return Score(0.0, residuals)

@@ -16,12 +16,11 @@ from symfwi.data.records import Gather
 from symfwi.data.survey import Survey
 from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.parallel.workers import Workers
-from symfwi.modeling.runs.gradient import Contribution, Gradient, Score, Total, differentiate
+from symfwi.modeling.runs.gradient import Gradient, GradientSum, Score, ShotGradient, shot_gradient
 from symfwi.modeling.shots.born import Change, scatter
 from symfwi.modeling.shots.extent import ShotExtent
 from symfwi.modeling.shots.shot import ShotRun
 from symfwi.modeling.storage.plan import Planner
-from symfwi.modeling.storage.tapes import make_tape
 from symfwi.modeling.timeline import Timeline
 
 T = TypeVar("T")
@@ -29,7 +28,15 @@ ByShot = Callable[[int], T]
 
 
 class SurveyRun:
-    """Some shots of a checked survey on a medium, with the cores and bytes that they may use."""
+    """Some shots of a checked survey, ready to run.
+
+    Args:
+        discrete: The model on the grid.
+        survey: The whole survey.
+        shots: The indices of the shots to run.
+        workers: The threads that they may use.
+        budget: The bytes that they may take.
+    """
 
     def __init__(
         self,
@@ -39,44 +46,47 @@ class SurveyRun:
         workers: Workers,
         budget: float,
     ) -> None:
-        self.discrete, self.survey, self.shots, self._workers = discrete, survey, shots, workers
-        self.timeline = Timeline(
-            discrete.dt, survey.dt, survey.nt, len(discrete.discretisation.clock.times)
-        )
+        self.discrete = discrete
+        self.survey = survey
+        self.shots = shots
+        stages = len(discrete.discretisation.clock.times)
+        self.timeline = Timeline(discrete.dt, survey.dt, survey.nt, stages)
         self.planner = Planner(discrete, self.timeline, survey[shots], budget, workers)
-
-    def each(self, work: ByShot[Callable[[], T]]) -> Iterator[T]:
-        """What each shot's function returns, called where shots run. Nothing is simulated."""
-        return (work(index)() for index in self.shots)
+        self._engine = discrete.engine
+        self._workers = workers
 
     def forward(self, use: ByShot[Callable[[Gather], T]], *, keep: bool = False) -> Iterator[T]:
         """What each shot's function makes of its traces. `keep` says that traces are kept."""
-        engine = self.discrete.engine
+        engine = self._engine
         with engine.lock:
-            lanes = self.planner.lanes(engine.plain, keep=keep)
+            at_once = self.planner.shots_at_once(engine.plain, keep=keep)
             (kernel,) = engine.kernels(forward=engine.plain)
 
-        def job(index: int, worker: Worker) -> T:
-            return use(index)(ShotRun(self._extent(index), worker).record(kernel))
+        def run_shot(index: int, worker: Worker) -> T:
+            use_traces = use(index)
+            return use_traces(ShotRun(self._extent(index), worker).record(kernel))
 
-        return self._workers.map(job, self.shots, lanes)
+        return self._workers.map(run_shot, self.shots, at_once)
 
     def born(
         self, change: Change, use: ByShot[Callable[[Gather, Gather], T]], *, keep: bool = False
     ) -> Iterator[T]:
         """Like `forward`, with the first-order change of the traces as a second argument."""
-        discrete, size = self.discrete, change.size(self.discrete.medium.model)
-        with discrete.engine.lock:
-            program = discrete.engine.tangent(change.parameters)
-            lanes = self.planner.lanes(program, keep=keep)
-            (kernel,) = discrete.engine.kernels(born=program)
-            discrete.perturb(change.parameters, size)
+        engine = self._engine
+        size = change.size(self.discrete.model)
+        with engine.lock:
+            program = engine.tangent(change.parameters)
+            at_once = self.planner.shots_at_once(program, keep=keep)
+            (kernel,) = engine.kernels(born=program)
+            self.discrete.perturb(change.parameters, size)
 
-        def job(index: int, worker: Worker) -> T:
+        def run_shot(index: int, worker: Worker) -> T:
+            use_traces = use(index)
             wavelets = None if change.wavelets is None else change.wavelets[index]
-            return use(index)(*scatter(self._extent(index), worker, kernel, size, wavelets))
+            traces, scattered = scatter(self._extent(index), worker, kernel, size, wavelets)
+            return use_traces(traces, scattered)
 
-        return self._workers.map(job, self.shots, lanes)
+        return self._workers.map(run_shot, self.shots, at_once)
 
     def gradient(
         self,
@@ -87,28 +97,27 @@ class SurveyRun:
         wavelets: bool = False,
     ) -> tuple[float, Gradient, list[Any]]:
         """The sum of the shots' values, its gradient, and each shot's note."""
-        with self.discrete.engine.lock:
+        engine = self._engine
+        with engine.lock:
             programs = self.discrete.gradient_programs(parameters)
-            choice = self.planner.choose(programs, storage)
-            kernels = self.discrete.engine.kernels(
-                forward=programs.forward, adjoint=programs.adjoint
-            )
+            strategy = self.planner.choose(programs, storage)
+            kernels = engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
 
-        dual = self.discrete.engine.continuous is not None
-
-        def job(index: int, worker: Worker) -> Contribution:
-            shot = ShotRun(self._extent(index, sampled=choice.sampled), worker, dual=dual)
-            tape = make_tape(choice.storage, shot, programs.forward, choice.room)
-            return differentiate(
+        def run_shot(index: int, worker: Worker) -> ShotGradient:
+            extent = self._extent(index, sampled=strategy.sampled)
+            shot = ShotRun(extent, worker, dual=engine.continuous is not None)
+            tape = strategy.tape(shot, programs.forward)
+            return shot_gradient(
                 shot, kernels, programs.sums, tape, compare(index), wavelets=wavelets
             )
 
-        total = Total(self.discrete)
-        if choice.tight:
+        total = GradientSum(self.discrete)
+        # If memory is tight, the shots need that of earlier calls, and the chain rule the shots'.
+        if strategy.tight:
             self._workers.release()
-        for part in self._workers.map(job, self.shots, choice.lanes):
-            total.add(part)
-        if choice.tight:
+        for result in self._workers.map(run_shot, self.shots, strategy.shots_at_once):
+            total.add(result)
+        if strategy.tight:
             self._workers.release()
         return total.value, total.gradient(parameters), total.notes
 
@@ -117,15 +126,21 @@ class SurveyRun:
     ) -> list[list[NDArray]]:
         """The transpose of the map from wavelets to traces, indexed [shot][source]."""
         discrete = self.discrete
-        with discrete.engine.lock:
-            program = discrete.linearisation(discrete.medium.system.parameters).adjoint
-            lanes = self.planner.lanes(program)
-            (kernel,) = discrete.engine.kernels(adjoint=program)
+        with self._engine.lock:
+            program = discrete.linearisation(discrete.system.parameters).adjoint
+            at_once = self.planner.shots_at_once(program)
+            (kernel,) = self._engine.kernels(adjoint=program)
 
-        def job(index: int, worker: Worker) -> list[NDArray]:
-            return ShotRun(self._extent(index), worker).wavelet_gradients(kernel, traces(index)())
+        def run_shot(index: int, worker: Worker) -> list[NDArray]:
+            shot = ShotRun(self._extent(index), worker)
+            read_traces = traces(index)
+            return shot.wavelet_gradients(kernel, read_traces())
 
-        return list(self._workers.map(job, self.shots, lanes))
+        return list(self._workers.map(run_shot, self.shots, at_once))
+
+    def each(self, work: ByShot[Callable[[], T]]) -> Iterator[T]:
+        """What each shot's function returns, called where shots run. Nothing is simulated."""
+        return (work(index)() for index in self.shots)
 
     def watched(self, index: int) -> ShotRun:
         """One shot on all of this process's cores, with its fields in every cell."""

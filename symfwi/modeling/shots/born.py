@@ -57,11 +57,11 @@ def scatter(
     inlets = {
         inlet(port.value).name for ports in discrete.discretisation.ports.values() for port in ports
     }
-    acquisition.ends |= {
+    acquisition.couplings |= {
         CHANGE + name: entries._replace(columns=entries.columns + inputs)
         if name in inlets
         else entries._replace(rows=entries.rows + outputs)
-        for name, entries in acquisition.ends.items()
+        for name, entries in acquisition.couplings.items()
     }
     changes = acquisition.series(gains=discrete.coefficients.change)
     if wavelets is not None:

@@ -53,7 +53,7 @@ class ShotRun:
         self.scale = power_of_two(np.abs(series).max(initial=0.0))
         inputs = self._series("forward", series.shape[1])
         inputs[: len(series), : series.shape[1]] = series / self.scale
-        run = self._run(kernel, "forward", self.acquisition.ends, inputs, rows)
+        run = self._run(kernel, "forward", self.acquisition.couplings, inputs, rows)
         self._forward, self._bounds = run, self.acquisition.bounds(series / self.scale)
         run.watch(self.extent, self._bounds)
         return run
@@ -79,7 +79,7 @@ class ShotRun:
         self.adjoint_scale = self.backward.adjoint_series(residuals, inputs)
         if limited:
             self.sampling.limit(inputs, self.extent.timeline.stages)
-        return self._run(kernel, "adjoint", self.backward.ends, inputs, self.backward.inputs)
+        return self._run(kernel, "adjoint", self.backward.couplings, inputs, self.backward.inputs)
 
     def wavelet_gradients(
         self, kernel: Kernel, residuals: Mapping[str, NDArray], run: Run | None = None

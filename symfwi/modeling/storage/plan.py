@@ -21,6 +21,7 @@ from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.model.resolution import points_per_wavelength
 from symfwi.modeling.parallel.workers import Workers
 from symfwi.modeling.shots.extent import ShotExtent
+from symfwi.modeling.shots.shot import ShotRun
 from symfwi.modeling.storage import compression, tapes
 from symfwi.modeling.timeline import Timeline
 from symfwi.symbolic.system import System
@@ -71,16 +72,19 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Choice:
+class Strategy:
     """A storage and a number of shots at once. Each shot's tape may take `room` bytes."""
 
     storage: str
     sampled: bool
-    lanes: int
+    shots_at_once: int
     room: float
     memory: float = 0.0
     seconds: float = 0.0
     tight: bool = False
+
+    def tape(self, shot: ShotRun, program: Program) -> tapes.Tape:
+        return tapes.make_tape(self.storage, shot, program, self.room)
 
 
 def refuse_hopeless(system: System, shape: tuple[int, ...], dtype: np.dtype, budget: float) -> None:
@@ -111,7 +115,7 @@ class Planner:
         self._rows = timeline.steps * timeline.stages
         self._traces = [sum(map(len, shot.positions.values())) for shot in survey]
 
-    def lanes(self, program: Program, *, keep: bool = False) -> int:
+    def shots_at_once(self, program: Program, *, keep: bool = False) -> int:
         """How many shots of one program fit at once. `keep` counts the traces of all shots."""
         shared = self._shared(program) + keep * sum(self._traces) * self._survey.nt * self._itemsize
         lane = self._lane(program)
@@ -119,7 +123,7 @@ class Planner:
             raise _too_large("A simulation of this survey", shared + lane, self._budget)
         return min(self._most, int((self._budget - shared) // lane))
 
-    def choose(self, programs: Linearisation, wanted: str, *, quick: bool = True) -> Choice:
+    def choose(self, programs: Linearisation, wanted: str, *, quick: bool = True) -> Strategy:
         """The fastest way to a gradient that fits. `quick` skips the figures if it can."""
         sampled = wanted not in ("full", "checkpoint")
         sums = len(programs.sums) * self._cells
@@ -131,7 +135,7 @@ class Planner:
         unsampled = 1.2 * self._rows * self._discrete.layout.cells * self._slot(programs)
         ample = shared + scratch + self._most * (lane + unsampled) < self._budget
         if quick and ample and kinds[0] in ("full", "sampled"):
-            return Choice(kinds[0], sampled, self._most, math.inf)
+            return Strategy(kinds[0], sampled, self._most, math.inf)
 
         extents = self._extents(sampled)
         options, least = [], math.inf
@@ -146,13 +150,13 @@ class Planner:
                     tight = shared + lanes * (lane + held) + scratch > self._budget / 2
                     peak = peak if tight else shared + lanes * (lane + held) + scratch / 2
                     seconds = self._seconds(kind, programs, extents[1], runs, lanes)
-                    options.append(Choice(kind, sampled, lanes, room, peak, seconds, tight))
+                    options.append(Strategy(kind, sampled, lanes, room, peak, seconds, tight))
         if not options:
             hint = "" if "checkpoint" in kinds else " Or use storage='auto' or 'checkpoint'."
             raise _too_large(f"A gradient with storage={wanted!r}", least, self._budget, hint)
         best = min(options, key=lambda option: option.seconds)
         if best.storage == "disk":
-            _check_disk(best.lanes * self._slot(programs) * extents[0].saved_cells.sum())
+            _check_disk(best.shots_at_once * self._slot(programs) * extents[0].saved_cells.sum())
         return best
 
     def report(self, programs: Linearisation, wanted: str) -> Plan:
@@ -163,10 +167,10 @@ class Planner:
             dt=discrete.dt,
             steps=len(largest.steps) // self._timeline.stages,
             shape=discrete.grid.shape,
-            points_per_wavelength=points_per_wavelength(discrete, self._survey).found,
+            points_per_wavelength=points_per_wavelength(discrete).found,
             storage=choice.storage,
             sampling=largest.sampling.interval,
-            shots_at_once=choice.lanes,
+            shots_at_once=choice.shots_at_once,
             memory=int(choice.memory),
             seconds=choice.seconds,
         )
