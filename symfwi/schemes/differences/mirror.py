@@ -17,7 +17,16 @@ from symfwi.discrete.step import Stencil
 
 @dataclass(frozen=True)
 class Mirror:
-    """What the walls of its axis, or its wrapping, add to a stencil."""
+    """What the walls of its axis, or its wrapping, add to a stencil.
+
+    This is the method of images, which Levander (1988) used for a free surface.
+
+    Attributes:
+        stencil: The stencil.
+        from_half: Whether its operand lies between the nodes of its axis.
+        to_half: Whether its result does.
+        odd: Whether the operand changes sign in the low and in the high face.
+    """
 
     stencil: Stencil
     from_half: bool
@@ -25,9 +34,9 @@ class Mirror:
     odd: tuple[bool, bool]
 
     def entries(self, grid: Grid) -> Entries:
-        axis, weights = self.stencil.axis, grid.weights
-        change = self.matrix(grid, weights) - _line(self.stencil, grid.shape[axis], weights)
-        change = sparse.coo_array(change)
+        axis = self.stencil.axis
+        plain = _line(self.stencil, grid.shape[axis], grid.weights)
+        change = sparse.coo_array(self.matrix(grid, grid.weights) - plain)
         change.eliminate_zeros()
         return on_lines(grid.shape, axis, Entries(change.row, change.col, change.data))
 
@@ -37,9 +46,11 @@ class Mirror:
 
     def matrix(self, grid: Grid, weights: Weights) -> sparse.csr_array:
         """The stencil on one line of the grid, with the walls."""
-        axis, n = self.stencil.axis, grid.shape[self.stencil.axis]
+        axis = self.stencil.axis
+        n = grid.shape[axis]
         # The last half point lies beyond a wall on the high side, and is left alone.
-        rows = np.arange(n - (self.to_half and isinstance(grid.faces.sides[axis][1], Wall)))
+        last_is_beyond = self.to_half and isinstance(grid.faces.sides[axis][1], Wall)
+        rows = np.arange(n - 1 if last_is_beyond else n)
         total = sparse.csr_array((n, n))
         for offset, sign, k in self.stencil.taps:
             columns, signs = fold(grid, axis, rows + offset, self.from_half, self.odd)
@@ -56,22 +67,28 @@ def fold(
     Returns the new positions and a sign for each: zero beyond an absorbing layer, and on a wall
     for a value that is `odd` about it.
     """
-    n, sign = grid.shape[axis], np.ones(np.shape(index))
-    low, high = grid.faces.sides[axis]
-    if low == Periodic():
+    n = grid.shape[axis]
+    sign = np.ones(np.shape(index))
+    faces = grid.faces.sides[axis]
+    if faces[0] == Periodic():
         return index % n, sign
+    shift = 1 if half else 0
+    # On a short axis, an image in the high wall may lie beyond the low one again.
     for side in (0, 1, 0):
-        if isinstance((low, high)[side], Wall):
-            image = 2 * (n - 1) * side - half - index
+        if isinstance(faces[side], Wall):
+            wall = n - 1 if side else 0
+            image = 2 * wall - shift - index
             beyond = image < index if side else image > index
             if odd[side]:
                 sign = np.where(beyond, -sign, np.where(image == index, 0.0, sign))
             index = np.where(beyond, image, index)
-    return np.clip(index, 0, n - 1), np.where((index >= 0) & (index < n), sign, 0.0)
+    on_grid = (index >= 0) & (index < n)
+    return np.clip(index, 0, n - 1), np.where(on_grid, sign, 0.0)
 
 
 def _line(stencil: Stencil, n: int, weights: Weights) -> sparse.csr_array:
     """A stencil on a line of n cells with zeros around it, as the compiled sweep applies it."""
     taps = [tap for tap in stencil.taps if abs(tap[0]) < n]
     values = [sign * weights[stencil.name][k] for _, sign, k in taps]
-    return sparse.diags_array(values, offsets=[tap[0] for tap in taps], shape=(n, n), format="csr")
+    offsets = [offset for offset, _, _ in taps]
+    return sparse.diags_array(values, offsets=offsets, shape=(n, n), format="csr")

@@ -10,15 +10,25 @@ from symfwi.schemes.differences.operators import Operators
 from symfwi.symbolic.staggering import Place, moved
 from symfwi.symbolic.terms import Term as Expression
 
-# A time derivative of a field, per step, and the share of the step at which it holds.
+# Takes a field and an order to that time derivative, per step, and
+# the share of the step at which it holds.
 Sample = Callable[[str, int], tuple[Term, float]]
 
 
 class GridProbes:
-    """`offsets` says for each field when the derivatives that the step itself takes of it hold."""
+    """Appends to a Step's operators the values that probes read.
+
+    Args:
+        operators: The operators, after they have written the Step itself.
+        sample: Reads the fields' time derivatives.
+        offsets: For each field, the share of the step at which the Step's own derivatives of it
+            in space hold.
+    """
 
     def __init__(self, operators: Operators, sample: Sample, offsets: Mapping[str, float]) -> None:
-        self._operators, self._sample, self._offsets = operators, sample, offsets
+        self._operators = operators
+        self._sample = sample
+        self._offsets = offsets
         self._first = len(operators.updates)
 
     @property
@@ -26,16 +36,23 @@ class GridProbes:
         return self._operators.updates[self._first :]
 
     def read(self, term: Expression) -> Probe:
-        operators, field, axes = self._operators, term.field, term.axes[::-1]
-        (value, offset), place = self._sample(field, term.order), operators.dynamics.places[field]
-        for k, (axis, inner) in enumerate(zip(axes, term.coefficients[::-1])):
+        operators = self._operators
+        field = term.field
+        value, offset = self._sample(field, term.order)
+        place = operators.dynamics.places[field]
+        # From the innermost derivative out.
+        axes = term.axes[::-1]
+        for depth, (axis, inner) in enumerate(zip(axes, term.coefficients[::-1])):
             # The step's own derivative is the one that a wall has corrected.
-            own = None if k or term.order else operators.known_slope(field, axis)
-            if own is not None and inner.is_number:
-                value, offset = own.then(weight=float(inner)), self._offsets[field]
+            of_bare_field = depth == 0 and term.order == 0
+            slope = operators.known_slope(field, axis) if of_bare_field else None
+            if slope is not None and inner.is_number:
+                value = slope.then(weight=float(inner))
+                offset = self._offsets[field]
             else:
-                scaled = operators.times(operators.coefficients.mean(inner, place), value)
-                terms = operators.slope(operators.define("probe", scaled), field, axes[:k], axis)
+                coefficient = operators.coefficients.mean(inner, place)
+                scaled = operators.define("probe", operators.times(coefficient, value))
+                terms = operators.slope(scaled, field, axes[:depth], axis)
                 value = operators.define("probe", terms)
             place = moved(place, [axis])
         return Probe((value,), place, offset)

@@ -21,18 +21,31 @@ from symfwi.discrete.step import Factor, Scale, Sparse, Stencil, Update
 from symfwi.schemes.differences.operators import Operators
 
 _ITERATIONS = 12
-# The share of the limit for a uniform medium that a step may take, and of a model's own limit.
-_COURANT, _MARGIN = 0.92, 0.99
+# The share of the limit for a uniform medium that a step may take.
+_COURANT = 0.92
+# The share of a model's own limit that a step may take.
+_MARGIN = 0.99
 
 # The outline of a spectrum, from the highest frequency that it would have without boundaries.
-Spread = Callable[[StabilityProblem, float], NDArray]
+Outline = Callable[[StabilityProblem, float], NDArray]
+# What each factor of a term does to an array, with all of its entries made positive.
+_Actions = dict[Factor, Callable[[NDArray], NDArray]]
 
 
 @dataclass(frozen=True)
 class Coupling:
-    """Updates without damping, whose `passes` make two time derivatives of some states.
+    """The part of a system that makes it oscillate, as updates without damping.
 
-    `left_out` are the coefficients that they lack.
+    In the elastic system, stresses give the velocities' rates, and velocities the stresses'.
+    Going round once takes a stress to its second time derivative, which is -ω² times a mode of
+    frequency ω. The largest eigenvalue of that round so gives the highest frequency.
+
+    Attributes:
+        operators: Holds the updates.
+        states: The states that the round starts from and returns to.
+        passes: How often the updates run in a round: once for leapfrog, whose second stage reads
+            its first, and twice if all states advance at once.
+        left_out: The coefficients that the updates lack, and that limit the step in another way.
     """
 
     operators: Operators
@@ -42,68 +55,100 @@ class Coupling:
 
 
 def leapfrog_step(coupling: Coupling, problem: StabilityProblem) -> float:
-    """Leapfrog is stable while the step times the highest frequency is below 2."""
+    """The step of leapfrog in seconds, which is stable while ω dt < 2 for every frequency ω.
+
+    The couplings that are split off have squared frequencies of their own, and ask for
+    dt² Σ ω² < 1.
+    """
     split = sum(problem.largest(rate) for rate in coupling.left_out)
     cap = 1 / math.sqrt(split) if split else math.inf
     return _step(coupling, problem, lambda frequency: 2 / frequency, cap)
 
 
 def integrator_step(
-    integrator: Integrator, coupling: Coupling, spread: Spread, problem: StabilityProblem
+    integrator: Integrator, coupling: Coupling, outline: Outline, problem: StabilityProblem
 ) -> float:
-    """The step that keeps the outline of the spectrum within an integrator's stable region."""
-    own = max((problem.largest(rate) for rate in coupling.left_out), default=0)
-    check_stiffness(own, _uniform_frequency(problem))
+    """The step in seconds that keeps the spectrum within an integrator's stable region."""
+    damping = max((problem.largest(rate) for rate in coupling.left_out), default=0)
+    check_stiffness(damping, _uniform_frequency(problem))
 
     def limit(frequency: float) -> float:
-        outline = damped_outline(spread(problem, frequency), own, problem.damping)
-        return integrator.longest_step(outline, problem.duration)
+        spectrum = damped_outline(outline(problem, frequency), damping, problem.damping)
+        return integrator.longest_step(spectrum, problem.duration)
 
     return _step(coupling, problem, limit, math.inf)
 
 
-def unbounded_spread(problem: StabilityProblem, frequency: float) -> NDArray:
-    """Mirroring walls add nothing to the frequencies of the grid."""
+def unbounded_outline(problem: StabilityProblem, frequency: float) -> NDArray:
+    """The imaginary axis up to a frequency, since mirroring walls add nothing to a grid's own."""
     return 1j * frequency * np.linspace(0, 1, 9)
 
 
 def _step(
     coupling: Coupling, problem: StabilityProblem, limit: Callable[[float], float], cap: float
 ) -> float:
-    wanted, best = problem.fit(_COURANT * limit(_uniform_frequency(problem))), 0.0
+    """The step for a uniform medium of the fastest speed, or less if that is not proven stable.
+
+    `limit` takes the highest frequency to the longest step, and `cap` is a limit beside that.
+    """
+    wanted = problem.fit(_COURANT * limit(_uniform_frequency(problem)))
+    proven = 0.0
     for frequency in _frequencies(coupling, problem):
-        best = max(best, _MARGIN * min(limit(frequency), cap))
-        if best >= wanted:
+        proven = max(proven, _MARGIN * min(limit(frequency), cap))
+        if proven >= wanted:
             break
-    return min(wanted, problem.fit(best)) if best else wanted
+    return min(wanted, problem.fit(proven)) if proven else wanted
 
 
 def _uniform_frequency(problem: StabilityProblem) -> float:
+    """The highest frequency in a uniform medium of the fastest speed c, in rad/s.
+
+    It is that of the wave with two cells to a wavelength along every axis. With a difference's
+    weights w to one side, and the spacings h,
+
+        ω = 2 c √(Σ_axes (Σ |w| / h)²)
+    """
     grid = problem.grid
-    gain = math.hypot(*(sum(map(abs, grid.weights[f"difference {a}"])) for a in range(grid.ndim)))
-    return 2 * problem.speed * gain / grid.length
+    gains = [sum(map(abs, grid.weights[f"difference {axis}"])) for axis in range(grid.ndim)]
+    return 2 * problem.speed * math.hypot(*gains) / grid.length
 
 
 def _frequencies(coupling: Coupling, problem: StabilityProblem) -> Iterator[float]:
-    """Ever tighter bounds on the highest frequency that a grid carries.
+    """Ever tighter bounds on the highest frequency that a grid carries, in rad/s.
 
-    With all entries made positive, the largest growth of any positive vector under the coupling
-    bounds its spectral radius (Collatz and Wielandt), and power iteration tightens the bound.
-    Unlike the fastest speed, this sees the light cell next to the stiff one at a sharp contrast.
+    With all entries of the coupling A made positive, any positive vector x bounds its spectral
+    radius (Collatz, 1942; Wielandt, 1950):
+
+        ω² ≤ max_i (|A| x)_i / x_i
+
+    Power iteration tightens the bound. Unlike the fastest speed, this sees the light cell next to
+    the stiff one at a sharp contrast.
     """
-    grid, weights, updates = problem.grid, problem.grid.weights, coupling.operators.updates
+    actions, uniform_actions = _actions(coupling, problem)
+    # First the uniform medium of the largest coefficients, which costs nothing and often suffices.
+    if len(uniform_actions) == len(actions):
+        yield from _power_iteration(coupling, uniform_actions, ())
+    yield from _power_iteration(coupling, actions, problem.grid.shape)
+
+
+def _actions(coupling: Coupling, problem: StabilityProblem) -> tuple[_Actions, _Actions]:
+    """The action of each factor on the grid, and in a uniform medium if it has one there."""
+    grid = problem.grid
     recipes = {name: recipe for recipe, name in coupling.operators.recipes.items()}
-    actions: dict[Factor, Callable[[NDArray], NDArray]] = {}
-    uniform: dict[Factor, Callable[[NDArray], NDArray]] = {}
-    for factor in dict.fromkeys(f for update in updates for t in update.terms for f in t.factors):
+    factors: list[Factor] = []
+    for update in coupling.operators.updates:
+        for term in update.terms:
+            factors += term.factors
+
+    actions: _Actions = {}
+    uniform: _Actions = {}
+    for factor in dict.fromkeys(factors):
         if isinstance(factor, Scale):
             size = np.abs(problem.value(Coefficients.symbol(factor.name)))
-            actions[factor], uniform[factor] = (
-                partial(np.multiply, size),
-                partial(np.multiply, size.max()),
-            )
+            actions[factor] = partial(np.multiply, size)
+            uniform[factor] = partial(np.multiply, size.max())
         elif isinstance(factor, Stencil):
-            kernel = np.abs(stencils.kernel(factor, weights))
+            kernel = np.abs(stencils.kernel(factor, grid.weights))
             mode = "wrap" if factor.axis in grid.faces.periodic else "nearest"
             actions[factor] = partial(correlate1d, weights=kernel, axis=factor.axis, mode=mode)
             uniform[factor] = partial(np.multiply, kernel.sum())
@@ -111,38 +156,45 @@ def _frequencies(coupling: Coupling, problem: StabilityProblem) -> Iterator[floa
             # Only the ground is left among the boundaries, and its matrices know their own size.
             recipe: Any = recipes[factor.name]
             actions[factor] = recipe.growth(grid, grid.entries(recipe))
+    return actions, uniform
 
-    # First the uniform medium of the largest coefficients, which costs nothing and often suffices.
-    attempts = [(uniform, ())] * (len(uniform) == len(actions)) + [(actions, grid.shape)]
+
+def _power_iteration(
+    coupling: Coupling, actions: _Actions, shape: tuple[int, ...]
+) -> Iterator[float]:
+    """The bound on the frequency from each iterate, starting from arrays of ones."""
     states = coupling.states
-    for table, extent in attempts:
-        vector = {name: np.ones(extent) for name in states}
-        for _ in range(_ITERATIONS):
-            image = vector
-            for _ in range(coupling.passes):
-                image = _pass(updates, image, table, extent)
-            growth = max(np.max(image[n] / np.maximum(vector[n], 1e-300)) for n in states)
-            if growth == 0:
-                break
-            yield math.sqrt(growth)
-            vector = {name: image[name] / growth for name in states}
+    vector = {name: np.ones(shape) for name in states}
+    for _ in range(_ITERATIONS):
+        image = vector
+        for _ in range(coupling.passes):
+            image = _pass(coupling.operators.updates, image, actions, shape)
+        growth = max(np.max(image[name] / np.maximum(vector[name], 1e-300)) for name in states)
+        if growth == 0:
+            return
+        yield math.sqrt(growth)
+        vector = {name: image[name] / growth for name in states}
 
 
 def _pass(
-    updates: list[Update],
-    vector: Mapping[str, NDArray],
-    actions: Mapping[Factor, Callable[[NDArray], NDArray]],
-    extent: tuple[int, ...],
+    updates: list[Update], vector: Mapping[str, NDArray], actions: _Actions, shape: tuple[int, ...]
 ) -> dict[str, NDArray]:
-    new: dict[str, NDArray] = {}
-    last_read = {term.source: update for update in updates for term in update.terms}
+    """Run the updates once on a vector of states, with all weights made positive."""
+    last_reader: dict[str, Update] = {}
     for update in updates:
-        parts = []
+        last_reader |= {term.source: update for term in update.terms}
+
+    values: dict[str, NDArray] = {}
+    for update in updates:
+        summands = []
         for term in update.terms:
-            part = vector[term.source] if term.lag else new[term.source]
+            summand = vector[term.source] if term.lag else values[term.source]
             for factor in reversed(term.factors):
-                part = actions[factor](part)
-            parts.append(part if abs(term.weight) == 1 else abs(term.weight) * part)
-        new = {n: a for n, a in new.items() if n in vector or last_read.get(n) is not update}
-        new[update.target] = sum(parts[1:], parts[0]) if parts else np.zeros(extent)
-    return {name: new[name] for name in vector}
+                summand = actions[factor](summand)
+            summands.append(summand if abs(term.weight) == 1 else abs(term.weight) * summand)
+        # Free each array once it has been read for the last time.
+        for name in list(values):
+            if name not in vector and last_reader.get(name) is update:
+                del values[name]
+        values[update.target] = sum(summands[1:], summands[0]) if summands else np.zeros(shape)
+    return {name: values[name] for name in vector}

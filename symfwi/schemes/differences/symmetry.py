@@ -17,7 +17,8 @@ def is_odd(dynamics: Dynamics, name: str, axis: int, face: Boundary | None) -> b
     if name not in dynamics.like:
         return dynamics.fields[name] in face.zero
     atoms = dynamics.like[name]
-    atom = next((a for a in atoms if a.axis == axis), atoms[0])
+    atom = next((atom for atom in atoms if atom.axis == axis), atoms[0])
+    # A first derivative turns an even value into an odd one, and the reverse.
     return is_odd(dynamics, atom.operand, axis, face) != (atom.degree == 1)
 
 

@@ -55,7 +55,9 @@ class StaggeredGrid(Grid):
     def extend(self, array: NDArray) -> NDArray:
         if array.ndim == 0:
             return array
-        margins = [m if n > 1 else (0, 0) for m, n in zip(self.margins, array.shape)]
+        margins = [
+            margin if size > 1 else (0, 0) for margin, size in zip(self.margins, array.shape)
+        ]
         return np.pad(array, margins, "edge")
 
     def restrict(self, array: NDArray) -> NDArray:
@@ -73,7 +75,7 @@ class StaggeredGrid(Grid):
         for axis, pair in enumerate(self.faces.sides):
             line = np.full(self.shape[axis], self.spacing[axis])
             if axis not in half_axes(place):
-                line[[0, -1]] /= [1 + isinstance(face, Wall) for face in pair]
+                line[[0, -1]] /= [2 if isinstance(face, Wall) else 1 for face in pair]
             volume = np.multiply.outer(volume, line)
         return volume
 

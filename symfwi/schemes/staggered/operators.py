@@ -37,6 +37,8 @@ class StaggeredOperators(Operators):
         if self.faces.ground is None or self.radius == 1:
             return terms
         place = moved(self.dynamics.places[state], taken)
-        buried = is_buried(self.dynamics, self.faces.ground, state) != len(taken) % 2
+        # The derivative of a buried value is not buried, and the reverse.
+        flipped = len(taken) % 2 == 1
+        buried = is_buried(self.dynamics, self.faces.ground, state) != flipped
         odd = parities(self.dynamics, self.faces, state, axis, taken)
         return [*terms, operand.then(self.sparse(Cut(axis, place, buried, odd)))]

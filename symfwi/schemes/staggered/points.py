@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +19,28 @@ from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.staggering import half_axes
 
 
+class _Samples(NamedTuple):
+    """How to interpolate along one axis, with all lengths in the field's own samples.
+
+    Attributes:
+        position: Where to interpolate, for each entry of a matrix.
+        low: The first sample that may be read.
+        high: The last one.
+        odd: Whether the field changes sign in a mirror at the low and at the high end.
+    """
+
+    position: NDArray
+    low: NDArray | float
+    high: NDArray | float
+    odd: tuple[bool, bool]
+
+
 class StaggeredPoints:
     """Interpolates without reaching across anything at which a field is not smooth.
 
     That is a wall, unless the field's mirror image continues it exactly; the ground; and a contact
-    such as the sea floor, where a kind of wave ceases to exist.
+    such as the sea floor, where a kind of wave ceases to exist. The weights are those of a windowed
+    sinc (Hicks, 2002), or of a polynomial where there is no room for one.
 
     Args:
         dynamics: The system.
@@ -38,8 +55,8 @@ class StaggeredPoints:
         self._motion = medium.motion
 
     def delta(self, field: str, axes: tuple[int, ...], positions: NDArray) -> Entries:
-        found = product(*self.factors(field, axes, positions))
-        return found._replace(values=found.values / self._volumes(field, found.columns))
+        weights = product(*self.factors(field, axes, positions))
+        return weights._replace(values=weights.values / self._volumes(field, weights.columns))
 
     def nearest(self, positions: NDArray) -> NDArray:
         index = np.rint((positions - self._grid.origin) / self._grid.spacing).astype(int)
@@ -52,140 +69,185 @@ class StaggeredPoints:
 
         Points at one depth share what they read in a column, so a dense line needs few such values.
         """
-        grid, last = self._grid, self._grid.ndim - 1
-        halves = half_axes(self._dynamics.places[field])
+        grid = self._grid
+        last = grid.ndim - 1
         nodes = (positions - grid.origin) / grid.spacing
 
-        def spread(found: Entries, axis: int, odd: tuple[bool, bool], *line: Any) -> Entries:
-            index, weights = line_weights(line[0], line[1], line[2], axes.count(axis))
-            index, signs = fold(grid, axis, index, axis in halves, odd)
-            weights *= signs * found.values[:, None] / grid.spacing[axis] ** axes.count(axis)
-            cells = found.columns[:, None] + index * grid.strides[axis]
-            rows = np.broadcast_to(found.rows[:, None], cells.shape)
-            return Entries(rows, cells, weights).where(weights != 0)
+        # Each entry of `across` is the weight of a column, named by its top cell, for a point.
+        across = _picking(np.zeros(len(nodes), np.int64))
+        for axis in range(last):
+            samples = self._samples(field, axis, nodes[across.rows, axis])
+            across = self._interpolated(across, field, axis, samples, axes.count(axis))
 
-        points = np.arange(len(nodes))
-        found = Entries(points, np.zeros_like(points), np.ones(len(points)))
-        for axis in range(grid.ndim):
-            odd, low, high = self._limits(field, axis, axis in halves)
-            position = nodes[found.rows, axis] - 0.5 * (axis in halves)
-            if axis < last:
-                found = spread(found, axis, odd, position, low, high)
+        samples = self._samples(field, last, nodes[across.rows, last])
         if grid.faces.ground is not None:
-            position, low = self._under_ground(field, axes, nodes, found, position)
+            samples = self._under_ground(field, axes, nodes, across, samples)
         if self._waves is not None:
-            low, high = self._within_layer(field, nodes, found, position, low, high)
+            samples = self._within_layer(field, nodes, across, samples)
 
-        keys = np.array(np.broadcast_arrays(found.columns, position, low, high))
-        order = np.lexsort(keys)
-        new = np.r_[True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)][: len(order)]
-        columns, *line = keys[:, order[new]]
-        reads = Entries(np.arange(len(columns)), columns.astype(np.int64), np.ones(len(columns)))
-        across = found.where(order)._replace(columns=np.cumsum(new) - 1)
-        return across, spread(reads, last, odd, *line)
+        across, columns, samples = _shared_reads(across, samples)
+        down = self._interpolated(_picking(columns), field, last, samples, axes.count(last))
+        return across, down
 
     def on_model(self, field: str, read: Callable[[str], NDArray], dual: bool) -> NDArray:
-        grid, values = self._grid, read(field)
-        values = values / grid.volumes(self._dynamics.places[field]) if dual else values
+        grid = self._grid
+        values = read(field)
+        if dual:
+            values = values / grid.volumes(self._dynamics.places[field])
         for axis, cells in enumerate(grid.interior):
-            half = axis in half_axes(self._dynamics.places[field])
-            odd, low, high = self._limits(field, axis, half)
-            position = np.arange(cells.start, cells.stop) - 0.5 * half
-            index, weights = line_weights(position, low, high)
-            index, signs = fold(grid, axis, index, half, odd)
-            rows = np.moveaxis(values, axis, -1)
-            moved = sum(rows[..., i] * w for i, w in zip(index.T, (weights * signs).T) if w.any())
-            values = np.moveaxis(np.asarray(moved), -1, axis)
+            samples = self._samples(field, axis, np.arange(cells.start, cells.stop))
+            index, weights = line_weights(samples.position, samples.low, samples.high)
+            index, signs = fold(grid, axis, index, self._is_half(field, axis), samples.odd)
+            lines = np.moveaxis(values, axis, -1)
+            taps = zip(index.T, (weights * signs).T)
+            total = sum(lines[..., tap] * weight for tap, weight in taps if weight.any())
+            values = np.moveaxis(np.asarray(total), -1, axis)
         return values
+
+    def _is_half(self, field: str, axis: int) -> bool:
+        return axis in half_axes(self._dynamics.places[field])
+
+    def _shift(self, field: str, axis: int) -> float:
+        """How far a field's samples lie beyond the nodes, in cells."""
+        return 0.5 if self._is_half(field, axis) else 0.0
+
+    def _interpolated(
+        self, matrix: Entries, field: str, axis: int, samples: _Samples, derivative: int
+    ) -> Entries:
+        """A matrix with each entry spread along an axis, to read a value or its derivative."""
+        grid = self._grid
+        index, weights = line_weights(samples.position, samples.low, samples.high, derivative)
+        index, signs = fold(grid, axis, index, self._is_half(field, axis), samples.odd)
+        weights *= signs * matrix.values[:, None] / grid.spacing[axis] ** derivative
+        cells = matrix.columns[:, None] + index * grid.strides[axis]
+        rows = np.broadcast_to(matrix.rows[:, None], cells.shape)
+        return Entries(rows, cells, weights).where(weights != 0)
 
     def _volumes(self, field: str, cells: NDArray) -> NDArray:
         """`grid.volumes` in a few cells."""
-        grid, halves = self._grid, half_axes(self._dynamics.places[field])
+        grid = self._grid
         volume = np.full(len(cells), np.prod(grid.spacing))
         for axis, pair in enumerate(grid.faces.sides):
             for side, face in enumerate(pair):
-                if isinstance(face, Wall) and axis not in halves:
+                if isinstance(face, Wall) and not self._is_half(field, axis):
                     volume[grid.index(cells, axis) == side * (grid.shape[axis] - 1)] /= 2
         return volume
 
-    def _limits(
-        self, field: str, axis: int, half: bool
-    ) -> tuple[tuple[bool, bool], NDArray | float, NDArray | float]:
-        """The field's parity in exact mirrors, and the range of samples between other walls."""
-        dynamics, odd = self._dynamics, [False, False]
+    def _samples(self, field: str, axis: int, nodes: NDArray) -> _Samples:
+        """How to interpolate at some fractional nodes: through exact mirrors, up to other walls.
+
+        A mirror is exact if all states that cross it ask for the same symmetry of the nodes.
+        """
+        dynamics = self._dynamics
+        half = self._is_half(field, axis)
+        crossing = dynamics.differentiated(axis) & set(dynamics.fields) or set(dynamics.forcing)
+        last_sample = self._grid.shape[axis] - (2 if half else 1)
+        odd = [False, False]
         limits = [-np.inf, np.inf]
-        crossing = {
-            atom.operand
-            for block in (*dynamics.rates, *dynamics.fluxes)
-            for source in block.inputs
-            for _, atom in source.atoms
-            if atom.axis == axis and atom.operand in dynamics.fields
-        } or set(dynamics.forcing)
         for side, face in enumerate(self._grid.faces.sides[axis]):
-            if isinstance(face, Wall):
-                nodes_are_odd = {
-                    (dynamics.fields[name] in face.zero)
-                    != (axis in half_axes(dynamics.places[name]))
-                    for name in crossing
-                }
-                if len(nodes_are_odd) == 1:
-                    odd[side] = nodes_are_odd.pop() != half
-                else:
-                    limits[side] = side * (self._grid.shape[axis] - 1 - half)
-        return (odd[0], odd[1]), limits[0], limits[1]
+            if not isinstance(face, Wall):
+                continue
+            nodes_are_odd = {
+                (dynamics.fields[name] in face.zero) != self._is_half(name, axis)
+                for name in crossing
+            }
+            if len(nodes_are_odd) == 1:
+                odd[side] = nodes_are_odd.pop() != half
+            else:
+                limits[side] = last_sample if side else 0
+        position = nodes - self._shift(field, axis)
+        return _Samples(position, limits[0], limits[1], (odd[0], odd[1]))
 
     def _under_ground(
-        self, field: str, axes: tuple[int, ...], nodes: NDArray, columns: Entries, position: NDArray
-    ) -> tuple[NDArray, NDArray]:
+        self, field: str, axes: tuple[int, ...], nodes: NDArray, across: Entries, samples: _Samples
+    ) -> _Samples:
         """Follow the ground from column to column, at the depth that each point has below it."""
-        grid, place = self._grid, self._dynamics.places[field]
+        grid = self._grid
         assert grid.faces.ground is not None
-        last, halves = grid.ndim - 1, half_axes(place)
-        column = columns.columns // grid.shape[-1]
+        last = grid.ndim - 1
         buried = is_buried(self._dynamics, grid.faces.ground, field)
-        share = grid.ground.share(place, buried=buried)
-        low = np.count_nonzero(share < (1 if buried else 0.5), axis=-1).ravel()[column]
+        share = grid.ground.share(self._dynamics.places[field], buried=buried)
+        rows_in_air = np.count_nonzero(share < (1 if buried else 0.5), axis=-1)
+        low = rows_in_air.ravel()[across.columns // grid.shape[-1]]
 
-        touching = np.zeros(len(nodes), bool)
-        touching[columns.rows[position < low + HALF_WIDTH - 1]] = True
+        position = samples.position
+        # A lateral derivative must be taken at one height.
         if set(axes) <= {last}:
-            depth = np.maximum(nodes[:, -1] - grid.ground.rows_at(nodes[:, :-1]), 0)[columns.rows]
-            lateral = [grid.index(columns.columns, a) + 0.5 * (a in halves) for a in range(last)]
-            draped = grid.ground.rows_at(np.transpose(lateral)) + depth - 0.5 * (last in halves)
-            position = np.where(touching[columns.rows], draped, position)
-        return np.maximum(position, low - 1.5), low
+            touching = np.zeros(len(nodes), bool)
+            touching[across.rows[position < low + HALF_WIDTH - 1]] = True
+            depth = np.maximum(nodes[:, -1] - grid.ground.rows_at(nodes[:, :-1]), 0)
+            lateral = [
+                grid.index(across.columns, axis) + self._shift(field, axis) for axis in range(last)
+            ]
+            surface = grid.ground.rows_at(np.transpose(lateral))
+            draped = surface + depth[across.rows] - self._shift(field, last)
+            position = np.where(touching[across.rows], draped, position)
+        return samples._replace(position=np.maximum(position, low - 1.5), low=low)
 
     def _within_layer(
-        self,
-        field: str,
-        nodes: NDArray,
-        columns: Entries,
-        position: NDArray,
-        low: NDArray | float,
-        high: NDArray | float,
-    ) -> tuple[NDArray, NDArray]:
+        self, field: str, nodes: NDArray, across: Entries, samples: _Samples
+    ) -> _Samples:
         """Narrow each column's range to the run of nodes that carry the point's own waves."""
         assert self._waves is not None
-        grid, top = self._grid, np.array(self._grid.shape) - 1
-        half = grid.ndim - 1 in half_axes(self._dynamics.places[field])
-        above, below = (
-            self._waves[tuple(np.clip(np.rint(nodes + nudge), 0, top).astype(int).T)]
-            for nudge in np.outer([-1e-6, 1e-6], np.arange(grid.ndim) == grid.ndim - 1)
-        )
-        own = (np.maximum if field in self._motion else np.minimum)(above, below)[columns.rows]
+        grid = self._grid
+        last = grid.ndim - 1
+        waves = self._waves_at(field, nodes)[across.rows]
 
-        steps = np.arange(-HALF_WIDTH - 2, HALF_WIDTH + 3)
-        exact = position[:, None] + 0.5 * half
-        rows = np.rint(exact).astype(int) + steps
-        same = (
-            self._waves.ravel()[columns.columns[:, None] + np.clip(rows, 0, top[-1])]
-            == own[:, None]
-        )
+        # The nodes around each point, down each of its columns.
+        offsets = np.arange(-HALF_WIDTH - 2, HALF_WIDTH + 3)
+        exact = samples.position[:, None] + self._shift(field, last)
+        rows = np.rint(exact).astype(int) + offsets
+        cells = across.columns[:, None] + np.clip(rows, 0, grid.shape[-1] - 1)
+        same = self._waves.ravel()[cells] == waves[:, None]
+
+        # The run is the one around the nearest such node, if that lies within a cell.
         distance = np.where(same, np.abs(rows - exact), np.inf)
-        seed = distance.argmin(axis=1)[:, None]
-        cut = ~same & (distance.min(axis=1, keepdims=True) <= 1)
-        order = np.arange(len(steps))
-        first = np.where(cut & (order < seed), rows + 1 - half, -np.inf).max(axis=1)
-        final = np.where(cut & (order > seed), rows - 1, np.inf).min(axis=1)
-        low = np.maximum(low, first)
-        return low, np.maximum(np.minimum(high, final), low)
+        nearest = distance.argmin(axis=1)[:, None]
+        foreign = ~same & (distance.min(axis=1, keepdims=True) <= 1)
+        above = foreign & (np.arange(len(offsets)) < nearest)
+        below = foreign & (np.arange(len(offsets)) > nearest)
+        next_sample = rows if self._is_half(field, last) else rows + 1
+        first = np.where(above, next_sample, -np.inf).max(axis=1)
+        final = np.where(below, rows - 1, np.inf).min(axis=1)
+
+        low = np.maximum(samples.low, first)
+        high = np.maximum(np.minimum(samples.high, final), low)
+        return samples._replace(low=low, high=high)
+
+    def _waves_at(self, field: str, nodes: NDArray) -> NDArray:
+        """The kinds of wave at some points.
+
+        Right on a contact, motion is read on the side with more of them, as by a geophone on the
+        sea floor, and any other field on the side with fewer.
+        """
+        assert self._waves is not None
+        last_node = np.array(self._grid.shape) - 1
+        nudge = np.zeros(self._grid.ndim)
+        nudge[-1] = 1e-6
+        sides = []
+        for nudged in (nodes - nudge, nodes + nudge):
+            index = np.clip(np.rint(nudged), 0, last_node).astype(int)
+            sides.append(self._waves[tuple(index.T)])
+        return np.maximum(*sides) if field in self._motion else np.minimum(*sides)
+
+
+def _picking(cells: NDArray) -> Entries:
+    """The matrix whose rows read one cell each."""
+    return Entries(np.arange(len(cells)), cells, np.ones(len(cells)))
+
+
+def _shared_reads(across: Entries, samples: _Samples) -> tuple[Entries, NDArray, _Samples]:
+    """Merge the entries that read one column in one way.
+
+    Returns the matrix from the distinct reads to the points, and each read's column and samples.
+    """
+    keys = np.array(
+        np.broadcast_arrays(across.columns, samples.position, samples.low, samples.high)
+    )
+    order = np.lexsort(keys)
+    keys = keys[:, order]
+    is_new = np.ones(len(order), bool)
+    is_new[1:] = (keys[:, 1:] != keys[:, :-1]).any(axis=0)
+    columns, position, low, high = keys[:, is_new]
+    merged = across.where(order)._replace(columns=np.cumsum(is_new) - 1)
+    return merged, columns.astype(np.int64), _Samples(position, low, high, samples.odd)

@@ -5,7 +5,6 @@ A cell matters once a wave can have come from a source, and while one can still 
 
 from __future__ import annotations
 
-import itertools
 from functools import lru_cache
 
 import numpy as np
@@ -14,11 +13,18 @@ from numpy.typing import NDArray
 from symfwi.discrete.boundaries.wall import Wall
 from symfwi.discrete.grid import VECTOR, Grid
 from symfwi.discrete.interpolation import HALF_WIDTH
+from symfwi.schemes.staggered.ground import rows_near_ground
 
-# Waves on a grid run a little ahead of their speed, and their front is smeared over some cells.
-_HASTE, _SMEAR = 1.1, 8
+# Waves on a grid run a little ahead of their speed, by this factor at most.
+_HASTE = 1.1
+# Their front is smeared over this many cells.
+_SMEAR = 8
 # Speeds are kept as maxima over blocks of this many cells.
 _BLOCK = 4
+_MOST_BOXES = 400
+
+# The first and the last cell along each axis.
+_Box = list[list[float]]
 
 
 class BoxFronts:
@@ -41,69 +47,87 @@ class BoxFronts:
     def windows(self, sources: NDArray, receivers: NDArray, steps: int) -> NDArray:
         outgoing = self._reachable(sources, steps)
         incoming = self._reachable(receivers, steps)[::-1]
-        return _overlap(self._grid, self._deepest_ground, outgoing, incoming)
+        last_cell = np.array(self._grid.shape) - 1
+        low = np.maximum(np.maximum(outgoing[..., 0], incoming[..., 0]), 0)
+        high = np.minimum(np.minimum(outgoing[..., 1], incoming[..., 1]), last_cell)
+        empty = (low > high).any(axis=1)
+        low[:, -1], high[:, -1] = self._widened_rows(low[:, -1], high[:, -1])
+        high[empty] = low[empty] - 1
+        return np.stack([low, high], axis=-1)
 
     def _reachable(self, positions: NDArray, steps: int) -> NDArray:
         """The box that waves from some positions can fill, indexed [step, axis, first or last]."""
         cells = (positions - self._origin) / self._grid.spacing
-        ends = np.floor(cells.min(axis=0)) - HALF_WIDTH, np.ceil(cells.max(axis=0)) + HALF_WIDTH
-        times, boxes = self._grown(tuple(zip(*ends)))
-        lines = [
-            np.interp(np.arange(steps), times, line) for line in boxes.reshape(len(times), -1).T
-        ]
-        windows = np.rint(np.transpose(lines).reshape(steps, -1, 2)).astype(int)
+        first = np.floor(cells.min(axis=0)) - HALF_WIDTH
+        last = np.ceil(cells.max(axis=0)) + HALF_WIDTH
+        times, boxes = self._grown(tuple(zip(first, last)))
+        faces = boxes.reshape(len(times), -1).T
+        by_step = [np.interp(np.arange(steps), times, face) for face in faces]
+        windows = np.rint(np.transpose(by_step).reshape(steps, -1, 2)).astype(int)
         return windows + np.array([-1, 1]) * (_SMEAR + self._grid.radius)
 
     def _grow(self, start: tuple[tuple[float, float], ...]) -> tuple[NDArray, NDArray]:
-        """Move each face of a box at the fastest speed that it meets, until the box is the grid."""
-        shape, fastest = self._grid.shape, [float(pace.max()) for pace in self._paces]
-        stride = max(2 * _BLOCK, max(shape) / 40) / max(fastest)
-        boxes = [[list(pair) for pair in start]]
-        while len(boxes) < 400 and any(a > 0 or b < n - 1 for (a, b), n in zip(boxes[-1], shape)):
-            box = boxes[-1]
-            outer = [(a - v * stride, b + v * stride) for (a, b), v in zip(box, fastest)]
-            boxes.append([list(pair) for pair in box])
-            for axis, side in itertools.product(range(len(shape)), (0, 1)):
-                slab = [
-                    *outer[:axis],
-                    sorted((box[axis][side], outer[axis][side])),
-                    *outer[axis + 1 :],
-                ]
-                blocks = [
-                    [int(min(max(end, 0), n - 1)) // _BLOCK for end in pair]
-                    for pair, n in zip(slab, shape)
-                ]
-                pace = float(self._paces[axis][tuple(slice(a, b + 1) for a, b in blocks)].max())
-                boxes[-1][axis][side] += (2 * side - 1) * pace * stride
-        boxes.append([[min(a, 0), max(b, n)] for (a, b), n in zip(boxes[-1], shape)])
-        return stride * np.arange(len(boxes)), np.array(boxes)
+        """Move each face of a box at the fastest speed that it meets, until the box is the grid.
+
+        Returns some times in steps, and the box at each, indexed [time, axis, first or last].
+        """
+        shape = self._grid.shape
+        fastest = [float(pace.max()) for pace in self._paces]
+        interval = max(2 * _BLOCK, max(shape) / 40) / max(fastest)
+        box = [list(ends) for ends in start]
+        boxes = [box]
+        while len(boxes) < _MOST_BOXES and not _covers(box, shape):
+            box = self._advanced(box, fastest, interval)
+            boxes.append(box)
+        boxes.append([[min(first, 0), max(last, size)] for (first, last), size in zip(box, shape)])
+        return interval * np.arange(len(boxes)), np.array(boxes)
+
+    def _advanced(self, box: _Box, fastest: list[float], interval: float) -> _Box:
+        """A box after an interval in steps, given the fastest pace anywhere along each axis."""
+        bound = [
+            [first - pace * interval, last + pace * interval]
+            for (first, last), pace in zip(box, fastest)
+        ]
+        advanced = [list(ends) for ends in box]
+        for axis in range(len(box)):
+            for side, outward in enumerate((-1, 1)):
+                # All that this face can sweep in the interval.
+                slab = list(bound)
+                slab[axis] = sorted((box[axis][side], bound[axis][side]))
+                advanced[axis][side] += outward * self._fastest_in(slab, axis) * interval
+        return advanced
+
+    def _fastest_in(self, box: _Box, axis: int) -> float:
+        """The fastest pace along an axis within a box."""
+        blocks = []
+        for ends, size in zip(box, self._grid.shape):
+            first, last = (int(min(max(end, 0), size - 1)) // _BLOCK for end in ends)
+            blocks.append(slice(first, last + 1))
+        return float(self._paces[axis][tuple(blocks)].max())
+
+    def _widened_rows(self, first: NDArray, last: NDArray) -> tuple[NDArray, NDArray]:
+        """Each step's first and last row, widened to what the kernels can cut."""
+        grid = self._grid
+        faces = grid.faces
+        top, bottom = faces.sides[-1]
+        last_row = grid.shape[-1] - 1
+        # Sparse entries are cut along the outer axes alone, so rows must cover the walls they meet.
+        side_walls = any(faces.reflects(axis) for axis in range(grid.ndim - 1))
+        if side_walls or faces.ground is not None or isinstance(top, Wall):
+            first = np.zeros_like(first)
+            last = np.maximum(last, rows_near_ground(self._deepest_ground, grid.radius))
+        if side_walls or isinstance(bottom, Wall):
+            last = np.full_like(last, last_row)
+        # Rows come in whole vectors.
+        return first - first % VECTOR, np.minimum(last | (VECTOR - 1), last_row)
 
 
-def _overlap(grid: Grid, deepest: int, *windows: NDArray) -> NDArray:
-    """The common part of some windows, widened to what the kernels can cut.
-
-    `deepest` is the lowest row that the ground reaches.
-    """
-    top = np.array(grid.shape) - 1
-    low = np.maximum(np.max([w[..., 0] for w in windows], axis=0), 0)
-    high = np.minimum(np.min([w[..., 1] for w in windows], axis=0), top)
-    empty = (low > high).any(axis=1)
-    faces, last = grid.faces, grid.ndim - 1
-    # Sparse entries are cut along the outer axes alone, so rows must cover the walls they meet.
-    if any(faces.reflects(axis) for axis in range(last)):
-        low[:, last], high[:, last] = 0, top[last]
-    if faces.ground is not None or isinstance(faces.sides[last][0], Wall):
-        low[:, last] = 0
-        high[:, last] = np.clip(high[:, last], min(deepest + 3 * grid.radius + 4, top[last]), None)
-    if isinstance(faces.sides[last][1], Wall):
-        high[:, last] = top[last]
-    low[:, last] -= low[:, last] % VECTOR
-    high[:, last] = np.minimum(high[:, last] | (VECTOR - 1), top[last])
-    high[empty] = low[empty] - 1
-    return np.stack([low, high], axis=-1)
+def _covers(box: _Box, shape: tuple[int, ...]) -> bool:
+    return all(first <= 0 and last >= size - 1 for (first, last), size in zip(box, shape))
 
 
 def _coarse_maximum(array: NDArray) -> NDArray:
+    """The largest value in each block of cells."""
     for axis in range(array.ndim):
         array = np.maximum.reduceat(array, np.arange(0, array.shape[axis], _BLOCK), axis)
     return array
