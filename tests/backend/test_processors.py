@@ -122,7 +122,7 @@ def test_a_gradient_on_arm_matches_this_processors(tmp_path, monkeypatch):
     commands = {}
 
     def emulated(kernel, arrays, threads):
-        source, header = kernel._written()
+        source, header = kernel._source_and_header()
         if kernel.name not in commands:
             flags = compiler._SIMD, "-ffp-contract=fast"
             folder = tmp_path / kernel.name

@@ -16,15 +16,18 @@ from symfwi.errors import ClusterError
 
 def check_alike(comm: Any, parts: Mapping[str, Any]) -> None:
     """Raise on all ranks if some of the named parts differ, or if a rank has reported a failure."""
-    own = {label: digest(value) for label, value in parts.items()}
-    reports = _exchanged(comm, own)
+    digests = {label: digest(value) for label, value in parts.items()}
+    reports = _exchanged(comm, digests)
     for rank, report in enumerate(reports):
         if isinstance(report, str):
             raise ClusterError(f"Rank {rank} failed, and the ranks share each shot: {report}")
-    if any(report.keys() != own.keys() for report in reports):
+    if any(report.keys() != digests.keys() for report in reports):
         differing = ["the calls that they make"]
     else:
-        differing = [label for label in own if any(r[label] != own[label] for r in reports)]
+        differing = []
+        for label, expected in digests.items():
+            if any(report[label] != expected for report in reports):
+                differing.append(label)
     if differing:
         raise ClusterError(
             f"The ranks differ in {', '.join(differing)}, but they share each shot. Give all the "
@@ -46,7 +49,7 @@ def finish(*requests: Any) -> None:
 
 def _exchanged(comm: Any, report: dict[str, str] | str) -> list[Any]:
     """Every rank's report. One short message shows that they are the same, as is usual."""
-    own = digest(report).encode()
-    received = bytearray(len(own) * comm.size)
-    finish(comm.Iallgather(own, received))
-    return [report] if received == own * comm.size else comm.allgather(report)
+    sent = digest(report).encode()
+    received = bytearray(len(sent) * comm.size)
+    finish(comm.Iallgather(sent, received))
+    return [report] if received == sent * comm.size else comm.allgather(report)

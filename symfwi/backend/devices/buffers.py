@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+# Arrays start at a multiple of these bytes, which are a cache line and the widest vector.
+ALIGNMENT = 64
+
 
 class Buffers:
     """Aligned memory that is handed out again and again, because fresh pages are slow to touch."""
@@ -20,11 +23,13 @@ class Buffers:
     ) -> NDArray:
         """An array that stays valid until its name is taken again."""
         size = math.prod(shape) * dtype.itemsize
-        if name not in self._memory or len(self._memory[name]) < size + 64:
+        if name not in self._memory or len(self._memory[name]) < size + ALIGNMENT:
             self._memory.pop(name, None)
-            self._memory[name], clear = np.zeros(size + 64, np.uint8), False
+            self._memory[name] = np.zeros(size + ALIGNMENT, np.uint8)
+            clear = False
         memory = self._memory[name]
-        array = memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+        start = -memory.ctypes.data % ALIGNMENT
+        array = memory[start : start + size].view(dtype).reshape(shape)
         if clear:
             array.fill(0)
         return array

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.backend.devices.buffers import Buffers
+from symfwi.backend.devices.buffers import ALIGNMENT, Buffers
 from symfwi.backend.toolchain.library import library
 from symfwi.backend.toolchain.targets import Target
 from symfwi.errors import DeviceError, ResourceError
@@ -56,7 +56,9 @@ void zero(int *to, size_t bytes) {
   for (size_t i = 0; i < n; i++) to[i] = 0;
 }
 """
-_POINTER, _SIZE = ctypes.c_void_p, ctypes.c_size_t
+_POINTER = ctypes.c_void_p
+_SIZE = ctypes.c_size_t
+# The result and the arguments of those functions.
 _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
     "room": (_SIZE, [ctypes.c_int]),
     "reserve": (_POINTER, [_SIZE]),
@@ -77,13 +79,16 @@ def runtime(target: Target) -> Any:
     code = f"#define KIND acc_device_{'nvidia' if target.gpu else 'host'}{_RUNTIME}"
     calls = library(code, target, lambda: (code, {})).loaded
     for name, (result, arguments) in _SIGNATURES.items():
-        getattr(calls, name).restype, getattr(calls, name).argtypes = result, arguments
+        function = getattr(calls, name)
+        function.restype = result
+        function.argtypes = arguments
     return calls
 
 
 def device_count(target: Target) -> int:
     """The devices of a target. To ask for a GPU that is not there is an error."""
-    if (count := runtime(target).count()) < 1:
+    count = runtime(target).count()
+    if count < 1:
         raise DeviceError(
             "The openacc backend needs an NVIDIA GPU, and the OpenACC runtime finds none. Check "
             "the driver with nvidia-smi, and CUDA_VISIBLE_DEVICES. With GCC and PyTorch, put GCC's "
@@ -130,7 +135,9 @@ class _Block:
     """One allocation on a device, which is freed with the last array in it."""
 
     def __init__(self, calls: Any, device: int, size: int) -> None:
-        self._calls, self._device, self.size = calls, device, size
+        self._calls = calls
+        self._device = device
+        self.size = size
         self.address = self.calls.reserve(size)
         if not self.address:
             raise ResourceError(
@@ -155,19 +162,28 @@ class DeviceArray:
     """A contiguous array on a device. It can be cut along its first axis, read and assigned."""
 
     def __init__(self, block: _Block, shape: tuple[int, ...], dtype: np.dtype, start: int = 0):
-        self._block, self.shape, self.dtype, self._start = block, shape, dtype, start
-        self.address, self.nbytes = block.address + start, math.prod(shape) * dtype.itemsize
+        self.shape = shape
+        self.dtype = dtype
+        self.address = block.address + start
+        self.nbytes = math.prod(shape) * dtype.itemsize
+        self._block = block
+        self._start = start
 
     def __getitem__(self, key: Any) -> DeviceArray:
         if key is ...:
             return self
-        rows, size = range(self.shape[0])[key], math.prod(self.shape[1:]) * self.dtype.itemsize
-        first, count = (rows.start, (len(rows),)) if isinstance(rows, range) else (rows, ())
-        shape = (*count, *self.shape[1:])
-        return DeviceArray(self._block, shape, self.dtype, self._start + first * size)
+        rows = range(self.shape[0])[key]
+        shape = self.shape[1:]
+        row_bytes = math.prod(shape) * self.dtype.itemsize
+        first = rows
+        if isinstance(rows, range):
+            first = rows.start
+            shape = (len(rows), *shape)
+        return DeviceArray(self._block, shape, self.dtype, self._start + first * row_bytes)
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        part, calls = self[key], self._block.calls
+        part = self[key]
+        calls = self._block.calls
         if isinstance(value, DeviceArray):
             calls.duplicate(part.address, value.address, part.nbytes)
         elif np.ndim(value) == 0 and value == 0:
@@ -193,7 +209,8 @@ class DeviceBuffers(Buffers):
 
     def __init__(self, target: Target) -> None:
         super().__init__()
-        self._calls, self._claim = runtime(target), Claim()
+        self._calls = runtime(target)
+        self._claim = Claim()
         self.device = self._claim.turn % device_count(target)
         self._blocks: dict[str, _Block] = {}
         self._sent: dict[str, tuple[weakref.ref, DeviceArray]] = {}
@@ -202,18 +219,21 @@ class DeviceBuffers(Buffers):
         self, name: str, shape: tuple[int, ...], dtype: np.dtype, *, clear: bool = True
     ) -> DeviceArray:
         self._calls.choose(self.device)
-        size = max(math.prod(shape) * dtype.itemsize, 64)
+        size = max(math.prod(shape) * dtype.itemsize, ALIGNMENT)
         if name not in self._blocks or self._blocks[name].size < size:
             self._blocks.pop(name, None)
-            self._blocks[name], clear = _Block(self._calls, self.device, size), True
+            self._blocks[name] = _Block(self._calls, self.device, size)
+            clear = True
         array = DeviceArray(self._blocks[name], shape, dtype)
         if clear:
             array[...] = 0
         return array
 
     def send(self, name: str, array: NDArray, *, constant: bool = False) -> DeviceArray:
-        if constant and name in self._sent and self._sent[name][0]() is array:
-            return self._sent[name][1]
+        if constant and name in self._sent:
+            original, copy = self._sent[name]
+            if original() is array:
+                return copy
         self._sent.pop(name, None)
         if constant:
             # A run that is still at work keeps the block that it was given.

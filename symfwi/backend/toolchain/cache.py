@@ -23,10 +23,10 @@ _MAGIC = b"symfwi kernel 1\n"
 def load(key: str) -> tuple[dict[str, Any], bytes] | None:
     """The header and the library stored under a key, if they are there and whole."""
     try:
-        magic, digest, body = _split((private_folder() / key).read_bytes())
+        magic, checksum, body = _split((private_folder() / key).read_bytes())
     except OSError:
         return None
-    if magic != _MAGIC or digest != hashlib.sha256(key.encode() + body).digest():
+    if magic != _MAGIC or checksum != _checksum(key, body):
         return None
     header, library = body.split(b"\n", 1)
     return json.loads(header), library
@@ -40,15 +40,10 @@ def store(key: str, header: dict[str, Any], library: bytes) -> None:
         handle, partial = tempfile.mkstemp(dir=folder, suffix=".partial")
         try:
             with os.fdopen(handle, "wb") as file:
-                file.write(_MAGIC + hashlib.sha256(key.encode() + body).digest() + body)
+                file.write(_MAGIC + _checksum(key, body) + body)
             os.replace(partial, folder / key)
         finally:
             Path(partial).unlink(missing_ok=True)
-
-
-def _split(data: bytes) -> tuple[bytes, bytes, bytes]:
-    start = len(_MAGIC)
-    return data[:start], data[start : start + 32], data[start + 32 :]
 
 
 def private_folder() -> Path:
@@ -59,3 +54,14 @@ def private_folder() -> Path:
     if status.st_uid != os.getuid() or status.st_mode & 0o022:
         raise PermissionError(f"{folder} can be written by others")
     return folder
+
+
+def _checksum(key: str, body: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + body).digest()
+
+
+def _split(entry: bytes) -> tuple[bytes, bytes, bytes]:
+    """An entry's first line, its checksum and its body."""
+    start = len(_MAGIC)
+    stop = start + hashlib.sha256().digest_size
+    return entry[:start], entry[start:stop], entry[stop:]

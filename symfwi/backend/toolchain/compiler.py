@@ -19,11 +19,13 @@ from pathlib import Path
 from symfwi.backend.toolchain.targets import Target, current_target
 from symfwi.errors import CompilerError, SymfwiWarning
 
-_INSTALL = (
+_COMPILERS = ("gcc", "cc", "clang")
+_GPU_COMPILERS = ("nvc", *_COMPILERS)
+_HOW_TO_INSTALL = (
     "Install gcc (Debian and Ubuntu: apt install gcc; Fedora: dnf install gcc; macOS: "
     "xcode-select --install), or set CC to a compiler that you have."
 )
-_OFFLOAD = (
+_HOW_TO_OFFLOAD = (
     "Install NVIDIA's HPC SDK, which has nvc, or GCC's offload compiler (Debian and Ubuntu: apt "
     "install gcc-offload-nvptx)."
 )
@@ -36,9 +38,9 @@ _NVPTX = (
 )
 # These serve speed alone, and a compiler that refuses one builds without it.
 _SIMD = "-fopenmp-simd"
-_X86 = ("-march=native", "-mprefer-vector-width=512")
-_OTHER = "-mcpu=native"
-_OPTIONAL = {_SIMD, *_X86, _OTHER}
+_NATIVE_X86 = ("-march=native", "-mprefer-vector-width=512")
+_NATIVE_OTHER = "-mcpu=native"
+_OPTIONAL = {_SIMD, *_NATIVE_X86, _NATIVE_OTHER}
 PLAIN_PROBE = "int probe(void) { return 0; }\n"
 _OPENMP_PROBE = "#include <omp.h>\nint probe(void) { return omp_get_max_threads(); }\n"
 
@@ -67,7 +69,7 @@ def lack_of_openmp(compiler: tuple[str, ...]) -> str:
     """What to tell the user if a command fails only for want of OpenMP, and else nothing."""
     if "-fopenmp" not in compiler:
         return ""
-    required = tuple(word for word in compiler if word not in _OPTIONAL)
+    required = _required(compiler)
     serial = tuple(word for word in required if word != "-fopenmp")
     if _builds(_OPENMP_PROBE, required) or not _builds(PLAIN_PROBE, serial):
         return ""
@@ -82,14 +84,14 @@ def command(target: Target | None = None) -> tuple[str, ...]:
     check_system()
     target = target or current_target()
     chosen = [target.compiler] if target.compiler else shlex.split(os.environ.get("CC", ""))
-    names = chosen[:1] or ["nvc"] * target.gpu + ["gcc", "cc", "clang"]
+    names = chosen[:1] or (_GPU_COMPILERS if target.gpu else _COMPILERS)
     path = next(filter(None, map(shutil.which, names)), None)
     if path is None:
         asker = "DEVITO_ARCH" if target.compiler else "CC"
         missing = f"{asker} names {names[0]!r}, which was not found" if chosen else "none was found"
         raise CompilerError(
             f"symfwi needs a C compiler to run its kernels, but {missing}. "
-            + (_OFFLOAD if target.gpu else _INSTALL)
+            + (_HOW_TO_OFFLOAD if target.gpu else _HOW_TO_INSTALL)
         )
     flags = _nvidia_flags(target) if Path(path).name.startswith("nvc") else _gnu_flags(target)
     return (path, *chosen[1:], *flags, *shlex.split(os.environ.get("SYMFWI_CFLAGS", "")))
@@ -102,8 +104,8 @@ def _gnu_flags(target: Target) -> list[str]:
         return [*flags, "-fopenacc", *(_NVPTX if target.gpu else ["-foffload=disable"])]
     flags.append("-fopenmp" if target.language == "openmp" else _SIMD)
     if platform.machine().lower() in ("x86_64", "amd64"):
-        return [*flags, *_X86]
-    return [*flags, _OTHER]
+        return [*flags, *_NATIVE_X86]
+    return [*flags, _NATIVE_OTHER]
 
 
 def _nvidia_flags(target: Target) -> list[str]:
@@ -142,17 +144,23 @@ def build(source: str, compiler: tuple[str, ...]) -> bytes:
     try:
         return _build(source, compiler)
     except CompilerError:
-        if (accepted := _accepted(compiler)) == compiler:
+        accepted = _accepted(compiler)
+        if accepted == compiler:
             raise
     return _build(source, accepted)
 
 
 @cache
 def _accepted(compiler: tuple[str, ...]) -> tuple[str, ...]:
-    required = tuple(word for word in compiler if word not in _OPTIONAL)
+    """A command without the optional flags that its compiler refuses."""
+    required = _required(compiler)
     if not _builds(PLAIN_PROBE, required):
         return compiler
     return tuple(w for w in compiler if w in required or _builds(PLAIN_PROBE, (*required, w)))
+
+
+def _required(compiler: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(word for word in compiler if word not in _OPTIONAL)
 
 
 def _builds(source: str, compiler: tuple[str, ...]) -> bool:
@@ -166,7 +174,8 @@ def _builds(source: str, compiler: tuple[str, ...]) -> bool:
 def _build(source: str, compiler: tuple[str, ...]) -> bytes:
     # On NFS, a file that was open a moment ago can keep its folder from being removed.
     with tempfile.TemporaryDirectory(prefix="symfwi-build-", ignore_cleanup_errors=True) as folder:
-        code, library = Path(folder, "kernel.c"), Path(folder, "kernel.so")
+        code = Path(folder, "kernel.c")
+        library = Path(folder, "kernel.so")
         code.write_text(source)
         _run([*compiler, str(code), "-o", str(library)])
         return library.read_bytes()
@@ -176,9 +185,11 @@ def _run(arguments: list[str]) -> str:
     try:
         result = subprocess.run(arguments, capture_output=True, text=True, stdin=subprocess.DEVNULL)
     except OSError as problem:
-        raise CompilerError(f"The C compiler could not be started: {problem}. {_INSTALL}") from None
+        raise CompilerError(
+            f"The C compiler could not be started: {problem}. {_HOW_TO_INSTALL}"
+        ) from None
     if result.returncode:
-        fix = _OFFLOAD if _NVPTX[0] in arguments else _INSTALL
+        fix = _HOW_TO_OFFLOAD if _NVPTX[0] in arguments else _HOW_TO_INSTALL
         raise CompilerError(
             f"The C compiler failed: {shlex.join(arguments)}\n{result.stderr[-2000:]}\n{fix}"
         )

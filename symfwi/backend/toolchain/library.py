@@ -38,7 +38,8 @@ class Library:
     """A binary, with the header that describes it."""
 
     def __init__(self, header: Header, binary: bytes) -> None:
-        self.header, self.binary = header, binary
+        self.header = header
+        self.binary = binary
 
     @cached_property
     def loaded(self) -> ctypes.CDLL:
@@ -62,7 +63,8 @@ class Library:
 
 def _load(path: str) -> ctypes.CDLL:
     """A library that was built with -ffast-math changes the floating-point mode as it loads."""
-    system, environment = ctypes.CDLL(None), ctypes.create_string_buffer(256)
+    system = ctypes.CDLL(None)
+    environment = ctypes.create_string_buffer(256)
     system.fegetenv(environment)
     try:
         return ctypes.CDLL(path)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from symfwi.errors import OptionError, choices
 
-BACKENDS = ("c", "openmp", "openacc", "openacc-host")
+_LANGUAGES = ("c", "openmp", "openacc")
+BACKENDS = (*_LANGUAGES, "openacc-host")
 # Devito's names for compilers, and the C compiler that each stands for.
 _ARCHS = {
     **dict.fromkeys(("nvc", "nvc++", "nvidia", "pgcc", "pgi"), "nvc"),
@@ -41,12 +42,14 @@ class Target:
 
     @property
     def gpu(self) -> bool:
+        """Whether that memory is a GPU's, and not the host's stand-in for one."""
         return self.name == "openacc"
 
 
 def current_target() -> Target:
     """What `SYMFWI_BACKEND` says, or else what Devito's own variables do."""
-    name, arch = _setting("SYMFWI_BACKEND") or _from_devito(), _setting("DEVITO_ARCH")
+    name = _setting("SYMFWI_BACKEND") or _from_devito()
+    arch = _setting("DEVITO_ARCH")
     if name not in BACKENDS:
         raise OptionError(f"SYMFWI_BACKEND={name} is unknown. {choices(name, BACKENDS)}")
     if arch and arch not in _ARCHS and not arch.startswith("gcc-"):
@@ -55,11 +58,12 @@ def current_target() -> Target:
 
 
 def _from_devito() -> str:
-    language, platform = _setting("DEVITO_LANGUAGE"), _setting("DEVITO_PLATFORM")
+    platform = _setting("DEVITO_PLATFORM")
+    language = _setting("DEVITO_LANGUAGE")
     language = {"cxx": "c", "cxxopenmp": "openmp", "copenmp": "openmp"}.get(language, language)
-    if language not in ("", *BACKENDS[:3]):
+    if language not in ("", *_LANGUAGES):
         raise OptionError(
-            f"DEVITO_LANGUAGE={language} is not supported. {choices(language, BACKENDS[:3])}"
+            f"DEVITO_LANGUAGE={language} is not supported. {choices(language, _LANGUAGES)}"
         )
     nvidia = platform.startswith(_NVIDIA)
     if platform.startswith(_OTHER_GPUS) or (nvidia and language not in ("", "openacc")):
@@ -69,7 +73,9 @@ def _from_devito() -> str:
         )
     if nvidia:
         return "openacc"
-    return "openacc-host" if language == "openacc" and platform else language or "c"
+    if language == "openacc" and platform:
+        return "openacc-host"
+    return language or "c"
 
 
 def _setting(name: str) -> str:

@@ -1,93 +1,148 @@
-"""The lists that a kernel's sparse sweeps work through."""
+"""The lists that a kernel's sparse traversals work through.
+
+An entry adds a weight times one cell to another. Values rotate through planes and weights through
+cycles, so an entry has its addresses and its weight once for each phase.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.backend.tuned import tables
 from symfwi.backend.tuned.layout import Layout
-from symfwi.backend.tuned.program import INPUT, OUTPUT, Program, Sweep
+from symfwi.backend.tuned.program import (
+    INPUT,
+    OUTPUT,
+    Home,
+    Program,
+    Statement,
+    Traversal,
+    cycles_of,
+)
 from symfwi.discrete.matrices import Entries
-from symfwi.discrete.step import Cycle, Term
+from symfwi.discrete.step import Term
 
 # The entries of a term that has a sparse factor.
 Matrices = Callable[[Term], Entries]
 
 
+class _EntryList(NamedTuple):
+    rows: NDArray  # [entry]: the row of the cell that places the entry in a tile
+    addresses: NDArray  # [phase, entry, target or source]
+    weights: NDArray  # [phase, entry]
+    reach: NDArray  # [outer axis]: the greatest distance between a target and its source
+
+
 def sparse_lists(
     program: Program, layout: Layout, matrix: Matrices, dtype: np.dtype
 ) -> tuple[dict[str, NDArray], list[NDArray]]:
-    """All sparse sweeps' entries, and how far along the outer axes each sweep reads.
+    """All sparse traversals' entries, and how far along the outer axes each traversal reads.
 
     Entries are sorted by the row of the cell that places them in a tile.
     """
-    outer = (1, 1, *layout.shape[:-1])[-2:]
-    starts, cells, values, reaches, total = [], [], [], [], 0
-    for sweep in program.sweeps:
-        reaches.append(np.zeros(layout.grid.ndim - 1, int))
-        if sweep.arenas is None:
+    # The rows' numbers, with two outer axes in any dimension and one more row to end each line.
+    lines, rows_per_line = (1, 1, *layout.shape[:-1])[-2:]
+    row_numbers = np.arange(lines)[:, None] * rows_per_line + np.arange(rows_per_line + 1)
+
+    starts = []
+    addresses = []
+    weights = []
+    reaches = []
+    total = 0
+    for traversal in program.traversals:
+        if not traversal.sparse:
+            reaches.append(np.zeros(layout.grid.ndim - 1, int))
             continue
-        rows, addresses, weights = _sweep_list(program, layout, sweep, matrix, reaches[-1])
-        order = np.argsort(rows, kind="stable")
-        lines = np.arange(outer[0])[:, None] * outer[1] + np.arange(outer[1] + 1)
-        starts.append(total + np.searchsorted(rows[order], lines))
-        cells.append(addresses[:, order])
-        values.append(weights[:, order])
-        total += len(rows)
-    return {
+        listed = _traversal_list(program, layout, traversal, matrix)
+        order = np.argsort(listed.rows, kind="stable")
+        starts.append(total + np.searchsorted(listed.rows[order], row_numbers))
+        addresses.append(listed.addresses[:, order])
+        weights.append(listed.weights[:, order])
+        reaches.append(listed.reach)
+        total += len(order)
+    arrays = {
         tables.STARTS: np.array(starts, np.int32),
-        tables.CELLS: np.ascontiguousarray(np.concatenate(cells, axis=1)),
-        tables.VALUES: np.ascontiguousarray(np.concatenate(values, axis=1), dtype),
-    }, reaches
+        tables.CELLS: np.ascontiguousarray(np.concatenate(addresses, axis=1)),
+        tables.VALUES: np.ascontiguousarray(np.concatenate(weights, axis=1), dtype),
+    }
+    return arrays, reaches
 
 
-def _sweep_list(
-    program: Program, layout: Layout, sweep: Sweep, matrix: Matrices, reach: NDArray
-) -> tuple[NDArray, NDArray, NDArray]:
-    """One sweep's rows, addresses [phase, entry, end] and weights [phase, entry].
+def _traversal_list(
+    program: Program, layout: Layout, traversal: Traversal, matrix: Matrices
+) -> _EntryList:
+    empty = _EntryList(
+        rows=np.zeros(0, int),
+        addresses=np.zeros((program.period, 0, 2), np.int64),
+        weights=np.zeros((program.period, 0)),
+        reach=np.zeros(layout.grid.ndim - 1, int),
+    )
+    lists = [empty]
+    for statement in traversal.statements:
+        target = program.homes[statement.target]
+        for terms in _summable_terms(statement):
+            term = terms[0]
+            entries = Entries.join([matrix(alike) for alike in terms]).summed()
+            entries = _held(entries, layout, (target, program.homes[term.source]), term.zone)
+            if len(entries.rows):
+                lists.append(_addressed(entries, program, layout, target, term))
+    return _EntryList(
+        rows=np.concatenate([listed.rows for listed in lists]),
+        addresses=np.concatenate([listed.addresses for listed in lists], axis=1),
+        weights=np.concatenate([listed.weights for listed in lists], axis=1),
+        reach=np.max([listed.reach for listed in lists], axis=0),
+    )
 
-    This also raises `reach`.
-    """
+
+def _summable_terms(statement: Statement) -> Iterator[list[Term]]:
+    """Groups of terms that differ only in their matrices, which can therefore be added."""
+    groups: dict[tuple, list[Term]] = {}
+    for term in statement.terms:
+        groups.setdefault((term.source, term.lag, term.zone, cycles_of(term)), []).append(term)
+    yield from groups.values()
+
+
+def _held(entries: Entries, layout: Layout, homes: tuple[Home, Home], zone: int | None) -> Entries:
+    """The entries whose target and source both lie in this rank's arrays, and in a zone."""
+    # The ranks add up their outputs, so each cell may count in only one.
+    owned = homes[0].arena == OUTPUT
+    for end, home in enumerate(homes):
+        if home.arena not in (INPUT, OUTPUT):
+            entries = entries.where(layout.holds(entries[end], zone, owned=owned))
+    return entries
+
+
+def _addressed(
+    entries: Entries, program: Program, layout: Layout, target: Home, term: Term
+) -> _EntryList:
+    """A matrix's entries as a kernel needs them. `term` has their source, lag and cycles."""
     phases = np.arange(program.period)[:, None]
-    rows, weights = [np.zeros(0, int)], [np.zeros((len(phases), 0))]
-    addresses = [np.zeros((len(phases), 0, 2), np.int64)]
-    for statement in sweep.statements:
-        alike: dict[tuple[str, int, int | None, tuple[Cycle, ...]], list[Term]] = {}
-        for term in statement.terms:
-            cycles = tuple(factor for factor in term.factors if isinstance(factor, Cycle))
-            alike.setdefault((term.source, term.lag, term.zone, cycles), []).append(term)
-        for (source, lag, zone, cycles), terms in alike.items():
-            homes = program.homes[statement.target], program.homes[source]
-            entries = Entries.join([matrix(term) for term in terms]).summed()
-            for end, home in enumerate(homes):
-                if home.arena not in (INPUT, OUTPUT):
-                    # The ranks add up their outputs, so each cell may count in only one.
-                    owned = homes[0].arena == OUTPUT
-                    entries = entries.where(layout.holds(entries[end], zone, owned=owned))
-            if not len(entries.rows):
-                continue
-            ends, places, keep = [], [], np.ones(len(entries.rows), bool)
-            for home, age, index in zip(homes, (0, lag), entries):
-                if home.arena in (INPUT, OUTPUT):
-                    ends.append(index + 0 * phases)
-                    continue
-                local = layout.locate(home.arena, index)
-                plane = home.first + (phases - age) % home.depth
-                ends.append(layout.address(home.arena, program.planes(home.arena), plane, local))
-                places.append(np.array(layout.positions(index)))
-                keep &= local >= 0
-            gap = np.abs(places[0] - places[-1])[:-1, keep]
-            np.maximum(reach, gap.max(axis=1, initial=0), out=reach)
-            row = np.ravel_multi_index(tuple(places[0]), layout.shape) // layout.shape[-1]
-            rows.append(row[keep])
-            addresses.append(np.stack(ends, axis=-1)[:, keep])
-            gains = math.prod(
-                (np.take(c.values, phases, mode="wrap") for c in cycles),
-                start=np.ones(phases.shape),
-            )
-            weights.append(gains * entries.values[keep])
-    return np.concatenate(rows), np.concatenate(addresses, axis=1), np.concatenate(weights, axis=1)
+    homes = (target, program.homes[term.source])
+    addresses = []
+    positions = []
+    keep = np.ones(len(entries.rows), bool)
+    for home, lag, cells in zip(homes, (0, term.lag), entries):
+        if home.arena in (INPUT, OUTPUT):
+            addresses.append(cells + np.zeros_like(phases))
+            continue
+        in_plane = layout.locate(home.arena, cells)
+        plane = home.first + (phases - lag) % home.depth
+        addresses.append(layout.address(home.arena, program.planes(home.arena), plane, in_plane))
+        positions.append(np.array(layout.positions(cells)))
+        keep &= in_plane >= 0
+
+    gains = np.ones(phases.shape)
+    for cycle in cycles_of(term):
+        gains = gains * np.take(cycle.values, phases, mode="wrap")
+    rows = np.ravel_multi_index(tuple(positions[0]), layout.shape) // layout.shape[-1]
+    distances = np.abs(positions[0] - positions[-1])[:-1, keep]
+    return _EntryList(
+        rows=rows[keep],
+        addresses=np.stack(addresses, axis=-1)[:, keep],
+        weights=gains * entries.values[keep],
+        reach=distances.max(axis=1, initial=0),
+    )

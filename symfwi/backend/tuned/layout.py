@@ -20,38 +20,44 @@ class Layout:
 
     The halo before each row also serves as the one after the row before. Every extent is an odd
     number of rows or vectors, so that neighbouring rows and planes fall on different cache sets.
-    With `slabs`, the arrays have only the `held` rows of the first axis.
+
+    Attributes:
+        held: The cells of the grid's first axis that the arrays have. With `slabs`, not all.
+        extent: The number of held cells along each axis.
+        widest: The most cells of the first axis that any rank holds.
+        span: The cells that a kernel may cover along each axis, on all ranks together.
+        offsets: The position in a plane of the first held cell, along each axis.
+        origins: The position of the grid's first cell, which need not be held.
+        interior: The held cells of a plane, as slices.
+        shape: The shape of a whole plane, which has `cells` cells.
+        strips: For each axis and side, the first and last position of the strip, and its shift
+            into a memory plane.
     """
 
     def __init__(self, grid: Grid, slabs: Slabs | None = None) -> None:
-        self.grid, self.slabs = grid, slabs
+        self.grid = grid
+        self.slabs = slabs
         self.held = slabs.held if slabs else range(grid.shape[0])
         self.extent = (len(self.held), *grid.shape[1:])
         self.widest = slabs.widest if slabs else grid.shape[0]
-        # The cells that a kernel may cover, on all ranks together.
         self.span = grid.shape
-        self.offsets = (*[grid.radius] * (grid.ndim - 1), VECTOR)
-        self.interior = tuple(slice(o, o + n) for o, n in zip(self.offsets, self.extent))
-        # The position of the grid's first cell along each axis, which need not be held.
-        self.origins = np.array(self.offsets) - self.held.start * (np.arange(grid.ndim) == 0)
-        self.shape = tuple(
-            self._extent(axis, n) for axis, n in enumerate((self.widest, *grid.shape[1:]))
-        )
+        self.offsets = (grid.radius,) * (grid.ndim - 1) + (VECTOR,)
+        self.origins = np.array(self.offsets)
+        self.origins[0] -= self.held.start
+        self.interior = tuple(slice(low, low + n) for low, n in zip(self.offsets, self.extent))
+        counts = (self.widest, *grid.shape[1:])
+        self.shape = tuple(self._padded(axis, count) for axis, count in enumerate(counts))
         self.cells = math.prod(self.shape)
-        # For each axis and side: the first and last position, and the shift into a memory plane.
         self.strips = np.zeros((grid.ndim, 2, 3), np.int32)
-        self._memory = []
-        for axis, (offset, origin) in enumerate(zip(self.offsets, self.origins)):
-            start = offset
-            for side, (first, stop) in enumerate(self._strip_ranges(axis)):
-                self.strips[axis, side] = first + origin, stop - 1 + origin, start - first - origin
-                start += self._rounded(axis, stop - first) + offset
-            self._memory.append(self._extent(axis, start - 2 * offset))
+        self._memory_lengths = [self._place_strips(axis) for axis in range(grid.ndim)]
 
     def plane(self, arena: str) -> tuple[int, ...]:
         """The shape of one plane of an arena."""
         axis = strip_axis(arena)
-        return tuple(self._memory[a] if a == axis else n for a, n in enumerate(self.shape))
+        shape = list(self.shape)
+        if axis is not None:
+            shape[axis] = self._memory_lengths[axis]
+        return tuple(shape)
 
     def arenas(self, program: Program) -> dict[str, tuple[int, ...]]:
         """The shapes of the arrays that hold a program's state."""
@@ -76,9 +82,8 @@ class Layout:
 
     def write(self, arena: NDArray, plane: int, values: NDArray) -> NDArray | None:
         """Set one plane from values on the grid. Returns a view of them, if there is one."""
-        arena[plane][self.interior] = np.broadcast_to(values, self.grid.shape)[
-            self.held.start : self.held.stop
-        ]
+        on_grid = np.broadcast_to(values, self.grid.shape)
+        arena[plane][self.interior] = on_grid[self.held.start : self.held.stop]
         return None if self.slabs else self.read(arena, plane)
 
     def largest(self, arena: Any) -> NDArray:
@@ -91,15 +96,25 @@ class Layout:
         wanted = range(rows.start + self.origins[0], rows.stop + self.origins[0])
         if strip_axis(arena) != 0:
             return [plane[wanted.start : wanted.stop]]
-        parts = [(overlap(wanted, range(a, b + 1)), shift) for a, b, shift in self.strips[0]]
-        return [plane[part.start + shift : part.stop + shift] for part, shift in parts if part]
+        views = []
+        for first, last, shift in self.strips[0]:
+            if shared := overlap(wanted, range(first, last + 1)):
+                views.append(plane[shared.start + shift : shared.stop + shift])
+        return views
+
+    def held_windows(self, windows: NDArray) -> NDArray:
+        """Windows of the grid's cells [step, axis, end] as positions, cut to the held cells."""
+        positions = windows + self.origins[:, None]
+        held = self.interior[0]
+        positions[:, 0, tables.FIRST] = np.maximum(positions[:, 0, tables.FIRST], held.start)
+        positions[:, 0, tables.LAST] = np.minimum(positions[:, 0, tables.LAST], held.stop - 1)
+        return positions
 
     def holds(self, cells: NDArray, zone: int | None, *, owned: bool = False) -> NDArray:
         """Which numbered cells lie in the arrays and in any zone; with `owned`, not as ghosts."""
         rows = self.slabs.owned if self.slabs and owned else self.held
-        return (cells >= rows.start * self.grid.strides[0]) & (
-            cells < rows.stop * self.grid.strides[0]
-        )
+        stride = self.grid.strides[0]
+        return (cells >= rows.start * stride) & (cells < rows.stop * stride)
 
     def positions(self, cells: NDArray) -> list[NDArray]:
         """The position of numbered cells along each axis of a whole plane."""
@@ -107,29 +122,57 @@ class Layout:
 
     def locate(self, arena: str, cells: NDArray) -> NDArray:
         """The index of numbered cells in a flattened plane, or -1 if the arena lacks them."""
-        positions, held = self.positions(cells), np.ones(len(cells), bool)
-        if (axis := strip_axis(arena)) is not None:
+        positions = self.positions(cells)
+        held = np.ones(len(cells), bool)
+        axis = strip_axis(arena)
+        if axis is not None:
             along = positions[axis]
             inside = [(first <= along) & (along <= last) for first, last, _ in self.strips[axis]]
+            shifted = [along + shift for _, _, shift in self.strips[axis]]
             held = inside[0] | inside[1]
-            positions[axis] = np.select(inside, [along + s for s in self.strips[axis, :, 2]])
+            positions[axis] = np.select(inside, shifted)
         return np.where(held, np.ravel_multi_index(tuple(positions), self.plane(arena)), -1)
 
-    def _strip_ranges(self, axis: int) -> list[tuple[int, int]]:
-        grid, n = self.grid, self.grid.shape[axis]
-        low, high = grid.faces.sides[axis]
-        stop = (
-            self._rounded(axis, low.width + grid.pad + grid.radius) if isinstance(low, Layer) else 0
-        )
-        first = n
-        if isinstance(high, Layer):
-            first = -self._rounded(axis, -(n - 1 - high.width - grid.pad - grid.radius))
-        return [(0, stop), (first, n)] if stop <= first else [(0, n), (n, n)]
+    def _place_strips(self, axis: int) -> int:
+        """Fill in an axis's `strips`, and return the length of a memory plane that holds both."""
+        halo = self.offsets[axis]
+        origin = self.origins[axis]
+        start = halo
+        for side, (first, stop) in enumerate(self._strip_ranges(axis)):
+            self.strips[axis, side] = first + origin, stop - 1 + origin, start - first - origin
+            start += self._rounded_up(axis, stop - first) + halo
+        return self._padded(axis, start - 2 * halo)
 
-    def _rounded(self, axis: int, count: int) -> int:
+    def _strip_ranges(self, axis: int) -> list[tuple[int, int]]:
+        """The start and stop of an axis's two strips. If they would overlap, the first has all."""
+        count = self.grid.shape[axis]
+        margin = self.grid.pad + self.grid.radius
+        low, high = self.grid.faces.sides[axis]
+        low_stop = 0
+        if isinstance(low, Layer):
+            low_stop = self._rounded_up(axis, low.width + margin)
+        high_start = count
+        if isinstance(high, Layer):
+            high_start = self._rounded_down(axis, count - 1 - high.width - margin)
+        if low_stop > high_start:
+            return [(0, count), (count, count)]
+        return [(0, low_stop), (high_start, count)]
+
+    def _rounded_up(self, axis: int, count: int) -> int:
+        """Along the last axis, cells come in whole vectors."""
         return VECTOR * math.ceil(count / VECTOR) if axis == self.grid.ndim - 1 else count
 
-    def _extent(self, axis: int, count: int) -> int:
+    def _rounded_down(self, axis: int, count: int) -> int:
+        return -self._rounded_up(axis, -count)
+
+    def _padded(self, axis: int, count: int) -> int:
+        """The length of a plane's axis that holds some cells and their halo."""
         if axis < self.grid.ndim - 1:
-            return (count + 2 * self.offsets[axis]) | 1
-        return VECTOR * ((math.ceil(count / VECTOR) + 1 + (axis == 0)) | 1)
+            return _odd(count + 2 * self.offsets[axis])
+        # In 1D no next row lends its halo.
+        halo_vectors = 2 if axis == 0 else 1
+        return VECTOR * _odd(math.ceil(count / VECTOR) + halo_vectors)
+
+
+def _odd(count: int) -> int:
+    return count if count % 2 else count + 1

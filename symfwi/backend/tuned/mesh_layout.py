@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -24,18 +25,20 @@ class MeshLayout(Layout):
     def __init__(self, grid: Grid, joins: Connectivity) -> None:
         super().__init__(grid)
         self._zones = joins.zones
-        self._firsts = np.cumsum([1, *(-(-len(zone) // VECTOR) for zone in joins.zones)])
-        self._places = np.concatenate(
-            [
-                VECTOR * first + np.arange(len(zone))
-                for first, zone in zip(self._firsts, joins.zones)
-            ]
-        )
-        self.cells = VECTOR * int(self._firsts[-1])
-        self.shape, self.widest = (self.cells,), self.cells - VECTOR
+        block_counts = [math.ceil(len(zone) / VECTOR) for zone in joins.zones]
+        self._first_blocks = np.cumsum([1, *block_counts])
+        places = [
+            VECTOR * first + np.arange(len(zone))
+            for first, zone in zip(self._first_blocks, joins.zones)
+        ]
+        self._places = np.concatenate(places)
+        self._neighbours = self._places[joins.neighbours]
+        self._sides = joins.sides
+        self.cells = VECTOR * int(self._first_blocks[-1])
+        self.shape = (self.cells,)
+        self.widest = self.cells - VECTOR
         self.extent = self.span = (self.widest,)
         self.interior = (slice(VECTOR, self.cells),)
-        self._neighbours, self._sides = self._places[joins.neighbours], joins.sides
 
     def tables(self, program: Program) -> dict[str, NDArray]:
         """A face on the boundary reads the first block."""
@@ -44,8 +47,8 @@ class MeshLayout(Layout):
         )
         table = np.zeros((len(beyond), self.cells), np.int32)
         table[:, self._places] = np.where(self._sides < 0, 0, beyond)
-        zones = np.column_stack([self._firsts[:-1], self._firsts[1:] - 1]).astype(np.int32)
-        return {tables.NEIGHBOURS: table, tables.ZONES: zones}
+        zones = np.column_stack([self._first_blocks[:-1], self._first_blocks[1:] - 1])
+        return {tables.NEIGHBOURS: table, tables.ZONES: zones.astype(np.int32)}
 
     def address(self, arena: str, planes: int, plane: NDArray, local: NDArray) -> NDArray:
         return (local // VECTOR * planes + plane) * VECTOR + local % VECTOR

@@ -5,22 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from math import lcm
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from symfwi.discrete.step import Cycle, Kind, Neighbour, Sparse, Stencil, Term
 
-STATE, HISTORY, INPUT, OUTPUT = "state", "history", "input", "output"
+# The arenas, beside those of memory variables.
+STATE = "state"
+HISTORY = "history"
+INPUT = "input"
+OUTPUT = "output"
 
-
-def memory_arena(axis: int) -> str:
-    return f"memory{axis}"
-
-
-def strip_axis(arena: str) -> int | None:
-    """The axis whose strips an arena covers, if it is one of memory variables."""
-    return int(arena[-1]) if arena.startswith("memory") else None
+# What a loop covers of an axis: all of it, its two strips, or the cells between them.
+Part = Literal["row", "strips", "between"]
 
 
 @dataclass(frozen=True)
@@ -57,14 +55,18 @@ class Loop:
     """Statements along the last axis: on a whole row, in its strips, or between them."""
 
     statements: tuple[Statement, ...]
-    part: Literal["row", "strips", "between"]
+    part: Part
 
 
 @dataclass
-class Sweep:
+class Traversal:
     """One pass over the outer axes. Its loops run in turn on each row of the last axis.
 
-    A sweep of sparse statements has one loop, over a list of entries between two arenas.
+    Attributes:
+        strip: The outer axis to whose strips it keeps, if any.
+        sampled: Whether it runs only at the steps that have a slot in the history.
+        arenas: For sparse statements, the arenas of their targets and of their sources. There is
+            then one loop, over a list of entries.
     """
 
     strip: int | None
@@ -73,26 +75,55 @@ class Sweep:
     loops: list[Loop] = field(default_factory=list)
 
     @property
+    def sparse(self) -> bool:
+        return self.arenas is not None
+
+    @property
     def statements(self) -> list[Statement]:
         return [statement for loop in self.loops for statement in loop.statements]
+
+
+class Dependence(NamedTuple):
+    """One traversal touches what another writes. Both are given by their numbers.
+
+    Attributes:
+        distance: How far away it does so along each outer axis, or None for a sparse read.
+        within_step: Whether the two meet within a step, and not only from one step to the next.
+    """
+
+    reader: int
+    writer: int
+    distance: tuple[int, ...] | None
+    within_step: bool
 
 
 @dataclass(frozen=True)
 class Program:
     """A scheduled Step, with the names of the arrays and numbers that it reads, in order.
 
-    `local` has the terms of the values that have no home.
+    Attributes:
+        homes: Where each stored value is kept.
+        traversals: The work of one step, in order.
+        scales: The names of the pointwise factors of each kind.
+        stencils: The number of weights of each stencil.
+        local: The terms of the values that have no home.
     """
 
     ndim: int
     homes: Mapping[str, Home]
-    sweeps: tuple[Sweep, ...]
+    traversals: tuple[Traversal, ...]
     scales: Mapping[Kind, tuple[str, ...]]
     stencils: Mapping[str, int]
     local: Mapping[str, tuple[Term, ...]]
 
     def planes(self, arena: str) -> int:
+        """The number of planes in an arena."""
         return sum(home.depth for home in self.homes.values() if home.arena == arena)
+
+    @property
+    def sweeps(self) -> tuple[Traversal, ...]:
+        """Another name of `traversals`."""
+        return self.traversals
 
     @property
     def on_mesh(self) -> bool:
@@ -100,47 +131,76 @@ class Program:
         return bool(self.local)
 
     @cached_property
-    def terms(self) -> list[Term]:
-        """All terms, in statements and in local values."""
-        stated = (statement.terms for sweep in self.sweeps for statement in sweep.statements)
-        return [term for terms in (*stated, *self.local.values()) for term in terms]
+    def reads_per_cell(self) -> float:
+        """Roughly, the values that a step reads for each cell outside the absorbing layers."""
+        taps = {}
+        for traversal in self.traversals:
+            if traversal.sampled or traversal.sparse:
+                continue
+            for term in chain.from_iterable(s.terms for s in traversal.statements):
+                for factor in term.factors:
+                    if isinstance(factor, Stencil) and term.strip is None:
+                        taps[factor, term.source] = len(factor.taps)
+        local_terms = sum(map(len, self.local.values()))
+        return sum(taps.values()) + local_terms / 3 + 3 * self.planes(STATE)
 
     @cached_property
     def period(self) -> int:
         """The number of steps after which every value is back in its first plane and cycle."""
-        cycles = {len(f.values) for t in self.terms for f in t.factors if isinstance(f, Cycle)}
-        return lcm(*cycles, *(home.depth for home in self.homes.values()))
+        lengths = {home.depth for home in self.homes.values()}
+        for term in chain.from_iterable(self._sums()):
+            lengths.update(len(cycle.values) for cycle in cycles_of(term))
+        return lcm(*lengths)
 
     @cached_property
     def face_stride(self) -> int:
         """The planes from what a Neighbour reads on one face to the same on the next."""
-        sums = [*self.local.values(), *(s.terms for sweep in self.sweeps for s in sweep.statements)]
         strides = set()
-        for terms in sums:
-            neighbours = ((f, t) for t in terms for f in t.factors if isinstance(f, Neighbour))
-            planes = sorted((f.other, self.homes[term.source].first) for f, term in neighbours)
-            strides |= {second[1] - first[1] for first, second in pairwise(planes)}
+        for terms in self._sums():
+            planes_by_face = []
+            for term in terms:
+                for neighbour in neighbours_of(term):
+                    planes_by_face.append((neighbour.other, self.homes[term.source].first))
+            planes = [plane for _, plane in sorted(planes_by_face)]
+            strides |= {second - first for first, second in pairwise(planes)}
         assert len(strides) < 2, "A scheme must define a value on all faces in a row."
         return min(strides, default=0)
 
     @cached_property
-    def meetings(self) -> set[tuple[int, int, tuple[int, ...] | None, bool]]:
-        """Pairs of sweeps of which the first touches what the second writes.
-
-        With each pair go the distance along the outer axes, or None for a sparse read, and whether
-        the two meet within a step and not only from one step to the next.
-        """
-        outer = range(self.ndim - 1)
-        found: set[tuple[int, int, tuple[int, ...] | None, bool]] = set()
-        for (j, first), (k, second) in product(enumerate(self.sweeps), repeat=2):
-            written = {statement.target for statement in second.statements}
-            for statement in first.statements:
+    def dependences(self) -> set[Dependence]:
+        """All ways in which a traversal touches what it or another one writes."""
+        outer_axes = range(self.ndim - 1)
+        dependences = set()
+        for (j, reader), (k, writer) in product(enumerate(self.traversals), repeat=2):
+            written = {statement.target for statement in writer.statements}
+            for statement in reader.statements:
                 if statement.target in written:
-                    found.add((j, k, (0,) * len(outer), False))
-                for term in (term for name in written for term in statement.reads.get(name, ())):
-                    far = None if statement.sparse else tuple(reach(term, a) for a in outer)
-                    found.add((j, k, far, reads_in_place(term, self.homes)))
-        return found
+                    dependences.add(Dependence(j, k, (0,) * len(outer_axes), False))
+                for name in written:
+                    for term in statement.reads.get(name, ()):
+                        distance = None
+                        if not statement.sparse:
+                            distance = tuple(reach(term, axis) for axis in outer_axes)
+                        in_place = reads_in_place(term, self.homes)
+                        dependences.add(Dependence(j, k, distance, in_place))
+        return dependences
+
+    def _sums(self) -> list[tuple[Term, ...]]:
+        """The terms of each local value and of each statement."""
+        sums = list(self.local.values())
+        for traversal in self.traversals:
+            sums.extend(statement.terms for statement in traversal.statements)
+        return sums
+
+
+def memory_arena(axis: int) -> str:
+    """The arena of the memory variables in an axis's strips."""
+    return f"memory{axis}"
+
+
+def strip_axis(arena: str) -> int | None:
+    """The axis whose strips an arena covers, if it is one of memory variables."""
+    return int(arena[-1]) if arena.startswith("memory") else None
 
 
 def reach(term: Term, axis: int) -> int:
@@ -151,3 +211,11 @@ def reach(term: Term, axis: int) -> int:
 def reads_in_place(term: Term, homes: Mapping[str, Home]) -> bool:
     """Whether a term reads the plane that its source's update writes in the same step."""
     return term.lag % homes[term.source].depth == 0
+
+
+def cycles_of(term: Term) -> tuple[Cycle, ...]:
+    return tuple(factor for factor in term.factors if isinstance(factor, Cycle))
+
+
+def neighbours_of(term: Term) -> tuple[Neighbour, ...]:
+    return tuple(factor for factor in term.factors if isinstance(factor, Neighbour))

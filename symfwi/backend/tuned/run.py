@@ -6,7 +6,7 @@ import math
 import threading
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,12 +19,14 @@ from symfwi.backend.tuned import tables
 from symfwi.backend.tuned.entries import Matrices, sparse_lists
 from symfwi.backend.tuned.kernel import Kernel
 from symfwi.backend.tuned.layout import Layout
+from symfwi.backend.tuned.pipeline import run_pipelined
 from symfwi.backend.tuned.program import HISTORY, INPUT, OUTPUT, STATE
-from symfwi.backend.tuned.tiling import choose_tiling, list_tasks
+from symfwi.backend.tuned.tiling import Tasks, choose_tiling, list_tasks
 from symfwi.discrete.grid import VECTOR
 
 # Cell updates between two looks at the stop signal, and the fewest that are worth a thread.
-_CHUNK, _THREAD_WORK = 10**8, 10**5
+_CHUNK = 10**8
+_THREAD_WORK = 10**5
 
 
 @dataclass
@@ -62,12 +64,16 @@ class Run:
         series: NDArray,
         outputs: int,
     ) -> None:
-        self.kernel, self.layout, self._worker = kernel, layout, worker
-        program, dtype, buffers = kernel.program, kernel.dtype, worker.buffers
+        self.kernel = kernel
+        self.layout = layout
+        self._worker = worker
+        program = kernel.program
+        dtype = kernel.dtype
+        buffers = worker.buffers
         if layout.slabs:
-            kind = kernel.name, repr(program)
+            task = kernel.name, repr(program)
             drive = zlib.crc32(series.data)
-            self._check_ranks({"what they compute": kind, "the sources or adjoint sources": drive})
+            self._check_ranks({"what they compute": task, "the sources or adjoint sources": drive})
         self.arenas = {
             arena: buffers.resident(f"{label} {arena}", shape, dtype)
             for arena, shape in layout.arenas(program).items()
@@ -76,10 +82,7 @@ class Run:
         # A kernel with parallel loops of its own needs all the cells of a step at once.
         whole = kernel.target.offloads or (kernel.target.name == "openmp" and worker.threads > 1)
         self._tiling = choose_tiling(program, layout, dtype.itemsize, reaches, whole=whole)
-        self._windows = windows + layout.origins[:, None]
-        held = layout.interior[0]
-        self._windows[:, 0, 0] = np.maximum(self._windows[:, 0, 0], held.start)
-        self._windows[:, 0, 1] = np.minimum(self._windows[:, 0, 1], held.stop - 1)
+        self._windows = layout.held_windows(windows)
 
         given = {**arrays, **lists, **layout.tables(program), INPUT: series}
         self._arrays = {**given, **self.arenas, tables.SKEWS: self._tiling.skews}
@@ -95,24 +98,27 @@ class Run:
     def advance(self, steps: range, history: Any = None, slots: NDArray | None = None) -> None:
         """Take some steps. Each one whose slot is not -1 saves to, or reads, the history there."""
         self._check_ranks({"the times": steps})
-        rows, slabs, self._output = np.array(steps), self.layout.slabs, None
+        self._output = None
+        rows = np.array(steps)
         phases = rows * steps.step % self.kernel.program.period
-        starts = np.full(len(rows), -1) if slots is None else slots // VECTOR
-        table = np.column_stack([rows, phases, starts])
+        slot_starts = np.full(len(rows), -1) if slots is None else slots // VECTOR
+        table = np.column_stack([rows, phases, slot_starts])
         arrays = self._arrays if history is None else {**self._arrays, HISTORY: history}
-        stride = slabs.steps if slabs else max(len(rows), 1)
-        for first in range(0, len(rows), stride):
-            self._take(table[first : first + stride], arrays)
+
+        slabs = self.layout.slabs
+        at_once = slabs.steps if slabs else max(len(rows), 1)
+        for first in range(0, len(rows), at_once):
+            self._take_steps(table[first : first + at_once], arrays)
             if slabs:
-                slabs.exchange(self._views)
+                slabs.exchange(self._views_of_rows)
 
     @property
     def output(self) -> NDArray:
         """The output series so far, indexed [step, row]."""
         if self._output is None:
             self._check_ranks({"the traces": None})
-            own, slabs = np.asarray(self._arrays[OUTPUT]), self.layout.slabs
-            self._output = slabs.total(own) if slabs else own
+            series = np.asarray(self._arrays[OUTPUT])
+            self._output = self.layout.slabs.total(series) if self.layout.slabs else series
         return self._output
 
     def value(self, name: str, step: int = 0) -> NDArray:
@@ -121,9 +127,9 @@ class Run:
         It may be a view, which the next step changes.
         """
         self._check_ranks({"the fields": (name, step)})
-        home, slabs = self.kernel.program.homes[name], self.layout.slabs
-        own = self.layout.read(self.arenas[STATE], home.first + step % home.depth)
-        return slabs.gathered(own) if slabs else own
+        home = self.kernel.program.homes[name]
+        held = self.layout.read(self.arenas[STATE], home.first + step % home.depth)
+        return self.layout.slabs.gathered(held) if self.layout.slabs else held
 
     def largest(self) -> dict[str, float]:
         """The size of each value on the grid, which is NaN or infinite where the value is."""
@@ -131,60 +137,41 @@ class Run:
         sizes = self.layout.largest(self.arenas[STATE])
         if self.layout.slabs:
             sizes = np.max(self.layout.slabs.comm.allgather(sizes), axis=0)
-        homes = self.kernel.program.homes.items()
-        return {n: sizes[h.first : h.first + h.depth].max() for n, h in homes if h.arena == STATE}
+        return {
+            name: sizes[home.first : home.first + home.depth].max()
+            for name, home in self.kernel.program.homes.items()
+            if home.arena == STATE
+        }
 
     def _check_ranks(self, parts: Mapping[str, Any]) -> None:
         """It precedes all that ranks do together. A part without a value only marks the place."""
         if self.layout.slabs:
             check_alike(self.layout.slabs.comm, parts)
 
-    def _take(self, table: NDArray, arrays: Mapping[str, Any]) -> None:
-        tiling, worker = self._tiling, self._worker
-        tasks, blocks, tiles = list_tasks(tiling, self.layout, table, self._windows[table[:, 0]])
-        run = self.kernel.bind({**arrays, tables.TASKS: tasks}, worker.threads)
+    def _take_steps(self, steps: NDArray, arrays: Mapping[str, Any]) -> None:
+        """Call the kernel for the steps whose row, phase and slot are given."""
+        tiling = self._tiling
+        worker = self._worker
+        tasks = list_tasks(tiling, self.layout, steps, self._windows[steps[:, tables.ROW]])
+        run = self.kernel.bind({**arrays, tables.TASKS: tasks.table}, worker.threads)
 
         cells = math.prod(self.layout.extent)
-        columns = int(tiles.max(initial=0)) + 1
-        threads = min(worker.threads, columns // (tiling.lead + 1)) if columns > 1 else 1
-        if threads > 1 and cells * tiling.steps / columns > _THREAD_WORK:
-            self._pipeline(run, blocks, tiles, threads)
+        tile_count = int(tasks.tiles.max(initial=0)) + 1
+        threads = min(worker.threads, tile_count // (tiling.lead + 1)) if tile_count > 1 else 1
+        if threads > 1 and cells * tiling.steps / tile_count > _THREAD_WORK:
+            self._pipeline(run, tasks, threads)
             return
-        chunk = max(_CHUNK * len(tasks) // (cells * len(table)), 1)
-        for start in range(0, len(tasks), chunk):
+        task_count = len(tasks.table)
+        chunk = max(_CHUNK * task_count // (cells * len(steps)), 1)
+        for start in range(0, task_count, chunk):
             if worker.stop.is_set():
                 raise CancelledError
-            run(start, min(start + chunk, len(tasks)))
+            run(start, min(start + chunk, task_count))
 
-    def _views(self, rows: range) -> Iterator[Any]:
+    def _pipeline(self, run: Callable[[int, int], None], tasks: Tasks, threads: int) -> None:
+        run_pipelined(run, tasks, self._tiling.lead, threads, self._worker.stop)
+
+    def _views_of_rows(self, rows: range) -> Iterator[Any]:
         for name, arena in self.arenas.items():
             for k in range(len(arena)):
                 yield from self.layout.rows(name, arena[k], rows)
-
-    def _pipeline(
-        self, run: Callable[[int, int], None], blocks: NDArray, tiles: NDArray, threads: int
-    ) -> None:
-        """Give blocks of steps to the threads in turn, each some tiles behind the last."""
-        starts = np.flatnonzero(np.r_[True, (np.diff(blocks) != 0) | (np.diff(tiles) != 0)])
-        work: dict[int, list[tuple[int, int, int]]] = {}
-        for start, stop in zip(starts.tolist(), [*starts[1:].tolist(), len(blocks)]):
-            work.setdefault(int(blocks[start]), []).append((int(tiles[start]), start, stop))
-        jobs, changed = list(work.values()), threading.Condition()
-        # The first tile that each block has not finished, nor any block before it.
-        reached = [-math.inf] * len(jobs) + [math.inf]
-
-        def follow(first: int) -> None:
-            for k in range(first, len(jobs), threads):
-                for tile, start, stop in [*jobs[k], (math.inf, 0, 0)]:
-                    with changed:
-                        while reached[k - 1] < tile + self._tiling.lead:
-                            if self._worker.stop.is_set():
-                                raise CancelledError
-                            changed.wait(0.2)
-                    run(start, stop)
-                    with changed:
-                        reached[k] = tile + 1
-                        changed.notify_all()
-
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(follow, range(threads)))

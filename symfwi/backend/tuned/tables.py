@@ -1,38 +1,70 @@
-"""The arguments that a compiled kernel takes, as its writer and its caller both know them."""
+"""The arguments that a compiled kernel takes, as its generator and its caller both know them."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 from symfwi.backend.tuned.program import Program
 from symfwi.discrete.step import Kind
 
-# Arrays beside the arenas: [plane, cell...], [row, position] and [slot].
-MEDIUM, PROFILES, CONSTANTS = "medium", "profiles", "constants"
-# [sweep, axis]: how far a sweep trails the tile. [axis, side]: first cell, last cell, memory shift.
-SKEWS, STRIPS = "skews", "strips"
-# Sparse entries: [list, row, next row] -> first entry; [phase, entry] -> target, source; weight.
-STARTS, CELLS, VALUES = "starts", "cells", "values"
-# On a mesh. [face, position]: the neighbour's index in the state. [zone]: first and last block.
-NEIGHBOURS, ZONES = "neighbours", "zones"
+# The arrays beside the arenas, with their indices.
+MEDIUM = "medium"  # [plane, cell...]
+PROFILES = "profiles"  # [profile, position]
+CONSTANTS = "constants"  # at the places that `constant_slots` gives
+SKEWS = "skews"  # [traversal, axis]: how far a traversal trails the tile
+STRIPS = "strips"  # [axis, side, FIRST or LAST or SHIFT]
+TASKS = "tasks"  # [task, column]
 
-# [task, column]: the row of the series, the step modulo the period, the vector of the history at
-# which the step's slot starts or -1, and per axis the first and last cell of tile and window.
-TASKS = "tasks"
+# The entries of sparse traversals.
+STARTS = "starts"  # [list, row, next row]: the first entry
+CELLS = "cells"  # [phase, entry, target or source]
+VALUES = "values"  # [phase, entry]: the weight
+
+# On a mesh.
+NEIGHBOURS = "neighbours"  # [face, position]: the neighbour's index in the state
+ZONES = "zones"  # [zone, FIRST or LAST]: a block
+
+# The ends of a range, and what takes a strip's cells to their places in a memory plane.
+FIRST, LAST, SHIFT = range(3)
+
+# A task's first columns: the row of the series, the step modulo the period, and the vector of the
+# history at which the step's slot starts or -1. The AxisColumns of each axis follow.
 ROW, PHASE, SLOT = range(3)
+STEP_COLUMNS = 3
 
 
-def axis_columns(axis: int) -> range:
-    return range(3 + 4 * axis, 7 + 4 * axis)
+class AxisColumns(NamedTuple):
+    """The columns of a task that hold the first and last cell of its tile and of its window."""
+
+    tile_low: int
+    tile_high: int
+    window_low: int
+    window_high: int
+
+
+def column_count(ndim: int) -> int:
+    return STEP_COLUMNS + len(AxisColumns._fields) * ndim
+
+
+def axis_columns(axis: int) -> AxisColumns:
+    return AxisColumns(*range(column_count(axis), column_count(axis + 1)))
 
 
 def column_name(column: int, letters: str) -> str:
-    if column < 3:
+    """The name of a task's column in the C source. `letters` name the axes."""
+    if column < STEP_COLUMNS:
         return ("row", "phase", "slot")[column]
-    axis, part = divmod(column - 3, 4)
-    return f"{('tile', 'window')[part // 2]} {letters[axis]} {('low', 'high')[part % 2]}"
+    axis, place = divmod(column - STEP_COLUMNS, len(AxisColumns._fields))
+    box, end = AxisColumns._fields[place].split("_")
+    return f"{box} {letters[axis]} {end}"
 
 
 def constant_slots(program: Program) -> dict[str, int]:
     """Where each constant, and the first weight of each stencil, lies in the constants array."""
     sizes = dict.fromkeys(program.scales[Kind.CONSTANT], 1) | dict(program.stencils)
-    starts = [sum(list(sizes.values())[:k]) for k in range(len(sizes))]
-    return dict(zip(sizes, starts))
+    slots = {}
+    start = 0
+    for name, size in sizes.items():
+        slots[name] = start
+        start += size
+    return slots

@@ -3,102 +3,137 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symfwi.backend.tuned import tables
-from symfwi.backend.tuned.program import HISTORY, STATE, Statement, strip_axis
+from symfwi.backend.tuned.codegen.variables import Nest, Variables
+from symfwi.backend.tuned.program import HISTORY, STATE, Statement, neighbours_of, strip_axis
 from symfwi.discrete.grid import VECTOR
 from symfwi.discrete.step import Cycle, Factor, Kind, Neighbour, Scale, Stencil, Term
 
-if TYPE_CHECKING:
-    from symfwi.backend.tuned.codegen.nests import Nest, Writer
+# A cell's position along each axis.
+Index = tuple[Any, ...]
 
 
 class Body:
-    """The assignments of one innermost loop, in which equal stencils are evaluated once."""
+    """The assignments of one innermost loop, in which equal stencils are evaluated once.
+
+    Args:
+        variables: The kernel's variables.
+        nest: The nest that takes the assignments.
+        index: The cell that is updated.
+        sides: For each axis, the loop over its two strips, or None.
+        host: If the nest runs on a device, the one that prepares its scalars on the host.
+    """
 
     def __init__(
-        self, writer: Writer, nest: Nest, index: list[Any], sides: list[Any], host: Nest | None
+        self,
+        variables: Variables,
+        nest: Nest,
+        index: Sequence[Any],
+        sides: Sequence[Any] = (),
+        host: Nest | None = None,
     ) -> None:
-        self.writer, self.nest, self.index, self.sides = writer, nest, tuple(index), sides
-        self.host = host
+        self._variables = variables
+        self._program = variables.program
+        self._nest = nest
+        self._index = tuple(index)
+        self._sides = sides
+        self._host = host
 
-    def write(self, statement: Statement) -> None:
-        target = self._cell(statement.target, 0, self.index)
-        value = self._sum(statement.terms, self.index)
-        self.nest.assignments.append((target, value if statement.assigns else target + value))
+    def write(self, statements: Sequence[Statement]) -> None:
+        """Add statements to the nest."""
+        for statement in statements:
+            target = self._cell(statement.target, 0, self._index)
+            value = self._sum(statement.terms, self._index)
+            self._nest.assignments.append((target, value if statement.assigns else target + value))
 
-    def _sum(self, terms: Sequence[Term], index: tuple) -> Any:
+    def _sum(self, terms: Sequence[Term], index: Index) -> Any:
         """Terms added up, with their common outer factors applied once."""
-        groups: dict[Factor, list[Term]] = {}
-        parts = []
+        by_outer_factor: dict[Factor, list[Term]] = {}
+        summands = []
         for term in terms:
             if term.factors:
                 rest = Term(term.source, term.factors[1:], term.weight, term.lag)
-                groups.setdefault(term.factors[0], []).append(rest)
+                by_outer_factor.setdefault(term.factors[0], []).append(rest)
             else:
-                parts.append(self._times(term.weight, self._read(term.source, term.lag, index)))
-        for factor, inner in groups.items():
-            weight = inner[0].weight
-            inner = [term.then(weight=1 / weight) for term in inner]
+                summands.append(self._times(term.weight, self._read(term.source, term.lag, index)))
+        for factor, group in by_outer_factor.items():
+            weight = group[0].weight
+            inner = [term.then(weight=1 / weight) for term in group]
             if isinstance(factor, Stencil):
-                parts.append(self._times(weight, self._stencil(factor, inner, index)))
+                value = self._stencil(factor, inner, index)
             else:
-                parts.append(
-                    self._times(weight, self._scale(factor, index) * self._sum(inner, index))
-                )
-        return sp.Add(*parts)
+                value = self._scale(factor, index) * self._sum(inner, index)
+            summands.append(self._times(weight, value))
+        return sp.Add(*summands)
 
-    def _stencil(self, stencil: Stencil, terms: list[Term], index: tuple) -> Any:
-        taps: dict[int, Any] = {}
+    def _stencil(self, stencil: Stencil, terms: list[Term], index: Index) -> Any:
+        """A stencil applied to a sum. Taps that share a weight are added before it multiplies."""
+        by_weight: dict[int, Any] = {}
         for offset, sign, k in stencil.taps:
-            moved = tuple(i + offset * (a == stencil.axis) for a, i in enumerate(index))
-            taps[k] = taps.get(k, 0) + sign * self._sum(terms, moved)
-        value = sp.Add(*(self.writer.constant(stencil.name, k) * tap for k, tap in taps.items()))
-        label = f"d{self.writer.letters[stencil.axis]} {terms[0].source}"
-        return self.writer.scalar(
-            (id(self.nest), stencil, tuple(terms), index), label, value, self.nest
-        )
+            moved = list(index)
+            moved[stencil.axis] += offset
+            by_weight[k] = by_weight.get(k, 0) + sign * self._sum(terms, tuple(moved))
+        products = [self._variables.constant(stencil.name, k) * tap for k, tap in by_weight.items()]
+        label = f"d{self._variables.letters[stencil.axis]} {terms[0].source}"
+        return self._in_loop((stencil, tuple(terms), index), label, sp.Add(*products))
 
     def _times(self, weight: float, value: Any) -> Any:
-        if weight in (1, -1):
-            return value if weight == 1 else sp.Mul(-1, value, evaluate=not value.is_Add)
-        name = self.writer.number(abs(float(weight)))
-        return name * value if weight > 0 else -name * value
+        if weight == 1:
+            return value
+        if weight == -1:
+            return sp.Mul(-1, value, evaluate=not value.is_Add)
+        size = self._variables.number(abs(float(weight)))
+        return size * value if weight > 0 else -size * value
 
-    def _scale(self, scale: Factor, index: tuple) -> Any:
-        writer = self.writer
+    def _scale(self, scale: Factor, index: Index) -> Any:
+        """The value of a pointwise factor."""
+        variables = self._variables
         if isinstance(scale, Cycle):
-            return writer.cycle(scale)
+            return variables.cycle(scale)
         assert isinstance(scale, Scale)
         if scale.kind is Kind.CONSTANT:
-            return writer.constant(scale.name)
+            return variables.constant(scale.name)
         if scale.kind is Kind.HISTORY:
             return self._read(scale.name, 0, index)
-        position = sp.Integer(writer.program.scales[scale.kind].index(scale.name))
-        row = writer.scalar((scale.kind, scale.name), scale.name, position, writer.before, np.int32)
+        position = sp.Integer(self._program.scales[scale.kind].index(scale.name))
+        key = (scale.kind, scale.name)
+        which = variables.scalar(key, scale.name, position, variables.before, np.int32)
         if scale.kind is Kind.PROFILE:
-            return writer.array(tables.PROFILES, 2)[row, index[scale.axis]]
-        return writer.array(tables.MEDIUM, 1 + len(index))[(row, *index)]
+            return variables.array(tables.PROFILES, 2)[which, index[scale.axis]]
+        return variables.array(tables.MEDIUM, 1 + len(index))[(which, *index)]
 
-    def _read(self, value: str, lag: int, index: tuple) -> Any:
+    def _read(self, value: str, lag: int, index: Index) -> Any:
+        """A value as it was some steps ago, on the right side of an assignment."""
         return self._cell(value, lag, index)
 
-    def _cell(self, value: str, lag: int, index: tuple) -> Any:
-        arena, cell = self.writer.program.homes[value].arena, list(index)
+    def _cell(self, value: str, lag: int, index: Index) -> Any:
+        """The element of an arena that holds a value as it was some steps ago."""
+        arena = self._program.homes[value].arena
         if arena == HISTORY:
-            return self.writer.saved(value, index)
-        if (axis := strip_axis(arena)) is not None:
-            shift = self.writer.array(tables.STRIPS, 3, np.int32)[axis, self.sides[axis], 2]
-            if self.host is not None:
-                shift = self.writer.scalar(
-                    (id(self.host), axis), "shift", shift, self.host, np.int32
-                )
-            cell[axis] += shift
-        return self.writer.array(arena, 1 + len(index))[(self.writer.plane(value, lag), *cell)]
+            return self._variables.saved(value, index)
+        cell = list(index)
+        axis = strip_axis(arena)
+        if axis is not None:
+            cell[axis] += self._strip_shift(axis)
+        plane = self._variables.plane(value, lag)
+        return self._variables.array(arena, 1 + len(index))[(plane, *cell)]
+
+    def _strip_shift(self, axis: int) -> Any:
+        """What takes a cell of the present strip to its place in a memory plane."""
+        strips = self._variables.array(tables.STRIPS, 3, np.int32)
+        shift = strips[axis, self._sides[axis], tables.SHIFT]
+        if self._host is None:
+            return shift
+        return self._variables.scalar((self._host, axis), "shift", shift, self._host, np.int32)
+
+    def _in_loop(self, key: object, label: str, value: Any, dtype: type | None = None) -> Any:
+        """A scalar that is assigned once in each pass of this loop."""
+        return self._variables.scalar((self._nest, key), label, value, self._nest, dtype)
 
 
 class MeshBody(Body):
@@ -107,66 +142,72 @@ class MeshBody(Body):
     Each value is loaded once, since compilers do not vectorise a loop with very many accesses.
     """
 
-    def __init__(self, writer: Writer, nest: Nest, block: Any, lane: Any, zone: int | None) -> None:
-        super().__init__(writer, nest, [VECTOR * block + lane], [], None)
-        self._block, self._lane, self._zone = block, lane, zone
+    def __init__(
+        self, variables: Variables, nest: Nest, block: Any, lane: Any, zone: int | None
+    ) -> None:
+        super().__init__(variables, nest, [VECTOR * block + lane])
+        self._block = block
+        self._lane = lane
+        self._zone = zone
+        self._loaded: dict[tuple[str, int], Any] = {}
 
-    def _sum(self, terms: Sequence[Term], index: tuple) -> Any:
+    def _sum(self, terms: Sequence[Term], index: Index) -> Any:
         # All terms of a Neighbour are one read, through the one for the neighbour's first face.
-        neighbours = [(f, term) for term in terms for f in term.factors if isinstance(f, Neighbour)]
-        beyond = (self._times(t.weight, self._beyond(f, t)) for f, t in neighbours if not f.other)
-        return sp.Add(*beyond, super()._sum([t for t in terms if not t.has(Neighbour)], index))
+        beyond = []
+        for term in terms:
+            for neighbour in neighbours_of(term):
+                if neighbour.other == 0:
+                    beyond.append(self._times(term.weight, self._beyond(neighbour, term)))
+        within = [term for term in terms if not term.has(Neighbour)]
+        return sp.Add(*beyond, super()._sum(within, index))
 
     def _beyond(self, neighbour: Neighbour, term: Term) -> Any:
-        table = self.writer.array(tables.NEIGHBOURS, 2, np.int32)[(neighbour.face, *self.index)]
-        offset = self.writer.scalar(
-            (id(self.nest), neighbour), "neighbour", table, self.nest, np.int32
-        )
-        return self.writer.array(STATE, 2)[0, self._offset(term.source, term.lag) + offset]
+        """A term's source in the element beyond a face."""
+        table = self._variables.array(tables.NEIGHBOURS, 2, np.int32)
+        entry = table[(neighbour.face, *self._index)]
+        element = self._in_loop(neighbour, "neighbour", entry, np.int32)
+        return self._variables.array(STATE, 2)[0, self._offset(term.source, term.lag) + element]
 
-    def _scale(self, scale: Factor, index: tuple) -> Any:
+    def _scale(self, scale: Factor, index: Index) -> Any:
         if not (isinstance(scale, Scale) and scale.kind is Kind.MEDIUM):
             return super()._scale(scale, index)
-        names = self.writer.program.scales[Kind.MEDIUM]
+        names = self._program.scales[Kind.MEDIUM]
         value = self._in_block(tables.MEDIUM, len(names), VECTOR * names.index(scale.name))
-        return self.writer.scalar((id(self.nest), scale), scale.name, value, self.nest)
+        return self._in_loop(scale, scale.name, value)
 
-    def _read(self, value: str, lag: int, index: tuple) -> Any:
-        writer, key = self.writer, (id(self.nest), value, lag)
-        if key not in writer.symbols:
-            if value in writer.program.local:
-                terms = (t for t in writer.program.local[value] if t.zone in (None, self._zone))
-                found = self._sum([term.delayed(lag) for term in terms], index)
+    def _read(self, value: str, lag: int, index: Index) -> Any:
+        key = (value, lag)
+        if key not in self._loaded:
+            if value in self._program.local:
+                terms = [t for t in self._program.local[value] if t.zone in (None, self._zone)]
+                expression = self._sum([term.delayed(lag) for term in terms], index)
             else:
-                found = self._cell(value, lag, index)
-            if found.is_Atom and not found.is_Indexed:
-                writer.symbols[key] = found
-            return writer.scalar(key, value, found, self.nest)
-        return writer.symbols[key]
+                expression = self._cell(value, lag, index)
+            is_scalar = expression.is_Atom and not expression.is_Indexed
+            self._loaded[key] = expression if is_scalar else self._in_loop(key, value, expression)
+        return self._loaded[key]
 
-    def _cell(self, value: str, lag: int, index: tuple) -> Any:
-        program = self.writer.program
-        if program.homes[value].arena == HISTORY:
-            return self.writer.saved(value, index)
-        return self._in_block(STATE, program.planes(STATE), self._offset(value, lag))
+    def _cell(self, value: str, lag: int, index: Index) -> Any:
+        if self._program.homes[value].arena == HISTORY:
+            return self._variables.saved(value, index)
+        return self._in_block(STATE, self._program.planes(STATE), self._offset(value, lag))
 
     def _offset(self, value: str, lag: int) -> Any:
         """Where in a block a value lies, as a number and one of a few variables."""
-        home, writer = self.writer.program.homes[value], self.writer
+        variables = self._variables
+        home = self._program.homes[value]
         if home.depth == 1:
             return VECTOR * home.first
-        turn = sp.Mod(writer.column(tables.PHASE) + -lag % home.depth, home.depth, evaluate=False)
-        key = "turn", home.depth, lag % home.depth
-        return VECTOR * home.first + writer.scalar(
-            key, "turn", VECTOR * turn, writer.each_task, np.int64
-        )
+        key = ("turn", home.depth, lag % home.depth)
+        turn = VECTOR * variables.turn(home.depth, lag)
+        rotation = variables.scalar(key, "turn", turn, variables.each_task, np.int64)
+        return VECTOR * home.first + rotation
 
     def _in_block(self, array: str, planes: int, offset: Any) -> Any:
-        size = self.writer.scalar(
-            (array, "block"),
-            f"{array} block",
-            sp.Integer(VECTOR * planes),
-            self.writer.before,
-            np.int64,
+        """This lane's element at an offset, in an array whose blocks have some planes."""
+        variables = self._variables
+        size = sp.Integer(VECTOR * planes)
+        size = variables.scalar(
+            (array, "block"), f"{array} block", size, variables.before, np.int64
         )
-        return self.writer.array(array, 2)[0, size * self._block + offset + self._lane]
+        return variables.array(array, 2)[0, size * self._block + offset + self._lane]

@@ -79,7 +79,8 @@ _PARTS = {
 def wrapped(code: str, name: str, parameters: Sequence[str], language: str) -> str:
     """A kernel's C source, with `NAME(arrays, first task, last task, threads)` to run it."""
     arrays = [parameter for parameter in parameters if parameter not in BOUNDS]
-    arguments = (p if p in BOUNDS else f"arrays[{arrays.index(p)}]" for p in parameters)
+    addresses = {array: f"arrays[{k}]" for k, array in enumerate(arrays)}
+    arguments = [addresses.get(parameter, parameter) for parameter in parameters]
     helpers, body = _PARTS[language]
     body = Template(body).substitute(call=f"{name}({', '.join(arguments)})")
     signature = f"void {NAME}(void **arrays, int {BOUNDS[0]}, int {BOUNDS[1]}, int threads)"

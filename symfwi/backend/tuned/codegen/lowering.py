@@ -32,7 +32,8 @@ from devito.operator.operator import parse_kwargs
 from devito.passes.iet import iet_pass
 from devito.tools import timed_region
 
-from symfwi.backend.tuned.codegen.nests import Nest, Writer
+from symfwi.backend.tuned.codegen.nests import write_nests
+from symfwi.backend.tuned.codegen.variables import Nest
 from symfwi.backend.tuned.program import Program
 
 
@@ -43,57 +44,63 @@ def lower(
     offload = language == "openacc"
     # Devito's settings have chosen the language. Left on, they would also start MPI or seek a GPU.
     with _plain_settings():
-        nests = Writer(program, dtype.type, offload).write()
-        pragmas = {
-            loop.name: text
-            for nest in nests
-            if nest.parallel
-            for loop, text in _PRAGMAS[language](nest)
-        }
+        nests = write_nests(program, dtype.type, offload=offload)
+        parallel = [nest for nest in nests if nest.parallel]
+        pragmas = {}
+        for nest in parallel:
+            pragmas.update(_PRAGMAS[language](nest))
         options = parse_kwargs(
             name=name, opt=("noop", {"mpi": False}), language="C", nests=nests, pragmas=pragmas
         )
         options = _ScheduledOperator._normalize_kwargs(**options, offload=offload)
         with timed_region("symfwi"):
             operator = _ScheduledOperator._build([], **options)
-    resident = {name for nest in nests if offload and nest.parallel for name in _arrays(nest)}
+    resident = set()
+    if offload:
+        for nest in parallel:
+            resident.update(_arrays(nest))
     return operator, sorted(resident)
 
 
 def _plain_settings() -> Any:
-    on_cpu = isinstance(devito.configuration["platform"], Cpu64)
-    return devito.switchconfig(language="C", mpi=False, **({} if on_cpu else {"platform": "cpu64"}))
+    if isinstance(devito.configuration["platform"], Cpu64):
+        return devito.switchconfig(language="C", mpi=False)
+    return devito.switchconfig(language="C", mpi=False, platform="cpu64")
 
 
-def _vectors(nest: Nest) -> list[tuple[Any, str]]:
-    return [] if nest.scatters else [(nest.parallel[-1], "omp simd")]
+def _simd_pragmas(nest: Nest) -> dict[str, str]:
+    return {} if nest.scatters else {nest.parallel[-1].name: "omp simd"}
 
 
-def _threads(nest: Nest) -> list[tuple[Any, str]]:
+def _openmp_pragmas(nest: Nest) -> dict[str, str]:
     if nest.scatters:
-        return []
-    first = nest.parallel[0]
-    if len(nest.parallel) > 1:
-        return [(first, "omp parallel for schedule(static)"), *_vectors(nest)]
-    return [(first, "omp parallel for simd schedule(simd:static)")]
+        return {}
+    outer, *inner = nest.parallel
+    if inner:
+        return {outer.name: "omp parallel for schedule(static)", **_simd_pragmas(nest)}
+    return {outer.name: "omp parallel for simd schedule(simd:static)"}
 
 
-def _gangs(nest: Nest) -> list[tuple[Any, str]]:
-    first, *inner = nest.parallel
+def _openacc_pragmas(nest: Nest) -> dict[str, str]:
+    outer, *inner = nest.parallel
     clauses = f"deviceptr({', '.join(_arrays(nest))}) async"
     if nest.scatters and inner:
-        return [(first, f"acc parallel loop gang {clauses}"), (inner[0], "acc loop vector")]
-    return [(first, f"acc parallel loop gang vector collapse({1 + len(inner)}) {clauses}")]
+        return {outer.name: f"acc parallel loop gang {clauses}", inner[0].name: "acc loop vector"}
+    return {outer.name: f"acc parallel loop gang vector collapse({1 + len(inner)}) {clauses}"}
 
 
-_PRAGMAS = {"c": _vectors, "openmp": _threads, "openacc": _gangs}
+# For each language, the pragmas of a nest by the names of their loops.
+_PRAGMAS = {"c": _simd_pragmas, "openmp": _openmp_pragmas, "openacc": _openacc_pragmas}
 
 
 def _arrays(nest: Nest) -> list[str]:
     """The arrays that a nest's parallel loops touch."""
-    bounds = [end for d in nest.parallel[1:] for end in (d.symbolic_min, d.symbolic_max)]
-    parts = sp.Tuple(*bounds, *(side for pair in nest.assignments for side in pair))
-    return sorted({indexed.name for indexed in parts.atoms(sp.Indexed)})
+    expressions: list[Any] = []
+    for loop in nest.parallel[1:]:
+        expressions += [loop.symbolic_min, loop.symbolic_max]
+    for assignment in nest.assignments:
+        expressions += assignment
+    return sorted({indexed.name for indexed in sp.Tuple(*expressions).atoms(sp.Indexed)})
 
 
 class _ScheduledOperator(Cpu64NoopCOperator):
@@ -101,15 +108,19 @@ class _ScheduledOperator(Cpu64NoopCOperator):
 
     @classmethod
     def _lower_exprs(cls, expressions: Any, **kwargs: Any) -> list[LoweredEq]:
-        return [
-            LoweredEq(lhs, rhs, ispace=space, conditionals={}, implicit_dims=(), operation=None)
-            for nest, space in zip(kwargs["nests"], map(_space, kwargs["nests"]))
-            for lhs, rhs in nest.assignments
-        ]
+        equations = []
+        for nest in kwargs["nests"]:
+            space = _space(nest)
+            equations += [
+                LoweredEq(lhs, rhs, ispace=space, conditionals={}, implicit_dims=(), operation=None)
+                for lhs, rhs in nest.assignments
+            ]
+        return equations
 
     @classmethod
     def _lower_clusters(cls, expressions: Any, **kwargs: Any) -> ClusterGroup:
-        clusters, remaining = [], iter(expressions)
+        clusters = []
+        remaining = iter(expressions)
         for nest in kwargs["nests"]:
             body = [next(remaining) for _ in nest.assignments]
             properties = {d: {SEQUENTIAL} for d in nest.loops}
@@ -124,8 +135,10 @@ class _ScheduledOperator(Cpu64NoopCOperator):
 
     @classmethod
     def _specialize_iet(cls, graph: Any, **kwargs: Any) -> Any:
-        scatters = [n.loops[-1].name for n in kwargs["nests"] if n.scatters and kwargs["offload"]]
-        _annotate(graph, pragmas=kwargs["pragmas"], atomic=scatters)
+        atomic = []
+        if kwargs["offload"]:
+            atomic = [nest.loops[-1].name for nest in kwargs["nests"] if nest.scatters]
+        _annotate(graph, pragmas=kwargs["pragmas"], atomic=atomic)
         return super()._specialize_iet(graph, **kwargs)
 
 
