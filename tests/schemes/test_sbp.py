@@ -15,7 +15,7 @@ from symfwi import equations as eq
 from symfwi.errors import OptionError
 from symfwi.examples import source_estimation
 from symfwi.modeling.discretise import checked_medium, discretise
-from symfwi.schemes.sbp.closures import fewest_cells, operator
+from symfwi.schemes.sbp.closures import derivative_pair, fewest_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
 PAPER = source_estimation.system()
@@ -34,7 +34,7 @@ def ends(cells):
 
 @given(ORDERS, st.integers(0, 40))
 def test_the_operators_sum_by_parts_and_differentiate_polynomials(order, more):
-    line = operator(order, cells := fewest_cells(order) + more)
+    line = derivative_pair(order, cells := fewest_cells(order) + more)
     plus, minus = line.to_nodes.toarray(), line.from_nodes.toarray()
     identity = line.node_norm[:, None] * plus + (line.half_norm[:, None] * minus).T
     assert np.abs(identity - ends(cells)).max() < 1e-14
@@ -53,7 +53,7 @@ def test_the_free_surface_and_its_adjoint_are_the_papers(order):
     rho, modulus = random.uniform(1, 3, (2, cells + 1)) * [[1e3], [2e9]]
     solver = fw.Solver(PAPER, space=fw.SBP(order), boundaries="free")
     found = solver.semidiscrete(fw.Model({"rho": rho, "K": modulus}, h))
-    line, (v, p) = operator(order, cells), (found.states[name] for name in "vp")
+    line, (v, p) = derivative_pair(order, cells), (found.states[name] for name in "vp")
     assert (len(v), len(p)) == (cells + 1, cells + 2)
     plus, minus = line.to_nodes.toarray() / h, line.from_nodes.toarray() / h
     norms = h * line.node_norm, h * line.half_norm

@@ -20,68 +20,82 @@ class BlockPoints:
     """Reads fields through the polynomial of the nearest points in their block.
 
     A source takes the same weights over the norm, and so has the moments of a delta function up to
-    that degree, next to a boundary too.
+    that degree, next to a boundary too (Petersson, O'Reilly, Sjögreen and Bydlon, 2016).
     """
 
     def __init__(self, dynamics: Dynamics, grid: BlockGrid, medium: Medium) -> None:
-        self._places, self._grid, self._motion = dynamics.places, grid, medium.motion
-        waves = None if medium.wave_kinds is None else grid.extend(medium.wave_kinds)
-        ends = grid.lines[-1].ends(False)[::2]
-        self._waves = (
-            np.zeros(len(ends)) if waves is None else waves[..., ends].reshape(-1, len(ends))[0]
-        )
+        self._places = dynamics.places
+        self._grid = grid
+        self._motion = medium.motion
+        # The number of kinds of wave in each block, taken at its first node.
+        tops = grid.axes[-1].nodes.ends[::2]
+        self._wave_kinds = np.zeros(len(tops))
+        if medium.wave_kinds is not None:
+            on_tops = grid.extend(medium.wave_kinds)[..., tops]
+            self._wave_kinds = on_tops.reshape(-1, len(tops))[0]
 
     def factors(
         self, field: str, axes: tuple[int, ...], positions: NDArray
     ) -> tuple[Entries, Entries]:
         points = np.arange(len(positions))
-        cells, weights = np.zeros((len(points), 1), int), np.ones((len(points), 1))
-        for axis, line in enumerate(self._grid.lines):
-            half, blocks = (
-                axis in half_axes(self._places[field]),
-                self._blocks(field, axis, positions),
-            )
-            index, along = line.weights(positions[:, axis], blocks, half, axes.count(axis))
-            cells = (cells[..., None] + self._grid.strides[axis] * index[:, None]).reshape(
-                len(points), -1
-            )
-            weights = (weights[..., None] * along[:, None]).reshape(cells.shape)
-        reads = Entries(np.broadcast_to(points[:, None], cells.shape), cells, weights)
-        return Entries(points, points, np.ones(len(points))), reads.where(weights != 0)
+        identity = Entries(points, points, np.ones(len(points)))
+        return identity, self._readout(field, axes, positions)
 
     def delta(self, field: str, axes: tuple[int, ...], positions: NDArray) -> Entries:
-        found, grid = self.factors(field, axes, positions)[1], self._grid
-        norms = (
-            line.norms[self._places[field] >> axis & 1, grid.index(found.columns, axis)]
-            for axis, line in enumerate(grid.lines)
-        )
-        return found._replace(values=found.values / math.prod(norms))
+        readout = self._readout(field, axes, positions)
+        norms = [
+            subgrid.norm[self._grid.index(readout.columns, axis)]
+            for axis, subgrid in enumerate(self._grid.subgrids(self._places[field]))
+        ]
+        return readout._replace(values=readout.values / math.prod(norms))
 
     def nearest(self, positions: NDArray) -> NDArray:
-        index = []
-        for line, along in zip(self._grid.lines, positions.T):
-            blocks = line.block_of(along)
-            cell = np.rint((along - line.edges[blocks]) / line.steps[blocks]).astype(int)
-            index.append(line.starts[blocks] + 1 + cell)
-        return np.ravel_multi_index(tuple(index), self._grid.shape, mode="clip")
+        entries = []
+        for along, coordinates in zip(self._grid.axes, positions.T):
+            blocks = along.block_of(coordinates)
+            in_cells = (coordinates - along.edges[blocks]) / along.cell_sizes[blocks]
+            entries.append(along.starts[blocks] + 1 + np.rint(in_cells).astype(int))
+        return np.ravel_multi_index(tuple(entries), self._grid.shape, mode="clip")
 
     def on_model(self, field: str, read: Callable[[str], NDArray], dual: bool) -> NDArray:
-        values, matrices = read(field), []
+        values = read(field)
         if dual:
             volumes = self._grid.volumes(self._places[field])
             values = values / np.where(volumes > 0, volumes, np.inf)
-        for axis, line in enumerate(self._grid.lines):
+        matrices = []
+        for axis, along in enumerate(self._grid.axes):
             half = axis in half_axes(self._places[field])
-            index, weights = line.weights(line.rows, line.block_of(line.rows), half, 0)
-            starts, shape = np.arange(len(index) + 1) * index.shape[1], (len(index), line.size)
-            matrices.append(sparse.csr_array((weights.ravel(), index.ravel(), starts), shape=shape))
+            blocks = along.block_of(along.coordinates)
+            entries, weights = along.weights(along.coordinates, blocks, half, derivative=0)
+            count, width = entries.shape
+            rows = (weights.ravel(), entries.ravel(), np.arange(count + 1) * width)
+            matrices.append(sparse.csr_array(rows, shape=(count, along.size)))
         return along_axes(matrices, values)
 
+    def _readout(self, field: str, axes: tuple[int, ...], positions: NDArray) -> Entries:
+        """From the cells to a derivative at the positions: the product of each axis's weights."""
+        count = len(positions)
+        cells = np.zeros((count, 1), int)
+        weights = np.ones((count, 1))
+        for axis, along in enumerate(self._grid.axes):
+            half = axis in half_axes(self._places[field])
+            blocks = self._blocks(field, axis, positions)
+            entries, factors = along.weights(positions[:, axis], blocks, half, axes.count(axis))
+            shifts = self._grid.strides[axis] * entries
+            cells = (cells[..., None] + shifts[:, None]).reshape(count, -1)
+            weights = (weights[..., None] * factors[:, None]).reshape(cells.shape)
+        points = np.broadcast_to(np.arange(count)[:, None], cells.shape)
+        return Entries(points, cells, weights).where(weights != 0)
+
     def _blocks(self, field: str, axis: int, positions: NDArray) -> NDArray:
-        """On an interface, motion is read where there are more kinds of wave, and all else not."""
-        line = self._grid.lines[axis]
-        upper, lower = (line.block_of(positions[:, axis], side) for side in (False, True))
-        gain = (self._waves[lower] - self._waves[upper]).round() * (
-            1 if field in self._motion else -1
-        )
-        return np.where(gain >= 0, lower, upper)
+        """The block in which a field is read at each position.
+
+        On an interface, motion is read on the side with more kinds of wave, such as the rock under
+        the sea, and all else on the side with fewer.
+        """
+        along = self._grid.axes[axis]
+        above = along.block_of(positions[:, axis], below=False)
+        below = along.block_of(positions[:, axis], below=True)
+        more_below = (self._wave_kinds[below] - self._wave_kinds[above]).round()
+        takes_below = more_below >= 0 if field in self._motion else more_below <= 0
+        return np.where(takes_below, below, above)

@@ -22,7 +22,7 @@ from symfwi.schemes.differences.lines import arrange_lines, integrated
 from symfwi.schemes.formulation import first_order_form
 from symfwi.schemes.protocol import SCHEMES, Formulation, GridRequest, Scheme
 from symfwi.schemes.sbp.grid import BlockGrid
-from symfwi.schemes.sbp.penalties import PenalisedOperators, checked_pairs, penalised_spread
+from symfwi.schemes.sbp.penalties import PenalisedOperators, checked_pairs, penalised_outline
 from symfwi.schemes.sbp.points import BlockPoints
 from symfwi.symbolic.energy import check_first_order
 from symfwi.symbolic.medium import Medium
@@ -73,12 +73,12 @@ class SBP(Scheme):
         return SBP(self.order)
 
     def grid(self, request: GridRequest) -> Grid:
-        cuts = self.interfaces
-        if cuts is None:
+        interfaces = self.interfaces
+        if interfaces is None:
             contacts = request.medium.contacts
-            flat = np.ptp(contacts, axis=0) == 0
-            cuts = contacts[0, flat].tolist()
-        return BlockGrid(request.medium.model, request.faces, self.order, cuts)
+            is_flat = np.ptp(contacts, axis=0) == 0
+            interfaces = contacts[0, is_flat].tolist()
+        return BlockGrid(request.medium.model, request.faces, self.order, interfaces)
 
     def discretise(self, equations: Formulation, time: str, tables: Tables) -> Discretisation:
         dynamics = arrange_lines(equations, compact=False)
@@ -88,7 +88,7 @@ class SBP(Scheme):
             BlockDifferences,
             operators,
             INTEGRATORS[time],
-            partial(penalised_spread, dynamics),
+            partial(penalised_outline, dynamics),
             damped=equations.damped,
         )
 
