@@ -22,7 +22,7 @@ from symfwi.discrete.integrators.integrator import INTEGRATORS
 from symfwi.errors import OptionError
 from symfwi.examples import elements
 from symfwi.modeling.discretise import checked_medium, discretise
-from symfwi.schemes.dg.reference import element
+from symfwi.schemes.dg.reference import reference_element
 
 pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
 SLOW = pytest.mark.slow
@@ -54,7 +54,7 @@ def cavity_error(system, space, walls, values, mode, cells):
         solver._grid(checked_medium(solver, model), None).order,
     )
     nodes = np.einsum(
-        "nv,eva->ane", element(2, space.degree, "nodal").nodes, mesh.vertices[mesh.elements[order]]
+        "nv,eva->ane", reference_element(2, space.degree, "nodal").nodes, mesh.vertices[mesh.elements[order]]
     )
     start, end = np.zeros((2, found.matrix.shape[0]))
     for vector, time in ((start, 0.0), (end, 0.4)):

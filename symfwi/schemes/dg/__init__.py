@@ -1,7 +1,8 @@
 """Discontinuous Galerkin elements on intervals and triangles.
 
-`meshing/` makes a mesh for a model, `grid` makes its elements the cells of a grid of one axis, and
-`galerkin` writes the Step, with one of the `fluxes/`. Start at `scheme.py`.
+`meshing/` makes a mesh for a model, and `grid` makes its elements the cells of a grid of one axis.
+`galerkin` writes the Step, from the matrices of the `reference` element, the `operators` that apply
+them and one of the `fluxes/`. Start at `scheme.py`.
 """
 
 from symfwi.schemes.dg.scheme import DG

@@ -15,7 +15,7 @@ from symfwi.discrete.discretisation import Discretisation, EnergyTerm, Fields, P
 from symfwi.discrete.stability import StabilityProblem
 from symfwi.schemes.dg.grid import ElementGrid
 from symfwi.schemes.dg.points import MeshPoints
-from symfwi.schemes.dg.reference import element
+from symfwi.schemes.dg.reference import reference_element
 from symfwi.symbolic.energy import check_first_order, first_order_forms
 from symfwi.symbolic.medium import Medium
 
@@ -51,22 +51,22 @@ class Galerkin(Discretisation):
         size = max(map(len, self.parts.values()))
         masses = 0
         for degree in np.unique(grid.degrees).tolist():
-            reference = element(grid.mesh.ndim, degree, self.basis).mass
-            padded = np.pad(reference, (0, size - len(reference)))
-            volumes = sparse.diags_array(grid.volumes() * (grid.degrees == degree))
-            masses = masses + sparse.kron(padded, volumes, format="csr")
+            reference = reference_element(grid.mesh.ndim, degree, self.basis)
+            padded = np.pad(reference.mass, (0, size - reference.size))
+            volumes = np.where(grid.degrees == degree, grid.volumes(), 0.0)
+            masses = masses + sparse.kron(padded, sparse.diags_array(volumes), format="csr")
         states = [part.rpartition(" @")[0] for part in self.rates]
         return states, sparse.block_diag([masses] * len(set(states)), format="csr")
 
     def _mean_product(
         self, grid: ElementGrid, left: str, right: str, before: Fields, after: Fields
     ) -> NDArray:
-        """The mean over each element of the product of two fields: `a @ mass @ b`."""
-        first = np.array([after[part] for part in self.parts[left]])
-        second = np.array([after[part] for part in self.parts[right]])
+        """The mean over each element of the product of two fields: `aᵀ M b`."""
+        a = np.array([after[part] for part in self.parts[left]])
+        b = np.array([after[part] for part in self.parts[right]])
         means = []
         for zone in grid.zones:
-            own = element(grid.mesh.ndim, int(grid.degrees[zone.start]), self.basis)
-            weighted = own.mass @ first[: own.size, zone]
-            means.append(np.sum(weighted * second[: own.size, zone], axis=0))
+            reference = reference_element(grid.mesh.ndim, int(grid.degrees[zone.start]), self.basis)
+            weighted = reference.mass @ a[: reference.size, zone]
+            means.append(np.sum(weighted * b[: reference.size, zone], axis=0))
         return np.concatenate(means)

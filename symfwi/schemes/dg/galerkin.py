@@ -1,8 +1,18 @@
-"""Discontinuous Galerkin for any system of first order in space, in its strong form."""
+"""Discontinuous Galerkin for any system of first order in space, in its strong form.
+
+For `u_t = Σ Aₓ ∂u/∂x + B u`, with coefficients that are constant in an element K, the polynomial
+there follows (Hesthaven and Warburton, 2008)
+
+    du/dt = Σ Aₓ Dₓ u + B u - σ u + Σ |f| / |K| · L_f ((Aₙ u)* - Aₙ u)
+
+Dₓ differentiates within the element, and σ is a sponge's damping. The last sum is over the faces f:
+Aₙ = Σ nₓ Aₓ for the outward normal n, the star marks the numerical flux, and L_f lifts a polynomial
+from the face into the element.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -10,69 +20,61 @@ import sympy as sp
 
 from symfwi.discrete.boundaries.sponge import Sponge
 from symfwi.discrete.coefficients import LENGTH, SPEED, STEP
-from symfwi.discrete.discretisation import Discretisation, Port, Probe, Tables, connected, in_steps
+from symfwi.discrete.discretisation import Discretisation, Port, Tables, connected, in_steps
 from symfwi.discrete.integrators.integrator import Integrator, Rate
-from symfwi.discrete.step import Role, Term, Update
+from symfwi.discrete.step import Role
 from symfwi.errors import OptionError
 from symfwi.schemes.dg.discretisation import Galerkin
-from symfwi.schemes.dg.elements import Elements, Polynomial
-from symfwi.schemes.dg.fluxes.penalty import penalty_rows
-from symfwi.schemes.dg.fluxes.upwind import Rows, upwind_rows
-from symfwi.schemes.dg.grid import Damping
+from symfwi.schemes.dg.fluxes.penalty import penalty_terms
+from symfwi.schemes.dg.fluxes.upwind import upwind_terms
+from symfwi.schemes.dg.grid import SpongeDamping
+from symfwi.schemes.dg.operators import Combination, ElementOperators, Polynomial
 from symfwi.schemes.dg.options import ElementOptions
+from symfwi.schemes.dg.probes import ElementProbes
 from symfwi.schemes.dg.stability import mesh_step
 from symfwi.schemes.protocol import Formulation
 from symfwi.symbolic.characteristics import Pairs, find_pairs
 from symfwi.symbolic.rates import Rates
 from symfwi.symbolic.speeds import Waves
-from symfwi.symbolic.staggering import NODE, Place, Staggering
-from symfwi.symbolic.terms import Term as Expression
+from symfwi.symbolic.staggering import Staggering
 
 
 def galerkin(
     equations: Formulation, options: ElementOptions, integrator: Integrator, tables: Tables
 ) -> Discretisation:
     """Discretise a system of first order in space, with a zone for each of the options' degrees."""
-    staggering, faces = equations.staggering, equations.faces
-    graph, ndim, rates = tables.coefficients, faces.ndim, in_steps(equations.rates)
-    elements = Elements(ndim, np.unique(options.degree).tolist(), options.basis, graph)
-    pairs = chosen_pairs(rates, staggering, options.flux)
+    faces = equations.faces
+    rates = in_steps(equations.rates)
+    degrees = np.unique(options.degree).tolist()
+    operators = ElementOperators(faces.ndim, degrees, options.basis, tables.coefficients)
+
+    pairs = chosen_pairs(rates, equations.staggering, options.flux)
     if pairs is None:
-        rows = penalty_rows(elements, rates, faces)
+        derivatives = penalty_terms(operators, rates, faces)
     else:
-        motions = sorted(pairs.mobility, key=staggering.places.__getitem__)
+        # Each velocity is staggered along its own axis, so the places sort them by axis.
+        motions = sorted(pairs.mobility, key=lambda motion: equations.staggering.places[motion])
         fields = {motion: rates.field_of(motion) for motion in motions}
-        rows = upwind_rows(elements, pairs, faces, fields, Waves(rates, ndim).isotropic)
+        isotropic = Waves(rates, faces.ndim).isotropic
+        derivatives = upwind_terms(operators, pairs, faces, fields, isotropic)
 
     sponge = sp.S.Zero
-    if any(isinstance(face, Sponge) for face in faces.all):
-        sponge = SPEED * graph.given(Damping(faces))
-    changes = _changes(elements, rates, rows, sponge)
-    states = {
-        part: Rate(term.source, zones=tuple(z for z, own in elements.zones.items() if k < own.size))
-        for state, change in changes.items()
-        for k, (part, term) in enumerate(zip(elements.parts(state), change))
-    }
-    ports = {
-        part: tuple(
-            Port(changes[state][k].source, elements.parts(state)[k], graph.named(STEP * weight))
-            for state, weight in column.items()
-        )
-        for field, column in rates.forcing.items()
-        for k, part in enumerate(elements.parts(field))
-    }
-    parts = {field: elements.parts(field) for field in rates.forcing}
-    plain = [(s, t.field, t.product) for s, row in rates.terms.items() for t in row if not t.axes]
+    if any(isinstance(boundary, Sponge) for boundary in faces.all):
+        sponge = SPEED * tables.coefficients.given(SpongeDamping(faces))
+    changes = _changes(operators, rates, derivatives, sponge)
+    part_rates = _part_rates(operators, changes)
+    ports = _ports(operators, rates, changes)
+    updates = [*operators.updates, *integrator.updates(part_rates)]
     return Galerkin(
-        step=connected(1, [*elements.updates, *integrator.updates(states)], ports),
+        step=connected(1, updates, ports),
         clock=integrator.clock(rates.forcing),
-        parts=parts,
+        parts={field: operators.parts(field) for field in rates.forcing},
         ports=ports,
         tables=tables,
-        rates={part: rate.value for part, rate in states.items()},
-        probes=_Probes(elements, rates, changes),
+        rates={part: rate.value for part, rate in part_rates.items()},
+        probes=ElementProbes(operators, rates, changes),
         basis=options.basis,
-        step_limit=partial(mesh_step, integrator, plain, sponge, pairs is None),
+        step_limit=partial(mesh_step, integrator, rates, sponge, penalty_flux=pairs is None),
     )
 
 
@@ -88,58 +90,45 @@ def chosen_pairs(rates: Rates, staggering: Staggering, flux: str) -> Pairs | Non
 
 
 def _changes(
-    elements: Elements, rates: Rates, rows: Rows, sponge: sp.Expr
+    operators: ElementOperators,
+    rates: Rates,
+    derivatives: Mapping[str, Combination],
+    sponge: sp.Expr,
 ) -> dict[str, Polynomial]:
-    """Each state's change over a step, in values that sources can enter."""
+    """Each state's change over a step, `dt · du/dt`, in values that sources can enter."""
     changes = {}
     for state, terms in rates.terms.items():
-        parts = [(STEP * coefficient / LENGTH, slope) for coefficient, slope in rows[state]]
-        parts += [(STEP * t.product, elements.state(t.field)) for t in terms if not t.axes]
-        total = elements.mixed(
-            f"rate of {state}", [*parts, (-STEP * sponge, elements.state(state))]
-        )
-        changes[state] = elements.define("driven", elements.times(1, total), role=Role.TEMPORARY)
+        summands = [
+            (STEP * factor / LENGTH, derivative) for factor, derivative in derivatives[state]
+        ]
+        for term in terms:
+            if not term.axes:
+                summands.append((STEP * term.product, operators.state(term.field)))
+        summands.append((-STEP * sponge, operators.state(state)))
+        total = operators.combine(f"rate of {state}", summands)
+        changes[state] = operators.define("driven", operators.times(1, total), role=Role.TEMPORARY)
     return changes
 
 
-class _Probes:
-    def __init__(self, elements: Elements, rates: Rates, changes: Mapping[str, Polynomial]) -> None:
-        self._elements, self._rates, self._changes = elements, rates, changes
-        self._first = len(elements.updates)
+def _part_rates(operators: ElementOperators, changes: Mapping[str, Polynomial]) -> dict[str, Rate]:
+    """What an integrator advances: each coefficient of each state, in the zones that have it."""
+    rates = {}
+    for state, change in changes.items():
+        for node, part in enumerate(operators.parts(state)):
+            rates[part] = Rate(change[node].source, zones=operators.zones_with(node))
+    return rates
 
-    @property
-    def updates(self) -> Sequence[Update]:
-        return self._elements.updates[self._first :]
 
-    def read(self, term: Expression) -> Probe:
-        elements, field, order = self._elements, term.field, term.order
-        if len(term.axes) > 1 or not term.product.is_number:
-            raise OptionError(
-                "This system's gradient formulas hold a second derivative, or one of a parameter, "
-                "which elements cannot take. Write it as `m * u_tt = div(k * grad(u))`, or use "
-                "adjoint='discrete'."
+def _ports(
+    operators: ElementOperators, rates: Rates, changes: Mapping[str, Polynomial]
+) -> dict[str, tuple[Port, ...]]:
+    """A source on a field's coefficient enters the same coefficient of each state it drives."""
+    ports = {}
+    for field, weights in rates.forcing.items():
+        gains = {state: operators.graph.named(STEP * weight) for state, weight in weights.items()}
+        for node, part in enumerate(operators.parts(field)):
+            ports[part] = tuple(
+                Port(changes[state][node].source, operators.parts(state)[node], gain)
+                for state, gain in gains.items()
             )
-        if order and field in self._rates.derivative:
-            field, order = self._rates.derivative[field], order - 1
-        values = self._changes[field] if order else elements.state(field)
-        for axis in term.axes:
-            own = None if order else self._own_slope(field, axis)
-            values = own or elements.define("probe", *elements.slope(values, axis))
-        return Probe(tuple(value.then(weight=float(term.product)) for value in values), NODE, 0.0)
-
-    def _own_slope(self, field: str, axis: int) -> Polynomial | None:
-        """The scheme's derivative, or the flux state that holds it.
-
-        The one within an element alone converges too, but is far off around a point source.
-        """
-        elements, wanted = self._elements, [(self._rates.derivative.get(field), (axis,))]
-        if (field, axis) in elements.slopes:
-            return elements.slopes[field, axis]()
-        for state, terms in self._rates.terms.items():
-            if [(term.field, term.axes) for term in terms] == wanted:
-                gain = elements.graph.named(LENGTH / (STEP * terms[0].product), guarded=True)
-                return elements.mixed("probe", [(gain, elements.state(state))])
-        return None
-
-    def weighted(self, probe: Probe, place: Place) -> list[list[Term]]:
-        return self._elements.applied(lambda own: own.mass, probe.values)
+    return ports

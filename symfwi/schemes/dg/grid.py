@@ -30,40 +30,57 @@ from symfwi.symbolic.staggering import Place
 class ElementGrid(Grid):
     """The elements, sorted into zones of one degree, and so that neighbours lie close in memory.
 
-    Arrays by face are indexed [face, cell]. `kinds` are those of a gridded model's cells.
+    Arrays by face are indexed [face, cell].
+
+    Args:
+        model: One on a grid, or on this mesh.
+        faces: The boundaries.
+        mesh: The mesh.
+        degrees: The degree of each of its elements.
+        wave_kinds: The number of kinds of wave in each of a gridded model's cells, if that varies.
 
     Attributes:
         order: The mesh's number for each cell.
-        neighbours, sides: The cell beyond each face, and its number for the face, or -1.
-        slopes: The gradient of each vertex's share, indexed [face opposite, axis, cell].
+        rank: The cell of each of the mesh's elements.
+        degrees: The degree of each cell.
+        zones: The ranges of cells that have one degree.
+        neighbours: The cell beyond each face, or on the boundary the cell itself.
+        sides: That neighbour's own number for the face, or -1 on the boundary.
+        share_gradients: The gradient of each vertex's share in 1/m, indexed [vertex, axis, cell].
+        inverse_heights: Their sizes: one over the height above the opposite face.
     """
 
     def __init__(
-        self, model: Model, faces: Faces, mesh: Mesh, degrees: NDArray, kinds: NDArray | None
+        self, model: Model, faces: Faces, mesh: Mesh, degrees: NDArray, wave_kinds: NDArray | None
     ) -> None:
-        super().__init__(model, faces, (len(mesh),), (float(mesh.topology.sizes.mean()),), radius=0)
+        topology = mesh.topology
+        super().__init__(model, faces, (len(mesh),), (float(topology.sizes.mean()),), radius=0)
         self.mesh = mesh
-        rows, columns = np.nonzero(mesh.topology.sides >= 0)
-        joins = np.ones(len(rows)), (rows, mesh.topology.neighbours[rows, columns])
-        banded = reverse_cuthill_mckee(sparse.csr_matrix(joins, self.shape * 2), True)
-        self.order = order = banded[np.argsort(degrees[banded], kind="stable")]
-        self.rank, self.degrees = np.argsort(order), degrees[order]
-        cuts = [0, *(np.flatnonzero(np.diff(self.degrees)) + 1).tolist(), len(mesh)]
-        self.zones = [range(*pair) for pair in itertools.pairwise(cuts)]
+        self.order = _memory_order(mesh, degrees)
+        self.rank = np.argsort(self.order)
+        self.degrees = degrees[self.order]
+        changes = np.flatnonzero(np.diff(self.degrees)) + 1
+        bounds = [0, *changes.tolist(), len(mesh)]
+        self.zones = [range(start, stop) for start, stop in itertools.pairwise(bounds)]
 
-        self.sides = mesh.topology.sides[order].T
-        self.neighbours = np.where(
-            self.sides < 0, np.arange(len(mesh)), self.rank[mesh.topology.neighbours[order].T]
-        )
+        self.sides = topology.sides[self.order].T
+        beyond = self.rank[topology.neighbours[self.order].T]
+        self.neighbours = np.where(self.sides < 0, np.arange(len(mesh)), beyond)
         self.connectivity = Connectivity(self.zones, self.neighbours, self.sides)
-        self.slopes = mesh.topology.slopes[order].transpose(1, 2, 0)
-        self.steepness = np.linalg.norm(self.slopes, axis=1)
-        self._labels = self._label(faces)
-        own = model.cells.mesh is not None
-        means = (
-            sparse.eye_array(len(mesh), format="csr") if own else mean_matrix(mesh, model, kinds)
-        )
-        self._means = means[order]
+        self.share_gradients = topology.slopes[self.order].transpose(1, 2, 0)
+        self.inverse_heights = np.linalg.norm(self.share_gradients, axis=1)
+        self._labels = self._boundary_labels(faces)
+
+        if model.cells.mesh is None:
+            means = mean_matrix(mesh, model, wave_kinds)
+        else:
+            means = sparse.eye_array(len(mesh), format="csr")
+        self._means = means[self.order]
+
+    @property
+    def normals(self) -> NDArray:
+        """The outward normals, indexed [face, axis, cell]."""
+        return -self.share_gradients / self.inverse_heights[:, None]
 
     def extend(self, array: NDArray) -> NDArray:
         if array.ndim == 0:
@@ -77,7 +94,7 @@ class ElementGrid(Grid):
         return self.mesh.volumes[self.order]
 
     def inside(self, place: Place = 0) -> NDArray:
-        return Damping(self.faces).values(self) == 0
+        return SpongeDamping(self.faces).values(self) == 0
 
     def averaged(self, medium: Medium) -> Medium:
         """The medium of the elements, in the mesh's own order."""
@@ -93,12 +110,13 @@ class ElementGrid(Grid):
             raise ModelError(f"After averaging over the elements: {problem}") from None
 
     def points_per_wavelength(self, medium: Medium, frequency: float) -> PointsPerWavelength:
+        """The nodes per wavelength, which lie `size / degree` apart, in one of the worst cells."""
         speeds = medium.slowest[self.order]
-        found = speeds * self.degrees / (frequency * self.mesh.topology.sizes[self.order])
+        points = speeds * self.degrees / (frequency * self.mesh.topology.sizes[self.order])
         needed = np.array([0, *FEWEST_POINTS.values()])[self.degrees]
         # A few large elements do no harm.
-        worst = np.argsort(found / needed)[len(found) // 50]
-        return PointsPerWavelength(float(found[worst]), float(needed[worst]), float(speeds[worst]))
+        worst = np.argsort(points / needed)[len(points) // 50]
+        return PointsPerWavelength(float(points[worst]), float(needed[worst]), float(speeds[worst]))
 
     def advice(self, points: PointsPerWavelength) -> str:
         return (
@@ -106,82 +124,84 @@ class ElementGrid(Grid):
             f"{points.found / points.needed:.2f} the size or less, a higher degree"
         )
 
-    def by_condition(
+    def by_boundary(
         self, faces: Faces, value: Callable[[Boundary], float], inner: float
     ) -> NDArray:
-        """A number for each face: a function of its condition, or `inner` between elements."""
-        sides = [face for pair in faces.sides for face in pair]
-        sides[-2] = faces.ground or sides[-2]
-        conditions = [*sides, *(face for _, face in faces.named)]
-        return np.array([*map(value, conditions), inner], float)[self._labels]
+        """A number for each face: a function of its boundary, or `inner` between elements."""
+        boundaries = list(itertools.chain(*faces.sides))
+        top = -2
+        boundaries[top] = faces.ground or boundaries[top]
+        boundaries += [boundary for _, boundary in faces.named]
+        return np.array([*map(value, boundaries), inner], float)[self._labels]
 
-    def _label(self, faces: Faces) -> NDArray:
+    def _boundary_labels(self, faces: Faces) -> NDArray:
         """Each face's side of the model, its named group after those, or -1 between elements."""
-        mesh, normals = self.mesh, -self.slopes / self.steepness[:, None]
-        corners = mesh.topology.faces[self.order].swapaxes(0, 1)
-        axis = np.abs(normals).argmax(axis=1)
-        if mesh.ndim == 2:
-            # However steep the ground is, it faces upwards.
-            axis[normals[:, 1] < -1e-6] = 1
-        labels = 2 * axis + (np.take_along_axis(normals, axis[:, None], 1)[:, 0] > 0)
-        groups = {name: 2 * a + side for name, (a, side) in FACES[mesh.ndim].items()}
-        for k, (name, _) in enumerate(faces.named):
+        mesh = self.mesh
+        groups = {name: 2 * axis + side for name, (axis, side) in FACES[mesh.ndim].items()}
+        for number, (name, _) in enumerate(faces.named):
             if name not in mesh.boundaries:
                 known = dict.fromkeys([*FACES[mesh.ndim], *mesh.boundaries, "all"])
                 raise OptionError(f"{name!r} is not a face. {choices(name, known)}")
-            groups[name] = 2 * mesh.ndim + k
-        for name in (name for name in groups if name in mesh.boundaries):
-            chosen = np.isin(
-                mesh.topology.face_keys(corners), mesh.topology.face_keys(mesh.boundaries[name])
-            )
-            if not (chosen & (self.sides < 0)).any():
+            groups[name] = 2 * mesh.ndim + number
+
+        labels = self._facing_sides()
+        on_boundary = self.sides < 0
+        corners = mesh.topology.faces[self.order].swapaxes(0, 1)
+        for name, label in groups.items():
+            if name not in mesh.boundaries:
+                continue
+            members = mesh.topology.face_keys(mesh.boundaries[name])
+            in_group = np.isin(mesh.topology.face_keys(corners), members)
+            if not (in_group & on_boundary).any():
                 raise OptionError(f"The mesh's {name!r} is not on its boundary. Name another.")
-            labels[chosen] = groups[name]
-        return np.where(self.sides < 0, labels, -1)
+            labels[in_group] = label
+        return np.where(on_boundary, labels, -1)
+
+    def _facing_sides(self) -> NDArray:
+        """The side of the model that each face looks towards, as `2 · axis + side`."""
+        normals = self.normals
+        axis = np.abs(normals).argmax(axis=1)
+        if self.mesh.ndim == 2:
+            # However steep the ground is, it faces upwards.
+            axis[normals[:, 1] < -1e-6] = 1
+        along_axis = np.take_along_axis(normals, axis[:, None], 1)[:, 0]
+        return 2 * axis + np.where(along_axis > 0, 1, 0)
 
 
 @dataclass(frozen=True)
-class Slope:
-    """The gradient of the share of the vertex opposite a face, in the grid's unit of length.
+class SpongeDamping:
+    """The sponges' damping of each element in 1/s, for a speed c of 1 m/s.
 
-    Without an axis it is the size of that, and with `unit` the face's outward normal.
+    At a depth d into a sponge of width L that leaves a reflection R, it is
+
+        σ = -3 c ln(R) / (2 L) · (d / L)²
     """
-
-    face: int
-    axis: int | None = None
-    unit: bool = False
-
-    def values(self, grid: ElementGrid) -> NDArray:
-        if self.axis is None:
-            return grid.steepness[self.face] * grid.length
-        slope = grid.slopes[self.face, self.axis]
-        return -slope / grid.steepness[self.face] if self.unit else slope * grid.length
-
-
-@dataclass(frozen=True)
-class Beyond:
-    """The cell beyond a face, or on the boundary the cell itself."""
-
-    face: int
-
-    def values(self, grid: ElementGrid) -> NDArray:
-        return grid.neighbours[self.face]
-
-
-@dataclass(frozen=True)
-class Damping:
-    """The sponges' damping of each element, for a speed of 1 m/s."""
 
     faces: Faces
 
     def values(self, grid: ElementGrid) -> NDArray:
-        mesh, total = grid.mesh, np.zeros(grid.shape)
-        for sponge in {face for face in self.faces.all if isinstance(face, Sponge)}:
-            chosen = grid.by_condition(self.faces, lambda face, own=sponge: face == own, 0) > 0  # type: ignore[misc]
-            ends = mesh.vertices[mesh.topology.faces[grid.order][chosen.T]]
-            shares = np.linspace(0, 1, 9)[:, None, None]
-            points = (shares * ends[:, 0] + (1 - shares) * ends[:, -1]).reshape(-1, mesh.ndim)
-            distance = KDTree(points).query(mesh.centres[grid.order])[0]
-            depth = np.maximum(1 - distance / sponge.width, 0)
-            total = np.maximum(total, -1.5 * np.log(sponge.reflection) / sponge.width * depth**2)
-        return total
+        damping = np.zeros(grid.shape)
+        for sponge in {boundary for boundary in self.faces.all if isinstance(boundary, Sponge)}:
+            depth = np.maximum(1 - self._distances(grid, sponge) / sponge.width, 0)
+            peak = -1.5 * np.log(sponge.reflection) / sponge.width
+            damping = np.maximum(damping, peak * depth**2)
+        return damping
+
+    def _distances(self, grid: ElementGrid, sponge: Sponge) -> NDArray:
+        """From each element's centre to the nearest of some points along a sponge's outer faces."""
+        mesh = grid.mesh
+        outer = grid.by_boundary(self.faces, lambda boundary: boundary == sponge, inner=0) > 0
+        ends = mesh.vertices[mesh.topology.faces[grid.order][outer.T]]
+        shares = np.linspace(0, 1, 9)[:, None, None]
+        points = shares * ends[:, 0] + (1 - shares) * ends[:, -1]
+        distances, _ = KDTree(points.reshape(-1, mesh.ndim)).query(mesh.centres[grid.order])
+        return distances
+
+
+def _memory_order(mesh: Mesh, degrees: NDArray) -> NDArray:
+    """The elements by degree, and within each degree in reverse Cuthill-McKee order."""
+    elements, faces = np.nonzero(mesh.topology.sides >= 0)
+    joins = (elements, mesh.topology.neighbours[elements, faces])
+    adjacency = sparse.csr_matrix((np.ones(len(elements)), joins), (len(mesh), len(mesh)))
+    banded = reverse_cuthill_mckee(adjacency, symmetric_mode=True)
+    return banded[np.argsort(degrees[banded], kind="stable")]

@@ -1,147 +1,243 @@
-"""Write an element's polynomials into a Step, with one value for each of their coefficients."""
+"""Write an element's polynomials into a Step, with one value for each of their coefficients.
+
+All of an element's geometry lies in the gradients ∇λₖ of its vertices' shares. With d dimensions,
+
+    ∂u/∂x = Σ ∂λₖ/∂x · ∂u/∂λₖ,    n_f = -∇λ_f / |∇λ_f|,    |f| / |K| = d |∇λ_f|
+
+Here n_f is the outward normal of the face opposite vertex f, |f| its size and |K| the element's.
+"""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import sympy as sp
 from numpy.typing import NDArray
 
 from symfwi.discrete.coefficients import Coefficients
 from symfwi.discrete.step import Neighbour, Role, Term, Update
-from symfwi.schemes.dg.grid import Beyond, Slope
-from symfwi.schemes.dg.reference import Element, element
-from symfwi.symbolic.characteristics import Slope as FieldSlope
+from symfwi.schemes.dg.grid import ElementGrid
+from symfwi.schemes.dg.reference import ReferenceElement, reference_element
+from symfwi.symbolic.characteristics import Slope
 
 # The coefficients of a polynomial on an element or on a face, each as the term that reads it.
 Polynomial = tuple[Term, ...]
-# A sum of polynomials that is not yet a value: for each coefficient, its terms.
-Sum = list[list[Term]]
+# A polynomial that has no values of its own yet: for each coefficient, the terms that sum to it.
+PolynomialTerms = list[list[Term]]
+# Polynomials, each with its factor in their sum.
+Combination = list[tuple[sp.Expr, Polynomial]]
 
 
-class Elements:
-    """Collects the updates of a Step on elements whose zones have some degrees."""
+class BothSides(NamedTuple):
+    """A polynomial on a face, and the neighbour's there, which is zero on the boundary."""
+
+    here: Polynomial
+    beyond: Polynomial
+
+
+class ElementOperators:
+    """Collects the updates of a Step on elements whose zones have some degrees.
+
+    Attributes:
+        faces: The numbers of an element's faces.
+        zones: The reference element of each zone. A single zone has no number.
+        degree: The highest degree, which is that of all polynomials on faces.
+        size: The most coefficients that an element has.
+        with_flux: What makes a state's derivative along an axis, with the flux's share in it.
+    """
 
     def __init__(self, ndim: int, degrees: Sequence[int], basis: str, graph: Coefficients) -> None:
-        self.ndim, self.graph, self.degree = ndim, graph, max(degrees)
+        self.ndim = ndim
+        self.graph = graph
         self.faces = range(ndim + 1)
-        zones = range(len(degrees)) if len(degrees) > 1 else [None]
-        self.zones = {zone: element(ndim, n, basis) for zone, n in zip(zones, degrees)}
-        self.size = max(own.size for own in self.zones.values())
+        numbers = range(len(degrees)) if len(degrees) > 1 else [None]
+        self.zones = {
+            zone: reference_element(ndim, degree, basis) for zone, degree in zip(numbers, degrees)
+        }
+        self.degree = max(degrees)
+        self.size = max(reference.size for reference in self.zones.values())
         self.updates: list[Update] = []
-        # What makes a state's derivative along an axis, with the share of the flux in it.
-        self.slopes: dict[FieldSlope, Callable[[], Polynomial]] = {}
-        self._known: dict[object, Polynomial] = {}
+        self.with_flux: dict[Slope, Callable[[], Polynomial]] = {}
+        self._by_share: dict[tuple[Polynomial, int], Polynomial] = {}
+        self._traces: dict[tuple[str, int], Polynomial] = {}
 
     def parts(self, state: str) -> tuple[str, ...]:
+        """The names of the values that hold a state."""
         return tuple(f"{state} @{node}" for node in range(self.size))
+
+    def zones_with(self, node: int) -> tuple[int | None, ...]:
+        """The zones whose degree is high enough to have a node."""
+        return tuple(zone for zone, reference in self.zones.items() if node < reference.size)
 
     def state(self, state: str) -> Polynomial:
         """A state, as the stage finds it."""
         return tuple(Term(part, lag=1) for part in self.parts(state))
 
-    def define(self, label: str, *sums: Sum, role: Role = Role.LOCAL) -> Polynomial:
-        """Add some sums up into values of their own."""
-        first = len(self.updates)
-        self.updates += [
-            Update(f"{label} #{first + k}", tuple(terms), role)
-            for k, terms in enumerate(added(*sums))
-        ]
-        return tuple(Term(update.target) for update in self.updates[first:])
+    def define(self, label: str, *summands: PolynomialTerms, role: Role = Role.LOCAL) -> Polynomial:
+        """Add some polynomials up into values of their own."""
+        values = []
+        for terms in added(*summands):
+            name = f"{label} #{len(self.updates)}"
+            self.updates.append(Update(name, tuple(terms), role))
+            values.append(Term(name))
+        return tuple(values)
 
-    def times(self, coefficient: sp.Expr | float, polynomial: Polynomial) -> Sum:
-        if coefficient == 0:
+    def times(self, factor: sp.Expr | float, polynomial: Polynomial) -> PolynomialTerms:
+        """A polynomial times something that is constant within each element."""
+        if factor == 0:
             return [[] for _ in polynomial]
-        weight, factors = self.graph.scale(sp.sympify(coefficient))
-        return [[term.then(*factors, weight=weight)] for term in polynomial]
+        weight, scales = self.graph.scale(sp.sympify(factor))
+        return [[term.then(*scales, weight=weight)] for term in polynomial]
 
-    def mixed(self, label: str, parts: Iterable[tuple[sp.Expr, Polynomial]]) -> Polynomial:
-        """A combination of polynomials with coefficients."""
-        return self.define(label, *(self.times(*part) for part in parts))
+    def combine(self, label: str, combination: Iterable[tuple[sp.Expr, Polynomial]]) -> Polynomial:
+        """Sum polynomials with their factors into values of their own."""
+        summands = [self.times(factor, polynomial) for factor, polynomial in combination]
+        return self.define(label, *summands)
 
-    def applied(self, matrix: Callable[[Element], NDArray], polynomial: Polynomial) -> Sum:
+    def applied(
+        self, matrix_of: Callable[[ReferenceElement], NDArray], polynomial: Polynomial
+    ) -> PolynomialTerms:
         """A polynomial under each zone's own reference matrix."""
-        matrices = {zone: matrix(own) for zone, own in self.zones.items()}
-        return [
-            [
-                Term(term.source, (), term.weight * float(weight), term.lag, zone=zone)
-                for zone, own in matrices.items()
-                for term, weight in zip(polynomial, own[row] if row < len(own) else ())
-                if weight
-            ]
-            for row in range(max(map(len, matrices.values())))
-        ]
+        matrices = {zone: matrix_of(reference) for zone, reference in self.zones.items()}
+        result: PolynomialTerms = [[] for _ in range(max(map(len, matrices.values())))]
+        for zone, matrix in matrices.items():
+            for terms, row in zip(result, matrix):
+                terms += [
+                    Term(term.source, (), term.weight * float(entry), term.lag, zone=zone)
+                    for term, entry in zip(polynomial, row)
+                    if entry
+                ]
+        return result
 
-    def slope(self, polynomial: Polynomial, axis: int) -> list[Sum]:
-        """The derivative within each element."""
-        sums = []
-        for k in range(self.ndim):
-            if (key := (polynomial, k)) not in self._known:
-                by_share = self.applied(lambda own, k=k: own.slopes[k], polynomial)  # type: ignore[misc]
-                self._known[key] = self.define(f"d{k} {polynomial[0].source}", by_share)
-            sums.append(self.times(self.graph.given(Slope(k + 1, axis)), self._known[key]))
-        return sums
+    def derivative(self, polynomial: Polynomial, axis: int) -> list[PolynomialTerms]:
+        """The summands of the derivative within each element, `Σ ∂λₖ/∂x · ∂u/∂λₖ`."""
+        summands = []
+        for vertex in range(1, self.ndim + 1):
+            if (polynomial, vertex) not in self._by_share:
+                label = f"d{vertex - 1} {polynomial[0].source}"
+                by_share = self._share_derivative(polynomial, vertex)
+                self._by_share[polynomial, vertex] = self.define(label, by_share)
+            metric = self.graph.given(_ShareGradient(vertex, axis))
+            summands.append(self.times(metric, self._by_share[polynomial, vertex]))
+        return summands
 
-    def divergence(self, traction: Mapping[FieldSlope, sp.Expr]) -> list[Sum]:
-        """A sum of derivatives of states, with one reference matrix for all of them."""
-        sums = []
-        for k in range(self.ndim):
-            parts = (
-                (number * self.graph.given(Slope(k + 1, axis)), self.state(field))
+    def divergence(self, traction: Mapping[Slope, sp.Expr]) -> list[PolynomialTerms]:
+        """The summands of a sum of derivatives of states, as `Σ ∂/∂λₖ (∇λₖ · T)`.
+
+        In that order, one reference matrix serves all the states.
+        """
+        summands = []
+        for vertex in range(1, self.ndim + 1):
+            flow = [
+                (number * self.graph.given(_ShareGradient(vertex, axis)), self.state(field))
                 for (field, axis), number in traction.items()
-            )
-            sums.append(self.applied(lambda own, k=k: own.slopes[k], self.mixed("flow", parts)))  # type: ignore[misc]
-        return sums
+            ]
+            summands.append(self._share_derivative(self.combine("flow", flow), vertex))
+        return summands
 
     def trace(self, state: str, face: int) -> Polynomial:
-        if (key := (state, face)) not in self._known:
-            on_face = self.applied(lambda own: own.trace(face, self.degree), self.state(state))
-            self._known[key] = self.define(f"{state} on {face}", on_face)
-        return self._known[key]
+        """A state on one of its element's faces."""
+        if (state, face) not in self._traces:
+            matrix_of = partial(ReferenceElement.trace, face=face, degree=self.degree)
+            on_face = self.applied(matrix_of, self.state(state))
+            self._traces[state, face] = self.define(f"{state} on {face}", on_face)
+        return self._traces[state, face]
 
-    def lifted(self, face: int, label: str, parts: Iterable[tuple[sp.Expr, Polynomial]]) -> Sum:
+    def lifted(self, face: int, label: str, combination: Combination) -> PolynomialTerms:
         """The element's share of a combination of polynomials on a face."""
-        return self.applied(lambda own: own.lift(face, self.degree), self.mixed(label, parts))
+        matrix_of = partial(ReferenceElement.lift, face=face, degree=self.degree)
+        return self.applied(matrix_of, self.combine(label, combination))
 
-    def exchanged(
-        self, label: str, sums: Sequence[Sum]
-    ) -> tuple[list[Polynomial], list[Polynomial]]:
-        """A polynomial on each face, and the neighbour's there, which is zero on the boundary."""
-        # A Neighbour needs each coefficient's values on all faces in a row.
-        count = len(sums[0])
-        sent = [self.define(label, [own[j] for own in sums]) for j in range(count)]
+    def exchanged(self, label: str, on_faces: Sequence[PolynomialTerms]) -> list[BothSides]:
+        """For each face, a polynomial on it and the one that the neighbour has there."""
+        # A Neighbour needs each coefficient's values on all faces in a row. So what is sent and
+        # received is indexed [coefficient][face].
+        sent = [self.define(label, list(by_face)) for by_face in zip(*on_faces)]
+        received = []
         # The neighbour runs along the face the other way.
-        received = [
-            self.define(
-                f"{label} beyond",
-                [
-                    [there.then(Neighbour(face, k)) for k, there in enumerate(row)]
-                    for face in self.faces
-                ],
-            )
-            for row in reversed(sent)
-        ]
-        return list(zip(*sent)), list(zip(*received))
+        for by_face in reversed(sent):
+            reads = [_from_neighbour(by_face, face) for face in self.faces]
+            received.append(self.define(f"{label} beyond", reads))
+        return [BothSides(here, beyond) for here, beyond in zip(zip(*sent), zip(*received))]
 
     def normal(self, face: int) -> list[sp.Expr]:
+        """The components of a face's outward normal."""
         if self.ndim == 1:
-            return [sp.Integer(1 - 2 * face)]
-        return [self.graph.given(Slope(face, axis, unit=True)) for axis in range(self.ndim)]
+            return [sp.S.One if face == 0 else sp.S.NegativeOne]
+        return [self.graph.given(_Normal(face, axis)) for axis in range(self.ndim)]
 
-    def area(self, face: int, axis: int | None = None) -> sp.Expr:
-        """A face's size over the element's; with an axis, times the normal's part along that."""
-        return self.ndim * self.graph.given(Slope(face, axis)) * (1 if axis is None else -1)
+    def area(self, face: int) -> sp.Expr:
+        """A face's size over the element's."""
+        return self.ndim * self.graph.given(_InverseHeight(face))
+
+    def directed_area(self, face: int, axis: int) -> sp.Expr:
+        """The `area` of a face, times its outward normal's component along an axis."""
+        return -self.ndim * self.graph.given(_ShareGradient(face, axis))
 
     def beyond(self, expr: sp.Expr, face: int) -> sp.Expr:
         """An expression, with the material of the element beyond a face."""
+        neighbours = _NeighbourTable(face)
         geometry = set(self.graph.givens.values())
         if self.graph.inputs(expr).isdisjoint(geometry):
-            return self.graph.moved(expr, Beyond(face))
+            return self.graph.moved(expr, neighbours)
         material = sorted(expr.free_symbols - geometry, key=str)
-        return expr.xreplace(
-            {symbol: self.graph.moved(symbol, Beyond(face)) for symbol in material}
-        )
+        return expr.xreplace({symbol: self.graph.moved(symbol, neighbours) for symbol in material})
+
+    def _share_derivative(self, polynomial: Polynomial, vertex: int) -> PolynomialTerms:
+        return self.applied(lambda reference: reference.derivative(vertex), polynomial)
 
 
-def added(*sums: Sum) -> Sum:
-    return [[term for terms in parts for term in terms] for parts in zip(*sums)]
+def added(*summands: PolynomialTerms) -> PolynomialTerms:
+    """The sum of some polynomials, coefficient by coefficient."""
+    return [list(itertools.chain(*by_summand)) for by_summand in zip(*summands)]
+
+
+def _from_neighbour(by_face: Sequence[Term], face: int) -> list[Term]:
+    """The terms that read a value beyond a face, whichever of its own faces the neighbour has."""
+    return [value.then(Neighbour(face, other)) for other, value in enumerate(by_face)]
+
+
+@dataclass(frozen=True)
+class _ShareGradient:
+    """A component of the gradient ∇λ of a vertex's share, in the grid's unit of length."""
+
+    vertex: int
+    axis: int
+
+    def values(self, grid: ElementGrid) -> NDArray:
+        return grid.share_gradients[self.vertex, self.axis] * grid.length
+
+
+@dataclass(frozen=True)
+class _InverseHeight:
+    """One over the element's height above a face, in the grid's unit of length."""
+
+    face: int
+
+    def values(self, grid: ElementGrid) -> NDArray:
+        return grid.inverse_heights[self.face] * grid.length
+
+
+@dataclass(frozen=True)
+class _Normal:
+    """A component of a face's outward normal."""
+
+    face: int
+    axis: int
+
+    def values(self, grid: ElementGrid) -> NDArray:
+        return grid.normals[self.face, self.axis]
+
+
+@dataclass(frozen=True)
+class _NeighbourTable:
+    """The cell beyond a face, or on the boundary the cell itself."""
+
+    face: int
+
+    def values(self, grid: ElementGrid) -> NDArray:
+        return grid.neighbours[self.face]

@@ -10,15 +10,18 @@ from numpy.typing import NDArray
 
 from symfwi.discrete.matrices import Entries
 from symfwi.schemes.dg.grid import ElementGrid
-from symfwi.schemes.dg.reference import element
+from symfwi.schemes.dg.reference import reference_element
 from symfwi.symbolic.medium import Medium
 
 
 class MeshPoints:
     """Reads the polynomial of the element that holds a point. A source is its projection there.
 
-    On a contact between elements with different kinds of wave, the motion is read where
-    there are more kinds, and the others where there are fewer.
+    With the basis functions φ and the mass matrix M of an element K, a point x reads `φ(x)ᵀ u`, and
+    a source there has the coefficients `M⁻¹ φ(x) / |K|`.
+
+    On a contact between elements with different kinds of wave, the motion is read where there are
+    more kinds, and the other fields where there are fewer.
     """
 
     def __init__(
@@ -28,60 +31,82 @@ class MeshPoints:
         grid: ElementGrid,
         medium: Medium,
     ) -> None:
-        self._parts, self._basis, self._grid, self._motion = parts, basis, grid, medium.motion
-        self._nodes = {part: (f, k) for f, own in parts.items() for k, part in enumerate(own)}
+        self._parts = parts
+        self._basis = basis
+        self._grid = grid
+        self._motion = medium.motion
         self._size = max(map(len, parts.values()))
-        kinds = medium.wave_kinds
-        self._waves = None if kinds is None else grid.extend(kinds).round()[grid.rank]
+        self._field_and_node: dict[str, tuple[str, int]] = {}
+        for field, names in parts.items():
+            for node, part in enumerate(names):
+                self._field_and_node[part] = (field, node)
+        # The number of kinds of wave in each of the mesh's elements.
+        self._wave_kinds = None
+        if medium.wave_kinds is not None:
+            self._wave_kinds = grid.extend(medium.wave_kinds).round()[grid.rank]
         # All parts of a field ask for the same positions in a row.
-        self._cached = lru_cache(maxsize=8)(self._weights)
+        self._cached_weights = lru_cache(maxsize=8)(self._computed_weights)
 
     def factors(
         self, part: str, axes: tuple[int, ...], positions: NDArray
     ) -> tuple[Entries, Entries]:
         points = np.arange(len(positions))
-        return Entries(points, points, np.ones(len(points))), self._entries(
-            part, axes, positions, False
-        )
+        identity = Entries(points, points, np.ones(len(points)))
+        return identity, self._entries(part, axes, positions, dual=False)
 
     def delta(self, part: str, axes: tuple[int, ...], positions: NDArray) -> Entries:
-        return self._entries(part, axes, positions, True)
+        return self._entries(part, axes, positions, dual=True)
 
     def nearest(self, positions: NDArray) -> NDArray:
-        return self._grid.rank[self._grid.mesh.topology.locate(positions)[0]]
+        elements, _ = self._grid.mesh.topology.locate(positions)
+        return self._grid.rank[elements]
 
     def on_model(self, field: str, read: Callable[[str], NDArray], dual: bool) -> NDArray:
         model = self._grid.model_cells
         positions = np.stack(np.broadcast_arrays(*model.centres), axis=-1)[~model.air]
-        cells, weights = self._cached(field in self._motion, (), positions.tobytes(), dual)
+        cells, weights = self._weights(field, (), positions, dual)
         values = np.zeros(model.shape)
-        values[~model.air] = sum(read(p)[cells] * w for p, w in zip(self._parts[field], weights.T))
+        values[~model.air] = sum(
+            read(part)[cells] * weights[:, node] for node, part in enumerate(self._parts[field])
+        )
         return values
 
     def _entries(self, part: str, axes: tuple[int, ...], positions: NDArray, dual: bool) -> Entries:
-        field, node = self._nodes[part]
-        cells, weights = self._cached(field in self._motion, axes, positions.tobytes(), dual)
+        field, node = self._field_and_node[part]
+        cells, weights = self._weights(field, axes, positions, dual)
         return Entries(np.arange(len(cells)), cells, weights[:, node]).where(weights[:, node] != 0)
 
     def _weights(
-        self, moves: bool, axes: tuple[int, ...], data: bytes, dual: bool
+        self, field: str, axes: tuple[int, ...], positions: NDArray, dual: bool
     ) -> tuple[NDArray, NDArray]:
         """Each point's cell and its weight on each node; if `dual`, over the mass matrix."""
-        grid, mesh = self._grid, self._grid.mesh
-        positions = np.frombuffer(data).reshape(-1, mesh.ndim)
-        liking = None if self._waves is None else self._waves * (1 if moves else -1)
-        elements = mesh.topology.locate(positions, liking)[0]
+        return self._cached_weights(field in self._motion, axes, positions.tobytes(), dual)
+
+    def _computed_weights(
+        self, is_motion: bool, axes: tuple[int, ...], position_bytes: bytes, dual: bool
+    ) -> tuple[NDArray, NDArray]:
+        mesh = self._grid.mesh
+        positions = np.frombuffer(position_bytes).reshape(-1, mesh.ndim)
+        preference = self._wave_kinds
+        if preference is not None and not is_motion:
+            preference = -preference
+        elements, _ = mesh.topology.locate(positions, preference)
         # A point on the ground may lie just outside the straight faces that follow it.
         shares = np.maximum(mesh.topology.barycentric(elements, positions), 0)
         shares /= shares.sum(axis=1, keepdims=True)
-        cells, weights = grid.rank[elements], np.zeros((len(positions), self._size))
-        for degree in np.unique(grid.degrees[cells]).tolist():
-            own, rows = element(mesh.ndim, degree, self._basis), grid.degrees[cells] == degree
-            found = own.values(shares[rows])
+
+        cells = self._grid.rank[elements]
+        degrees = self._grid.degrees[cells]
+        weights = np.zeros((len(positions), self._size))
+        for degree in np.unique(degrees).tolist():
+            reference = reference_element(mesh.ndim, degree, self._basis)
+            rows = degrees == degree
+            values = reference.values(shares[rows])
             for axis in axes:
                 metric = mesh.topology.slopes[elements[rows], 1:, axis]
-                found = np.einsum("pk,pi,kij->pj", metric, found, own.slopes)
+                values = np.einsum("pk,pi,kij->pj", metric, values, reference.derivatives)
             if dual:
-                found = np.linalg.solve(own.mass, found.T).T / mesh.volumes[elements[rows], None]
-            weights[rows, : own.size] = found
+                volumes = mesh.volumes[elements[rows], None]
+                values = np.linalg.solve(reference.mass, values.T).T / volumes
+            weights[rows, : reference.size] = values
         return cells, weights

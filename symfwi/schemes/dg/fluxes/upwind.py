@@ -1,9 +1,18 @@
 """The upwind flux of a system whose waves come in pairs of motion and traction.
 
-On each face, neighbours exchange only what leaves them, `w = T - Z v`. The target of the motion is
-then `-share * (w + w beyond) / (Z + Z beyond)`, as for the penalties of SBP. Two motions are turned
-to the normal and the tangent. That is the exact upwind flux in isotropic media, and lets a fluid,
-which has no tangential impedance, slide. In any other medium it is still consistent and stable.
+On each face, neighbours exchange only the wave that leaves them, `w = T - Z v`, for a motion v, its
+outward traction T and their impedance Z. The flux is that of the targets v* and T*, which solve the
+Riemann problem there, as for the penalties of SBP (Jennings, Almquist and Dunham):
+
+    v* = -s (w + w⁺) / (Z + Z⁺),    T* - T = Z (v* - v)
+
+⁺ marks the neighbour. Beyond the mesh, w⁺ = 0 and Z⁺ = Z. The share s is 1 between elements and on
+an absorbing face, 2 on a free face and 0 on a rigid one. A gradient of v gains the lifted gap
+`n (v* - v)` of each face, and a divergence of T the lifted `T* - T`.
+
+Two motions are turned to their normal and tangential components. That is the exact upwind flux in
+isotropic media, and lets a fluid, which has no tangential impedance, slide. In any other medium it
+is still consistent and stable.
 """
 
 from __future__ import annotations
@@ -12,6 +21,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -19,169 +29,250 @@ from numpy.typing import NDArray
 
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.wall import target_share
-from symfwi.schemes.dg.elements import Elements, Polynomial, added
 from symfwi.schemes.dg.grid import ElementGrid
+from symfwi.schemes.dg.operators import (
+    Combination,
+    ElementOperators,
+    Polynomial,
+    PolynomialTerms,
+    added,
+)
 from symfwi.symbolic.characteristics import Pairs, Slope
 
-# For each state, the polynomials that make up its rate, with their coefficients.
-Rows = dict[str, list[tuple[sp.Expr, Polynomial]]]
+# The states that a derivative drives, each with its coefficient of it.
+_Column = tuple[tuple[str, sp.Expr], ...]
 
 
-def upwind_rows(
-    elements: Elements, pairs: Pairs, faces: Faces, fields: Mapping[str, str], isotropic: bool
-) -> Rows:
+class _Outgoing(NamedTuple):
+    """One component on one face: its motion v, its impedance Z and the wave `w = T - Z v`."""
+
+    motion: Polynomial
+    impedance: sp.Expr
+    wave: PolynomialTerms
+
+
+class _Gaps(NamedTuple):
+    """One component on one face: `v* - v` and `T* - T`."""
+
+    motion: Polynomial
+    traction: Polynomial
+
+
+def upwind_terms(
+    operators: ElementOperators,
+    pairs: Pairs,
+    faces: Faces,
+    fields: Mapping[str, str],
+    isotropic: bool,
+) -> dict[str, Combination]:
     """The derivative terms of all states. `fields` has the motions, in the order of the axes."""
-    flux = _Flux(elements, pairs, faces, fields, isotropic)
-    rows: Rows = {state: [] for state in pairs.gradients}
-    for motion, traction in pairs.tractions.items():
-        lifts = (
-            elements.lifted(face, "push", [(elements.area(face), flux.pushes[face][motion])])
-            for face in elements.faces
-        )
-        divergence = elements.define(f"div for {motion}", *elements.divergence(traction), *lifts)
-        for state, row in pairs.divergences.items():
-            rows[state] += [(row[motion], divergence)] if motion in row else []
+    flux = _UpwindFlux(operators, pairs, faces, fields, isotropic)
+    terms: dict[str, Combination] = {state: [] for state in pairs.gradients}
+    for motion in pairs.tractions:
+        divergence = flux.divergence(motion)
+        for state, coefficients in pairs.divergences.items():
+            if motion in coefficients:
+                terms[state].append((coefficients[motion], divergence))
     for column, numbers in _merged(pairs.gradients).items():
         gradient = flux.gradient(numbers)
         for state, coefficient in column:
-            rows[state].append((coefficient, gradient))
-        elements.slopes |= {slope: partial(flux.gradient, {slope: sp.S.One}) for slope in numbers}
-    return rows
+            terms[state].append((coefficient, gradient))
+        for slope in numbers:
+            operators.with_flux[slope] = partial(flux.gradient, {slope: sp.S.One})
+    return terms
 
 
 def _merged(
     gradients: Mapping[str, Mapping[Slope, sp.Expr]],
-) -> dict[tuple[tuple[str, sp.Expr], ...], dict[Slope, sp.Expr]]:
-    """Slopes whose coefficients are proportional in every row, which need only their sum."""
-    merged: dict[tuple[tuple[str, sp.Expr], ...], dict[Slope, sp.Expr]] = {}
-    for slope in dict.fromkeys(key for row in gradients.values() for key in row):
-        column = [(state, row[slope]) for state, row in gradients.items() if slope in row]
-        lead = column[0][1].as_coeff_Mul()[0]
-        merged.setdefault(tuple((state, c / lead) for state, c in column), {})[slope] = lead
+) -> dict[_Column, dict[Slope, sp.Expr]]:
+    """Derivatives whose coefficients are proportional in every row, and so need only their sum.
+
+    For each column of coefficients, this gives the number by which each of them enters that sum.
+    """
+    merged: dict[_Column, dict[Slope, sp.Expr]] = {}
+    for slope in dict.fromkeys(itertools.chain(*gradients.values())):
+        coefficients = {state: row[slope] for state, row in gradients.items() if slope in row}
+        number, _ = next(iter(coefficients.values())).as_coeff_Mul()
+        column = tuple((state, coefficient / number) for state, coefficient in coefficients.items())
+        merged.setdefault(column, {})[slope] = number
     return merged
 
 
-class _Flux:
-    """For each face and motion, the `gaps` of the motion and `pushes` of the traction to target."""
+class _UpwindFlux:
+    """The gaps to the targets on all faces, and the derivatives that they enter."""
 
     def __init__(
         self,
-        elements: Elements,
+        operators: ElementOperators,
         pairs: Pairs,
         faces: Faces,
         fields: Mapping[str, str],
         isotropic: bool,
     ) -> None:
-        self._elements, self._pairs, self._motions = elements, pairs, list(fields)
-        self._turned = len(fields) == elements.ndim == 2
-        channels = [
-            self._channel(k, faces, tuple(fields.values()), isotropic) for k in range(len(fields))
-        ]
-        self.gaps, self.pushes = (
-            [
-                self._turned_back([own[kind][face] for own in channels], face)
-                for face in elements.faces
-            ]
-            for kind in (0, 1)
-        )
+        self._operators = operators
+        self._pairs = pairs
+        self._faces = faces
+        self._motions = list(fields)
+        self._fields = tuple(fields.values())
+        self._isotropic = isotropic
+        self._turned = len(fields) == operators.ndim == 2
+
+        by_component = [self._gaps(component) for component in range(len(fields))]
+        by_face = list(zip(*by_component))
+        # These are indexed [face][motion].
+        self._motion_gaps = []
+        for face, gaps in enumerate(by_face):
+            self._motion_gaps.append(self._turned_back([gap.motion for gap in gaps], face))
+        self._traction_gaps = []
+        for face, gaps in enumerate(by_face):
+            self._traction_gaps.append(self._turned_back([gap.traction for gap in gaps], face))
+
+    def divergence(self, motion: str) -> Polynomial:
+        """The divergence of a motion's traction."""
+        operators = self._operators
+        summands = operators.divergence(self._pairs.tractions[motion])
+        for face, gaps in enumerate(self._traction_gaps):
+            summands.append(operators.lifted(face, "push", [(operators.area(face), gaps[motion])]))
+        return operators.define(f"div for {motion}", *summands)
 
     def gradient(self, numbers: Mapping[Slope, sp.Expr]) -> Polynomial:
-        """A sum of the motions' derivatives."""
-        elements = self._elements
-        sums = [
-            [[term.then(weight=float(number)) for term in terms] for terms in part]
-            for (motion, axis), number in numbers.items()
-            for part in elements.slope(elements.state(motion), axis)
+        """A sum of the motions' derivatives, each times its number."""
+        operators = self._operators
+        summands = []
+        for (motion, axis), number in numbers.items():
+            for summand in operators.derivative(operators.state(motion), axis):
+                summands.append(_scaled(summand, float(number)))
+        for face, gaps in enumerate(self._motion_gaps):
+            on_face = [
+                (number * operators.directed_area(face, axis), gaps[motion])
+                for (motion, axis), number in numbers.items()
+            ]
+            summands.append(operators.lifted(face, "gap", on_face))
+        return operators.define("gradient", *summands)
+
+    def _gaps(self, component: int) -> list[_Gaps]:
+        """One component's gaps on each face."""
+        operators = self._operators
+        graph = operators.graph
+        outgoing = [self._outgoing(component, face) for face in operators.faces]
+        waves = operators.exchanged("leaving", [on_face.wave for on_face in outgoing])
+        # The neighbour's normal and tangent point the other way.
+        sign = sp.S.NegativeOne if self._turned else sp.S.One
+
+        gaps = []
+        for face, (on_face, wave) in enumerate(zip(outgoing, waves)):
+            both_waves = operators.combine("meeting", [(sp.S.One, wave.here), (sign, wave.beyond)])
+            impedance = graph.named(on_face.impedance, guarded=True)
+            # An impedance that depends on the normal takes this face's with the medium beyond.
+            beyond = operators.beyond(impedance if self._isotropic else on_face.impedance, face)
+            impedance_beyond = graph.named(beyond, guarded=True)
+            shares = _TargetShares(self._faces, face, self._fields, component, self._turned)
+            gain = graph.named(graph.given(shares) / (impedance + impedance_beyond), guarded=True)
+            motion_gap = operators.combine(
+                "gap", [(-gain, both_waves), (sp.S.NegativeOne, on_face.motion)]
+            )
+            traction_gap = operators.combine("push", [(impedance, motion_gap)])
+            gaps.append(_Gaps(motion_gap, traction_gap))
+        return gaps
+
+    def _outgoing(self, component: int, face: int) -> _Outgoing:
+        operators = self._operators
+        normal = operators.normal(face)
+        direction = self._direction(component, normal).items()
+        motions = [(cosine, operators.trace(motion, face)) for motion, cosine in direction]
+        motion = operators.combine("motion", motions)
+        tractions = [(cosine, self._traction(motion, face)) for motion, cosine in direction]
+        traction = operators.combine("traction", tractions)
+
+        # An isotropic medium has the same impedances along any normal, so take the first axis.
+        first_axis = [sp.S.One, sp.S.Zero][: operators.ndim]
+        impedance = self._impedance(component, first_axis if self._isotropic else normal)
+        named = operators.graph.named(impedance, guarded=True)
+        wave = added(operators.times(1, traction), operators.times(-named, motion))
+        return _Outgoing(motion, impedance, wave)
+
+    def _traction(self, motion: str, face: int) -> Polynomial:
+        """A motion's outward traction on a face."""
+        operators = self._operators
+        normal = operators.normal(face)
+        summands = [
+            (number * normal[axis], operators.trace(field, face))
+            for (field, axis), number in self._pairs.tractions[motion].items()
         ]
-        for face, gaps in enumerate(self.gaps):
-            parts = ((n * elements.area(face, axis), gaps[m]) for (m, axis), n in numbers.items())
-            sums.append(elements.lifted(face, "gap", parts))
-        return elements.define("gradient", *sums)
+        return operators.combine("traction", summands)
+
+    def _impedance(self, component: int, normal: Sequence[sp.Expr]) -> sp.Expr:
+        """The impedance of a component with the direction e, across a face with the normal n.
+
+        With the mobility P and the stiffness Γ of `Pairs`, summed over motions i, j and axes a, b:
+
+            Z = c / P,    c² = Σ eᵢ eⱼ n_a n_b Pᵢ Γ(i, a, j, b)
+
+        If the motions' mobilities differ, P is their mean.
+        """
+        pairs = self._pairs
+        e = self._direction(component, normal)
+        n = normal
+        # Along an axis the root can be taken exactly, which keeps a fluid's zero a zero.
+        along_axis = all(cosine.is_number for cosine in normal)
+        simplify = sp.factor if along_axis else self._operators.graph.named
+        axes = range(len(normal))
+        summands = []
+        for i, j, a, b in itertools.product(e, e, axes, axes):
+            cosines = e[i] * e[j] * n[a] * n[b]
+            if cosines != 0:
+                summands.append(
+                    cosines * simplify(pairs.mobility[i] * pairs.stiffness(i, a, (j, b)))
+                )
+        mobilities = {pairs.mobility[motion] for motion in e}
+        return sp.sqrt(sp.Add(*summands)) * len(mobilities) / sp.Add(*mobilities)
 
     def _frame(self, normal: Sequence[sp.Expr]) -> sp.Matrix:
+        """The rotation from the motions to the components."""
         if not self._turned:
             return sp.eye(len(self._motions))
         return sp.Matrix([[normal[0], normal[1]], [-normal[1], normal[0]]])
 
-    def _channel(
-        self, channel: int, faces: Faces, fields: tuple[str, ...], isotropic: bool
-    ) -> tuple[list[Polynomial], list[Polynomial]]:
-        elements, graph = self._elements, self._elements.graph
-        values, impedances, leaving = [], [], []
-        for face in elements.faces:
-            normal = elements.normal(face)
-            shares = [
-                pair for pair in zip(self._frame(normal).row(channel), self._motions) if pair[0]
-            ]
-            values.append(
-                elements.mixed("motion", ((e, elements.trace(m, face)) for e, m in shares))
-            )
-            traction = elements.mixed("traction", ((e, self._traction(m, face)) for e, m in shares))
-            along = [sp.S.One, sp.S.Zero][: elements.ndim] if isotropic else normal
-            impedances.append(self._impedance(channel, along))
-            own = graph.named(impedances[-1], guarded=True)
-            leaving.append(added(elements.times(1, traction), elements.times(-own, values[-1])))
+    def _direction(self, component: int, normal: Sequence[sp.Expr]) -> dict[str, sp.Expr]:
+        """The motions that have a part in a component, each with its direction cosine."""
+        cosines = self._frame(normal).row(component)
+        return {motion: cosine for motion, cosine in zip(self._motions, cosines) if cosine != 0}
 
-        gaps, pushes = [], []
-        for face, (here, there) in enumerate(zip(*elements.exchanged("leaving", leaving))):
-            # The neighbour's normal and tangent point the other way.
-            both = elements.mixed(
-                "meeting", [(sp.S.One, here), (sp.Integer(1 - 2 * self._turned), there)]
-            )
-            own = graph.named(impedances[face], guarded=True)
-            beyond = elements.beyond(own if isotropic else impedances[face], face)
-            share = graph.given(_Shares(faces, face, fields, channel, self._turned))
-            gain = graph.named(share / (own + graph.named(beyond, guarded=True)), guarded=True)
-            gaps.append(elements.mixed("gap", [(-gain, both), (sp.S.NegativeOne, values[face])]))
-            pushes.append(elements.mixed("push", [(own, gaps[-1])]))
-        return gaps, pushes
-
-    def _traction(self, motion: str, face: int) -> Polynomial:
-        elements, normal = self._elements, self._elements.normal(face)
-        parts = self._pairs.tractions[motion].items()
-        return elements.mixed(
-            "traction", ((n * normal[a], elements.trace(f, face)) for (f, a), n in parts)
-        )
-
-    def _impedance(self, channel: int, normal: Sequence[sp.Expr]) -> sp.Expr:
-        pairs, graph = self._pairs, self._elements.graph
-        shares = list(zip(self._frame(normal).row(channel), self._motions))
-        # Along an axis the root can be taken exactly, which keeps a fluid's zero a zero.
-        simple = sp.factor if all(n.is_number for n in normal) else graph.named
-        square = sp.Add(
-            *(
-                e * f * m * n * simple(pairs.mobility[s] * pairs.stiffness(s, a, (r, b)))
-                for (e, s), (f, r) in itertools.product(shares, repeat=2)
-                for (a, m), (b, n) in itertools.product(enumerate(normal), repeat=2)
-                if e * f * m * n != 0
-            )
-        )
-        mobilities = {pairs.mobility[motion] for e, motion in shares if e != 0}
-        return sp.sqrt(square) * len(mobilities) / sp.Add(*mobilities)
-
-    def _turned_back(self, channels: list[Polynomial], face: int) -> dict[str, Polynomial]:
-        frame = self._frame(self._elements.normal(face))
+    def _turned_back(self, components: list[Polynomial], face: int) -> dict[str, Polynomial]:
+        frame = self._frame(self._operators.normal(face))
         return {
-            motion: self._elements.mixed("turned", zip(frame.col(k), channels))
+            motion: self._operators.combine("turned", zip(frame.col(k), components))
             for k, motion in enumerate(self._motions)
         }
 
 
+def _scaled(polynomial: PolynomialTerms, number: float) -> PolynomialTerms:
+    scaled = []
+    for terms in polynomial:
+        scaled.append([term.then(weight=number) for term in terms])
+    return scaled
+
+
 @dataclass(frozen=True)
-class _Shares:
-    """The share of one channel on a face. A wall holds the motion that lies nearest to it."""
+class _TargetShares:
+    """The share s of one component on a face. A wall holds the motion that lies nearest to it."""
 
     faces: Faces
     face: int
     fields: tuple[str, ...]
-    channel: int
+    component: int
     turned: bool
 
     def values(self, grid: ElementGrid) -> NDArray:
-        by_motion = [
-            grid.by_condition(self.faces, lambda face, f=field: target_share(face, f), 1)[self.face]  # type: ignore[misc]
-            for field in self.fields
-        ]
+        by_motion = [self._of_motion(grid, field) for field in self.fields]
         if not self.turned:
-            return by_motion[self.channel]
-        return np.choose(np.abs(grid.slopes[self.face]).argmax(axis=0) ^ self.channel, by_motion)
+            return by_motion[self.component]
+        nearest_to_normal = np.abs(grid.share_gradients[self.face]).argmax(axis=0)
+        nearest = nearest_to_normal if self.component == 0 else 1 - nearest_to_normal
+        return np.choose(nearest, by_motion)
+
+    def _of_motion(self, grid: ElementGrid, field: str) -> NDArray:
+        shares = grid.by_boundary(
+            self.faces, lambda boundary: target_share(boundary, field), inner=1
+        )
+        return shares[self.face]
