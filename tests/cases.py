@@ -1,6 +1,7 @@
 """Small rough problems for every system and boundary."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -16,8 +17,22 @@ ROCK = {
     **{"epsilon": 0.15, "delta": 0.08, "gamma": 0.1, "theta": 0.5, "phi": 0.3},
 }
 SOIL = {"epsilon": 5e-11, "mu": 1.3e-6, "sigma": 2e-3}
-FREE, BAND = {"top": "free"}, {"band": (5, 50), "mechanisms": 2}
+FREE = {"top": "free"}
+BAND = {"band": (5, 50), "mechanisms": 2}
 WRAPPED = {"left": "periodic", "right": "periodic"}
+
+
+class Scales(NamedTuple):
+    """Typical parameters, with a spacing, a sampling interval and a top speed that suit them."""
+
+    values: dict
+    spacing: float
+    dt: float
+    max_speed: float
+
+
+SEISMIC = Scales(ROCK, spacing=10, dt=1e-3, max_speed=5000)
+RADAR = Scales(SOIL, spacing=0.1, dt=2e-10, max_speed=2e8)
 
 
 def tied():
@@ -81,26 +96,17 @@ CASES = {
 
 def make_case(build, walls, order=4, kappa=1, hills=False, water=False, layers=True, **options):
     """A rough model, with every field driven and recorded inside, on the top and in a corner."""
-    system, random = build(), np.random.default_rng(1)
-    shape = {1: (40,), 2: (22, 19), 3: (11, 10, 12)}[system.ndim]
-    values, h, dt, speed = (
-        (SOIL, 0.1, 2e-10, 2e8) if "sigma" in system.parameters else (ROCK, 10, 1e-3, 5000)
-    )
-    arrays = {
-        name: values[name] * (1 + 0.1 * random.uniform(-1, 1, shape if symbol.args else ()))
-        for name, symbol in system.parameters.items()
-    }
-    if water:
-        arrays["vs"][:, :6] = 0
-    elevation = -h * (2.3 + 1.6 * np.sin(np.indices(shape[:-1]).sum(axis=0) / 2)) if hills else None
-    model = fw.Model(arrays, np.array([1, 1.1, 0.9])[: system.ndim] * h, elevation=elevation)
+    system = build()
+    random = np.random.default_rng(1)
+    scales = RADAR if "sigma" in system.parameters else SEISMIC
+    model = rough_model(system, scales, random, hills, water)
 
-    corner = (np.array(shape) - 1) * model.spacing
+    corner = (np.array(model.shape) - 1) * model.spacing
     inside = random.uniform(0.45, 0.9, (3, system.ndim)) * corner
     top = model.drape(np.squeeze(0.4 * corner[:-1])) if system.ndim > 1 else np.zeros(1)
-    sources = [
-        fw.Source(f, at, random.normal(size=60)) for f in system.fields for at in (inside[0], top)
-    ]
+    sources = []
+    for field in system.fields:
+        sources += [fw.Source(field, at, random.normal(size=60)) for at in (inside[0], top)]
     receivers = fw.Receivers(list(system.fields), np.vstack([inside, top, corner]))
     solver = fw.Solver(
         system,
@@ -108,9 +114,26 @@ def make_case(build, walls, order=4, kappa=1, hills=False, water=False, layers=T
         boundaries={"all": fw.CPML(width=5, kappa=kappa) if layers else "absorbing", **walls},
         dtype="float64",
         storage="full",
-        max_speed=speed,
+        max_speed=scales.max_speed,
     )
-    return solver, model, fw.Survey([fw.Shot(sources, receivers)], dt, 60)
+    return solver, model, fw.Survey([fw.Shot(sources, receivers)], scales.dt, 60)
+
+
+def rough_model(system, scales, random, hills, water):
+    """Parameters that vary by a tenth from cell to cell, on cells of unequal sides."""
+    shape = {1: (40,), 2: (22, 19), 3: (11, 10, 12)}[system.ndim]
+    arrays = {}
+    for name, symbol in system.parameters.items():
+        noise = random.uniform(-1, 1, shape if symbol.args else ())
+        arrays[name] = scales.values[name] * (1 + 0.1 * noise)
+    if water:
+        arrays["vs"][:, :6] = 0
+    elevation = None
+    if hills:
+        phase = np.indices(shape[:-1]).sum(axis=0) / 2
+        elevation = -scales.spacing * (2.3 + 1.6 * np.sin(phase))
+    spacing = np.array([1, 1.1, 0.9])[: system.ndim] * scales.spacing
+    return fw.Model(arrays, spacing, elevation=elevation)
 
 
 def inner_product(simulated, probe, dt):
@@ -120,14 +143,21 @@ def inner_product(simulated, probe, dt):
 
 def smoothed(survey, refinement=4):
     """The same shot with smooth wavelets, and sampled more finely."""
-    dt, nt = survey.dt / refinement, survey.nt * refinement
+    dt = survey.dt / refinement
+    nt = survey.nt * refinement
     wavelet = fw.ricker(2.5 / (dt * nt), dt, nt, delay=0.45 * dt * nt)
     sources = [fw.Source(s.field, s.position, s.wavelet[0] * wavelet) for s in survey[0].sources]
     return fw.Survey(fw.Shot(sources, survey[0].receivers), dt, nt)
 
 
 def silence(survey):
-    return [{n: np.zeros((len(at), survey.nt)) for n, at in s.positions.items()} for s in survey]
+    """Observed traces that are all zero."""
+    gathers = []
+    for shot in survey:
+        gathers.append(
+            {name: np.zeros((len(at), survey.nt)) for name, at in shot.positions.items()}
+        )
+    return gathers
 
 
 def worst(found, expected):
@@ -138,7 +168,8 @@ def worst(found, expected):
 
 def check_adjoint_and_gradient(solver, model, survey):
     """The dot test, and finite differences for every parameter."""
-    random, probe = np.random.default_rng(2), {}
+    random = np.random.default_rng(2)
+    probe = {}
 
     def choose_probe(simulated, _, dt):
         for component, traces in simulated.items():
@@ -165,7 +196,10 @@ def check_adjoint_and_gradient(solver, model, survey):
     special[tuple(np.rint(places / model.spacing).astype(int).T)] = [1.0, 0.7, 0.5, 1.3, 1.9]
     for parameter, found in gradient.items():
         assert found.shape == model[parameter].shape
-        for weights in (random.uniform(0.5, 1.5, found.shape), special)[: 1 + bool(found.ndim)]:
+        patterns = [random.uniform(0.5, 1.5, found.shape)]
+        if found.ndim:
+            patterns.append(special)
+        for weights in patterns:
             # Along the gradient's own signs, so that no cancellation hides or inflates an error.
             change = weights * np.abs(model[parameter]) * np.where(found < 0, -1, 1)
             assert slope(parameter, change) == pytest.approx(np.sum(found * change), rel=1e-6)

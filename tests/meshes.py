@@ -10,11 +10,12 @@ def square(cells, side=1.0, jitter=0.2, seed=0):
     random = np.random.default_rng(seed)
     index = np.indices((cells + 1, cells + 1)).reshape(2, -1).T
     inner = ((index > 0) & (index < cells)).all(axis=1, keepdims=True)
-    vertices = (index + inner * random.uniform(-jitter, jitter, index.shape)) * side / cells
+    shifts = np.where(inner, random.uniform(-jitter, jitter, index.shape), 0)
+    vertices = (index + shifts) * side / cells
     corners = np.flatnonzero((index < cells).all(axis=1))[:, None]
-    triangles = np.vstack(
-        [np.add(corners, k) for k in ([0, 1, cells + 1], [1, cells + 1, cells + 2])]
-    )
+    upper = np.add(corners, [0, 1, cells + 1])
+    lower = np.add(corners, [1, cells + 1, cells + 2])
+    triangles = np.vstack([upper, lower])
     return fw.Mesh(vertices, random.permuted(triangles, axis=1))
 
 

@@ -26,7 +26,8 @@ def pressure_velocity():
 
 def bedded_string():
     """1D, second order: a damped string on springs, with a Greek name and a plain symbol."""
-    (u,), (rho, c, gamma) = functions("u", t, x), functions("ρ vp γ", x)
+    (u,) = functions("u", t, x)
+    rho, c, gamma = functions("ρ vp γ", x)
     bed = sp.Symbol("Q") ** 2 * sp.exp(-x / 500)
     return fw.System(
         sp.Eq(rho * (u.diff(t, 2) + gamma * u.diff(t) + bed * u), (rho * c**2 * u.diff(x)).diff(x))
@@ -35,7 +36,8 @@ def bedded_string():
 
 def relaxing_sound(*space):
     """Second order, with a memory variable whose equation has a time derivative of the field."""
-    (p, r), (c, q) = functions("p r", t, *space), functions("vp Q", *space)
+    p, r = functions("p r", t, *space)
+    c, q = functions("vp Q", *space)
     laplacian = sum(p.diff(a, 2) for a in space)
     return fw.System(
         [
@@ -65,7 +67,8 @@ def rotating_fluid():
 
 def sound_in_wind():
     """1D advection, which leapfrog cannot stagger in time."""
-    (p, v), (c, rho, wind) = functions("p v", t, x), functions("vp rho wind", x)
+    p, v = functions("p v", t, x)
+    c, rho, wind = functions("vp rho wind", x)
     return fw.System(
         [
             sp.Eq((p.diff(t) + wind * p.diff(x)) / (rho * c**2), -v.diff(x)),
@@ -91,7 +94,8 @@ def displacement():
 
 def tilted_ellipse():
     """One field with a mixed derivative, which no staggering can centre."""
-    (u,), (c,) = functions("u", t, x, z), functions("vp", x, z)
+    (u,) = functions("u", t, x, z)
+    (c,) = functions("vp", x, z)
     s = sp.Function("delta", real=True)(x, z)
     mixed = D(s * u.diff(z), x) + D(s * u.diff(x), z)
     return fw.System(sp.Eq(u.diff(t, 2) / c**2, u.diff(x, 2) + u.diff(z, 2) + mixed))
@@ -101,7 +105,8 @@ def compliance():
     """Elasticity with a full matrix in front of the time derivatives."""
     vx, vz, txx, tzz, txz = functions("vx vz txx tzz txz", t, x, z)
     rho, lam, mu = functions("rho lambda shear", x, z)
-    own, other = (lam + 2 * mu) / (4 * mu * (lam + mu)), -lam / (4 * mu * (lam + mu))
+    own = (lam + 2 * mu) / (4 * mu * (lam + mu))
+    other = -lam / (4 * mu * (lam + mu))
     return fw.System(
         [
             sp.Eq(rho * vx.diff(t), txx.diff(x) + txz.diff(z)),

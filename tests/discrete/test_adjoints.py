@@ -10,17 +10,16 @@ from symfwi import equations as eq
 pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(
-            n,
-            marks=[pytest.mark.slow] * ("3D" in n or n in ("viscoelastic", "elastic_tti"))
-            + [pytest.mark.long] * n.startswith(("3D elastic_", "3D viscoelastic")),
-        )
-        for n in CASES
-    ],
-)
+def with_marks(name):
+    marks = []
+    if "3D" in name or name in ("viscoelastic", "elastic_tti"):
+        marks.append(pytest.mark.slow)
+    if name.startswith(("3D elastic_", "3D viscoelastic")):
+        marks.append(pytest.mark.long)
+    return pytest.param(name, marks=marks)
+
+
+@pytest.mark.parametrize("name", [with_marks(name) for name in CASES])
 def test_adjoint_and_gradient(name):
     build, walls, options = CASES[name]
     check_adjoint_and_gradient(*make_case(build, walls, **options))
@@ -74,12 +73,13 @@ def test_default_misfit_cell_by_cell(solid):
 
 def test_expressions_as_sources_and_receivers(solid):
     solver, model, survey = solid
-    f, p = solver.system.fields, solver.system.parameters
+    fields = solver.system.fields
+    parameters = solver.system.parameters
     components = {
         "pressure": "pressure",
         "fibre": eq.strain_rate((1, 2)),
-        "strain": f["txz"] / (2 * p["rho"] * p["vs"] ** 2),
-        "flux": p["rho"] * f["vx"].diff(fw.t) * 1e-9,
+        "strain": fields["txz"] / (2 * parameters["rho"] * parameters["vs"] ** 2),
+        "flux": parameters["rho"] * fields["vx"].diff(fw.t) * 1e-9,
     }
     wavelet = survey[0].sources[0].wavelet
     source = fw.Source(eq.moment_tensor([[1, 0.4], [0.4, -2]]), (83, 77), wavelet)

@@ -10,7 +10,8 @@ import symfwi as fw
 from symfwi import equations as eq
 
 DT, NT = 5e-4, 900
-SPEED, DENSITY = 2000.0, 1000.0
+SPEED = 2000.0
+DENSITY = 1000.0
 FLUID = {"vp": SPEED, "rho": DENSITY}
 SOUND = eq.acoustic_first_order(1)
 DELAY = 0.1
@@ -43,7 +44,8 @@ def test_tilted_stiffness_in_3d_is_thomsen_s_rotated():
     slopes = np.random.default_rng(0).normal(size=(3, 3))
     expected = np.tensordot(stiffness, slopes)
 
-    system, axes = eq.elastic_tti(3), (fw.x, fw.y, fw.z)
+    system = eq.elastic_tti(3)
+    axes = (fw.x, fw.y, fw.z)
     given = SHALE | {"theta": theta, "phi": phi}
     values = {symbol: sp.Float(given[name]) for name, symbol in system.parameters.items()}
     for i, j in np.ndindex(3, 3):
@@ -55,10 +57,14 @@ def test_tilted_stiffness_in_3d_is_thomsen_s_rotated():
 
 
 def test_the_slowest_wave_may_run_between_the_axes():
-    vp, vs, epsilon, delta = 3000.0, 1500.0, 0.0, 0.1
+    vp = 3000.0
+    vs = 1500.0
+    epsilon = 0.0
+    delta = 0.1
     # Thomsen's (1986) exact speed of the SV wave. A tilt turns it, and leaves its least value.
     angle = np.linspace(0, np.pi / 2, 901)
-    share, sine = 1 - (vs / vp) ** 2, np.sin(angle) ** 2
+    share = 1 - (vs / vp) ** 2
+    sine = np.sin(angle) ** 2
     root = np.sqrt(1 + 8 * delta * sine * (1 - sine) / share)
     slowest = vp * np.sqrt(1 - share / 2 * (1 + root)).min()
     values = {"vp": vp, "vs": vs, "rho": 2000, "epsilon": epsilon, "delta": delta, "theta": 0.4}
@@ -102,7 +108,8 @@ def test_the_energy_on_elements_is_that_of_the_two_pulses():
 
 
 def test_a_step_in_density_reflects_from_between_its_two_cells():
-    spacing, contrast = 4.0, 5.0
+    spacing = 4.0
+    contrast = 5.0
     density = np.where(np.arange(120) < 70, DENSITY, contrast * DENSITY)
     model = fw.Model({"vp": SPEED, "rho": density}, spacing)
     shot = fw.Source("p", 100.0, WAVELET), fw.Receivers("p", [140.0])

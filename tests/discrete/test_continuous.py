@@ -16,18 +16,22 @@ SLOW = pytest.mark.slow
 
 def gaps(system, cells, **options):
     """How far the two gradients differ, for the parameters and for the wavelet."""
-    h, fields = 600 / cells, list(system.fields)
+    h = 600 / cells
+    fields = list(system.fields)
     axes = np.meshgrid(*[np.linspace(0, 600, cells + 1)] * system.ndim, indexing="ij")
     bump = np.exp(-sum((axis - 280) ** 2 for axis in axes) / 150**2)
     values = {
         name: ROCK[name] * (1 + (0.1 + 0.05 * k) * bump) if symbol.args else ROCK[name]
         for k, (name, symbol) in enumerate(system.parameters.items())
     }
-    model, dt, nt = fw.Model(values, h), h / 1e4, 10 * cells
+    model = fw.Model(values, h)
+    dt = h / 1e4
+    nt = 10 * cells
     source = fw.Source(fields[0], [90.0] * system.ndim, np.gradient(fw.ricker(9, dt, nt)))
     receivers = fw.Receivers(fields[0], [[510.0, 90.0][: system.ndim]])
     survey = fw.Survey(fw.Shot(source, receivers), dt, nt)
-    if isinstance(space := options.get("space"), fw.DG):
+    space = options.get("space")
+    if isinstance(space, fw.DG):
         options["space"] = fw.DG(space.degree, space.basis, size=2 * h)
     solver = fw.Solver(system, dtype="float64", storage="full", **options)
 
@@ -37,7 +41,7 @@ def gaps(system, cells, **options):
 
     found = []
     # Absorbing edges act for what lies beyond them, and points are singular in 2D.
-    keep = np.all([(axis > 150) & (axis < 450) for axis in axes[:1]] + [axes[-1] < 500], axis=0)
+    keep = (axes[0] > 150) & (axes[0] < 450) & (axes[-1] < 500)
     if system.ndim > 1 and "boundaries" not in options:
         keep &= axes[-1] > 100
     for adjoint in ("continuous", "discrete"):

@@ -14,6 +14,7 @@ from symfwi.discrete.step import Cycle
 from symfwi.errors import ModelError, OptionError
 
 pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
+SLOW = pytest.mark.slow
 SOUND = eq.acoustic_first_order(1)
 
 
@@ -36,9 +37,6 @@ def test_order_against_the_travelling_wave(time, order, dt):
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.1)
 
 
-SLOW = pytest.mark.slow
-
-
 @pytest.mark.parametrize(
     ("name", "time"),
     [
@@ -58,10 +56,8 @@ def test_exact_adjoints_and_the_waves_of_leapfrog(name, time):
     solver, model, survey = make_case(build, walls, **options, time=time)
     check_adjoint_and_gradient(solver, model, survey)
     survey = smoothed(survey)
-    found, expected = (
-        s.gradient(model, survey, silence(survey))[0]
-        for s in (solver, solver.replace(time="leapfrog"))
-    )
+    found, _ = solver.gradient(model, survey, silence(survey))
+    expected, _ = solver.replace(time="leapfrog").gradient(model, survey, silence(survey))
     assert found == pytest.approx(expected, rel=0.01)
 
 
@@ -75,7 +71,8 @@ def test_the_published_limits_of_stability(time, imaginary, real):
 
 @pytest.mark.parametrize("time", INTEGRATORS)
 def test_noise_in_a_rough_closed_box_does_not_grow(time):
-    random, nt = np.random.default_rng(0), 1500
+    random = np.random.default_rng(0)
+    nt = 1500
     values = {"vp": random.uniform(1500, 3000, 60), "rho": 10 ** random.uniform(2, 4, 60)}
     source = fw.Source("p", 203.0, random.normal(size=nt) * (np.arange(nt) < 20))
     survey = fw.Survey(fw.Shot(source, fw.Receivers("p", [400.0])), 2e-3, nt)

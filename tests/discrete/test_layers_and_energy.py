@@ -19,18 +19,25 @@ ECHOES = {
 }
 
 
+def largest_echo(system, small, large, shot, nt, order=4, **options):
+    """The largest difference between the traces of two models, over each trace's peak."""
+
+    def traces(model):
+        return np.hstack(list(record(system, model, *shot, 1e-3, nt, order, **options).values()))
+
+    found = traces(small)
+    clean = traces(large)
+    return np.max(np.abs(found - clean).max(axis=1) / np.abs(clean).max(axis=1))
+
+
 def echo(name, shape, source_at, positions, nt, layer=None):
-    """The largest difference from a domain too large for any echo, over each trace's peak."""
+    """The largest difference from a domain too large for any echo."""
     build, field, fields, order = ECHOES[name]
     shot = fw.Source(field, source_at, fw.ricker(12, 1e-3, nt)), fw.Receivers(fields, positions)
     margin = round(3000 * nt * 1e-3 / 2 / 10) + 10
     small = fw.Model(ROCK, 10.0, shape=shape)
     large = fw.Model(ROCK, 10.0, origin=-10.0 * margin, shape=np.add(shape, 2 * margin))
-    found, clean = (
-        np.hstack(list(record(build(), model, *shot, 1e-3, nt, order, boundaries=layer).values()))
-        for model in (small, large)
-    )
-    return np.max(np.abs(found - clean).max(axis=1) / np.abs(clean).max(axis=1))
+    return largest_echo(build(), small, large, shot, nt, order, boundaries=layer)
 
 
 @pytest.mark.parametrize("name", ECHOES)
@@ -69,7 +76,8 @@ def energies(system, model, field, steps, count=21, **options):
 
 
 def layered(shape=(44, 36), **extra):
-    depth, random = np.arange(shape[-1]), np.random.default_rng(5)
+    depth = np.arange(shape[-1])
+    random = np.random.default_rng(5)
     factor = np.select([depth < 8, depth < 20], [0.6, 0.85], 1.0) * random.uniform(
         0.97, 1.03, shape
     )
@@ -113,7 +121,8 @@ def test_coriolis_terms_do_no_work():
 
 def test_energy_is_the_work_of_the_source():
     dt, nt = 5e-4, 700
-    wavelet, at = fw.ricker(8, dt, nt), (213.0, 187.0)
+    wavelet = fw.ricker(8, dt, nt)
+    at = (213.0, 187.0)
     survey = fw.Survey([fw.Shot(fw.Source("vz", at, wavelet), fw.Receivers("vz", [at]))], dt, nt)
     solver = fw.Solver(eq.elastic(), boundaries="free", dtype="float64")
     work = dt * wavelet @ solver.simulate(layered(), survey)[0]["vz"][0]
@@ -130,7 +139,8 @@ def marine_tti():
 
 
 def soft_cover():
-    model, soil = layered(), {"vp": 1700, "vs": 450, "rho": 1800}
+    model = layered()
+    soil = {"vp": 1700, "vs": 450, "rho": 1800}
     return model.replace({n: np.where(np.arange(36) < 10, v, model[n]) for n, v in soil.items()})
 
 
@@ -173,21 +183,14 @@ def test_echo_beside_a_free_surface():
         fw.Source("vz", (300, 20), fw.ricker(12, 1e-3, 900)),
         fw.Receivers(["vx", "vz"], [(30, 0), (750, 0), (400, 400)]),
     )
-    models = (
-        fw.Model(ROCK, 10.0, shape=(80, 56)),
-        fw.Model(ROCK, 10.0, (-1450, 0), shape=(370, 200)),
-    )
-    found, clean = (
-        np.hstack(
-            list(record(eq.elastic(), m, *shot, 1e-3, 900, boundaries={"top": "free"}).values())
-        )
-        for m in models
-    )
-    assert np.max(np.abs(found - clean).max(axis=1) / np.abs(clean).max(axis=1)) < 1e-3
+    small = fw.Model(ROCK, 10.0, shape=(80, 56))
+    large = fw.Model(ROCK, 10.0, (-1450, 0), shape=(370, 200))
+    assert largest_echo(eq.elastic(), small, large, shot, 900, boundaries={"top": "free"}) < 1e-3
 
 
 def test_growth_in_a_layer_is_reported_with_its_cure():
-    model, layer = fw.Model(ZINC, 10.0, shape=(44, 36)), fw.CPML(multiaxial=0)
+    model = fw.Model(ZINC, 10.0, shape=(44, 36))
+    layer = fw.CPML(multiaxial=0)
     with pytest.raises(fw.errors.InstabilityError, match="multiaxial"):
         energies(eq.elastic_vti(), model, "vz", 20_000, boundaries=layer)
 

@@ -1,6 +1,5 @@
 """Discontinuous Galerkin elements."""
 
-import itertools
 from functools import partial
 
 import numpy as np
@@ -26,13 +25,18 @@ from symfwi.schemes.dg.reference import reference_element
 
 pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
 SLOW = pytest.mark.slow
-LINE, SOUND, SOLID = eq.acoustic_first_order(1), eq.acoustic_first_order(), eq.elastic()
+LONG = pytest.mark.long
+LINE = eq.acoustic_first_order(1)
+SOUND = eq.acoustic_first_order()
+SOLID = eq.elastic()
 MIXED = fw.Solver(SOLID, space=fw.DG(), dtype="float64")
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3, 4])
 def test_order_against_the_travelling_wave(degree):
-    dt, nt, errors = 2e-4, 2200, []
+    dt = 2e-4
+    nt = 2200
+    errors = []
     places = np.random.default_rng(0).uniform(350, 600, 200)
     source = fw.Source("p", 200.0, fw.ricker(8, dt, nt, delay=0.16))
     survey = fw.Survey(fw.Shot(source, fw.Receivers("p", places)), dt, nt)
@@ -45,17 +49,20 @@ def test_order_against_the_travelling_wave(degree):
     assert np.log2(errors[0] / errors[1]) > degree + 0.8
 
 
+def element_order(solver, model):
+    """The mesh's number for each cell of the solver's grid."""
+    return discretise(solver, checked_medium(solver, model), None).grid.order
+
+
 def cavity_error(system, space, walls, values, mode, cells):
     """The L2 error of a standing wave after a while. `mode` gives its fields at (t, x, z)."""
-    model = fw.MeshModel(values, mesh := square(cells))
+    mesh = square(cells)
+    model = fw.MeshModel(values, mesh)
     solver = fw.Solver(system, space=space, boundaries=walls)
-    found, order = (
-        solver.semidiscrete(model),
-        solver._grid(checked_medium(solver, model), None).order,
-    )
-    nodes = np.einsum(
-        "nv,eva->ane", reference_element(2, space.degree, "nodal").nodes, mesh.vertices[mesh.elements[order]]
-    )
+    found = solver.semidiscrete(model)
+    order = element_order(solver, model)
+    shares = reference_element(2, space.degree, "nodal").nodes
+    nodes = np.einsum("nv,eva->ane", shares, mesh.vertices[mesh.elements[order]])
     start, end = np.zeros((2, found.matrix.shape[0]))
     for vector, time in ((start, 0.0), (end, 0.4)):
         for name, field in mode(time, *nodes).items():
@@ -65,11 +72,9 @@ def cavity_error(system, space, walls, values, mode, cells):
 
 
 def sound_mode(time, x, z):
-    w, (sx, sz), (cx, cz) = (
-        np.pi * 2**0.5,
-        np.sin([np.pi * x, np.pi * z]),
-        np.cos([np.pi * x, np.pi * z]),
-    )
+    w = np.pi * 2**0.5
+    sx, sz = np.sin([np.pi * x, np.pi * z])
+    cx, cz = np.cos([np.pi * x, np.pi * z])
     swing = -np.sin(w * time) / 2**0.5
     return {"p": sx * sz * np.cos(w * time), "vx": swing * cx * sz, "vz": swing * sx * cz}
 
@@ -81,11 +86,9 @@ def maxwell_mode(time, x, z):
 
 def shear_mode(time, x, z):
     """Lamé's mode of a square with free faces, for vs = rho = 1."""
-    w, (sx, sz), (cx, cz) = (
-        np.pi * 2**0.5,
-        np.sin([np.pi * x, np.pi * z]),
-        np.cos([np.pi * x, np.pi * z]),
-    )
+    w = np.pi * 2**0.5
+    sx, sz = np.sin([np.pi * x, np.pi * z])
+    cx, cz = np.cos([np.pi * x, np.pi * z])
     stress = -(2**0.5) * np.sin(w * time) * sx * sz
     return {
         "vx": cx * sz * np.cos(w * time),
@@ -127,7 +130,8 @@ def test_order_on_triangles(system, space, walls, values, mode):
 def test_the_step_is_stable_on_any_mesh_medium_and_degrees(seed, wall, time):
     random = np.random.default_rng(seed)
     mesh = square(2, 100.0, 0.35, seed)
-    vp, rho = random.uniform(1500, 4000, 8), 10 ** random.uniform(2, 4, 8)
+    vp = random.uniform(1500, 4000, 8)
+    rho = 10 ** random.uniform(2, 4, 8)
     model = fw.MeshModel({"vp": vp, "vs": vp * random.choice([0, 0.4, 0.7], 8), "rho": rho}, mesh)
     solver = MIXED.replace(
         space=fw.DG(random.permutation([1, 2, 3] * 2 + [2, 3])), boundaries=wall, time=time
@@ -145,15 +149,12 @@ def test_in_the_mass_inner_product_the_adjoint_is_the_scheme_run_backwards(wall,
     modulus, rho = random.uniform(1, 3, (2, 18))
     model = fw.MeshModel({"K": modulus, "rho": rho}, square(3))
     solver = fw.Solver(systems.pressure_velocity(), space=fw.DG(2, basis), boundaries=wall)
-    found, order = (
-        solver.semidiscrete(model),
-        solver._grid(checked_medium(solver, model), None).order,
-    )
+    found = solver.semidiscrete(model)
+    order = element_order(solver, model)
     energy, flip = np.ones((2, found.matrix.shape[0]))
     for name, rows in found.states.items():
-        energy[rows], flip[rows] = (
-            (np.tile(1 / modulus[order], 6), 1) if name == "p" else (np.tile(rho[order], 6), -1)
-        )
+        energy[rows] = np.tile(1 / modulus[order] if name == "p" else rho[order], 6)
+        flip[rows] = 1 if name == "p" else -1
     u, v = random.normal(size=(2, len(energy)))
     forward = (found.matrix @ u) @ found.norm @ (energy * v)
     assert forward == pytest.approx(
@@ -163,7 +164,8 @@ def test_in_the_mass_inner_product_the_adjoint_is_the_scheme_run_backwards(wall,
 
 
 def advection():
-    u, c = sp.Function("u")(t, x), sp.Function("vp")(x)
+    u = sp.Function("u")(t, x)
+    c = sp.Function("vp")(x)
     return fw.System(u.diff(t) + c * u.diff(x))
 
 
@@ -233,7 +235,7 @@ def test_mixed_degrees_and_a_sponge_give_the_line_source():
 
 
 @SLOW
-@pytest.mark.parametrize("degrees", [(2, 1), pytest.param((3, 2), marks=pytest.mark.long)])
+@pytest.mark.parametrize("degrees", [(2, 1), pytest.param((3, 2), marks=LONG)])
 def test_both_bases_agree_to_round_off(degrees):
     solvers, model, survey = line_source(degrees, 40)
     assert worst(*(s.simulate(model, survey)[0] for s in solvers)) < 1e-12
@@ -245,10 +247,14 @@ def test_both_bases_agree_to_round_off(degrees):
 @pytest.mark.parametrize(
     ("basis", "time", "adjoint"),
     [
-        pytest.param(*options, marks=[SLOW] * (k > 0) + [pytest.mark.long] * (k in (1, 2, 4, 7)))
-        for k, options in enumerate(
-            itertools.product(["nodal", "bernstein"], ["rk4", "ab3"], ["discrete", "continuous"])
-        )
+        ("nodal", "rk4", "discrete"),
+        pytest.param("nodal", "rk4", "continuous", marks=[SLOW, LONG]),
+        pytest.param("nodal", "ab3", "discrete", marks=[SLOW, LONG]),
+        pytest.param("nodal", "ab3", "continuous", marks=SLOW),
+        pytest.param("bernstein", "rk4", "discrete", marks=[SLOW, LONG]),
+        pytest.param("bernstein", "rk4", "continuous", marks=SLOW),
+        pytest.param("bernstein", "ab3", "discrete", marks=SLOW),
+        pytest.param("bernstein", "ab3", "continuous", marks=[SLOW, LONG]),
     ],
 )
 def test_the_1d_study_of_the_slides_recovers_its_model(basis, time, adjoint):
@@ -266,12 +272,14 @@ def test_an_inversion_on_elements_does_not_see_their_sizes(tmp_path):
         nt,
     )
     solver = fw.Solver(LINE, space=fw.DG(2), dtype="float64", max_speed=2400)
-    densities, updates = [], []
+    densities = []
+    updates = []
     for split in (1, 3):
         # Every second element is cut into `split` parts.
         cuts = [np.linspace(k, k + 1, 1 + (split if k % 2 else 1))[:-1] for k in range(50)]
         mesh = line(20 * np.r_[np.concatenate(cuts), 50])
-        parent, means = (mesh.centres[:, 0] // 20).astype(int), partial(np.bincount, minlength=50)
+        parent = (mesh.centres[:, 0] // 20).astype(int)
+        means = partial(np.bincount, minlength=50)
         start = fw.MeshModel({"vp": np.full(len(mesh), 2000.0), "rho": 1000}, mesh)
         observed = solver.simulate(
             start.replace(vp=2000 + 80 * np.exp(-(((parent - 25) / 4) ** 2))), survey
@@ -298,12 +306,11 @@ def test_an_inversion_on_elements_does_not_see_their_sizes(tmp_path):
     "prior", [*(fw.priors.Tikhonov(order=k) for k in range(3)), fw.priors.TotalVariation()]
 )
 def test_priors_on_elements_have_exact_gradients(prior):
-    random, mesh = np.random.default_rng(0), square(4)
+    random = np.random.default_rng(0)
+    mesh = square(4)
     start = fw.MeshModel({"vp": np.full(len(mesh), 2000.0)}, mesh)
-    values, change = (
-        2000 + 100 * random.normal(size=len(mesh)),
-        1e-3 * random.normal(size=len(mesh)),
-    )
+    values = 2000 + 100 * random.normal(size=len(mesh))
+    change = 1e-3 * random.normal(size=len(mesh))
     ahead, behind = (prior(start.replace(vp=values + s * change), start)[0] for s in (1, -1))
     assert prior(start.replace(vp=values), start)[1]["vp"] @ change == pytest.approx(
         (ahead - behind) / 2, rel=1e-6

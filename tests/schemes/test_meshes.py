@@ -10,6 +10,7 @@ from meshes import GMSH_2, GMSH_4, line, square
 import symfwi as fw
 from symfwi import equations as eq
 from symfwi.errors import FileError, ModelError, OptionError, ResourceError, SurveyError
+from symfwi.modeling.discretise import checked_medium, discretise
 from symfwi.schemes.dg.overlap import mean_matrix
 
 SOUND = eq.acoustic_first_order()
@@ -45,7 +46,8 @@ def test_a_bad_mesh_is_refused(vertices, elements, complaint):
 
 def test_a_point_outside_and_options_that_do_not_fit():
     model = fw.MeshModel({"vp": 2000, "rho": 1000}, square(8, 200.0))
-    solver, inside = fw.Solver(SOUND, space=fw.DG(3)), survey_at((50, 50), (200, 200))
+    solver = fw.Solver(SOUND, space=fw.DG(3))
+    inside = survey_at((50, 50), (200, 200))
     solver.check(model, inside)
     with pytest.raises(SurveyError, match=r"Receiver 0 of shot 0.*outside the mesh"):
         solver.check(model, survey_at((50, 50), (100, -0.5)))
@@ -78,7 +80,8 @@ def test_a_point_outside_and_options_that_do_not_fit():
     ids=["2.2", "4.1", "from Windows", "UTF-16"],
 )
 def test_gmsh_files_with_their_groups(text, encoding, tmp_path):
-    (path := tmp_path / "two.msh").write_bytes(text.encode(encoding))
+    path = tmp_path / "two.msh"
+    path.write_bytes(text.encode(encoding))
     mesh = fw.read_mesh(path)
     assert mesh.volumes.tolist() == pytest.approx([5000] * 4)
     model = fw.MeshModel({"vp": {"soil": 900, "rock": 3000}, "rho": 2000}, mesh)
@@ -106,7 +109,8 @@ def test_gmsh_files_with_their_groups(text, encoding, tmp_path):
     ],
 )
 def test_a_bad_file_is_refused(text, complaint, tmp_path):
-    (path := tmp_path / "bad.msh").write_text(text)
+    path = tmp_path / "bad.msh"
+    path.write_text(text)
     with pytest.raises(FileError, match=complaint):
         fw.read_mesh(path)
 
@@ -130,34 +134,34 @@ def test_elements_take_the_exact_mean_of_the_cells_under_them(seed, cells, nx, n
 
 def test_a_mesh_follows_the_wavelength_the_ground_and_the_sea_floor():
     x, z = np.meshgrid(10.0 * np.arange(201), 10.0 * np.arange(101), indexing="ij")
-    solver, survey = (
-        fw.Solver(eq.elastic(), space=fw.DG(3)),
-        survey_at((900, 600), (90, 600), "vz", 14),
-    )
-    floor, vs = 205 + 0.1 * x, np.where(z < 650, 1000, 2500)
+    solver = fw.Solver(eq.elastic(), space=fw.DG(3))
+    survey = survey_at((900, 600), (90, 600), "vz", 14)
+    floor = 205 + 0.1 * x
+    vs = np.where(z < 650, 1000, 2500)
     values = {"vp": np.where(z < floor, 1500, 2 * vs), "vs": vs * (z > floor), "rho": 2000}
-    found = solver.mesh(marine := fw.Model(values, 10.0), survey)
-    (cx, cz), sizes = found.coordinates, found.mesh.topology.sizes
+    marine = fw.Model(values, 10.0)
+    found = solver.mesh(marine, survey)
+    cx, cz = found.coordinates
+    sizes = found.mesh.topology.sizes
     assert ((found["vs"] == 0) == (cz < 205 + 0.1 * cx)).all()
     assert found["vs"][found["vs"] > 0].min() == pytest.approx(1000)
     assert 1.7 < sizes[cz > 900].mean() / sizes[(cz > 450) & (cz < 600)].mean() < 2.6
-    assert (
-        np.linalg.norm(found.mesh.topology.slopes, axis=-1).sum(axis=1) * sizes
-    ).max() < 1.35 * 2 * 3**0.5
+    inverse_inradii = np.linalg.norm(found.mesh.topology.slopes, axis=-1).sum(axis=1)
+    assert (inverse_inradii * sizes).max() < 1.35 * 2 * 3**0.5
     # A small change keeps the mesh, and another band does not.
     assert solver.mesh(marine.replace(vs=1.001 * marine["vs"]), survey).mesh is found.mesh
-    assert len(solver.mesh(marine, survey_at((900, 600), (90, 600), "vz", 7)).mesh) < 0.4 * len(
-        sizes
-    )
+    low_band = survey_at((900, 600), (90, 600), "vz", 7)
+    assert len(solver.mesh(marine, low_band).mesh) < 0.4 * len(sizes)
 
     elevation = -100 + 60 * np.sin(x[:, 0] / 200)
     land = fw.Model({"vp": 2 * vs, "vs": vs, "rho": 2000}, 10.0, elevation=elevation)
-    options = fw.DG(range(1, 5), size=30.0, interfaces=[645])
-    found = solver.replace(space=options).mesh(land, survey)
+    solver = solver.replace(space=fw.DG(range(1, 5), size=30.0, interfaces=[645]))
+    found = solver.mesh(land, survey)
     assert np.abs(found.drape(x[:, 0])[:, 1] + elevation).max() < 0.5
     assert set(found["vs"].round(6)) == {1000, 2500}
-    cells = solver.replace(space=options)._prepare(land, survey).discrete.grid
-    degrees, slow = cells.degrees[cells.rank], found["vs"] < 2000
+    cells = discretise(solver, checked_medium(solver, land), survey).grid
+    degrees = cells.degrees[cells.rank]
+    slow = found["vs"] < 2000
     assert np.median(degrees[slow]) > np.median(degrees[~slow])
 
 
@@ -178,6 +182,7 @@ def test_figures_of_meshes():
 
 
 def test_a_binary_gmsh_file(tmp_path):
-    (text := tmp_path / "text.msh").write_text(GMSH_2)
+    text = tmp_path / "text.msh"
+    text.write_text(GMSH_2)
     meshio.gmsh.write(tmp_path / "binary.msh", meshio.gmsh.read(text), "2.2", binary=True)
     assert fw.read_mesh(tmp_path / "binary.msh") == fw.read_mesh(text)

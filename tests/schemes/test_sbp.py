@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 import systems
-from cases import BAND, check_adjoint_and_gradient, make_case, silence
+from cases import BAND, check_adjoint_and_gradient, inner_product, make_case, silence
 from hypothesis import given
 from hypothesis import strategies as st
 from support import misfit
@@ -28,13 +28,15 @@ def grids(cells):
 
 def ends(cells):
     matrix = np.zeros((cells + 1, cells + 2))
-    matrix[0, 0], matrix[-1, -1] = -1, 1
+    matrix[0, 0] = -1
+    matrix[-1, -1] = 1
     return matrix
 
 
 @given(ORDERS, st.integers(0, 40))
 def test_the_operators_sum_by_parts_and_differentiate_polynomials(order, more):
-    line = derivative_pair(order, cells := fewest_cells(order) + more)
+    cells = fewest_cells(order) + more
+    line = derivative_pair(order, cells)
     plus, minus = line.to_nodes.toarray(), line.from_nodes.toarray()
     identity = line.node_norm[:, None] * plus + (line.half_norm[:, None] * minus).T
     assert np.abs(identity - ends(cells)).max() < 1e-14
@@ -49,18 +51,21 @@ def test_the_operators_sum_by_parts_and_differentiate_polynomials(order, more):
 
 @pytest.mark.parametrize("order", [2, 4, 6])
 def test_the_free_surface_and_its_adjoint_are_the_papers(order):
-    cells, h, random = 20, 7.0, np.random.default_rng(0)
+    cells = 20
+    h = 7.0
+    random = np.random.default_rng(0)
     rho, modulus = random.uniform(1, 3, (2, cells + 1)) * [[1e3], [2e9]]
     solver = fw.Solver(PAPER, space=fw.SBP(order), boundaries="free")
     found = solver.semidiscrete(fw.Model({"rho": rho, "K": modulus}, h))
-    line, (v, p) = derivative_pair(order, cells), (found.states[name] for name in "vp")
-    assert (len(v), len(p)) == (cells + 1, cells + 2)
+    line = derivative_pair(order, cells)
+    assert (len(found.states["v"]), len(found.states["p"])) == (cells + 1, cells + 2)
     plus, minus = line.to_nodes.toarray() / h, line.from_nodes.toarray() / h
     norms = h * line.node_norm, h * line.half_norm
     compliance = np.r_[1 / modulus[0], (1 / modulus[1:] + 1 / modulus[:-1]) / 2, 1 / modulus[-1]]
     penalty = np.zeros(cells + 2)
     penalty[[0, -1]] = (np.sqrt(modulus / rho) / modulus)[[0, -1]] / norms[1][[0, -1]]
-    coupling, zero = plus - ends(cells) / norms[0][:, None], np.zeros((cells + 1, cells + 1))
+    coupling = plus - ends(cells) / norms[0][:, None]
+    zero = np.zeros((cells + 1, cells + 1))
 
     # Their equation (65), and the operator after it.
     forward = np.r_[rho, compliance][:, None] * found.matrix.toarray()
@@ -88,17 +93,16 @@ def test_in_the_h_inner_product_the_adjoint_is_the_scheme_run_backwards(wall):
     (data,) = solver.simulate(model, survey)
     probe = [{name: -traces / np.sum(traces**2) for name, traces in data.items()}]
 
-    def inner(simulated, observed, dt):
-        return sum(np.sum(simulated[n] * observed[n]) for n in observed), observed
-
     dual = solver.replace(adjoint="continuous", storage="full")
-    value, gradient = dual.gradient(model, survey, probe, misfit=inner, wavelets=True)
+    value, gradient = dual.gradient(model, survey, probe, misfit=inner_product, wavelets=True)
     assert source.wavelet @ gradient.wavelets[0][0] == pytest.approx(value, rel=1e-12)
 
 
 @pytest.mark.parametrize(("order", "expected"), [(2, 2), (4, 3), (6, 4)])
 def test_order_with_a_source_and_a_receiver_next_to_walls(order, expected):
-    dt, nt, c = 5e-4, 1200, 2000.0
+    dt = 5e-4
+    nt = 1200
+    c = 2000.0
     walls = {"left": "free", "right": "rigid"}
     solver = fw.Solver(PAPER, space=fw.SBP(order), boundaries=walls, dtype="float64")
     errors = []
@@ -108,7 +112,7 @@ def test_order_with_a_source_and_a_receiver_next_to_walls(order, expected):
         survey = fw.Survey(fw.Shot(source, fw.Receivers("p", [end])), dt, nt)
         model = fw.Model({"rho": 1000, "K": 1000 * c**2}, 600 / cells, shape=(cells + 1,))
         # The force and its image, heard directly and from the rigid wall.
-        ways = [far - at for far in (end, 1200 - end) for at in (start, -start)]
+        ways = [end - start, end + start, 1200 - end - start, 1200 - end + start]
         exact = sum(0.5 * fw.ricker(8, dt, nt, delay=0.16 + way / c) for way in ways)
         errors.append(misfit(solver.simulate(model, survey)[0]["p"][0], exact))
     assert np.log2(errors[0] / errors[1]) > expected - 0.2
@@ -126,8 +130,8 @@ def sea(random, shape=(13, 18)):
 
 @pytest.mark.parametrize("wall", ["free", "rigid", "absorbing", fw.Wall(["vx", "txz"])])
 def test_no_mode_grows_and_the_step_is_stable(wall):
-    model, walls = sea(np.random.default_rng(0), (9, 18)), {"all": "free", "left": wall}
-    walls = walls if isinstance(wall, fw.Wall) else wall
+    model = sea(np.random.default_rng(0), (9, 18))
+    walls = {"all": "free", "left": wall} if isinstance(wall, fw.Wall) else wall
     solver = fw.Solver(eq.elastic(), space=fw.SBP(4), boundaries=walls)
     values = np.linalg.eigvals(solver.semidiscrete(model).matrix.toarray())
     assert values.real.max() < 1e-7 * np.abs(values).max()
@@ -138,8 +142,10 @@ def test_no_mode_grows_and_the_step_is_stable(wall):
 
 @pytest.mark.slow
 def test_on_the_sea_floor():
-    random, floor = np.random.default_rng(0), 85.0
-    model, wavelet = sea(random), fw.ricker(40, 1e-3, 400)
+    random = np.random.default_rng(0)
+    floor = 85.0
+    model = sea(random)
+    wavelet = fw.ricker(40, 1e-3, 400)
     solver = fw.Solver(
         eq.elastic(),
         space=fw.SBP(4),
@@ -184,7 +190,9 @@ def test_adjoint_and_gradient(build, walls, order, options):
 
 
 def test_an_interface_reflects_as_its_impedances_say():
-    x, dt, nt = np.arange(0, 1001, 5.0), 1e-3, 520
+    x = np.arange(0, 1001, 5.0)
+    dt = 1e-3
+    nt = 520
     model = fw.Model({"rho": np.where(x < 600, 1e3, 3e3), "K": np.where(x < 600, 4e9, 27e9)}, 5.0)
     shot = fw.Shot(
         fw.Source("p", 300.0, fw.ricker(15, dt, nt, delay=0.1)),
