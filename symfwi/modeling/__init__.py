@@ -1,7 +1,19 @@
-"""The solver: set a model and a survey up, run shots, and form gradients.
+"""The solver: it takes a system, a model and a survey, and gives traces and gradients.
 
-Each part uses only those after it. `solver` has the user's calls, and `prepare` sets one up as a
-`runs/SurveyRun`, or sends it to a `cluster/`. That plans its `storage/` and runs its `shots/`, each
-with the maps of its `acquisition/`, on one discrete `model/` with the kernels of an `engine`.
-`parallel/` shares out cores, memory and MPI ranks.
+A call goes down this list, and never back up:
+
+    solver        the user's calls; `checks` has the dot test and the Taylor test of them
+    prepare       checks the input and sets a call up, from the solver's `options`
+    cluster/      sends shots to Dask's workers, on which the rest happens
+    discretise    finds the grid, the engine and the time step for a model
+    runs/         runs a survey's shots in this process, and adds up their gradients
+    diagnostics/  makes snapshots, and the scheme as a matrix
+    storage/      plans the memory, and brings the forward wavefield to the adjoint run
+    shots/        runs one shot, forwards and backwards
+    acquisition/  maps wavelets and traces to and from a kernel's series
+    model/        holds the model on the grid
+    parallel/     shares out cores, memory and MPI ranks
+    engine        builds the programs and kernels for all models, with the adjoint's `inverses`
+
+`timeline` and `spectrum` describe the time axis to all of them.
 """

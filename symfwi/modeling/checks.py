@@ -16,6 +16,9 @@ from symfwi.modeling.discretise import pinned
 from symfwi.modeling.shots.misfit import Misfit, least_squares
 from symfwi.modeling.solver import Solver, check_solver
 
+# The Taylor test's smallest change, as a share of the model's values.
+_SMALLEST_STEP = 1e-4
+
 
 @dataclass(frozen=True)
 class TaylorTest:
@@ -41,24 +44,23 @@ def dot_test(solver: Solver, model: Model, survey: Survey, *, seed: int = 0) -> 
     the adjoint is exact, not that the equation is the one you meant.
     """
     check_solver(solver)
-    random, exact = (
-        np.random.default_rng(seed),
-        pinned(solver, model, survey).replace(dtype="float64"),
-    )
-    noise = [random.normal(size=(len(shot.sources), survey.nt)) for shot in survey]
-    noisy = with_wavelets(survey, [list(rows) for rows in noise])
+    random = np.random.default_rng(seed)
+    exact = pinned(solver, model, survey).replace(dtype="float64")
+    wavelets = [list(random.normal(size=(len(shot.sources), survey.nt))) for shot in survey]
+    noisy = with_wavelets(survey, wavelets)
     with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
-        traces = exact.simulate(model, noisy)
-        probes = [
-            {name: _probe(array, random) for name, array in gather.items()} for gather in traces
-        ]
-        returned = exact.backpropagate(model, noisy, probes)
-    forward = sum(
-        np.sum(gather[n] * probe[n]) for gather, probe in zip(traces, probes) for n in probe
-    )
-    backward = sum(
-        s.wavelet @ w for shot, found in zip(noisy, returned) for s, w in zip(shot.sources, found)
-    )
+        gathers = exact.simulate(model, noisy)
+        data = [_random_data(gather, random) for gather in gathers]
+        backpropagated = exact.backpropagate(model, noisy, data)
+
+    forward = 0.0
+    for gather, shot_data in zip(gathers, data):
+        for name in gather:
+            forward += np.sum(gather[name] * shot_data[name])
+    backward = 0.0
+    for shot, by_source in zip(noisy, backpropagated):
+        for source, returned in zip(shot.sources, by_source):
+            backward += source.wavelet @ returned
     if not forward and not backward:
         raise SurveyError(
             "No wave reaches a receiver, so there is nothing to test. Record for longer."
@@ -81,7 +83,8 @@ def taylor_test(
     Each entry changes in proportion to its value, so zeros stay. `observed` defaults to silence.
     """
     check_solver(solver)
-    speed = solver.max_speed or 1.1 * solver.wave_speeds(model)[1]
+    # A fixed speed keeps the time step and the absorbing layers the same for all the models.
+    speed = solver.max_speed or 1.1 * max(solver.wave_speeds(model))
     exact = pinned(solver, model, survey).replace(dtype="float64", storage="full", max_speed=speed)
     if observed is None:
         observed = [_silence(shot, survey.nt) for shot in survey]
@@ -95,23 +98,31 @@ def taylor_test(
             "the model's, and parameters that are not zero everywhere."
         )
 
-    def at(step: float) -> float:
-        changed = model.replace({name: model[name] + step * d for name, d in direction.items()})
+    def misfit_at(step: float) -> float:
+        values = {name: model[name] + step * change for name, change in direction.items()}
         with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
-            return exact.misfit(changed, survey, observed, misfit=misfit)
+            return exact.misfit(model.replace(values), survey, observed, misfit=misfit)
 
-    steps = (4e-4, 2e-4, 1e-4)
-    ahead = [at(step) for step in steps]
-    remainders = [abs(found - value - step * slope) for step, found in zip(steps, ahead)]
-    central = (8 * (ahead[2] - at(-steps[2])) - (ahead[1] - at(-steps[1]))) / (12 * steps[2])
-    order = np.polyfit(np.log(steps), np.log(np.maximum(remainders, 1e-300)), 1)[0]
-    return TaylorTest(steps, tuple(remainders), float(order), abs(central / slope - 1))
+    h = _SMALLEST_STEP
+    steps = (4 * h, 2 * h, h)
+    ahead = {step: misfit_at(step) for step in steps}
+    remainders = tuple(abs(ahead[step] - value - step * slope) for step in steps)
+    order, _ = np.polyfit(np.log(steps), np.log(np.maximum(remainders, 1e-300)), 1)
+
+    # The central difference of fourth order: J' = (8 (J(h) - J(-h)) - (J(2h) - J(-2h))) / (12 h).
+    near = ahead[h] - misfit_at(-h)
+    far = ahead[2 * h] - misfit_at(-2 * h)
+    central = (8 * near - far) / (12 * h)
+    return TaylorTest(steps, remainders, float(order), abs(central / slope - 1))
 
 
-def _probe(traces: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def _random_data(gather: Gather, random: np.random.Generator) -> Gather:
     """Noise plus the traces, so that no component is lost to its units or to cancellation."""
-    size = np.sqrt(np.mean(traces**2)) or 1.0
-    return (traces / size + random.normal(size=traces.shape)) / size
+    data = {}
+    for name, traces in gather.items():
+        size = np.sqrt(np.mean(traces**2)) or 1.0
+        data[name] = (traces / size + random.normal(size=traces.shape)) / size
+    return data
 
 
 def _silence(shot: Shot, nt: int) -> Gather:

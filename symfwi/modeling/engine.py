@@ -23,7 +23,8 @@ from symfwi.discrete.passes.linearise import linearise
 from symfwi.discrete.passes.prescale import Matrix, prescale
 from symfwi.discrete.passes.tangent import tangent
 from symfwi.discrete.passes.transpose import transpose
-from symfwi.discrete.step import Kind, Role, Scale, Step, Term
+from symfwi.discrete.step import Kind, Role, Scale, Step
+from symfwi.modeling.inverses import Inverse, invert
 from symfwi.schemes.formulation import formulate
 from symfwi.schemes.protocol import Scheme
 from symfwi.symbolic.dual import read_dual
@@ -65,9 +66,12 @@ class Design:
 
 
 class Engine:
-    """Builds each program and each kernel of a scheme once, when it is first needed.
+    """Builds each program and each kernel of a design once, when it is first needed.
 
-    If the design asks for it, gradients come from the adjoint equations, in `continuous`.
+    Attributes:
+        discretisation: The system's Step.
+        continuous: The adjoint equations, if the design takes its gradients from them.
+        lock: Held while a model is set up, which adds to the coefficient graph and to the programs.
     """
 
     def __init__(self, system: System, design: Design) -> None:
@@ -85,10 +89,10 @@ class Engine:
         if design.continuous:
             dual = read_dual(system)
             self.continuous = ContinuousAdjoint(dual, self.discretisation, discretised(dual.rates))
-        self._linearisations: dict[tuple, Linearisation] = {}
+        self._linearisations: dict[tuple[tuple[str, ...], frozenset[Matrix]], Linearisation] = {}
+        self._correlated: dict[tuple[str, ...], Linearisation] = {}
         self._tangents: dict[tuple[str, ...], Program] = {}
         self._kernels: dict[int, Kernel] = {}
-        # Held while a model is set up, which adds to the scheme's graph and to these tables.
         self.lock = threading.RLock()
 
     @cached_property
@@ -104,39 +108,24 @@ class Engine:
     @cached_property
     def varying(self) -> dict[str, sp.Symbol]:
         """The coefficients that vary from cell to cell, by name."""
-        scales = (f for f in self.discretisation.step.factors() if isinstance(f, Scale))
-        return {f.name: Coefficients.symbol(f.name) for f in scales if f.kind is Kind.MEDIUM}
+        symbols = {}
+        for factor in self.discretisation.step.factors():
+            if isinstance(factor, Scale) and factor.kind is Kind.MEDIUM:
+                symbols[factor.name] = Coefficients.symbol(factor.name)
+        return symbols
 
     @cached_property
-    def inverses(self) -> dict[Matrix, tuple[sp.Expr, sp.Expr, Matrix]]:
-        """What the adjoint could invert, each with its determinant, its bound and inverse."""
-        graph, found = self.discretisation.coefficients, {}
+    def inverses(self) -> dict[Matrix, Inverse]:
+        """The matrices of coefficients that the adjoint could use the inverse of."""
+        inverses = {}
 
-        def entry(term: Term | None) -> sp.Expr:
-            if term is None:
-                return sp.S.Zero
-            return sp.nsimplify(term.weight, rational=True) * sp.Mul(
-                *(graph.symbol(f.name) for f in term.factors if isinstance(f, Scale))
-            )
+        def note(matrix: Matrix) -> None:
+            inverse = invert(matrix, self.discretisation.coefficients)
+            if inverse is not None:
+                inverses[matrix] = inverse
 
-        def as_term(expr: sp.Expr) -> Term | None:
-            weight, factors = graph.scale(sp.factor(expr))
-            return Term("", factors, weight) if weight else None
-
-        def note(terms: Matrix) -> None:
-            matrix = sp.Matrix([[entry(term) for term in row] for row in terms])
-            determinant = matrix.det(method="berkowitz")
-            if determinant != 0 and len(terms) <= 3:
-                inverse = tuple(
-                    tuple(map(as_term, row)) for row in (matrix.adjugate() / determinant).tolist()
-                )
-                rows = sp.Mul(
-                    *(sp.sqrt(row.dot(row)) for row in map(matrix.row, range(len(terms))))
-                )
-                found[terms] = determinant, rows, inverse
-
-        self._reshaped(transpose(self.discretisation.step), note)
-        return found
+        self._prescaled(transpose(self.discretisation.step), note)
+        return inverses
 
     def linearisation(
         self, parameters: Collection[str], singular: frozenset[Matrix] = frozenset()
@@ -148,21 +137,25 @@ class Engine:
         names = self._depending_on(parameters)
         if (names, singular) not in self._linearisations:
             forward, adjoint = linearise(self.discretisation.step, names)
-            inverses = {m: found[2] for m, found in self.inverses.items() if m not in singular}
-            adjoint = self._reshaped(adjoint, inverses.get)
+            usable = {
+                matrix: inverse.terms
+                for matrix, inverse in self.inverses.items()
+                if matrix not in singular
+            }
+            adjoint = self._prescaled(adjoint, usable.get)
             self._linearisations[names, singular] = _scheduled(forward, adjoint, names)
         return self._linearisations[names, singular]
 
     def correlated(self, parameters: Collection[str]) -> Linearisation:
         """Like `linearisation`, for the adjoint equations and the gradient formulas."""
         assert self.continuous is not None
-        products = self.continuous.products.items()
-        names = tuple(
-            n for n, product in products if not product.factors.keys().isdisjoint(parameters)
-        )
-        if (names,) not in self._linearisations:
-            self._linearisations[names,] = _scheduled(*self.continuous.steps(names), names)
-        return self._linearisations[names,]
+        products = self.continuous.products
+        wanted = set(parameters)
+        names = tuple(name for name, product in products.items() if product.factors.keys() & wanted)
+        if names not in self._correlated:
+            forward, adjoint = self.continuous.steps(names)
+            self._correlated[names] = _scheduled(forward, adjoint, names)
+        return self._correlated[names]
 
     def tangent(self, parameters: Collection[str]) -> Program:
         """The forward step with its first-order change under changes of some parameters."""
@@ -180,24 +173,30 @@ class Engine:
     def kernels(self, **programs: Program) -> list[Kernel]:
         """Some kernels, ready to run. Their compilations overlap."""
         with self.lock:
-            found = [self.kernel(name, program) for name, program in programs.items()]
-            with ThreadPoolExecutor(len(found)) as pool:
-                list(pool.map(Kernel.compile, found))
-        return found
+            kernels = [self.kernel(name, program) for name, program in programs.items()]
+            with ThreadPoolExecutor(len(kernels)) as pool:
+                list(pool.map(Kernel.compile, kernels))
+        return kernels
 
-    def _reshaped(self, adjoint: Step, invert: Callable[[Matrix], Matrix | None]) -> Step:
+    def _prescaled(self, adjoint: Step, inverse_of: Callable[[Matrix], Matrix | None]) -> Step:
         # An integrator's adjoint stores the products that its stencils read in any case.
-        return adjoint if self.discretisation.rates else prescale(adjoint, invert)
+        return adjoint if self.discretisation.rates else prescale(adjoint, inverse_of)
 
     def _depending_on(self, parameters: Collection[str]) -> tuple[str, ...]:
-        graph, wanted = self.discretisation.coefficients, set(map(parameter_symbol, parameters))
-        return tuple(n for n, symbol in self.varying.items() if graph.inputs(symbol) & wanted)
+        """The names of the varying coefficients into which any of some parameters goes."""
+        graph = self.discretisation.coefficients
+        wanted = set(map(parameter_symbol, parameters))
+        return tuple(name for name, node in self.varying.items() if graph.inputs(node) & wanted)
 
 
 def _scheduled(forward: Step, adjoint: Step, sums: tuple[str, ...]) -> Linearisation:
+    """The programs of a gradient's two Steps."""
     saved = tuple(update.target for update in forward.updates if update.role is Role.HISTORY)
-    programs = schedule(forward, saved), schedule(adjoint, saved)
+    programs = [schedule(forward, saved), schedule(adjoint, saved)]
     # With one list of coefficient planes, the two runs share one array of them.
-    planes = {Kind.MEDIUM: tuple(sorted({n for p in programs for n in p.scales[Kind.MEDIUM]}))}
-    first, second = (replace(p, scales={**p.scales, **planes}) for p in programs)
+    names: set[str] = set()
+    for program in programs:
+        names.update(program.scales[Kind.MEDIUM])
+    planes = {Kind.MEDIUM: tuple(sorted(names))}
+    first, second = (replace(program, scales={**program.scales, **planes}) for program in programs)
     return Linearisation(first, second, sums)

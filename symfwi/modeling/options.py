@@ -18,7 +18,7 @@ from symfwi.errors import OptionError, check_choice, choices
 from symfwi.modeling.engine import Engine
 from symfwi.modeling.parallel.budget import as_bytes
 from symfwi.modeling.parallel.workers import Workers
-from symfwi.modeling.storage.tapes import STORAGES
+from symfwi.modeling.storage.plan import STORAGES
 from symfwi.schemes.protocol import Scheme
 from symfwi.schemes.staggered.scheme import Staggered
 from symfwi.schemes.support import checked_faces, checked_time
@@ -42,6 +42,7 @@ class SolverCache:
     grids: list[Any] = field(default_factory=list)
 
     def __getstate__(self) -> dict[str, Any]:
+        """Only the key travels. Each process compiles for its own processor."""
         return vars(SolverCache(self.key))
 
 
@@ -72,7 +73,9 @@ class SolverOptions:
         if not isinstance(system, System):
             raise OptionError(f"Expected a System, such as equations.acoustic(), not {system!r}.")
         self.space = Staggered() if space is None else space
-        self._stated_time, self.time = time, checked_time(system, self.space, time)
+        self.time = checked_time(system, self.space, time)
+        # If none was stated, a solver with another scheme takes that one's default.
+        self._stated_time = time
         precision = str(getattr(dtype, "__name__", dtype))
         check_choice("adjoint", adjoint, ["discrete", "continuous"])
         check_choice("dtype", precision, ["float32", "float64"])
@@ -82,12 +85,16 @@ class SolverOptions:
         if workers is not None and not is_count(workers):
             raise OptionError(f"workers={workers!r} must be a whole number of cores, 1 or more.")
         checked_faces(system, self.space, boundaries)
-        check_executor(executor)
+        _check_executor(executor)
 
-        self.system, self.adjoint = system, adjoint
-        self.boundaries, self.dtype, self.storage = boundaries, np.dtype(precision), storage
+        self.system = system
+        self.adjoint = adjoint
+        self.boundaries = boundaries
+        self.dtype = np.dtype(precision)
+        self.storage = storage
         self.max_speed = None if max_speed is None else float(max_speed)
-        self.memory, self.workers = None if memory is None else as_bytes(memory), workers
+        self.memory = None if memory is None else as_bytes(memory)
+        self.workers = workers
         self.executor = executor
         self.cache = SolverCache()
         self.pools: dict[Target, Workers] = {}
@@ -96,10 +103,9 @@ class SolverOptions:
     def replace(self, **options: Any) -> Self:
         """A solver with some options changed. It shares what is already compiled."""
         names = SolverOptions.__init__.__kwdefaults__ or ()
-        own: dict[str, Any] = {name: getattr(self, name) for name in names} | {
-            "time": self._stated_time
-        }
-        solver = type(self)(self.system, **own | options)
+        current: dict[str, Any] = {name: getattr(self, name) for name in names}
+        current["time"] = self._stated_time
+        solver = type(self)(self.system, **current | options)
         solver.cache = self.cache
         return solver
 
@@ -135,9 +141,10 @@ def chosen_parameters(system: System, parameters: Iterable[str] | None) -> list[
     return names
 
 
-def check_executor(executor: Any) -> None:
+def _check_executor(executor: Any) -> None:
     """Refuse what is not a Dask client."""
-    if executor is not None and not all(hasattr(executor, n) for n in ("submit", "who_has")):
+    is_client = hasattr(executor, "submit") and hasattr(executor, "who_has")
+    if executor is not None and not is_client:
         raise OptionError(
             f"executor={executor!r} is not a Dask client. Give distributed.Client(address), from "
             "the extra that pip install '.[dask]' adds, or leave it out."

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from symfwi.data.model import Model
-from symfwi.data.records import Observed, read_gather
+from symfwi.data.records import Observed, check_records, gathers, on_demand, read_gather
 from symfwi.data.survey import Survey
 from symfwi.errors import OptionError
 from symfwi.modeling.acquisition.checks import check_survey
@@ -15,7 +15,6 @@ from symfwi.modeling.discretise import checked_medium, discretise, faces_of, on_
 from symfwi.modeling.model.resolution import warn_if_coarse
 from symfwi.modeling.options import SolverOptions, local_workers
 from symfwi.modeling.parallel import ranks
-from symfwi.modeling.parallel.budget import default_budget
 from symfwi.modeling.runs.survey_run import SurveyRun
 
 
@@ -36,13 +35,22 @@ def prepare(
     discrete = discretise(solver, medium, survey)
     warn_if_coarse(discrete)
 
-    workers = local_workers(solver)
     if solver.executor is None:
+        workers = local_workers(solver)
         return SurveyRun(discrete, survey, shots, workers, workers.budget(solver.memory))
     if ranks.communicator():
         raise OptionError("MPI and executor= cannot be combined. Use one of the two.")
-    local = SurveyRun(discrete, survey, shots, workers, solver.memory or default_budget(0))
-    return ClusterRun(local, on_grid(solver, discrete.grid), records)
+    return ClusterRun(discrete, survey, shots, on_grid(solver, discrete.grid), records)
+
+
+def checked_records(solver: SolverOptions, observed: Observed, survey: Survey) -> Observed:
+    """Records that fit a survey. Those that workers read for themselves are only counted."""
+    check = gathers if solver.executor and on_demand(observed) else check_records
+    with ranks.together():
+        # `prepare` says what is wrong with anything else.
+        if isinstance(survey, Survey):
+            check(observed, survey)
+    return observed
 
 
 def _inputs(

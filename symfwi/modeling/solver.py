@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,24 +19,22 @@ from symfwi.data.records import (
     Observed,
     Record,
     check_records,
-    gathers,
-    on_demand,
     read_gather,
 )
 from symfwi.data.survey import Survey
 from symfwi.errors import ModelError, OptionError, SurveyError, check_kind
 from symfwi.modeling.diagnostics.assembly import Semidiscrete, assemble
-from symfwi.modeling.diagnostics.energy import energy_history
 from symfwi.modeling.diagnostics.snapshots import adjoint_snapshots, forward_snapshots
 from symfwi.modeling.discretise import checked_medium, discretise, engine_of, faces_of
 from symfwi.modeling.options import SolverOptions, chosen_parameters
 from symfwi.modeling.parallel import ranks
-from symfwi.modeling.prepare import prepare
+from symfwi.modeling.prepare import checked_records, prepare
 from symfwi.modeling.runs.gradient import Gradient, Score, score
 from symfwi.modeling.shots.born import Change
 from symfwi.modeling.shots.misfit import Misfit, least_squares
 from symfwi.modeling.shots.shot import ShotRun
 from symfwi.modeling.storage.plan import Plan
+from symfwi.symbolic.system import System
 
 
 class Solver(SolverOptions):
@@ -71,7 +69,7 @@ class Solver(SolverOptions):
     def simulate(self, model: Model, survey: Survey) -> list[Gather]:
         """The traces of every shot: `result[shot][component]` is indexed (receiver, time)."""
         run = prepare(self, model, survey)
-        return list(run.forward(lambda _: partial(_narrowed, self.dtype), keep=True))
+        return list(run.forward(lambda _: partial(_in_precision, self.dtype), keep=True))
 
     def born(self, model: Model, survey: Survey, change: Mapping[str, ArrayLike]) -> list[Gather]:
         """The first-order change of `simulate` when `change` is added to some parameters.
@@ -79,26 +77,20 @@ class Solver(SolverOptions):
         It is exact for the discrete problem, and `gradient` applies its transpose.
         """
         run = prepare(self, model, survey)
-        if not isinstance(change, Mapping):
-            raise ModelError("Give the change by parameter, as in {'vp': array}.")
-        arrays = {}
-        for name in chosen_parameters(self.system, change):
-            arrays[name] = finite_array(change[name], f"The change of {name!r}", ModelError)
-            if arrays[name].shape not in ((), model.shape):
-                raise ModelError(
-                    f"The change of {name!r} has shape {arrays[name].shape}, but the model has "
-                    f"{model.shape}."
-                )
-        return list(run.born(Change(arrays), lambda _: partial(_narrowed, self.dtype), keep=True))
+        arrays = _checked_change(self.system, model, change)
+        use = partial(_change_in_precision, self.dtype)
+        return list(run.born(Change(arrays), lambda _: use, keep=True))
 
     def misfit(
         self, model: Model, survey: Survey, observed: Observed, *, misfit: Misfit = least_squares
     ) -> float:
         """The misfit alone, at the cost of a simulation. The arguments are those of `gradient`."""
-        run = prepare(self, model, survey, self._checked(observed, survey))
-        return sum(
-            run.forward(lambda k: _Scorer(misfit, Record(observed, survey, k), survey.dt).value)
-        )
+        run = prepare(self, model, survey, checked_records(self, observed, survey))
+
+        def compare(index: int) -> Callable[[Gather], float]:
+            return _ShotMisfit(misfit, Record(observed, survey, index), survey.dt).value
+
+        return sum(run.forward(compare))
 
     def gradient(
         self,
@@ -122,16 +114,17 @@ class Solver(SolverOptions):
             wavelets: Whether to fill `gradient.wavelets` too.
         """
         names = chosen_parameters(self.system, parameters)
-        run = prepare(self, model, survey, self._checked(observed, survey))
+        run = prepare(self, model, survey, checked_records(self, observed, survey))
 
-        def compare(index: int) -> _Scorer:
-            return _Scorer(misfit, Record(observed, survey, index), survey.dt)
+        def compare(index: int) -> _ShotMisfit:
+            return _ShotMisfit(misfit, Record(observed, survey, index), survey.dt)
 
-        return run.gradient(compare, names, self.storage, wavelets=wavelets)[:2]
+        value, gradient, _ = run.gradient(compare, names, self.storage, wavelets=wavelets)
+        return value, gradient
 
     def backpropagate(self, model: Model, survey: Survey, traces: Observed) -> list[list[NDArray]]:
         """The transpose of `simulate` as a map from wavelets to traces: `result[shot][source]`."""
-        run = prepare(self, model, survey, self._checked(traces, survey))
+        run = prepare(self, model, survey, checked_records(self, traces, survey))
         return run.backpropagate(partial(Record, traces, survey))
 
     def snapshots(
@@ -156,7 +149,8 @@ class Solver(SolverOptions):
         check_records(observed, survey)
         instants = _checked_times(times, survey)
         engine = run.discrete.engine
-        traces = run.record(*engine.kernels(forward=engine.plain))
+        (kernel,) = engine.kernels(forward=engine.plain)
+        traces = run.record(kernel)
         _, residuals = score(misfit, traces, read_gather(observed, survey, shot), survey.dt)
         return adjoint_snapshots(run, residuals, instants)
 
@@ -165,7 +159,8 @@ class Solver(SolverOptions):
 
         For the first-order built-in systems it is in J, or J/m in 2D and J/m² in 1D.
         """
-        return energy_history(self._watched(model, survey, shot), _checked_times(times, survey))
+        run = self._watched(model, survey, shot)
+        return run.energy(_checked_times(times, survey))
 
     def plan(
         self, model: Model, survey: Survey, *, parameters: Iterable[str] | None = None
@@ -188,9 +183,8 @@ class Solver(SolverOptions):
         """The model on the elements that `DG` uses for a survey. Its `mesh` can pin them."""
         if not self.space.meshes:
             raise OptionError("Only a solver with space=DG(...) has a mesh.")
-        found = prepare(self, model, survey).discrete.averaged.model
-        assert isinstance(found, MeshModel)
-        return found
+        discrete = prepare(self, model, survey).discrete
+        return cast(MeshModel, discrete.averaged.model)
 
     def semidiscrete(self, model: Model) -> Semidiscrete:
         """The scheme in space as a sparse matrix, with its norm. Kernels never form it."""
@@ -203,52 +197,59 @@ class Solver(SolverOptions):
         Give the model to see the code that runs on it: topography, water and multiaxial
         damping change that.
         """
-        return {name: kernel.operator for name, kernel in self._kernels(model).items()}
+        return {name: kernel.operator for name, kernel in self.gradient_kernels(model).items()}
 
     def code(self, model: Model | None = None) -> dict[str, str]:
         """The C source of `operators`."""
-        return {name: kernel.code for name, kernel in self._kernels(model).items()}
+        return {name: kernel.code for name, kernel in self.gradient_kernels(model).items()}
 
-    def _simulated(self, model: Model, survey: Survey) -> Iterator[Gather]:
-        """`simulate`, one shot after another, of which none is kept."""
-        return prepare(self, model, survey).forward(lambda _: partial(_narrowed, self.dtype))
+    def simulate_in_turn(self, model: Model, survey: Survey) -> Iterator[Gather]:
+        """`simulate`, one shot after another, of which none is kept.
+
+        :meta private:
+        """
+        run = prepare(self, model, survey)
+        return run.forward(lambda _: partial(_in_precision, self.dtype))
+
+    def gradient_kernels(self, model: Model | None) -> dict[str, Kernel]:
+        """The kernels behind `operators`, which need not be compiled yet.
+
+        :meta private:
+        """
+        parameters = self.system.parameters
+        if model is None:
+            engine = engine_of(self, faces_of(self, None), None)
+            programs_for = engine.correlated if engine.continuous else engine.linearisation
+            programs = programs_for(parameters)
+        else:
+            # Any sampling interval serves: the time step is an argument of the code.
+            discrete = discretise(self, checked_medium(self, model), None)
+            engine = discrete.engine
+            programs = discrete.gradient_programs(parameters)
+        return {
+            "forward": engine.kernel("forward", programs.forward),
+            "adjoint": engine.kernel("adjoint", programs.adjoint),
+        }
+
+    _simulated = simulate_in_turn
+    _kernels = gradient_kernels
+    _checked = checked_records
 
     def _watched(self, model: Model, survey: Survey, shot: int) -> ShotRun:
+        """One shot, with its fields in every cell."""
         run = prepare(self, model, survey)
         if not is_count(shot, -len(survey)) or shot >= len(survey):
             raise SurveyError(f"shot={shot!r} is not an index of the survey's {len(survey)} shots.")
         return run.watched(shot)
 
-    def _kernels(self, model: Model | None) -> dict[str, Kernel]:
-        names = self.system.parameters
-        if model is None:
-            engine = engine_of(self, faces_of(self, None), None)
-            programs = (
-                engine.correlated(names) if engine.continuous else engine.linearisation(names)
-            )
-        else:
-            # Any sampling interval serves: the time step is an argument of the code.
-            discrete = discretise(self, checked_medium(self, model), None)
-            engine, programs = discrete.engine, discrete.gradient_programs(names)
-        return {
-            name: engine.kernel(name, getattr(programs, name)) for name in ("forward", "adjoint")
-        }
-
-    def _checked(self, observed: Observed, survey: Survey) -> Observed:
-        """Records that fit a survey. Those that workers read for themselves are only counted."""
-        check = gathers if self.executor and on_demand(observed) else check_records
-        with ranks.together():
-            if isinstance(survey, Survey):
-                check(observed, survey)
-        return observed
-
 
 def check_solver(solver: Solver) -> None:
+    """Refuse what is not a solver."""
     check_kind(solver, Solver, "a Solver, as in Solver(system)")
 
 
 @dataclass(frozen=True)
-class _Scorer:
+class _ShotMisfit:
     """One shot's misfit, as a function of its traces."""
 
     misfit: Misfit
@@ -256,29 +257,45 @@ class _Scorer:
     dt: float
 
     def __call__(self, traces: Gather) -> Score:
-        return Score(*score(self.misfit, traces, self.record(), self.dt))
+        value, residuals = score(self.misfit, traces, self.record(), self.dt)
+        return Score(value, residuals)
 
     def value(self, traces: Gather) -> float:
         return self(traces).value
 
 
+def _checked_change(
+    system: System, model: Model, change: Mapping[str, ArrayLike]
+) -> dict[str, NDArray]:
+    if not isinstance(change, Mapping):
+        raise ModelError("Give the change by parameter, as in {'vp': array}.")
+    arrays = {}
+    for name in chosen_parameters(system, change):
+        array = finite_array(change[name], f"The change of {name!r}", ModelError)
+        if array.shape not in ((), model.shape):
+            raise ModelError(
+                f"The change of {name!r} has shape {array.shape}, but the model has {model.shape}."
+            )
+        arrays[name] = array
+    return arrays
+
+
 def _checked_times(times: ArrayLike, survey: Survey) -> NDArray:
     instants = np.atleast_1d(finite_array(times, "The times", SurveyError))
     end = survey.times[-1]
-    if (
-        instants.ndim != 1
-        or not len(instants)
-        or instants.min() < 0
-        or instants.max() > end * (1 + 1e-9)
-    ):
+    is_list = instants.ndim == 1 and len(instants) > 0
+    if not is_list or instants.min() < 0 or instants.max() > end * (1 + 1e-9):
         raise SurveyError(f"Give a list of times within the survey's record, from 0 to {end:g} s.")
     ranks.check_alike({"the times": instants})
     return instants
 
 
-def _narrowed(dtype: np.dtype, *gathers: Gather) -> Gather:
-    """The last of some gathers, in a solver's precision."""
-    gather = gathers[-1]
+def _change_in_precision(dtype: np.dtype, traces: Gather, change: Gather) -> Gather:
+    return _in_precision(dtype, change)
+
+
+def _in_precision(dtype: np.dtype, gather: Gather) -> Gather:
+    """Traces in a solver's precision, if they fit its range."""
     largest = max(max(traces.max(), -traces.min()) for traces in gather.values())
     if largest > np.finfo(dtype).max:
         raise SurveyError(

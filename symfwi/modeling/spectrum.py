@@ -25,8 +25,11 @@ class Spectrum:
     ) -> None:
         length = fft.next_fast_len(max(4 * len(wavelets[0]), 512), real=True)
         self.frequencies = fft.rfftfreq(length, dt)
-        live = [w / np.abs(w).max() for w in wavelets if w.any()] or [np.ones(1)]
-        self._power = np.sum([np.abs(fft.rfft(w, length)) ** 2 for w in live], axis=0)
+        live = [wavelet / np.abs(wavelet).max() for wavelet in wavelets if wavelet.any()]
+        if not live:
+            # Silence counts as a spike, which has all frequencies.
+            live = [np.ones(1)]
+        self._power = np.sum([np.abs(fft.rfft(wavelet, length)) ** 2 for wavelet in live], axis=0)
         self._power *= response(self.frequencies) ** 2
 
     @property
@@ -34,10 +37,12 @@ class Spectrum:
         """The power-weighted mean frequency, in Hz."""
         return float(np.average(self.frequencies, weights=self._power))
 
-    def edge(self, beyond: float, slope: int = 0) -> float:
-        """The frequency above which lies a share of the power of the `slope`-th derivative."""
-        tail = np.cumsum((self._power * self.frequencies ** (2 * slope))[::-1])[::-1]
-        return float(self.frequencies[max(np.count_nonzero(tail > beyond * tail[0]) - 1, 1)])
+    def edge(self, beyond: float, derivative: int = 0) -> float:
+        """The frequency above which lies a share of the power of a time derivative."""
+        power = self._power * self.frequencies ** (2 * derivative)
+        above = np.cumsum(power[::-1])[::-1]
+        last = np.count_nonzero(above > beyond * above[0]) - 1
+        return float(self.frequencies[max(last, 1)])
 
 
 def highest_frequency(survey: Survey) -> float:

@@ -21,6 +21,7 @@ from symfwi.cli import main
 from symfwi.errors import ClusterError, OptionError, SurveyError
 from symfwi.jobs import clusters
 from symfwi.jobs.setup import Setup
+from symfwi.modeling.prepare import prepare
 
 pytestmark = [
     pytest.mark.slow,
@@ -122,7 +123,7 @@ def test_few_shots_are_out_at_once(client):
         sent.append(index)
         return len
 
-    results = solver.replace(executor=client)._prepare(start, survey).forward(use)
+    results = prepare(solver.replace(executor=client), start, survey).forward(use)
     ahead = [len(sent) - taken for taken, _ in enumerate(results)]
     assert len(ahead) == 40
     assert max(ahead) == 6

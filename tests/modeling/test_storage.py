@@ -1,5 +1,6 @@
 """Every way of keeping the wavefield, the plan, and the work that the solver may skip."""
 
+import tempfile
 import tracemalloc
 
 import numpy as np
@@ -14,8 +15,7 @@ from symfwi import equations as eq
 from symfwi.backend.tuned import run, tiling
 from symfwi.errors import ResourceError
 from symfwi.modeling.parallel import budget
-from symfwi.modeling.storage import compression
-from symfwi.modeling.storage import tapes as storage
+from symfwi.modeling.storage import compression, tapes
 
 
 def make_case(system, shape=(150, 70), nt=500, shots=1, **options):
@@ -54,7 +54,7 @@ def solid():
 @pytest.mark.parametrize("kind", ["auto", "sampled", "compressed", "disk"])
 def test_sampled_gradients_are_within_half_a_percent(solid, kind, monkeypatch):
     case, exact = solid
-    monkeypatch.setattr(storage, "SEGMENT", 2**20)
+    monkeypatch.setattr(tapes, "SEGMENT", 2**20)
     assert case[0].replace(storage=kind).plan(*case[1:3]).sampling > 5
     assert worst(gradient(case, storage=kind), exact) < 0.005
 
@@ -127,8 +127,8 @@ def test_a_job_that_cannot_fit_is_refused_before_it_allocates(solid):
 
 
 def test_a_full_disk_is_reported(solid, monkeypatch):
-    monkeypatch.setattr(storage, "SEGMENT", 2**20)
-    monkeypatch.setattr(storage.tempfile, "TemporaryFile", lambda **_: open("/dev/full", "r+b"))  # noqa: SIM115
+    monkeypatch.setattr(tapes, "SEGMENT", 2**20)
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: open("/dev/full", "r+b"))  # noqa: SIM115
     with pytest.raises(ResourceError, match=r"No space left.*TMPDIR"):
         gradient(solid[0], storage="disk")
 
@@ -180,9 +180,10 @@ def test_compression_keeps_its_stated_error(blocks, exponent, seed):
     values = (
         10**exponent * random.normal(size=(blocks, 16)) * random.lognormal(0, 3, (blocks, 1))
     ).astype("f4")
-    stack, out = compression.Stack(), np.empty(values.size, "f4")
-    stack.push(values.ravel())
-    stack.pop(out)
+    store = compression.CompressedStore()
+    out = np.empty(values.size, "f4")
+    store.push(values.ravel())
+    store.pop(out)
     assert (
         np.abs(out.reshape(values.shape) - values)
         <= np.abs(values).max(axis=1, keepdims=True) / 253 + 1e-36
@@ -191,7 +192,7 @@ def test_compression_keeps_its_stated_error(blocks, exponent, seed):
 
 @given(st.lists(st.sampled_from([0, 0, 3, 8]), min_size=1, max_size=60), st.integers(0, 30))
 def test_segments_cover_the_steps_within_their_limit(sizes, limit):
-    segments = storage.split(np.array(sizes), limit)
+    segments = tapes.segments(np.array(sizes), limit)
     assert [step for segment in segments for step in segment] == list(range(len(sizes)))
     assert all(sum(sizes[s.start : s.stop]) <= max(limit, *sizes) for s in segments)
 

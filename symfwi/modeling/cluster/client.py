@@ -5,32 +5,49 @@ from __future__ import annotations
 import io
 import pickle
 import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial, reduce
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
 from symfwi.data.records import Gather, Observed, on_demand
+from symfwi.data.survey import Survey
 from symfwi.errors import ClusterError
 from symfwi.modeling.cluster import remote
 from symfwi.modeling.cluster.dispatch import Dispatch
+from symfwi.modeling.model.discrete_model import DiscreteModel
+from symfwi.modeling.options import SolverOptions, local_workers
+from symfwi.modeling.parallel.budget import default_budget
 from symfwi.modeling.runs.gradient import Gradient, Score
 from symfwi.modeling.runs.survey_run import ByShot, SurveyRun
 from symfwi.modeling.shots.born import Change
-
-if TYPE_CHECKING:
-    from symfwi.modeling.options import SolverOptions
 
 T = TypeVar("T")
 
 
 class ClusterRun(SurveyRun):
-    """A local run's shots, sent to `solver.executor`. `records` are those that its shots read."""
+    """A run whose shots go to `solver.executor`. Its plan and a watched shot stay in this process.
 
-    def __init__(self, local: SurveyRun, solver: SolverOptions, records: Observed | None) -> None:
-        vars(self).update(vars(local))
-        self._client, self._solver = solver.executor, solver
+    Args:
+        discrete: The model on the grid.
+        survey: The whole survey.
+        shots: The indices of the shots to run.
+        solver: The options with which the workers arrive at the same grid.
+        records: Those that the shots read. If they are read on demand, each worker gets them once.
+    """
+
+    def __init__(
+        self,
+        discrete: DiscreteModel,
+        survey: Survey,
+        shots: Sequence[int],
+        solver: SolverOptions,
+        records: Observed | None,
+    ) -> None:
+        budget = solver.memory or default_budget(0)
+        super().__init__(discrete, survey, shots, local_workers(solver), budget)
+        self._solver = solver
         self._records = records if on_demand(records) else None
 
     def each(self, work: ByShot[Callable[[], T]]) -> Iterator[T]:
@@ -57,13 +74,16 @@ class ClusterRun(SurveyRun):
         *,
         wavelets: bool = False,
     ) -> tuple[float, Gradient, list[Any]]:
-        options = list(parameters), storage, wavelets
-        with self._dispatch(lambda k: partial(remote.gradient, compare(k), *options)) as dispatch:
-            arrays, by_shot = reduce(remote.add, dispatch.in_sums())
-        values, by_wavelet, notes = zip(*(by_shot[index] for index in self.shots))
-        gradient = Gradient(arrays)
-        gradient.wavelets = list(by_wavelet) if wavelets else None
-        return sum(values), gradient, list(notes)
+        def work(index: int) -> Callable[..., remote.PartialSum]:
+            return partial(remote.gradient, compare(index), list(parameters), storage, wavelets)
+
+        with self._dispatch(work) as dispatch:
+            total = reduce(remote.add, dispatch.in_sums())
+        results = [total.by_shot[index] for index in self.shots]
+        gradient = Gradient(total.gradient)
+        gradient.wavelets = [result.wavelets for result in results] if wavelets else None
+        value = sum(result.value for result in results)
+        return value, gradient, [result.note for result in results]
 
     def _in_order(
         self, work: ByShot[Callable[..., T]], change: Change | None = None
@@ -72,10 +92,12 @@ class ClusterRun(SurveyRun):
             yield from dispatch.in_order()
 
     def _dispatch(self, work: ByShot[Callable[..., Any]], change: Change | None = None) -> Dispatch:
-        model, records = self.discrete.medium.model, self._records
-        evaluation = remote.Evaluation(self._solver, model, self.survey, records, change)
+        records = self._records
+        evaluation = remote.Evaluation(
+            self._solver, self.discrete.model, self.survey, records, change
+        )
         return Dispatch(
-            self._client,
+            self._solver.executor,
             _pickled(evaluation),
             self.shots,
             lambda index: _pickled(work(index), records),
@@ -89,12 +111,14 @@ def _pickled(value: Any, shared: Any = None) -> bytes:
 
     class Marking(Pickler):
         def persistent_id(self, item: Any) -> str | None:
-            return "shared" if item is shared and shared is not None else None
+            return "shared" if item is shared else None
 
+    file = io.BytesIO()
+    pickler = Pickler(file) if shared is None else Marking(file)
     try:
         # Pickle looks for each SymPy function's name in all modules, of which some complain.
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            (Pickler if shared is None else Marking)(file := io.BytesIO()).dump(value)
+            pickler.dump(value)
     except (pickle.PicklingError, TypeError) as problem:
         raise ClusterError(
             f"The records or the misfit cannot be sent to the workers: {problem}. They must not "

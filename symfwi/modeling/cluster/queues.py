@@ -30,7 +30,9 @@ _OVER = re.compile(
     r"|PartitionTimeLimit|\w+Max\w+PerJob(Limit)?|launch failed requeued held)\b"
 )
 _ANSWER_SECONDS = 60
-_LOG_LINES, _LOG_BYTES = 15, 2**13
+# How much of a log's end is shown, and read.
+_LOG_LINES = 15
+_LOG_BYTES = 2**13
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ def standings(jobs: Sequence[Any]) -> list[Standing]:
 
 
 def _standing(job_id: str, listing: str) -> Standing:
+    """A job that the listing does not have is over."""
     line = re.search(rf"^[^\d\s]*[ \t]*{re.escape(job_id)}(?!\d)(.*)", listing, re.MULTILINE)
     if line is None:
         return Standing("over")
@@ -76,12 +79,14 @@ def log_of(job: Any) -> str:
     parts = []
     with contextlib.suppress(OSError):
         for path in sorted(Path(job.log_directory or ".").iterdir()):
-            if name.search(path.name) and (lines := _last_lines(path)):
+            lines = _last_lines(path) if name.search(path.name) else []
+            if lines:
                 parts.append("\n    ".join([f"{path} ends with:", *lines]))
     return "\n".join(parts)
 
 
 def _last_lines(path: Path) -> list[str]:
     with path.open("rb") as file:
-        file.seek(max(file.seek(0, os.SEEK_END) - _LOG_BYTES, 0))
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(size - _LOG_BYTES, 0))
         return file.read().decode(errors="replace").strip().splitlines()[-_LOG_LINES:]

@@ -7,24 +7,23 @@ import pickle
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.backend.toolchain.targets import Target
 from symfwi.data.model import Model
 from symfwi.data.records import Gather, Observed
 from symfwi.data.survey import Survey
 from symfwi.modeling.discretise import checked_medium, discretise
 from symfwi.modeling.model.discrete_model import DiscreteModel
+from symfwi.modeling.options import SolverOptions
 from symfwi.modeling.parallel.budget import default_budget
 from symfwi.modeling.parallel.workers import Workers
 from symfwi.modeling.runs.gradient import Score
 from symfwi.modeling.runs.survey_run import SurveyRun
 from symfwi.modeling.shots.born import Change
-
-if TYPE_CHECKING:
-    from symfwi.modeling.options import SolverOptions
 
 T = TypeVar("T")
 # The share of a worker's memory limit that shots may take. Dask steps in from 0.6 on.
@@ -44,43 +43,85 @@ class Evaluation:
     change: Change | None
 
 
-_LOCK, _THREAD = threading.Lock(), threading.local()
+class ShotResult(NamedTuple):
+    """What one shot of a gradient gives, apart from that which is added up."""
+
+    value: float
+    wavelets: Any
+    note: Any
+
+
+class PartialSum(NamedTuple):
+    """The gradient of some shots by parameter, and the rest of their results by index."""
+
+    gradient: dict[str, NDArray]
+    by_shot: dict[int, ShotResult]
+
+
+# What a worker keeps between tasks: the latest evaluation by its key, and the latest solvers by the
+# keys of their caches. The lock guards both. Each thread also keeps its own `Workers`.
 _EVALUATIONS: dict[str, tuple[Evaluation, DiscreteModel]] = {}
 _SOLVERS: dict[str, SolverOptions] = {}
+_LOCK = threading.Lock()
+_THREAD = threading.local()
 
 
 def shot(shared: bytes, key: str, index: int, work: bytes) -> Any:
+    """The task of one shot.
+
+    Args:
+        shared: The pickled `Evaluation`.
+        key: The name under which the worker keeps that.
+        index: The shot's index in the survey.
+        work: A pickled function of the shot's `SurveyRun` and the evaluation, such as `forward`.
+    """
     evaluation, discrete = _unpacked(shared, key)
     solver = evaluation.solver
-    if getattr(_THREAD, "options", None) != (options := (solver.workers, discrete.engine.target)):
-        _THREAD.options = options
-        _THREAD.workers = Workers(solver.workers or 1, discrete.engine.target, alone=True)
-    budget = _THREAD.workers.budget(solver.memory or _memory_share())
-    run = SurveyRun(discrete, evaluation.survey, [index], _THREAD.workers, budget)
+    workers = _thread_workers(solver.workers, discrete.engine.target)
+    budget = workers.budget(solver.memory or _memory_share())
+    run = SurveyRun(discrete, evaluation.survey, [index], workers, budget)
 
-    class Filling(pickle.Unpickler):
+    class WithRecords(pickle.Unpickler):
+        """Puts the records where the client has left a mark for them."""
+
         def persistent_load(self, _: Any) -> Any:
             return evaluation.records
 
-    return Filling(io.BytesIO(work)).load()(run, evaluation)
+    function = WithRecords(io.BytesIO(work)).load()
+    return function(run, evaluation)
 
 
 def _unpacked(shared: bytes, key: str) -> tuple[Evaluation, DiscreteModel]:
-    """The evaluation with its medium, which a process makes once, with the kernels that it has."""
+    """The evaluation with its discrete model, which a process makes once."""
     with _LOCK:
         if key not in _EVALUATIONS:
             _EVALUATIONS.clear()
             evaluation = pickle.loads(shared)
             solver = evaluation.solver
-            known = _SOLVERS[solver.cache.key] = _SOLVERS.pop(solver.cache.key, solver)
-            solver.system, solver.cache = known.system, known.cache
-            for stale in list(_SOLVERS)[:-_SYSTEMS]:
-                del _SOLVERS[stale]
-            discrete = discretise(
-                solver, checked_medium(solver, evaluation.model), evaluation.survey
-            )
-            _EVALUATIONS[key] = evaluation, discrete
+            _reuse_kernels(solver)
+            medium = checked_medium(solver, evaluation.model)
+            _EVALUATIONS[key] = evaluation, discretise(solver, medium, evaluation.survey)
         return _EVALUATIONS[key]
+
+
+def _reuse_kernels(solver: SolverOptions) -> None:
+    """Give a solver that has just arrived what this process has compiled for it before."""
+    key = solver.cache.key
+    known = _SOLVERS.pop(key, solver)
+    solver.system = known.system
+    solver.cache = known.cache
+    # It becomes the latest entry, and the oldest go.
+    _SOLVERS[key] = known
+    for stale in list(_SOLVERS)[:-_SYSTEMS]:
+        del _SOLVERS[stale]
+
+
+def _thread_workers(cores: int | None, target: Target) -> Workers:
+    """This thread's `Workers`, whose memory serves one shot after another."""
+    if getattr(_THREAD, "options", None) != (cores, target):
+        _THREAD.options = cores, target
+        _THREAD.workers = Workers(cores or 1, target, alone=True)
+    return _THREAD.workers
 
 
 def _memory_share() -> float:
@@ -89,7 +130,11 @@ def _memory_share() -> float:
 
     worker = get_worker()
     limit = worker.memory_manager.memory_limit
-    return (_WORKER_SHARE * limit if limit else default_budget(0)) / worker.state.nthreads
+    budget = _WORKER_SHARE * limit if limit else default_budget(0)
+    return budget / worker.state.nthreads
+
+
+# The calls of a `SurveyRun`, for its one shot.
 
 
 def call(work: Callable[[], T], run: SurveyRun, _: Evaluation) -> T:
@@ -111,10 +156,6 @@ def backpropagate(traces: Callable[[], Any], run: SurveyRun, _: Evaluation) -> l
     return run.backpropagate(lambda _: traces)[0]
 
 
-# Gradients by parameter, and for each shot its value, its wavelets' gradients and its note.
-Sum = tuple[dict[str, NDArray], dict[int, tuple[float, Any, Any]]]
-
-
 def gradient(
     compare: Callable[[Gather], Score],
     parameters: Sequence[str],
@@ -122,10 +163,16 @@ def gradient(
     wavelets: bool,
     run: SurveyRun,
     _: Evaluation,
-) -> Sum:
-    value, found, (note,) = run.gradient(lambda _: compare, parameters, storage, wavelets=wavelets)
-    return dict(found), {run.shots[0]: (value, found.wavelets and found.wavelets[0], note)}
+) -> PartialSum:
+    (index,) = run.shots
+    value, arrays, (note,) = run.gradient(lambda _: compare, parameters, storage, wavelets=wavelets)
+    by_source = arrays.wavelets[0] if arrays.wavelets else None
+    return PartialSum(dict(arrays), {index: ShotResult(value, by_source, note)})
 
 
-def add(first: Sum, second: Sum) -> Sum:
-    return {n: np.asarray(a + second[0][n]) for n, a in first[0].items()}, first[1] | second[1]
+def add(first: PartialSum, second: PartialSum) -> PartialSum:
+    """The sum over the shots of both."""
+    arrays = {
+        name: np.asarray(array + second.gradient[name]) for name, array in first.gradient.items()
+    }
+    return PartialSum(arrays, first.by_shot | second.by_shot)

@@ -1,1 +1,4 @@
-"""Look into a simulation: snapshots, the energy, and the scheme as a matrix."""
+"""Look into a simulation: `snapshots` of a shot's fields, and the scheme's `assembly` as a matrix.
+
+Nothing here is needed for traces or gradients.
+"""

@@ -15,6 +15,7 @@ from symfwi.discrete.step import Neighbour, Sparse, Term
 from symfwi.errors import OptionError
 from symfwi.modeling.model.discrete_model import DiscreteModel
 
+# The name of the matrix at the start of a term's factors.
 _ALL = "all cells"
 
 
@@ -32,7 +33,7 @@ class Semidiscrete:
 
 
 def assemble(discrete: DiscreteModel) -> Semidiscrete:
-    """Apply the Step's rates to the identity."""
+    """The matrix of the Step's rates, from applying its updates to the identity."""
     discretisation = discrete.discretisation
     rates = discretisation.rates
     if not rates or discrete.grid.faces.layers:
@@ -73,8 +74,9 @@ def _matrix(discrete: DiscreteModel, term: Term) -> sparse.csr_array:
     start = Entries(cells, cells, np.ones(len(cells)))
     chain = term.factors
     if connectivity is not None and chain and isinstance(chain[0], Neighbour):
-        start = start._replace(columns=connectivity.neighbours[chain[0].face])
-        start = start.where(connectivity.sides[chain[0].face] == chain[0].other)
+        neighbour = chain[0]
+        start = start._replace(columns=connectivity.neighbours[neighbour.face])
+        start = start.where(connectivity.sides[neighbour.face] == neighbour.other)
         chain = ()
     whole = Term("", (Sparse(_ALL), *chain), term.weight)
     rows, columns, values = discrete.arrays.matrix(whole, {_ALL: start}, frequency=1.0)

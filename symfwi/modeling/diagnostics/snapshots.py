@@ -3,65 +3,68 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.backend.tuned.run import Run
+from symfwi.discrete.discretisation import Port
 from symfwi.discrete.interpolation import line_weights
+from symfwi.modeling.shots.pauses import pauses
 from symfwi.modeling.shots.shot import ShotRun
+from symfwi.modeling.timeline import Timeline
+
+# For each field, the frames to which one row of a run contributes, with its weight in each.
+_Weights = dict[str, list[tuple[int, float]]]
 
 
 def forward_snapshots(shot: ShotRun, times: NDArray) -> dict[str, NDArray]:
     """Every field at the times, indexed (time, *cell)."""
     engine = shot.discrete.engine
-    run = shot.forward(*engine.kernels(forward=engine.plain))
+    (kernel,) = engine.kernels(forward=engine.plain)
+    run = shot.forward(kernel)
 
     def read(part: str, row: int) -> NDArray:
         return shot.scale * run.value(part, row).astype(float)
 
-    return _collect(shot, run, shot.steps, times, engine.discretisation.clock.offsets, read)
+    return _frames(shot, run, shot.steps, times, engine.discretisation.clock.offsets, read)
 
 
 def adjoint_snapshots(
     shot: ShotRun, residuals: Mapping[str, NDArray], times: NDArray
 ) -> dict[str, NDArray]:
     """Each equation's multiplier: minus the misfit's derivative by a source density."""
-    discrete, discretisation, clock = (
-        shot.discrete,
-        shot.discrete.discretisation,
-        shot.discrete.discretisation.clock,
-    )
-    run = shot.adjoint(discrete.engine.kernels(adjoint=discrete.engine.transposed)[0], residuals)
-    ports = {f: [p for p in found if p.planes is None] for f, found in discretisation.ports.items()}
-    ports = {f: [p for p in found if p.offset == found[0].offset] for f, found in ports.items()}
+    discrete = shot.discrete
+    discretisation = discrete.discretisation
+    clock = discretisation.clock
+    (kernel,) = discrete.engine.kernels(adjoint=discrete.engine.transposed)
+    run = shot.adjoint(kernel, residuals)
+    ports = {part: _main_ports(ports) for part, ports in discretisation.ports.items()}
 
     def read(part: str, row: int) -> NDArray:
-        pairs = itertools.product(ports[part], clock.carriers)
         total = sum(
-            discrete.coefficients.value(p.coefficient) * run.value(p.state + end, -row)
-            for p, end in pairs
+            discrete.coefficients.value(port.coefficient) * run.value(port.state + ending, -row)
+            for port, ending in itertools.product(ports[part], clock.carriers)
         )
         return -shot.adjoint_scale / discrete.dt * np.asarray(total)
 
-    offsets = {
-        f: clock.response or ports[own[0]][0].offset for f, own in discretisation.parts.items()
-    }
-    return _collect(shot, run, shot.steps[::-1], times, offsets, read)
+    offsets = {}
+    for field, parts in discretisation.parts.items():
+        first_port = ports[parts[0]][0]
+        offsets[field] = clock.response or first_port.offset
+    return _frames(shot, run, shot.steps[::-1], times, offsets, read)
 
 
-def pauses(run: Run, steps: range, wanted: Iterable[int]) -> Iterable[int]:
-    """Take a run through its steps, and pause after each of the wanted ones."""
-    done = 0
-    for step in sorted(set(wanted), key=steps.index):
-        run.advance(steps[done : steps.index(step) + 1])
-        done = steps.index(step) + 1
-        yield step
+def _main_ports(ports: Sequence[Port]) -> list[Port]:
+    """Those that a source enters in every cell, at the same moment as the first of them."""
+    everywhere = [port for port in ports if port.planes is None]
+    return [port for port in everywhere if port.offset == everywhere[0].offset]
 
 
-def _collect(
+def _frames(
     shot: ShotRun,
     run: Run,
     steps: range,
@@ -69,23 +72,33 @@ def _collect(
     offsets: Mapping[str, float],
     read: Callable[..., NDArray],
 ) -> dict[str, NDArray]:
-    """Interpolate each field between the four steps around each time."""
-    model, timeline = shot.discrete.medium.model, shot.acquisition.timeline
-    shares: dict[int, dict[str, list[tuple[int, float]]]] = {}
-    for field, offset in offsets.items():
-        position = timeline.position(times, offset)
-        index, weights = line_weights(position, np.floor(position) - 1, np.floor(position) + 2)
-        for frame, k in zip(*np.nonzero(weights)):
-            row = (int(index[frame, k]) + 1) * timeline.stages - 1
-            uses = shares.setdefault(row, {}).setdefault(field, [])
-            uses.append((frame, weights[frame, k]))
+    """Take a run through its steps, and add up each field's frames on the way.
 
-    frames = {f: np.zeros((len(times), *model.shape), run.kernel.dtype) for f in offsets}
-    for step in pauses(run, steps, shares):
+    `offsets` has the share of a step at which each field holds, and `read` gives one of its parts.
+    """
+    model = shot.discrete.model
+    backward = steps.step < 0
+    weights = _weights_by_row(shot.extent.timeline, times, offsets)
+    frames = {field: np.zeros((len(times), *model.shape), run.kernel.dtype) for field in offsets}
+    for row in pauses(run, steps, weights):
         shot.check(run)
-        for field, uses in shares[step].items():
-            values = shot.discrete.points.on_model(field, partial(read, row=step), steps.step < 0)
+        for field, uses in weights[row].items():
+            values = shot.discrete.points.on_model(field, partial(read, row=row), backward)
             values = np.where(model.air, 0.0, values)
             for frame, weight in uses:
                 frames[field][frame] += weight * values
     return frames
+
+
+def _weights_by_row(
+    timeline: Timeline, times: NDArray, offsets: Mapping[str, float]
+) -> dict[int, _Weights]:
+    """Cubic interpolation between the last stages of the four steps around each time."""
+    by_row: dict[int, _Weights] = defaultdict(lambda: defaultdict(list))
+    for field, offset in offsets.items():
+        position = timeline.position(times, offset)
+        steps, weights = line_weights(position, np.floor(position) - 1, np.floor(position) + 2)
+        for frame, k in zip(*np.nonzero(weights)):
+            row = (int(steps[frame, k]) + 1) * timeline.stages - 1
+            by_row[row][field].append((frame, weights[frame, k]))
+    return by_row

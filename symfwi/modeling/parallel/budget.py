@@ -6,50 +6,78 @@ import contextlib
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
 from symfwi.data.arrays import is_positive
 from symfwi.errors import OptionError
 
+# The share of the free memory that a call takes by default.
 SAFE_SHARE = 0.7
-_CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_SIZE = re.compile(r"\s*(?P<number>\d+\.?\d*)\s*(?P<prefix>[kmgt])(?P<binary>i?)b?\s*")
+
+
+class _Interface(NamedTuple):
+    """Where a version of Linux's control groups states a group's memory.
+
+    `folder` holds the groups, `limit` and `usage` are files, and `cache` is the entry of
+    memory.stat that counts what the kernel would give back.
+    """
+
+    folder: str
+    limit: str
+    usage: str
+    cache: str
+
+
+_VERSION_1 = _Interface(
+    "memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"
+)
+_VERSION_2 = _Interface("", "memory.max", "memory.current", "inactive_file")
+
+
+def default_budget(held: int) -> float:
+    """A safe share of the memory that is free, counting what we hold for reuse as free."""
+    free = min([psutil.virtual_memory().available, *_container_room()])
+    return SAFE_SHARE * (free + held)
 
 
 def as_bytes(size: float | str) -> float:
     """A number of bytes, from that or from text like "8 GB" or "512MiB"."""
-    if isinstance(size, str) and (
-        found := re.fullmatch(r"\s*(\d+\.?\d*)\s*([kmgt])(i?)b?\s*", size.lower())
-    ):
-        size = float(found[1]) * (1024 if found[3] else 1000) ** (1 + "kmgt".index(found[2]))
+    match = _SIZE.fullmatch(size.lower()) if isinstance(size, str) else None
+    if match:
+        base = 1024 if match["binary"] else 1000
+        power = 1 + "kmgt".index(match["prefix"])
+        size = float(match["number"]) * base**power
     if not is_positive(size) or float(size) < 1e4:
         raise OptionError(f"memory={size!r} must be a number of bytes, or text like '8 GB'.")
     return float(size)
 
 
-def default_budget(held: int) -> float:
-    """A safe share of the memory that is free, counting what we hold for reuse as free."""
-    return SAFE_SHARE * (min([psutil.virtual_memory().available, *_container_room()]) + held)
-
-
 def _container_room() -> Iterator[int]:
-    """What each control group around this process has left, in version 2 or 1 of the interface."""
+    """The bytes that each control group around this process has left."""
     try:
-        lines = [line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines()]
+        lines = _MEMBERSHIP.read_text().splitlines()
     except OSError:
         return
-    for _, controllers, path in lines:
+    for line in lines:
+        _, controllers, path = line.split(":", 2)
         if controllers and "memory" not in controllers.split(","):
             continue
-        root, limit, usage, cache = (
-            (_CGROUPS / "memory", "limit_in_bytes", "usage_in_bytes", "total_inactive_file")
-            if controllers
-            else (_CGROUPS, "max", "current", "inactive_file")
-        )
-        own = Path(path.lstrip("/"))
-        for folder in (root / part for part in (own, *own.parents)):
+        interface = _VERSION_1 if controllers else _VERSION_2
+        innermost = Path(path.lstrip("/"))
+        for group in (innermost, *innermost.parents):
             # A group may be invisible from here, or have the word "max" for a limit.
             with contextlib.suppress(OSError, ValueError):
-                most, used = (int((folder / f"memory.{n}").read_text()) for n in (limit, usage))
-                words = (folder / "memory.stat").read_text().split()
-                yield max(most - used + int(dict(zip(words[::2], words[1::2])).get(cache, 0)), 0)
+                yield _room_in(_CGROUPS / interface.folder / group, interface)
+
+
+def _room_in(group: Path, interface: _Interface) -> int:
+    limit = int((group / interface.limit).read_text())
+    usage = int((group / interface.usage).read_text())
+    words = (group / "memory.stat").read_text().split()
+    statistics = dict(zip(words[::2], words[1::2]))
+    return max(limit - usage + int(statistics.get(interface.cache, 0)), 0)

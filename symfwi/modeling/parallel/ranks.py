@@ -17,8 +17,11 @@ _VARIABLES = ("SYMFWI_MPI", "DEVITO_MPI")
 
 def requested() -> bool:
     """Whether the environment asks for each shot to be split over the ranks."""
-    stated = next(filter(None, map(os.environ.get, _VARIABLES)), "0")
-    return stated.strip().lower() not in ("0", "false", "no", "off")
+    for variable in _VARIABLES:
+        stated = os.environ.get(variable)
+        if stated:
+            return stated.strip().lower() not in ("0", "false", "no", "off")
+    return False
 
 
 def communicator() -> Any:
@@ -40,12 +43,13 @@ def from_first(value: Any) -> Any:
 
 def on_this_node() -> int:
     """The number of ranks that share this node's memory."""
-    return _neighbours() if communicator() else 1
+    return _ranks_on_node() if communicator() else 1
 
 
 def check_alike(parts: Mapping[str, Any]) -> None:
     """Refuse, on all ranks, named inputs that differ between them: the slabs would not fit."""
-    if (comm := communicator()) is not None:
+    comm = communicator()
+    if comm is not None:
         agreement.check_alike(comm, parts)
 
 
@@ -55,9 +59,11 @@ def together() -> Iterator[None]:
     try:
         yield
     except Exception as problem:
-        if (comm := communicator()) is not None:
+        comm = communicator()
+        if comm is not None:
             agreement.report_failure(comm, problem)
         raise
+    # This is where the other ranks hear of a failure.
     check_alike({})
 
 
@@ -84,7 +90,7 @@ def _world() -> Any:
 
 
 @cache
-def _neighbours() -> int:
+def _ranks_on_node() -> int:
     from mpi4py import MPI
 
     return int(_world().Split_type(MPI.COMM_TYPE_SHARED).size)

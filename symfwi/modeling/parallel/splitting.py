@@ -14,7 +14,8 @@ from symfwi.modeling.parallel import ranks
 
 def slabs_of(engine: Engine, grid: Grid) -> Slabs | None:
     """The slabs of the ranks, with ghosts for all of an engine's steps, if there are ranks."""
-    if (comm := ranks.communicator()) is None:
+    comm = ranks.communicator()
+    if comm is None:
         return None
     if grid.ndim == 1 or 0 in grid.faces.periodic or grid.shape[0] < comm.size:
         raise OptionError(
@@ -23,7 +24,7 @@ def slabs_of(engine: Engine, grid: Grid) -> Slabs | None:
         )
     recipes = engine.discretisation.recipes
 
-    def spread(factor: Factor) -> int:
+    def reach_along_x(factor: Factor) -> int:
         if isinstance(factor, Sparse) and factor.name in recipes:
             rows, columns, _ = grid.entries(recipes[factor.name])
             return int(np.abs(grid.index(rows, 0) - grid.index(columns, 0)).max(initial=0))
@@ -32,4 +33,5 @@ def slabs_of(engine: Engine, grid: Grid) -> Slabs | None:
     steps = [engine.discretisation.step]
     if engine.continuous is not None:
         steps += engine.continuous.steps(engine.continuous.products)
-    return Slabs(comm, grid.shape[0], max(1, *(step.reach(spread) for step in steps)))
+    reach = max(step.reach(reach_along_x) for step in steps)
+    return Slabs(comm, grid.shape[0], max(reach, 1))

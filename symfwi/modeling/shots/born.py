@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -13,8 +14,9 @@ from symfwi.backend.tuned.run import Worker
 from symfwi.data.model import Model
 from symfwi.data.records import Gather
 from symfwi.discrete.discretisation import inlet
+from symfwi.discrete.matrices import Entries
 from symfwi.discrete.passes.tangent import CHANGE
-from symfwi.modeling.acquisition.series import power_of_two
+from symfwi.modeling.acquisition.series import Acquisition, power_of_two
 from symfwi.modeling.parallel import ranks
 from symfwi.modeling.shots.extent import ShotExtent
 from symfwi.modeling.shots.shot import ShotRun
@@ -32,15 +34,11 @@ class Change:
 
     def size(self, model: Model) -> float:
         """A scale near its size against the model's, at which the fields stay within float32."""
-        shares = [
-            np.abs(change).max() / (np.abs(model[name]).max() or 1.0)
-            for name, change in self.parameters.items()
-        ]
+        shares = []
+        for name, change in self.parameters.items():
+            largest = np.abs(model[name]).max() or 1.0
+            shares.append(np.abs(change).max() / largest)
         return power_of_two(max(shares, default=0.0))
-
-
-def change_only(traces: Gather, change: Gather) -> Gather:
-    return change
 
 
 def scatter(
@@ -50,26 +48,43 @@ def scatter(
     size: float,
     wavelets: Sequence[NDArray] | None,
 ) -> tuple[Gather, Gather]:
-    """The traces and their change, on a medium that was perturbed by `1 / size` of a change."""
-    shot, discrete = ShotRun(extent, worker), extent.discrete
+    """The traces and their change, on a model that was perturbed by `1 / size` of a change.
+
+    A Born kernel steps the fields and their changes together. Its series have twice the columns:
+    those of the fields, and then those of the changes. The traces change through the waves, through
+    the sources' wavelets and coefficients, and through the receivers' coefficients.
+    """
+    shot = ShotRun(extent, worker)
     acquisition = shot.acquisition
-    inputs, outputs = acquisition.inputs, acquisition.outputs
-    inlets = {
-        inlet(port.value).name for ports in discrete.discretisation.ports.values() for port in ports
-    }
-    acquisition.couplings |= {
-        CHANGE + name: entries._replace(columns=entries.columns + inputs)
-        if name in inlets
-        else entries._replace(rows=entries.rows + outputs)
-        for name, entries in acquisition.couplings.items()
-    }
-    changes = acquisition.series(gains=discrete.coefficients.change)
+    coefficients = extent.discrete.coefficients
+    acquisition.couplings |= _couplings_of_changes(acquisition)
+    changes = acquisition.series(gains=coefficients.change)
     if wavelets is not None:
         changes += acquisition.series(wavelets) / size
 
     run = shot.forward(kernel, changes=changes)
     run.advance(shot.steps)
-    traces, output, scale = shot.traces(run), run.output, shot.scale * size
-    scattered = acquisition.traces(output[:, outputs:], scale)
-    at_receivers = acquisition.traces(output, scale, gains=discrete.coefficients.change)
+    traces = shot.traces(run)
+
+    scale = shot.scale * size
+    scattered = acquisition.traces(run.output[:, acquisition.outputs :], scale)
+    at_receivers = acquisition.traces(run.output, scale, gains=coefficients.change)
     return traces, {name: scattered[name] + at_receivers[name] for name in traces}
+
+
+def change_only(traces: Gather, change: Gather) -> Gather:
+    """What to keep of a Born run's result, for those who have no use for the traces."""
+    return change
+
+
+def _couplings_of_changes(acquisition: Acquisition) -> dict[str, Entries]:
+    """A copy of each coupling, which leads to the second half of its series."""
+    ports = itertools.chain(*acquisition.discrete.discretisation.ports.values())
+    inlets = {inlet(port.value).name for port in ports}
+    couplings = {}
+    for name, matrix in acquisition.couplings.items():
+        if name in inlets:
+            couplings[CHANGE + name] = matrix._replace(columns=matrix.columns + acquisition.inputs)
+        else:
+            couplings[CHANGE + name] = matrix._replace(rows=matrix.rows + acquisition.outputs)
+    return couplings

@@ -20,11 +20,16 @@ class ShotExtent:
     """A shot's extent in time and space. It is cheap, so that a plan can look at every shot.
 
     Args:
-        medium: The model on the grid.
+        discrete: The model on the grid.
         timeline: The time steps.
         shot: The sources and receivers.
         sampled: Whether a gradient may skip steps.
         everywhere: Whether the fields are wanted in all cells, and not only at the receivers.
+
+    Attributes:
+        frequency: The wavelets' mean frequency in Hz, to which the absorbing layers are tuned.
+        sampling: The steps that a gradient saves.
+        steps: The runs of a kernel: one for each stage of each time step.
     """
 
     def __init__(
@@ -36,19 +41,17 @@ class ShotExtent:
         sampled: bool = False,
         everywhere: bool = False,
     ) -> None:
-        self.discrete, self.timeline, self.shot, self._everywhere = (
-            discrete,
-            timeline,
-            shot,
-            everywhere,
-        )
+        self.discrete = discrete
+        self.timeline = timeline
+        self.shot = shot
+        self._everywhere = everywhere
+
         spectrum = Spectrum([source.wavelet for source in shot.sources], timeline.interval)
         # In octaves, so that a small change of a wavelet leaves the absorbing layers alone.
         self.frequency = 2.0 ** round(math.log2(spectrum.mean))
-        self.sampling = (
-            Sampling.for_wavelets(spectrum, timeline.dt, timeline.steps) if sampled else Sampling()
-        )
-        # The runs of a kernel: one for each stage of each step.
+        self.sampling = Sampling()
+        if sampled:
+            self.sampling = Sampling.for_wavelets(spectrum, timeline.dt, timeline.steps)
         self.steps = range((timeline.steps + self.sampling.tail) * timeline.stages)
 
     @cached_property
@@ -57,7 +60,8 @@ class ShotExtent:
 
         What is skipped is below float32's round-off, not float64's.
         """
-        discrete, stages = self.discrete, self.timeline.stages
+        discrete = self.discrete
+        stages = self.timeline.stages
         exact = self._everywhere or discrete.engine.dtype != np.float32
         if exact or discrete.wavefronts is None:
             whole = [[0, size - 1] for size in discrete.layout.span]
@@ -71,6 +75,7 @@ class ShotExtent:
     def cells(self) -> NDArray:
         """The number of cells in each step's window, with rows of whole vectors."""
         counts = np.maximum(np.diff(self.windows)[..., 0] + 1, 0)
+        # An MPI rank holds only a slab of the first axis.
         counts[:, 0] = np.minimum(counts[:, 0], self.discrete.layout.widest)
         counts[:, -1] += -counts[:, -1] % VECTOR
         return counts.prod(axis=1)
@@ -79,8 +84,8 @@ class ShotExtent:
     def saved_cells(self) -> NDArray:
         """`cells` at the steps that are saved, and zero at the others."""
         step, stage = np.divmod(self.steps, self.timeline.stages)
+        saved = step % self.sampling.interval == 0
         # The discrete gradient has a share in every stage, and the continuous one needs only one.
-        saved = (step % self.sampling.interval == 0) & (
-            (stage == 0) | (not self.discrete.engine.continuous)
-        )
+        if self.discrete.engine.continuous is not None:
+            saved &= stage == 0
         return np.where(saved, self.cells, 0)

@@ -33,14 +33,16 @@ _PERIODS = 4
 _GAIN = 1.5
 # A layer's growth starts from next to nothing. It counts if it is this steep over the later half
 # of the time, and has regained this share of what the sources left, which is more than any echo.
-_STEEP, _REGAINED = 10.0, 0.01
+_STEEP = 10.0
+_REGAINED = 0.01
 # Without an energy, the squared field must outgrow any drift: t**5 gains 32 as time doubles.
 _BEYOND_DRIFT = 100.0
 # The energy's weights take up to a kilobyte for each cell, which no plan has allowed for.
 _MOST_CELLS = 10**6
 
-# The media that have had their warning, and the growth that proved harmless for each length of run.
+# The models that have had their warning.
 _WARNED: WeakSet[DiscreteModel] = WeakSet()
+# The gain of the fields that proved harmless, for each number of steps.
 _HARMLESS: WeakKeyDictionary[Engine, dict[int, float]] = WeakKeyDictionary()
 
 
@@ -54,7 +56,7 @@ class WatchedRun(Run):
         self._states: Collection[str] = ()
 
     def watch(self, extent: ShotExtent, states: Collection[str]) -> None:
-        """Look at some states after a course's sources, if enough time is left then."""
+        """Look at some states after a shot's sources, if enough time is left then."""
         times = _quiet_times(extent, 3)
         if times is not None and states:
             steps = np.rint(extent.timeline.position(times, 0.0)).astype(int)
@@ -75,8 +77,10 @@ class WatchedRun(Run):
 
     def _squared_norms(self) -> NDArray:
         norms = []
+        homes = self.kernel.program.homes
         for state in self._states:
-            values = self.layout.read(self.arenas[STATE], self.kernel.program.homes[state].first)
+            values = self.layout.read(self.arenas[STATE], homes[state].first)
+            # This sums the squares without an array of them.
             axes = list(range(values.ndim))
             norms.append(float(np.einsum(values, axes, values, axes, [])))
         slabs = self.layout.slabs
@@ -87,34 +91,12 @@ def warn_if_growing(
     run: WatchedRun, extent: ShotExtent, energy: Callable[[NDArray], NDArray]
 ) -> None:
     """Judge a finished run. `energy` repeats it, and returns its energy at some times."""
-    if not run.norms or not np.all(np.isfinite(run.norms)):
+    gain = _suspicious_gain(run.norms)
+    if gain is None:
         return
-    # Each state gets the same say, whatever its unit.
-    shares = np.divide(run.norms, np.sum(run.norms, axis=0) + np.finfo(float).tiny)
-    first, middle, last = shares.sum(axis=1)
-    if not (middle > 0 and _has_grown(first, middle, max(middle, last))):
-        return
-    discrete, gain = extent.discrete, last / middle
+    discrete = extent.discrete
     with discrete.engine.lock:
-        if discrete in _WARNED:
-            return
-        harmless = _HARMLESS.setdefault(discrete.engine, {})
-        # Waves that a damping term feeds may leave the model before the end.
-        fed = discrete.medium.system.analysis.validity.amplifies(discrete.medium.values)
-        if not fed and gain <= harmless.get(extent.timeline.steps, 1.0):
-            return
-        energies = _energies(extent, energy)
-        if energies is None:
-            growing = fed or gain > _BEYOND_DRIFT
-        elif fed and energies.max() > _GAIN * energies[0]:
-            growing = True
-        else:
-            later = energies[len(energies) // 2 :]
-            rising = bool(np.all(np.diff(later) > 0))
-            growing = rising and _has_grown(energies[0], later[0], later[-1])
-        if not growing:
-            if not fed:
-                harmless[extent.timeline.steps] = min(_GAIN * gain, _BEYOND_DRIFT)
+        if discrete in _WARNED or not _is_growing(extent, gain, energy):
             return
         _WARNED.add(discrete)
     _warn(
@@ -125,13 +107,51 @@ def warn_if_growing(
     )
 
 
+def _suspicious_gain(norms: list[NDArray]) -> float | None:
+    """The squared fields' gain over the later half of the time, or None if they look sound."""
+    if not norms or not np.all(np.isfinite(norms)):
+        return None
+    # Each state gets the same say, whatever its unit.
+    shares = np.divide(norms, np.sum(norms, axis=0) + np.finfo(float).tiny)
+    first, middle, last = shares.sum(axis=1)
+    if middle > 0 and _has_grown(first, middle, max(middle, last)):
+        return last / middle
+    return None
+
+
+def _is_growing(extent: ShotExtent, gain: float, energy: Callable[[NDArray], NDArray]) -> bool:
+    """Settle a suspicion by the energy. A gain that proves harmless is not looked into again."""
+    discrete = extent.discrete
+    steps = extent.timeline.steps
+    harmless = _HARMLESS.setdefault(discrete.engine, {})
+    if discrete.system.analysis.validity.amplifies(discrete.medium.values):
+        # Waves that a damping term feeds may leave the model before the end.
+        energies = _energies(extent, energy)
+        return energies is None or energies.max() > _GAIN * energies[0] or _rises(energies)
+    if gain <= harmless.get(steps, 1.0):
+        return False
+    energies = _energies(extent, energy)
+    growing = gain > _BEYOND_DRIFT if energies is None else _rises(energies)
+    if not growing:
+        harmless[steps] = min(_GAIN * gain, _BEYOND_DRIFT)
+    return growing
+
+
+def _rises(energies: NDArray) -> bool:
+    """Whether the energy rises throughout the later half of the time, and by enough to count."""
+    later = energies[len(energies) // 2 :]
+    return bool(np.all(np.diff(later) > 0)) and _has_grown(energies[0], later[0], later[-1])
+
+
 def _quiet_times(extent: ShotExtent, count: int) -> NDArray | None:
     """Even times from the end of the sources to that of the record, unless those are too close."""
-    timeline, ended = extent.timeline, 0
+    timeline = extent.timeline
+    active_samples = 0
     for source in extent.shot.sources:
         left = np.cumsum(np.abs(source.wavelet[::-1]))
-        ended = max(ended, int(np.count_nonzero(left > _TAIL * left[-1])))
-    first, last = ended * timeline.interval, (timeline.samples - 1) * timeline.interval
+        active_samples = max(active_samples, int(np.count_nonzero(left > _TAIL * left[-1])))
+    first = active_samples * timeline.interval
+    last = (timeline.samples - 1) * timeline.interval
     if (last - first) * extent.frequency < _PERIODS:
         return None
     return np.linspace(first, last, count)

@@ -17,5 +17,7 @@ Misfit = Callable[[Gather, Gather, float], tuple[float, Mapping[str, NDArray]]]
 def least_squares(simulated: Gather, observed: Gather, dt: float) -> tuple[float, Gather]:
     """`0.5 * dt * sum(residual**2)`, over all components."""
     residuals = {name: traces - observed[name] for name, traces in simulated.items()}
-    value = 0.5 * dt * sum(float(np.einsum("rt,rt->", r, r)) for r in residuals.values())
-    return value, {name: np.multiply(r, dt, out=r) for name, r in residuals.items()}
+    squares = sum(float(np.einsum("rt,rt->", traces, traces)) for traces in residuals.values())
+    for traces in residuals.values():
+        traces *= dt
+    return 0.5 * dt * squares, residuals

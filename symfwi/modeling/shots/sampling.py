@@ -31,9 +31,13 @@ class Sampling:
 
     @staticmethod
     def for_wavelets(spectrum: Spectrum, dt: float, steps: int) -> Sampling:
-        """The sparsest sampling that a spectrum allows."""
-        band = spectrum.edge(_NEGLECTED, slope=1) * dt
-        sampling = Sampling(max(int(1 / ((2 + _SLOPE) * band)), 1), band)
+        """The sparsest sampling that a spectrum allows, in a run of some steps of `dt` seconds.
+
+        The rate of sampling must hold the band twice, and the filter's slope between the two.
+        """
+        band = spectrum.edge(_NEGLECTED, derivative=1) * dt
+        interval = max(int(1 / ((2 + _SLOPE) * band)), 1)
+        sampling = Sampling(interval, band)
         # A short run would spend more on the filter's tail than it saves.
         while sampling.tail > steps / 8:
             sampling = Sampling(sampling.interval - 1, band)
@@ -44,15 +48,23 @@ class Sampling:
         """The steps for which the filter rings on after the record, and the shot must run on."""
         return 0 if self.interval == 1 else math.ceil(1.6 / (math.pi * self._width))
 
-    @property
-    def _width(self) -> float:
-        return (1 / self.interval - 2 * self.band) / 2.6
-
     def limit(self, series: NDArray, stages: int) -> None:
-        """Low-pass an adjoint source in place. It has a line for each stage of each step."""
-        for own in (series[stage::stages] for stage in range(stages) if self.interval > 1):
-            if stages == 1 or own.any():
-                own[:] = filtered(own, 1.0, self._response, 2 * self.tail, axis=0)
+        """Low-pass an adjoint source in place. It has a row for each stage of each step."""
+        if self.interval == 1:
+            return
+        for stage in range(stages):
+            rows = series[stage::stages]
+            if stages == 1 or rows.any():
+                rows[:] = filtered(rows, 1.0, self._response, 2 * self.tail, axis=0)
 
     def _response(self, frequency: NDArray) -> NDArray:
+        """½ erfc((f - fn) / w), where fn is the Nyquist frequency of the sampling.
+
+        A filter of width w rings for a time t as exp(-(π w t)²).
+        """
         return 0.5 * erfc((frequency - 0.5 / self.interval) / self._width)
+
+    @property
+    def _width(self) -> float:
+        """The slope runs from the band's edge to its alias, and is 2.6 widths long."""
+        return (1 / self.interval - 2 * self.band) / 2.6

@@ -8,8 +8,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.backend.devices.buffers import Buffers
-from symfwi.backend.devices.openacc import DeviceBuffers
 from symfwi.backend.tuned.kernel import Kernel
 from symfwi.backend.tuned.program import INPUT
 from symfwi.backend.tuned.run import Run, Worker
@@ -18,6 +16,8 @@ from symfwi.discrete.matrices import Entries
 from symfwi.errors import InstabilityError
 from symfwi.modeling.acquisition.dual_series import DualAcquisition
 from symfwi.modeling.acquisition.series import Acquisition, power_of_two
+from symfwi.modeling.parallel.workers import new_buffers
+from symfwi.modeling.shots.energy import energy_history
 from symfwi.modeling.shots.extent import ShotExtent
 from symfwi.modeling.shots.growth import WatchedRun, warn_if_growing
 
@@ -26,35 +26,57 @@ _GROWTH = 1e3
 
 
 class ShotRun:
-    """A shot on a medium. Fields run scaled to a source of size one, which keeps float32 in range.
+    """Starts one shot's runs in the backend, and reads their results.
+
+    Fields run scaled to a source of size one, which keeps float32 in range.
 
     Args:
-        course: The shot's steps and cells.
-        worker: The resources.
+        extent: The shot's steps and cells.
+        worker: The memory and the threads that it may use.
         dual: Whether the backward run is that of the adjoint equations, and not the transpose.
+
+    Attributes:
+        acquisition: The sources and receivers of the forward run.
+        backward: Those of the backward run.
+        scale: The factor from the fields of the latest forward run to physical ones.
+        adjoint_scale: The same for the latest backward run.
     """
 
     def __init__(self, extent: ShotExtent, worker: Worker, *, dual: bool = False) -> None:
-        self.extent, self.discrete, self.worker = extent, extent.discrete, worker
-        self.steps, self.sampling = extent.steps, extent.sampling
+        self.extent = extent
+        self.worker = worker
+        self.discrete = extent.discrete
+        self.steps = extent.steps
+        self.sampling = extent.sampling
         self.acquisition = Acquisition(extent.discrete, extent.timeline, extent.shot)
         self.backward: Acquisition | DualAcquisition = self.acquisition
         if dual:
             self.backward = DualAcquisition(extent.discrete, extent.timeline, extent.shot)
-        self.scale = self.adjoint_scale = 1.0
+        self.scale = 1.0
+        self.adjoint_scale = 1.0
         self._forward: WatchedRun | None = None
+        # All that the sources of that run add to each state.
         self._bounds: dict[str, float] = {}
 
     def forward(self, kernel: Kernel, *, changes: NDArray | None = None) -> Run:
-        """The forward run, at rest before its first step. A Born kernel takes `changes` too."""
-        series, rows = self.acquisition.series(), self.acquisition.outputs
+        """The forward run, at rest before its first step.
+
+        A Born kernel also takes the `changes` of the input series, and gives those of the output.
+        """
+        series = self.acquisition.series()
+        outputs = self.acquisition.outputs
         if changes is not None:
-            series, rows = np.hstack([series, changes]), 2 * rows
+            series = np.hstack([series, changes])
+            outputs *= 2
         self.scale = power_of_two(np.abs(series).max(initial=0.0))
-        inputs = self._series("forward", series.shape[1])
-        inputs[: len(series), : series.shape[1]] = series / self.scale
-        run = self._run(kernel, "forward", self.acquisition.couplings, inputs, rows)
-        self._forward, self._bounds = run, self.acquisition.bounds(series / self.scale)
+        series /= self.scale
+
+        rows, columns = series.shape
+        inputs = self._input_series("forward", columns)
+        inputs[:rows, :columns] = series
+        run = self._start(kernel, "forward", self.acquisition.couplings, inputs, outputs)
+        self._forward = run
+        self._bounds = self.acquisition.bounds(series)
         run.watch(self.extent, self._bounds)
         return run
 
@@ -74,12 +96,15 @@ class ShotRun:
     def adjoint(
         self, kernel: Kernel, residuals: Mapping[str, NDArray], *, limited: bool = True
     ) -> Run:
-        """The adjoint run for the derivative of a misfit by the traces, before its first step."""
-        inputs = self._series("adjoint", self.backward.outputs)
+        """The adjoint run for the derivative of a misfit by the traces, before its first step.
+
+        Its sources are `limited` to the band that the shot's sampling allows.
+        """
+        inputs = self._input_series("adjoint", self.backward.outputs)
         self.adjoint_scale = self.backward.adjoint_series(residuals, inputs)
         if limited:
             self.sampling.limit(inputs, self.extent.timeline.stages)
-        return self._run(kernel, "adjoint", self.backward.couplings, inputs, self.backward.inputs)
+        return self._start(kernel, "adjoint", self.backward.couplings, inputs, self.backward.inputs)
 
     def wavelet_gradients(
         self, kernel: Kernel, residuals: Mapping[str, NDArray], run: Run | None = None
@@ -89,16 +114,27 @@ class ShotRun:
             run = self.adjoint(kernel, residuals, limited=False)
             run.advance(self.steps[::-1])
             self.check(run)
-        return [self.adjoint_scale * g for g in self.backward.wavelet_gradients(run.output)]
+        gradients = self.backward.wavelet_gradients(run.output)
+        return [self.adjoint_scale * gradient for gradient in gradients]
+
+    def energy(self, times: NDArray) -> NDArray:
+        """Run forwards, and give the energy inside the model at the steps nearest to some times."""
+        discrete = self.discrete
+        terms = discrete.discretisation.energy(discrete.grid, discrete.averaged, discrete.dt)
+        (kernel,) = discrete.engine.kernels(forward=discrete.engine.plain)
+        run = self.forward(kernel)
+        return self.scale**2 * energy_history(run, self.extent, terms, times, self.check)
 
     def check(self, run: Run) -> None:
         """Refuse a run that overflowed, or whose fields outgrew all that their sources put in."""
         largest = run.largest()
-        finite = np.isfinite([*largest.values(), *run.output[[0, -1]].max(axis=1)])
+        # A run ends in the last row if it goes forwards, and in the first if it goes backwards.
+        final_output = run.output[[0, -1]].max(axis=1)
+        finite = np.isfinite([*largest.values(), *final_output]).all()
         # One field can drive another to any size, but the one that gets the most energy is bounded.
         bounds = self._bounds if run is self._forward else {}
-        sizes = [largest[name] / bound for name, bound in bounds.items() if bound]
-        if not finite.all() or min(sizes, default=0.0) > _GROWTH:
+        gains = [largest[state] / bound for state, bound in bounds.items() if bound]
+        if not finite or min(gains, default=0.0) > _GROWTH:
             raise InstabilityError(
                 "The simulation grew without bound. Check the signs of the damping terms and that "
                 "the medium is passive. If it starts in the absorbing layers, give them more "
@@ -107,29 +143,34 @@ class ShotRun:
 
     def _energy(self, times: NDArray) -> NDArray:
         """The energy in a repeat of the shot, on all cells and in memory of its own."""
-        from symfwi.modeling.diagnostics.energy import energy_history
-
         extent = ShotExtent(self.discrete, self.extent.timeline, self.extent.shot, everywhere=True)
-        target = self.discrete.engine.target
-        buffers = DeviceBuffers(target) if target.offloads else Buffers()
-        return energy_history(ShotRun(extent, replace(self.worker, buffers=buffers)), times)
+        worker = replace(self.worker, buffers=new_buffers(self.discrete.engine.target))
+        return ShotRun(extent, worker).energy(times)
 
-    def _series(self, label: str, rows: int) -> NDArray:
-        shape = len(self.steps), max(rows, 1)
+    def _input_series(self, label: str, columns: int) -> NDArray:
+        """Zeros, with a row for each run of the kernel."""
+        shape = len(self.steps), max(columns, 1)
         return self.worker.buffers.take(f"{label} {INPUT}", shape, self.discrete.engine.dtype)
 
-    def _run(
-        self, kernel: Kernel, label: str, ends: Mapping[str, Entries], inputs: NDArray, outputs: int
+    def _start(
+        self,
+        kernel: Kernel,
+        label: str,
+        couplings: Mapping[str, Entries],
+        inputs: NDArray,
+        outputs: int,
     ) -> WatchedRun:
-        discrete, extent = self.discrete, self.extent
+        """Hand the backend a kernel with all that it reads."""
+        arrays = self.discrete.arrays
+        frequency = self.extent.frequency
         return WatchedRun(
             kernel,
-            discrete.layout,
-            discrete.arrays.dense(kernel.program, extent.frequency),
-            lambda term: discrete.arrays.matrix(term, ends, extent.frequency),
+            self.discrete.layout,
+            arrays.dense(kernel.program, frequency),
+            lambda term: arrays.matrix(term, couplings, frequency),
             self.worker,
             label,
-            extent.windows,
+            self.extent.windows,
             inputs,
             outputs,
         )

@@ -1,0 +1,197 @@
+"""Estimates of the memory and the time that a survey's shots take."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from symfwi.backend.tuned.program import HISTORY, STATE, Program
+from symfwi.data.survey import Survey
+from symfwi.discrete.interpolation import HALF_WIDTH
+from symfwi.discrete.step import Kind, Stencil
+from symfwi.modeling.engine import Linearisation
+from symfwi.modeling.model.discrete_model import DiscreteModel
+from symfwi.modeling.shots.extent import ShotExtent
+from symfwi.modeling.storage import compression, tapes
+from symfwi.modeling.storage.checkpoints import divide_memory
+from symfwi.modeling.timeline import Timeline
+from symfwi.symbolic.system import System
+
+# Seconds on one core of the benchmark machine: per byte that a kernel reads, per sample of a trace,
+# and per byte of history in each kind of storage.
+_READ_SECONDS = 2.5e-11
+_SAMPLE_SECONDS = 1.5e-7
+_HISTORY_SECONDS = {
+    "full": 6e-10,
+    "sampled": 6e-10,
+    "checkpoint": 6e-10,
+    "compressed": 2.5e-9,
+    "disk": 2.5e-9,
+}
+# Arrays of float64 on the grid that setting up, or the chain rule, holds at once.
+_SCRATCH_ARRAYS = 10
+_FLOAT64 = 8
+
+
+class Workload(NamedTuple):
+    """The shot with the most history, and the cells that all shots update and save in all steps."""
+
+    largest: ShotExtent
+    updated_cells: float
+    saved_cells: float
+
+
+class TapeCost(NamedTuple):
+    """The bytes that one shot's tape holds, and the forward runs that it takes."""
+
+    memory: float
+    forward_runs: float = 1.0
+
+
+class Costs:
+    """What the shots of a survey cost on one discrete model. All memory is in bytes."""
+
+    def __init__(self, discrete: DiscreteModel, timeline: Timeline, survey: Survey) -> None:
+        self._discrete = discrete
+        self._timeline = timeline
+        self._survey = survey
+        self._layout = discrete.layout
+        self._cells = math.prod(discrete.grid.shape)
+        self._itemsize = discrete.engine.dtype.itemsize
+        self._trace_counts = [sum(map(len, shot.positions.values())) for shot in survey]
+
+    def model_memory(self, program: Program) -> float:
+        """The parameters on the grid, the speeds and the coefficient planes, which shots share."""
+        inputs = sum(map(np.size, self._discrete.coefficients.inputs.values()))
+        speeds = math.prod(self._discrete.model.shape)
+        planes = len(program.scales[Kind.MEDIUM]) * self._layout.cells
+        return _FLOAT64 * (inputs + speeds) + self._itemsize * planes
+
+    def shot_memory(self, *programs: Program) -> float:
+        """One shot's states, its series in and out, and the traces that pass through the misfit."""
+        discrete = self._discrete
+        states = sum(map(self._layout.size, programs))
+
+        sources = max(len(shot.sources) for shot in self._survey)
+        ports = max(map(len, discrete.discretisation.ports.values()))
+        source_cells = sources * ports * (2 * HALF_WIDTH) ** discrete.grid.ndim
+        receivers = max(self._trace_counts)
+        series = len(programs) * self._timeline.length * (source_cells + receivers)
+
+        samples = max(self._timeline.steps, self._survey.nt)
+        traces = 1.3 * len(programs) * receivers * samples * _FLOAT64
+        return self._itemsize * (states + series) + traces
+
+    def gradient_memory(self, programs: Linearisation) -> tuple[float, float]:
+        """What a gradient's shots share, and what each takes without its tape.
+
+        Each has the kernel's sums over time, and they share the float64 total of those.
+        """
+        sums = len(programs.sums) * self._cells
+        shared = self.model_memory(programs.forward) + _FLOAT64 * sums
+        per_shot = self.shot_memory(programs.forward, programs.adjoint) + self._itemsize * sums
+        return shared, per_shot
+
+    def trace_memory(self) -> float:
+        """The traces of all shots."""
+        return sum(self._trace_counts) * self._survey.nt * self._itemsize
+
+    def scratch_memory(self) -> float:
+        """What the chain rule holds at once."""
+        arrays = _SCRATCH_ARRAYS + len(self._discrete.system.parameters)
+        return _FLOAT64 * self._cells * arrays
+
+    def history_per_cell(self, programs: Linearisation) -> int:
+        """The bytes that one step saves in one cell."""
+        return programs.forward.planes(HISTORY) * self._itemsize
+
+    def history_bound(self, programs: Linearisation) -> float:
+        """More than any shot's history: all cells in all steps, and a filter's tail after them."""
+        return 1.2 * self._timeline.length * self._layout.cells * self.history_per_cell(programs)
+
+    def workload(self, sampled: bool) -> Workload:
+        """Look at the extent of every shot."""
+        largest = None
+        updated = 0.0
+        saved = 0.0
+        for shot in self._survey:
+            extent = ShotExtent(self._discrete, self._timeline, shot, sampled=sampled)
+            updated += extent.cells.sum()
+            saved += extent.saved_cells.sum()
+            if largest is None or extent.saved_cells.sum() > largest.saved_cells.sum():
+                largest = extent
+        assert largest is not None
+        return Workload(largest, updated, saved)
+
+    def tape(
+        self, storage: str, programs: Linearisation, extent: ShotExtent, room: float
+    ) -> TapeCost:
+        """The cost of one shot's tape. Only checkpoints adapt to the `room` that they have."""
+        step_bytes = self.history_per_cell(programs) * extent.saved_cells
+        history = float(step_bytes.sum())
+        largest_step = float(step_bytes.max())
+        segment = max(largest_step, min(tapes.SEGMENT, history))
+        if storage == "compressed":
+            return TapeCost(segment + history * compression.BYTES_PER_VALUE / self._itemsize)
+        if storage == "disk":
+            return TapeCost(segment)
+        if storage != "checkpoint":
+            return TapeCost(history)
+
+        if room < largest_step:
+            return TapeCost(largest_step, math.inf)
+        state_bytes = self._itemsize * self._layout.size(programs.forward)
+        division = divide_memory(step_bytes, state_bytes, room)
+        # A byte less, so that round-off does not take a tape that fills its room beyond it.
+        memory = min(division.buffer_bytes, history) + division.states * state_bytes - 1
+        return TapeCost(memory, division.forward_runs)
+
+    def seconds(
+        self,
+        storage: str,
+        programs: Linearisation,
+        workload: Workload,
+        *,
+        forward_runs: float,
+        at_once: int,
+        cores: int,
+    ) -> float:
+        """The rough time of a gradient, with some shots at once on some cores."""
+        reads = forward_runs * _reads_per_cell(programs.forward) + _reads_per_cell(programs.adjoint)
+        stepping = workload.updated_cells * reads * self._itemsize * _READ_SECONDS
+        saving = workload.saved_cells * self.history_per_cell(programs) * _HISTORY_SECONDS[storage]
+        resampling = sum(self._trace_counts) * self._timeline.steps * _SAMPLE_SECONDS
+        # Threads within a shot help less than shots side by side, and only on a large grid.
+        speedup = (cores // at_once) ** 0.7 if self._cells > 1e5 else 1
+        return ((stepping + saving) / speedup + resampling) / at_once
+
+
+def least_memory(system: System, shape: tuple[int, ...], dtype: np.dtype) -> float:
+    """Fewer bytes than any run on a grid takes: the fields, and half of the set-up's scratch."""
+    per_cell = len(system.fields) * dtype.itemsize + _FLOAT64 * _SCRATCH_ARRAYS / 2
+    return math.prod(shape) * per_cell
+
+
+def _reads_per_cell(program: Program) -> float:
+    """Roughly, the values that a step reads for each cell."""
+    temporaries = sum(map(len, program.local.values())) / 3
+    reads = _stencil_taps(program) + temporaries + 3 * program.planes(STATE)
+    # In 3D more of the grid is absorbing layer, and less of it stays in the cache.
+    return 3 * reads if program.ndim == 3 else reads
+
+
+def _stencil_taps(program: Program) -> int:
+    """The points of all distinct stencils that every step applies to the whole grid."""
+    terms = []
+    for sweep in program.sweeps:
+        if not (sweep.sampled or sweep.arenas):
+            for statement in sweep.statements:
+                terms += [term for term in statement.terms if term.strip is None]
+    taps = {}
+    for term in terms:
+        for factor in term.factors:
+            if isinstance(factor, Stencil):
+                taps[factor, term.source] = len(factor.taps)
+    return sum(taps.values())
