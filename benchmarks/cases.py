@@ -8,12 +8,15 @@ import numpy as np
 import symfwi as fw
 from symfwi.examples.datasets import marmousi2
 
-FREQUENCY, SPACING = 7.0, 20.0
+FREQUENCY = 7.0
+SPACING = 20.0
 warnings.simplefilter("ignore", fw.errors.ResolutionWarning)
 
 
 @dataclass(frozen=True)
 class Case:
+    """A system on a grid. `layer` is in cells, as is `size`, the side of a 3D model."""
+
     physics: str
     ndim: int
     order: int
@@ -24,9 +27,8 @@ class Case:
 
     @property
     def parameters(self):
-        return {"acoustic": ["vp"], "acoustic_first_order": ["vp", "rho"]}.get(
-            self.physics, ["vp", "vs", "rho"]
-        )
+        acoustic = {"acoustic": ["vp"], "acoustic_first_order": ["vp", "rho"]}
+        return acoustic.get(self.physics, ["vp", "vs", "rho"])
 
     def values(self, change=0.0):
         """Marmousi2, or in 3D a gradient with depth. `change` speeds up the deeper part."""
@@ -68,17 +70,16 @@ class Ours:
     """A pressure source, and receivers of pressure or of all velocities where the peer has them."""
 
     def __init__(self, case, shots=1, cores=1, **options):
-        system, cells = getattr(fw.equations, case.physics)(case.ndim), case.receivers()
+        system = getattr(fw.equations, case.physics)(case.ndim)
+        cells = case.receivers()
         fields = [f for f in system.fields if f[0] == "v"] if case.physics == "elastic" else ["p"]
         lines = [fw.Receivers(f, SPACING * (cells + system.staggering[f])) for f in fields]
         sources = [
             fw.Source("explosion", SPACING * np.array(at), case.wavelet())
             for at in case.sources(shots)
         ]
-        self.case, self.survey = (
-            case,
-            fw.Survey([fw.Shot(s, lines) for s in sources], case.dt, case.steps),
-        )
+        self.case = case
+        self.survey = fw.Survey([fw.Shot(source, lines) for source in sources], case.dt, case.steps)
         self.model = fw.Model(case.values(), SPACING)
         self.solver = fw.Solver(
             system,
@@ -101,6 +102,5 @@ class Ours:
         return self.solver.gradient(self.model, self.survey, self.observed)[1]
 
     def exact_gradient(self):
-        return self.solver.replace(storage="checkpoint", memory="3 GB").gradient(
-            self.model, self.survey, self.observed
-        )[1]
+        solver = self.solver.replace(storage="checkpoint", memory="3 GB")
+        return solver.gradient(self.model, self.survey, self.observed)[1]

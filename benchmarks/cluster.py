@@ -20,7 +20,8 @@ from symfwi.modeling.parallel.workers import available_cores
 
 
 def report(shots=32, rounds=4):
-    case, cores = Ours(CASES["K1"], shots), available_cores()
+    case = Ours(CASES["K1"], shots)
+    cores = available_cores()
 
     def timed(records, **options):
         solver = case.solver.replace(**options)
@@ -46,13 +47,14 @@ def report(shots=32, rounds=4):
         "Dask, with symfwi's settings": partial(on_dask, settings=SETTINGS),
         "Dask, with its own": partial(on_dask, settings={}),
     }
-    times, found = {name: [] for name in sides}, {}
+    times = {name: [] for name in sides}
+    gradients = {}
     with tempfile.TemporaryDirectory() as folder:
         fw.write_traces(Path(folder) / "shots.h5", case.survey, case.observed)
         records = fw.read_records(Path(folder) / "shots.h5")
         for _ in range(rounds):
             for name, side in sides.items():
-                seconds, found[name] = side(records)
+                seconds, gradients[name] = side(records)
                 times[name].append(seconds)
                 print(f"{name}: {seconds:.1f} s", file=sys.stderr, flush=True)
     table(
@@ -63,7 +65,7 @@ def report(shots=32, rounds=4):
                 f"{np.mean(seconds):.1f}",
                 f"{min(seconds):.1f} to {max(seconds):.1f}",
                 f"{np.mean(seconds) / np.mean(times['Threads']):.2f}",
-                f"{difference(found[name], found['Threads']):.0e}",
+                f"{difference(gradients[name], gradients['Threads']):.0e}",
             )
             for name, seconds in times.items()
         ),

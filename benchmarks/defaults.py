@@ -34,7 +34,9 @@ def salt():
 
 def radar():
     """Two boreholes 2.6 m apart, 10 m deep, at 100 MHz."""
-    shape, dt, nt = (60, 200), 2e-10, 560
+    shape = (60, 200)
+    dt = 2e-10
+    nt = 560
     values = {"epsilon": np.full(shape, 6 * epsilon_0), "mu": mu_0, "sigma": np.full(shape, 2e-3)}
     start = fw.Model(values, 0.05)
     true = start.replace(

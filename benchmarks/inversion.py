@@ -3,6 +3,7 @@
 import time
 import warnings
 from dataclasses import replace
+from typing import NamedTuple
 
 from measure import table
 
@@ -15,13 +16,22 @@ TASKS = {"T1": marmousi.acoustic_study, "T2": marmousi.study}
 MORE = {"T1": {"iterations": 50}, "T2": {"iterations": 25, "priors": fw.priors.TotalVariation()}}
 
 
+class Point(NamedTuple):
+    """How far an inversion has come: its time and shots so far, and the errors by parameter."""
+
+    seconds: float
+    shots: float
+    errors: dict
+
+
 def ours(study, observed, goal=None, **options):
-    """The seconds, shots and errors of each iteration, perhaps up to a goal, and the last model."""
-    curve, began = [], time.perf_counter()
+    """The point of each iteration, perhaps up to a goal, and the last model."""
+    curve = []
+    began = time.perf_counter()
 
     def note(result):
         line = result.history[-1]
-        curve.append((time.perf_counter() - began, line.shots, study.errors(result.model)))
+        curve.append(Point(time.perf_counter() - began, line.shots, study.errors(result.model)))
         log("symfwi", line.band, *curve[-1])
         if goal and reached(curve[-1:], goal):
             raise StopIteration
@@ -31,7 +41,7 @@ def ours(study, observed, goal=None, **options):
 
 def reached(curve, goal):
     """The first point at which every error is at or below the goal's."""
-    return next((point for point in curve if all(point[2][n] <= goal[n] for n in goal)), None)
+    return next((point for point in curve if all(point.errors[n] <= goal[n] for n in goal)), None)
 
 
 def log(side, band, seconds, shots, errors):
@@ -53,30 +63,35 @@ def race(name):
     study.solver.gradient(study.start, study.survey[:2], observed[:2], parameters=study.bounds)
     first, model = ours(study, observed)
     more, _ = ours(replace(study, start=model), observed, bands=None, **MORE[name])
-    curve = first + [(first[-1][0] + t, first[-1][1] + shots, errors) for t, shots, errors in more]
+    banded = first[-1]
+    curve = first + [
+        Point(banded.seconds + p.seconds, banded.shots + p.shots, p.errors) for p in more
+    ]
 
     theirs = []
 
     def note(seconds, evaluations, model):
-        theirs.append((seconds, evaluations * len(study.survey), study.errors(model)))
+        theirs.append(Point(seconds, evaluations * len(study.survey), study.errors(model)))
         log("Deepwave", "-", *theirs[-1])
 
     PeerInversion(name, study).run(note)
     seconds, _, goal = theirs[-1]
     plain, _ = ours(study, observed, goal, coarsen=False)
 
-    def sooner(found):
-        return "never" if found is None else f"{found[0]:.0f} s, {seconds / found[0]:.1f} times"
+    def sooner(point):
+        if point is None:
+            return "never"
+        return f"{point.seconds:.0f} s, {seconds / point.seconds:.1f} times"
 
-    last = [point for point in curve if point[0] <= seconds][-1]
-    below = ", ".join(f"{1 - last[2][n] / goal[n]:.0%}" for n in goal)
+    last = [point for point in curve if point.seconds <= seconds][-1]
+    below = ", ".join(f"{1 - last.errors[n] / goal[n]:.0%}" for n in goal)
     return [
         name,
         f"{listed(goal)} in {seconds:.0f} s",
         sooner(reached(curve, goal)),
         sooner(reached(plain, goal)),
-        f"{listed(first[-1][2])} in {first[-1][0]:.0f} s",
-        f"{listed(last[2])} in {last[0]:.0f} s; {below} lower",
+        f"{listed(banded.errors)} in {banded.seconds:.0f} s",
+        f"{listed(last.errors)} in {last.seconds:.0f} s; {below} lower",
     ]
 
 

@@ -12,7 +12,12 @@ import psutil
 
 
 def best_times(jobs, repeats):
-    """The best time of each job, over rounds in which they take turns. `repeats` is by job."""
+    """The best time of each job, over rounds in which they take turns.
+
+    `repeats` is one number for all jobs, or a number for each by its name.
+    """
+    if isinstance(repeats, int):
+        repeats = dict.fromkeys(jobs, repeats)
     times = {name: [] for name in jobs}
     for turn in range(max(repeats.values())):
         for name, job in jobs.items():
@@ -20,7 +25,11 @@ def best_times(jobs, repeats):
                 start = time.perf_counter()
                 job()
                 times[name].append(time.perf_counter() - start)
-    return {name: min(found) for name, found in times.items()}
+    return {name: min(seconds) for name, seconds in times.items()}
+
+
+def best_time(job, repeats):
+    return best_times({"job": job}, repeats)["job"]
 
 
 def difference(found, expected):
@@ -33,14 +42,16 @@ def difference(found, expected):
 
 def watched(job):
     """A job's seconds, the bytes by which it raised the resident memory, and that memory's peak."""
-    process, done = psutil.Process(), threading.Event()
+    process = psutil.Process()
+    done = threading.Event()
     sizes = [process.memory_info().rss]
 
     def watch():
         while not done.wait(0.005):
             sizes.append(process.memory_info().rss)
 
-    watcher, start = threading.Thread(target=watch), time.perf_counter()
+    watcher = threading.Thread(target=watch)
+    start = time.perf_counter()
     watcher.start()
     try:
         job()

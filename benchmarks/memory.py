@@ -13,9 +13,9 @@ from symfwi.modeling.prepare import prepare
 def warmed(case, shots=1, cores=1, **options):
     """Our side, with its kernels loaded but none of its memory touched."""
     ours = Ours(case, shots, cores, **options)
-    medium = prepare(ours.solver, ours.model, ours.survey).discrete
-    programs = medium.linearisation(case.parameters)
-    medium.engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
+    discrete = prepare(ours.solver, ours.model, ours.survey).discrete
+    programs = discrete.gradient_programs(case.parameters)
+    discrete.engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
     return ours
 
 
@@ -43,28 +43,20 @@ def megabytes(size):
 def against_deepwave(names):
     def row(name):
         warmed(CASES[name])
-        ours, theirs = measured(name), in_new_process("memory", "their_gradient", name)
-        sizes = [megabytes(side[key]) for key in ("added", "peak") for side in (ours, theirs)]
+        ours = measured(name)
+        theirs = in_new_process("memory", "their_gradient", name)
         return [
             name,
-            *sizes[:2],
+            megabytes(ours["added"]),
+            megabytes(theirs["added"]),
             f"{ours['added'] / theirs['added']:.2f}",
-            *sizes[2:],
+            megabytes(ours["peak"]),
+            megabytes(theirs["peak"]),
             megabytes(ours["planned"]),
         ]
 
-    table(
-        [
-            "Case",
-            "Added, MB",
-            "Deepwave, MB",
-            "Ratio",
-            "Process, MB",
-            "Deepwave, MB",
-            "Planned, MB",
-        ],
-        map(row, names),
-    )
+    header = ["Case", "Added, MB", "Deepwave, MB", "Ratio", "Process, MB", "Deepwave, MB"]
+    table([*header, "Planned, MB"], map(row, names))
 
 
 def by_storage():
@@ -75,25 +67,21 @@ def by_storage():
     def row(storage, memory):
         solver = ours.solver.replace(storage=storage, memory=memory)
         error = difference(solver.gradient(ours.model, ours.survey, ours.observed)[1], exact)
-        found = measured("K1", storage=storage, memory=memory)
-        label = (
-            storage
-            + (f" in {memory}" if memory else "")
-            + (f": {found['storage']}" if storage == "auto" else "")
-        )
+        figures = measured("K1", storage=storage, memory=memory)
+        label = f"{storage} in {memory}" if memory else storage
+        if storage == "auto":
+            label += f": {figures['storage']}"
         return [
             label,
-            f"{found['seconds']:.1f}",
-            f"{found['expected']:.1f}",
-            megabytes(found["added"]),
-            megabytes(found["planned"]),
+            f"{figures['seconds']:.1f}",
+            f"{figures['expected']:.1f}",
+            megabytes(figures["added"]),
+            megabytes(figures["planned"]),
             f"{error:.0e}",
         ]
 
-    kinds = [(kind, None) for kind in ("full", "sampled", "compressed", "disk")] + [
-        ("checkpoint", "300 MB"),
-        ("auto", "110 MB"),
-    ]
+    kinds = [(kind, None) for kind in ("full", "sampled", "compressed", "disk")]
+    kinds += [("checkpoint", "300 MB"), ("auto", "110 MB")]
     table(
         ["K1 storage", "Time, s", "Planned, s", "Added, MB", "Planned, MB", "Error"],
         (row(*kind) for kind in kinds),
@@ -128,18 +116,19 @@ def scaling():
         "cells": job((1460, 408), 600),
         "steps": job((260, 184), 6000),
     }
-    t = best_times(jobs, dict.fromkeys(jobs, 2))
+    seconds = best_times(jobs, 2)
+    ratios = {name: seconds[name] / seconds["base"] for name in jobs}
     print(
-        f"\nElastic gradient: ten times the cells take {t['cells'] / t['base']:.1f} times as long, "
-        f"ten times the steps {t['steps'] / t['base']:.1f}"
+        f"\nElastic gradient: ten times the cells take {ratios['cells']:.1f} times as long, "
+        f"ten times the steps {ratios['steps']:.1f}"
     )
 
 
 def large():
-    found = measured("K5", {"size": 200, "steps": 1000}, 1, 2, memory="7 GB")
+    figures = measured("K5", {"size": 200, "steps": 1000}, 1, 2, memory="7 GB")
     print(
         f"\nElastic gradient of 200^3 cells and 1000 steps with memory='7 GB' on two cores: "
-        f"{found['storage']}, {found['seconds']:.0f} s (planned {found['expected']:.0f}), "
-        f"process peak {megabytes(found['peak'])} MB, "
-        f"added {megabytes(found['added'])} MB (planned {megabytes(found['planned'])})"
+        f"{figures['storage']}, {figures['seconds']:.0f} s (planned {figures['expected']:.0f}), "
+        f"process peak {megabytes(figures['peak'])} MB, "
+        f"added {megabytes(figures['added'])} MB (planned {megabytes(figures['planned'])})"
     )

@@ -16,10 +16,12 @@ for name in ("elastic_stability_speed", "pressure_stability_speed"):
 
 class Peer:
     def __init__(self, case, shots=1, cores=1):
-        self.case, self.cores = case, cores
+        self.case = case
+        self.cores = cores
         self.sources = torch.tensor(case.sources(shots))[:, None]
         self.receivers = torch.tensor(case.receivers()).repeat(shots, 1, 1)
-        self.values, self.observed = case.values(), 0.0
+        self.values = case.values()
+        self.observed = 0.0
 
     def observe(self):
         self.observed = self._run(self._tensors(self.case.values(0.02), False), 1)

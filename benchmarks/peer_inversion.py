@@ -18,8 +18,10 @@ class PeerInversion:
     """Inverts data that it has modelled itself, as symfwi does."""
 
     def __init__(self, name, study, cores=2):
-        self.name, self.study = name, study
-        survey, self.spacing = study.survey, study.true.spacing[0]
+        self.name = name
+        self.study = study
+        survey = study.survey
+        self.spacing = study.true.spacing[0]
         torch.set_num_threads(cores)
 
         def cells(positions):
@@ -33,7 +35,9 @@ class PeerInversion:
 
     def run(self, report):
         """Calls `report(seconds, evaluations, model)` after each iteration."""
-        study, began, self.evaluations = self.study, time.perf_counter(), 0
+        study = self.study
+        began = time.perf_counter()
+        self.evaluations = 0
         rows = np.flatnonzero(study.mask)
         self.scale = UNIT * np.sqrt(rows / rows[-1])
         self.first = np.stack([study.start[name][:, rows] for name in study.bounds])
@@ -67,7 +71,8 @@ class PeerInversion:
         return values
 
     def _objective(self, vector, corner):
-        values, survey = self._values(vector), self.study.survey
+        values = self._values(vector)
+        survey = self.study.survey
         length = 2048
         response = 1 / (1 + (torch.fft.rfftfreq(length, survey.dt) / corner) ** 8)
         residual = (self._simulate(values) - self.observed) / self.observed.abs().max()

@@ -2,16 +2,21 @@
 
 import sys
 import time
+from functools import partial
+from itertools import product
 
 import numpy as np
-from measure import best_times, difference, table
+from measure import best_time, best_times, difference, table
 from scipy.special import hankel2
 
 import symfwi as fw
 from symfwi.examples import elements
 from symfwi.modeling.prepare import prepare
 
-SOUND, SPEED, DENSITY, FREQUENCY = fw.equations.acoustic_first_order(), 2000.0, 1000.0, 10.0
+SOUND = fw.equations.acoustic_first_order()
+SPEED = 2000.0
+DENSITY = 1000.0
+FREQUENCY = 10.0
 # A scheme for a size of cell or element, the integrator, and the sizes to try, in metres.
 SCHEMES = {
     "Staggered 4, leapfrog": (lambda h: fw.Staggered(4), "leapfrog", (20, 12.5, 8, 5, 3.125)),
@@ -30,27 +35,24 @@ SCHEMES = {
 
 
 def box_problem(side=1000.0, dt=8e-3, nt=100):
-    """A shot in a square with free faces, and its exact traces from the source's images."""
-    wavelet, source = fw.ricker(FREQUENCY, dt, nt, delay=0.13), np.array([313.0, 228.0])
-    places = np.array([(790.0, 640.0), (560.0, 870.0), (120.0, 730.0)])
+    """A shot in a square with free faces, and its exact traces from the source's images.
+
+    At a distance r from an image of sign s, p(ω) = s ρ ω H₀⁽²⁾(ω r / c) w(ω) / 4.
+    """
+    wavelet = fw.ricker(FREQUENCY, dt, nt, delay=0.13)
+    source = np.array([313.0, 228.0])
+    receivers = np.array([(790.0, 640.0), (560.0, 870.0), (120.0, 730.0)])
     omega = 2 * np.pi * np.fft.rfftfreq(16 * nt, dt)[1:]
-    line = [(2 * k * side, sign) for k in (-1, 0, 1) for sign in (1, -1)]
-    response = sum(
-        a
-        * b
-        * hankel2(
-            0,
-            np.outer(np.linalg.norm(places - (x + a * source[0], z + b * source[1]), axis=1), omega)
-            / SPEED,
-        )
-        for x, a in line
-        for z, b in line
-    )
-    spectrum = np.pad(DENSITY * omega / 4 * response, ((0, 0), (1, 0))) * np.fft.rfft(
-        wavelet, 16 * nt
-    )
-    shot = fw.Shot(fw.Source("p", source, wavelet), fw.Receivers("p", places))
-    return fw.Survey(shot, dt, nt), np.fft.irfft(spectrum)[:, :nt]
+    mirrors = list(product((-2 * side, 0, 2 * side), (1, -1)))
+    response = 0
+    for (x, x_sign), (z, z_sign) in product(mirrors, repeat=2):
+        image = (x + x_sign * source[0], z + z_sign * source[1])
+        distances = np.linalg.norm(receivers - image, axis=1)
+        response = response + x_sign * z_sign * hankel2(0, np.outer(distances, omega) / SPEED)
+    green = np.pad(DENSITY * omega / 4 * response, ((0, 0), (1, 0)))
+    traces = np.fft.irfft(green * np.fft.rfft(wavelet, 16 * nt))[:, :nt]
+    shot = fw.Shot(fw.Source("p", source, wavelet), fw.Receivers("p", receivers))
+    return fw.Survey(shot, dt, nt), traces
 
 
 def error_and_cost():
@@ -58,91 +60,98 @@ def error_and_cost():
 
     def row(label):
         space, integrator, sizes = SCHEMES[label]
-        solver, found = fw.Solver(SOUND, boundaries="free", workers=1), []
-        for h in sizes:
-            cells = round(1000 / h)
+        solver = fw.Solver(SOUND, boundaries="free", workers=1)
+        errors = []
+        seconds = []
+        for size in sizes:
+            cells = round(1000 / size)
             model = fw.Model({"vp": SPEED, "rho": DENSITY}, 1000 / cells, shape=(cells + 1,) * 2)
-            solver = solver.replace(space=space(h), time=integrator)
-            error = difference(solver.simulate(model, survey)[0]["p"], exact)
-            seconds = best_times({h: lambda s=solver, m=model: s.simulate(m, survey)}, {h: 3})[h]
-            found.append((error, seconds, h))
-        print(
-            label, ", ".join(f"{h} m: {e:.1e} in {s:.3f} s" for e, s, h in found), file=sys.stderr
-        )
-        errors, seconds, _ = np.log(found[::-1]).T
-        return label, *(
-            f"{np.exp(np.interp(np.log(goal), errors, seconds)):.2g}"
-            if errors[0] < np.log(goal)
-            else "not reached"
-            for goal in (3e-2, 1e-2, 2e-3)
-        )
+            solver = solver.replace(space=space(size), time=integrator)
+            errors.append(difference(solver.simulate(model, survey)[0]["p"], exact))
+            seconds.append(best_time(partial(solver.simulate, model, survey), 3))
+            print(f"{label}, {size} m: {errors[-1]:.1e} in {seconds[-1]:.3f} s", file=sys.stderr)
+        return [label, *(time_to_reach(goal, errors, seconds) for goal in (3e-2, 1e-2, 2e-3))]
 
     table(["Scheme", "3 % in, s", "1 % in, s", "0.2 % in, s"], map(row, SCHEMES))
+
+
+def time_to_reach(goal, errors, seconds):
+    """The time for an error, interpolated in logarithms between falling errors."""
+    if errors[-1] >= goal:
+        return "not reached"
+    logarithm = np.interp(np.log(goal), np.log(errors[::-1]), np.log(seconds[::-1]))
+    return f"{np.exp(logarithm):.2g}"
 
 
 def at_the_slides_size():
     """One shot of Marmousi on 47,000 triangles of degree 1, with RK2."""
     study = elements.marmousi_study()
     solver = study.solver.replace(space=fw.DG(1, size=36.3), time="rk2", workers=1)
-    dt, nt, shot = 4e-3, 1000, study.survey[len(study.survey) // 2]
+    dt = 4e-3
+    nt = 1000
+    shot = study.survey[len(study.survey) // 2]
     source = fw.Source("p", shot.sources[0].position, fw.ricker(6, dt, nt))
     survey = fw.Survey(fw.Shot(source, shot.receivers), dt, nt)
     model = solver.mesh(study.true, survey)
     solver = solver.replace(space=fw.DG(1))
+    ours, theirs, mismatch = step_beside_matrix(solver, model, survey)
+
+    discrete = prepare(solver, model, survey).discrete
+    programs = discrete.gradient_programs(solver.system.parameters)
+    discrete.engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
+    silence = [{"p": np.zeros((len(shot.receivers[0]), nt))}]
+    seconds = best_time(partial(solver.gradient, model, survey, silence), 1)
+    figures = {
+        "Elements": len(model.mesh),
+        "Step, ms": f"{1e3 * ours:.1f}",
+        "CSR step, ms": f"{1e3 * theirs:.1f}",
+        "Ratio": f"{theirs / ours:.1f}",
+        "States differ by": f"{mismatch:.0e}",
+        "Steps": solver.plan(model, survey).steps,
+        "Gradient, s": f"{seconds:.0f}",
+    }
+    table(list(figures), [figures.values()])
+
+
+def step_beside_matrix(solver, model, survey, begun=9000, count=50):
+    """The seconds of an RK2 step by our kernel and by a CSR matrix, and their states' difference.
+
+    Both start after `begun` stages, and take `count` steps at a time.
+    """
     matrix = solver.semidiscrete(model).matrix
     matrix.data[np.abs(matrix.data) < 1e-20] = 0
     matrix.eliminate_zeros()
     matrix = matrix.astype(np.float32)
-    matrix.indices, matrix.indptr = (a.astype(np.int32) for a in (matrix.indices, matrix.indptr))
+    matrix.indices = matrix.indices.astype(np.int32)
+    matrix.indptr = matrix.indptr.astype(np.int32)
 
     prepared = prepare(solver, model, survey)
-    medium, count = prepared.discrete, 50
-    run = prepared.watched(0).forward(*medium.engine.kernels(forward=medium.engine.plain))
+    discrete = prepared.discrete
+    run = prepared.watched(0).forward(*discrete.engine.kernels(forward=discrete.engine.plain))
     # Ahead of the waves SciPy would meet subnormal numbers, which are slow, so let them spread.
-    run.advance(range(begun := 9000))
-    state = np.concatenate([run.value(part, begun - 1) for part in medium.discretisation.rates])
-    turns, step = iter(range(begun, 10**6, 2 * count)), np.float32(medium.dt)
+    run.advance(range(begun))
+    stages_done = begun
+
+    def kernel_state():
+        names = discrete.discretisation.rates
+        return np.concatenate([run.value(name, stages_done - 1) for name in names])
+
+    state = kernel_state()
+    dt = np.float32(discrete.dt)
 
     def ours():
-        run.advance(range(first := next(turns), first + 2 * count))
+        nonlocal stages_done
+        run.advance(range(stages_done, stages_done + 2 * count))
+        stages_done += 2 * count
 
     def theirs():
         nonlocal state
         for _ in range(count):
-            state = state + step * (matrix @ (state + step / 2 * (matrix @ state)))
+            state = state + dt * (matrix @ (state + dt / 2 * (matrix @ state)))
 
     # The source has ended, so both take the same waves through the same steps.
-    times = best_times({"ours": ours, "CSR": theirs}, {"ours": 3, "CSR": 3})
-    ended = np.concatenate(
-        [run.value(part, begun - 1 + 6 * count) for part in medium.discretisation.rates]
-    )
-    silence = [{"p": np.zeros((len(shot.receivers[0]), nt))}]
-    for kernel in solver._kernels(model).values():
-        kernel.compile()
-    start = time.perf_counter()
-    solver.gradient(model, survey, silence)
-    seconds, plan = time.perf_counter() - start, solver.plan(model, survey)
-    table(
-        [
-            "Elements",
-            "Step, ms",
-            "CSR step, ms",
-            "Ratio",
-            "States differ by",
-            "Steps",
-            "Gradient, s",
-        ],
-        [
-            (
-                len(model.mesh),
-                *(f"{1e3 * t / count:.1f}" for t in times.values()),
-                f"{times['CSR'] / times['ours']:.1f}",
-                f"{difference(ended, state):.0e}",
-                plan.steps,
-                f"{seconds:.0f}",
-            )
-        ],
-    )
+    seconds = best_times({"ours": ours, "CSR": theirs}, 3)
+    return seconds["ours"] / count, seconds["CSR"] / count, difference(kernel_state(), state)
 
 
 def marmousi():

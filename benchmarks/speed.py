@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 from cases import CASES, FREQUENCY, SPACING, Ours
-from measure import best_times, difference, table
+from measure import best_time, best_times, difference, table
 
 from symfwi.backend.toolchain import compiler
+from symfwi.backend.tuned.program import STATE
 from symfwi.discrete.step import Kind, Stencil
 from symfwi.modeling.prepare import prepare
 from symfwi.modeling.shots.extent import ShotExtent
@@ -26,22 +27,30 @@ def against_deepwave(names, repeats_3d):
         shots = 4 if cores == 2 and case.ndim == 2 else 1
         sides = {"ours": Ours(case, shots, cores), "peer": Peer(case, shots, cores)}
         Peer(replace(case, steps=10), shots, cores).gradient()
-        sides["ours"].forward(), sides["ours"].gradient()
-        jobs = {(s, work): getattr(side, work) for work in ratios for s, side in sides.items()}
-        slow = repeats_3d if case.ndim == 3 else 3
-        t = best_times(jobs, {job: slow if job[0] == "peer" else 3 for job in jobs})
-        cells = []
-        for work, found in ratios.items():
-            found.append(t["peer", work] / t["ours", work])
-            cells += [f"{t['ours', work]:.2f}", f"{t['peer', work]:.2f}", f"{found[-1]:.1f}"]
-        return [name, cores, shots, *cells, f"{t['ours', 'gradient'] / t['ours', 'forward']:.2f}"]
+        sides["ours"].forward()
+        sides["ours"].gradient()
+        jobs = {}
+        repeats = {}
+        for call in ratios:
+            for label, side in sides.items():
+                jobs[label, call] = getattr(side, call)
+                repeats[label, call] = repeats_3d if label == "peer" and case.ndim == 3 else 3
+        seconds = best_times(jobs, repeats)
+        figures = []
+        for call in ratios:
+            ours = seconds["ours", call]
+            theirs = seconds["peer", call]
+            ratios[call].append(theirs / ours)
+            figures += [f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}"]
+        gradient_cost = seconds["ours", "gradient"] / seconds["ours", "forward"]
+        return [name, cores, shots, *figures, f"{gradient_cost:.2f}"]
 
     header = ["Case", "Cores", "Shots", "Forward, s", "Deepwave, s", "Ratio", "Gradient, s"]
     header += ["Deepwave, s", "Ratio", "Gradient / forward"]
     table(header, (row(name, cores) for name in names for cores in (1, 2)))
-    for work, found in ratios.items():
-        mean = statistics.geometric_mean(found)
-        print(f"{work}: geometric mean {mean:.1f}, least {min(found):.1f}")
+    for call, values in ratios.items():
+        mean = statistics.geometric_mean(values)
+        print(f"{call}: geometric mean {mean:.1f}, least {min(values):.1f}")
 
 
 def agreement(names):
@@ -49,8 +58,10 @@ def agreement(names):
     from peer import Peer
 
     def row(name):
-        ours, peer = Ours(CASES[name], cores=2), Peer(CASES[name], cores=2)
-        ours.observe(), peer.observe()
+        ours = Ours(CASES[name], cores=2)
+        peer = Peer(CASES[name], cores=2)
+        ours.observe()
+        peer.observe()
         exact = ours.exact_gradient()
         errors = [difference(peer.forward(), ours.forward())]
         errors += [difference(side.gradient(), exact) for side in (ours, peer)]
@@ -62,10 +73,10 @@ def agreement(names):
 def two_cores():
     sides = {cores: Ours(CASES["K1"], 8, cores) for cores in (1, 2)}
     sides[2].gradient()
-    t = best_times({cores: side.gradient for cores, side in sides.items()}, {1: 2, 2: 2})
+    seconds = best_times({cores: side.gradient for cores, side in sides.items()}, 2)
     print(
-        f"\nK1 gradient of 8 shots: {t[1]:.1f} s on one core, {t[2]:.1f} s on two, "
-        f"ratio {t[1] / t[2]:.2f}"
+        f"\nK1 gradient of 8 shots: {seconds[1]:.1f} s on one core, {seconds[2]:.1f} s on two, "
+        f"ratio {seconds[1] / seconds[2]:.2f}"
     )
 
 
@@ -76,8 +87,11 @@ def against_devito():
     from examples.seismic.acoustic import AcousticWaveSolver
 
     devito.configuration["log-level"] = "ERROR"
-    case, ours = CASES["K2"], Ours(CASES["K2"])
-    vp, step = case.values()["vp"] / 1000, 1000 * case.dt
+    case = CASES["K2"]
+    ours = Ours(case)
+    # Its units are km/s and ms.
+    vp = case.values()["vp"] / 1000
+    step = 1000 * case.dt
     model = Model(
         vp=vp,
         origin=(0, 0),
@@ -104,11 +118,13 @@ def against_devito():
         "gradient": ours.gradient,
         "their gradient": gradient,
     }
-    t = best_times(jobs, dict.fromkeys(jobs, 4))
-    rows = [
-        [w, f"{t[w]:.2f}", f"{t['their ' + w]:.2f}", f"{t['their ' + w] / t[w]:.1f}"]
-        for w in ("forward", "gradient")
-    ]
+    seconds = best_times(jobs, 4)
+    rows = []
+    for call in ("forward", "gradient"):
+        theirs = seconds[f"their {call}"]
+        rows.append(
+            [call, f"{seconds[call]:.2f}", f"{theirs:.2f}", f"{theirs / seconds[call]:.1f}"]
+        )
     table(["K2, one core", "symfwi, s", "Devito's example, s", "Ratio"], rows)
 
 
@@ -132,7 +148,9 @@ float peak(float a, long rounds) {
 
 def machine_limits():
     """One core's bytes per second from main memory, and its float32 operations per second."""
-    a, b, rounds = np.ones(2**27, "f4"), np.ones(2**27, "f4"), 2 * 10**7
+    a = np.ones(2**27, "f4")
+    b = np.ones_like(a)
+    rounds = 2 * 10**7
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "peak.so").write_bytes(compiler.build(PEAK, (*compiler.command(), "-O3")))
         peak = ctypes.CDLL(f"{folder}/peak.so").peak
@@ -140,8 +158,8 @@ def machine_limits():
         "stream": lambda: np.add(a, b, out=a),
         "peak": lambda: peak(ctypes.c_float(0.5), ctypes.c_long(rounds)),
     }
-    t = best_times(jobs, dict.fromkeys(jobs, 5))
-    return 3 * a.nbytes / t["stream"], 2 * 192 * rounds / t["peak"]
+    seconds = best_times(jobs, 5)
+    return 3 * a.nbytes / seconds["stream"], 2 * 192 * rounds / seconds["peak"]
 
 
 def against_the_machine(names):
@@ -154,40 +172,37 @@ def against_the_machine(names):
     def row(name):
         ours = Ours(CASES[name])
         run = prepare(ours.solver, ours.model, ours.survey)
-        medium, timeline = run.discrete, run.timeline
-        course, program = ShotExtent(medium, timeline, ours.survey[0]), medium.engine.plain
-        rate = course.cells.sum() / best_times({name: ours.forward}, {name: 3})[name]
-        statements = [
-            s
-            for sweep in program.sweeps
-            for loop in sweep.loops
-            if loop.part == "between"
-            for s in loop.statements
-        ]
-        terms = [term for statement in statements for term in statement.terms]
-        stencils = {
-            (f, term.source) for term in terms for f in term.factors if isinstance(f, Stencil)
-        }
-        operations = sum(len(f.taps) + len({k for *_, k in f.taps}) for f, _ in stencils) + len(
-            terms
-        )
-        arrays = program.planes("state") + len(statements) + len(program.scales[Kind.MEDIUM])
-        updated = course.cells.mean() / np.prod(medium.grid.shape)
+        extent = ShotExtent(run.discrete, run.timeline, ours.survey[0])
+        rate = extent.cells.sum() / best_time(ours.forward, 3)
+        accesses, operations = work_per_cell(run.discrete.engine.plain)
+        updated = extent.cells.mean() / np.prod(run.discrete.grid.shape)
         return [
             name,
             f"{updated:.0%}",
             f"{rate / 1e6:.0f}",
-            f"{4 * arrays * rate / bandwidth:.0%}",
+            f"{4 * accesses * rate / bandwidth:.0%}",
             f"{operations * rate / arithmetic:.0%}",
         ]
 
-    table(
-        [
-            "Case",
-            "Cells updated",
-            "Million cells / s",
-            "Of the bandwidth",
-            "Of the arithmetic peak",
-        ],
-        map(row, names),
-    )
+    header = ["Case", "Cells updated", "Million cells / s"]
+    header += ["Of the bandwidth", "Of the arithmetic peak"]
+    table(header, map(row, names))
+
+
+def work_per_cell(program):
+    """The values that a step reads or writes in a cell between the layers, and its operations."""
+    statements = []
+    for traversal in program.traversals:
+        for loop in traversal.loops:
+            if loop.part == "between":
+                statements += loop.statements
+    terms = [term for statement in statements for term in statement.terms]
+    stencils = set()
+    for term in terms:
+        stencils.update((f, term.source) for f in term.factors if isinstance(f, Stencil))
+    # An addition for each tap, and a multiplication for each weight and for each term.
+    operations = len(terms)
+    for stencil, _ in stencils:
+        operations += len(stencil.taps) + len({weight for _, _, weight in stencil.taps})
+    accesses = program.planes(STATE) + len(statements) + len(program.scales[Kind.MEDIUM])
+    return accesses, operations

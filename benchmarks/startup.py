@@ -15,27 +15,30 @@ def first_gradient(name, size, steps):
 
     from symfwi.backend.tuned.run import Run
 
-    marks, advance = [], Run.advance
-    Run.advance = lambda *a: (marks.append(time.time()), advance(*a))
+    step_times = []
+    advance = Run.advance
+
+    def timed_advance(*arguments):
+        step_times.append(time.time())
+        advance(*arguments)
+
+    Run.advance = timed_advance
     Ours(replace(CASES[name], size=size, steps=steps), cores=2).gradient()
-    return [mark - float(os.environ["LAUNCHED"]) for mark in (marks[0], time.time())]
+    launched = float(os.environ["LAUNCHED"])
+    return step_times[0] - launched, time.time() - launched
+
+
+def launch(cache, *case):
+    environment = {**os.environ, "SYMFWI_CACHE": cache, "LAUNCHED": str(time.time())}
+    return in_new_process("startup", "first_gradient", *case, env=environment)
 
 
 def report():
     def row(name, size, steps):
         with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (
-                in_new_process(
-                    "startup",
-                    "first_gradient",
-                    name,
-                    size,
-                    steps,
-                    env={**os.environ, "SYMFWI_CACHE": cache, "LAUNCHED": str(time.time())},
-                )
-                for _ in range(2)
-            )
-        return [name, f"{cold[0] - warm[0]:.1f}", f"{cold[1]:.1f}", f"{warm[0]:.1f}"]
+            cold_step, cold_end = launch(cache, name, size, steps)
+            warm_step, _ = launch(cache, name, size, steps)
+        return [name, f"{cold_step - warm_step:.1f}", f"{cold_end:.1f}", f"{warm_step:.1f}"]
 
     header = [
         "Case",

@@ -101,7 +101,7 @@ def check_data_clauses(code, resident):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "acoustic")) for n in BUILT_IN]
+    "name", [n if n == "acoustic" else pytest.param(n, marks=pytest.mark.slow) for n in BUILT_IN]
 )
 def test_openacc_matches_c_and_builds_to_ptx(name, monkeypatch):
     check_openacc(*case(BUILT_IN[name]), monkeypatch)

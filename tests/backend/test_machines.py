@@ -35,9 +35,8 @@ ANSWER = "int answer(void) { return 42; }"
 
 @pytest.fixture
 def mac(tmp_path, monkeypatch):
-    (script := tmp_path / "gcc").write_text(
-        APPLE.format(real=shutil.which("clang") or shutil.which("gcc"))
-    )
+    script = tmp_path / "gcc"
+    script.write_text(APPLE.format(real=shutil.which("clang") or shutil.which("gcc")))
     script.chmod(0o755)
     for name in ("CC", "DEVITO_ARCH", "DEVITO_LANGUAGE", "SYMFWI_BACKEND"):
         monkeypatch.delenv(name, raising=False)
@@ -132,7 +131,8 @@ def test_a_link_whose_reply_was_lost_still_counts(tmp_path, monkeypatch):
 
 def test_hdf5_files_need_no_locks(tmp_path):
     refusal = "#include <errno.h>\nint flock(int file, int how) { errno = ENOLCK; return -1; }"
-    (shim := tmp_path / "shim.so").write_bytes(compiler.build(refusal, compiler.command(Target())))
+    shim = tmp_path / "shim.so"
+    shim.write_bytes(compiler.build(refusal, compiler.command(Target())))
     code = (
         "import symfwi as fw; fw.write_model('model.h5', fw.Model({'vp': [7, 8]}, 1.0))\n"
         "print(fw.read_model('model.h5')['vp'])"

@@ -66,7 +66,7 @@ int main(int count, char **words)
 
 def program(source, folder, compiler_name, *flags):
     """The command that runs a C program."""
-    emulator = [QEMU] * (compiler_name == ARM_GCC)
+    emulator = [QEMU] if compiler_name == ARM_GCC else []
     for tool in (compiler_name, *emulator):
         if not shutil.which(tool):
             pytest.skip(f"{tool} is not installed")
@@ -74,7 +74,8 @@ def program(source, folder, compiler_name, *flags):
         pytest.skip(f"{compiler_name} has no OpenMP")
     folder.mkdir(exist_ok=True)
     (folder / "main.c").write_text(source)
-    flags += ("-static",) * bool(emulator)
+    if emulator:
+        flags += ("-static",)
     command = [compiler_name, "-std=c99", "-O2", "-w", *flags, "main.c", "-o", "main"]
     subprocess.run(command, cwd=folder, check=True)
     return [*emulator, folder / "main"]
@@ -86,7 +87,8 @@ def program(source, folder, compiler_name, *flags):
 )
 def test_every_thread_flushes_during_a_kernel_alone(compiler_name, language, expected, tmp_path):
     source = entry_point.wrapped(PROBE, "probe", ["flushes"], language) + AROUND_THE_PROBE
-    command = program(source, tmp_path, compiler_name, *["-fopenmp"] * (language == "openmp"))
+    flags = ["-fopenmp"] if language == "openmp" else []
+    command = program(source, tmp_path, compiler_name, *flags)
     for arguments in ([], ["threads exist"]):
         assert subprocess.check_output([*command, *arguments], text=True) == expected
 

@@ -1,15 +1,18 @@
 """The kernel cache and the start of a process, in processes of their own."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import symfwi as fw
+from symfwi.backend.tuned import kernel
 
 SCRIPT = """
 import sys, symfwi as fw
@@ -106,3 +109,14 @@ def test_the_code_for_a_model_is_what_its_gradient_runs():
     ran = {kernel.name: kernel.code for kernel in engine._kernels.values()}
     assert solver.code(model) == ran
     assert solver.code()["adjoint"] != ran["adjoint"]
+
+
+def test_the_cache_key_follows_every_file_that_shapes_the_code(tmp_path, monkeypatch):
+    folder = shutil.copytree(Path(kernel.__file__).parent, tmp_path / "tuned")
+    monkeypatch.setattr(kernel, "__file__", str(folder / "kernel.py"))
+    key = kernel._generator.__wrapped__
+    files = [*folder.glob("codegen/*.py"), folder / "codegen/new.py"]
+    for file in [*files, folder / "tables.py", folder / "program.py"]:
+        before = key()
+        file.write_text("changed = True\n")
+        assert key() != before, file.name
