@@ -60,8 +60,8 @@ class Formulation:
 class Scheme(ABC):
     """A way to discretise space. A scheme is a frozen dataclass of the user's options.
 
-    It needs `grid` and `discretise`. The rest describes a scheme that runs on regular grids between
-    any boundaries, with any integrator.
+    It needs `grid`, `discretise` and `takes`. The defaults of the rest describe a scheme that runs
+    on regular grids, with any integrator. tests/schemes/toy_scheme.py is a whole one.
 
     Attributes:
         supports: What it works with, in a line, for the error that lists all schemes.
@@ -95,9 +95,9 @@ class Scheme(ABC):
     def discretise(self, equations: Formulation, time: str, tables: Tables) -> Discretisation:
         """The Step of some equations with a scheme in time. It enters what it names in `tables`."""
 
+    @abstractmethod
     def takes(self, boundary: Boundary) -> bool:
-        """Whether the scheme can impose a boundary."""
-        return True
+        """Whether the scheme can impose a boundary. The solver refuses any other."""
 
     def check(self, system: System) -> None:
         """Refuse a system that the scheme cannot discretise."""

@@ -19,8 +19,10 @@ def checked_time(system: System, scheme: Scheme, time: str | None) -> str:
             "DG(degree=2)."
         )
     if time is not None:
-        special = {name for kind in (type(scheme), *SCHEMES.values()) for name in kind.own_times}
-        check_choice("time", time, [*sorted(special), *INTEGRATORS])
+        own_times = set(scheme.own_times)
+        for kind in SCHEMES.values():
+            own_times.update(kind.own_times)
+        check_choice("time", time, [*sorted(own_times), *INTEGRATORS])
     if system.ndim > scheme.max_ndim:
         raise _unsupported(scheme, f"a system in {system.ndim}D")
     if time not in (None, *scheme.own_times, *INTEGRATORS):
@@ -48,8 +50,10 @@ def checked_faces(
 
 
 def _unsupported(scheme: Scheme, what: str) -> OptionError:
+    # A scheme need not be registered to run.
+    kinds = list(dict.fromkeys([*SCHEMES.values(), type(scheme)]))
     # The default, which has the most features, comes first.
-    kinds = sorted(SCHEMES.values(), key=lambda kind: (kind.meshes, -kind.max_ndim))
+    kinds.sort(key=lambda kind: (kind.meshes, -kind.max_ndim))
     lines = "".join(f"\n  {kind.__name__}: {kind.supports}" for kind in kinds)
     return OptionError(
         f"{type(scheme).__name__} does not work with {what}. These are supported, each with either "
