@@ -97,7 +97,7 @@ def test_the_scheme_converges_to_the_closed_form_at_second_order(centred):
 
 
 def test_the_scheme_gets_an_exact_adjoint_and_gradient(centred):
-    model = rough(5.0)
+    model = rough(3.0)
     survey = one_shot(duration=0.4)
     assert fw.dot_test(centred, model, survey) < 1e-12
     taylor = fw.taylor_test(centred, model, survey)
@@ -106,8 +106,8 @@ def test_the_scheme_gets_an_exact_adjoint_and_gradient(centred):
 
 
 def test_the_scheme_inverts_in_bands_and_continues_from_its_folder(centred, tmp_path):
-    start = uniform(5.0)
-    true = start.replace(vp=SPEED + 150 * blob(start.shape, (55,), 12))
+    start = uniform(3.0)
+    true = start.replace(vp=SPEED + 150 * blob(start.shape, (92,), 20))
     receivers = fw.Receivers("p", np.arange(15.0, LENGTH, 45))
     wavelet = fw.ricker(FREQUENCY, 2e-3, 250)
     shots = [fw.Shot(fw.Source("p", x, wavelet), receivers) for x in (30.0, 570.0)]
@@ -194,12 +194,12 @@ def test_a_scheme_that_would_ignore_a_correction_refuses_the_boundary(space):
 def test_a_registered_integrator_converges_at_its_order(space):
     INTEGRATORS.register("heun")(HEUN)
     solver = fw.Solver(SOUND, space=space, time="heun", boundaries=Felt(), dtype="float64")
-    model = uniform(5.0)
+    model = uniform(3.0)
 
     # The grid stays the same, so that its own error cancels between the runs.
     traces = []
     for substeps in (1, 2, 4):
-        survey = one_shot(dt=1e-3 / substeps, duration=0.4)
+        survey = one_shot(dt=5e-4 / substeps, duration=0.4)
         traces.append(trace(solver, model, survey)[::substeps])
     coarse, middle, fine = traces
     order = np.log2(error(coarse, middle) / error(middle, fine))

@@ -125,6 +125,11 @@ class Line(Grid):
         inside[self.interior] = True
         return inside
 
+    def points_per_wavelength(self, medium, frequency):
+        # A centred difference is a staggered one on cells of twice the size.
+        staggered = super().points_per_wavelength(medium, frequency)
+        return staggered._replace(needed=2 * staggered.needed)
+
 
 @dataclass(frozen=True, kw_only=True)
 class CentredDiscretisation(Discretisation):
