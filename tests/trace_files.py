@@ -18,8 +18,8 @@ def build_segy(path, rows, code=5, order=">", binary=(), fields=(), between=b"",
     for index, row in enumerate(rows):
         header = bytearray(240 * (1 + extra))
         for byte, kind, value in fields:
-            own = value[index] if isinstance(value, list) else value
-            struct.pack_into(order + kind, header, byte - 1, own)
+            entry = value[index] if isinstance(value, list) else value
+            struct.pack_into(order + kind, header, byte - 1, entry)
         parts += [header, row]
     path.write_bytes(b"".join(parts))
     return path
@@ -48,12 +48,12 @@ def build_seg2(path, rows, keys, general=None, code=4, order="<"):
     body = strings(general or {})
     for index, row in enumerate(rows):
         head += struct.pack(order + "I", 32 + 4 * count + len(body))
-        own = {"SAMPLE_INTERVAL": 0.001, "CHANNEL_NUMBER": index + 1, "SOURCE_LOCATION": 0}
-        own["RECEIVER_LOCATION"] = 10 * (index + 1)
+        keywords = {"SAMPLE_INTERVAL": 0.001, "CHANNEL_NUMBER": index + 1, "SOURCE_LOCATION": 0}
+        keywords["RECEIVER_LOCATION"] = 10 * (index + 1)
         for key, value in keys.items():
-            own[key] = value[index] if isinstance(value, list) else value
+            keywords[key] = value[index] if isinstance(value, list) else value
         body += struct.pack(order + "2H2IB19x", 0x4422, 544, row.nbytes, len(row), code)
-        body += strings(own) + row.tobytes()
+        body += strings(keywords) + row.tobytes()
     path.write_bytes(head + body)
     return path
 
@@ -64,8 +64,8 @@ def build_dt1(path, floats=None, keys=None):
     for place, values in {1: [1, 2, 3], 2: [0, 1, 2], 3: 16, 6: 2, 7: 8, **(floats or {})}.items():
         headers[:, place - 1] = values
     path.write_bytes(b"".join(row.tobytes() + np.ones(16, "<i2").tobytes() for row in headers))
-    own = {"TOTAL TIME WINDOW": 8, "TIMEZERO AT POINT": 0, "SURVEY MODE": "Reflection"}
-    pairs = (own | (keys or {})).items()
+    keywords = {"TOTAL TIME WINDOW": 8, "TIMEZERO AT POINT": 0, "SURVEY MODE": "Reflection"}
+    pairs = (keywords | (keys or {})).items()
     lines = [f"{key} = {value}\r\n" for key, value in pairs if value is not None]
     path.with_suffix(".HD").write_text("".join(lines))
     return path

@@ -1,18 +1,29 @@
-"""Read and write traces, models and tables."""
+"""Read and write traces, models and tables. What is read is in SI units, with z pointing down.
 
-from symfwi.io.formats import TRACE_FORMATS, identify, read_traces
-from symfwi.io.grid import Grid
-from symfwi.io.grids import read_grid
-from symfwi.io.meshes import read_mesh, write_mesh
-from symfwi.io.models import read_model
-from symfwi.io.own_model import write_model
+    summary.py      says what any file holds
+    shots/          sorts traces into shots, and holds their headers against the waves
+    models/         grids, whole models and meshes
+    traces/         the traces of one file
+    recognition/    tells a file's format, and says how to add one
+    picks/, text/   travel times; tables and their text
+
+The other files serve all of these.
+"""
+
+from symfwi.io.models.assembly import read_model
+from symfwi.io.models.formats.own import write_model
+from symfwi.io.models.grid import Grid
+from symfwi.io.models.meshes import read_mesh, write_mesh
+from symfwi.io.models.reading import read_grid
 from symfwi.io.picks.sgt import Picks, read_picks
+from symfwi.io.recognition.identify import identify
 from symfwi.io.shots.gathering import read_records
 from symfwi.io.shots.records import Records
 from symfwi.io.summary import describe
 from symfwi.io.text.decoding import read_text
 from symfwi.io.text.tables import Table, read_table
 from symfwi.io.traces.base import Traces
+from symfwi.io.traces.reading import TRACE_FORMATS, read_traces
 from symfwi.io.traces.writing import write_traces
 
 __all__ = [

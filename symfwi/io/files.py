@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 import os
 import secrets
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from symfwi.errors import FileError, ResourceError, check_choice
+from symfwi.errors import FileError, FileWarning, ResourceError, check_choice
 
 PathLike = str | os.PathLike[str]
 
@@ -17,6 +19,16 @@ FOOT = 0.3048
 METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": FOOT, "feet": FOOT, "in": FOOT / 12}
 METRES |= {"inches": FOOT / 12, "centimeters": 1e-2, "kilometers": 1e3}
 METRES |= dict.fromkeys(["meter", "meters", "metre", "metres"], 1.0)
+
+
+def warn(message: str) -> None:
+    """Give a `FileWarning` that points at the line from which symfwi.io was called."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("symfwi.io."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, FileWarning, stacklevel=level)
 
 
 def existing(path: PathLike) -> Path:

@@ -25,14 +25,8 @@ def opened(path: Path, kind: str | None = None) -> Iterator[Any]:
     """An HDF5 file for reading. With a `kind`, it must be of that kind and of a known version."""
     try:
         with _file(path, "r") as file:
-            if kind and word(file, "format") != kind:
-                raise FileError(f"{path} is not a {kind} file. Check the name.")
-            if kind and (version := file.attrs["version"]) != VERSIONS[kind]:
-                newer = is_count(version, VERSIONS[kind])
-                raise FileError(
-                    f"{path} has version {version} of the {kind} format, but this symfwi reads "
-                    f"version {VERSIONS[kind]}. {'Upgrade symfwi' if newer else 'It is damaged'}."
-                )
+            if kind:
+                _check_kind(path, file, kind)
             yield file
     except SymfwiError:
         raise
@@ -62,6 +56,26 @@ def _file(path: Path, mode: str, **options: Any) -> Any:
     return h5py.File(path, mode, locking=False, **options)
 
 
+def _check_kind(path: Path, file: Any, kind: str) -> None:
+    if word(file, "format") != kind:
+        raise FileError(f"{path} is not a {kind} file. Check the name.")
+    version = file.attrs["version"]
+    if version != VERSIONS[kind]:
+        newer = is_count(version, VERSIONS[kind])
+        raise FileError(
+            f"{path} has version {version} of the {kind} format, but this symfwi reads "
+            f"version {VERSIONS[kind]}. {'Upgrade symfwi' if newer else 'It is damaged'}."
+        )
+
+
+def is_kind(path: Path, head: bytes, kind: str) -> bool:
+    """Whether a file that begins with `head` is one of symfwi's own of that kind."""
+    if not head.startswith(MAGIC):
+        return False
+    with opened(path) as file:
+        return word(file, "format") == kind
+
+
 def word(item: Any, name: str) -> str:
     """An attribute as text; empty if it is missing."""
     value = item.attrs.get(name, "")
@@ -73,14 +87,14 @@ def datasets(file: Any) -> dict[str, Any]:
     """The arrays of real numbers in a file, by name. Links to other files are not followed."""
     import h5py
 
-    found = {}
+    arrays = {}
 
     def visit(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and item.dtype.kind in "fiu" and item.shape is not None:
-            found[name] = item
+            arrays[name] = item
 
     file.visititems(visit)
-    return found
+    return arrays
 
 
 def checked(path: Path, dataset: Any) -> Any:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import inspect
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +13,26 @@ from symfwi.data.model import Model
 from symfwi.errors import FileError, FileWarning
 from symfwi.io import hdf5
 from symfwi.io.files import PathLike, beside, existing
-from symfwi.io.formats import TRACE_FORMATS, call, identify, read_traces
-from symfwi.io.grid import Grid
-from symfwi.io.grids import read_grid
-from symfwi.io.own_model import open_model
+from symfwi.io.models.formats.own import open_model
+from symfwi.io.models.grid import Grid
+from symfwi.io.models.reading import read_grid
 from symfwi.io.picks.sgt import Picks, read_picks
+from symfwi.io.recognition.identify import identify
+from symfwi.io.recognition.registry import (
+    GRID_READERS,
+    TRACE_READERS,
+    Format,
+    call,
+    given_options,
+    options_of,
+)
 from symfwi.io.shots.doubts import find_doubts
-from symfwi.io.shots.gathering import gather
+from symfwi.io.shots.gathering import read_unchecked
 from symfwi.io.text.tables import Table, read_table
-from symfwi.io.traces.base import AUXILIARY, DEAD, Traces, extent, report, span
+from symfwi.io.traces.base import Traces
+from symfwi.io.traces.codes import AUXILIARY, DEAD
+from symfwi.io.traces.reading import read_traces
+from symfwi.io.wording import extent, report, span
 
 # A text file with more columns than this is described as a grid.
 _WIDEST_TABLE = 12
@@ -37,7 +48,7 @@ def describe(path: PathLike, **options: Any) -> str:
     """
     file = existing(path)
     try:
-        found = opened(file, **options)
+        content = opened(file, **options)
     except FileError as problem:
         # A file that is sound, but needs an option to be read, is still worth a description.
         given = {name for name, value in options.items() if value is not None}
@@ -45,41 +56,50 @@ def describe(path: PathLike, **options: Any) -> str:
         if given - {"format"} or not (format == "raw" or "dataset=" in str(problem)):
             raise
         return report(f"{file}: {format}, {file.stat().st_size} bytes", [str(problem)])
-    if isinstance(found, Picks):
-        facts = [f"{len(found.points)} points: {extent(found.points)}, with z = -elevation"]
-        facts.append(f"{len(found.times)} picks from {len(np.unique(found.sources, axis=0))} shots")
+    if isinstance(content, Picks):
+        facts = [f"{len(content.points)} points: {extent(content.points)}, with z = -elevation"]
+        facts.append(
+            f"{len(content.times)} picks from {len(np.unique(content.sources, axis=0))} shots"
+        )
         return report(f"{file}: travel times (sgt)", facts)
-    if isinstance(found, Table):
-        facts = [f"column {name}: {span(values)}" for name, values in found.items()]
-        return report(f"{file}: a table of {len(found.array)} rows", [*facts, *found.notes])
-    if isinstance(found, Traces):
-        return report(found.describe(), _doubts(found, options.get("delay")))
-    return _model(file, found) if isinstance(found, Model) else found.describe()
+    if isinstance(content, Table):
+        facts = [f"column {name}: {span(values)}" for name, values in content.items()]
+        return report(f"{file}: a table of {len(content.array)} rows", [*facts, *content.notes])
+    if isinstance(content, Traces):
+        return report(content.describe(), _doubts(content, options.get("delay")))
+    return _model(file, content) if isinstance(content, Model) else content.describe()
 
 
 def opened(path: PathLike, **options: Any) -> Traces | Grid | Model | Picks | Table:
     """What the reader that suits a file and some options makes of it."""
     file = existing(path)
-    options = {name: value for name, value in options.items() if value is not None}
-    format = options.get("format") or identify(file)
-    own = {name: value for name, value in options.items() if name != "format"}
-
-    def suits(reader: Any) -> bool:
-        return own.keys() <= inspect.signature(reader).parameters.keys()
-
-    if format in TRACE_FORMATS and (suits(read_traces) or not suits(read_grid)):
-        return call(read_traces, file, format, options)
+    stated_format = options.pop("format", None)
+    format = stated_format or identify(file)
+    given = {name: value for name, value in options.items() if value is not None}
+    trace_options = _options(read_traces, TRACE_READERS.get(format))
+    grid_options = _options(read_grid, GRID_READERS.get(format))
+    is_grid = given.keys() <= grid_options and not given.keys() <= trace_options
+    if format in TRACE_READERS and not is_grid:
+        given = given_options(given, trace_options, file, format)
+        return read_traces(file, format=format, **given)
     if format == "sgt":
-        return call(read_picks, file, format, own)
-    if format == "symfwi-model" and not own:
+        return call(read_picks, file, format, given)
+    if format == "symfwi-model" and not given:
         return open_model(file)
-    if format == "text" and file.suffix.lower() == ".hd" and (data := beside(file, ".dt1")):
-        return opened(data, **options)
-    if format == "text" and suits(read_table):
-        table = read_table(file, **own)
+    if format == "text" and file.suffix.lower() == ".hd":
+        radar_file = beside(file, ".dt1")
+        if radar_file:
+            return opened(radar_file, format=stated_format, **given)
+    if format == "text" and given.keys() <= options_of(read_table):
+        table = read_table(file, **given)
         if len(table) <= _WIDEST_TABLE:
             return table
-    return call(read_grid, file, format, options)
+    return read_grid(file, format=stated_format, **given_options(given, grid_options, file, format))
+
+
+def _options(read: Callable[..., Any], format: Format | None) -> set[str]:
+    """The options of a public function, with those that it passes on to a format."""
+    return options_of(read) | options_of(format.open) if format else options_of(read)
 
 
 def _doubts(traces: Traces, delay: float | None) -> list[str]:
@@ -88,12 +108,14 @@ def _doubts(traces: Traces, delay: float | None) -> list[str]:
     if traces.sources is None or not len(live):
         return []
     # A stack or a radar profile has a source for every trace, and nothing to compare.
-    if 2 * len(np.unique(traces.records + 1j * traces.sources.sum(axis=1))) > len(traces):
+    shots = np.unique(traces.records + 1j * traces.sources.sum(axis=1))
+    if 2 * len(shots) > len(traces):
         return []
     codes, counts = np.unique(live, return_counts=True)
     try:
         with warnings.catch_warnings(action="ignore", category=FileWarning):
-            _, spreads = gather(traces, ndim=3, code=int(codes[counts.argmax()]))
+            commonest = int(codes[counts.argmax()])
+            _, spreads = read_unchecked(traces, ndim=3, code=commonest)
     except FileError:
         # Without positions or an interval there are no shots, as the description shows.
         return []

@@ -7,6 +7,7 @@ import tarfile
 import warnings
 import zipfile
 
+import h5py
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ import scipy.io
 from support import data_file
 
 from symfwi import io
-from symfwi.errors import FileError
+from symfwi.errors import FileError, FileWarning
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
@@ -98,3 +99,18 @@ def test_a_stated_format_reads_a_file_that_bears_a_mark_by_chance(tmp_path):
     (path := tmp_path / "vp.bin").write_bytes(b"II*\0" + VALUES[1:].tobytes())
     assert io.identify(path) == "TIFF"
     assert io.read_grid(path, format="raw", shape=(400,)).values[-1] == 399
+
+
+def test_matlab_arrays_that_are_read_as_hdf5_are_transposed(tmp_path):
+    path = tmp_path / "vp.mat"
+    in_matlab = 1500 + VALUES.reshape(10, 40)
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["vp"] = in_matlab.T
+        file["vp"].attrs["MATLAB_class"] = np.bytes_("single")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    with pytest.raises(FileError, match="you must transpose"):
+        io.read_grid(path)
+    with pytest.warns(FileWarning, match=r"size \(10, 40\) transposed"):
+        io.read_grid(path, format="hdf5")
+    np.testing.assert_array_equal(io.read_grid(path, format="hdf5", order="zx").values, in_matlab)

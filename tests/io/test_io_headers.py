@@ -306,6 +306,16 @@ def test_gmsh_reversed_entities_periodic_sides_and_partitions(tmp_path):
         io.read_mesh(path)
 
 
+def test_gmsh_entity_that_is_reversed_in_its_second_group(tmp_path):
+    path = tmp_path / "a.msh"
+    # The lower surface is rock, and in reverse it is soil too.
+    path.write_text(GMSH_4.replace("100 -100 0 1 3 0", "100 -100 0 2 3 -2 0"))
+    regions = io.read_mesh(path).regions
+    assert sorted(regions) == ["rock", "soil"]
+    assert regions["soil"].tolist() == [True, True, True, True]
+    assert regions["rock"].tolist() == [False, False, True, True]
+
+
 def test_a_line_of_elements_that_may_be_heights(tmp_path):
     nodes = "$Nodes\n3\n1 0 0 0\n2 0 0 5\n3 0 0 9\n$EndNodes\n"
     elements = "$Elements\n2\n1 1 2 1 1 1 2\n2 1 2 1 1 2 3\n$EndElements\n"

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.errors import FileError, FileWarning
-from symfwi.io.files import PathLike, check_stated, existing
-from symfwi.io.picks.blocks import Block, Columns, titles_in
+from symfwi.errors import FileError
+from symfwi.io.files import PathLike, check_stated, existing, warn
+from symfwi.io.picks.blocks import Columns, SgtBlock, titles_in
 from symfwi.io.quantities import LENGTHS, TIMES
 from symfwi.io.text.decoding import read_numeric_text
 
@@ -69,8 +68,8 @@ def read_picks(path: PathLike, *, decimal: str | None = None) -> Picks:
             "picks. Is it a whole .sgt file?"
         )
     first, second, end = [*starts, len(lines)][:3]
-    points = _positions(Block(file, lines[first:second], _POINT_COLUMNS, decimal))
-    picks = _picks(Block(file, lines[second:end], _PICK_COLUMNS, decimal), points)
+    points = _positions(SgtBlock(file, lines[first:second], _POINT_COLUMNS, decimal))
+    picks = _picks(SgtBlock(file, lines[second:end], _PICK_COLUMNS, decimal), points)
     _check_times(file, picks)
     return picks
 
@@ -82,7 +81,7 @@ def has_picks(text: str) -> bool:
     return "x" in names[:4] and len(_POINT_COLUMNS.keys() & names[:4]) > 1
 
 
-def _positions(block: Block) -> NDArray:
+def _positions(block: SgtBlock) -> NDArray:
     """The points as (x, z) or (x, y, z), with z down."""
     if block.names == ["x", "y", "z"] and block.width == 2:
         del block.names[2]
@@ -94,14 +93,16 @@ def _positions(block: Block) -> NDArray:
         if "y" in names and len(names) == 2 and name not in ("id", "n", "no", "name", "station"):
             block.warn(f"the points' column {name!r} is not used. If it is a height, name it z.")
     values = block.columns(*names)
-    columns = {name: own * block.scale(name, LENGTHS) for name, own in zip(names, values)}
+    columns = {name: column * block.scale(name, LENGTHS) for name, column in zip(names, values)}
     if {"z", "elevation"} <= columns.keys():
         raise FileError(f"{block.path} gives its points both z and an elevation. Remove one.")
-    x, y = columns["x"], columns.get("y", np.zeros(len(block.rows)))
+    x = columns["x"]
+    y = columns.get("y", np.zeros(len(block.rows)))
     height = columns.get("z", columns.get("elevation", 0 * x)) - columns.get("depth", 0)
     if y.any() and not height.any() and columns.keys().isdisjoint(["elevation", "depth"]):
         # pyGIMLi keeps the elevation of a 2D line in y, and may add a z of zeros.
-        _, shared = np.unique(np.unique(np.c_[x, y], axis=0)[:, 0], return_counts=True)
+        distinct = np.unique(np.c_[x, y], axis=0)
+        _, shared = np.unique(distinct[:, 0], return_counts=True)
         if (shared > 1).sum() > 2 and y.min() >= 0:
             block.warn(
                 "y was taken for the elevation, but the points look like a map. If they are one, "
@@ -111,7 +112,7 @@ def _positions(block: Block) -> NDArray:
     return (np.c_[x, y, -height] if y.any() else np.c_[x, -height]) + 0.0
 
 
-def _picks(block: Block, points: NDArray) -> Picks:
+def _picks(block: SgtBlock, points: NDArray) -> Picks:
     if not {"s", "g", "t"} <= set(block.names):
         block.assume("sgt")
     if "valid" in block.names:
@@ -123,7 +124,8 @@ def _picks(block: Block, points: NDArray) -> Picks:
     names = [name for name in ("s", "g", "t", "err") if name in block.names]
     shots, geophones, times, *stated = block.columns(*names)
     for column in (shots, geophones):
-        if not (known := np.isin(column, np.arange(1, len(points) + 1))).all():
+        known = np.isin(column, np.arange(1, len(points) + 1))
+        if not known.all():
             raise FileError(
                 f"{block.path}, line {block.rows[known.argmin()][0]} names point "
                 f"{column[known.argmin()]:g}, but the points are numbered 1 to {len(points)}. "
@@ -135,23 +137,23 @@ def _picks(block: Block, points: NDArray) -> Picks:
     if stated and stated[0].any():
         relative = block.units["err"].strip() == "%"
         errors = stated[0] * (times / 100 if relative else block.scale("err", TIMES))
-    sources, receivers = (points[column.astype(int) - 1] for column in (shots, geophones))
+    sources = points[shots.astype(int) - 1]
+    receivers = points[geophones.astype(int) - 1]
     return Picks(points, sources, receivers, times, errors)
 
 
 def _check_times(path: Path, picks: Picks) -> None:
     """Warn of times that no wave can have."""
     distances = np.linalg.norm(picks.receivers - picks.sources, axis=1)
-    times, distances = picks.times[distances > 0], distances[distances > 0]
-    doubts = []
-    if early := (times <= 0).sum():
-        doubts.append(f"{early} picks have no positive time. Remove them, or mark them as invalid.")
+    times = picks.times[distances > 0]
+    distances = distances[distances > 0]
+    early = (times <= 0).sum()
+    if early:
+        warn(f"{path}: {early} picks have no positive time. Remove them, or mark them as invalid.")
     elif len(times) and (distances / times).max() < _SLOWEST:
-        doubts.append(
-            f"no pick is faster than {(distances / times).max():.2g} m/s. If the times are in "
-            "milliseconds, name their column t/ms."
+        warn(
+            f"{path}: no pick is faster than {(distances / times).max():.2g} m/s. If the times are "
+            "in milliseconds, name their column t/ms."
         )
     if picks.errors is not None and np.median(picks.errors) > picks.times.max() > 0:
-        doubts.append("its errors exceed its times. Give their unit, as in err/ms or err/%.")
-    for doubt in doubts:
-        warnings.warn(f"{path}: {doubt}", FileWarning, stacklevel=3)
+        warn(f"{path}: its errors exceed its times. Give their unit, as in err/ms or err/%.")

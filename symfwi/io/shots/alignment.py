@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.records import Gather
-from symfwi.errors import FileError, FileWarning, OptionError, choices
-from symfwi.io.files import check_memory
-from symfwi.io.traces.base import Traces, span
+from symfwi.errors import FileError, OptionError, choices
+from symfwi.io.files import check_memory, warn
+from symfwi.io.traces.base import Traces
+from symfwi.io.wording import span
 
 # The time of the first sample in seconds: for all shots, or by their names.
 Delay = float | Mapping[str, float]
 # The name that stands for every shot that is not named.
 OTHERS = "*"
 # For each component of a shot, its file and its traces there.
-Parts = dict[str, tuple[Traces, NDArray]]
+ShotTraces = dict[str, tuple[Traces, NDArray]]
 
-_RADIUS, _BETA = 12, 9.0
+# The half-width in samples and the shape of the Kaiser window that tapers the sinc.
+_RADIUS = 12
+_BETA = 9.0
 # A delay this close to a whole number of samples is one.
 _WHOLE = 1e-4
 
 
-def delayed(shots: Mapping[str, Parts], delays: Mapping[str, float]) -> list[Parts]:
+def delayed(shots: Mapping[str, ShotTraces], delays: Mapping[str, float]) -> list[ShotTraces]:
     """Shots whose first samples lie at other times. Their files' `Traces` are left as they are."""
     for name, delay in delays.items():
         if name != OTHERS and name not in shots:
@@ -34,20 +36,21 @@ def delayed(shots: Mapping[str, Parts], delays: Mapping[str, float]) -> list[Par
         if not isinstance(delay, int | float | np.integer | np.floating) or not np.isfinite(delay):
             raise OptionError(f"The delay of {name!r} must be a time in seconds, not {delay!r}.")
     copies: dict[Traces, Traces] = {}
-    for name, parts in shots.items():
-        for traces, indices in parts.values():
+    moved = []
+    for name, shot in shots.items():
+        moved_shot = {}
+        for component, (traces, indices) in shot.items():
             if traces not in copies:
                 copies[traces] = copy.copy(traces)
                 copies[traces].delays = traces.delays.astype(float)
             if name in delays or OTHERS in delays:
                 copies[traces].delays[indices] = delays[name if name in delays else OTHERS]
-    return [
-        {component: (copies[traces], indices) for component, (traces, indices) in parts.items()}
-        for parts in shots.values()
-    ]
+            moved_shot[component] = (copies[traces], indices)
+        moved.append(moved_shot)
+    return moved
 
 
-def _hint(name: object, shots: Mapping[str, Parts]) -> str:
+def _hint(name: object, shots: Mapping[str, ShotTraces]) -> str:
     names = list(shots)
     if len(names) <= 10:
         return choices(name, names)
@@ -67,15 +70,20 @@ def shared_interval(files: Sequence[Traces]) -> float:
     return dt
 
 
-def shared_length(shots: Sequence[Parts], dt: float, *, by_shot: bool) -> tuple[int, list[str]]:
+def shared_length(
+    shots: Sequence[ShotTraces], dt: float, *, by_shot: bool
+) -> tuple[int, list[str]]:
     """The number of samples from t = 0 that all traces reach, and notes.
 
     With delays given `by_shot`, records of one length are bound to end at different times.
     """
-    parts = [part for shot in shots for part in shot.values()]
-    files = [traces for traces, _ in parts]
+    files = []
+    starts = []
+    for shot in shots:
+        for traces, indices in shot.values():
+            files.append(traces)
+            starts.append(np.unique(traces.delays[indices]))
     notes = []
-    starts = [np.unique(traces.delays[indices]) for traces, indices in parts]
     delays = np.concatenate(starts)
     ends = np.concatenate([start / dt + traces.nt for start, traces in zip(starts, files)])
     if not 1 <= ends.min() + _WHOLE < 2**31:
@@ -90,14 +98,14 @@ def shared_length(shots: Sequence[Parts], dt: float, *, by_shot: bool) -> tuple[
         notes.append(f"Traces end at {span((ends - 1) * dt)} s, and were cut to the shortest.")
         expected = by_shot and len({traces.nt for traces in files}) == 1 and 2 * nt > ends.max()
         if not expected:
-            warnings.warn(notes[-1], FileWarning, stacklevel=4)
+            warn(notes[-1])
     return nt, notes
 
 
-def load_shot(parts: Parts, nt: int) -> Gather:
+def load_shot(shot: ShotTraces, nt: int) -> Gather:
     """Each component's traces, calibrated and aligned."""
     gather = {}
-    for name, (traces, indices) in parts.items():
+    for name, (traces, indices) in shot.items():
         samples = traces.read(indices, calibrated=True)
         shifts = traces.delays[indices] / traces.dt
         if not shifts.any():
@@ -110,13 +118,18 @@ def load_shot(parts: Parts, nt: int) -> Gather:
         for shift in np.unique(shifts):
             rows = shifts == shift
             moved, first = _shifted(samples[rows], float(shift))
-            part = moved[:, max(-first, 0) : max(nt - first, 0)]
-            gather[name][rows, max(first, 0) : max(first, 0) + part.shape[1]] = part
+            kept = moved[:, max(-first, 0) : max(nt - first, 0)]
+            start = max(first, 0)
+            gather[name][rows, start : start + kept.shape[1]] = kept
     return gather
 
 
 def _shifted(samples: NDArray, shift: float) -> tuple[NDArray, int]:
-    """Traces that start `shift` samples late, at whole samples; and the index of their first."""
+    """Traces that start `shift` samples late, at whole samples; and the index of their first.
+
+    A part of a sample is interpolated with a Kaiser-windowed sinc (Hicks, 2002). At a lag of l
+    samples the weight is sinc(l) I₀(β sqrt(1 - (l / (r + 1))²)), scaled so that all add up to one.
+    """
     first = round(shift)
     if abs(shift - first) < _WHOLE:
         return samples, first

@@ -9,22 +9,24 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from symfwi.errors import SymfwiError
+from symfwi.io.recognition.registry import TRACE_READERS
 from symfwi.io.shots.alignment import OTHERS, Delay
 from symfwi.io.shots.evidence import Evidence, Spread, Timing, examine
 
 # How many periods after t = 0 a wave may set in at the source. A recorder is triggered by the
 # source itself. Other formats may hold modelled traces, whose wavelet is delayed on purpose.
-_RECORDED_LAG, _MODELLED_LAG = 1.5, 4.0
-_RADAR = ("dt1", "dzt")
-_RECORDERS = ("seg2", *_RADAR)
+_RECORDED_LAG = 1.5
+_MODELLED_LAG = 4.0
 # How many periods before t = 0 a wave may reach half its peak. A wavelet of zero phase does so
 # within half a period. Radar's time zero is often put on a later peak of the direct wave.
-_LEAD, _RADAR_LEAD = 0.75, 1.5
+_LEAD = 0.75
+_RADAR_LEAD = 1.5
 # The fewest shots of one layout whose scatter says what is usual.
 _CROWD = 5
 _MOST_NAMED = 12
 # A survey is examined in this many shots at most, and in fewer if its traces are longer than this.
-_MOST_SHOTS, _USUAL_LENGTH = 500, 2048
+_MOST_SHOTS = 500
+_USUAL_LENGTH = 2048
 
 
 def find_doubts(
@@ -44,21 +46,21 @@ def find_doubts(
         used: The names of the shots that matter, if not all do.
         wavelet_onset: How long after t = 0 the source's wavelet may set in, in seconds.
     """
-    found = {}
+    evidence = {}
     count = len(spreads) if every else affordable(spreads)
     for index in np.linspace(0, len(spreads) - 1, count).round().astype(int):
         spread = spreads[index]
         try:
-            found[spread] = examine(spread)
+            evidence[spread] = examine(spread)
         except SymfwiError:
             # A damaged shot has its error when it is loaded, and the others can still be used.
             continue
-    timings = {spread: seen.timing for spread, seen in found.items() if seen.timing}
+    timings = {spread: seen.timing for spread, seen in evidence.items() if seen.timing}
     common, errors = _clock_errors(timings, wavelet_onset)
     if used is not None:
-        found = {spread: seen for spread, seen in found.items() if spread.name in used}
+        evidence = {spread: seen for spread, seen in evidence.items() if spread.name in used}
         errors = {spread: error for spread, error in errors.items() if spread.name in used}
-    messages = [_misplaced(found)]
+    messages = [_misplaced(evidence)]
     if common or errors:
         period = float(np.median([timing.period for timing in timings.values()]))
         messages.append(_mistimed(spreads, common, errors, delay, period))
@@ -77,12 +79,14 @@ def _clock_errors(
     """How late the survey as a whole is, in seconds, and each shot that differs from it."""
     if not timings:
         return 0.0, {}
-    signs = {spread: _impossible(spread, t, wavelet_onset) for spread, t in timings.items()}
+    signs = {}
+    for spread, timing in timings.items():
+        signs[spread] = _impossible(spread, timing, wavelet_onset)
     verdict = _verdict(timings, signs)
     agreeing = [timing for spread, timing in timings.items() if signs[spread] == verdict]
     if not agreeing:
         return 0.0, {spread: timing.fired for spread, timing in timings.items()}
-    usual = _Usual(agreeing)
+    usual = _UsualTiming(agreeing)
     common = usual.fired if verdict else 0.0
     errors = {}
     for spread, timing in timings.items():
@@ -108,19 +112,21 @@ def _verdict(timings: Mapping[Spread, Timing], signs: Mapping[Spread, int]) -> i
 
 def _impossible(spread: Spread, timing: Timing, wavelet_onset: float) -> int:
     """1 if a shot's waves come too late for its time zero, -1 if too early, and else 0."""
-    lag = _RECORDED_LAG if spread.traces.format in _RECORDERS else _MODELLED_LAG
+    format = TRACE_READERS.get(spread.traces.format)
+    instrument = format.instrument if format else None
+    lag = _RECORDED_LAG if instrument else _MODELLED_LAG
     if timing.earliest > wavelet_onset + lag * timing.period:
         return 1
-    lead = _RADAR_LEAD if spread.traces.format in _RADAR else _LEAD
+    lead = _RADAR_LEAD if instrument == "radar" else _LEAD
     if timing.rise < -lead * timing.period:
         return -1
     # A recorder that starts late has lost the nearest onsets, so the moveout has to tell.
-    return (
-        -1 if timing.direct and timing.onset - timing.travel / 2 < -2 * lead * timing.period else 0
-    )
+    if timing.direct and timing.onset - timing.travel / 2 < -2 * lead * timing.period:
+        return -1
+    return 0
 
 
-class _Usual:
+class _UsualTiming:
     """When most shots of a survey were fired, and how much they differ."""
 
     def __init__(self, timings: Sequence[Timing]) -> None:
@@ -154,10 +160,10 @@ class _Usual:
         return timing.onset - self.onset > margin + max(self.onset, timing.travel)
 
 
-def _misplaced(found: Mapping[Spread, Evidence]) -> str | None:
+def _misplaced(evidence: Mapping[Spread, Evidence]) -> str | None:
     gaps = {
         spread: float(np.linalg.norm(seen.elsewhere - spread.source))
-        for spread, seen in found.items()
+        for spread, seen in evidence.items()
         if seen.elsewhere is not None
     }
     if not gaps:
@@ -166,7 +172,7 @@ def _misplaced(found: Mapping[Spread, Evidence]) -> str | None:
     example = f"In {worst.name} they" if len(gaps) > 1 else "They"
     return (
         f"The strongest and earliest traces lie far from the stated source in {_listed(gaps)}. "
-        f"{example} lie at {_point(found[worst].elsewhere)}, {gaps[worst]:.3g} m from the "
+        f"{example} lie at {_point(evidence[worst].elsewhere)}, {gaps[worst]:.3g} m from the "
         f"source at {_point(worst.source)}. The positions may be station numbers, or in another "
         "order than the files and channels. Give the true ones in station tables: "
         'sources="shots.txt", receivers="receivers.txt" in read_records, or sources = "shots.txt" '
@@ -188,10 +194,14 @@ def _mistimed(
         delays[OTHERS] = given
     findings = []
     if common:
-        mended = {s.name: round(s.delay - common, digits) for s in spreads if s not in errors}
+        mended = {}
+        for spread in spreads:
+            if spread not in errors:
+                mended[spread.name] = round(spread.delay - common, digits)
         values = list(mended.values())
         commonest = max(set(values), key=values.count)
-        delays = {OTHERS: commonest} | {k: v for k, v in mended.items() if v != commonest}
+        delays = {OTHERS: commonest}
+        delays |= {name: delay for name, delay in mended.items() if delay != commonest}
         findings.append(f"{_lateness(common, digits)} in {_listed(mended)}")
     delays |= {spread.name: round(spread.delay - error, digits) for spread, error in errors.items()}
     for spread, error in list(errors.items())[:_MOST_NAMED]:

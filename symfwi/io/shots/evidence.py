@@ -11,7 +11,8 @@ from symfwi.data.onsets import find_onsets
 from symfwi.io.traces.base import Traces
 
 # How many traces are read next to a point, and how many more across the spread.
-_NEAR, _ACROSS = 8, 12
+_NEAR = 8
+_ACROSS = 12
 # How many samples of each are looked at. Only continuous recordings have more.
 _LONGEST = 2**17
 # The fewest traces that make a case. One or two may be faulty channels.
@@ -118,18 +119,18 @@ def examine(spread: Spread) -> Evidence:
 
 
 def _read(spread: Spread, rows: NDArray) -> _Arrivals:
-    traces, indices = spread.traces, spread.indices[rows]
-    found = find_onsets(traces.read(indices, calibrated=True)[:, :_LONGEST])
+    traces = spread.traces
+    indices = spread.indices[rows]
+    onsets = find_onsets(traces.read(indices, calibrated=True)[:, :_LONGEST])
     # A channel without a sensor picks up a faint copy of the trigger, or of its neighbours.
-    live = np.isfinite(found.rises) & ~_faint(
-        found.strengths, spread.receivers[rows], spread.source
-    )
+    faint = _faint(onsets.strengths, spread.receivers[rows], spread.source)
+    live = np.isfinite(onsets.rises) & ~faint
     return _Arrivals(
         spread.receivers[rows][live],
-        traces.dt * found.periods[live],
-        (traces.delays[indices] + traces.dt * found.starts)[live],
-        (traces.delays[indices] + traces.dt * found.rises)[live],
-        found.strengths[live],
+        traces.dt * onsets.periods[live],
+        (traces.delays[indices] + traces.dt * onsets.starts)[live],
+        (traces.delays[indices] + traces.dt * onsets.rises)[live],
+        onsets.strengths[live],
     )
 
 
@@ -144,7 +145,8 @@ def _faint(strengths: NDArray, positions: NDArray, source: NDArray) -> NDArray:
 def _elsewhere(arrivals: _Arrivals, source: NDArray) -> NDArray | None:
     """The earliest receiver, if several are both earlier and stronger than all by the source."""
     order = _by_distance(arrivals.positions, source)
-    near, others = order[:_WITNESSES], order[_WITNESSES:]
+    near = order[:_WITNESSES]
+    others = order[_WITNESSES:]
     # Where a record begins within the wave, the onset came before the rise.
     onsets = np.where(np.isnan(arrivals.onsets), arrivals.rises, arrivals.onsets)
     earlier = onsets[others] < onsets[near].min()

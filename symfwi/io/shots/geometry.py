@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array
-from symfwi.errors import FileError, FileWarning, OptionError
-from symfwi.io.files import PathLike
+from symfwi.errors import FileError, OptionError
+from symfwi.io.files import PathLike, warn
 from symfwi.io.text.tables import Table, column_name, read_table
 
 Geometry = PathLike | Mapping[str, ArrayLike]
@@ -21,9 +21,8 @@ Geometry = PathLike | Mapping[str, ArrayLike]
 ENDS = {"source": "source|src|shot|s", "receiver": "receiver|rec|geophone|group|g|r"}
 _AXES = {"x": "x|easting", "y": "y|northing", "z": "z", "elevation": "elevation|elev|el"}
 _PATTERNS = {
-    f"{end}_{axis}": f"({ends})_?({names})"
-    for end, ends in ENDS.items()
-    for axis, names in _AXES.items()
+    f"{end}_{axis}": f"({ENDS[end]})_?({_AXES[axis]})"
+    for end, axis in itertools.product(ENDS, _AXES)
 }
 _PATTERNS |= {
     "source_depth": "(source|src|shot|s)_?depth",
@@ -33,8 +32,17 @@ _PATTERNS |= {"shot": "shot", "record": "record|ffid|fldr", "channel": "channel|
 
 
 @dataclass(eq=False)
-class Layout:
-    """Where the traces of one component lie: an entry for each, file after file."""
+class TraceIndex:
+    """Where the traces of one component lie: an entry for each, file after file.
+
+    Attributes:
+        files: The number of the trace's file.
+        indices: Its place in that file.
+        records: Its record number.
+        channels: Its channel number.
+        sources: Its source, as (x, y, z) in metres until the positions are projected.
+        receivers: Its receiver, likewise.
+    """
 
     files: NDArray
     indices: NDArray
@@ -50,7 +58,8 @@ def read_geometry(geometry: Geometry) -> tuple[str, dict[str, NDArray]]:
     label = "The geometry" if isinstance(geometry, Mapping) else str(geometry)
     table = geometry if isinstance(geometry, Mapping) else read_table(geometry)
     columns: dict[str, NDArray] = {}
-    for name in table.skipped if isinstance(table, Table) else ():
+    skipped = table.skipped if isinstance(table, Table) else ()
+    for name in skipped:
         if _standard(name):
             raise FileError(f"{label}: column {name!r} holds words. Give it plain numbers.")
     for title in table:
@@ -74,16 +83,19 @@ def _standard(name: str) -> str | None:
     return next((known for known, words in _PATTERNS.items() if re.fullmatch(words, name)), None)
 
 
-def apply_geometry(layout: Layout, label: str, columns: dict[str, NDArray]) -> None:
+def apply_geometry(trace_index: TraceIndex, label: str, columns: dict[str, NDArray]) -> None:
     """Replace the coordinates for which a table has a column."""
-    rows = _rows(layout, label, columns)
-    for end, points in (("source", layout.sources), ("receiver", layout.receivers)):
-        own = {k.partition("_")[2]: v[rows] for k, v in columns.items() if k.startswith(end)}
-        if "z" in own and own.keys() & {"elevation", "depth"}:
+    rows = _rows(trace_index, label, columns)
+    for end, points in (("source", trace_index.sources), ("receiver", trace_index.receivers)):
+        coordinates = {}
+        for name, column in columns.items():
+            if name.startswith(end):
+                coordinates[name.removeprefix(f"{end}_")] = column[rows]
+        if "z" in coordinates and coordinates.keys() & {"elevation", "depth"}:
             raise FileError(f"{label} gives {end}_z and an elevation or depth too. Remove one.")
-        points[:] = replace_coordinates(points, own)
+        points[:] = replace_coordinates(points, coordinates)
     if "shot" in columns or "record" in columns:
-        layout.records = columns["shot" if "shot" in columns else "record"][rows]
+        trace_index.records = columns["shot" if "shot" in columns else "record"][rows]
 
 
 def replace_coordinates(points: NDArray, columns: Mapping[str, NDArray]) -> NDArray:
@@ -101,17 +113,17 @@ def replace_coordinates(points: NDArray, columns: Mapping[str, NDArray]) -> NDAr
     return points
 
 
-def _rows(layout: Layout, label: str, columns: dict[str, NDArray]) -> NDArray:
+def _rows(index: TraceIndex, label: str, columns: dict[str, NDArray]) -> NDArray:
     """The table's row for each trace: by the header's numbers if it has them, else in order."""
-    keys = {"record": layout.records, "channel": layout.channels}
+    keys = {"record": index.records, "channel": index.channels}
     keys = {name: values for name, values in keys.items() if name in columns}
     count = len(next(iter(columns.values())))
     listed = list(zip(*(columns[name].tolist() for name in keys)))
     places = {key: row for row, key in enumerate(listed)}
     if len(places) < count and len(keys) < 2:
-        if count != len(layout.files):
+        if count != len(index.files):
             raise FileError(
-                f"{label} has {count} rows for {len(layout.files)} traces. Give a row for each "
+                f"{label} has {count} rows for {len(index.files)} traces. Give a row for each "
                 "trace in the order of the files, or add the columns record and channel."
             )
         return np.arange(count)
@@ -135,18 +147,16 @@ def along_line(points: NDArray, line: ArrayLike | None) -> tuple[NDArray, str | 
         ends = finite_array(line, "line", OptionError)
         if ends.shape != (2, 2) or np.array_equal(*ends):
             raise OptionError("line= takes two different points, as in [(x0, y0), (x1, y1)].")
-        start, direction = ends[0], (ends[1] - ends[0]) / np.hypot(*(ends[1] - ends[0]))
+        start = ends[0]
+        direction = (ends[1] - start) / np.hypot(*(ends[1] - start))
     elif not np.ptp(points[:, 1]):
         return points[:, 0], None
     else:
-        distinct = np.unique(points[:, 0] + 1j * points[:, 1])
-        centre = np.array([distinct.real.mean(), distinct.imag.mean()])
-        direction = np.linalg.eigh(np.cov(distinct.real, distinct.imag))[1][:, -1]
-        direction = direction * np.sign(direction[np.abs(direction).argmax()])
-        start = centre + ((points - centre) @ direction).min() * direction
+        start, direction = _fitted_line(points)
     along = (points - start) @ direction
     # Rounding must not put the first point before the start of the line.
-    along -= along.min() if line is None else 0.0
+    if line is None:
+        along -= along.min()
     aside = np.abs((points - start) @ [-direction[1], direction[0]]).max()
     azimuth = np.degrees(np.arctan2(*direction)) % 360
     note = (
@@ -155,10 +165,22 @@ def along_line(points: NDArray, line: ArrayLike | None) -> tuple[NDArray, str | 
         f"{aside:.3f} m off it."
     )
     if aside > 0.05 * np.ptp(along):
-        warnings.warn(
+        warn(
             f"{note} The spread is {np.ptp(along):.4g} m long, so offsets are distorted. Check the "
-            "coordinates, or pass ndim=3.",
-            FileWarning,
-            stacklevel=5,
+            "coordinates, or pass ndim=3."
         )
     return along, note
+
+
+def _fitted_line(points: NDArray) -> tuple[NDArray, NDArray]:
+    """The start and the unit direction of the line that lies nearest to the distinct points.
+
+    It passes through their mean, along the leading eigenvector of their covariance (Pearson, 1901).
+    """
+    distinct = np.unique(points[:, 0] + 1j * points[:, 1])
+    centre = np.array([distinct.real.mean(), distinct.imag.mean()])
+    _, eigenvectors = np.linalg.eigh(np.cov(distinct.real, distinct.imag))
+    direction = eigenvectors[:, -1]
+    direction = direction * np.sign(direction[np.abs(direction).argmax()])
+    start = centre + ((points - centre) @ direction).min() * direction
+    return start, direction

@@ -5,24 +5,20 @@ from __future__ import annotations
 import glob
 import os
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.errors import FileError, FileWarning, OptionError, choices
-from symfwi.io.files import PathLike
-from symfwi.io.formats import read_traces
-from symfwi.io.shots.geometry import Layout
-from symfwi.io.traces.base import AUXILIARY, DEAD, Traces
+from symfwi.errors import FileError, OptionError, choices
+from symfwi.io.files import PathLike, warn
+from symfwi.io.shots.geometry import TraceIndex
+from symfwi.io.traces.base import Traces
+from symfwi.io.traces.codes import AUXILIARY, DEAD, SENSORS
+from symfwi.io.traces.reading import read_traces
 
 Files = PathLike | Traces | Iterable[PathLike | Traces]
-
-# The identification codes to which SEG-Y revision 2 gives a sensor and a direction of their own:
-# pressure and motion from 11 to 17, and from 26 gravity, electric, magnetic and rotational ones.
-_SENSORS = [*range(11, 18), *range(26, 42)]
 
 
 def open_files(
@@ -30,52 +26,71 @@ def open_files(
     component: str | None,
     code: int | Mapping[str, int] | None,
     options: dict[str, Any],
-) -> tuple[list[Traces], dict[str, Layout]]:
+) -> tuple[list[Traces], dict[str, TraceIndex]]:
     """Every file, and the traces of each component in them."""
     if isinstance(paths, Mapping) and (component is not None or not paths):
         raise OptionError("A mapping names the components itself: fill it, and omit component=.")
     files: list[Traces] = []
     chosen: dict[str, list[tuple[int, NDArray]]] = {}
-    for wanted, group in paths.items() if isinstance(paths, Mapping) else [(component, paths)]:
+    groups: Mapping[Any, Files] = paths if isinstance(paths, Mapping) else {component: paths}
+    for wanted, group in groups.items():
         for item in _expand(group):
             traces = item if isinstance(item, Traces) else read_traces(item, **options)
-            own = [] if traces.components is None else list(dict.fromkeys(traces.components))
-            if own and wanted and wanted not in own:
-                raise FileError(
-                    f"{traces.path} has no component {wanted!r}. {choices(wanted, own)}"
-                )
-            for name in [wanted] if wanted else list(map(str, own)) or ["p"]:
-                rows = _live(traces, code.get(name) if isinstance(code, Mapping) else code)
-                rows &= traces.components == name if own else True
-                chosen.setdefault(name, []).append((len(files), np.flatnonzero(rows)))
+            for name in _component_names(traces, wanted):
+                taken = _live(traces, code.get(name) if isinstance(code, Mapping) else code)
+                if traces.components is not None:
+                    taken &= traces.components == name
+                chosen.setdefault(name, []).append((len(files), np.flatnonzero(taken)))
             files.append(traces)
-    layouts = {}
-    for name, parts in chosen.items():
-        _check_one_kind([(files[number], rows) for number, rows in parts])
-        columns = []
-        for number, rows in parts:
-            traces, blank = files[number], np.full((len(rows), 3), np.nan)
-            ends = [blank if at is None else at[rows] for at in (traces.sources, traces.receivers)]
-            numbers = traces.records[rows], traces.channels[rows]
-            columns.append([np.full(len(rows), number), rows, *numbers, *ends])
-        layouts[name] = Layout(*map(np.concatenate, zip(*columns)))
-    return files, layouts
+    return files, {name: _index(files, selections) for name, selections in chosen.items()}
+
+
+def _component_names(traces: Traces, wanted: str | None) -> list[str]:
+    """The components to take from a file: the one that is wanted, or else all that it names."""
+    named = [] if traces.components is None else list(dict.fromkeys(traces.components))
+    if not wanted:
+        return [str(name) for name in named] or ["p"]
+    if named and wanted not in named:
+        raise FileError(f"{traces.path} has no component {wanted!r}. {choices(wanted, named)}")
+    return [wanted]
+
+
+def _index(files: list[Traces], selections: list[tuple[int, NDArray]]) -> TraceIndex:
+    """The index of one component, from the numbers of its files and its traces in each."""
+    chosen = [(files[number], rows) for number, rows in selections]
+    _check_one_kind(chosen)
+    return TraceIndex(
+        files=np.concatenate([np.full(len(rows), number) for number, rows in selections]),
+        indices=np.concatenate([rows for _, rows in chosen]),
+        records=np.concatenate([traces.records[rows] for traces, rows in chosen]),
+        channels=np.concatenate([traces.channels[rows] for traces, rows in chosen]),
+        sources=np.concatenate([_positions(traces.sources, rows) for traces, rows in chosen]),
+        receivers=np.concatenate([_positions(traces.receivers, rows) for traces, rows in chosen]),
+    )
+
+
+def _positions(points: NDArray | None, rows: NDArray) -> NDArray:
+    return np.full((len(rows), 3), np.nan) if points is None else points[rows]
 
 
 def _expand(group: Files) -> list[PathLike | Traces]:
     """Files one by one. A pattern's matches come in natural order: 9.dat before 10.dat."""
     items = [group] if isinstance(group, str | os.PathLike | Traces) else list(group)
-    found: list[PathLike | Traces] = []
+    files: list[PathLike | Traces] = []
     for item in items:
         if isinstance(item, Traces) or os.path.exists(item) or not re.search(r"[*?[]", str(item)):
-            found.append(item)
+            files.append(item)
         elif matches := glob.glob(os.path.expanduser(item)):
-            found += sorted(matches, key=lambda m: re.sub(r"\d+", lambda n: n[0].zfill(20), m))
+            files += sorted(matches, key=_natural_order)
         else:
             raise FileError(f"No file matches {item}. Check the pattern and the folder.")
-    if not found:
+    if not files:
         raise FileError("The list of files is empty. Name at least one.")
-    return found
+    return files
+
+
+def _natural_order(name: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
 def _live(traces: Traces, code: int | None) -> NDArray:
@@ -86,26 +101,26 @@ def _live(traces: Traces, code: int | None) -> NDArray:
     return rows
 
 
-def _check_one_kind(parts: Sequence[tuple[Traces, NDArray]]) -> None:
+def _check_one_kind(selections: Sequence[tuple[Traces, NDArray]]) -> None:
     """The traces of a component must come from one kind of sensor, in all its files."""
-    first = parts[0][0]
+    first = selections[0][0]
     kinds: set[int] = set()
     doubt = None
-    for traces, rows in parts:
+    for traces, rows in selections:
         # Zero stands for a code that was not filled in.
-        own = {code or 1 for code in np.unique(traces.codes[rows]).tolist() if code not in DEAD}
-        kinds |= own
+        codes = {code or 1 for code in np.unique(traces.codes[rows]).tolist() if code not in DEAD}
+        kinds |= codes
         if len(kinds) < 2:
             continue
         place = (
-            traces.path if own == kinds else f"{first.path}, with the files up to {traces.path},"
+            traces.path if codes == kinds else f"{first.path}, with the files up to {traces.path},"
         )
         having = _having(place, np.array(list(kinds)))
-        if len(kinds.intersection(_SENSORS)) > 1:
+        if len(kinds.intersection(SENSORS)) > 1:
             raise FileError(f"{having} Choose one kind with code=, or list their files apart.")
         doubt = doubt or f"{having} They were taken as one component; code= chooses one kind."
     if doubt:
-        warnings.warn(doubt, FileWarning, stacklevel=5)
+        warn(doubt)
 
 
 def _having(place: object, codes: NDArray) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
@@ -15,7 +16,7 @@ from symfwi.data.arrays import finite_array
 from symfwi.data.records import Gather
 from symfwi.data.survey import Quantity, Receivers, Shot, Source, Survey
 from symfwi.errors import SurveyError, choices
-from symfwi.io.traces.base import extent, report
+from symfwi.io.wording import extent, report
 
 Move = Callable[[NDArray], ArrayLike]
 
@@ -46,14 +47,18 @@ class Records(Sequence[Gather]):
         receivers: Sequence[dict[str, NDArray]],
         notes: Sequence[str] = (),
     ) -> None:
-        self._loaders, self.dt, self.nt = list(loaders), dt, nt
-        self.names, self.sources, self.receivers = list(names), sources, list(receivers)
+        self._loaders = list(loaders)
+        self.dt = dt
+        self.nt = nt
+        self.names = list(names)
+        self.sources = sources
+        self.receivers = list(receivers)
         self.notes = tuple(notes)
 
     @property
     def components(self) -> list[str]:
         """The names of the recorded components."""
-        return list(dict.fromkeys(name for shot in self.receivers for name in shot))
+        return list(dict.fromkeys(itertools.chain.from_iterable(self.receivers)))
 
     def survey(self, source_field: Quantity, wavelet: ArrayLike) -> Survey:
         """The survey that models these records.
@@ -73,9 +78,9 @@ class Records(Sequence[Gather]):
             together: dict[bytes, list[str]] = {}
             for name, positions in spread.items():
                 together.setdefault(positions.tobytes(), []).append(name)
-            own = wavelets if wavelets.ndim == 1 else wavelets[index]
+            shot_wavelet = wavelets if wavelets.ndim == 1 else wavelets[index]
             groups = [Receivers(names, spread[names[0]]) for names in together.values()]
-            shots.append(Shot(Source(source_field, self.sources[index], own), groups))
+            shots.append(Shot(Source(source_field, self.sources[index], shot_wavelet), groups))
         return Survey(shots, self.dt, self.nt)
 
     def moved(
@@ -94,7 +99,7 @@ class Records(Sequence[Gather]):
             new = sources(self.sources.copy()) if callable(sources) else sources
             other.sources = _like(self.sources, new, "The sources")
         if callable(receivers):
-            receivers = [{k: receivers(v.copy()) for k, v in s.items()} for s in self.receivers]
+            receivers = [_each_moved(shot, receivers) for shot in self.receivers]
         if receivers is not None:
             known = [set(shot) for shot in self.receivers]
             if [set(shot) if isinstance(shot, Mapping) else None for shot in receivers] != known:
@@ -102,19 +107,22 @@ class Records(Sequence[Gather]):
                     f"The receivers must be a function, or a list of {len(self)} dicts with the "
                     f"positions of {', '.join(self.components)}."
                 )
-            other.receivers = [
-                {k: _like(v, new[k], f"The receivers of shot {name}") for k, v in old.items()}
-                for name, old, new in zip(self.names, self.receivers, receivers)
-            ]
+            other.receivers = []
+            for name, old, given in zip(self.names, self.receivers, receivers):
+                label = f"The receivers of shot {name}"
+                other.receivers.append({key: _like(old[key], given[key], label) for key in old})
         return other
 
     def select(self, shots: Iterable[int | str]) -> Records:
         """Some of the shots, by index or by name."""
-        indices = [self.find(shot) for shot in ([shots] if isinstance(shots, str) else shots)]
+        if isinstance(shots, str):
+            shots = [shots]
+        indices = [self.find(shot) for shot in shots]
         other = copy.copy(self)
         other.sources = self.sources[indices]
-        for name in ("_loaders", "names", "receivers"):
-            setattr(other, name, [getattr(self, name)[index] for index in indices])
+        other._loaders = [self._loaders[index] for index in indices]
+        other.names = [self.names[index] for index in indices]
+        other.receivers = [self.receivers[index] for index in indices]
         return other
 
     def find(self, shot: int | str) -> int:
@@ -141,12 +149,16 @@ class Records(Sequence[Gather]):
         """
         other = copy.copy(self)
         other._loaders = [partial(_mapped, function, *item) for item in enumerate(self._loaders)]
-        other.dt, other.nt, other.notes = dt or self.dt, nt or self.nt, (*self.notes, *notes)
+        other.dt = dt or self.dt
+        other.nt = nt or self.nt
+        other.notes = (*self.notes, *notes)
         return other
 
     def describe(self) -> str:
         """What the records hold and how they were read. No samples are loaded."""
-        points = [positions for shot in self.receivers for positions in shot.values()]
+        points: list[NDArray] = []
+        for shot in self.receivers:
+            points += shot.values()
         facts = [f"{sum(map(len, points))} traces of {', '.join(self.components)}"]
         if points:
             facts.append(f"sources: {extent(self.sources)}")
@@ -173,6 +185,10 @@ def _mapped(
     function: Callable[[int, Gather], Gather], index: int, load: Callable[[], Gather]
 ) -> Gather:
     return function(index, load())
+
+
+def _each_moved(receivers: Mapping[str, NDArray], move: Move) -> dict[str, ArrayLike]:
+    return {name: move(positions.copy()) for name, positions in receivers.items()}
 
 
 def _like(old: NDArray, new: ArrayLike, label: str) -> NDArray:

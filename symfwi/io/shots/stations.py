@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.arrays import finite_array
-from symfwi.errors import FileError, FileWarning, OptionError
-from symfwi.io.files import existing
-from symfwi.io.shots.geometry import ENDS, Geometry, Layout, replace_coordinates
+from symfwi.errors import FileError, OptionError
+from symfwi.io.files import existing, warn
+from symfwi.io.shots.geometry import ENDS, Geometry, TraceIndex, replace_coordinates
 from symfwi.io.text.decoding import read_numeric_text
 from symfwi.io.text.tables import Table, column_name, read_table
 from symfwi.io.traces.base import Traces
@@ -50,8 +49,8 @@ class Stations:
 
     def at(self, rows: NDArray, points: NDArray) -> NDArray:
         """Positions (x, y, z) from some rows. `points` has what the table leaves out."""
-        own = {name: values[rows] for name, values in self.columns.items()}
-        return replace_coordinates(points, own)
+        chosen = {name: values[rows] for name, values in self.columns.items()}
+        return replace_coordinates(points, chosen)
 
 
 def read_stations(table: Geometry, end: str, vertical: str | None) -> Stations:
@@ -66,26 +65,27 @@ def read_stations(table: Geometry, end: str, vertical: str | None) -> Stations:
             "{'x': [0, 2], 'elevation': [31.5, 31.2]}."
         )
     label = f"{end}s=" if isinstance(table, Mapping) else str(table)
-    found = table if isinstance(table, Mapping) else read_table(table)
-    if isinstance(found, Table) and all(name.isdigit() for name in found):
-        names = _unnamed(label, found.array)
+    content = table if isinstance(table, Mapping) else read_table(table)
+    if isinstance(content, Table) and all(name.isdigit() for name in content):
+        names = _unnamed(label, content.array)
         _check_title(existing(label), names, end)
-        columns = dict(zip(names, found.array.T))
+        columns = dict(zip(names, content.array.T))
     else:
-        columns = _named(label, found, end)
+        columns = _named(label, content, end)
         if vertical is None and "z" in columns and columns["z"].any():
             message = (
                 f"{label}: z was read as an elevation, which points up, while symfwi's own z "
                 "points down. Name the column elevation or depth."
             )
-            warnings.warn(message, FileWarning, stacklevel=4)
+            warn(message)
     if "z" in columns:
         columns[vertical or "elevation"] = columns.pop("z")
     return Stations(label, columns)
 
 
 def _named(label: str, table: Mapping, end: str) -> dict[str, NDArray]:
-    for title in table.skipped if isinstance(table, Table) else ():
+    skipped = table.skipped if isinstance(table, Table) else ()
+    for title in skipped:
         if _standard(title, end) not in (None, "station"):
             raise FileError(f"{label}: column {title!r} holds words. Give it plain numbers.")
     columns: dict[str, NDArray] = {}
@@ -111,7 +111,7 @@ def _named(label: str, table: Mapping, end: str) -> dict[str, NDArray]:
             f"{label}: {', '.join(unknown)} was not used. If it is a coordinate, name it y, "
             "elevation or depth; if not, name it station or remove it."
         )
-        warnings.warn(message, FileWarning, stacklevel=5)
+        warn(message)
     return columns
 
 
@@ -128,7 +128,8 @@ def _standard(name: str, end: str) -> str | None:
 def _unnamed(label: str, array: NDArray) -> Sequence[str]:
     """The names of a table's columns, where its numbers allow one reading only."""
     width = array.shape[1]
-    first, rest = array[:, 0], array[:, 1:]
+    first = array[:, 0]
+    rest = array[:, 1:]
     whole = bool((first == first.round()).all())
     counts = whole and len(first) > 1 and np.median(np.abs(np.diff(first))) == 1
     if width == 4 and whole:
@@ -142,8 +143,9 @@ def _unnamed(label: str, array: NDArray) -> Sequence[str]:
     if width == 3 and not numbered and (not whole or not (counts or np.ptp(rest[:, 0]))):
         return ["x", "y", "z"]
     last = array[:, -1]
-    if width == 2 + numbered and (not last.any() or np.abs(last).min() > _HIGHEST):
-        return ["station"] * int(numbered) + ["x", "y"]
+    on_a_map = ["station", "x", "y"] if numbered else ["x", "y"]
+    if width == len(on_a_map) and (not last.any() or np.abs(last).min() > _HIGHEST):
+        return on_a_map
     examples = {2: "'x elevation' or 'station x'", 3: "'station x elevation' or 'x y elevation'"}
     raise FileError(
         f"{label} has {width} columns and no header, and they can be read in more than one way. "
@@ -166,9 +168,9 @@ def _check_title(path: Path, names: Sequence[str], end: str) -> None:
 
 
 def place_sources(
-    stations: Stations, layouts: Mapping[str, Layout], shots: Sequence[Mapping[str, NDArray]]
+    stations: Stations, components: Mapping[str, TraceIndex], shots: Sequence[Mapping[str, NDArray]]
 ) -> None:
-    """Give each shot the position in its row. `shots` has the rows of each component's layout."""
+    """Give each shot the position in its row. `shots` has the rows of each component's index."""
     if len(stations) != len(shots):
         raise FileError(
             f"{stations.label} has {len(stations)} rows for {len(shots)} shots. Give a row for "
@@ -176,45 +178,46 @@ def place_sources(
         )
     for number, shot in enumerate(shots):
         for name, rows in shot.items():
-            sources = layouts[name].sources
+            sources = components[name].sources
             sources[rows] = stations.at(np.full(len(rows), number), sources[rows])
 
 
 def place_receivers(
-    stations: Stations, layout: Layout, shots: Sequence[NDArray], files: Sequence[Traces]
+    stations: Stations, trace_index: TraceIndex, shots: Sequence[NDArray], files: Sequence[Traces]
 ) -> None:
     """Give each trace of one component the position of its channel."""
-    rows = _channel_rows(stations, layout, shots, files)
-    layout.receivers = stations.at(rows, layout.receivers)
+    rows = _channel_rows(stations, trace_index, shots, files)
+    trace_index.receivers = stations.at(rows, trace_index.receivers)
 
 
 def _channel_rows(
-    stations: Stations, layout: Layout, shots: Sequence[NDArray], files: Sequence[Traces]
+    stations: Stations, index: TraceIndex, shots: Sequence[NDArray], files: Sequence[Traces]
 ) -> NDArray:
     """The table's row for each trace."""
     if "channel" in stations.columns:
         listed = stations.columns["channel"]
         if len(np.unique(listed)) < len(listed):
             raise FileError(f"{stations.label} lists a channel twice. Remove one of its rows.")
-        if len(missing := np.setdiff1d(layout.channels, listed)):
+        missing = np.setdiff1d(index.channels, listed)
+        if len(missing):
             raise FileError(f"{stations.label} has no row for channel {missing[0]:g}. Add one.")
         order = listed.argsort()
-        return order[np.searchsorted(listed[order], layout.channels)]
+        return order[np.searchsorted(listed[order], index.channels)]
     sizes = {len(shot) for shot in shots}
-    numbered = all(len(np.unique(layout.channels[shot])) == len(shot) for shot in shots)
-    own = np.unique(layout.channels)
+    numbered = all(len(np.unique(index.channels[shot])) == len(shot) for shot in shots)
+    taken = np.unique(index.channels)
     # A table may also list the auxiliary channels, or those of other components.
-    every = np.unique(np.concatenate([files[k].channels for k in np.unique(layout.files)]))
-    for channels in (own, every) if numbered else ():
-        if len(channels) == len(stations):
-            return np.searchsorted(channels, layout.channels)
+    every = np.unique(np.concatenate([files[k].channels for k in np.unique(index.files)]))
+    for channels in (taken, every):
+        if numbered and len(channels) == len(stations):
+            return np.searchsorted(channels, index.channels)
     if sizes != {len(stations)}:
-        count = len(own) if numbered and len(sizes) > 1 else max(sizes)
+        count = len(taken) if numbered and len(sizes) > 1 else max(sizes)
         raise FileError(
             f"{stations.label} has {len(stations)} rows for {count} channels. Give a row for each "
             "channel, in their order. If the spread moves between shots, pass geometry= instead."
         )
-    rows = np.empty(len(layout.channels), int)
+    rows = np.empty(len(index.channels), int)
     for shot in shots:
         rows[shot] = np.arange(len(shot))
     return rows

@@ -1,1 +1,4 @@
-"""Part of a package."""
+"""From a text file, however it was saved, to a `Table` of numbers.
+
+`decoding` gives the text, `parsing` its cells and numbers, and `table_parts` finds the header.
+"""

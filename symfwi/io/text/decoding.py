@@ -65,7 +65,8 @@ def _encoding(raw: bytes) -> str:
         if raw.startswith(mark):
             return name
     # Without a mark, UTF-16 shows in the zero that pads each Latin letter.
-    even, odd = raw[0:4096:2], raw[1:4096:2]
+    even = raw[0:4096:2]
+    odd = raw[1:4096:2]
     for letters, padding, name in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
         if padding.count(0) > 0.7 * len(padding) and letters.count(0) < 0.05 * len(letters):
             return name

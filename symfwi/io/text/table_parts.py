@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from symfwi.errors import FileError, FileWarning
-from symfwi.io.files import METRES
-from symfwi.io.text.cells import Row, is_number
+from symfwi.errors import FileError
+from symfwi.io.files import METRES, warn
+from symfwi.io.text.parsing import Line, Row, is_number
 
 SI = METRES | {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 SI |= {"m/s": 1.0, "km/s": 1e3, "kg/m3": 1.0, "g/cm3": 1e3}
@@ -30,17 +29,20 @@ def find_body(path: Path, rows: Sequence[Row], labels: bool) -> tuple[int, int, 
     width = Counter(map(len, tail[::-1])).most_common(1)[0][0]
     tail = [cells for cells in tail if len(cells) == width]
     # One number makes a column numeric, so that a mistyped value cannot hide it.
-    numeric = [k for k in range(width) if not labels or any(is_number(c[k]) for c in tail)]
+    numeric = list(range(width))
+    if labels:
+        numeric = [k for k in numeric if any(is_number(cells[k]) for cells in tail)]
 
     def is_data(cells: list[str]) -> bool:
         # A first row with a mistyped or missing value is data too, and is reported as such.
         values = [cells[k] for k in numeric if k < len(cells)]
-        digits = all(re.search(r"[\d#]", v) or v.lower() in _MISSING for v in values)
+        digits = all(re.search(r"[\d#]", value) or value.lower() in _MISSING for value in values)
         count = sum(map(is_number, values))
         return count > 0 and (digits or 2 * count > len(numeric))
 
     start = next((i for i, (_, cells) in enumerate(rows) if is_data(cells)), len(rows) - 1)
-    if start and len(header := rows[start - 1][1]) > width and len(set(header)) == len(header):
+    header = rows[start - 1][1] if start else []
+    if len(header) > width and len(set(header)) == len(header):
         # A last column may be a remark that most rows leave empty.
         widest = max(len(cells) for _, cells in rows[start:])
         width = widest if widest == len(header) else width
@@ -64,7 +66,7 @@ def take_header(path: Path, above: list[Row], width: int, delimiter: str) -> lis
         if len(above) > 1 and len(above[-2][1]) == width:
             raise FileError(f"{path}, line {line}: {word[:40]!r} is not a number. Correct it.")
         message = f"{start} was taken for a title. If it is data, correct {word[:40]!r}."
-        warnings.warn(message, FileWarning, stacklevel=4)
+        warn(message)
         return None
     if 1 < len(cells) != width and delimiter != " ":
         raise FileError(
@@ -72,3 +74,17 @@ def take_header(path: Path, above: list[Row], width: int, delimiter: str) -> lis
             "column a name and values, or start the line with # if it is a title."
         )
     return above.pop()[1] if len(cells) == width else None
+
+
+def part_comments(lines: Sequence[Line]) -> tuple[list[Line], list[Line]]:
+    """The lines that hold something, without their remarks; and the lines of comment."""
+    plain = []
+    comments = []
+    for number, text in lines:
+        if not text.strip(' \t,;|"'):
+            continue
+        if COMMENT.match(text):
+            comments.append((number, text))
+        else:
+            plain.append((number, text.partition(" #")[0]))
+    return plain, comments

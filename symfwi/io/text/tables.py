@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from symfwi.errors import FileError, OptionError, choices
 from symfwi.io.files import PathLike, check_stated, existing
-from symfwi.io.text.cells import find_delimiter, numbers, split
+from symfwi.io.quantities import bracketed
 from symfwi.io.text.decoding import read_numeric_text
-from symfwi.io.text.table_parts import COMMENT, SI, find_body, take_header
+from symfwi.io.text.parsing import Line, Row, find_delimiter, numbers, split, take_columns
+from symfwi.io.text.table_parts import SI, find_body, part_comments, take_header
 
 
 class Table(Mapping[str, NDArray]):
@@ -32,8 +33,10 @@ class Table(Mapping[str, NDArray]):
         notes: Sequence[str] = (),
         skipped: Sequence[str] = (),
     ) -> None:
-        self.array, self.names = array, tuple(names)
-        self.notes, self.skipped = tuple(notes), tuple(skipped)
+        self.array = array
+        self.names = tuple(names)
+        self.notes = tuple(notes)
+        self.skipped = tuple(skipped)
 
     def __getitem__(self, name: str) -> NDArray:
         if column_name(name) not in self.names:
@@ -80,7 +83,7 @@ def column_name(label: str) -> str:
 
 def parse_table(
     path: Path,
-    lines: Sequence[tuple[int, str]],
+    lines: Sequence[Line],
     *,
     columns: Sequence[str] | None = None,
     delimiter: str | None = None,
@@ -91,28 +94,19 @@ def parse_table(
     check_stated("decimal", decimal, ".,")
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\n\r'):
         raise OptionError(f"delimiter={delimiter!r} must be one character, such as ';'.")
-    filled = [(n, text) for n, text in lines if text.strip(' \t,;|"')]
-    comments = {n: text for n, text in filled if COMMENT.match(text)}
-    plain = [(n, text.partition(" #")[0]) for n, text in filled if n not in comments]
+    plain, comments = part_comments(lines)
     if not plain:
         raise FileError(f"{path} holds no rows of numbers. Check the file.")
     delimiter = delimiter or find_delimiter([text for _, text in plain])
-    rows = [(n, split(text, delimiter)) for n, text in plain]
+    rows = [(number, split(text, delimiter)) for number, text in plain]
     start, width, numeric = find_body(path, rows, labels)
-    above, body = rows[:start], rows[start:]
+    above = rows[:start]
+    body = rows[start:]
     header = take_header(path, above, width, delimiter)
-    if header is None and (before := [text for n, text in comments.items() if n < body[0][0]]):
-        words = split(before[-1].lstrip("#%!/ \t"), delimiter)
-        # A comment is the header only if it could be: a sentence may have as many words.
-        named = {column_name(word) for word in words}
-        wanted = not columns or named & set(map(column_name, columns))
-        header = words if len(named) == len(words) == width and wanted else None
-    for line, cells in body:
-        if not numeric[-1] < len(cells) <= width:
-            raise FileError(
-                f"{path}, line {line}: {' '.join(cells)[:40]!r} has {len(cells)} cells, but the "
-                f"other rows have {width}. Complete the line, or remove it."
-            )
+    remarks = [text for number, text in comments if number < body[0][0]]
+    if header is None and remarks:
+        header = _header_in_comment(remarks[-1], delimiter, width, columns)
+    _check_widths(path, body, numeric[-1] + 1, width)
     notes = [f"Line {line} is a title, and was skipped." for line, _ in above]
     notes.append(
         f"Cells are separated by {'white space' if delimiter == ' ' else repr(delimiter)}."
@@ -123,14 +117,33 @@ def parse_table(
     titles = [header[k] if header else str(i + 1) for i, k in enumerate(numeric)]
     names = [column_name(title) or str(i + 1) for i, title in enumerate(titles)]
     picked = _pick(path, names, columns, header is not None and labels)
-    cut = [(line, [cells[numeric[i]] for i in picked]) for line, cells in body]
-    array = numbers(path, cut, delimiter, decimal)
+    places = [numeric[i] for i in picked]
+    array = numbers(path, take_columns(body, places), delimiter, decimal)
     for column, i in enumerate(picked):
-        unit = re.search(r"[(\[]\s*(.*?)\s*[)\]]", titles[i].lower())
-        if labels and unit and SI.get(unit[1], 1) != 1:
-            array[:, column] *= SI[unit[1]]
-            notes.append(f"Column {names[i]!r} was converted from {unit[1]} to SI units.")
+        unit = bracketed(titles[i].lower())
+        if labels and SI.get(unit, 1) != 1:
+            array[:, column] *= SI[unit]
+            notes.append(f"Column {names[i]!r} was converted from {unit} to SI units.")
     return Table(array, list(map(column_name, columns or names)), notes, skipped)
+
+
+def _header_in_comment(
+    comment: str, delimiter: str, width: int, columns: Sequence[str] | None
+) -> list[str] | None:
+    """A comment is the header only if it could be: a sentence may have as many words."""
+    words = split(comment.lstrip("#%!/ \t"), delimiter)
+    names = {column_name(word) for word in words}
+    wanted = not columns or names & set(map(column_name, columns))
+    return words if len(names) == len(words) == width and wanted else None
+
+
+def _check_widths(path: Path, body: Sequence[Row], least: int, width: int) -> None:
+    for line, cells in body:
+        if not least <= len(cells) <= width:
+            raise FileError(
+                f"{path}, line {line}: {' '.join(cells)[:40]!r} has {len(cells)} cells, but the "
+                f"other rows have {width}. Complete the line, or remove it."
+            )
 
 
 def _pick(path: Path, names: list[str], columns: Sequence[str] | None, named: bool) -> list[int]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,27 +10,26 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from symfwi.data.model import axis_names
 from symfwi.errors import FileError, OptionError
 from symfwi.io.files import check_memory
+from symfwi.io.traces.codes import AUXILIARY, DEAD
+from symfwi.io.wording import extent, report, span
 
-# The trace identification codes of SEG-Y, which serve for every format.
-DEAD, AUXILIARY = (2, 3), (4, 5, 6, 7, 8, 9, 10, 18, 19, 20, 21, 22, 23, 24)
 
-
-class Store(Protocol):
-    """Where samples lie. A store holds no open file, so threads share it and it pickles."""
+class StoredSamples(Protocol):
+    """`count` traces in a file. It holds no open file, so threads share it and it pickles."""
 
     path: Path
     count: int
     nt: int
     dtype: np.dtype
 
-    def load(self, indices: NDArray) -> NDArray: ...
+    def load(self, indices: NDArray) -> NDArray:
+        """A new array of the chosen traces, indexed (trace, time)."""
 
 
 @dataclass(eq=False)
-class Headers:
+class TraceHeaders:
     """What a file says about its traces. An array has one entry for each trace."""
 
     dt: float | None = None
@@ -86,19 +84,28 @@ class Traces:
         notes: How the file was read, and what was assumed.
     """
 
-    def __init__(self, format: str, store: Store, headers: Headers) -> None:
+    def __init__(self, format: str, store: StoredSamples, headers: TraceHeaders) -> None:
         def each(values: ArrayLike) -> NDArray:
             return np.broadcast_to(values, store.count)
 
-        self.path, self.format, self.nt = store.path, format, store.nt
-        self.sources, self.receivers = headers.sources, headers.receivers
-        self.delays, self.codes = each(headers.delays), each(headers.codes)
-        self.records, self.channels = each(headers.records), each(headers.channels)
-        self.components, self.ndim = headers.components, headers.ndim
+        self.path = store.path
+        self.format = format
+        self.nt = store.nt
+        self.sources = headers.sources
+        self.receivers = headers.receivers
+        self.delays = each(headers.delays)
+        self.codes = each(headers.codes)
+        self.records = each(headers.records)
+        self.channels = each(headers.channels)
+        self.components = headers.components
+        self.ndim = headers.ndim
         self.lengths = each(store.nt if headers.lengths is None else headers.lengths)
         self.notes = tuple(headers.notes)
-        self._store, self._dt = store, headers.dt
-        self._gains, self._zero, self._marks = each(headers.gains), headers.zero, headers.marks
+        self._store = store
+        self._dt = headers.dt
+        self._gains = each(headers.gains)
+        self._zero = headers.zero
+        self._marks = headers.marks
 
     @property
     def dt(self) -> float:
@@ -135,7 +142,8 @@ class Traces:
             raise OptionError(
                 f"{self.path} has traces 0 to {len(self) - 1}, so {indices!r} cannot be read."
             ) from None
-        flat, size = chosen.ravel(), self._store.dtype.itemsize
+        flat = chosen.ravel()
+        size = self._store.dtype.itemsize
         what = f"{flat.size} traces of {self.path}"
         check_memory(1.3 * size * flat.size * self.nt, what, "Read fewer at a time.")
         samples = self._store.load(flat)
@@ -144,7 +152,8 @@ class Traces:
             samples *= self._gains[flat, None]
             samples[:, : self._marks] = 0
             samples[np.isin(self.codes[flat], DEAD)] = 0
-        if not (finite := np.isfinite(samples)).all():
+        finite = np.isfinite(samples)
+        if not finite.all():
             trace, sample = np.unravel_index(finite.argmin(), finite.shape)
             raise FileError(
                 f"{self.path}: trace {flat[trace]} (counted from 0) holds NaN or infinity at "
@@ -181,28 +190,14 @@ class Traces:
 
 
 def _select(count: int, indices: Any) -> NDArray:
+    """An index, a slice, a list or a mask as indices from 0. Others raise IndexError."""
     if isinstance(indices, slice):
         return np.arange(*indices.indices(count))
     chosen = np.asarray(indices)
     if chosen.dtype == bool and chosen.shape == (count,):
         return np.flatnonzero(chosen)
-    if chosen.size and (chosen.dtype.kind not in "iu" or (abs(chosen + 0.5) > count).any()):
+    if chosen.size and chosen.dtype.kind not in "iu":
+        raise IndexError
+    if ((chosen < -count) | (chosen >= count)).any():
         raise IndexError
     return chosen.astype(int) % count
-
-
-def span(values: NDArray) -> str:
-    """The range of some values, in words."""
-    low, high = values.min() + 0, values.max() + 0
-    return f"{low:.10g}" if low == high else f"{low:.10g} to {high:.10g}"
-
-
-def extent(points: NDArray) -> str:
-    """The range of positions along each axis, in words."""
-    names = axis_names(points.shape[1])
-    return ", ".join(f"{name} {span(column)} m" for name, column in zip(names, points.T))
-
-
-def report(title: str, facts: Sequence[str]) -> str:
-    """A title with indented lines below it."""
-    return "\n  ".join([title, *facts])
