@@ -42,20 +42,18 @@ class Mesh:
         self.vertices = points[:, None] if points.ndim == 1 else points
         if self.vertices.ndim != 2 or self.vertices.shape[1] not in (1, 2):
             raise ModelError(f"Vertices need shape (vertices, 1 or 2), not {points.shape}.")
-        self.ndim = ndim = self.vertices.shape[1]
-        self.elements = _indices(elements, "The elements", len(points), ndim + 1)
+        self.ndim = self.vertices.shape[1]
+        self.elements = _indices(elements, "The elements", len(points), self.ndim + 1)
         if len(self.elements) < 2:
             raise ModelError("A mesh needs two elements or more.")
         self.boundaries = {
-            str(name): _indices(faces, f"The boundary {name!r}", len(points), ndim)
+            str(name): _indices(faces, f"The boundary {name!r}", len(points), self.ndim)
             for name, faces in (boundaries or {}).items()
         }
-        self.regions = {
-            str(name): np.isin(
-                np.arange(len(self)), _indices(own, f"The region {name!r}", len(self), 1)
-            )
-            for name, own in (regions or {}).items()
-        }
+        self.regions: dict[str, NDArray] = {}
+        for name, members in (regions or {}).items():
+            indices = _indices(members, f"The region {name!r}", len(self), 1)
+            self.regions[str(name)] = np.isin(np.arange(len(self)), indices)
         self.topology = Topology(self.vertices, self.elements)
         self.volumes = self.topology.volumes
         self.centres = self.topology.centres
@@ -70,7 +68,7 @@ class Mesh:
         return hash(self.digest)
 
     def __repr__(self) -> str:
-        kind = ("intervals", "triangles")[self.ndim - 1]
+        kind = "intervals" if self.ndim == 1 else "triangles"
         sizes = self.topology.sizes
         return f"<Mesh of {len(self)} {kind}, {sizes.min():.3g} to {sizes.max():.3g} m>"
 
@@ -80,12 +78,13 @@ class Mesh:
 
         :meta private:
         """
-        parts = [self.vertices, self.elements, *self.boundaries.values()]
+        arrays = [self.vertices, self.elements, *self.boundaries.values()]
         names = repr(list(self.boundaries)).encode()
-        return hashlib.sha256(names + b"".join(part.tobytes() for part in parts)).hexdigest()
+        return hashlib.sha256(names + b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
 def _indices(given: ArrayLike, label: str, count: int, width: int) -> NDArray:
+    """Rows of `width` whole numbers each, all from 0 to `count - 1`."""
     array = finite_array(given, label, ModelError)
     array = array.reshape(-1, 1) if width == 1 or not array.size else array
     if array.size and (array.ndim != 2 or array.shape[1] != width):

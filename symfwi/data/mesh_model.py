@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,20 +35,13 @@ class MeshModel(Model):
             raise ModelError(
                 "Give values by name and a Mesh, as in MeshModel({'vp': array}, mesh)."
             )
-        self.mesh, self.shape, self.elevation = mesh, (len(mesh),), None
-        self.spacing = (float(mesh.topology.sizes.mean()),) * mesh.ndim
-        self.origin = tuple(mesh.vertices.min(axis=0).tolist())
-        self._values = {}
-        for name, given in values.items():
-            label = f"Parameter {name!r}"
-            array = _by_region(given, mesh, label) if isinstance(given, Mapping) else given
-            array = self._values[str(getattr(name, "name", name))] = finite_array(
-                array, label, ModelError
-            )
-            if array.shape not in ((), self.shape):
-                raise ModelError(
-                    f"{label} has shape {array.shape}, but the mesh has {len(mesh)} elements."
-                )
+        self.mesh = mesh
+        super().__init__(
+            values,  # type: ignore[arg-type]  # `_checked_array` takes values by region too.
+            spacing=float(mesh.topology.sizes.mean()),
+            origin=mesh.vertices.min(axis=0).tolist(),
+            shape=(len(mesh),),
+        )
 
     @property
     def cells(self) -> Cells:
@@ -74,7 +68,8 @@ class MeshModel(Model):
 
     def density(self, gradient: Mapping[str, NDArray]) -> dict[str, NDArray]:
         """A gradient per unit of length or area, which does not depend on the elements' sizes."""
-        return {name: g / self.mesh.volumes if g.ndim else g for name, g in gradient.items()}
+        volumes = self.mesh.volumes
+        return {name: array / volumes if array.ndim else array for name, array in gradient.items()}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, MeshModel) and self.mesh == other.mesh and super().__eq__(other)
@@ -82,8 +77,19 @@ class MeshModel(Model):
     def __repr__(self) -> str:
         return f"<MeshModel of {', '.join(self)} on {len(self.mesh)} elements>"
 
+    def _checked_array(self, given: Any, label: str) -> NDArray:
+        if isinstance(given, Mapping):
+            return _by_region(given, self.mesh, label)
+        array = super()._checked_array(given, label)
+        if array.shape not in ((), (len(self.mesh),)):
+            raise ModelError(
+                f"{label} has shape {array.shape}, but the mesh has {len(self.mesh)} elements."
+            )
+        return array
+
 
 def _by_region(given: Mapping[str, float], mesh: Mesh, label: str) -> NDArray:
+    """A value for each element, from one for each region."""
     array = np.full(len(mesh), np.nan)
     for name, value in given.items():
         if name not in mesh.regions:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,10 +39,11 @@ class Model(Mapping[str, NDArray]):
     ) -> None:
         if not isinstance(values, Mapping):
             raise ModelError("Give the model's values by name, as in Model({'vp': array}, 10.0).")
-        self._values = {
-            str(getattr(name, "name", name)): finite_array(v, f"Parameter {name!r}", ModelError)
-            for name, v in values.items()
-        }
+        self._values: dict[str, NDArray] = {}
+        for parameter, given in values.items():
+            # A key may be the SymPy object of a parameter.
+            name = str(getattr(parameter, "name", parameter))
+            self._values[name] = self._checked_array(given, f"Parameter {parameter!r}")
         self.shape = _common_shape(self._values, shape)
         self.spacing = self._per_axis(spacing, "spacing")
         self.origin = self._per_axis(origin, "origin")
@@ -118,6 +120,10 @@ class Model(Mapping[str, NDArray]):
             f"<Model of {names}: shape {self.shape}, spacing {self.spacing}, origin {self.origin}>"
         )
 
+    def _checked_array(self, given: Any, label: str) -> NDArray:
+        """The model's own copy of one parameter's values."""
+        return finite_array(given, label, ModelError)
+
     def _per_axis(self, value: float | Sequence[float], label: str) -> tuple[float, ...]:
         array = finite_array(value, label, ModelError)
         if array.shape not in ((), (self.ndim,)):
@@ -146,7 +152,7 @@ class Model(Mapping[str, NDArray]):
 
 def axis_names(ndim: int) -> str:
     """The letters of the axes, in the order of a position or of a model's indices."""
-    return ("x", "xz", "xyz")[ndim - 1]
+    return {1: "x", 2: "xz", 3: "xyz"}[ndim]
 
 
 def _common_shape(values: Mapping[str, NDArray], stated: Sequence[int] | None) -> tuple[int, ...]:
@@ -156,8 +162,8 @@ def _common_shape(values: Mapping[str, NDArray], stated: Sequence[int] | None) -
     if not shapes:
         raise ModelError("Every parameter is a single number. Give the grid's size as shape=.")
     if len(set(shapes.values())) > 1:
-        found = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
-        raise ModelError(f"The parameters must share one shape, but {found}.")
+        listing = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
+        raise ModelError(f"The parameters must share one shape, but {listing}.")
     name, shape = shapes.popitem()
     if not 1 <= len(shape) <= 3 or not all(is_count(n, 2) for n in shape):
         raise ModelError(

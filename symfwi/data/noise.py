@@ -42,7 +42,8 @@ def with_noise(
     check_choice("per", per, ["gather", "trace"])
     if not is_count(seed, 0):
         raise OptionError(f"seed={seed!r} must be a whole number, 0 or more.")
-    random, axis = np.random.default_rng(seed), None if per == "gather" else 1
+    random = np.random.default_rng(seed)
+    axis = None if per == "gather" else 1
     for index, gather in enumerate(data):
         if not isinstance(gather, Mapping) or any(np.ndim(a) != 2 for a in gather.values()):
             raise SurveyError("Give a list, with a dict of (receiver, time) arrays for each shot.")
@@ -53,7 +54,8 @@ def with_noise(
             if coloured:
                 spectrum = np.linalg.norm(np.fft.rfft(traces), axis=0)
                 noise = np.fft.irfft(np.fft.rfft(noise) * spectrum, traces.shape[1])
-            signal, size = (np.linalg.norm(a, axis=axis, keepdims=True) for a in (traces, noise))
-            total = traces + noise * signal / (snr * np.where(size > 0, size, 1.0))
+            signal_size = np.linalg.norm(traces, axis=axis, keepdims=True)
+            noise_size = np.linalg.norm(noise, axis=axis, keepdims=True)
+            total = traces + noise * signal_size / (snr * np.where(noise_size > 0, noise_size, 1.0))
             noisy[name] = total.astype(np.result_type(np.asarray(given), np.float32))
         yield noisy

@@ -21,7 +21,8 @@ class Lazy(Sequence[T]):
     """A list whose items are made from their index each time they are asked for."""
 
     def __init__(self, count: int, make: Callable[[int], T]) -> None:
-        self._indices, self._make = range(count), make
+        self._indices = range(count)
+        self._make = make
 
     def __getitem__(self, index: Any) -> Any:
         return self._make(self._indices[index])
@@ -31,7 +32,7 @@ class Lazy(Sequence[T]):
 
 
 class Record:
-    """One shot of some records, which is read and checked when this is called.
+    """Reads and checks one shot's observed traces, when it is called.
 
     A copy in another process takes only its own shot of a list. Other sequences may load their
     shots on demand, and go along whole.
@@ -40,10 +41,12 @@ class Record:
     def __init__(self, observed: Observed, survey: Survey, index: int) -> None:
         self._observed: Any = observed
         self._index = index
-        self._shapes = {n: (len(at), survey.nt) for n, at in survey[index].positions.items()}
+        spreads = survey[index].positions
+        self._shapes = {name: (len(spread), survey.nt) for name, spread in spreads.items()}
 
     def __call__(self) -> Gather:
-        record, gather = self._observed[self._index], {}
+        record = self._observed[self._index]
+        gather = {}
         for name, shape in self._shapes.items():
             label = f"The observed {name!r} of shot {self._index}"
             if not isinstance(record, Mapping) or name not in record:

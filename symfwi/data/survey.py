@@ -117,7 +117,8 @@ class Survey(Sequence[Shot]):
             raise SurveyError(f"dt={dt!r} must be a positive time, in seconds.")
         if not is_count(nt):
             raise SurveyError(f"nt={nt!r} must be a whole number of samples.")
-        self.dt, self.nt = float(dt), int(nt)
+        self.dt = float(dt)
+        self.nt = int(nt)
         for index, shot in enumerate(self.shots):
             for source in shot.sources:
                 if len(source.wavelet) != nt:
@@ -161,16 +162,21 @@ class Survey(Sequence[Shot]):
 
 def with_wavelets(survey: Survey, wavelets: Sequence[Sequence[NDArray]]) -> Survey:
     """The survey with other wavelets, indexed [shot][source]."""
-    shots = [
-        Shot([Source(s.field, s.position, w) for s, w in zip(shot.sources, own)], shot.receivers)
-        for shot, own in zip(survey, wavelets)
-    ]
+    shots = []
+    for shot, by_source in zip(survey, wavelets):
+        pairs = zip(shot.sources, by_source)
+        sources = [Source(source.field, source.position, wavelet) for source, wavelet in pairs]
+        shots.append(Shot(sources, shot.receivers))
     return Survey(shots, survey.dt, survey.nt)
 
 
 def distinct_wavelets(survey: Survey) -> list[NDArray]:
     """The wavelets of all sources, without repeats."""
-    return list({s.wavelet.tobytes(): s.wavelet for shot in survey for s in shot.sources}.values())
+    distinct = {}
+    for shot in survey:
+        for source in shot.sources:
+            distinct[source.wavelet.tobytes()] = source.wavelet
+    return list(distinct.values())
 
 
 def _one_or_more(value: Any, kind: type, owner: str) -> tuple:

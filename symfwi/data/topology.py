@@ -11,8 +11,12 @@ from numpy.typing import NDArray
 
 from symfwi.errors import ModelError
 
-# An element is degenerate if its least height is below this share of its greatest, or of the mesh.
-_FLAT, _TINY = 1e-3, 1e-9
+# An element is degenerate if its least height is below this share of its greatest,
+_FLAT = 1e-3
+# or if its longest edge is below this share of the mesh's extent.
+_TINY = 1e-9
+# A point is first sought in so many elements, those with the nearest centres.
+_CANDIDATES = 12
 # Points nearer than this share of an element's size count as lying on it.
 _SLACK = 1e-7
 
@@ -51,31 +55,45 @@ class Topology:
         return self.elements[:, (np.arange(count)[:, None] + np.arange(1, count)) % count]
 
     def barycentric(self, elements: NDArray, points: NDArray) -> NDArray:
+        """The share of each of an element's vertices in a point. All are positive inside it.
+
+        share[f] = 1 / (ndim + 1) + slopes[f] · (point - centre)
+        """
         offsets = points - self.centres[elements]
         return 1 / (self.ndim + 1) + np.einsum("...fa,...a->...f", self.slopes[elements], offsets)
 
-    def locate(self, points: NDArray, liking: NDArray | None = None) -> tuple[NDArray, NDArray]:
+    def locate(self, points: NDArray, priority: NDArray | None = None) -> tuple[NDArray, NDArray]:
         """The element of each point, or the nearest one, and whether the point lies in it.
 
-        Of several elements that touch a point, the one with the highest `liking` is taken.
+        Of several elements that touch a point, the one with the highest `priority` is taken.
         """
-
-        def best(candidates: NDArray, some: NDArray) -> tuple[NDArray, NDArray]:
-            shares = self.barycentric(candidates, some[:, None])
-            beyond = (-shares / np.linalg.norm(self.slopes[candidates], axis=-1)).max(axis=-1)
-            inside = shares.min(axis=-1) >= -_SLACK
-            rank = 0 if liking is None else liking[candidates] - liking.min()
-            pick = np.where(inside, 1 + rank, -beyond).argmax(axis=1)[:, None]
-            return tuple(np.take_along_axis(a, pick, 1)[:, 0] for a in (candidates, inside))  # type: ignore[return-value]
-
-        elements, inside = best(self._tree.query(points, min(12, len(self.elements)))[1], points)
+        elements, inside = self._best_of(self._nearby(points), points, priority)
         # A large element next to small ones is not among those with the nearest centres.
         for k in np.flatnonzero(~inside):
-            elements[[k]], inside[[k]] = best(np.arange(len(self.elements))[None], points[[k]])
+            every_element = np.arange(len(self.elements))[None]
+            elements[[k]], inside[[k]] = self._best_of(every_element, points[[k]], priority)
         return elements, inside
 
     def face_keys(self, faces: NDArray) -> NDArray:
+        """A number for each face, which does not depend on the order of its vertices."""
         return faces.min(axis=-1) * len(self.vertices) + faces.max(axis=-1)
+
+    def _nearby(self, points: NDArray) -> NDArray:
+        """The elements with the nearest centres, indexed [point, candidate]."""
+        _, elements = self._tree.query(points, min(_CANDIDATES, len(self.elements)))
+        return elements
+
+    def _best_of(
+        self, candidates: NDArray, points: NDArray, priority: NDArray | None
+    ) -> tuple[NDArray, NDArray]:
+        """`locate`, among some elements that are indexed [point, candidate]."""
+        shares = self.barycentric(candidates, points[:, None])
+        beyond = (-shares / np.linalg.norm(self.slopes[candidates], axis=-1)).max(axis=-1)
+        inside = shares.min(axis=-1) >= -_SLACK
+        rank = 0 if priority is None else priority[candidates] - priority.min()
+        best = np.where(inside, 1 + rank, -beyond).argmax(axis=1)
+        rows = np.arange(len(points))
+        return candidates[rows, best], inside[rows, best]
 
     @cached_property
     def _tree(self) -> Any:
@@ -91,7 +109,8 @@ class Topology:
         longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=-1).max(axis=1)
         extent = np.ptp(corners.reshape(-1, self.ndim), axis=0).max()
         flat = (self.volumes <= _FLAT / 2 * longest**self.ndim) | (longest <= _TINY * extent)
-        for k in np.flatnonzero(flat)[:1]:
+        if flat.any():
+            k = flat.argmax()
             raise ModelError(
                 f"The mesh has {flat.sum()} degenerate element(s). The first is number {k}, with "
                 f"corners {corners[k].tolist()}. Mesh that place again, or merge its vertices.",
@@ -104,13 +123,17 @@ class Topology:
 
     def _connect(self) -> None:
         """Find the element beyond each face and its own number for the face, or -1 for both."""
-        keys, count = self.face_keys(self.faces).ravel(), self.ndim + 1
+        count = self.ndim + 1
+        keys = self.face_keys(self.faces).ravel()
         order = np.argsort(keys, kind="stable")
         shared = np.flatnonzero(np.diff(keys[order]) == 0)
         first, second = order[shared], order[shared + 1]
         inward = self.slopes.reshape(-1, self.ndim)
         folded = np.einsum("fa,fa->f", inward[first], inward[second]) > 0
-        for k in np.flatnonzero(folded | np.r_[np.diff(shared) == 1, False][: len(shared)])[:1]:
+        shared_by_three = np.isin(shared + 1, shared)
+        overlapping = folded | shared_by_three
+        if overlapping.any():
+            k = overlapping.argmax()
             raise ModelError(
                 f"Elements {first[k] // count} and {second[k] // count} of the mesh overlap, near "
                 f"{self.centres[first[k] // count].tolist()}. Remove doubles, or mesh again."
@@ -126,9 +149,10 @@ class Topology:
         inward = self.slopes[elements, faces]
         middles = self.vertices[self.faces[elements, faces]].mean(axis=1)
         probes = middles - 1e-4 * inward / np.sum(inward**2, axis=1, keepdims=True)
-        near = self._tree.query(probes, min(12, len(self.elements)))[1]
-        covered = (self.barycentric(near, probes[:, None]).min(axis=-1) >= 0).any(axis=1)
-        for k in np.flatnonzero(covered)[:1]:
+        shares = self.barycentric(self._nearby(probes), probes[:, None])
+        covered = (shares.min(axis=-1) >= 0).any(axis=1)
+        if covered.any():
+            k = covered.argmax()
             raise ModelError(
                 f"The mesh has a seam at {middles[k].tolist()}, where elements touch without "
                 "sharing their vertices, and waves could not cross. Merge doubled vertices, and "

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from symfwi.data.model import Model
 from symfwi.errors import OptionError
 from symfwi.plot import style
+from symfwi.plot.sections import section_of
 
 _PERCENTILE = 99.5
 # Cells below this share of a snapshot's peak count as silent, and have no say in its scale.
@@ -28,13 +29,15 @@ def snapshots(
     y: float | None = None,
 ) -> Figure:
     """One field of `Solver.snapshots`, by default the first, with a panel and a scale per time."""
-    name, titles = _choose(frames, times, field)
+    name = style.chosen(field, frames)[0]
+    titles = _titles(times, len(frames[name]))
     columns = 1 if len(titles) < 3 else 2
-    figure, axes = style.panels(model, math.ceil(len(titles) / columns), columns)
+    section = section_of(model, y)
+    figure, axes = section.panels(math.ceil(len(titles) / columns), columns)
     for panel, frame, title in zip(axes.flat, frames[name], titles):
-        sizes = np.abs(style.section(model, frame, y))
+        sizes = np.abs(section.shown(frame))
         colours = style.symmetric(np.ma.masked_less(sizes, _SILENT * sizes.max()), _PERCENTILE)
-        style.draw(panel, model, frame, y, style.labelled(name), **colours)
+        section.draw(panel, frame, style.labelled(name), **colours)
         panel.set_title(title)
     for panel in axes.flat[len(titles) :]:
         panel.remove()
@@ -50,30 +53,29 @@ def animate(
     y: float | None = None,
 ) -> FuncAnimation:
     """One field of `Solver.snapshots` in motion. Keep it with `.save("waves.gif")`."""
-    name, titles = _choose(frames, times, field)
-    sections = np.ma.stack([style.section(model, frame, y) for frame in frames[name]])
-    figure, ((axes,),) = style.panels(model, 1, 1)
-    colours = style.symmetric(sections, _PERCENTILE if model.ndim > 1 else 100)
-    artist = style.draw(axes, model, frames[name][0], y, style.labelled(name), **colours)
+    name = style.chosen(field, frames)[0]
+    titles = _titles(times, len(frames[name]))
+    section = section_of(model, y)
+    shown = np.ma.stack([section.shown(frame) for frame in frames[name]])
+    colours = style.symmetric(shown, _PERCENTILE if model.ndim > 1 else 100)
+    figure, panels = section.panels(1, 1)
+    axes = panels[0, 0]
+    artist = section.draw(axes, frames[name][0], style.labelled(name), **colours)
     if model.ndim == 1:
         axes.set_ylim(1.1 * colours["vmin"], 1.1 * colours["vmax"])
 
     def show(index: int) -> list:
-        if model.ndim == 1:
-            artist.set_ydata(style.curve(model, frames[name][index])[1])
-        else:
-            artist.set_array(sections[index].T)
+        section.redraw(artist, frames[name][index])
         axes.set_title(titles[index])
         return [artist]
 
     return FuncAnimation(figure, show, frames=len(titles), interval=80)
 
 
-def _choose(
-    frames: Mapping[str, NDArray], times: ArrayLike, field: str | None
-) -> tuple[str, list[str]]:
-    name, instants = style.chosen(field, frames)[0], np.atleast_1d(times)
-    if len(instants) != len(frames[name]):
-        raise OptionError(f"There are {len(frames[name])} snapshots, but {len(instants)} times.")
-    scale, letter = style.prefix(instants.max())
-    return name, [f"t = {time / scale:.3g} {letter}s" for time in instants]
+def _titles(times: ArrayLike, count: int) -> list[str]:
+    """The titles of `count` snapshots."""
+    instants = np.atleast_1d(times)
+    if len(instants) != count:
+        raise OptionError(f"There are {count} snapshots, but {len(instants)} times.")
+    scale, unit = style.scaled_unit(instants.max(), "s")
+    return [f"t = {time / scale:.3g} {unit}" for time in instants]

@@ -19,10 +19,12 @@ def traces(file: io.Traces, rows: NDArray, *, balance: bool) -> Figure:
     samples = file.read(rows, calibrated=True)
     samples = processing.balance(samples) if balance else samples
     try:
-        scale, letter = style.prefix(np.abs(file.times).max())
-        times, label = file.times / scale, f"time ({letter}s)"
+        scale, unit = style.scaled_unit(np.abs(file.times).max(), "s")
+        times = file.times / scale
+        label = f"time ({unit})"
     except FileError:
-        times, label = np.arange(file.nt), "sample"
+        times = np.arange(file.nt)
+        label = "sample"
     figure, axes = plt.subplots(figsize=(9, 6 if len(rows) > FEW else 3.5), layout="constrained")
     name = "amplitude / RMS of its trace" if balance else "amplitude"
     if len(rows) <= FEW:
@@ -52,9 +54,10 @@ def picks(file: io.Picks) -> Figure:
     """Travel times, with a curve for each shot."""
     figure, axes = plt.subplots(figsize=(9, 4.5), layout="constrained")
     for source in np.unique(file.sources, axis=0):
-        own = (file.sources == source).all(axis=1)
-        order = np.argsort(file.receivers[own, 0])
-        axes.plot(file.receivers[own, 0][order], 1e3 * file.times[own][order], ".-")
+        in_shot = (file.sources == source).all(axis=1)
+        x = file.receivers[in_shot, 0]
+        order = np.argsort(x)
+        axes.plot(x[order], 1e3 * file.times[in_shot][order], ".-")
     axes.set(xlabel="receiver x (m)", ylabel="time (ms)")
     return figure
 
@@ -62,7 +65,12 @@ def picks(file: io.Picks) -> Figure:
 def table(file: io.Table) -> Figure:
     """Each column against the first one, or a single column against its rows."""
     names = list(file)
-    along, label = (file[names[0]], names.pop(0)) if len(names) > 1 else (None, "row")
+    if len(names) > 1:
+        label = names.pop(0)
+        along = file[label]
+    else:
+        label = "row"
+        along = np.arange(len(file[names[0]]))
     figure, axes = plt.subplots(
         len(names),
         figsize=(8, 1 + 2 * len(names)),
@@ -71,7 +79,7 @@ def table(file: io.Table) -> Figure:
         sharex=True,
     )
     for panel, name in zip(axes.flat, names):
-        panel.plot(np.arange(len(file[name])) if along is None else along, file[name], ".-")
+        panel.plot(along, file[name], ".-")
         panel.set_ylabel(f"column {name}" if name.isdigit() else name, parse_math=False)
     axes[-1, 0].set_xlabel(f"column {label}" if label.isdigit() else label, parse_math=False)
     return figure

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import statistics
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array
 from symfwi.errors import OptionError, check_choice
-from symfwi.processing.checks import check_positive, checked_offsets, checked_traces
+from symfwi.processing.checks import (
+    check_positive,
+    check_positive_if_given,
+    checked_offsets,
+    checked_traces,
+)
 
 _WAVES = ("direct", "reflected", "single-velocity")
 _NEIGHBOURS = 3
@@ -28,8 +35,9 @@ def dead_traces(traces: ArrayLike, *, threshold: float = 0.01) -> NDArray:
     strength = _rms(samples[live] - samples[live].mean(axis=1, keepdims=True))[:, 0]
     for k, index in enumerate(live):
         # Amplitudes fall steeply away from a source, so the weaker side sets the standard.
-        sides = strength[max(k - _NEIGHBOURS, 0) : k], strength[k + 1 : k + 1 + _NEIGHBOURS]
-        levels = [np.sort(side)[(len(side) - 1) // 2] for side in sides if len(side)]
+        before = strength[max(k - _NEIGHBOURS, 0) : k]
+        after = strength[k + 1 : k + 1 + _NEIGHBOURS]
+        levels = [statistics.median_low(side) for side in (before, after) if len(side)]
         dead[index] = strength[k] < threshold * min(levels, default=0)
     return dead
 
@@ -76,17 +84,21 @@ def correct_spreading(
     from scipy import fft
 
     samples = checked_traces(traces)
-    r, nt = checked_offsets(offsets, samples), samples.shape[-1]
-    check_positive(dt=dt, **({} if speed is None else {"speed": speed}))
+    r = checked_offsets(offsets, samples)
+    nt = samples.shape[-1]
+    check_positive(dt=dt)
+    check_positive_if_given(speed=speed)
     check_choice("wave", wave, _WAVES)
     times = dt * np.arange(nt)
     t = times - finite_array(delay, "delay", OptionError)
     if wave == "direct":
-        factor = r * np.sqrt(2 / np.maximum(t, np.maximum(r / (speed or np.inf), dt)))
+        first_arrival = np.maximum(r / (speed or np.inf), dt)
+        factor = r * np.sqrt(2 / np.maximum(t, first_arrival))
     elif speed is None:
         raise OptionError(f"The {wave!r} spreading correction needs speed=, in m/s.")
     else:
-        factor = np.sqrt(2 * speed * (speed * np.maximum(t, 0) if wave == "reflected" else r))
+        path = speed * np.maximum(t, 0) if wave == "reflected" else r
+        factor = np.sqrt(2 * speed * path)
     # The tail of 1 / sqrt(t) would wrap around. At complex frequencies it dies out first.
     length = fft.next_fast_len(4 * nt, real=True)
     damping = 12 / (length * dt)

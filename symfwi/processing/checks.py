@@ -36,8 +36,14 @@ def check_positive(**values: object) -> None:
             raise OptionError(f"{name}={value!r} must be a positive number, in SI units.")
 
 
+def check_positive_if_given(**values: object) -> None:
+    """`check_positive`, for options that may be None."""
+    check_positive(**{name: value for name, value in values.items() if value is not None})
+
+
 def pair(name: str, value: Any, meaning: str) -> tuple[Any, Any]:
     """The two entries of an option."""
-    if isinstance(value, str) or not np.iterable(value) or len(items := tuple(value)) != 2:
+    entries = tuple(value) if np.iterable(value) and not isinstance(value, str) else ()
+    if len(entries) != 2:
         raise OptionError(f"{name}={value!r} must be a pair: {meaning}.")
-    return items[0], items[1]
+    return entries[0], entries[1]

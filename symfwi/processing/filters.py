@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import is_count
 from symfwi.errors import OptionError
-from symfwi.processing.checks import check_positive, checked_traces, pair
+from symfwi.processing.checks import check_positive, check_positive_if_given, checked_traces, pair
 
 # This Kaiser-windowed sinc passes 0.8 of the Nyquist frequency and stops all above it, to 1e-4.
-_CUTOFF, _RADIUS, _BETA = 0.9, 30, 9.0
+_CUTOFF = 0.9
+_RADIUS = 30
+_BETA = 9.0
 _MOST_WEIGHTS = 2**26
 
 
@@ -34,17 +37,18 @@ def bandpass(
 
     samples = checked_traces(traces)
     low, high = pair("band", band, "the low and the high corner, in Hz")
-    corners = {k: f for k, f in (("low", low or None), ("high", high)) if f is not None}
-    check_positive(dt=dt, **corners)
+    check_positive(dt=dt)
+    check_positive_if_given(low=low or None, high=high)
+    corners = [corner for corner in (low, high) if corner]
     if not is_count(order):
         raise OptionError(f"order={order!r} must be a whole number, such as 4.")
-    if max(corners.values(), default=0) >= 0.5 / dt or (low and high and low >= high):
+    if max(corners, default=0) >= 0.5 / dt or (low and high and low >= high):
         raise OptionError(
             f"band={band!r} must rise, and stay below the Nyquist frequency of {0.5 / dt:g} Hz."
         )
     nt = samples.shape[-1]
     # The padding outlasts the filter's ringing, so that a trace's end stays out of its start.
-    ringing = 1.5 * order / (dt * min(corners.values(), default=np.inf))
+    ringing = 1.5 * order / (dt * min(corners, default=np.inf))
     length = fft.next_fast_len(nt + math.ceil(min(ringing, 8 * nt)), real=True)
     gain = butterworth(fft.rfftfreq(length, dt), low, high, order)
     rest = np.median(samples, axis=-1, keepdims=True)
@@ -52,7 +56,7 @@ def bandpass(
 
 
 def butterworth(frequency: NDArray, low: float | None, high: float | None, order: int) -> NDArray:
-    """The gain of `bandpass`."""
+    """The gain of `bandpass` at some frequencies. They and the corners are in Hz."""
     with np.errstate(divide="ignore", over="ignore"):
         below = 1 / (1 + (frequency / (high or np.inf)) ** (2 * order))
         return below / (1 + (low / frequency) ** (2 * order)) if low else below
@@ -68,15 +72,29 @@ def resample(traces: ArrayLike, dt: float, new_dt: float) -> NDArray:
         dt: Their sampling interval, in seconds.
         new_dt: The interval wanted, in seconds. The ratio of the two may be anything.
     """
-    from scipy.sparse import csr_array
-    from scipy.special import i0
-
     samples = checked_traces(traces)
     check_positive(dt=dt, new_dt=new_dt)
     if math.isclose(dt, new_dt, rel_tol=1e-12):
         return samples
-    nt, stretch = samples.shape[-1], max(new_dt / dt, 1.0)
-    count, radius = sample_count((nt - 1) * dt, new_dt), math.ceil(_RADIUS * stretch)
+    matrix = _resampling_matrix(samples.shape[-1], dt, new_dt)
+    return np.ascontiguousarray((matrix @ samples.T).T)
+
+
+def _resampling_matrix(nt: int, dt: float, new_dt: float) -> Any:
+    """The sparse matrix that takes `nt` samples to the new ones.
+
+    An old sample that lies `lag` old intervals from a new one has the Kaiser-windowed weight
+
+        sinc(cutoff * lag / stretch) * I0(β * sqrt(1 - (lag / radius)²))
+
+    where `stretch` widens the sinc for a coarser interval. Each row is scaled to a sum of one.
+    """
+    from scipy.sparse import csr_array
+    from scipy.special import i0
+
+    stretch = max(new_dt / dt, 1.0)
+    radius = math.ceil(_RADIUS * stretch)
+    count = sample_count((nt - 1) * dt, new_dt)
     if count * 2 * radius > _MOST_WEIGHTS:
         raise OptionError(
             f"Resampling {nt} samples from {dt:g} s to {new_dt:g} s is too large a change. Check "
@@ -91,8 +109,7 @@ def resample(traces: ArrayLike, dt: float, new_dt: float) -> NDArray:
     period = max(2 * nt - 2, 1)
     columns = np.minimum(columns % period, -columns % period)
     starts = np.arange(count + 1) * 2 * radius
-    matrix = csr_array((weights.ravel(), columns.ravel(), starts), shape=(count, nt))
-    return np.ascontiguousarray((matrix @ samples.T).T)
+    return csr_array((weights.ravel(), columns.ravel(), starts), shape=(count, nt))
 
 
 def sample_count(duration: float, dt: float) -> int:

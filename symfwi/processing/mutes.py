@@ -34,21 +34,26 @@ def mute(
         taper: The length in seconds of the cosine ramp outside each line; ten samples by default.
     """
     samples = checked_traces(traces)
-    r = checked_offsets(offsets, samples)
+    distances = checked_offsets(offsets, samples)
     check_positive(dt=dt)
     for name, value in (("near", near), ("far", far), ("taper", taper)):
         if value is not None and value != 0:
             check_positive(**{name: value})
     if near is not None and far is not None and near > far:
         raise OptionError(f"near={near!r} lies beyond far={far!r}, which leaves no trace.")
-    ramp, times = 10 * dt if taper is None else taper, dt * np.arange(samples.shape[-1])
+    ramp = 10 * dt if taper is None else taper
+    times = dt * np.arange(samples.shape[-1])
     for name, line, sign in (("top", top, 1), ("bottom", bottom, -1)):
         if line is None:
             continue
         time, speed = pair(name, line, "a time in s and a speed in m/s")
         if not (is_positive(speed) or speed == np.inf):
             raise OptionError(f"The speed in {name}={line!r} must be positive, or inf.")
-        inside = sign * (times - finite_array(time, f"The time of {name}", OptionError) - r / speed)
+        intercept = finite_array(time, f"The time of {name}", OptionError)
+        # How far each sample lies on the side of the line that is kept, in seconds.
+        inside = sign * (times - intercept - distances / speed)
         share = np.clip(1 + inside / ramp, 0, 1) if ramp else inside >= -1e-6 * dt
         samples *= 0.5 - 0.5 * np.cos(np.pi * share)
-    return samples * ((r >= (near or 0)) & (r <= (np.inf if far is None else far)))
+    farthest = np.inf if far is None else far
+    kept = (distances >= (near or 0)) & (distances <= farthest)
+    return samples * kept

@@ -13,7 +13,7 @@ from symfwi.data.arrays import is_count
 from symfwi.data.records import Gather
 from symfwi.errors import OptionError, SurveyError, choices
 from symfwi.processing import amplitudes, filters, mutes
-from symfwi.processing.checks import check_positive
+from symfwi.processing.checks import check_positive_if_given
 
 
 class Shots(Protocol):
@@ -71,23 +71,14 @@ def process(
         raise SurveyError(
             "process needs the Records of read_records. Arrays take the single steps."
         )
-    check_positive(**{k: v for k, v in (("dt", dt), ("duration", duration)) if v is not None})
-    new_dt, length = float(dt or records.dt), (records.nt - 1) * records.dt
-    nt = filters.sample_count(min(duration or length, length), new_dt)
-    if duration is not None and duration > length + max(records.dt, new_dt) * (1 + 1e-6):
-        raise OptionError(f"duration={duration!r} is longer than the records' {length:g} s.")
-    if nt < 2:
-        raise OptionError(f"dt={new_dt:g} and the duration leave one sample. Both are in seconds.")
+    new_dt, nt = _time_axis(records, dt, duration)
     spreading = {"wave": spreading} if isinstance(spreading, str) else spreading
     steps = _Steps(
         records.dt,
         new_dt,
         nt,
-        offsets=[
-            {name: np.linalg.norm(at - source, axis=1) for name, at in spread.items()}
-            for source, spread in zip(records.sources, records.receivers)
-        ],
-        dead={} if dead is True else {"threshold": dead} if dead else None,
+        offsets=list(map(_offsets, records.sources, records.receivers)),
+        dead=_dead_options(dead),
         drop=_dropped(records, drop or {}),
         spreading=_options("spreading", spreading, ["wave", "speed", "delay"]),
         band=band,
@@ -95,8 +86,9 @@ def process(
         balance="trace" if balance is True else balance or None,
     )
     # One blank trace meets every check now, not in the middle of an inversion.
-    steps.balanced({"": steps.traces(np.zeros((1, records.nt)), np.ones(1), [])})
-    if band is not None and max(f or 0 for f in band) > 0.5 / new_dt:
+    blank = steps.processed(np.zeros((1, records.nt)), offsets=np.ones(1), drop=[])
+    steps.balanced({"": blank})
+    if band is not None and max(corner or 0 for corner in band) > 0.5 / new_dt:
         raise OptionError(
             f"band={band!r} reaches past {0.5 / new_dt:g} Hz, the most that dt holds."
         )
@@ -106,14 +98,18 @@ def process(
         "spreading": spreading,
         "band": band,
         "dt": dt,
+        "duration": duration,
+        "mute": mute,
+        "balance": balance,
     }
-    asked |= {"duration": duration, "mute": mute, "balance": balance}
     note = ", ".join(f"{name}={value}" for name, value in asked.items() if value)
     return records.map(steps, dt=new_dt, nt=nt, notes=[f"Processed with {note or 'no steps'}."])
 
 
 @dataclass(frozen=True, eq=False)
 class _Steps:
+    """The steps of `process`, called on one shot. Those with None for options are skipped."""
+
     dt: float
     new_dt: float
     nt: int
@@ -126,11 +122,14 @@ class _Steps:
     balance: str | None
 
     def __call__(self, index: int, gather: Gather) -> Gather:
-        offsets, drop = self.offsets[index], self.drop.get(index, [])
-        done = self.balanced({k: self.traces(v, offsets[k], drop) for k, v in gather.items()})
-        return {k: v.astype(np.result_type(gather[k], np.float32)) for k, v in done.items()}
+        offsets = self.offsets[index]
+        drop = self.drop.get(index, [])
+        done = {name: self.processed(gather[name], offsets[name], drop) for name in gather}
+        done = self.balanced(done)
+        return {name: done[name].astype(np.result_type(gather[name], np.float32)) for name in done}
 
-    def traces(self, samples: NDArray, offsets: NDArray, drop: list[int]) -> NDArray:
+    def processed(self, samples: NDArray, offsets: NDArray, drop: list[int]) -> NDArray:
+        """One component's traces after every step but the balancing."""
         # No later step mixes traces, so zeros stay exact zeros.
         samples = np.array(samples, float)
         samples[[row for row in drop if row < len(samples)]] = 0
@@ -149,7 +148,32 @@ class _Steps:
         if self.balance is None:
             return gather
         whole = amplitudes.balance(np.concatenate(list(gather.values())), by=self.balance)
-        return dict(zip(gather, np.split(whole, np.cumsum([len(v) for v in gather.values()]))))
+        ends = np.cumsum([len(traces) for traces in gather.values()])
+        return dict(zip(gather, np.split(whole, ends)))
+
+
+def _time_axis(records: Shots, dt: float | None, duration: float | None) -> tuple[float, int]:
+    """The sampling interval and the number of samples after processing."""
+    check_positive_if_given(dt=dt, duration=duration)
+    new_dt = float(dt or records.dt)
+    length = (records.nt - 1) * records.dt
+    nt = filters.sample_count(min(duration or length, length), new_dt)
+    if duration is not None and duration > length + max(records.dt, new_dt) * (1 + 1e-6):
+        raise OptionError(f"duration={duration!r} is longer than the records' {length:g} s.")
+    if nt < 2:
+        raise OptionError(f"dt={new_dt:g} and the duration leave one sample. Both are in seconds.")
+    return new_dt, nt
+
+
+def _offsets(source: NDArray, spreads: Mapping[str, NDArray]) -> dict[str, NDArray]:
+    """The distance from a source to each receiver of each component, in metres."""
+    return {name: np.linalg.norm(spread - source, axis=1) for name, spread in spreads.items()}
+
+
+def _dead_options(dead: bool | float) -> dict[str, Any] | None:
+    if dead is True:
+        return {}
+    return {"threshold": dead} if dead else None
 
 
 def _options(name: str, given: Mapping[str, Any] | None, known: list[str]) -> dict[str, Any] | None:
@@ -157,17 +181,19 @@ def _options(name: str, given: Mapping[str, Any] | None, known: list[str]) -> di
         return None
     if not isinstance(given, Mapping):
         raise OptionError(f"{name}={given!r} must be a dict with some of {', '.join(known)}.")
-    for key in given.keys() - set(known):
-        raise OptionError(f"{name} has no option {key!r}. {choices(key, known)}")
+    for key in given:
+        if key not in known:
+            raise OptionError(f"{name} has no option {key!r}. {choices(key, known)}")
     return dict(given)
 
 
 def _dropped(records: Shots, drop: Mapping[Any, Sequence[int]]) -> dict[int, list[int]]:
-    found: dict[int, list[int]] = {}
+    """The receivers to zero, by the index of their shot."""
+    dropped: dict[int, list[int]] = {}
     for shot, rows in drop.items():
         index = records.find(shot)
         count = max(map(len, records.receivers[index].values()))
         if not np.iterable(rows) or not all(is_count(row, 0) and row < count for row in rows):
             raise OptionError(f"drop needs a list of receivers from 0 to {count - 1} for {shot!r}.")
-        found.setdefault(index, []).extend(rows)
-    return found
+        dropped.setdefault(index, []).extend(rows)
+    return dropped
