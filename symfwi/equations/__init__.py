@@ -1,22 +1,6 @@
 """The built-in physics. Each system is plain SymPy, with no code of its own in the compiler."""
 
-from symfwi.equations.electromagnetism import electromagnetic, maxwell
-from symfwi.equations.fluid import acoustic, acoustic_density, acoustic_first_order, viscoacoustic
-from symfwi.equations.quantities import moment_tensor, strain_rate
-from symfwi.equations.solid import elastic, elastic_tti, elastic_vti, sh, viscoelastic
+import lazy_loader as _lazy_loader
 
-__all__ = [
-    "acoustic",
-    "acoustic_density",
-    "acoustic_first_order",
-    "elastic",
-    "elastic_tti",
-    "elastic_vti",
-    "electromagnetic",
-    "maxwell",
-    "moment_tensor",
-    "sh",
-    "strain_rate",
-    "viscoacoustic",
-    "viscoelastic",
-]
+# The public names are listed once, in __init__.pyi, where editors and type checkers find them too.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -35,29 +35,43 @@ class Relaxation:
         corners = centre * spread ** (np.arange(mechanisms) - (mechanisms - 1) / 2)
         self.times = [float(1 / (2 * math.pi * f)) for f in corners]
         ratios = np.geomspace(*band, 50)[:, None] / corners
-        weak, strong = _fit(ratios, 0.0), _fit(ratios, 1 / _ANCHOR_Q)
+        weak = _fit(ratios, 0.0)
+        strong = _fit(ratios, 1 / _ANCHOR_Q)
         if min(weak.min(), strong.min()) <= 0:
             raise OptionError(
                 f"{mechanisms} mechanisms are more than the band {band} can tell apart. Use fewer: "
                 "three cover two decades."
             )
-        self._scales, self._offsets = weak, _ANCHOR_Q * (weak / strong - 1)
+        self._scales = weak.tolist()
+        self._offsets = (_ANCHOR_Q * (weak / strong - 1)).tolist()
 
     def weights(self, q: sp.Expr) -> list[sp.Expr]:
         """The share of the unrelaxed modulus that each mechanism relaxes."""
-        return [float(s) / (q + float(c)) for s, c in zip(self._scales, self._offsets)]
+        return [scale / (q + offset) for scale, offset in zip(self._scales, self._offsets)]
 
     def stiffening(self, q: sp.Expr) -> sp.Expr:
-        """The unrelaxed modulus over `rho * velocity**2` at the reference frequency."""
+        """The unrelaxed modulus over `rho * velocity**2` at the reference frequency.
+
+        With m = M(ω) / M_unrelaxed, the phase slowness is `Re(sqrt(rho / M))`, so the ratio is
+
+            Re(1 / sqrt(m))² = (|m| + Re(m)) / (2 |m|²)
+        """
         if math.isinf(self._reference):
             return sp.S.One
         phases = [2 * math.pi * self._reference * time for time in self.times]
-        real = 1 - sum(w / (1 + a**2) for w, a in zip(self.weights(q), phases))
-        imaginary = sum(w * a / (1 + a**2) for w, a in zip(self.weights(q), phases))
+        mechanisms = list(zip(self.weights(q), phases))
+        real = 1 - sum(weight / (1 + phase**2) for weight, phase in mechanisms)
+        imaginary = sum(weight * phase / (1 + phase**2) for weight, phase in mechanisms)
         squared = real**2 + imaginary**2
         return (sp.sqrt(squared) + real) / (2 * squared)
 
 
 def _fit(ratios: NDArray, loss: float) -> NDArray:
-    """The weights times Q, for `loss = 1 / Q`."""
-    return np.linalg.lstsq((ratios + loss) / (1 + ratios**2), np.ones(len(ratios)), rcond=None)[0]
+    """The weights times Q, for `loss = 1 / Q`.
+
+    `ratios` holds r = ω * time, indexed [frequency, mechanism]. `Im(M) = Re(M) / Q` asks for
+
+        sum(weight * Q * (r + 1 / Q) / (1 + r²)) = 1        at each frequency
+    """
+    matrix = (ratios + loss) / (1 + ratios**2)
+    return np.linalg.lstsq(matrix, np.ones(len(ratios)), rcond=None)[0]

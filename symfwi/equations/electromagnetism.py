@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
-from symfwi.equations._notation import Space
+from symfwi.equations.space import Space
 from symfwi.errors import check_choice
 from symfwi.symbolic.coordinates import t, x, y, z
 from symfwi.symbolic.system import System
@@ -17,11 +17,14 @@ def electromagnetic(ndim: int = 2) -> System:
     J is the source `-dJ/dt`.
     """
     space = Space(ndim)
-    (epsilon, mu), (sigma,) = space.positive("epsilon", "mu"), space.nonnegative("sigma")
-    e = space.vector("E") if ndim == 3 else {y: space.field("Ey")}
+    epsilon = space.positive("epsilon")
+    mu = space.positive("mu")
+    sigma = space.nonnegative("sigma")
     if ndim == 3:
-        force = space.curl({a: -c / mu for a, c in space.curl(e).items()})
+        e = space.vector("E")
+        force = space.curl({a: -component / mu for a, component in space.curl(e).items()})
     else:
+        e = {y: space.field("Ey")}
         force = {y: space.div(space.grad(e[y], 1 / mu))}
     return System(
         [sp.Eq(epsilon * e[a].diff(t, 2) + sigma * e[a].diff(t), force[a]) for a in e],
@@ -37,8 +40,12 @@ def maxwell(ndim: int = 2, *, mode: str = "TM") -> System:
     """
     space = Space(ndim)
     check_choice("mode", mode, ["TM", "TE"])
-    (epsilon, mu), (sigma,) = space.positive("epsilon", "mu"), space.nonnegative("sigma")
-    across, within = {1: ([y], [z]), 2: ([y], [x, z]), 3: ([x, y, z], [x, y, z])}[ndim]
+    epsilon = space.positive("epsilon")
+    mu = space.positive("mu")
+    sigma = space.nonnegative("sigma")
+    # The components across the x-z plane, and those within it. In 3D both fields have all three.
+    across = [x, y, z] if ndim == 3 else [y]
+    within = {1: [z], 2: [x, z], 3: [x, y, z]}[ndim]
     e = {a: space.field(f"E{a}") for a in (across if mode == "TM" else within)}
     h = {a: space.field(f"H{a}") for a in (within if mode == "TM" else across)}
     equations = [sp.Eq(epsilon * e[a].diff(t) + sigma * e[a], space.curl(h)[a]) for a in e]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import sympy as sp
 
-from symfwi.equations._notation import Space
 from symfwi.equations.attenuation import Relaxation
+from symfwi.equations.space import Space
 from symfwi.symbolic.coordinates import t
 from symfwi.symbolic.system import System
 
@@ -13,21 +13,29 @@ from symfwi.symbolic.system import System
 def acoustic(ndim: int = 2) -> System:
     """Constant density: `p_tt / vp**2 = laplace(p)`."""
     space = Space(ndim)
-    p, (vp,) = space.field("p"), space.positive("vp")
-    return _fluid([sp.Eq(p.diff(t, 2) / vp**2, space.div(space.grad(p)))], p, [])
+    p = space.field("p")
+    vp = space.positive("vp")
+    equation = sp.Eq(p.diff(t, 2) / vp**2, space.div(space.grad(p)))
+    return _fluid([equation], p, velocity=[])
 
 
 def acoustic_density(ndim: int = 2) -> System:
     """Variable density: `p_tt / (rho * vp**2) = div(grad(p) / rho)`."""
     space = Space(ndim)
-    p, (vp, rho) = space.field("p"), space.positive("vp", "rho")
-    return _fluid([sp.Eq(p.diff(t, 2) / (rho * vp**2), space.div(space.grad(p, 1 / rho)))], p, [])
+    p = space.field("p")
+    vp = space.positive("vp")
+    rho = space.positive("rho")
+    equation = sp.Eq(p.diff(t, 2) / (rho * vp**2), space.div(space.grad(p, 1 / rho)))
+    return _fluid([equation], p, velocity=[])
 
 
 def acoustic_first_order(ndim: int = 2) -> System:
     """Pressure and particle velocity: `p_t / (rho * vp**2) = -div(v)`, `rho * v_t = -grad(p)`."""
     space = Space(ndim)
-    p, v, (vp, rho) = space.field("p"), space.vector("v"), space.positive("vp", "rho")
+    p = space.field("p")
+    v = space.vector("v")
+    vp = space.positive("vp")
+    rho = space.positive("rho")
     equations = [sp.Eq(p.diff(t) / (rho * vp**2), -space.div(v))]
     equations += [sp.Eq(rho * v[a].diff(t), -p.diff(a)) for a in space.axes]
     return _fluid(equations, p, list(v.values()))
@@ -49,8 +57,13 @@ def viscoacoustic(
         reference: The frequency at which `vp` is the phase velocity, in Hz. The default is the
             band's geometric centre; `math.inf` makes `vp` the unrelaxed velocity.
     """
-    space, fit = Space(ndim), Relaxation(band, mechanisms, reference)
-    p, v, (vp, rho, q) = space.field("p"), space.vector("v"), space.positive("vp", "rho", "Q")
+    space = Space(ndim)
+    fit = Relaxation(band, mechanisms, reference)
+    p = space.field("p")
+    v = space.vector("v")
+    vp = space.positive("vp")
+    rho = space.positive("rho")
+    q = space.positive("Q")
     memory = [space.field(f"r{k + 1}") for k in range(mechanisms)]
     unrelaxed = p.diff(t) - sum(memory)
     equations = [sp.Eq(unrelaxed / (rho * vp**2 * fit.stiffening(q)), -space.div(v))]

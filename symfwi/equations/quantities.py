@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symfwi.equations._notation import Space
+from symfwi.equations.space import Space
 from symfwi.errors import SurveyError
 
 
@@ -21,13 +23,8 @@ def moment_tensor(tensor: ArrayLike) -> sp.Expr:
         raise SurveyError(f"A moment tensor is a finite 2 x 2 or 3 x 3 matrix, not {tensor!r}.")
     space = Space(len(matrix))
     v = space.vector("v")
-    return sp.Add(
-        *(
-            float(matrix[i, j]) * v[a].diff(b)
-            for i, a in enumerate(space.axes)
-            for j, b in enumerate(space.axes)
-        )
-    )
+    gradient = [v[a].diff(b) for a, b in itertools.product(space.axes, repeat=2)]
+    return sp.Add(*(float(moment) * slope for moment, slope in zip(matrix.flat, gradient)))
 
 
 def strain_rate(direction: ArrayLike) -> sp.Expr:

@@ -15,7 +15,7 @@ import sympy as sp
 
 from symfwi.data.arrays import finite_array
 from symfwi.errors import ModelError, check_choice
-from symfwi.symbolic.validity import Within
+from symfwi.symbolic.checking.validity import Within
 
 
 def brocher_vs(vp: Any, *, outside: str = "raise") -> Any:
@@ -43,12 +43,15 @@ def _polynomial(coefficients: Sequence[float]) -> Callable[[Any], Any]:
 def _apply(
     name: str, formula: Callable[[Any], Any], vp: Any, limits: tuple[int, int], outside: str
 ) -> Any:
-    known = ["raise", "clip", "extrapolate"]
-    check_choice("outside", outside, known)
+    """A relation at some velocities, or as an expression, with its range enforced."""
+    check_choice("outside", outside, ["raise", "clip", "extrapolate"])
     low, high = limits
     if isinstance(vp, sp.Expr):
-        clipped = sp.Piecewise((low, vp < low), (high, vp > high), (vp, True))
-        return formula(dict(zip(known, (Within(vp, low, high), clipped, vp)))[outside])
+        if outside == "raise":
+            return formula(Within(vp, low, high))
+        if outside == "clip":
+            return formula(sp.Piecewise((low, vp < low), (high, vp > high), (vp, True)))
+        return formula(vp)
     values = finite_array(vp, "vp", ModelError)
     beyond = (values < low) | (values > high)
     if (outside == "raise" and beyond.any()) or (values <= 0).any():

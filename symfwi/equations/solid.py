@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import sympy as sp
 
-from symfwi.equations._notation import Space
 from symfwi.equations.attenuation import Relaxation
+from symfwi.equations.space import Space
 from symfwi.symbolic.coordinates import t, x, y, z
 from symfwi.symbolic.system import System
 
@@ -17,7 +18,7 @@ Tensor = dict[tuple[sp.Symbol, sp.Symbol], sp.Expr]
 def elastic(ndim: int = 2) -> System:
     """An isotropic solid of `vp`, `vs` and `rho`; `vs = 0` is a fluid. In 1D it has no `vs`."""
     space = Space(ndim)
-    (vp, rho), (vs,) = space.positive("vp", "rho"), space.nonnegative("vs")
+    vp, vs, rho = _speeds_and_density(space)
     return solid(space, hooke(space, rho * vp**2, rho * vs**2))
 
 
@@ -29,12 +30,21 @@ def viscoelastic(
     reference: float | None = None,
 ) -> System:
     """`elastic` with quality factors `Qp` and `Qs`. The options are those of `viscoacoustic`."""
-    space, fit = Space(ndim), Relaxation(band, mechanisms, reference)
-    (vp, rho, qp, qs), (vs,) = space.positive("vp", "rho", "Qp", "Qs"), space.nonnegative("vs")
-    modulus, mu = rho * vp**2 * fit.stiffening(qp), rho * vs**2 * fit.stiffening(qs)
-    rate, relaxation = hooke(space, modulus, mu), []
-    for k, (time, wp, ws) in enumerate(zip(fit.times, fit.weights(qp), fit.weights(qs))):
-        r, loss = space.tensor("r", str(k + 1)), hooke(space, wp * modulus, ws * mu)
+    space = Space(ndim)
+    fit = Relaxation(band, mechanisms, reference)
+    vp, vs, rho = _speeds_and_density(space)
+    qp = space.positive("Qp")
+    qs = space.positive("Qs")
+    modulus = rho * vp**2 * fit.stiffening(qp)
+    mu = rho * vs**2 * fit.stiffening(qs)
+    p_weights = fit.weights(qp)
+    s_weights = fit.weights(qs)
+
+    rate = hooke(space, modulus, mu)
+    relaxation = []
+    for k, time in enumerate(fit.times):
+        r = space.tensor("r", str(k + 1))
+        loss = hooke(space, p_weights[k] * modulus, s_weights[k] * mu)
         rate = {pair: rate[pair] + r[pair] for pair in space.pairs}
         relaxation += [sp.Eq(time * r[pair].diff(t), -r[pair] - loss[pair]) for pair in space.pairs]
     return solid(space, rate, relaxation)
@@ -55,16 +65,18 @@ def elastic_tti(ndim: int = 2) -> System:
     In 3D the tilted axis is then turned by `phi` from +x towards +y.
     """
     space = Space(ndim, (2, 3))
-    theta, phi = space.signed("theta", "phi")
-    turn = phi if ndim == 3 else sp.S.Zero
-    axis = {x: sp.sin(theta) * sp.cos(turn), y: sp.sin(theta) * sp.sin(turn), z: sp.cos(theta)}
+    theta = space.signed("theta")
+    phi = space.signed("phi") if ndim == 3 else sp.S.Zero
+    axis = {x: sp.sin(theta) * sp.cos(phi), y: sp.sin(theta) * sp.sin(phi), z: sp.cos(theta)}
     return _transverse(space, axis)
 
 
 def sh(ndim: int = 2) -> System:
     """Shear waves polarised along y: fields `vy`, `txy` and `tyz`, parameters `vs` and `rho`."""
     space = Space(ndim, (1, 2))
-    vy, (rho,), (vs,) = space.field("vy"), space.positive("rho"), space.nonnegative("vs")
+    vy = space.field("vy")
+    vs = space.nonnegative("vs")
+    rho = space.positive("rho")
     stress = {a: space.field("txy" if a == x else "tyz") for a in space.axes}
     equations = [sp.Eq(rho * vy.diff(t), space.div(stress))]
     equations += [sp.Eq(stress[a].diff(t), rho * vs**2 * vy.diff(a)) for a in space.axes]
@@ -72,22 +84,30 @@ def sh(ndim: int = 2) -> System:
 
 
 def hooke(space: Space, modulus: sp.Expr, mu: sp.Expr) -> Tensor:
-    """The stress rate of an isotropic solid, from its P-wave and shear moduli."""
+    """The stress rate of an isotropic solid, from its P-wave and shear moduli in Pa.
+
+    It is `λ div(v) δ_ab + μ (∂v_a/∂b + ∂v_b/∂a)`, with `λ = modulus - 2 μ`.
+    """
     v = space.vector("v")
-    return {
-        (a, b): mu * (v[a].diff(b) + v[b].diff(a))
-        if a != b
-        else sum((modulus if c == a else modulus - 2 * mu) * v[c].diff(c) for c in space.axes)
-        for a, b in space.pairs
-    }
+    lame = modulus - 2 * mu
+    rate = {}
+    for a, b in space.pairs:
+        if a == b:
+            rate[a, b] = sum((modulus if c == a else lame) * v[c].diff(c) for c in space.axes)
+        else:
+            rate[a, b] = mu * (v[a].diff(b) + v[b].diff(a))
+    return rate
 
 
 def solid(space: Space, stress_rate: Tensor, extra: Sequence[sp.Eq] = ()) -> System:
     """Newton's law `rho * v_t = div(tau)`, closed by a stress rate."""
-    v, tau, (rho,) = space.vector("v"), space.tensor("t"), space.positive("rho")
-    equations = [
-        sp.Eq(rho * v[a].diff(t), space.div({b: tau[a, b] for b in space.axes})) for a in space.axes
-    ]
+    v = space.vector("v")
+    tau = space.tensor("t")
+    rho = space.positive("rho")
+    equations = []
+    for a in space.axes:
+        traction = {b: tau[a, b] for b in space.axes}
+        equations.append(sp.Eq(rho * v[a].diff(t), space.div(traction)))
     equations += [sp.Eq(tau[pair].diff(t), stress_rate[pair]) for pair in space.pairs]
     trace = sum(tau[a, a] for a in space.axes)
     return System(
@@ -98,15 +118,26 @@ def solid(space: Space, stress_rate: Tensor, extra: Sequence[sp.Eq] = ()) -> Sys
 
 
 def _transverse(space: Space, axis: dict[sp.Symbol, sp.Expr]) -> System:
-    """An isotropic solid plus a departure that is exactly zero where Thomsen's parameters are."""
-    (vp, rho), (vs,) = space.positive("vp", "rho"), space.nonnegative("vs")
-    epsilon, delta, gamma = space.signed("epsilon", "delta", "gamma")
-    v, gap = space.vector("v"), vp**2 - vs**2
+    """An isotropic solid plus a departure that is exactly zero where Thomsen's parameters are.
+
+    About the axis, with c33 = ρ vp² and c44 = ρ vs², the stiffnesses are (Thomsen, 1986)
+
+        c11 = c33 (1 + 2 ε)        c66 = c44 (1 + 2 γ)
+        (c13 + c44)² = (c33 - c44)² + 2 δ c33 (c33 - c44)
+
+    Below, n projects onto the axis and p onto the plane across it.
+    """
+    v = space.vector("v")
+    vp, vs, rho = _speeds_and_density(space)
+    epsilon = space.signed("epsilon")
+    delta = space.signed("delta")
+    gamma = space.signed("gamma")
+    gap = vp**2 - vs**2
     extra11 = 2 * epsilon * rho * vp**2
     extra13 = rho * gap * (sp.sqrt(1 + 2 * delta * vp**2 / gap) - 1)
     extra66 = 2 * gamma * rho * vs**2 if len(space.axes) == 3 else 0
-    n = {(a, b): axis[a] * axis[b] for a in space.axes for b in space.axes}
-    p = {(a, b): int(a == b) - n[a, b] for a, b in n}
+    n = {(a, b): axis[a] * axis[b] for a, b in itertools.product(space.axes, repeat=2)}
+    p = {(a, b): (1 if a == b else 0) - n[a, b] for a, b in n}
 
     def departure(a: sp.Symbol, b: sp.Symbol, c: sp.Symbol, d: sp.Symbol) -> sp.Expr:
         return (
@@ -119,3 +150,8 @@ def _transverse(space: Space, axis: dict[sp.Symbol, sp.Expr]) -> System:
     for a, b in space.pairs:
         rate[a, b] += sum(departure(a, b, c, d) * v[c].diff(d) for c, d in n)
     return solid(space, rate)
+
+
+def _speeds_and_density(space: Space) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """The parameters vp, vs and rho. Only vs may be zero, in a fluid."""
+    return space.positive("vp"), space.nonnegative("vs"), space.positive("rho")

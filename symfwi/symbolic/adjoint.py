@@ -7,7 +7,7 @@ and the gradient for a parameter m is `∫ λ · ∂h/∂m dt`, with derivatives
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
@@ -28,20 +28,17 @@ class Integrands(dict):
     """Gradient integrands by parameter name, typeset in a notebook as time integrals."""
 
     def _repr_latex_(self) -> str:
-        return _aligned(
-            [
-                (
-                    rf"\frac{{\partial \chi}}{{\partial {sp.latex(sp.Symbol(name))}}}",
-                    rf"\int_0^T \left[{typeset(expr)}\right] dt",
-                )
-                for name, expr in self.items()
-            ]
-        )
+        rows = []
+        for name, integrand in self.items():
+            gradient = rf"\frac{{\partial \chi}}{{\partial {sp.latex(sp.Symbol(name))}}}"
+            rows.append((gradient, rf"\int_0^T \left[{typeset(integrand)}\right] dt"))
+        return _aligned(rows)
 
 
 def adjoint_fields(notation: Notation) -> dict[str, sp.Expr]:
     """The multiplier of the equation that advances each field. It prints with a dagger."""
-    return {name: sp.Function(f"{name}__dagger")(*f.args) for name, f in notation.fields.items()}
+    fields = notation.fields
+    return {name: sp.Function(f"{name}__dagger")(*field.args) for name, field in fields.items()}
 
 
 def adjoint_equations(residuals: Residuals, notation: Notation) -> Equations:
@@ -49,12 +46,10 @@ def adjoint_equations(residuals: Residuals, notation: Notation) -> Equations:
     dual = Notation(notation.time, notation.space, adjoint_fields(notation))
     equations = Equations()
     for field in residuals:
-        terms = collect(
-            _transpose(term, row)
-            for row, terms in residuals.items()
-            for term in terms
-            if term.field == field
-        )
+        transposed = []
+        for row, residual in residuals.items():
+            transposed += [_transpose(term, row) for term in residual if term.field == field]
+        terms = collect(transposed)
         order = max(term.order for term in terms)
         left = sp.Add(*(dual.write(term) for term in terms if term.order == order))
         right = sp.Add(*(dual.write(term) for term in terms if term.order != order))
@@ -67,24 +62,14 @@ def gradient_integrands(
     residuals: Residuals, notation: Notation, parameters: Mapping[str, sp.Expr]
 ) -> Integrands:
     """For each parameter, the expression whose time integral is the misfit's gradient."""
-    dual = adjoint_fields(notation)
+    products = list(_by_parts(residuals, notation))
     integrands = Integrands()
     for name, parameter in parameters.items():
-        parts: dict[sp.Expr, sp.Expr] = {}
-        for row, terms in residuals.items():
-            for term in terms:
-                for k, coefficient in enumerate(term.coefficients):
-                    outer = Term(row, 0, term.axes[:k], (*term.coefficients[:k], sp.S.One))
-                    inner = Term(
-                        term.field,
-                        term.order,
-                        term.axes[k:],
-                        (sp.S.One, *term.coefficients[k + 1 :]),
-                    )
-                    left = notation.write(_transpose(outer, row), dual[row])
-                    number, slope = sp.factor(coefficient.diff(parameter)).as_coeff_Mul()
-                    parts[slope] = parts.get(slope, 0) + number * left * notation.write(inner)
-        integrands[name] = sp.Add(*(slope * sp.factor(part) for slope, part in parts.items()))
+        by_slope: dict[sp.Expr, sp.Expr] = {}
+        for adjoint_side, coefficient, forward_side in products:
+            number, slope = sp.factor(coefficient.diff(parameter)).as_coeff_Mul()
+            by_slope[slope] = by_slope.get(slope, 0) + number * adjoint_side * forward_side
+        integrands[name] = sp.Add(*(slope * sp.factor(rest) for slope, rest in by_slope.items()))
     return integrands
 
 
@@ -101,7 +86,24 @@ class _Printer(LatexPrinter):
         return name if exp is None else f"{{{name}}}^{{{exp}}}"
 
 
+def _by_parts(
+    residuals: Residuals, notation: Notation
+) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+    """For each coefficient c, its term `λ * outer(c * inner(u))` as `outer*(λ), c, inner(u)`."""
+    multipliers = adjoint_fields(notation)
+    for row, terms in residuals.items():
+        for term in terms:
+            for depth, coefficient in enumerate(term.coefficients):
+                before = (*term.coefficients[:depth], sp.S.One)
+                after = (sp.S.One, *term.coefficients[depth + 1 :])
+                outer = Term(row, 0, term.axes[:depth], before)
+                inner = Term(term.field, term.order, term.axes[depth:], after)
+                adjoint_side = notation.write(_transpose(outer, row), multipliers[row])
+                yield adjoint_side, coefficient, notation.write(inner)
+
+
 def _transpose(term: Term, row: str) -> Term:
+    """A term's adjoint, which acts on a row's multiplier. Each derivative changes its sign."""
     sign = (-1) ** (term.order + len(term.axes))
     return Term(row, term.order, term.axes[::-1], term.coefficients[::-1]).times(sign)
 

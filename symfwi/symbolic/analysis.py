@@ -8,11 +8,11 @@ from functools import cached_property
 
 import sympy as sp
 
+from symfwi.symbolic.checking.validity import Validity, Within
 from symfwi.symbolic.rates import Rates
 from symfwi.symbolic.speeds import Waves
 from symfwi.symbolic.staggering import Staggering
-from symfwi.symbolic.terms import Term
-from symfwi.symbolic.validity import Validity, Within
+from symfwi.symbolic.terms import Notation, Term
 
 
 @dataclass(eq=False)
@@ -22,6 +22,8 @@ class Analysis:
     Attributes:
         stated: The equations as the user wrote them, with any limits on their parameters.
         ndim: The number of space dimensions.
+        notation: The user's own coordinates and fields.
+        symbols: For each of the user's parameters and coordinates, the symbol of its values.
         rates: The equations, solved for their time derivatives.
         staggering: Where the states lie in a cell and in a step.
         parameters: The user's own objects, by name.
@@ -31,6 +33,8 @@ class Analysis:
 
     stated: Sequence[sp.Eq]
     ndim: int
+    notation: Notation
+    symbols: Mapping[sp.Expr, sp.Symbol]
     rates: Rates
     staggering: Staggering
     parameters: Mapping[str, sp.Expr]

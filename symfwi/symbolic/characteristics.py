@@ -8,12 +8,14 @@ The names are a solid's: for sound the one motion is the pressure, and its tract
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy as sp
 
 from symfwi.symbolic.rates import Rates
+from symfwi.symbolic.staggering import by_stage
 
 # A state's derivative along an axis.
 Slope = tuple[str, int]
@@ -37,52 +39,77 @@ class Pairs:
 
     def stiffness(self, motion: str, axis: int, slope: Slope) -> sp.Expr:
         """The Γ by which a slope drives a motion's traction across an axis."""
-        parts = self.tractions[motion].items()
-        return sp.Add(*(n * self.gradients[f].get(slope, 0) for (f, a), n in parts if a == axis))
+        summands = [
+            number * self.gradients[field].get(slope, 0)
+            for (field, along), number in self.tractions[motion].items()
+            if along == axis
+        ]
+        return sp.Add(*summands)
 
 
 def slopes(rates: Rates) -> dict[str, dict[Slope, sp.Expr]]:
     """The coefficient matrices of a system that differentiates bare states once, by row."""
     rows: dict[str, dict[Slope, sp.Expr]] = {state: {} for state in rates.terms}
-    for state, terms in rates.terms.items():
-        for term in (term for term in terms if term.axes):
-            key = term.field, term.axes[0]
-            rows[state][key] = rows[state].get(key, 0) + term.product
+    for state, term in rates.couplings():
+        if term.axes:
+            slope = (term.field, term.axes[0])
+            rows[state][slope] = rows[state].get(slope, 0) + term.product
     return rows
 
 
 def find_pairs(rates: Rates, stages: Mapping[str, int]) -> Pairs | None:
     """The pairs with the fewest motions, or None if the waves do not come in pairs."""
     rows = slopes(rates)
-    operands = {field for row in rows.values() for field, _ in row}
-    groups = [[s for s in rows if s in operands and stages[s] == stage] for stage in (0, 1)]
-    options = (_pairs(rates, rows, group) for group in sorted(groups, key=len) if group)
-    return next((pairs for pairs in options if pairs is not None), None)
+    differentiated = {term.field for _, term in rates.couplings() if term.axes}
+    groups = by_stage([state for state in rows if state in differentiated], stages)
+    for motions in sorted(groups, key=len):
+        pairs = _pairs(rates, rows, motions) if motions else None
+        if pairs is not None:
+            return pairs
+    return None
 
 
 def _pairs(
     rates: Rates, rows: Mapping[str, Mapping[Slope, sp.Expr]], motions: list[str]
 ) -> Pairs | None:
-    mobility, tractions = {}, {}
+    """The pairs in which some states are the motions, or None if they cannot be."""
+    mobility = {}
+    tractions = {}
     for motion in motions:
-        if (factor := rates.common_factor(motion)) is None:
+        factor = rates.common_factor(motion)
+        if factor is None:
             return None
         mobility[motion] = factor
-        tractions[motion] = {key: c.as_coeff_Mul()[0] for key, c in rows[motion].items()}
-    keys = [key for traction in tractions.values() for key in traction]
-    if len(set(keys)) < len(keys) or any(field in motions for field, _ in keys):
+        tractions[motion] = {slope: rate.as_coeff_Mul()[0] for slope, rate in rows[motion].items()}
+
+    traction_slopes = list(itertools.chain(*tractions.values()))
+    traction_fields = {field for field, _ in traction_slopes}
+    shared_by_two_motions = len(set(traction_slopes)) < len(traction_slopes)
+    if shared_by_two_motions or traction_fields.intersection(motions):
         return None
 
-    divergences: dict[str, dict[str, sp.Expr]] = {state: {} for state in rows}
+    divergences = {}
+    gradients = {}
     for state, row in rows.items():
-        for motion, traction in tractions.items():
-            first, *others = (row.get(key, sp.S.Zero) / n for key, n in traction.items())
-            if any(sp.simplify(other - first) != 0 for other in others if other != first):
-                return None
-            if first != 0:
-                divergences[state][motion] = first
-        stray = any(key not in keys and key[0] not in motions for key in row)
-        if stray or (divergences[state] and state in {field for field, _ in keys}):
+        multiples = _divergence_multiples(row, tractions)
+        if multiples is None or (multiples and state in traction_fields):
             return None
-    gradients = {s: {k: c for k, c in row.items() if k[0] in motions} for s, row in rows.items()}
+        divergences[state] = multiples
+        gradients[state] = {slope: rate for slope, rate in row.items() if slope[0] in motions}
+        if any(slope not in traction_slopes and slope not in gradients[state] for slope in row):
+            return None
     return Pairs(mobility, tractions, divergences, gradients)
+
+
+def _divergence_multiples(
+    row: Mapping[Slope, sp.Expr], tractions: Mapping[str, Mapping[Slope, sp.Expr]]
+) -> dict[str, sp.Expr] | None:
+    """A row's multiple of each motion's divergence, or None if it holds only a part of one."""
+    multiples = {}
+    for motion, traction in tractions.items():
+        first, *others = (row.get(slope, sp.S.Zero) / number for slope, number in traction.items())
+        if any(sp.simplify(other - first) != 0 for other in others if other != first):
+            return None
+        if first != 0:
+            multiples[motion] = first
+    return multiples

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symfwi.symbolic.rates import Rates, solve_for_rates
+from symfwi.symbolic.rates import Rates
+from symfwi.symbolic.reading.first_order import solve_for_rates
 from symfwi.symbolic.system import System
 from symfwi.symbolic.terms import Notation, Term, collect, parse
 
@@ -31,14 +32,16 @@ class Dual:
 
 def read_dual(system: System) -> Dual:
     """What `system.adjoint()` and `system.gradients()` say."""
-    primal = system._notation
+    primal = system.analysis.notation
+    symbols = system.analysis.symbols
     dual = replace(primal, fields=system.adjoint_fields)
     names = {multiplier.name: name for name, multiplier in dual.fields.items()}
 
     def multipliers(expr: sp.Expr) -> list[Term]:
         return [replace(term, field=names[term.field]) for term in parse(expr, dual)]
 
-    residuals, signs = {}, {}
+    residuals = {}
+    signs = {}
     for field, equation in zip(primal.fields, system.adjoint()):
         terms = multipliers(equation.lhs) + multipliers(-equation.rhs)
         residuals[field] = collect(term.times((-1) ** term.order) for term in terms)
@@ -48,32 +51,35 @@ def read_dual(system: System) -> Dual:
     for parameter, integrand in system.gradients().items():
         for left, right, factor in _bilinear(integrand, dual, primal):
             for pair in itertools.product(multipliers(left), parse(right, primal)):
-                a, b = (term.substitute(system._numeric) for term in pair)
-                slope = factor.xreplace(system._numeric) * a.coefficients[0] * b.coefficients[0]
-                slopes = products.setdefault((_unscaled(a), _unscaled(b)), {})
+                adjoint, forward = (term.substitute(symbols) for term in pair)
+                slope = factor.xreplace(symbols) * adjoint.coefficients[0] * forward.coefficients[0]
+                slopes = products.setdefault((_unscaled(adjoint), _unscaled(forward)), {})
                 slopes[parameter] = slopes.get(parameter, 0) + slope
-    return Dual(solve_for_rates(residuals, primal).substitute(system._numeric), signs, products)
+    rates = solve_for_rates(residuals, primal).substitute(symbols)
+    return Dual(rates, signs, products)
 
 
 def _bilinear(
     expr: sp.Expr, first: Notation, second: Notation
 ) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
     """An expression as products of an operand in each notation and a factor."""
-    dummies = [{operand: sp.Dummy() for operand in _operands(expr, n)} for n in (first, second)]
-    plain = expr.xreplace(dummies[0] | dummies[1])
-    for left, a in dummies[0].items():
-        row = plain.diff(a)
-        for right, b in dummies[1].items():
-            if row.has(b):
-                yield left, right, row.diff(b)
+    lefts = {operand: sp.Dummy() for operand in _operands(expr, first)}
+    rights = {operand: sp.Dummy() for operand in _operands(expr, second)}
+    plain = expr.xreplace(lefts | rights)
+    for left, left_dummy in lefts.items():
+        row = plain.diff(left_dummy)
+        for right, right_dummy in rights.items():
+            if row.has(right_dummy):
+                yield left, right, row.diff(right_dummy)
 
 
 def _operands(expr: sp.Expr, notation: Notation) -> Iterator[sp.Expr]:
-    if isinstance(expr, AppliedUndef | sp.Derivative):
-        yield from [expr] * notation.has_field(expr)
-    else:
-        for part in expr.args:
-            yield from _operands(part, notation)
+    """The fields of a notation, and the derivatives of them, that occur in an expression."""
+    if not isinstance(expr, AppliedUndef | sp.Derivative):
+        for argument in expr.args:
+            yield from _operands(argument, notation)
+    elif notation.has_field(expr):
+        yield expr
 
 
 def _unscaled(term: Term) -> Term:

@@ -12,6 +12,7 @@ from symfwi.data.survey import Quantity, Survey
 from symfwi.errors import EquationError
 from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.rates import Rates
+from symfwi.symbolic.staggering import by_stage
 from symfwi.symbolic.system import System
 from symfwi.symbolic.terms import Term
 
@@ -26,17 +27,19 @@ def check_first_order(system: System) -> None:
 
 def first_order_forms(medium: Medium) -> list[tuple[list[str], NDArray]]:
     """Each stage's first-order fields u, and in each cell the W of the energy `u @ W @ u / 2`."""
-    rates, stages = medium.system.analysis.rates, medium.system.analysis.staggering.stages
-    mutual = [
-        s
-        for s in rates.terms
-        if any(len(t.axes) == 1 and rates.is_mutual(s, t) for t in rates.terms[s])
-    ]
+    analysis = medium.system.analysis
+    rates = analysis.rates
+    mutual = dict.fromkeys(
+        state
+        for state, term in rates.couplings()
+        if len(term.axes) == 1 and rates.is_mutual(state, term)
+    )
     if not mutual:
-        if not any(len(term.axes) == 2 for terms in rates.terms.values() for term in terms):
+        if not any(len(term.axes) == 2 for _, term in rates.couplings()):
             raise EquationError(NO_ENERGY)
         return []
-    sides = [[s for s in mutual if stages[s] == stage] for stage in (0, 1)]
+    sides = by_stage(mutual, analysis.staggering.stages)
+    # A side with one factor in each row, such as 1 / rho, shows its W and so comes first.
     sides.sort(key=lambda side: any(rates.common_factor(state) is None for state in side))
     return list(zip(sides, _symmetriser(medium, *sides)))
 
@@ -46,7 +49,8 @@ def second_order_masses(rates: Rates) -> Iterator[tuple[str, sp.Expr, list[Term]
     for field, follows in rates.terms.items():
         if len(follows) != 1 or follows[0] != Term(follows[0].field):
             continue
-        if not (terms := [t for t in rates.terms[follows[0].field] if len(t.axes) == 2]):
+        terms = [term for term in rates.terms[follows[0].field] if len(term.axes) == 2]
+        if not terms:
             continue
         if len(rates.forcing[field]) > 1:
             raise EquationError(NO_ENERGY)
@@ -58,71 +62,91 @@ def energy_weights(medium: Medium, survey: Survey) -> list[dict[str, NDArray]]:
 
     That is the density for a velocity, and one over the bulk modulus for a pressure.
     """
-    model = medium.model
-    forms = first_order_forms(medium) + [
-        ([field], medium.on_cells(mass)[..., None, None])
-        for field, mass, _ in second_order_masses(medium.system.analysis.rates)
-    ]
+    forms = first_order_forms(medium)
+    for field, mass, _ in second_order_masses(medium.system.analysis.rates):
+        forms.append(([field], medium.on_cells(mass)[..., None, None]))
 
-    def weight(quantity: Quantity, cells: tuple[NDArray, ...]) -> NDArray:
-        terms, response = medium.system.analysis.terms(quantity), np.zeros(len(cells[0]))
-        if any(t.axes or t.order or all(t.field not in s for s, _ in forms) for t in terms):
-            raise EquationError(
-                f"{quantity} holds a derivative or a field without energy, so it has no energy "
-                "weight. Give weights as numbers."
-            )
-        for states, matrix in forms:
-            sums = (sp.Add(*(t.product for t in terms if t.field == s)) for s in states)
-            row = np.stack([medium.on_cells(total)[cells] for total in sums], axis=-1)
-            response += np.einsum("ri,rij,rj->r", row, np.linalg.pinv(matrix[cells], 1e-10), row)
-        return np.divide(1, response, out=np.zeros_like(response), where=response > 0)
+    weights = []
+    for shot in survey:
+        by_component = {}
+        for group in shot.receivers:
+            cells = medium.model.cells.nearest(group.positions)
+            for name, quantity in group.components.items():
+                by_component[name] = _weight(medium, forms, quantity, cells)
+        weights.append(by_component)
+    return weights
 
-    return [
-        {
-            name: weight(quantity, model.cells.nearest(group.positions))
-            for group in shot.receivers
-            for name, quantity in group.components.items()
-        }
-        for shot in survey
-    ]
+
+def _weight(
+    medium: Medium,
+    forms: list[tuple[list[str], NDArray]],
+    quantity: Quantity,
+    cells: tuple[NDArray, ...],
+) -> NDArray:
+    """The energy weight `1 / (r @ inverse(W) @ r)` of the quantity `r @ u`, in some cells."""
+    terms = medium.system.analysis.terms(quantity)
+    with_energy = {state for states, _ in forms for state in states}
+    if any(term.axes or term.order or term.field not in with_energy for term in terms):
+        raise EquationError(
+            f"{quantity} holds a derivative or a field without energy, so it has no energy "
+            "weight. Give weights as numbers."
+        )
+    response = np.zeros(len(cells[0]))
+    for states, matrix in forms:
+        entries = []
+        for state in states:
+            coefficient = sp.Add(*(term.product for term in terms if term.field == state))
+            entries.append(medium.on_cells(coefficient)[cells])
+        row = np.stack(entries, axis=-1)
+        response += np.einsum("ri,rij,rj->r", row, np.linalg.pinv(matrix[cells], 1e-10), row)
+    return np.divide(1, response, out=np.zeros_like(response), where=response > 0)
 
 
 def _symmetriser(medium: Medium, first: list[str], second: list[str]) -> tuple[NDArray, NDArray]:
-    """Both stages' matrices W in each cell, with `W1 @ A10 = (W0 @ A01).T` along every axis."""
-    rates, shape = medium.system.analysis.rates, medium.model.shape
+    """Both stages' matrices W in each cell, with `W1 @ A10 = (W0 @ A01).T` along every axis.
 
-    def table(entries: list[list[sp.Expr]]) -> NDArray:
-        return np.moveaxis(
-            np.array([[medium.on_cells(entry) for entry in row] for row in entries]),
-            (0, 1),
-            (-2, -1),
-        )
-
-    def coupling(rows: list[str], columns: list[str], axis: int) -> sp.Matrix:
-        def entry(i: int, j: int) -> sp.Expr:
-            return sp.Add(
-                *(
-                    t.product
-                    for t in rates.terms[rows[i]]
-                    if (t.field, t.axes) == (columns[j], (axis,))
-                )
-            )
-
-        return sp.Matrix(len(rows), len(columns), entry)
-
-    factors = [rates.common_factor(state) for state in first]
-    if None in factors:
-        chosen = [list(rates.forcing).index(state) for state in first]
-        mass = sp.Matrix(rates.mass[chosen, chosen])
-    else:
-        mass = sp.diag(*(1 / factor for factor in factors))  # type: ignore[operator]
+    A01 holds the coefficients by which the second stage drives the first, and A10 those of the
+    way back. W0 is the first stage's mass. W1 follows by least squares, and must be symmetric.
+    """
+    rates = medium.system.analysis.rates
     axes = range(medium.model.ndim)
-    goal = sp.Matrix.hstack(*((mass * coupling(first, second, a)).T for a in axes))
-    given = table(sp.Matrix.hstack(*(coupling(second, first, a) for a in axes)).tolist())
-    distinct, index = np.unique(given.reshape(-1, *given.shape[-2:]), axis=0, return_inverse=True)
-    other = table(goal.tolist()) @ np.linalg.pinv(distinct, rcond=1e-12)[index.reshape(shape)]
-    if np.abs(other - other.swapaxes(-1, -2)).max() > 1e-6 * np.abs(other).max():
+    mass = _mass(rates, first)
+    goal = sp.Matrix.hstack(*((mass * _coupling(rates, first, second, axis)).T for axis in axes))
+    back = sp.Matrix.hstack(*(_coupling(rates, second, first, axis) for axis in axes))
+
+    second_form = _on_cells(medium, goal) @ _pseudo_inverses(_on_cells(medium, back))
+    asymmetry = np.abs(second_form - second_form.swapaxes(-1, -2)).max()
+    if asymmetry > 1e-6 * np.abs(second_form).max():
         raise EquationError(NO_ENERGY)
-    own = table(mass.tolist())
-    sign = np.sign(own[..., :1, :1])
-    return sign * own, sign * other
+    first_form = _on_cells(medium, mass)
+    sign = np.sign(first_form[..., :1, :1])
+    return sign * first_form, sign * second_form
+
+
+def _mass(rates: Rates, states: list[str]) -> sp.Matrix:
+    """One over the states' common factors, or else their mass matrix as it was written."""
+    factors = [rates.common_factor(state) for state in states]
+    if None in factors:
+        chosen = [list(rates.forcing).index(state) for state in states]
+        return sp.Matrix(rates.mass[chosen, chosen])
+    return sp.diag(*(1 / factor for factor in factors))  # type: ignore[operator]
+
+
+def _coupling(rates: Rates, driven: list[str], driving: list[str], axis: int) -> sp.Matrix:
+    """The coefficients by which the derivatives of some states along an axis drive others."""
+    return sp.Matrix(
+        len(driven), len(driving), lambda i, j: rates.coefficient(driven[i], driving[j], (axis,))
+    )
+
+
+def _on_cells(medium: Medium, matrix: sp.Matrix) -> NDArray:
+    """A matrix in each cell, indexed [..., row, column]."""
+    rows = [list(map(medium.on_cells, row)) for row in matrix.tolist()]
+    return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+
+
+def _pseudo_inverses(matrices: NDArray) -> NDArray:
+    """The pseudo-inverse in each cell. Cells with the same matrix share the work."""
+    listed = matrices.reshape(-1, *matrices.shape[-2:])
+    distinct, index = np.unique(listed, axis=0, return_inverse=True)
+    return np.linalg.pinv(distinct, rcond=1e-12)[index.reshape(matrices.shape[:-2])]

@@ -20,20 +20,10 @@ def with_flux_states(rates: Rates, *, every: bool) -> Rates:
     first order in space, in which a second-order field merely follows its rate.
     """
     fluxes: dict[tuple[Term, ...], str] = {}
-    terms, levels = {}, dict(rates.levels)
-    for state, row in rates.terms.items():
-        kept: list[Term] = []
-        nested: dict[tuple[sp.Expr, int], list[Term]] = {}
-        # All that stands under one derivative with a mutual term belongs to its flux.
-        held = {_outside(t) for t in row if len(t.axes) == 1 and rates.is_mutual(state, t)}
-        for term in row:
-            single = len(term.axes) == 1 and term.field != state
-            if term.axes and (every or (single and _outside(term) in held)):
-                number = term.coefficients[0].as_coeff_Mul()[0]
-                inner = Term(term.field, 0, term.axes[1:], term.coefficients[1:]).times(number)
-                nested.setdefault(_outside(term), []).append(inner)
-            else:
-                kept.append(term)
+    terms = {}
+    levels = dict(rates.levels)
+    for state in rates.terms:
+        kept, nested = _split_off_fluxes(rates, state, every)
         for (outer, axis), inside in nested.items():
             bare = [term for term in inside if not term.axes and term.product.is_number]
             # A flux that is partly bare stays whole, since a wall holds all of it at zero.
@@ -42,7 +32,8 @@ def with_flux_states(rates: Rates, *, every: bool) -> Rates:
                 continue
             flux = tuple(sorted(collect(inside), key=str))
             sign = -1 if flux[0].product.could_extract_minus_sign() else 1
-            name = fluxes.setdefault(tuple(t.times(sign) for t in flux), f"{_FLUX}{len(fluxes)}")
+            flux = tuple(term.times(sign) for term in flux)
+            name = fluxes.setdefault(flux, f"{_FLUX}{len(fluxes)}")
             levels[name] = rates.levels[state]
             kept.append(Term(name).along(axis).times(sign * outer))
         terms[state] = tuple(kept)
@@ -51,9 +42,14 @@ def with_flux_states(rates: Rates, *, every: bool) -> Rates:
 
     forcing = {field: dict(column) for field, column in rates.forcing.items()}
     for flux, name in fluxes.items():
-        terms[name] = collect(_applied(part, term) for part in flux for term in terms[part.field])
+        # A flux is linear in its fields, so their rates and their sources give its own.
+        rate = []
+        for summand in flux:
+            rate += [_applied(summand, term) for term in terms[summand.field]]
+        terms[name] = collect(rate)
         for column in forcing.values():
-            if weight := sum(t.product * column.get(t.field, 0) for t in flux if not t.axes):
+            weight = sum(term.product * column.get(term.field, 0) for term in flux if not term.axes)
+            if weight:
                 column[name] = weight
     return replace(rates, terms=terms, forcing=forcing, levels=levels)
 
@@ -63,14 +59,32 @@ def held_states(rates: Rates, zero: Collection[str], axes: Collection[int]) -> f
 
     A flux vanishes on the wall if the state that it drives across it does not.
     """
-    fluxes = (
-        term.field
-        for state, terms in rates.terms.items()
-        for term in terms
-        if term.field.startswith(_FLUX) and term.axes and term.axes[0] in axes
-        if rates.is_mutual(state, term) and rates.field_of(state) not in zero
-    )
-    return frozenset({*zero, *fluxes})
+    held = set(zero)
+    for state, term in rates.couplings():
+        crosses = term.field.startswith(_FLUX) and term.axes and term.axes[0] in axes
+        if crosses and rates.is_mutual(state, term) and rates.field_of(state) not in zero:
+            held.add(term.field)
+    return frozenset(held)
+
+
+def _split_off_fluxes(
+    rates: Rates, state: str, every: bool
+) -> tuple[list[Term], dict[tuple[sp.Expr, int], list[Term]]]:
+    """A state's terms that stay as they are, and the insides of the others by their `_outside`."""
+    row = rates.terms[state]
+    # All that stands under one derivative with a mutual term belongs to its flux.
+    held = {_outside(term) for term in row if len(term.axes) == 1 and rates.is_mutual(state, term)}
+    kept = []
+    nested: dict[tuple[sp.Expr, int], list[Term]] = {}
+    for term in row:
+        single = len(term.axes) == 1 and term.field != state
+        if term.axes and (every or (single and _outside(term) in held)):
+            number = term.coefficients[0].as_coeff_Mul()[0]
+            inner = Term(term.field, 0, term.axes[1:], term.coefficients[1:]).times(number)
+            nested.setdefault(_outside(term), []).append(inner)
+        else:
+            kept.append(term)
+    return kept, nested
 
 
 def _outside(term: Term) -> tuple[sp.Expr, int]:

@@ -64,6 +64,7 @@ class Medium:
 
     @cached_property
     def speeds(self) -> Speeds:
+        """The slowest and the fastest phase speeds."""
         return self.system.analysis.waves.speeds(self.values, self.model.shape)
 
     @cached_property
@@ -78,24 +79,27 @@ class Medium:
     @cached_property
     def contacts(self) -> NDArray:
         """The depths at which `wave_kinds` change, by [column, contact], if all have as many."""
-        rows, columns = self.model.coordinates[-1], math.prod(self.model.shape[:-1])
-        changes = (
-            np.diff(self.wave_kinds if self.wave_kinds is not None else np.zeros(self.model.shape))
-            != 0
-        )
+        columns = math.prod(self.model.shape[:-1])
+        if self.wave_kinds is None:
+            return np.zeros((columns, 0))
+        changes = np.diff(self.wave_kinds) != 0
         if np.ptp(changes.sum(axis=-1)):
             return np.zeros((columns, 0))
-        return np.broadcast_to((rows[1:] + rows[:-1]) / 2, changes.shape)[changes].reshape(
-            columns, changes.sum() // columns
-        )
+        depths = self.model.coordinates[-1]
+        between_rows = np.broadcast_to((depths[1:] + depths[:-1]) / 2, changes.shape)
+        return between_rows[changes].reshape(columns, changes.sum() // columns)
 
     @cached_property
     def slowest(self) -> NDArray:
         """The slowest speed in each cell, along any axis."""
-        squares = {square for along in self.system.analysis.waves.squares for square in along}
-        values = [np.abs(self.on_cells(square)) for square in squares]
-        least = np.sqrt(np.min([np.where(array > 0, array, np.inf) for array in values], axis=0))
-        return least * self.speeds.slowest / least.min() if np.isfinite(least.min()) else least
+        waves = self.system.analysis.waves
+        squares = [np.abs(self.on_cells(square)) for square in waves.distinct_squares]
+        moving = [np.where(square > 0, square, np.inf) for square in squares]
+        estimate = np.sqrt(np.min(moving, axis=0))
+        if not np.isfinite(estimate.min()):
+            return estimate
+        # The estimate sees only the axes, so it is scaled to the slowest speed in any direction.
+        return estimate * self.speeds.slowest / estimate.min()
 
     def on_cells(self, expr: sp.Expr) -> NDArray:
         """An expression on the model's cells, with zero where it is not finite."""

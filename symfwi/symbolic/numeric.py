@@ -5,13 +5,14 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 # Arrays or numbers, by the symbol that stands for them.
 Values = Mapping[sp.Symbol, Any]
+_PARAMETER = "parameter:"
 _FUNCTIONS: dict[type, Callable[..., Any]] = {
     sp.Pow: np.power,
     sp.Abs: np.abs,
@@ -25,7 +26,7 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
 
 def parameter_symbol(name: str) -> sp.Symbol:
     """The symbol that stands for a parameter's values in numerical expressions."""
-    return sp.Symbol(f"parameter:{name}", real=True)
+    return sp.Symbol(_PARAMETER + name, real=True)
 
 
 def coordinate_symbol(axis: int) -> sp.Symbol:
@@ -35,8 +36,8 @@ def coordinate_symbol(axis: int) -> sp.Symbol:
 
 def parameter_names(*exprs: sp.Expr) -> list[str]:
     """The parameters that numerical expressions depend on."""
-    parts = {tuple(s.name.split(":", 1)) for expr in exprs for s in expr.free_symbols}
-    return sorted(part[1] for part in parts if part[0] == "parameter")
+    names = {symbol.name for symbol in sp.Tuple(*exprs).free_symbols}
+    return sorted(name.removeprefix(_PARAMETER) for name in names if name.startswith(_PARAMETER))
 
 
 def evaluate(expr: sp.Expr, values: Values) -> Any:
@@ -50,28 +51,41 @@ def evaluate(expr: sp.Expr, values: Values) -> Any:
     return results[slot]
 
 
+class _Instruction(NamedTuple):
+    """An operation, the slots of its operands, and those of them that nothing later needs."""
+
+    operation: Callable[..., Any]
+    operands: list[int]
+    spent: set[int]
+
+
 @lru_cache(maxsize=8192)
-def _program(expr: sp.Expr) -> list[tuple[Callable[..., Any], list[int], set[int]]]:
-    """An expression as operations on earlier results, each with the results that it uses up.
+def _program(expr: sp.Expr) -> list[_Instruction]:
+    """An expression as operations on earlier results. Each result has the slot of its operation.
 
     This is not left to `lambdify`, which costs more to set up than most expressions take to run.
     """
     slots: dict[sp.Expr, int] = {}
-    steps: list[tuple[Callable[..., Any], list[int]]] = []
+    program: list[_Instruction] = []
 
     def visit(node: sp.Expr) -> int:
         if node not in slots:
             operation, operands = _operation(node)
-            steps.append((operation, [visit(operand) for operand in operands]))
-            slots[node] = len(steps) - 1
+            operand_slots = [visit(operand) for operand in operands]
+            slots[node] = len(program)
+            program.append(_Instruction(operation, operand_slots, spent=set()))
         return slots[node]
 
     visit(expr)
-    last = {k: slot for slot, (_, operands) in enumerate(steps) for k in operands}
-    return [(op, ks, {k for k in ks if last[k] == slot}) for slot, (op, ks) in enumerate(steps)]
+    needed_later: set[int] = set()
+    for instruction in reversed(program):
+        instruction.spent.update(set(instruction.operands) - needed_later)
+        needed_later.update(instruction.operands)
+    return program
 
 
 def _operation(node: sp.Expr) -> tuple[Callable[..., Any], Sequence[sp.Expr]]:
+    """A node as a function of the symbols' values and of its operands, and those operands."""
     if node.is_Symbol:
         return lambda values: values[node], ()
     if node.is_number:
@@ -81,7 +95,8 @@ def _operation(node: sp.Expr) -> tuple[Callable[..., Any], Sequence[sp.Expr]]:
         combine = operator.add if node.is_Add else operator.mul
         return lambda _, *parts: reduce(combine, parts), node.args
     if node.is_Pow and node.exp.is_Integer:
-        count, inverts = abs(int(node.exp)), node.exp < 0
+        count = abs(int(node.exp))
+        inverts = node.exp < 0
 
         def power(_: Values, base: Any) -> Any:
             product = reduce(operator.mul, [np.asarray(base)] * count)

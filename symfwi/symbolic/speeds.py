@@ -1,9 +1,14 @@
-"""Wave speeds, from the eigenvalues of a system's principal symbol."""
+"""Wave speeds, from the eigenvalues of a system's principal symbol.
+
+Keep only the terms that carry waves, and replace each derivative along an axis by that component
+of a unit vector. The eigenvalues of the matrix that results are the phase speeds in that direction.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
 
@@ -18,6 +23,8 @@ from symfwi.symbolic.rates import Rates
 # Speeds below this share of the fastest are static modes, or round-off around them.
 _STATIC = 1e-4
 _SAMPLED_CELLS = 24
+# The relative change of a wavenumber with which a group velocity is differenced.
+_NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -30,16 +37,21 @@ class Speeds:
 
 
 class Waves:
-    """The waves that a system carries, for any values of its parameters."""
+    """The waves that a system carries, for any values of its parameters.
+
+    Attributes:
+        squares: Along each axis, the distinct diagonal entries of the squared symbol, such as
+            vp**2 and vs**2.
+        distinct_squares: Those of all axes, without repeats.
+        isotropic: Whether the speeds are the same in all directions.
+    """
 
     def __init__(self, rates: Rates, ndim: int) -> None:
-        self._edges = [
-            (s, t) for s, ts in rates.terms.items() for t in ts if rates.is_principal(s, t)
-        ]
-        self._states = list(dict.fromkeys(term.field for _, term in self._edges))
-        self._products = [term.product for _, term in self._edges]
-        # Along each axis, the distinct diagonal entries of the squared symbol: vp**2, vs**2.
+        self._principal = [pair for pair in rates.couplings() if rates.is_principal(*pair)]
+        self._states = list(dict.fromkeys(term.field for _, term in self._principal))
+        self._products = [term.product for _, term in self._principal]
         self.squares = [self._squares(axis) for axis in range(ndim)]
+        self.distinct_squares = list(dict.fromkeys(itertools.chain(*self.squares)))
         self._directions = _directions(ndim)
         self.isotropic = self._is_isotropic()
         if self.isotropic:
@@ -53,13 +65,10 @@ class Waves:
         close otherwise.
         """
         squares = {
-            e: np.broadcast_to(evaluate(e, values), shape) for es in self.squares for e in es
+            square: np.broadcast_to(evaluate(square, values), shape)
+            for square in self.distinct_squares
         }
-        picks = set(np.linspace(0, math.prod(shape) - 1, _SAMPLED_CELLS).astype(int).tolist())
-        for square in squares.values():
-            moving = np.where(square > 0, square, np.inf)
-            picks |= {int(square.argmax()), int(square.argmin()), int(moving.argmin())}
-        cells = np.unravel_index(sorted(picks), shape)
+        cells = _telling_cells(squares.values(), shape)
 
         roots = self._roots(_in_cells(values, shape, cells), self._directions)
         top = np.abs(roots).max(axis=(1, 2), keepdims=True)
@@ -73,11 +82,13 @@ class Waves:
             if self.isotropic and along:
                 along.append(along[0])
                 continue
-            estimate = np.sqrt(
-                reduce(np.maximum, (np.abs(squares[e]) for e in group), np.zeros(shape))
-            )
-            exact, known = speeds[:, axis].max(axis=-1), estimate[cells]
-            along.append(estimate * np.max(exact[known > 0] / known[known > 0], initial=1.0))
+            # The diagonal gives an estimate in every cell, which the sampled cells correct.
+            sizes = (np.abs(squares[square]) for square in group)
+            estimate = np.sqrt(reduce(np.maximum, sizes, np.zeros(shape)))
+            exact = speeds[:, axis].max(axis=-1)
+            sampled = estimate[cells]
+            correction = np.max(exact[sampled > 0] / sampled[sampled > 0], initial=1.0)
+            along.append(estimate * correction)
         slowest = float(speeds[speeds > _STATIC * top].min())
         return Speeds(slowest, float(speeds.max()), tuple(along))
 
@@ -90,30 +101,29 @@ class Waves:
         """
         if self.isotropic:
             return 0.0
-        face = tuple(1 if a == axis else n for a, n in enumerate(shape))
-        picks = np.linspace(0, math.prod(face) - 1, _SAMPLED_CELLS).astype(int)
-        cells = list(np.unravel_index(np.unique(picks), face))
+        face = (*shape[:axis], 1, *shape[axis + 1 :])
+        cells = list(np.unravel_index(np.unique(_evenly_spaced(face)), face))
         cells[axis] += side * (shape[axis] - 1)
         local = _in_cells(values, shape, tuple(cells))
-        stretch = 1 + 1e-4 * (np.arange(len(shape)) == axis)
-        before, after = (
-            np.sort(self._roots(local, self._directions * s).real) for s in (1, stretch)
-        )
+        stretch = np.ones(len(shape))
+        stretch[axis] += _NUDGE
+        before = np.sort(self._roots(local, self._directions).real)
+        after = np.sort(self._roots(local, self._directions * stretch).real)
         moving = before > 100 * _STATIC * before.max(axis=(1, 2), keepdims=True)
-        share = float(np.min((after[moving] / before[moving] - 1) / 1e-4, initial=0.0))
+        share = float(np.min((after[moving] / before[moving] - 1) / _NUDGE, initial=0.0))
         return -share / (1 - share) if share < -1e-3 else 0.0
 
     def _squares(self, axis: int) -> list[sp.Expr]:
-        edges = [(state, term) for state, term in self._edges if set(term.axes) <= {axis}]
+        along = [(state, term) for state, term in self._principal if set(term.axes) <= {axis}]
         entries = dict.fromkeys(self._states, sp.S.Zero)
-        for (state, term), (other, back) in itertools.product(edges, repeat=2):
+        for (state, term), (other, back) in itertools.product(along, repeat=2):
             if (other, back.field) == (term.field, state):
                 entries[state] += term.product * back.product
         return [entry for entry in dict.fromkeys(entries.values()) if entry != 0]
 
     def _is_isotropic(self) -> bool:
         """Whether the speeds are the same in all directions, for arbitrary parameter values."""
-        symbols = sorted(set().union(*(p.free_symbols for p in self._products)), key=str)
+        symbols = sorted(sp.Tuple(*self._products).free_symbols, key=str)
         random = np.random.default_rng(0)
         local = {symbol: random.uniform(0.5, 20, 4) for symbol in symbols}
         try:
@@ -124,9 +134,10 @@ class Waves:
 
     def _roots(self, local: Values, directions: NDArray) -> NDArray:
         """The eigenvalues of the principal symbol, indexed [cell, direction, wave]."""
-        count, states = max(map(np.size, local.values()), default=1), self._states
+        count = max(map(np.size, local.values()), default=1)
+        states = self._states
         matrices = np.zeros((count, len(directions), len(states), len(states)))
-        for (state, term), product in zip(self._edges, self._products):
+        for (state, term), product in zip(self._principal, self._products):
             if state in states:
                 coefficient = np.broadcast_to(evaluate(product, local), count)
                 entry = np.outer(coefficient, directions[:, list(term.axes)].prod(axis=1))
@@ -145,6 +156,20 @@ class Waves:
         )
 
 
+def _evenly_spaced(shape: tuple[int, ...]) -> NDArray:
+    """The flat indices of some cells from all over an array."""
+    return np.linspace(0, math.prod(shape) - 1, _SAMPLED_CELLS).astype(int)
+
+
+def _telling_cells(squares: Iterable[NDArray], shape: tuple[int, ...]) -> tuple[NDArray, ...]:
+    """The index of the cells in which a squared speed is extreme, and of some others."""
+    chosen = set(_evenly_spaced(shape).tolist())
+    for square in squares:
+        moving = np.where(square > 0, square, np.inf)
+        chosen |= {int(square.argmax()), int(square.argmin()), int(moving.argmin())}
+    return np.unravel_index(sorted(chosen), shape)
+
+
 def _in_cells(values: Values, shape: tuple[int, ...], cells: tuple) -> Values:
     return {symbol: np.broadcast_to(value, shape)[cells] for symbol, value in values.items()}
 
@@ -152,10 +177,12 @@ def _in_cells(values: Values, shape: tuple[int, ...], cells: tuple) -> Values:
 def _directions(ndim: int) -> NDArray:
     """Unit vectors that cover a half space, the axes first."""
     reach = {1: 1, 2: 5, 3: 2}[ndim]
-    fan = [
-        k
-        for k in itertools.product(range(-reach, reach + 1), repeat=ndim)
-        if k > (0,) * ndim and np.gcd.reduce(k) == 1 and np.count_nonzero(k) > 1
-    ]
+    fan = []
+    for vector in itertools.product(range(-reach, reach + 1), repeat=ndim):
+        points_forward = vector > (0,) * ndim
+        is_shortest = math.gcd(*vector) == 1
+        is_oblique = np.count_nonzero(vector) > 1
+        if points_forward and is_shortest and is_oblique:
+            fan.append(vector)
     vectors = np.vstack([np.eye(ndim), np.reshape(fan, (-1, ndim))])
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
+from typing import NamedTuple
 
 from symfwi.symbolic.rates import Rates
 from symfwi.symbolic.terms import Term
@@ -37,40 +38,72 @@ class Staggering:
     alternates: bool
 
 
+def by_stage(states: Iterable[str], stages: Mapping[str, int]) -> list[list[str]]:
+    """Those of some states that advance in the first half of a step, and those in the second."""
+    groups: list[list[str]] = [[], []]
+    for state in states:
+        groups[stages[state]].append(state)
+    return groups
+
+
 def infer_staggering(rates: Rates, ndim: int) -> Staggering:
-    """Stagger the states so that as many terms as possible are centred, the firmest ties first."""
-    edges = [(state, term) for state, terms in rates.terms.items() for term in terms]
+    """Stagger the states so that as many terms as possible are centred, the firmest ties first.
 
-    def flips(state: str, term: Term) -> bool:
-        return bool(term.axes) or rates.is_principal(state, term)
+    A term is centred in space if its field lies half a cell from its state along each axis that it
+    differentiates. It is centred in time if the two advance in different stages.
+    """
+    ties = [_tie(rates, state, term) for state, term in rates.couplings()]
 
-    edges.sort(key=lambda e: (not rates.is_mutual(*e), bool(e[1].axes)))
-    places, roots = _solve(rates.terms, [(s, t.field, moved(NODE, t.axes)) for s, t in edges])
-    edges.sort(key=lambda e: (not rates.is_mutual(*e), not flips(*e)))
-    stages, _ = _solve(rates.terms, [(s, t.field, int(flips(s, t))) for s, t in edges])
-    alternates = all(stages[s] != stages[t.field] for s, t in edges if flips(s, t))
+    ties.sort(key=lambda tie: (not tie.mutual, bool(tie.axes)))
+    places, roots = _label(rates.terms, ties, gap=lambda tie: moved(NODE, tie.axes))
+    ties.sort(key=lambda tie: (not tie.mutual, not tie.leaps))
+    stages, _ = _label(rates.terms, ties, gap=lambda tie: int(tie.leaps))
+    alternates = all(stages[tie.state] != stages[tie.field] for tie in ties if tie.leaps)
 
+    # States that are tied to each other can still move as a whole.
     for root in dict.fromkeys(roots.values()):
         family = [state for state in rates.terms if roots[state] == root]
-        shift = max(range(2**ndim), key=lambda s: _merit(rates, family, places, stages, s))
+        shift = max(range(2**ndim), key=partial(_merit, rates, family, places, stages))
         places.update({state: places[state] ^ shift for state in family})
+
     # A second-order field follows its derivative, so that the pair can share one array.
-    first = next(iter(rates.derivative.values()), next(iter(rates.terms)))
-    return Staggering(places, {s: stage ^ stages[first] for s, stage in stages.items()}, alternates)
+    first = next(iter(rates.derivative.values() or rates.terms))
+    stages = {state: stage ^ stages[first] for state, stage in stages.items()}
+    return Staggering(places, stages, alternates)
 
 
-def _solve(
-    states: Iterable[str], links: Iterable[tuple[str, str, int]]
+class _Tie(NamedTuple):
+    """A term by which a field drives a state. It `leaps` if it needs them in different stages."""
+
+    state: str
+    field: str
+    axes: tuple[int, ...]
+    mutual: bool
+    leaps: bool
+
+
+def _tie(rates: Rates, state: str, term: Term) -> _Tie:
+    leaps = bool(term.axes) or rates.is_principal(state, term)
+    return _Tie(state, term.field, term.axes, rates.is_mutual(state, term), leaps)
+
+
+def _label(
+    states: Iterable[str], ties: Iterable[_Tie], gap: Callable[[_Tie], int]
 ) -> tuple[dict[str, int], dict[str, str]]:
-    """Labels with `label[a] ^ label[b] == gap` for each link that earlier ones leave open."""
+    """Labels with `label[state] ^ label[field] == gap` for each tie that earlier ones leave open.
+
+    The second result names, for each state, the root of the family that the ties join it to.
+    """
     labels = dict.fromkeys(states, 0)
     roots = {state: state for state in labels}
-    for a, b, gap in links:
-        if roots[a] != roots[b]:
-            change, old = labels[a] ^ labels[b] ^ gap, roots[b]
-            for state in [s for s in labels if roots[s] == old]:
-                labels[state] ^= change
-                roots[state] = roots[a]
+    for tie in ties:
+        if roots[tie.state] == roots[tie.field]:
+            continue
+        change = labels[tie.state] ^ labels[tie.field] ^ gap(tie)
+        joining = [state for state in labels if roots[state] == roots[tie.field]]
+        for state in joining:
+            labels[state] ^= change
+            roots[state] = roots[tie.state]
     return labels, roots
 
 
@@ -82,13 +115,14 @@ def _merit(
     shift: Place,
 ) -> tuple[int, ...]:
     """Prefer layouts that treat all axes alike, then those that average the fewest coefficients."""
-    kinds = {(stages[s], len(half_axes(places[s] ^ shift))) for s in family}
-    on_nodes = [
-        term.coefficients[depth].as_coeff_Mul()[1]
-        for state in family
-        for term in rates.terms[state]
-        for depth in range(len(term.axes))
-        if moved(places[state] ^ shift, term.axes[:depth]) == NODE
-    ]
-    varying = {c for c in on_nodes if not c.is_number}
+    kinds = set()
+    on_nodes = []
+    for state in family:
+        place = places[state] ^ shift
+        kinds.add((stages[state], len(half_axes(place))))
+        for term in rates.terms[state]:
+            for depth in range(len(term.axes)):
+                if moved(place, term.axes[:depth]) == NODE:
+                    on_nodes.append(term.coefficients[depth].as_coeff_Mul()[1])
+    varying = {coefficient for coefficient in on_nodes if not coefficient.is_number}
     return -len(kinds), len(on_nodes), len(varying), places[family[0]] == shift

@@ -12,14 +12,15 @@ from sympy.core.function import AppliedUndef
 from symfwi.errors import EquationError, choices
 from symfwi.symbolic import adjoint
 from symfwi.symbolic.analysis import Analysis
-from symfwi.symbolic.conditions import infer_conditions
-from symfwi.symbolic.divergence import restore_divergence_form
-from symfwi.symbolic.notation import read_notation
+from symfwi.symbolic.checking.validity import Within, without_limits
 from symfwi.symbolic.numeric import coordinate_symbol, parameter_symbol
-from symfwi.symbolic.rates import match_fields, solve_for_rates
-from symfwi.symbolic.staggering import half_axes, infer_staggering
-from symfwi.symbolic.terms import Term, parse
-from symfwi.symbolic.validity import Within, without_limits
+from symfwi.symbolic.reading.divergence import restore_divergence_form
+from symfwi.symbolic.reading.first_order import solve_for_rates
+from symfwi.symbolic.reading.matching import match_fields
+from symfwi.symbolic.reading.notation import read_notation
+from symfwi.symbolic.staggering import by_stage, half_axes, infer_staggering
+from symfwi.symbolic.structure.conditions import infer_conditions
+from symfwi.symbolic.terms import Notation, Term, parse
 
 
 class System:
@@ -45,36 +46,20 @@ class System:
     ) -> None:
         stated = _as_equations(equations)
         self.equations = adjoint.Equations(_mapped(eq, without_limits) for eq in stated)
-        sides = [side for eq in self.equations for side in eq.args]
-        notation, self._parameters = read_notation(sides)
-        residuals = [
-            restore_divergence_form(parse(eq.lhs, notation) + parse(-eq.rhs, notation), notation)
-            for eq in self.equations
-        ]
+        notation, self._parameters = read_notation(self.equations)
+        residuals = [_residual(equation, notation) for equation in self.equations]
         names = match_fields(self.equations, residuals, notation)
         self._notation = replace(notation, fields={name: notation.fields[name] for name in names})
         self._residuals = dict(zip(names, residuals))
-        self._numeric = {p: parameter_symbol(name) for name, p in self._parameters.items()}
-        self._numeric.update({s: coordinate_symbol(a) for a, s in enumerate(notation.space)})
-        rates = solve_for_rates(self._residuals, self._notation).substitute(self._numeric)
-        staggering = infer_staggering(rates, self.ndim)
-        limits = {limit.xreplace(self._numeric) for eq in stated for limit in eq.atoms(Within)}
-        self.analysis = Analysis(
-            stated,
-            self.ndim,
-            rates,
-            staggering,
-            self._parameters,
-            sorted(limits, key=str),
-            self._parse,
-        )
+        self.analysis = self._analyse(stated)
 
-        self.conditions = infer_conditions(rates, staggering, self.ndim)
+        self.conditions = infer_conditions(self.analysis.rates, self.analysis.staggering, self.ndim)
         for kind, fields in (conditions or {}).items():
             self.conditions[kind] = frozenset(map(self._field_name, fields))
         self.quantities = {
-            name: sp.sympify(e, strict=True) for name, e in (quantities or {}).items()
+            name: sp.sympify(expr, strict=True) for name, expr in (quantities or {}).items()
         }
+        # Reading each quantity now refuses a bad one at once.
         for expr in self.quantities.values():
             self.analysis.terms(expr)
 
@@ -101,17 +86,16 @@ class System:
     @property
     def staggering(self) -> dict[str, tuple[float, ...]]:
         """Each field's offset from the nodes on a staggered grid, in cells along each axis."""
-        places = self.analysis.staggering.places
-        return {
-            name: tuple(0.5 * (axis in half_axes(places[name])) for axis in range(self.ndim))
-            for name in self._notation.fields
-        }
+        offsets = {}
+        for name in self._notation.fields:
+            between = half_axes(self.analysis.staggering.places[name])
+            offsets[name] = tuple(0.5 if axis in between else 0.0 for axis in range(self.ndim))
+        return offsets
 
     @property
     def update_order(self) -> list[list[str]]:
         """The groups of fields that leapfrog advances in turn."""
-        stages = self.analysis.staggering.stages
-        groups = [[name for name in self._notation.fields if stages[name] == k] for k in (0, 1)]
+        groups = by_stage(self._notation.fields, self.analysis.staggering.stages)
         return [group for group in groups if group]
 
     def adjoint(self) -> list[sp.Eq]:
@@ -143,42 +127,57 @@ class System:
         return System(
             [_mapped(eq, lambda side: side.xreplace(mapping)) for eq in self.analysis.stated],
             conditions=self.conditions,
-            quantities={name: e.xreplace(mapping) for name, e in self.quantities.items()},
+            quantities={name: expr.xreplace(mapping) for name, expr in self.quantities.items()},
+        )
+
+    def _analyse(self, stated: list[sp.Eq]) -> Analysis:
+        """Solve the equations for their rates, in the symbols that a model gives values to."""
+        symbols = {item: parameter_symbol(name) for name, item in self._parameters.items()}
+        for axis, coordinate in enumerate(self._notation.space):
+            symbols[coordinate] = coordinate_symbol(axis)
+        rates = solve_for_rates(self._residuals, self._notation).substitute(symbols)
+        limits = {limit.xreplace(symbols) for limit in sp.Tuple(*stated).atoms(Within)}
+        return Analysis(
+            stated=stated,
+            ndim=self.ndim,
+            notation=self._notation,
+            symbols=symbols,
+            rates=rates,
+            staggering=infer_staggering(rates, self.ndim),
+            parameters=self._parameters,
+            limits=sorted(limits, key=str),
+            parse=self._parse,
         )
 
     def _parse(self, quantity: str | sp.Expr) -> tuple[Term, ...]:
+        """The terms of a field, a named quantity or a linear expression."""
         if isinstance(quantity, str):
             known = {**self.quantities, **self._notation.fields}
             if quantity not in known:
                 raise EquationError(f"{quantity!r} is not a field. {choices(quantity, known)}")
             quantity = known[quantity]
         expr = without_limits(self._respell(quantity))
-        known_names = {
-            *self._parameters,
-            *self._notation.fields,
-            "t",
-            *map(str, self._notation.space),
-        }
+        coordinates = ["t", *map(str, self._notation.space)]
+        known_names = {*self._parameters, *self._notation.fields, *coordinates}
         for atom in expr.atoms(AppliedUndef, sp.Symbol):
             if atom.name not in known_names:
                 raise EquationError(
                     f"{expr} contains {atom.name!r}, which is neither a field nor a parameter."
                 )
-        return tuple(term.substitute(self._numeric) for term in parse(expr, self._notation))
+        return tuple(term.substitute(self.analysis.symbols) for term in parse(expr, self._notation))
 
     def _respell(self, value: Any, keep: Iterable[Any] = ()) -> sp.Expr:
-        """An expression in this system's own objects, matched by name."""
+        """An expression in this system's own objects, matched by name, but for those to `keep`."""
         if isinstance(value, str):
             raise EquationError(f"Give {value!r} as a SymPy expression; text is not evaluated.")
         expr = sp.sympify(value, strict=True)
-        own = {s.name: s for s in (self._notation.time, *self._notation.space)}
-        expr = expr.xreplace({s: own[s.name] for s in expr.free_symbols if s.name in own})
-        kept = {getattr(key, "name", key) for key in keep}
-        own = {
-            n: o for n, o in {**self._parameters, **self._notation.fields}.items() if n not in kept
-        }
-        atoms = expr.atoms(AppliedUndef, sp.Symbol) - {self._notation.time}
-        return expr.xreplace({a: own[a.name] for a in atoms if a.name in own})
+        time = self._notation.time
+        coordinates = {symbol.name: symbol for symbol in (time, *self._notation.space)}
+        expr = _replace_by_name(expr, expr.free_symbols, coordinates)
+        objects = {**self._parameters, **self._notation.fields}
+        for key in keep:
+            objects.pop(getattr(key, "name", key), None)
+        return _replace_by_name(expr, expr.atoms(AppliedUndef, sp.Symbol) - {time}, objects)
 
     def _field_name(self, field: Any) -> str:
         name = getattr(field, "name", field)
@@ -191,6 +190,18 @@ class System:
 
     def _repr_latex_(self) -> str:
         return self.equations._repr_latex_()
+
+
+def _residual(equation: sp.Eq, notation: Notation) -> tuple[Term, ...]:
+    """The terms of `lhs - rhs`."""
+    terms = parse(equation.lhs, notation) + parse(-equation.rhs, notation)
+    return restore_divergence_form(terms, notation)
+
+
+def _replace_by_name(
+    expr: sp.Expr, atoms: Iterable[sp.Expr], objects: Mapping[str, sp.Expr]
+) -> sp.Expr:
+    return expr.xreplace({atom: objects[atom.name] for atom in atoms if atom.name in objects})
 
 
 def _mapped(equation: sp.Eq, function: Callable[[sp.Expr], sp.Expr]) -> sp.Eq:

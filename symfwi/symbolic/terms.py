@@ -51,6 +51,7 @@ class Notation:
     fields: Mapping[str, AppliedUndef]
 
     def has_field(self, expr: sp.Expr) -> bool:
+        """Whether any of the fields occurs in an expression."""
         return bool(expr.has(*self.fields.values()))
 
     def write(self, term: Term, operand: sp.Expr | None = None) -> sp.Expr:
@@ -77,7 +78,7 @@ def parse(expr: sp.Expr, notation: Notation) -> list[Term]:
     if isinstance(expr, AppliedUndef):
         return [Term(expr.name)]
     if isinstance(expr, sp.Add):
-        return [term for part in expr.args for term in parse(part, notation)]
+        return [term for summand in expr.args for term in parse(summand, notation)]
     if isinstance(expr, sp.Derivative):
         return _differentiate(expr, notation)
     if isinstance(expr, sp.Mul):
@@ -99,9 +100,13 @@ def collect(terms: Iterable[Term]) -> tuple[Term, ...]:
     """Add up the terms that differ in their outer coefficient alone, and drop zeros."""
     sums: dict[Term, sp.Expr] = {}
     for term in terms:
-        numbers, inner = zip((1, 1), *(c.as_coeff_Mul() for c in term.coefficients[1:]))
-        key = replace(term, coefficients=(sp.S.One, *inner[1:]))
-        sums[key] = sums.get(key, sp.S.Zero) + term.coefficients[0] * sp.Mul(*numbers)
+        outer, *inner = term.coefficients
+        # Numbers pass through derivatives, so those of the inner coefficients move outside.
+        factored = [coefficient.as_coeff_Mul() for coefficient in inner]
+        numbers = [number for number, _ in factored]
+        varying = [rest for _, rest in factored]
+        key = replace(term, coefficients=(sp.S.One, *varying))
+        sums[key] = sums.get(key, sp.S.Zero) + outer * sp.Mul(*numbers)
     return tuple(key.times(outer) for key, outer in sums.items() if outer != 0)
 
 

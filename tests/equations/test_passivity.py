@@ -16,7 +16,7 @@ from symfwi.errors import GrowthWarning, ModelError
 from symfwi.inversion.objective.stage_objective import StageObjective
 from symfwi.modeling.shots import growth
 from symfwi.modeling.shots.shot import ShotRun
-from symfwi.symbolic.validity import Validity
+from symfwi.symbolic.checking.validity import Validity
 
 
 @cache

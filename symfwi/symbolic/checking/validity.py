@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
 from symfwi.errors import ModelError
+from symfwi.symbolic.checking.stiffness import Stiffness, stiffnesses
 from symfwi.symbolic.numeric import Values, evaluate, parameter_names, parameter_symbol
 from symfwi.symbolic.rates import Rates
 from symfwi.symbolic.speeds import Waves
-from symfwi.symbolic.stiffness import Stiffness, stiffnesses
 
 # How far below zero round-off may push a pivot, relative to its diagonal entry.
 _PIVOT_TOLERANCE = 1e-9
@@ -21,8 +23,13 @@ _PIVOT_TOLERANCE = 1e-9
 # approximate the stated losses, and a medium with none in one deformation must still pass.
 _LOSS_SLACK = 0.04
 
-# The expressions that a condition rests on, the cells that break it, and what it asks for.
-Fault = tuple[list[sp.Expr], NDArray, str]
+
+class Verdict(NamedTuple):
+    """The expressions that a condition rests on, the cells that break it, and what it asks for."""
+
+    exprs: list[sp.Expr]
+    bad: NDArray
+    demand: str
 
 
 class Within(sp.Function):
@@ -47,76 +54,84 @@ class Validity:
         waves: Waves,
     ) -> None:
         self._limits = [limit.args for limit in limits]
-        self._squares = list({square: None for squares in waves.squares for square in squares})
-        self._coefficients = list(
-            {c: None for terms in rates.terms.values() for t in terms for c in t.coefficients}
-        )
+        self._squares = waves.distinct_squares
+        by_term = [term.coefficients for _, term in rates.couplings()]
+        self._coefficients = list(dict.fromkeys(itertools.chain(*by_term)))
         self._stiffnesses = list(stiffnesses(rates))
         self._damping = {
             state: -term.product
-            for state, terms in rates.terms.items()
-            for term in terms
+            for state, term in rates.couplings()
             if term.field == state and not term.axes
         }
         unsigned = _factors([*rates.mass.diagonal(), *self._squares, *self._damping.values()])
-        self.positive = {name for name, p in parameters.items() if p.is_positive}
-        self.nonnegative = {
-            name
-            for name, p in parameters.items()
-            if p.is_nonnegative or (p.is_real is None and parameter_symbol(name) in unsigned)
-        }
+        self.positive = {name for name, parameter in parameters.items() if parameter.is_positive}
+        self.nonnegative: set[str] = set()
+        for name, parameter in parameters.items():
+            undeclared = parameter.is_real is None
+            if parameter.is_nonnegative or (undeclared and parameter_symbol(name) in unsigned):
+                self.nonnegative.add(name)
 
     def check(self, values: Values, shape: tuple[int, ...]) -> None:
         """Raise a ModelError that names the parameters and marks the cells at fault."""
-        for exprs, bad, complaint in self._faults(values):
-            if np.any(bad):
-                cells = np.broadcast_to(bad, shape)
-                first = tuple(np.argwhere(cells)[0].tolist())
-                found = ", ".join(
-                    f"{name} = {np.broadcast_to(values[parameter_symbol(name)], shape)[first]:g}"
-                    for name in parameter_names(*exprs)
-                )
-                raise ModelError(
-                    f"{complaint} It does not in {cells.sum()} of {cells.size} cells, first at "
-                    f"index {first}{', where ' if found else ''}{found}.",
-                    cells,
-                )
+        for verdict in self._verdicts(values):
+            if np.any(verdict.bad):
+                raise _refusal(verdict, values, shape)
 
     def amplifies(self, values: Values) -> bool:
         """Whether a damping term is negative somewhere, which other losses may make up for."""
         return any(np.any(evaluate(rate, values) < 0) for rate in self._damping.values())
 
-    def _faults(self, values: Values) -> Iterator[Fault]:
+    def _verdicts(self, values: Values) -> Iterator[Verdict]:
+        """Each condition in turn, the simplest first."""
         for name in sorted(self.nonnegative):
             symbol = parameter_symbol(name)
+            array = values[symbol]
             if name in self.positive:
-                yield [symbol], values[symbol] <= 0, f"{name!r} must stay positive."
-            yield [symbol], values[symbol] < 0, f"{name!r} must stay clear of negative values."
+                yield Verdict([symbol], array <= 0, f"{name!r} must stay positive.")
+            yield Verdict([symbol], array < 0, f"{name!r} must stay clear of negative values.")
         for value, low, high in self._limits:
-            found = evaluate(without_limits(value), values)
-            yield (
+            array = evaluate(without_limits(value), values)
+            yield Verdict(
                 [value],
-                (found < float(low)) | (found > float(high)),
+                (array < float(low)) | (array > float(high)),
                 f"{_plain(value)} must stay between {low} and {high}, the range of a relation that "
                 "the system uses; make that relation with outside='clip' to go beyond.",
             )
         for coefficient in self._coefficients:
             bad = ~np.isfinite(evaluate(coefficient, values))
-            yield [coefficient], bad, f"The coefficient {_plain(coefficient)} must stay finite."
+            demand = f"The coefficient {_plain(coefficient)} must stay finite."
+            yield Verdict([coefficient], bad, demand)
         for square in self._squares:
             bad = evaluate(square, values) < 0
-            yield [square], bad, f"The squared speed {_plain(square)} must stay clear of negatives."
+            demand = f"The squared speed {_plain(square)} must stay clear of negatives."
+            yield Verdict([square], bad, demand)
         for block in self._stiffnesses:
-            yield from _energy_faults(block, values)
+            yield from _energy_verdicts(block, values)
 
 
-def _energy_faults(block: Stiffness, values: Values) -> Iterator[Fault]:
+def _refusal(verdict: Verdict, values: Values, shape: tuple[int, ...]) -> ModelError:
+    """The error for a broken condition, with its parameters' values in the first bad cell."""
+    cells = np.broadcast_to(verdict.bad, shape)
+    first = tuple(np.argwhere(cells)[0].tolist())
+    there = []
+    for name in parameter_names(*verdict.exprs):
+        array = np.broadcast_to(values[parameter_symbol(name)], shape)
+        there.append(f"{name} = {array[first]:g}")
+    where = f", where {', '.join(there)}" if there else ""
+    return ModelError(
+        f"{verdict.demand} It does not in {cells.sum()} of {cells.size} cells, first at "
+        f"index {first}{where}.",
+        cells,
+    )
+
+
+def _energy_verdicts(block: Stiffness, values: Values) -> Iterator[Verdict]:
     """Where a block stores negative energy, at once or in the end, or has a negative loss."""
     if block.instant.rows == 1 and block.relaxation is None:
         return
     instant = _evaluated(block.instant, values)
     signs = [np.sign(row[k]) for k, row in enumerate(instant)]
-    yield (
+    yield Verdict(
         list(block.instant),
         _indefinite(instant),
         "The medium must store positive energy in every deformation; in an isotropic "
@@ -125,14 +140,14 @@ def _energy_faults(block: Stiffness, values: Values) -> Iterator[Fault]:
     if block.relaxation is None:
         return
     loss, relaxed = block.relaxation
-    yield (
+    yield Verdict(
         list(loss),
         _against(signs, _evaluated(loss, values), _LOSS_SLACK),
         "The medium must lose energy in every deformation, and never create it. In an isotropic "
         "solid, lower the compressional quality factor or raise the shear one, until their ratio "
         "stays below the squared ratio of the two speeds, or three quarters of that in 3D.",
     )
-    yield (
+    yield Verdict(
         list(relaxed),
         _against(signs, _evaluated(relaxed, values), 0.0),
         "The medium must store positive energy also once it has relaxed; that takes weaker "
@@ -141,8 +156,8 @@ def _energy_faults(block: Stiffness, values: Values) -> Iterator[Fault]:
 
 
 def _evaluated(matrix: sp.Matrix, values: Values) -> list[list[NDArray]]:
-    found = {entry: evaluate(entry, values) for entry in set(matrix)}
-    return [[found[entry] for entry in row] for row in matrix.tolist()]
+    arrays = {entry: evaluate(entry, values) for entry in set(matrix)}
+    return [[arrays[entry] for entry in row] for row in matrix.tolist()]
 
 
 def _against(signs: list[NDArray], matrix: list[list[NDArray]], slack: float) -> NDArray:
@@ -164,8 +179,13 @@ def _plain(expr: sp.Expr) -> str:
 
 def _factors(exprs: list[sp.Expr]) -> set[sp.Expr]:
     """The symbols that multiply or divide one of the expressions as a whole."""
-    powers = (f.as_base_exp() for e in exprs for f in sp.Mul.make_args(sp.factor_terms(e)))
-    return {base for base, exponent in powers if base.is_Symbol and exponent.is_number}
+    symbols = set()
+    for expr in exprs:
+        for factor in sp.Mul.make_args(sp.factor_terms(expr)):
+            base, exponent = factor.as_base_exp()
+            if base.is_Symbol and exponent.is_number:
+                symbols.add(base)
+    return symbols
 
 
 def _indefinite(matrix: list[list[NDArray]]) -> NDArray:

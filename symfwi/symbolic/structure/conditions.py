@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.staggering import Staggering
+from symfwi.symbolic.staggering import Staggering, by_stage
 
 _MOTION = re.compile(r"(vel\w*|[uvw]_?[xyz0-9]?)$", re.IGNORECASE)
 
@@ -17,18 +17,22 @@ def infer_conditions(rates: Rates, staggering: Staggering, ndim: int) -> dict[st
     fields named like velocities or displacements, or else the set that forms a vector. A lone
     second-order field counts as a pressure.
     """
-    operands = [t.field for terms in rates.terms.values() for t in terms if t.axes]
-    sides = [frozenset(f for f in operands if staggering.stages[f] == k) for k in (0, 1)]
+    differentiated = [term.field for _, term in rates.couplings() if term.axes]
+    first, second = map(frozenset, by_stage(differentiated, staggering.stages))
 
-    def is_vector(side: frozenset[str]) -> bool:
-        return ndim > 1 and len(side) == len({staggering.places[f] for f in side}) == ndim
+    def is_named_like_motion(fields: frozenset[str]) -> bool:
+        return all(map(_MOTION.match, fields))
 
-    if not all(sides):
-        fields = sides[0] | sides[1]
+    def is_vector(fields: frozenset[str]) -> bool:
+        places = {staggering.places[field] for field in fields}
+        return ndim > 1 and len(fields) == len(places) == ndim
+
+    if not first or not second:
+        fields = first | second
         motion = fields if is_vector(fields) else frozenset()
         return {"free": fields - motion, "rigid": motion}
-    for looks_like_motion in (lambda side: all(map(_MOTION.match, side)), is_vector):
-        verdicts = [looks_like_motion(side) for side in sides]
-        if sum(verdicts) == 1:
-            return {"free": sides[verdicts.index(False)], "rigid": sides[verdicts.index(True)]}
+    for is_motion in (is_named_like_motion, is_vector):
+        for motion, traction in ((first, second), (second, first)):
+            if is_motion(motion) and not is_motion(traction):
+                return {"free": traction, "rigid": motion}
     return {}

@@ -12,15 +12,17 @@ from symfwi.symbolic.coordinates import SPACE_NAMES
 from symfwi.symbolic.terms import Notation
 
 
-def read_notation(sides: Sequence[sp.Expr]) -> tuple[Notation, dict[str, sp.Expr]]:
-    """The notation of some expressions, and their parameters by name."""
-    functions = sorted({f for side in sides for f in side.atoms(AppliedUndef)}, key=str)
-    symbols = sorted({s for side in sides for s in side.free_symbols}, key=str)
-    coordinates = _by_name([s for s in symbols if s.name in ("t", *SPACE_NAMES)])
-    named = _by_name(functions + [s for s in symbols if s.name not in coordinates])
+def read_notation(equations: Sequence[sp.Eq]) -> tuple[Notation, dict[str, sp.Expr]]:
+    """The notation of some equations, and their parameters by name."""
+    together = sp.Tuple(*equations)
+    functions = sorted(together.atoms(AppliedUndef), key=str)
+    symbols = sorted(together.free_symbols, key=str)
+    coordinates = _by_name([symbol for symbol in symbols if symbol.name in ("t", *SPACE_NAMES)])
+    constants = [symbol for symbol in symbols if symbol.name not in coordinates]
+    named = _by_name(functions + constants)
 
     time = coordinates.get("t")
-    fields = {name: f for name, f in named.items() if time in f.args}
+    fields = {name: item for name, item in named.items() if time in item.args}
     if not fields:
         raise EquationError(
             "The equations contain no field. A field is a function of t and space, such as "
@@ -29,16 +31,16 @@ def read_notation(sides: Sequence[sp.Expr]) -> tuple[Notation, dict[str, sp.Expr
     space = tuple(coordinates[name] for name in SPACE_NAMES if name in coordinates)
     if not space:
         raise EquationError("The fields depend on no space coordinate. Name those x, y or z.")
+    allowed = {time, *space}
     for function in functions:
-        allowed = {time, *space}
-        if not set(function.args) <= allowed or (
-            function.name in fields and set(function.args) != allowed
-        ):
+        arguments = set(function.args)
+        fits = arguments == allowed if function.name in fields else arguments <= allowed
+        if not fits:
             raise EquationError(
                 f"{function} has the wrong arguments. A field depends on all of {(time, *space)}, "
                 f"and a parameter on {space}."
             )
-    parameters = {name: p for name, p in named.items() if name not in fields}
+    parameters = {name: item for name, item in named.items() if name not in fields}
     return Notation(time, space, fields), dict(sorted(parameters.items()))
 
 

@@ -14,7 +14,7 @@ from symfwi.symbolic.rates import Rates
 Derivative = tuple[str, tuple[int, ...]]
 
 
-class Relaxation(NamedTuple):
+class MemoryEffect(NamedTuple):
     """What memory makes of a stiffness: its loss amid the decay rates, and its static value."""
 
     loss: sp.Matrix
@@ -34,7 +34,7 @@ class Stiffness:
     """
 
     instant: sp.Matrix
-    relaxation: Relaxation | None
+    relaxation: MemoryEffect | None
 
 
 def stiffnesses(rates: Rates) -> Iterator[Stiffness]:
@@ -46,17 +46,16 @@ def stiffnesses(rates: Rates) -> Iterator[Stiffness]:
     derivatives = list(conjugate.values())
     matrix = sp.Matrix.vstack(*(_row(rates, state, derivatives) for state in states))
     for group in matrix.strongly_connected_components():
-        own = {states[k]: derivatives[k] for k in group}
+        in_block = {states[k]: derivatives[k] for k in group}
         instant = matrix[group, group]
-        yield Stiffness(instant, _relaxation(rates, own, instant))
+        yield Stiffness(instant, _relaxation(rates, in_block, instant))
 
 
 def _conjugates(rates: Rates) -> dict[str, Derivative]:
     """For each state, a derivative that drives it, of a field that it drives back."""
     answers = [
         (state, (term.field, term.axes))
-        for state, terms in rates.terms.items()
-        for term in terms
+        for state, term in rates.couplings()
         if len(term.axes) == 1 and rates.is_mutual(state, term)
     ]
     # Where two states answer one derivative, nothing tells which entry is the diagonal one.
@@ -67,42 +66,41 @@ def _conjugates(rates: Rates) -> dict[str, Derivative]:
 
 def _row(rates: Rates, state: str, derivatives: Sequence[Derivative]) -> sp.Matrix:
     """The coefficients of some derivatives in a state's rate."""
-    found = dict.fromkeys(derivatives, sp.S.Zero)
-    for term in rates.terms[state]:
-        if (term.field, term.axes) in found:
-            found[term.field, term.axes] += term.product
-    return sp.Matrix([list(found.values())])
+    return sp.Matrix([[rates.coefficient(state, field, axes) for field, axes in derivatives]])
 
 
-def _couplings(rates: Rates, state: str) -> dict[str, sp.Expr]:
+def _undifferentiated(rates: Rates, state: str) -> dict[str, sp.Expr]:
     """The coefficients of the states that enter a state's rate without a derivative."""
-    found: dict[str, sp.Expr] = {}
-    for term in rates.terms[state]:
-        if not term.axes:
-            found[term.field] = found.get(term.field, sp.S.Zero) + term.product
-    return found
+    fields = [term.field for term in rates.terms[state] if not term.axes]
+    return {field: rates.coefficient(state, field, ()) for field in fields}
 
 
 def _relaxation(
     rates: Rates, conjugate: Mapping[str, Derivative], instant: sp.Matrix
-) -> Relaxation | None:
-    """The loss is taken at the geometric mean of the decay rates, the centre of their band."""
+) -> MemoryEffect | None:
+    """The loss is taken at the geometric mean of the decay rates, the centre of their band.
+
+    In the symbols of `Stiffness`, with ω that centre:
+
+        loss = -sum(F L ω / (a² + ω²))        relaxed = C + sum(F L / a)
+    """
     derivatives = list(conjugate.values())
-    parts = []
+    mechanisms = []
     for row, state in enumerate(conjugate):
-        for memory, feedback in _couplings(rates, state).items():
-            couplings = _couplings(rates, memory)
+        for memory, feedback in _undifferentiated(rates, state).items():
+            couplings = _undifferentiated(rates, memory)
             if memory in conjugate or set(couplings) != {memory}:
                 return None
+            decay = -couplings[memory]
             drive = feedback * _row(rates, memory, derivatives)
-            parts.append((row, -couplings[memory], drive))
-    if not parts:
+            mechanisms.append((row, decay, drive))
+    if not mechanisms:
         return None
-    decays = {decay for _, decay, _ in parts}
+    decays = {decay for _, decay, _ in mechanisms}
     centre = sp.Mul(*decays) ** sp.Rational(1, len(decays))
     loss = sp.zeros(instant.rows)
     relaxed = sp.Matrix(instant)
-    for row, decay, drive in parts:
+    for row, decay, drive in mechanisms:
         loss[row, :] -= drive * (centre / (decay**2 + centre**2))
         relaxed[row, :] += drive / decay
-    return Relaxation(loss, relaxed)
+    return MemoryEffect(loss, relaxed)

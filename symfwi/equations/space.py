@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import sympy as sp
@@ -11,15 +12,18 @@ from symfwi.symbolic.coordinates import t, x, y, z
 
 
 class Space:
-    """The coordinates x, (x, z) or (x, y, z), and the functions that live on them."""
+    """The coordinates x, (x, z) or (x, y, z), and the functions that live on them.
+
+    A vector is a dict by axis, and a tensor a dict by pair of axes. `pairs` lists the distinct
+    components of a symmetric tensor, the diagonal first.
+    """
 
     def __init__(self, ndim: int, allowed: Sequence[int] = (1, 2, 3)) -> None:
         if ndim not in allowed:
             raise OptionError(f"ndim={ndim!r} has no meaning here. Choose from {list(allowed)}.")
         self.axes = {1: (x,), 2: (x, z), 3: (x, y, z)}[ndim]
-        self.pairs = [(a, a) for a in self.axes] + [
-            (a, b) for k, a in enumerate(self.axes) for b in self.axes[k + 1 :]
-        ]
+        diagonal = [(a, a) for a in self.axes]
+        self.pairs = diagonal + list(itertools.combinations(self.axes, 2))
 
     def field(self, name: str) -> sp.Expr:
         return sp.Function(name)(t, *self.axes)
@@ -32,14 +36,17 @@ class Space:
         upper = {(a, b): self.field(f"{name}{a}{b}{suffix}") for a, b in self.pairs}
         return upper | {(b, a): field for (a, b), field in upper.items()}
 
-    def positive(self, *names: str) -> list[sp.Expr]:
-        return [sp.Function(name, positive=True)(*self.axes) for name in names]
+    def positive(self, name: str) -> sp.Expr:
+        """A parameter that every model must keep above zero."""
+        return sp.Function(name, positive=True)(*self.axes)
 
-    def nonnegative(self, *names: str) -> list[sp.Expr]:
-        return [sp.Function(name, nonnegative=True)(*self.axes) for name in names]
+    def nonnegative(self, name: str) -> sp.Expr:
+        """A parameter that may be zero, but not below it."""
+        return sp.Function(name, nonnegative=True)(*self.axes)
 
-    def signed(self, *names: str) -> list[sp.Expr]:
-        return [sp.Function(name, real=True)(*self.axes) for name in names]
+    def signed(self, name: str) -> sp.Expr:
+        """A parameter of either sign."""
+        return sp.Function(name, real=True)(*self.axes)
 
     def div(self, vector: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
         return sp.Add(*(sp.Derivative(vector[a], a) for a in self.axes))
