@@ -63,13 +63,11 @@ def simulate(
     values = {} if values is None else values
     if not isinstance(values, Mapping) or not all(map(torch.is_tensor, values.values())):
         raise ModelError("Give the values as tensors by parameter, as in {'vp': tensor}.")
-    names, sources = (
-        chosen_parameters(solver.system, values),
-        [s for shot in survey for s in shot.sources],
-    )
+    names = chosen_parameters(solver.system, values)
+    sources = [source for shot in survey for source in shot.sources]
     if wavelets is None:
         wavelets = torch.from_numpy(np.array([source.wavelet for source in sources]))
-    shape = len(sources), survey.nt
+    shape = (len(sources), survey.nt)
     if not torch.is_tensor(wavelets) or tuple(wavelets.shape) not in (shape, shape[1:]):
         raise SurveyError(f"The wavelets must be a tensor of shape {shape[1:]} or {shape}.")
     call = _Call(solver, model, survey, names)
@@ -87,19 +85,23 @@ class _Call:
     names: list[str]
 
     def inputs(self, wavelets: torch.Tensor, *values: torch.Tensor) -> tuple[Model, Survey]:
+        """The model and the survey at a point."""
         model = self.model.replace(dict(zip(self.names, map(_array, values))))
         return model, with_wavelets(self.survey, self.by_shot(wavelets))
 
     def by_shot(self, wavelets: torch.Tensor) -> list[list[NDArray]]:
+        """The rows of a tensor of wavelets, indexed [shot][source]."""
         rows = iter(_array(wavelets))
         return [[next(rows) for _ in shot.sources] for shot in self.survey]
 
     def outputs(self, gathers: Any, point: Tensors) -> Tensors:
-        return tuple(
-            _moved(torch.from_numpy(np.asarray(gather[name], self.solver.dtype)), point[-1].device)
-            for shot, gather in zip(self.survey, gathers)
-            for name in shot.positions
-        )
+        """A tensor for each component of each shot, on the point's device."""
+        tensors = []
+        for shot, gather in zip(self.survey, gathers):
+            for name in shot.positions:
+                traces = torch.from_numpy(np.asarray(gather[name], self.solver.dtype))
+                tensors.append(_moved(traces, point[-1].device))
+        return tuple(tensors)
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,12 @@ class _Jacobian:
 
     @property
     def names(self) -> list[str]:
+        """The parameters that are varied."""
         return list(compress(self.call.names, self.varied[1:]))
+
+    @property
+    def varies_wavelets(self) -> bool:
+        return self.varied[0]
 
     def at(self, point: Tensors, vectors: Sequence[torch.Tensor]) -> Tensors:
         """Its product with some vectors, as a part of PyTorch's graph."""
@@ -122,33 +129,36 @@ class _Jacobian:
         return _Product.apply(self, wavelets, *map(_FirstOrderOnly.apply, values), *vectors)
 
     def born(self, point: Tensors, changes: Tensors) -> Tensors:
+        """J times some changes of the varied tensors: the changes of the traces."""
         call = self.call
         arrays = (finite_array(_array(tensor), "A tangent", ModelError) for tensor in changes)
-        wavelets = call.by_shot(torch.from_numpy(next(arrays))) if self.varied[0] else None
+        wavelets = call.by_shot(torch.from_numpy(next(arrays))) if self.varies_wavelets else None
         change = Change(dict(zip(self.names, arrays)), wavelets)
         run = prepare(call.solver, *call.inputs(*point))
         return call.outputs(run.born(change, lambda _: change_only, keep=True), point)
 
     def gradients(self, point: Tensors, slopes: Tensors) -> Tensors:
-        call, solver = self.call, self.call.solver
+        """The transpose of J times a loss's slopes by the traces: its gradient by each tensor."""
+        call = self.call
+        solver = call.solver
         arrays = (finite_array(_array(s), "The loss's gradient", SurveyError) for s in slopes)
         by_traces = [{name: next(arrays) for name in shot.positions} for shot in call.survey]
         run = prepare(solver, *call.inputs(*point))
         if self.names:
             exact = solver.storage == "auto" and solver.dtype == np.float64
             storage = "checkpoint" if exact else solver.storage
-            _, found, _ = run.gradient(
+            _, gradient, _ = run.gradient(
                 lambda index: partial(given, by_traces[index]),
                 self.names,
                 storage,
-                wavelets=self.varied[0],
+                wavelets=self.varies_wavelets,
             )
-            by_wavelet = found.wavelets or []
-            results = [np.asarray(found[name]) for name in self.names]
+            by_wavelet = gradient.wavelets or []
+            results = [np.asarray(gradient[name]) for name in self.names]
         else:
             by_wavelet = run.backpropagate(lambda index: by_traces[index].copy)
             results = []
-        if self.varied[0]:
+        if self.varies_wavelets:
             results.insert(0, np.concatenate(by_wavelet))
         # The type changes on the CPU, since the device may have no float64.
         return tuple(
@@ -180,8 +190,9 @@ class _Simulation(torch.autograd.Function):
     def backward(ctx: Any, *known: torch.Tensor | None) -> tuple[torch.Tensor | None, ...]:
         slopes = [zeros() if slope is None else slope for slope, zeros in zip(known, ctx.zeros)]
         varied = ctx.needs_input_grad[1:]
-        found = iter(_Jacobian(ctx.call, varied, transposed=True).at(ctx.saved_tensors, slopes))
-        return None, *(next(found) if needed else None for needed in varied)
+        transpose = _Jacobian(ctx.call, varied, transposed=True)
+        gradients = iter(transpose.at(ctx.saved_tensors, slopes))
+        return None, *(next(gradients) if needed else None for needed in varied)
 
     @staticmethod
     def jvp(ctx: Any, _: None, *changes: torch.Tensor) -> Tensors:

@@ -152,8 +152,10 @@ def test_mixed_second_derivatives_raise():
         func.jacrev(func.grad(loss, 0), 1)(VP, WAVELETS)
     with pytest.raises(OptionError, match="no second derivative"):
         func.jacfwd(func.grad(loss, 1), 0)(VP, WAVELETS)
+    # The model is of size one, so the derivatives are of the size of the traces.
+    atol = 1e-7 * float(traces(VP).abs().max())
     with pytest.raises(OptionError, match="no second derivative"):
-        torch.autograd.gradgradcheck(traces, VP.clone().requires_grad_(), fast_mode=True)
+        torch.autograd.gradgradcheck(traces, VP.clone().requires_grad_(), atol=atol, fast_mode=True)
 
 
 class Remote(torch.Tensor):
