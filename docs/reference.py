@@ -24,7 +24,7 @@ def page():
         " · ".join(f"[`{name}`](#symfwi{name})" for name in modules),
         "## symfwi",
     ]
-    seen = {}
+    seen = _proper_names(modules)
     parts.append("`t`, `x`, `y` and `z` are the SymPy symbols of time and space.")
     for name in (name for name in symfwi.__all__ if name not in (*modules, *"txyz")):
         parts += _entry(name, getattr(symfwi, name), seen)
@@ -47,6 +47,18 @@ def page():
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
+def _proper_names(modules):
+    """The first place at which each member stands under its own name, and not under an alias."""
+    places = [(name, getattr(symfwi, name)) for name in symfwi.__all__]
+    for label in modules:
+        places += [(f"{label}.{name}", member) for name, member in _members(getattr(symfwi, label))]
+    names = {}
+    for place, member in places:
+        if callable(member) and place.split(".")[-1] == getattr(member, "__name__", None):
+            names.setdefault(member, place)
+    return names
+
+
 def _members(module):
     if hasattr(module, "__all__"):
         found = [(name, getattr(module, name)) for name in module.__all__]
@@ -57,9 +69,8 @@ def _members(module):
 
 
 def _entry(name, member, seen):
-    if member in seen:
+    if seen.setdefault(member, name) != name:
         return [f"### {name}", f"The same as `{seen[member]}`."]
-    seen[member] = name
     is_error = inspect.isclass(member) and issubclass(member, BaseException)
     parts = [f"### {name}", "" if is_error else _call(name, member), _prose(member)]
     ours = [kind for kind in getattr(member, "__mro__", ()) if kind.__module__.startswith("symfwi")]

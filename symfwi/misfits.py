@@ -1,5 +1,17 @@
-"""Misfits between simulated and observed traces."""
+"""Misfits between one shot's simulated and observed traces.
 
-from symfwi.inversion.misfits import *
-from symfwi.inversion.misfits import __all__ as __all__
-from symfwi.inversion.misfits import __doc__ as __doc__
+Each is a function of `(simulated, observed, dt)` that returns its value and its derivative by each
+simulated sample, and serves as `misfit=` of `invert`, a `Stage` or `Solver.gradient`.
+"""
+
+from symfwi.inversion.misfits.amplitude import L1 as L1
+from symfwi.inversion.misfits.amplitude import L2 as L2
+from symfwi.inversion.misfits.amplitude import Envelope as Envelope
+from symfwi.inversion.misfits.amplitude import Huber as Huber
+from symfwi.inversion.misfits.shape import NormalisedCorrelation as NormalisedCorrelation
+from symfwi.inversion.misfits.shape import Transport as Transport
+from symfwi.inversion.misfits.shape import Traveltime as Traveltime
+
+Correlation = NormalisedCorrelation
+
+__all__ = [name for name in dir() if not name.startswith("_")]

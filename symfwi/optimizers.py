@@ -1,5 +1,10 @@
-"""Optimisers with their options."""
+"""Optimisers with their options, for `optimizer=` of `invert` or of a `Stage`."""
 
-from symfwi.inversion.optimizers import *
-from symfwi.inversion.optimizers import __all__ as __all__
-from symfwi.inversion.optimizers import __doc__ as __doc__
+from symfwi.inversion.optimizers.descent import ConjugateGradient as ConjugateGradient
+from symfwi.inversion.optimizers.descent import SteepestDescent as SteepestDescent
+from symfwi.inversion.optimizers.lbfgs import LBFGS as LBFGS
+from symfwi.inversion.optimizers.newton import GaussNewton as GaussNewton
+from symfwi.inversion.optimizers.stochastic import SGD as SGD
+from symfwi.inversion.optimizers.stochastic import Adam as Adam
+
+__all__ = [name for name in dir() if not name.startswith("_")]

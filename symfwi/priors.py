@@ -1,5 +1,9 @@
-"""Penalties on the model."""
+"""Penalties on the model.
 
-from symfwi.inversion.regularisation.priors import *
-from symfwi.inversion.regularisation.priors import __all__ as __all__
-from symfwi.inversion.regularisation.priors import __doc__ as __doc__
+A prior is a function of `(model, start)` that returns a value and its gradient by parameter. The
+value counts in units of the stage's first misfit, so a weight means the same for any data.
+"""
+
+from symfwi.inversion.priors import Tikhonov, TotalVariation
+
+__all__ = ["Tikhonov", "TotalVariation"]

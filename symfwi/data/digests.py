@@ -1,60 +1,84 @@
 """Digests of models, surveys and options, which are the same in every process.
 
-Restarts compare them with stored ones, so the bytes of a value must never change.
+Restarts compare them with stored ones, so the bytes of a value must never change. For that reason
+the keys below are written out, and do not follow the names of attributes.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from symfwi.data.mesh import Mesh
-from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
 from symfwi.data.survey import Receivers, Shot, Source
 
-
-def digest(value: Any) -> str:
-    """The digest of a value, which may be nested."""
-    found = hashlib.sha256()
-    for chunk in _chunks(value):
-        found.update(chunk)
-    return found.hexdigest()[:32]
+# Gives the word that stands for a dataclass in a digest.
+Label = Callable[[type], str]
 
 
-def _chunks(value: Any) -> Iterator[Any]:
-    """Bytes that are the same in every process, and leave out options that are at their default."""
-    if isinstance(value, MeshModel):
-        value = dict(value), value.mesh
-    elif isinstance(value, Mesh):
-        value = value.digest
-    elif isinstance(value, Model):
-        value = dict(value), value.shape, value.spacing, value.origin, value.elevation
-    elif isinstance(value, Shot | Source | Receivers):
-        value = vars(value)
-    elif dataclasses.is_dataclass(value):
-        stated = {f.name: (getattr(value, f.name), f.default) for f in dataclasses.fields(value)}
-        value = type(value).__name__, {n: v for n, (v, default) in stated.items() if v != default}
+def digest(value: Any, label: Label = repr) -> str:
+    """The digest of a value, which may be nested.
 
+    A dataclass counts as its label and those of its keywords that are not at their defaults, so a
+    new option changes no digest. The default label serves to compare the processes of one program.
+    A digest that is stored needs labels that outlast the names in the code.
+    """
+    hashed = hashlib.sha256()
+    for chunk in _chunks(value, label):
+        hashed.update(chunk)
+    return hashed.hexdigest()[:32]
+
+
+def _chunks(value: Any, label: Label) -> Iterator[Any]:
+    """The bytes of a value, piece by piece."""
+    value = _plain(value, label)
     if isinstance(value, np.ndarray | np.generic | int | float):
         # A large array is read in place.
         yield repr(np.shape(value)).encode()
         yield np.ascontiguousarray(value, "<f8")
         yield b"\0"
     elif isinstance(value, Mapping):
-        yield from _chunks([(key, value[key]) for key in sorted(value, key=str)])
+        yield from _chunks([(key, value[key]) for key in sorted(value, key=str)], label)
     elif isinstance(value, frozenset):
-        yield from _chunks(sorted(value))
+        yield from _chunks(sorted(value), label)
     elif isinstance(value, list | tuple | Iterator):
         yield b"[\0"
         for item in value:
-            yield from _chunks(item)
+            yield from _chunks(item, label)
         yield b"]\0"
     elif hasattr(value, "__array__"):
-        yield from _chunks(np.asarray(value))
+        yield from _chunks(np.asarray(value), label)
     else:
         yield str(value).encode() + b"\0"
+
+
+def _plain(value: Any, label: Label) -> Any:
+    """One of symfwi's objects as a tuple or a dict. Any other value stays as it is."""
+    if isinstance(value, Model):
+        return dict(value), *value.cells.identity
+    if isinstance(value, Mesh):
+        return value.digest
+    if isinstance(value, Shot):
+        return {"sources": value.sources, "receivers": value.receivers}
+    if isinstance(value, Source):
+        return {"field": value.field, "position": value.position, "wavelet": value.wavelet}
+    if isinstance(value, Receivers):
+        return {"components": value.components, "positions": value.positions}
+    if dataclasses.is_dataclass(value):
+        return label(type(value)), _changed_keywords(value)
+    return value
+
+
+def _changed_keywords(options: Any) -> dict[str, Any]:
+    changed = {}
+    for field in dataclasses.fields(options):
+        value = getattr(options, field.name)
+        default = field.default_factory() if callable(field.default_factory) else field.default
+        if isinstance(value, np.ndarray) or value != default:
+            changed[field.name] = value
+    return changed

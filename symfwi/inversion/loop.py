@@ -10,19 +10,19 @@ from dataclasses import replace
 import numpy as np
 
 from symfwi.data.survey import with_wavelets
-from symfwi.inversion.objective.data_misfit import Point
-from symfwi.inversion.objective.scaling import Preconditioner, inverse_curvature
+from symfwi.inversion.objective.scaling import Preconditioner, scale_for
 from symfwi.inversion.objective.stage_objective import StageObjective
-from symfwi.inversion.optimizers.base import Search
+from symfwi.inversion.optimizers.protocol import Point, Search
 from symfwi.inversion.problem.stages import Settings
 from symfwi.inversion.problem.task import Task
+from symfwi.inversion.problem.wavelets import wavelets_of
 from symfwi.inversion.restart.state import State
 from symfwi.inversion.result import Iteration, Result
 
 
 def first_state(task: Task) -> State:
     """An inversion that has not begun."""
-    wavelets = [[source.wavelet for source in shot.sources] for shot in task.survey]
+    wavelets = wavelets_of(task.survey)
     result = Result(task.start, wavelets=wavelets, held_out=task.held_out)
     return State(result, task.start, wavelets, np.random.default_rng([task.seed, 1]))
 
@@ -33,7 +33,7 @@ def advance(
     """Change the state in place. Yields True after an iteration, and False after a stage."""
     history = state.result.history
     began = time.monotonic() - (history[-1].seconds if history else 0.0)
-    while (index := len(state.result.stages)) < len(stages):
+    for index in range(len(state.result.stages), len(stages)):
         stage = _StageRun(task, stages[index], state, began, later=stages[index + 1 :])
         while stage.iterate(patience):
             yield True
@@ -42,6 +42,8 @@ def advance(
 
 
 class _StageRun:
+    """The stage that a state is in. `began` is the inversion's start on the monotonic clock."""
+
     def __init__(
         self,
         task: Task,
@@ -51,71 +53,46 @@ class _StageRun:
         *,
         later: Sequence[Settings],
     ) -> None:
-        self._state, self._settings, self._began = state, settings, began
-        self._later, result = later, state.result
+        self._state = state
+        self._settings = settings
+        self._began = began
+        self._later = later
+        result = state.result
+        self._index = len(result.stages)
         model = result.stages[-1] if result.stages else state.start
+        survey = with_wavelets(task.survey, state.wavelets)
         # A level takes two forward runs to set up, which one iteration does not earn back.
         settings = replace(settings, coarsen=settings.coarsen and settings.iterations > 1)
-        self._objective = objective = StageObjective(
-            task, settings, model, with_wavelets(task.survey, state.wavelets), last=not later
-        )
-        objective.unit, effort = state.unit, objective.effort
-        if state.point is not None:
-            effort.shots = 0.0
-        if result.history:
-            effort.evaluations = result.history[-1].evaluations
-            effort.shots += result.history[-1].shots
-        ratios = np.divide(objective.data.level.model(model).spacing, model.spacing)
+        self._objective = StageObjective(task, settings, model, survey, last=not later)
+        self._objective.unit = state.unit
+        self._resume_counting()
+        ratios = np.divide(self._objective.data.level.model(model).spacing, model.spacing)
         self._coarsening = math.prod(ratios.tolist()) ** (1 / model.ndim)
 
     def iterate(self, patience: int | None) -> bool:
         """Add a line to the history, unless the stage is over."""
-        state, objective, optimizer = self._state, self._objective, self._settings.optimizer
-        index = len(state.result.stages)
-        lines = [line for line in state.result.history if line.stage == index]
-        scores = [line.validation or 0.0 for line in lines]
-        point: Point | None
+        state = self._state
+        lines = [line for line in state.result.history if line.stage == self._index]
+        validations = [line.validation or 0.0 for line in lines]
         if state.point is None:
-            needed = optimizer._scaled and self._settings.iterations > 0
-            point = objective.begin(gradient=needed, warn=index == 0, later=self._later)
-            state.unit = objective.unit
-        elif len(lines) > self._settings.iterations or (
-            patience is not None and len(lines) - 1 - np.argmin(scores) >= patience
-        ):
+            point: Point | None = self._first_point()
+        elif len(lines) > self._settings.iterations or _has_stalled(validations, patience):
             return False
         else:
-            if state.scale is None:
-                scaled = optimizer._scaled
-                state.scale = inverse_curvature(objective, state.point) if scaled else np.ones(1)
-            scaling = Preconditioner(objective, state.scale)
-            point = optimizer._step(
-                Search(objective, scaling, state.memory, state.random), state.point
-            )
+            point = self._next_point(state.point)
         if point is None:
             return False
 
         validation = None
-        if objective.task.held_out:
-            held = objective.validation(point)
-            validation, point = held.value, replace(point, taps=held.taps)
-            if patience is not None and validation < min(scores, default=np.inf):
+        if self._objective.task.held_out:
+            held_out = self._objective.validation(point)
+            validation = held_out.value
+            point = replace(point, taps=held_out.taps)
+            if patience is not None and validation < min(validations, default=np.inf):
                 state.best = point
-        state.point, band, effort = point, self._settings.band, objective.effort
+        state.point = point
         self._publish(point)
-        state.result.history.append(
-            Iteration(
-                band=band.high,
-                iteration=len(lines),
-                misfit=float(point.value),
-                evaluations=effort.evaluations,
-                seconds=time.monotonic() - self._began,
-                stage=index,
-                shots=effort.shots,
-                validation=validation,
-                coarsening=self._coarsening,
-                low=band.low,
-            )
-        )
+        state.result.history.append(self._line(len(lines), point, validation))
         return True
 
     def finish(self) -> None:
@@ -129,6 +106,50 @@ class _StageRun:
         state.point = state.best = state.scale = None
         state.memory = {}
 
+    def _resume_counting(self) -> None:
+        effort = self._objective.effort
+        history = self._state.result.history
+        if self._state.point is not None:
+            # The history of a continued stage holds the work of its set-up already.
+            effort.shots = 0.0
+        if history:
+            effort.evaluations = history[-1].evaluations
+            effort.shots += history[-1].shots
+
+    def _first_point(self) -> Point:
+        needed = self._settings.optimizer.needs_curvature and self._settings.iterations > 0
+        point = self._objective.begin(gradient=needed, warn=self._index == 0, later=self._later)
+        self._state.unit = self._objective.unit
+        return point
+
+    def _next_point(self, point: Point) -> Point | None:
+        state = self._state
+        objective = self._objective
+        optimizer = self._settings.optimizer
+        if state.scale is None:
+            state.scale = scale_for(optimizer, objective, point)
+        preconditioner = Preconditioner(objective, state.scale)
+        return optimizer.step(Search(objective, preconditioner, state.memory, state.random), point)
+
     def _publish(self, point: Point) -> None:
         self._state.result.model = self._objective.unknowns.model(point.vector)
         self._state.result.wavelets = self._objective.data.wavelets(point)
+
+    def _line(self, iteration: int, point: Point, validation: float | None) -> Iteration:
+        return Iteration(
+            band=self._settings.band.high,
+            iteration=iteration,
+            misfit=float(point.value),
+            evaluations=self._objective.effort.evaluations,
+            seconds=time.monotonic() - self._began,
+            stage=self._index,
+            shots=self._objective.effort.shots,
+            validation=validation,
+            coarsening=self._coarsening,
+            low=self._settings.band.low,
+        )
+
+
+def _has_stalled(validations: list[float], patience: int | None) -> bool:
+    """Whether the lowest validation misfit lies `patience` or more iterations back."""
+    return patience is not None and len(validations) - 1 - int(np.argmin(validations)) >= patience

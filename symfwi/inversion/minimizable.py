@@ -15,16 +15,16 @@ from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import InstabilityError, ModelError, OptionError
 from symfwi.inversion.invert import Inversion
-from symfwi.inversion.objective.data_misfit import Point
 from symfwi.inversion.objective.scaling import inverse_curvature
 from symfwi.inversion.objective.stage_objective import StageObjective
+from symfwi.inversion.optimizers.protocol import Point
+from symfwi.inversion.priors import Prior
 from symfwi.inversion.problem.bands import Corners
+from symfwi.inversion.problem.options import Holdout, Options
 from symfwi.inversion.problem.stages import Stage
-from symfwi.inversion.problem.task import Holdout, Task
 from symfwi.inversion.problem.unknowns import Bounds, Mask
 from symfwi.inversion.problem.wavelets import Wavelets
 from symfwi.inversion.problem.weights import Mute, Weights
-from symfwi.inversion.regularisation.priors import Prior
 from symfwi.modeling.shots.misfit import Misfit
 from symfwi.modeling.solver import Solver
 
@@ -63,25 +63,11 @@ class Objective:
         holdout: Holdout = None,
         seed: int = 0,
     ) -> None:
-        task = Task(
-            solver,
-            model,
-            survey,
-            observed,
-            bounds=bounds,
-            mask=mask,
-            weights=weights,
-            mutes=mutes,
-            preconditioner=preconditioner,
-            holdout=holdout,
-            seed=seed,
-        )
-        stage = Stage(
-            band, time, offset, parameters, misfit, 0, "lbfgs", wavelets, priors, 0, coarsen
-        )
-        (settings,) = Inversion.checked(task, [stage], stage, None).stages
-        self._stage = StageObjective(task, settings, model, survey, last=True)
-        self._latest = self._first = self._stage.begin(warn=True)
+        options = Options.among(locals(), stages=[Stage(band, time, offset)], iterations=0)
+        inversion = Inversion.checked(solver, model, survey, observed, options)
+        self._stage = StageObjective(inversion.task, inversion.stages[0], model, survey, last=True)
+        self._first = self._stage.begin(warn=True)
+        self._latest = self._first
         self._unit = self._stage.unit or 1.0
 
     @property
@@ -94,10 +80,10 @@ class Objective:
         """The bounds on the vector."""
         unknowns = self._stage.unknowns
         with np.errstate(divide="ignore", invalid="ignore"):
-            ends = [
-                (end - unknowns.first) / self._steps for end in (unknowns.lower, unknowns.upper)
-            ]
-        return optimize.Bounds(*np.where(self._steps > 0, ends, [[-np.inf], [np.inf]]))
+            lower = (unknowns.lower - unknowns.first) / self._steps
+            upper = (unknowns.upper - unknowns.first) / self._steps
+        moves = self._steps > 0
+        return optimize.Bounds(np.where(moves, lower, -np.inf), np.where(moves, upper, np.inf))
 
     @property
     def shots(self) -> float:
@@ -134,6 +120,7 @@ class Objective:
 
     @cached_property
     def _steps(self) -> NDArray:
+        """The change of each unknown for a change of 1 in the vector."""
         return np.sqrt(inverse_curvature(self._stage, self._first) * self._unit)
 
     def _change(self, x: ArrayLike) -> NDArray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,10 +10,10 @@ import numpy as np
 from symfwi.data.arrays import is_count, is_positive
 from symfwi.errors import InstabilityError, ModelError, OptionError
 from symfwi.inversion.minimizable import Objective
-from symfwi.inversion.objective.scaling import Preconditioner, inverse_curvature
+from symfwi.inversion.objective.scaling import Preconditioner, scale_for
 from symfwi.inversion.objective.stage_objective import StageObjective
-from symfwi.inversion.optimizers import SGD, Adam
-from symfwi.inversion.optimizers.base import Search
+from symfwi.inversion.optimizers.protocol import Search
+from symfwi.inversion.optimizers.stochastic import SGD, Adam
 
 
 @dataclass(frozen=True)
@@ -82,28 +82,33 @@ def search(
         raise OptionError(
             f"trials={trials!r} and shots={shots!r} must be whole numbers, 1 or more."
         )
-    ranges = (("learning_rates", rates, is_positive), ("batch_sizes", batch_sizes, is_count))
-    for label, pair, valid in ranges:
-        if np.shape(pair) != (2,) or not all(map(valid, pair)) or pair[0] > pair[1]:
-            raise OptionError(f"{label}={pair!r} must be (lowest, highest), both positive.")
+    _check_range("learning_rates", rates, is_positive)
+    _check_range("batch_sizes", batch_sizes, is_count)
 
-    start = stage.begin(gradient=base._scaled)
-    scaling = Preconditioner(stage, inverse_curvature(stage, start) if base._scaled else np.ones(1))
-    spent, first = stage.effort.shots, stage.validation(start).value or 1.0
-    random, found = np.random.default_rng([stage.task.seed, 2]), []
+    start = stage.begin(gradient=base.needs_curvature)
+    preconditioner = Preconditioner(stage, scale_for(base, stage, start))
+    work_before = stage.effort.shots
+    first_validation = stage.validation(start).value or 1.0
+    random = np.random.default_rng([stage.task.seed, 2])
+    tried = []
     for _ in range(trials):
         rate = float(np.exp(random.uniform(*np.log(rates))))
-        size = min(
-            int(random.integers(batch_sizes[0], batch_sizes[1] + 1)), shots, len(stage.shots)
-        )
+        drawn_size = int(random.integers(batch_sizes[0], batch_sizes[1] + 1))
+        size = min(drawn_size, shots, len(stage.shots))
         candidate = replace(base, learning_rate=rate, batch_size=size, shots=shots)
         # Every trial sees the shots in the same order.
-        setting = Search(stage, scaling, {}, np.random.default_rng([stage.task.seed, 1]))
+        shuffler = np.random.default_rng([stage.task.seed, 1])
         try:
-            score = stage.validation(candidate._step(setting, start)).value / first
+            end = candidate.step(Search(stage, preconditioner, {}, shuffler), start)
+            validation = stage.validation(end).value / first_validation
         except (ModelError, InstabilityError):
-            score = np.inf
-        found.append(Trial(rate, size, score))
-    best = min(found, key=lambda trial: trial.validation)
+            validation = np.inf
+        tried.append(Trial(rate, size, validation))
+    best = min(tried, key=lambda trial: trial.validation)
     chosen = replace(base, learning_rate=best.learning_rate, batch_size=best.batch_size)
-    return Tuning(chosen, tuple(found), stage.effort.shots - spent)
+    return Tuning(chosen, tuple(tried), stage.effort.shots - work_before)
+
+
+def _check_range(option: str, pair: Sequence[float], is_valid: Callable[[float], bool]) -> None:
+    if np.shape(pair) != (2,) or not all(map(is_valid, pair)) or pair[0] > pair[1]:
+        raise OptionError(f"{option}={pair!r} must be (lowest, highest), both positive.")

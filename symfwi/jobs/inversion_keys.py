@@ -1,29 +1,30 @@
-"""The keys of a job's [inversion]."""
+"""The keys of a job's [inversion]. Those of misfits and optimisers come from their classes."""
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, SerializeAsAny, WrapValidator
 
+from symfwi.inversion.misfits.protocol import MISFITS
+from symfwi.inversion.optimizers.protocol import OPTIMIZERS
+from symfwi.inversion.problem.options import Options
+from symfwi.jobs.registered_keys import RegisteredKeys
 from symfwi.jobs.tables import Count, End, File, Name, Number, Point, Positive, Range, Table, Word
 
+_MISFIT_KEYS = RegisteredKeys("Misfit", Name, MISFITS)
+_OPTIMIZER_KEYS = RegisteredKeys("Optimizer", Word, OPTIMIZERS)
 
-class Misfit(Table):
-    name: Name
-    threshold: Positive | None = None
+# The tables for the built-in kinds.
+Misfit: Any = _MISFIT_KEYS.table()
+Optimizer: Any = _OPTIMIZER_KEYS.table()
+# As the value of a key, they also take the kinds that are registered later.
+_AnyMisfit = Annotated[Misfit, WrapValidator(_MISFIT_KEYS.validate), SerializeAsAny()]
+_AnyOptimizer = Annotated[Optimizer, WrapValidator(_OPTIMIZER_KEYS.validate), SerializeAsAny()]
 
 
-class Optimizer(Table):
-    name: Word
-    memory: Count | None = None
-    inner: Count | None = None
-    tolerance: Positive | None = None
-    learning_rate: Positive | None = None
-    batch_size: Count | None = None
-    shots: Count | None = None
-    momentum: Number | None = None
-    decay: Number | None = None
+def _default(option: str) -> Any:
+    return getattr(Options(), option)
 
 
 class Wavelets(Table):
@@ -63,9 +64,9 @@ class Stage(Table):
     time: Range | None = None
     offset: Range | None = None
     parameters: list[str] | None = None
-    misfit: Name | Misfit | None = None
+    misfit: Name | _AnyMisfit | None = None
     iterations: int | None = None
-    optimizer: Word | Optimizer | None = None
+    optimizer: Word | _AnyOptimizer | None = None
     wavelets: Word | Wavelets | None = None
     priors: list[Prior] | None = None
     smoothing: Number | Point | None = None
@@ -76,21 +77,21 @@ class Inversion(Table):
     parameters: list[str] | None = None
     bands: list[End | Range] | None = None
     stages: list[Stage] | None = None
-    iterations: int = 15
-    optimizer: Word | Optimizer = "lbfgs"
+    iterations: int = _default("iterations")
+    optimizer: Word | _AnyOptimizer = _default("optimizer")
     bounds: dict[str, Annotated[list[End | File], Field(min_length=2, max_length=2)]] = Field(
         default_factory=dict
     )
     mask: Mask | None = None
     masks: dict[str, Mask] = Field(default_factory=dict)
-    misfit: Name | Misfit = "l2"
+    misfit: Name | _AnyMisfit = "l2"
     weights: Word | dict[str, Number | File] | list[dict[str, Number | File]] | None = None
     mutes: list[Mute] = Field(default_factory=list)
-    wavelets: Word | Wavelets = "known"
+    wavelets: Word | Wavelets = _default("wavelets")
     priors: list[Prior] = Field(default_factory=list)
-    smoothing: Number | Point = 0.0
-    preconditioner: Word = "curvature"
-    coarsen: bool = True
+    smoothing: Number | Point = _default("smoothing")
+    preconditioner: Word = _default("preconditioner")
+    coarsen: bool = _default("coarsen")
     holdout: int | Number | list[int | str] | None = None
     patience: Count | None = None
-    seed: int = 0
+    seed: int = _default("seed")

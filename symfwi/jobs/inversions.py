@@ -1,11 +1,9 @@
-"""A job's [inversion], as the task and the stages that `invert` would make of it."""
+"""A job's [inversion], as the inversion that `invert` would make of the same options."""
 
 from __future__ import annotations
 
-import dataclasses
 import warnings
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,67 +13,44 @@ from symfwi.data.model import Model
 from symfwi.data.records import Lazy
 from symfwi.data.survey import Survey
 from symfwi.errors import FileError, JobError, OptionError, SymfwiWarning, choices
-from symfwi.inversion.invert import Inversion, listed_stages
-from symfwi.inversion.problem.stages import MISFITS, OPTIMIZERS, Stage
-from symfwi.inversion.problem.task import Task
+from symfwi.inversion.invert import Inversion
+from symfwi.inversion.misfits.protocol import MISFITS
+from symfwi.inversion.optimizers.protocol import OPTIMIZERS
+from symfwi.inversion.priors import Tikhonov, TotalVariation
+from symfwi.inversion.problem.options import Options
+from symfwi.inversion.problem.stages import Stage
 from symfwi.inversion.problem.wavelets import Wavelets
 from symfwi.inversion.problem.weights import Mute
-from symfwi.inversion.regularisation import priors
 from symfwi.jobs import inversion_keys as keys
 from symfwi.jobs import schema
 from symfwi.jobs.models import build_mask, build_model, on_grid
 from symfwi.jobs.physics import own_object
 from symfwi.jobs.reading import section
+from symfwi.jobs.registered_keys import keywords
 from symfwi.jobs.surveys import corners
 from symfwi.modeling.solver import Solver
 
-_PRIORS = {"tikhonov": priors.Tikhonov, "total-variation": priors.TotalVariation}
+_PRIORS = {"tikhonov": Tikhonov, "total-variation": TotalVariation}
 
 
 def build_inversion(
     job: schema.Job, solver: Solver, model: Model, survey: Survey, records: io.Records
 ) -> Inversion:
-    table, steps = job.inversion, job.data and job.data.processing
-    holdout = table.holdout
-    read_all = partial(
-        Task,
-        solver,
-        model,
-        survey,
-        records,
-        bounds={
-            name: tuple(on_grid(end, model, name) if isinstance(end, str) else end for end in pair)  # type: ignore[misc]
-            for name, pair in table.bounds.items()
-        },
-        mask=build_masks(table, solver, model),
-        weights=_weights(table.weights),
-        mutes=[Mute(**mute.stated()) for mute in table.mutes] + _matching_mutes(steps),
-        preconditioner=table.preconditioner,
-        holdout=list(map(records.find, holdout)) if isinstance(holdout, list) else holdout,
-        seed=table.seed,
-    )
+    """The checked inversion of a job."""
+    table = job.inversion
+    processing = job.data.processing if job.data else None
+    options = _as_options(table.stated("mask", "masks"), model)
+    options["mask"] = build_masks(table, solver, model)
+    options["mutes"] += _matching_mutes(processing)
+    if isinstance(table.holdout, list):
+        options["holdout"] = [records.find(shot) for shot in table.holdout]
     try:
-        task = read_all()
+        inversion = Inversion.checked(solver, model, survey, records, Options(**options))
     except FileError as problem:
-        # A task reads each shot, and a damaged one is the data's fault.
+        # The check reads each shot, and a damaged one is the data's fault.
         raise JobError(f"[data] {problem}") from problem
-    stages = listed_stages(
-        None if table.bands is None else list(map(corners, table.bands)),
-        None if table.stages is None else [_stage(stage, model) for stage in table.stages],
-    )
-    inversion = Inversion.checked(task, stages, _stage(table, model), table.patience)
-    if steps and steps.balance:
-        by_trace = steps.balance != "shot"
-        for stage in inversion.stages:
-            blind = getattr(stage.misfit, "normalised", False)
-            scaled = stage.wavelets.method != "known" and not (stage.wavelets.shared or by_trace)
-            if not (blind or scaled):
-                warnings.warn(
-                    "Balancing has changed the observed amplitudes, which the misfit compares. Use "
-                    "misfit = 'correlation', which ignores them.",
-                    SymfwiWarning,
-                    stacklevel=2,
-                )
+    if processing and processing.balance:
+        _warn_if_amplitudes_count(inversion, by_trace=processing.balance != "shot")
     return inversion
 
 
@@ -85,35 +60,44 @@ def build_masks(table: keys.Inversion, solver: Solver, model: Model) -> dict[str
     return {name: build_mask(mask, model) for name, mask in tables.items() if mask is not None}
 
 
-def _stage(table: keys.Stage | keys.Inversion, model: Model) -> Stage:
-    names = {field.name for field in dataclasses.fields(Stage)}
-    options = {key: value for key, value in table.stated().items() if key in names}
-    makers = {
+def _as_options(stated: dict[str, Any], model: Model) -> dict[str, Any]:
+    """The keys of [inversion] or of a stage, as keywords. Those not listed here pass unchanged."""
+    makers: dict[str, Callable[[Any], Any]] = {
         "band": corners,
+        "bands": lambda bands: [corners(band) for band in bands],
+        "stages": lambda stages: [Stage(**_as_options(stage.stated(), model)) for stage in stages],
+        "bounds": lambda bounds: {name: _ends(name, bounds[name], model) for name in bounds},
+        "weights": _weights,
+        "mutes": lambda mutes: [Mute(**mute.stated()) for mute in mutes],
         "misfit": lambda given: _made("misfit", given, MISFITS),
         "optimizer": lambda given: _made("optimizer", given, OPTIMIZERS),
         "wavelets": lambda given: given if isinstance(given, str) else Wavelets(**given.stated()),
-        "priors": lambda given: [_made("prior", prior, _PRIORS, model) for prior in given],
+        "priors": lambda priors: [_made("prior", prior, _PRIORS, model) for prior in priors],
     }
-    return Stage(**{k: makers[k](v) if k in makers else v for k, v in options.items()})
+    return {key: makers[key](value) if key in makers else value for key, value in stated.items()}
 
 
-def _made(label: str, given: Any, known: Mapping[str, Any], model: Model | None = None) -> Any:
-    """A built-in with its options, or the user's own function."""
-    name, options = (given, {}) if isinstance(given, str) else (given.name, given.stated("name"))
-    own = ":" in name and label != "optimizer"
-    if not own and name not in known:
-        raise OptionError(f"The {label} {name!r} is unknown. {choices(name, known)}")
-    keys = [] if own else [field.name for field in dataclasses.fields(known[name])]
-    for key in (key for key in options if key not in keys):
-        raise OptionError(
-            f"The {label} {name!r} has no {key!r}. {choices(key, keys) if keys else 'Remove it.'}"
-        )
-    if "reference" in options:
-        options["reference"] = build_model(
-            schema.Model.model_construct(file=given.reference), model
-        )
-    return own_object(name) if own else known[name](**options)
+def _made(label: str, given: Any, kinds: Mapping[str, Any], model: Model | None = None) -> Any:
+    """A registered kind with its options, or the user's own function."""
+    name = given if isinstance(given, str) else given.name
+    options = {} if isinstance(given, str) else given.stated("name")
+    is_users = ":" in name and label != "optimizer"
+    if not is_users and name not in kinds:
+        raise OptionError(f"The {label} {name!r} is unknown. {choices(name, kinds)}")
+    known = [] if is_users else keywords(kinds[name])
+    for key in options:
+        if key not in known:
+            fix = choices(key, known) if known else "Remove it."
+            raise OptionError(f"The {label} {name!r} has no {key!r}. {fix}")
+    if label == "prior" and "reference" in options:
+        reference = schema.Model.model_construct(file=given.reference)
+        options["reference"] = build_model(reference, model)
+    return own_object(name) if is_users else kinds[name](**options)
+
+
+def _ends(name: str, pair: list[float | str], model: Model) -> tuple[Any, ...]:
+    """A parameter's bounds, each a number or the array in a file."""
+    return tuple(on_grid(end, model, name) if isinstance(end, str) else end for end in pair)
 
 
 def _weights(given: Any) -> Any:
@@ -128,8 +112,26 @@ def _weights(given: Any) -> Any:
         }
 
 
-def _matching_mutes(steps: Any) -> list[Mute]:
+def _matching_mutes(processing: Any) -> list[Mute]:
     """What processing has muted in the observed traces must not count in the modelled ones."""
-    lines = steps.mute.stated() if steps and steps.mute else {}
-    sides = {"top": "after", "bottom": "before"}
-    return [Mute(lines[key][1], lines[key][0], keep) for key, keep in sides.items() if key in lines]
+    lines = processing.mute.stated() if processing and processing.mute else {}
+    mutes = []
+    for side, keep in (("top", "after"), ("bottom", "before")):
+        if side in lines:
+            delay, speed = lines[side]
+            mutes.append(Mute(speed, delay, keep))
+    return mutes
+
+
+def _warn_if_amplitudes_count(inversion: Inversion, *, by_trace: bool) -> None:
+    """Balanced data suit a misfit that ignores sizes, or a wavelet that takes up their factors."""
+    for stage in inversion.stages:
+        ignores_sizes = getattr(stage.misfit, "normalised", False)
+        scales_each_shot = stage.wavelets.method != "known" and not stage.wavelets.shared
+        if not ignores_sizes and (by_trace or not scales_each_shot):
+            warnings.warn(
+                "Balancing has changed the observed amplitudes, which the misfit compares. Use "
+                "misfit = 'correlation', which ignores them.",
+                SymfwiWarning,
+                stacklevel=3,
+            )

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.cells.neighbourhood import Neighbourhood
 from symfwi.data.cells.protocol import Cells
 from symfwi.errors import ModelError, SurveyError
 
@@ -38,6 +40,22 @@ class GridCells(Cells):
     @property
     def centres(self) -> tuple[NDArray, ...]:
         return tuple(np.meshgrid(*self.coordinates, indexing="ij", sparse=True))
+
+    @property
+    def neighbourhood(self) -> Neighbourhood:
+        # SciPy is slow to import, and reading a model does not need it.
+        from symfwi.data.cells.grid_neighbourhood import GridNeighbourhood
+
+        return GridNeighbourhood(self.spacing, ~self.air)
+
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        return self.shape, self.spacing, self.origin, self.elevation
+
+    def stored_form(self) -> tuple[dict[str, Any], dict[str, NDArray]]:
+        grid = {"spacing": self.spacing, "origin": self.origin, "shape": self.shape}
+        arrays = {} if self.elevation is None else {"elevation": self.elevation}
+        return {"grid": grid}, arrays
 
     @property
     def air(self) -> NDArray:

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.cells.neighbourhood import Neighbourhood
 from symfwi.data.cells.protocol import Cells
 from symfwi.data.mesh import Mesh
 from symfwi.errors import ModelError, SurveyError
@@ -27,6 +32,24 @@ class MeshCells(Cells):
     @property
     def centres(self) -> tuple[NDArray, ...]:
         return tuple(self.mesh.centres.T)
+
+    @property
+    def neighbourhood(self) -> Neighbourhood:
+        # SciPy is slow to import, and reading a model does not need it.
+        from symfwi.data.cells.mesh_neighbourhood import mesh_neighbourhood
+
+        return mesh_neighbourhood(self.mesh)
+
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        return (self.mesh.digest,)
+
+    def stored_form(self) -> tuple[dict[str, Any], dict[str, NDArray]]:
+        mesh = self.mesh
+        names = {"boundaries": list(mesh.boundaries), "regions": list(mesh.regions)}
+        regions = [np.flatnonzero(inside) for inside in mesh.regions.values()]
+        arrays = [mesh.vertices, mesh.elements, *mesh.boundaries.values(), *regions]
+        return {"mesh": names}, {f"mesh/{k}": array for k, array in enumerate(arrays)}
 
     def nearest(self, positions: NDArray) -> tuple[NDArray, ...]:
         elements, _ = self.mesh.topology.locate(positions)
@@ -58,3 +81,13 @@ class MeshCells(Cells):
                 f"the mesh, whose nearest element lies around {nearest}. Positions are in metres, "
                 "with z down; model.drape puts them on the surface."
             )
+
+
+def restored_mesh(header: Mapping[str, Any], arrays: Mapping[str, NDArray]) -> Mesh:
+    """The mesh of what `MeshCells.stored_form` gave."""
+    in_order = (arrays[f"mesh/{k}"] for k in itertools.count())
+    vertices = next(in_order)
+    elements = next(in_order)
+    boundaries = dict(zip(header["mesh"]["boundaries"], in_order))
+    regions = dict(zip(header["mesh"]["regions"], in_order))
+    return Mesh(vertices, elements, boundaries=boundaries, regions=regions)

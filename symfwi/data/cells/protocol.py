@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.cells.neighbourhood import Neighbourhood
 from symfwi.data.mesh import Mesh
 
 
@@ -32,6 +34,20 @@ class Cells(ABC):
     @abstractmethod
     def centres(self) -> tuple[NDArray, ...]:
         """The position of every cell in metres, by axis, in arrays that broadcast to `shape`."""
+
+    @property
+    @abstractmethod
+    def neighbourhood(self) -> Neighbourhood:
+        """How the cells lie next to each other."""
+
+    @property
+    @abstractmethod
+    def identity(self) -> tuple[Any, ...]:
+        """The values that tell these cells from others. Restart states hold their digest."""
+
+    @abstractmethod
+    def stored_form(self) -> tuple[dict[str, Any], dict[str, NDArray]]:
+        """The entries of a JSON header, and the named arrays, that describe the cells in a file."""
 
     @property
     def air(self) -> NDArray:

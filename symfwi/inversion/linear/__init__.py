@@ -1,1 +1,1 @@
-"""Part of a package."""
+"""The problem linearised about a background model: its `jacobian`, and `migration` with it."""

@@ -1,10 +1,6 @@
-"""Misfits between one shot's simulated and observed traces.
+"""The built-in misfits. Each takes two sets of traces, and gives a value and its derivative.
 
-Each is a function of `(simulated, observed, dt)` that returns its value and its derivative by each
-simulated sample, and serves as `misfit=` of `invert`, a `Stage` or `Solver.gradient`.
+A new one is a file here with a frozen dataclass that derives from `protocol.TraceMisfit`, under
+`@MISFITS.register("name")`. That name then works in `invert` and in jobs, where the fields are its
+keys. One line in symfwi/misfits.py makes the class public.
 """
-
-from symfwi.inversion.misfits.amplitude import L1, L2, Envelope, Huber
-from symfwi.inversion.misfits.shape import Correlation, Transport, Traveltime
-
-__all__ = ["L1", "L2", "Correlation", "Envelope", "Huber", "Transport", "Traveltime"]

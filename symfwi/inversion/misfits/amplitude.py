@@ -10,12 +10,13 @@ from scipy.signal import hilbert
 
 from symfwi.data.arrays import is_positive
 from symfwi.errors import OptionError
-from symfwi.inversion.misfits.base import TraceMisfit, dot
+from symfwi.inversion.misfits.protocol import MISFITS, TraceMisfit, dot
 
 # An envelope is kept above this share of the observed RMS, since it has no derivative at zero.
 _FLOOR = 1e-3
 
 
+@MISFITS.register("l2")
 @dataclass(frozen=True)
 class L2(TraceMisfit):
     """`0.5 * dt * sum(residual**2)`."""
@@ -28,6 +29,7 @@ class L2(TraceMisfit):
         return 0.5 * dot(residual, derivative).sum(), derivative
 
 
+@MISFITS.register("l1")
 @dataclass(frozen=True)
 class L1(TraceMisfit):
     """`dt * sum(abs(residual))`, which spikes and bad traces sway less than `L2`."""
@@ -40,6 +42,7 @@ class L1(TraceMisfit):
         return dot(residual, derivative).sum(), derivative
 
 
+@MISFITS.register("huber")
 @dataclass(frozen=True)
 class Huber(TraceMisfit):
     """`L2` for small residuals, continued by straight lines for large ones.
@@ -66,6 +69,7 @@ class Huber(TraceMisfit):
         return dot(residual - 0.5 * clipped, derivative).sum(), derivative
 
 
+@MISFITS.register("envelope")
 @dataclass(frozen=True)
 class Envelope(TraceMisfit):
     """`L2` between the magnitudes of the analytic signals, which do not oscillate."""
@@ -76,11 +80,11 @@ class Envelope(TraceMisfit):
         self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
     ) -> tuple[float, NDArray]:
         floor = _FLOOR**2 * np.mean(observed**2) + np.finfo(float).tiny
-        turned = _quadrature(simulated)
-        envelope = np.sqrt(simulated**2 + turned**2 + floor)
+        quadrature = _quadrature(simulated)
+        envelope = np.sqrt(simulated**2 + quadrature**2 + floor)
         residual = envelope - np.sqrt(observed**2 + _quadrature(observed) ** 2 + floor)
         share = (dt * weights) * residual / envelope
-        derivative = share * simulated - _quadrature(share * turned)
+        derivative = share * simulated - _quadrature(share * quadrature)
         return 0.5 * dt * np.sum(weights * dot(residual, residual)), derivative
 
 

@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from symfwi.inversion.misfits.base import TraceMisfit, by_norms, dot, norms
+from symfwi.inversion.misfits.protocol import MISFITS, TraceMisfit, by_norms, dot, norms
 
 # The share of a trace's mass that transport spreads evenly, so that every time has some.
 _EVEN = 1e-3
 
 
 class _Normalised(TraceMisfit):
+    """A misfit of traces that are each divided by their norm."""
+
     normalised = True
 
     def measure(
@@ -32,8 +34,10 @@ class _Normalised(TraceMisfit):
         """A column of values for traces of norm one, or less if faint, and their derivatives."""
 
 
+@MISFITS.register("normalised-correlation")
+@MISFITS.register("correlation")
 @dataclass(frozen=True)
-class Correlation(_Normalised):
+class NormalisedCorrelation(_Normalised):
     """One minus the normalised correlation at zero lag, summed over the traces."""
 
     def between(self, unit: NDArray, target: NDArray, dt: float) -> tuple[NDArray, NDArray]:
@@ -41,6 +45,7 @@ class Correlation(_Normalised):
         return 0.5 * dot(residual, residual), residual
 
 
+@MISFITS.register("traveltime")
 @dataclass(frozen=True)
 class Traveltime(_Normalised):
     """`0.5 * sum(lag**2)` in s², for the lag of each trace's highest cross-correlation.
@@ -51,25 +56,23 @@ class Traveltime(_Normalised):
     skips = False
 
     def between(self, unit: NDArray, target: NDArray, dt: float) -> tuple[NDArray, NDArray]:
+        # The lag τ is a root of the correlation's slope c'(τ), so dτ/du = -(dc'/du) / c''(τ).
         count = unit.shape[1]
         length = 2 * fft.next_fast_len(count, real=True)
-        omega, goal = 2 * np.pi * fft.rfftfreq(length, dt), fft.rfft(target, length)
-        goal[:, -1] = 0
-        cross = fft.rfft(unit, length) * goal.conj()
-        peak = fft.irfft(cross, length).argmax(axis=1)[:, None]
-        lag = dt * ((peak + length // 2) % length - length // 2)
-        # Newton's method on the correlation's Fourier series finds the peak between the samples.
-        for _ in range(5):
-            turned = cross * np.exp(1j * omega * lag)
-            bend = (turned.real @ omega**2)[:, None]
-            bend = np.where(bend > 1e-30 * omega[1] ** 2, bend, np.inf)
-            lag = lag - np.clip((turned.imag @ omega)[:, None] / bend, -dt / 2, dt / 2)
-        rate = fft.irfft(1j * omega * goal * np.exp(-1j * omega * lag), length)[:, :count]
-        own, other = dot(unit, unit), dot(target, target)
-        slope = other * lag * (lag * unit - own * rate * (length / 2) / bend)
-        return 0.5 * own * other * lag**2, slope
+        omega = 2 * np.pi * fft.rfftfreq(length, dt)
+        target_spectrum = fft.rfft(target, length)
+        target_spectrum[:, -1] = 0
+        lag, curvature = _peak(fft.rfft(unit, length) * target_spectrum.conj(), omega, dt)
+        delayed_rate = 1j * omega * target_spectrum * np.exp(-1j * omega * lag)
+        rate = fft.irfft(delayed_rate, length)[:, :count]
+        # The powers are 1, but for faint traces, which fade out.
+        power = dot(unit, unit)
+        target_power = dot(target, target)
+        slope = target_power * lag * (lag * unit - power * rate * (length / 2) / curvature)
+        return 0.5 * power * target_power * lag**2, slope
 
 
+@MISFITS.register("transport")
 @dataclass(frozen=True)
 class Transport(_Normalised):
     """Half the squared Wasserstein distance between the squares of each pair of traces, in s².
@@ -81,22 +84,47 @@ class Transport(_Normalised):
 
     def between(self, unit: NDArray, target: NDArray, dt: float) -> tuple[NDArray, NDArray]:
         count = unit.shape[1]
-        own, other = dot(unit, unit), dot(target, target)
-        masses = (unit**2 + _EVEN / count) / (own + _EVEN)
-        goals = (target**2 + _EVEN / count) / (other + _EVEN)
-        costs, slopes = map(np.array, zip(*map(_transport, masses, goals)))
-        costs, slopes = dt**2 * costs[:, None], dt**2 * slopes
-        by_square = costs + own * (slopes - dot(slopes, masses)) / (own + _EVEN)
-        return own * other * costs, 2 * other * unit * by_square
+        power = dot(unit, unit)
+        target_power = dot(target, target)
+        masses = (unit**2 + _EVEN / count) / (power + _EVEN)
+        goals = (target**2 + _EVEN / count) / (target_power + _EVEN)
+        transports = [_transport(mass, goal) for mass, goal in zip(masses, goals)]
+        costs = dt**2 * np.array([cost for cost, _ in transports])[:, None]
+        slopes = dt**2 * np.array([slope for _, slope in transports])
+        by_square = costs + power * (slopes - dot(slopes, masses)) / (power + _EVEN)
+        return power * target_power * costs, 2 * target_power * unit * by_square
+
+
+def _peak(cross_spectrum: NDArray, omega: NDArray, dt: float) -> tuple[NDArray, NDArray]:
+    """The lag of each correlation's highest peak in seconds, and minus the curvature there."""
+    length = 2 * (len(omega) - 1)
+    highest = fft.irfft(cross_spectrum, length).argmax(axis=1)[:, None]
+    lag = dt * ((highest + length // 2) % length - length // 2)
+    # Newton's method on the correlation's Fourier series finds the peak between the samples.
+    for _ in range(5):
+        shifted = cross_spectrum * np.exp(1j * omega * lag)
+        curvature = (shifted.real @ omega**2)[:, None]
+        curvature = np.where(curvature > 1e-30 * omega[1] ** 2, curvature, np.inf)
+        lag = lag - np.clip((shifted.imag @ omega)[:, None] / curvature, -dt / 2, dt / 2)
+    return lag, curvature
 
 
 def _transport(mass: NDArray, goal: NDArray) -> tuple[float, NDArray]:
-    """Half the squared distance, in samples, of two step-shaped densities, and its derivative."""
+    """Half the squared distance, in samples, of two step-shaped densities, and its derivative.
+
+    With their cumulative distributions F and G (Engquist and Froese, 2014),
+
+        W² = ∫ (F⁻¹(q) - G⁻¹(q))² dq        over q from 0 to 1
+
+    The gap F⁻¹ - G⁻¹ is linear between the levels of both, from a to b, so the integral is exact.
+    """
     edges = np.arange(len(mass) + 1.0)
-    own, other = (np.r_[0, np.cumsum(density)] for density in (mass, goal))
-    levels = np.sort(np.r_[own, other])
-    times = np.interp(levels, own, edges)
-    gaps, spans = times - np.interp(levels, other, edges), np.diff(times)
+    cumulative_mass = np.r_[0, np.cumsum(mass)]
+    cumulative_goal = np.r_[0, np.cumsum(goal)]
+    levels = np.sort(np.r_[cumulative_mass, cumulative_goal])
+    times = np.interp(levels, cumulative_mass, edges)
+    gaps = times - np.interp(levels, cumulative_goal, edges)
+    spans = np.diff(times)
     a, b = gaps[:-1], gaps[1:]
     cost = np.diff(levels) @ (a * a + a * b + b * b) / 6
     # The derivative is the mean over each sample of the potential, whose slope is the gap.

@@ -5,17 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.survey import Survey
-from symfwi.inversion.misfits.base import TraceMisfit
+from symfwi.inversion.misfits.protocol import TraceMisfit
+from symfwi.inversion.problem.stages import Settings
 from symfwi.modeling.shots.misfit import Misfit
-
-if TYPE_CHECKING:
-    from symfwi.inversion.problem.stages import Settings
 
 _SPEEDS = {"vp", "vs"}
 

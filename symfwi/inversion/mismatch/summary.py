@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from symfwi.data.records import Gather
-from symfwi.inversion.objective.comparison import Comparison
+from symfwi.inversion.problem.weights import ShotWeights
 
 # The peak of Gaussian noise is about five times its median size; an arrival stands out more.
 _CREST = 8.0
@@ -54,23 +54,24 @@ class Summary:
     correlations: dict[tuple[str, str], float]
 
 
-def summarise(comparison: Comparison, traces: Gather) -> Summary:
+def summarise(modelled: Gather, observed: Gather, weights: ShotWeights, dt: float) -> Summary:
     """The summary of a shot's modelled traces and its data, as its stage sees them."""
-    dt, components = comparison.view.dt, {}
-    own_units, other_units = {}, {}
-    for name, own in traces.items():
-        other = comparison.observed[name]
-        factors = np.broadcast_to(comparison.emphasis.roots(name), own.shape)
-        modelled, own_spectra = _measured(own, factors, dt)
-        observed, other_spectra = _measured(other, factors, dt)
-        pairs = _correlated(own_spectra, other_spectra, dt)
-        components[name] = Component(observed["rms"] > 0, modelled, observed, pairs)
-        own_units[name], other_units[name] = _unit(own * factors), _unit(other * factors)
-    correlations = {
-        (first, second): float(np.einsum("rt,rt->", own_units[first], other_units[second]))
-        for first, second in itertools.product(traces, repeat=2)
-        if traces[first].shape == traces[second].shape
-    }
+    components = {}
+    modelled_units = {}
+    observed_units = {}
+    for name, traces in modelled.items():
+        factors = np.broadcast_to(weights.roots(name), traces.shape)
+        of_modelled, modelled_spectra = _measured(traces, factors, dt)
+        of_observed, observed_spectra = _measured(observed[name], factors, dt)
+        pairs = _correlated(modelled_spectra, observed_spectra, dt)
+        components[name] = Component(of_observed["rms"] > 0, of_modelled, of_observed, pairs)
+        modelled_units[name] = _unit(traces * factors)
+        observed_units[name] = _unit(observed[name] * factors)
+    correlations = {}
+    for first, second in itertools.product(modelled, repeat=2):
+        if modelled[first].shape == modelled[second].shape:
+            product = np.einsum("rt,rt->", modelled_units[first], observed_units[second])
+            correlations[first, second] = float(product)
     return Summary(components, correlations)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from symfwi.data.survey import Survey
 from symfwi.errors import MismatchWarning
@@ -12,9 +11,7 @@ from symfwi.inversion.mismatch import amplitudes, order, timing
 from symfwi.inversion.mismatch.evidence import Evidence
 from symfwi.inversion.mismatch.leniency import Leniency
 from symfwi.inversion.mismatch.summary import Summary
-
-if TYPE_CHECKING:
-    from symfwi.inversion.problem.stages import Settings
+from symfwi.inversion.problem.stages import Settings
 
 # A fault of one group would mislead the checks of the later ones.
 _GROUPS = (

@@ -24,9 +24,9 @@ from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.discrete.boundaries.resolve import Boundaries
 from symfwi.discrete.stencils import points_needed
 from symfwi.errors import InstabilityError, ModelError, SurveyError
+from symfwi.inversion.multiscale.band_limited import BandLimitedShot
 from symfwi.inversion.multiscale.coarse_grid import Restriction, coarse_shape
 from symfwi.inversion.multiscale.trace_cache import TraceCache
-from symfwi.inversion.multiscale.view import View
 from symfwi.inversion.problem.bands import Band
 from symfwi.modeling.discretise import pinned
 from symfwi.modeling.options import variant
@@ -72,9 +72,9 @@ class Level:
         """The transpose of `restricted`."""
         return gradient
 
-    def view(self, index: int) -> View:
+    def shot(self, index: int) -> BandLimitedShot:
         """How one shot's traces meet its data."""
-        return View(self.band, self.dt, Record(self.records, self.survey, index))
+        return BandLimitedShot(self.band, self.dt, Record(self.records, self.survey, index))
 
 
 class CoarseLevel(Level):
@@ -117,10 +117,10 @@ class CoarseLevel(Level):
     def correct(self, own: Level, fine: SurveyRun, coarse: SurveyRun) -> float:
         """Store what makes the first model's traces exact, and return its relative size."""
         modelled, pairs = TraceCache(), []
-        change = View(self.band, self.dt, {}, self._resampling).changed
+        change = BandLimitedShot(self.band, self.dt, {}, self._resampling).changed
         for index, traces in enumerate(coarse.forward(lambda _: change)):
             modelled[index] = traces
-        found = fine.forward(lambda index: partial(_thinned_traces, own.view(index), self.stride))
+        found = fine.forward(lambda index: partial(_thinned_traces, own.shot(index), self.stride))
         for index, (exact, self._goals[index]) in enumerate(found):
             cheap = modelled[index]
             self._corrections[index] = gaps = {name: exact[name] - cheap[name] for name in exact}
@@ -136,12 +136,12 @@ class CoarseLevel(Level):
     def extended(self, gradient: Mapping[str, NDArray]) -> Mapping[str, NDArray]:
         return self._restriction.transposed(gradient)
 
-    def view(self, index: int) -> View:
+    def shot(self, index: int) -> BandLimitedShot:
         goal, correction = self._goals[index], self._corrections[index]
-        return View(self.band, self.dt, goal, self._resampling, correction)
+        return BandLimitedShot(self.band, self.dt, goal, self._resampling, correction)
 
 
-def _thinned_traces(view: View, stride: int, traces: Gather) -> list[Gather]:
+def _thinned_traces(view: BandLimitedShot, stride: int, traces: Gather) -> list[Gather]:
     """Every `stride`-th sample of the predicted and of the observed traces."""
     gathers = view.predicted(traces), view.observed()
     return [{name: array[:, ::stride] for name, array in gather.items()} for gather in gathers]

@@ -1,1 +1,5 @@
-"""Part of a package."""
+"""One stage as a function of a vector: it takes a task and the stage's settings, and gives points.
+
+`stage_objective` adds the priors to `data_misfit`, which runs the shots and makes a `comparison` of
+each with its data. `scaling` is the preconditioner, and `skipping` warns of cycle skipping.
+"""

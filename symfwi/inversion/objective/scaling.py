@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from symfwi.inversion.objective.data_misfit import Point
 from symfwi.inversion.objective.stage_objective import StageObjective
+from symfwi.inversion.optimizers.protocol import Optimizer, Point
 from symfwi.inversion.problem.unknowns import WAVELETS, Unknowns
-from symfwi.inversion.regularisation.neighbourhood import neighbourhood
 
-# A probe changes a parameter by at most this share of its size, and the misfit by about this share.
-_PROBE, _PROBE_MISFIT = 0.01, 0.05
+# A probe changes a parameter by at most this share of its size.
+_PROBE = 0.01
+# It changes the misfit by about this share.
+_PROBE_MISFIT = 0.05
 # Cells that the data barely see are scaled as if they had this share of the typical curvature.
 _WATER_LEVEL = 0.03
 # Amplitudes are averaged over a Gaussian of this many radians of the gradient's own wavelength.
@@ -23,9 +24,9 @@ class Preconditioner:
     """A first inverse Hessian: a diagonal `scale` around the stage's smoothing."""
 
     def __init__(self, objective: StageObjective, scale: NDArray) -> None:
-        self.scale, self._unknowns = scale, objective.unknowns
-        spacing = objective.unknowns.start.spacing
-        self._widths = np.divide(objective.settings.smoothing, spacing)
+        self.scale = scale
+        self._unknowns = objective.unknowns
+        self._widths = np.divide(objective.settings.smoothing, objective.unknowns.start.spacing)
 
     def __call__(self, vector: NDArray) -> NDArray:
         if not self._widths.any():
@@ -37,23 +38,22 @@ class Preconditioner:
 
     def smooth(self, vector: NDArray) -> NDArray:
         """Two Gaussians in turn, which unlike a single one that is cut off stay positive."""
-        result, unknowns = vector.copy(), self._unknowns
+        smoothed = vector.copy()
+        if not self._widths.any():
+            return smoothed
+        unknowns = self._unknowns
+        blur = unknowns.start.cells.neighbourhood.blur
+        widths = self._widths / np.sqrt(2)
         for name, free in unknowns.free.items():
-            if free.ndim and self._widths.any():
-                blur, widths = neighbourhood(unknowns.start).blur, self._widths / np.sqrt(2)
-                result[unknowns.parts[name]] = blur(
-                    blur(unknowns.unpack(vector, name), widths), widths
-                )[free]
-        return result
+            if free.ndim:
+                once = blur(unknowns.unpack(vector, name), widths)
+                smoothed[unknowns.parts[name]] = blur(once, widths)[free]
+        return smoothed
 
 
-def volumes(unknowns: Unknowns) -> NDArray:
-    """The size of each entry's cell, against the mean. A gradient over that is its density."""
-    sizes, found = neighbourhood(unknowns.start).volumes, np.ones(len(unknowns.first))
-    for name, free in unknowns.free.items():
-        if free.ndim:
-            found[unknowns.parts[name]] = np.broadcast_to(sizes, free.shape)[free]
-    return found
+def scale_for(optimizer: Optimizer, objective: StageObjective, point: Point) -> NDArray:
+    """The diagonal of an optimiser's preconditioner, at a stage's first point."""
+    return inverse_curvature(objective, point) if optimizer.needs_curvature else np.ones(1)
 
 
 def inverse_curvature(objective: StageObjective, point: Point) -> NDArray:
@@ -65,63 +65,112 @@ def inverse_curvature(objective: StageObjective, point: Point) -> NDArray:
     diagonal varies in space, and take only its size from the probe. All of that is done with
     densities, so that the sizes of a mesh's elements play no part.
     """
-    unknowns, kind = objective.unknowns, objective.task.preconditioner
+    unknowns = objective.unknowns
     scale = np.zeros(len(point.vector))
-    smooth, sizes = Preconditioner(objective, scale).smooth, volumes(unknowns)
-    gradient = smooth(point.gradient / sizes)
-    noise = None
-    if kind == "illumination" and unknowns.free:
-        noise = objective.data.scrambled_gradient(point.vector, objective.shots)
-    for name, part in unknowns.parts.items():
-        if not gradient[part].any():
+    probes = _Probes(objective, point)
+    for name, entries in unknowns.parts.items():
+        if not probes.gradient[entries].any():
             continue
         if name == WAVELETS:
-            scale[part] = _wavelet_scale(objective, point).ravel()
-            continue
-        envelope, local = _Envelope(unknowns, name, gradient), kind == "curvature"
-        shape = np.ones(part.stop - part.start)
-        if local:
-            shape = 1 / _floored(envelope(gradient))
-        elif noise is not None and noise[part].any():
-            shape = 1 / illumination(unknowns, name, noise)
-            shape /= shape.mean()
-
-        step = np.zeros(len(scale))
-        step[part] = -shape * gradient[part]
-        length = _PROBE_MISFIT * abs(point.value / (step @ point.gradient or np.inf))
-        size = np.abs(point.vector[part]).mean()
-        length = min(length or np.inf, _PROBE * (size or np.inf) / np.abs(step).max())
-        if not np.isfinite(length):
-            continue
-        probe = objective.towards(point, length * step)
-        if probe is None or np.array_equal(probe.gradient[part], point.gradient[part]):
-            scale[part] = length * np.abs(step).max() / np.abs(point.gradient / sizes)[part].max()
-            continue
-        change, response = (
-            probe.vector - point.vector,
-            smooth((probe.gradient - point.gradient) / sizes),
-        )
-        if local:
-            scale[part] = 1 / _floored(envelope(response) / _floored(envelope(change)))
+            scale[entries] = _wavelet_scale(objective, point).ravel()
         else:
-            ratio = (
-                sizes[part]
-                @ (change[part] ** 2 / shape)
-                / (sizes[part] @ (response[part] ** 2 * shape))
-            )
-            scale[part] = shape * np.sqrt(ratio)
-        edges = neighbourhood(unknowns.start).edge_factors(unknowns.unpack(gradient, name))
-        scale[part] /= edges[unknowns.free[name]] ** 2
-    return scale / sizes
+            scale[entries] = probes.scale(name)
+    return scale / probes.volumes
+
+
+def illumination(unknowns: Unknowns, name: str, noise: NDArray) -> NDArray:
+    """One parameter's part of the Hessian's diagonal, from the gradient for white residuals."""
+    density = noise / volumes(unknowns)
+    return _floored(_LocalRms(unknowns, name, density)(density) ** 2)
+
+
+def volumes(unknowns: Unknowns) -> NDArray:
+    """The size of each entry's cell, against the mean. A gradient over that is its density."""
+    by_cell = unknowns.start.cells.neighbourhood.volumes
+    by_entry = np.ones(len(unknowns.first))
+    for name, free in unknowns.free.items():
+        if free.ndim:
+            by_entry[unknowns.parts[name]] = np.broadcast_to(by_cell, free.shape)[free]
+    return by_entry
+
+
+class _Probes:
+    """Small steps from a point, each in one parameter, that show the curvature there.
+
+    Attributes:
+        volumes: The size of each entry's cell.
+        gradient: The smoothed density of the point's gradient.
+    """
+
+    def __init__(self, objective: StageObjective, point: Point) -> None:
+        self._objective = objective
+        self._point = point
+        self._unknowns = objective.unknowns
+        self._smooth = Preconditioner(objective, np.ones(1)).smooth
+        self._is_local = objective.task.preconditioner == "curvature"
+        self.volumes = volumes(self._unknowns)
+        self.gradient = self._smooth(point.gradient / self.volumes)
+        self._noise = None
+        if objective.task.preconditioner == "illumination" and self._unknowns.free:
+            self._noise = objective.data.scrambled_gradient(point.vector, objective.shots)
+
+    def scale(self, name: str) -> NDArray | float:
+        """One parameter's inverse curvature, for densities."""
+        point = self._point
+        unknowns = self._unknowns
+        entries = unknowns.parts[name]
+        local_rms = _LocalRms(unknowns, name, self.gradient)
+        pattern = self._pattern(name, local_rms)
+        step = np.zeros(len(point.vector))
+        step[entries] = -pattern * self.gradient[entries]
+        length = self._length(step, entries)
+        if not np.isfinite(length):
+            return 0.0
+        probe = self._objective.towards(point, length * step)
+        if probe is None or np.array_equal(probe.gradient[entries], point.gradient[entries]):
+            # No curvature shows, so the first step gets the probe's size.
+            steepest = np.abs(point.gradient / self.volumes)[entries].max()
+            return length * np.abs(step).max() / steepest
+
+        change = probe.vector - point.vector
+        response = self._smooth((probe.gradient - point.gradient) / self.volumes)
+        if self._is_local:
+            scale = 1 / _floored(local_rms(response) / _floored(local_rms(change)))
+        else:
+            change_power = self.volumes[entries] @ (change[entries] ** 2 / pattern)
+            response_power = self.volumes[entries] @ (response[entries] ** 2 * pattern)
+            scale = pattern * np.sqrt(change_power / response_power)
+        neighbourhood = unknowns.start.cells.neighbourhood
+        edges = neighbourhood.edge_factors(unknowns.unpack(self.gradient, name))
+        return scale / edges[unknowns.free[name]] ** 2
+
+    def _pattern(self, name: str, local_rms: _LocalRms) -> NDArray:
+        """The factors that even out the amplitude of one parameter's gradient."""
+        entries = self._unknowns.parts[name]
+        if self._is_local:
+            return 1 / _floored(local_rms(self.gradient))
+        if self._noise is not None and self._noise[entries].any():
+            pattern = 1 / illumination(self._unknowns, name, self._noise)
+            return pattern / pattern.mean()
+        return np.ones(entries.stop - entries.start)
+
+    def _length(self, step: NDArray, entries: slice) -> float:
+        """The multiple of a step that changes neither the misfit nor the parameter by too much."""
+        point = self._point
+        by_misfit = _PROBE_MISFIT * abs(point.value / (step @ point.gradient or np.inf))
+        size = np.abs(point.vector[entries]).mean()
+        by_size = _PROBE * (size or np.inf) / np.abs(step).max()
+        return min(by_misfit or np.inf, by_size)
 
 
 def _wavelet_scale(objective: StageObjective, point: Point) -> NDArray:
     """The inverse curvature of each wavelet at each frequency, from a probe of white noise."""
-    unknowns, part = objective.unknowns, objective.unknowns.parts[WAVELETS]
+    unknowns = objective.unknowns
     gradient = unknowns.spectra(point.gradient)
     size = _PROBE * _PROBE_MISFIT * (abs(point.value) or 1.0) / np.linalg.norm(gradient)
     step = np.zeros(len(point.vector))
-    step[part] = size * np.random.default_rng(0).choice([-1.0, 1.0], gradient.size)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], gradient.size)
+    step[unknowns.parts[WAVELETS]] = size * signs
     response = unknowns.spectra(objective.at(point.vector + step).gradient) - gradient
     if not response.any():
         return np.full(gradient.shape, size / np.abs(gradient).max())
@@ -134,25 +183,22 @@ def _wavelet_scale(objective: StageObjective, point: Point) -> NDArray:
     return curvature / (curvature + floor) ** 2
 
 
-def illumination(unknowns: Unknowns, name: str, noise: NDArray) -> NDArray:
-    """One parameter's part of the Hessian's diagonal, from the gradient for white residuals."""
-    density = noise / volumes(unknowns)
-    return _floored(_Envelope(unknowns, name, density)(density) ** 2)
-
-
-class _Envelope:
-    """The local RMS of one parameter's part of a vector, over some wavelengths of the gradient."""
+class _LocalRms:
+    """The local RMS of one parameter's part of a vector, over some wavelengths of a gradient."""
 
     def __init__(self, unknowns: Unknowns, name: str, gradient: NDArray) -> None:
-        self._unknowns, self._name, self._gradient = unknowns, name, gradient
+        self._unknowns = unknowns
+        self._name = name
+        self._gradient = unknowns.unpack(gradient, name)
 
     def __call__(self, vector: NDArray) -> NDArray:
-        unknowns, name, near = self._unknowns, self._name, neighbourhood(self._unknowns.start)
-        width = _SMOOTH * near.wavelength(unknowns.unpack(self._gradient, name))
-        array, free = unknowns.unpack(vector, name), unknowns.free[name]
+        neighbourhood = self._unknowns.start.cells.neighbourhood
+        width = _SMOOTH * neighbourhood.wavelength(self._gradient)
+        array = self._unknowns.unpack(vector, self._name)
+        free = self._unknowns.free[self._name]
         size = np.abs(array).max() or 1.0
-        power = near.blur((array / size) ** 2, width)[free]
-        return size * np.sqrt(power / near.blur(1.0 * free, width)[free])
+        power = neighbourhood.blur((array / size) ** 2, width)[free]
+        return size * np.sqrt(power / neighbourhood.blur(1.0 * free, width)[free])
 
 
 def _floored(values: NDArray) -> NDArray:

@@ -11,20 +11,23 @@ from scipy import fft
 
 from symfwi.data.records import Gather
 from symfwi.errors import CycleSkipWarning
-from symfwi.inversion.misfits.base import dot
+from symfwi.inversion.misfits.protocol import dot
 from symfwi.inversion.objective.comparison import Comparison
 from symfwi.inversion.problem.bands import Band
 
-# A pair of traces counts if it correlates this well at some lag; this share of those may be off.
-_ALIKE, _SHARE = 0.5, 0.25
+# A pair of traces counts if it correlates this well at some lag.
+_ALIKE = 0.5
+# The share of those pairs that may be more than half a period off.
+_SHARE = 0.25
 
 
-def delays(comparison: Comparison, traces: Gather, value: float) -> NDArray:
+def delays(comparison: Comparison, traces: Gather) -> NDArray:
     """The lag between each pair of a shot's traces that look alike, in periods."""
-    roots, observed = comparison.emphasis.roots, comparison.observed
-    return np.concatenate(
-        [_periods(a * roots(n), observed[n] * roots(n)) for n, a in traces.items()]
-    )
+    by_component = []
+    for name, modelled in traces.items():
+        roots = comparison.weights.roots(name)
+        by_component.append(_lags(modelled * roots, comparison.observed[name] * roots))
+    return np.concatenate(by_component)
 
 
 def warn_if_skipped(shots: Iterable[NDArray], band: Band) -> None:
@@ -41,13 +44,13 @@ def warn_if_skipped(shots: Iterable[NDArray], band: Band) -> None:
         )
 
 
-def _periods(own: NDArray, other: NDArray) -> NDArray:
-    """The lags, in periods of each observed trace."""
-    sizes = np.sqrt(dot(own, own) * dot(other, other))[:, 0]
+def _lags(modelled: NDArray, observed: NDArray) -> NDArray:
+    """The lags of the highest cross-correlations, in mean periods of each observed trace."""
+    sizes = np.sqrt(dot(modelled, modelled) * dot(observed, observed))[:, 0]
     loud = sizes > 1e-6 * sizes.mean()
-    length = 2 * fft.next_fast_len(own.shape[1], real=True)
-    spectrum = fft.rfft(other[loud], length)
-    correlation = fft.irfft(fft.rfft(own[loud], length) * spectrum.conj(), length)
+    length = 2 * fft.next_fast_len(modelled.shape[1], real=True)
+    spectrum = fft.rfft(observed[loud], length)
+    correlation = fft.irfft(fft.rfft(modelled[loud], length) * spectrum.conj(), length)
     lags = (correlation.argmax(axis=1) + length // 2) % length - length // 2
     power = np.abs(spectrum) ** 2
     frequencies = power @ fft.rfftfreq(length) / power.sum(axis=1)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,28 +17,37 @@ from symfwi.errors import InstabilityError, ModelError, OptionError
 from symfwi.inversion.mismatch.summary import Summary, summarise
 from symfwi.inversion.mismatch.verdict import warn_if_mismatched
 from symfwi.inversion.objective.comparison import Comparison
-from symfwi.inversion.objective.data_misfit import NUDGE, DataMisfit, Point, Watch
+from symfwi.inversion.objective.data_misfit import NUDGE, DataMisfit, Inspection
 from symfwi.inversion.objective.skipping import delays, warn_if_skipped
+from symfwi.inversion.optimizers.protocol import Block, Point
+from symfwi.inversion.problem.stages import Settings
+from symfwi.inversion.problem.task import Task
 from symfwi.modeling.discretise import checked_medium
 from symfwi.symbolic.medium import check_speed
 
-if TYPE_CHECKING:
-    from symfwi.inversion.problem.stages import Settings
-    from symfwi.inversion.problem.task import Task
-
+# How often a step is cut to a third before it is given up.
 _RETREATS = 40
 
 
 class StageObjective:
-    """The misfit of the training shots, plus the priors. The arguments are `DataMisfit`'s."""
+    """The misfit of the training shots, plus the priors. The arguments are `DataMisfit`'s.
+
+    It is the optimisers' `Minimand`.
+
+    Attributes:
+        unit: The stage's first misfit, in which priors count.
+    """
 
     def __init__(
         self, task: Task, settings: Settings, model: Model, survey: Survey, *, last: bool
     ) -> None:
-        self.task, self.settings, self.shots = task, settings, task.training
+        self.task = task
+        self.settings = settings
+        self.shots = task.training
+        self.shared_wavelet = settings.wavelets.shared
         self.data = DataMisfit(task, settings, model, survey, last=last)
-        self.unknowns, self.effort = self.data.unknowns, self.data.effort
-        # The first misfit, in which priors count.
+        self.unknowns = self.data.unknowns
+        self.effort = self.data.effort
         self.unit = 0.0
 
     def begin(
@@ -50,22 +59,33 @@ class StageObjective:
         cycle skipping.
         """
         skips = getattr(self.settings.misfit, "skips", False)
-        watch = partial(_first_look, skips) if warn else None
-        point = self.data.at(self.unknowns.first, self.shots, gradient=gradient, watch=watch)
+        inspect = partial(_first_look, skips) if warn else None
+        point = self.data.at(self.unknowns.first, self.shots, gradient=gradient, inspect=inspect)
         self.unit = abs(point.value)
-        if watch is not None:
-            summaries = {index: summary for index, (summary, _) in point.seen.items()}
-            stages = [self.settings, *later]
-            if not warn_if_mismatched(summaries, self.task.survey, stages) and skips:
-                warn_if_skipped((lags for _, lags in point.seen.values()), self.settings.band)
-        return self._with_priors(replace(point, seen={}))
+        if warn:
+            summaries = {index: look.summary for index, look in point.inspected.items()}
+            mismatched = warn_if_mismatched(summaries, self.task.survey, [self.settings, *later])
+            if skips and not mismatched:
+                lags = [look.delays for look in point.inspected.values()]
+                warn_if_skipped(lags, self.settings.band)
+        return self._with_priors(replace(point, inspected={}))
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """The parts of a vector: each parameter, and then any wavelets."""
+        unknowns = self.unknowns
+        blocks = []
+        for name, entries in unknowns.parts.items():
+            sizes = np.abs(unknowns.first[entries])
+            has_size = name in unknowns.free and sizes.any()
+            blocks.append(Block(entries, sizes.mean() if has_size else 0.0))
+        return blocks
 
     def at(self, vector: NDArray, batch: Sequence[int] | None = None) -> Point:
         """The misfit and its gradient. A batch of shots stands for all of them."""
         self._check(vector)
-        return self._with_priors(
-            self.data.at(vector, batch or self.shots), len(self.shots) / len(batch or self.shots)
-        )
+        shots = batch or self.shots
+        return self._with_priors(self.data.at(vector, shots), len(self.shots) / len(shots))
 
     def towards(self, start: Point, step: NDArray) -> Point | None:
         """The point a step away, or as far along it as the model stays physical and stable."""
@@ -89,43 +109,58 @@ class StageObjective:
                 return vector
             except ModelError as problem:
                 guilty = self.unknowns.in_cells(problem.cells)
-                step = np.where(guilty if step[guilty].any() else True, step / 3, step)
+                step = np.where(guilty, step / 3, step) if step[guilty].any() else step / 3
         return start
 
-    def validation(self, point: Point, watch: Watch | None = None) -> Point:
+    def movable(self, point: Point) -> NDArray:
+        """Which entries no bound keeps from going downhill."""
+        can_fall = point.vector > self.unknowns.lower
+        can_rise = point.vector < self.unknowns.upper
+        return np.where(point.gradient > 0, can_fall, can_rise)
+
+    def validation(self, point: Point, inspect: Inspection | None = None) -> Point:
         """The misfit of the held-out shots, which counts as no work, and all wavelet filters."""
-        spent, shots = self.effort.shots, self.task.held_out
-        found = self.data.at(point.vector, shots, gradient=False, watch=watch, fitted=point)
-        self.effort.shots = spent
-        return replace(found, taps={**point.taps, **found.taps})
+        work = self.effort.shots
+        held_out = self.data.at(
+            point.vector, self.task.held_out, gradient=False, inspect=inspect, fitted=point
+        )
+        self.effort.shots = work
+        return replace(held_out, taps={**point.taps, **held_out.taps})
 
     def curvature(self, point: Point, direction: NDArray) -> NDArray:
-        """The Gauss-Newton Hessian times a direction."""
+        """The Gauss-Newton Hessian times a direction. The priors' part is a central difference."""
         product = self.data.curvature(point, direction, self.shots)
         if self.settings.priors and direction.any():
             nudge = NUDGE * (np.abs(point.vector).max() or 1.0) / np.abs(direction).max()
-            ahead, behind = (self._priors(point.vector + s * direction)[1] for s in (nudge, -nudge))
+            _, ahead = self._priors(point.vector + nudge * direction)
+            _, behind = self._priors(point.vector - nudge * direction)
             product += (ahead - behind) / (2 * nudge)
         return product
 
     def _check(self, vector: NDArray) -> None:
-        model, solver = self.unknowns.model(vector), self.task.solver
+        """Refuse a vector whose model is unphysical, too fast, or outside a ratio's bounds."""
+        model = self.unknowns.model(vector)
+        solver = self.task.solver
         self.unknowns.check_ratios(model)
         check_speed(checked_medium(solver, model), solver.max_speed)
 
-    def _with_priors(self, point: Point, share: float = 1.0) -> Point:
+    def _with_priors(self, point: Point, data_factor: float = 1.0) -> Point:
         value, gradient = self._priors(point.vector) if self.settings.priors else (0.0, 0.0)
         return replace(
-            point, value=share * point.value + value, gradient=share * point.gradient + gradient
+            point,
+            value=data_factor * point.value + value,
+            gradient=data_factor * point.gradient + gradient,
         )
 
     def _priors(self, vector: NDArray) -> tuple[float, NDArray]:
-        whole, names = self.unknowns.model(vector), self.unknowns.free
-        total, slopes = 0.0, {name: np.zeros(whole[name].shape) for name in names}
+        """The sum of the priors, and its gradient, in the misfit's units."""
+        model = self.unknowns.model(vector)
+        total = 0.0
+        slopes = {name: np.zeros(model[name].shape) for name in self.unknowns.free}
         for prior in self.settings.priors:
-            value, gradient = prior(whole, self.task.start)
+            value, gradient = prior(model, self.task.start)
             total += value
-            for name in names.keys() & gradient.keys():
+            for name in slopes.keys() & gradient.keys():
                 slopes[name] += gradient[name]
         packed = self.unknowns.pack(slopes)
         if not (np.isfinite(total) and np.isfinite(packed).all()):
@@ -133,8 +168,13 @@ class StageObjective:
         return self.unit * total, self.unit * packed
 
 
-def _first_look(
-    skips: bool, comparison: Comparison, traces: Gather, value: float
-) -> tuple[Summary, NDArray | None]:
+class _FirstLook(NamedTuple):
     """A shot's summary, and its delays if the misfit can skip a cycle."""
-    return summarise(comparison, traces), delays(comparison, traces, value) if skips else None
+
+    summary: Summary
+    delays: NDArray | None
+
+
+def _first_look(skips: bool, comparison: Comparison, traces: Gather, misfit: float) -> _FirstLook:
+    summary = summarise(traces, comparison.observed, comparison.weights, comparison.shot.dt)
+    return _FirstLook(summary, delays(comparison, traces) if skips else None)

@@ -1,8 +1,6 @@
-"""Optimisers with their options, for `optimizer=` of `invert` or of a `Stage`."""
+"""The optimisers. Each takes a point of an objective, and gives a better one.
 
-from symfwi.inversion.optimizers.descent import ConjugateGradient, SteepestDescent
-from symfwi.inversion.optimizers.lbfgs import LBFGS
-from symfwi.inversion.optimizers.newton import GaussNewton
-from symfwi.inversion.optimizers.stochastic import SGD, Adam
-
-__all__ = ["LBFGS", "SGD", "Adam", "ConjugateGradient", "GaussNewton", "SteepestDescent"]
+A new one is a file here with a frozen dataclass that derives from `protocol.Optimizer`, under
+`@OPTIMIZERS.register("name")`. That name then works in `invert` and in jobs, where the fields are
+its keys. One line in symfwi/optimizers.py makes the class public.
+"""

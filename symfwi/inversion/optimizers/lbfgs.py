@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_count
-from symfwi.inversion.objective.data_misfit import Point
-from symfwi.inversion.optimizers.base import Optimizer, Search, line_search
+from symfwi.inversion.optimizers.line_search import line_search
+from symfwi.inversion.optimizers.protocol import OPTIMIZERS, Optimizer, Point, Search
 
 
+@OPTIMIZERS.register("lbfgs")
 @dataclass(frozen=True)
 class LBFGS(Optimizer):
     """Bounded L-BFGS, which remembers the last `memory` steps."""
@@ -22,9 +23,9 @@ class LBFGS(Optimizer):
     memory: int = 12
 
     def __post_init__(self) -> None:
-        self._require(memory=(is_count(self.memory), "a whole number, 1 or more"))
+        self.require("memory", is_count(self.memory), "a whole number, 1 or more")
 
-    def _step(self, search: Search, point: Point) -> Point | None:
+    def step(self, search: Search, point: Point) -> Point | None:
         memory = search.memory
         pairs = [(memory[f"step {k}"], memory[f"change {k}"]) for k in range(len(memory) // 2)]
         better = line_search(search.objective, point, _direction(search, point, pairs))
@@ -34,23 +35,31 @@ class LBFGS(Optimizer):
         if better is not None:
             pairs.append((better.vector - point.vector, better.gradient - point.gradient))
             memory.clear()
-            for k, pair in enumerate(pairs[-self.memory :]):
-                memory[f"step {k}"], memory[f"change {k}"] = pair
+            for k, (step, change) in enumerate(pairs[-self.memory :]):
+                memory[f"step {k}"] = step
+                memory[f"change {k}"] = change
         return better
 
 
 def _direction(search: Search, point: Point, pairs: list[tuple[NDArray, NDArray]]) -> NDArray:
-    """The two-loop recursion, among the entries that no bound holds."""
-    loose = search.objective.unknowns.loose(point.vector, point.gradient)
-    usable = [(s * loose, y * loose) for s, y in pairs if (s * loose) @ y > 0]
-    direction, shares = -point.gradient * loose, []
+    """The two-loop recursion (Nocedal, 1980), among the entries that no bound holds.
+
+    Each pair is a step s and the change y of the gradient over it. The first inverse Hessian is the
+    preconditioner P, times s·y / y·Py of the latest pair.
+    """
+    movable = search.objective.movable(point)
+    usable = [(s * movable, y * movable) for s, y in pairs if (s * movable) @ y > 0]
+    direction = -point.gradient * movable
+    alphas = []
     for s, y in reversed(usable):
-        shares.append(s @ direction / (s @ y))
-        direction -= shares[-1] * y
-    direction = search.precondition(direction) * loose
+        alpha = s @ direction / (s @ y)
+        direction -= alpha * y
+        alphas.append(alpha)
+    direction = search.precondition(direction) * movable
     if usable:
         s, y = usable[-1]
         direction *= s @ y / (y @ search.precondition(y))
-    for (s, y), share in zip(usable, reversed(shares)):
-        direction += (share - y @ direction / (s @ y)) * s
+    for (s, y), alpha in zip(usable, reversed(alphas)):
+        beta = y @ direction / (s @ y)
+        direction += (alpha - beta) * s
     return direction

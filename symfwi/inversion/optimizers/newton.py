@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from symfwi.data.arrays import is_count, is_positive
-from symfwi.inversion.objective.data_misfit import Point
-from symfwi.inversion.optimizers.base import Optimizer, Search, line_search
+from symfwi.inversion.optimizers.line_search import line_search
+from symfwi.inversion.optimizers.protocol import OPTIMIZERS, Optimizer, Point, Search
 
 
+@OPTIMIZERS.register("gauss-newton")
 @dataclass(frozen=True)
 class GaussNewton(Optimizer):
     """Steps that solve the linearised problem by preconditioned conjugate gradients.
@@ -24,24 +25,33 @@ class GaussNewton(Optimizer):
     tolerance: float = 0.1
 
     def __post_init__(self) -> None:
-        self._require(
-            inner=(is_count(self.inner), "a whole number, 1 or more"),
-            tolerance=(is_positive(self.tolerance) and self.tolerance < 1, "between 0 and 1"),
-        )
+        is_share = is_positive(self.tolerance) and self.tolerance < 1
+        self.require("inner", is_count(self.inner), "a whole number, 1 or more")
+        self.require("tolerance", is_share, "between 0 and 1")
 
-    def _step(self, search: Search, point: Point) -> Point | None:
+    def step(self, search: Search, point: Point) -> Point | None:
+        """Solve H s = -g roughly (Hestenes and Stiefel, 1952), and search along s."""
         objective = search.objective
-        loose = objective.unknowns.loose(point.vector, point.gradient)
-        step, residual = np.zeros(len(loose)), -point.gradient * loose
-        direction = downhill = search.precondition(residual) * loose
-        size = first = residual @ direction
+        movable = objective.movable(point)
+        step = np.zeros(len(movable))
+        residual = -point.gradient * movable
+        downhill = search.precondition(residual) * movable
+        direction = downhill
+        # The square of the residual, in the preconditioner's norm.
+        square = residual @ direction
+        small_enough = self.tolerance**2 * square
         for _ in range(self.inner):
-            if size <= self.tolerance**2 * first:
+            if square <= small_enough:
                 break
-            product = objective.curvature(point, direction) * loose
-            if (bend := direction @ product) <= 0:
+            product = objective.curvature(point, direction) * movable
+            curvature = direction @ product
+            if curvature <= 0:
                 break
-            step, residual = step + size / bend * direction, residual - size / bend * product
-            scaled = search.precondition(residual) * loose
-            direction, size = scaled + residual @ scaled / size * direction, residual @ scaled
+            length = square / curvature
+            step = step + length * direction
+            residual = residual - length * product
+            scaled = search.precondition(residual) * movable
+            new_square = residual @ scaled
+            direction = scaled + new_square / square * direction
+            square = new_square
         return line_search(objective, point, step) or line_search(objective, point, downhill)

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_count, is_positive
-from symfwi.inversion.objective.data_misfit import Point
-from symfwi.inversion.optimizers.base import Optimizer, Search
+from symfwi.inversion.optimizers.protocol import OPTIMIZERS, Optimizer, Point, Search
 
 # Adam's step shrinks where the gradient is below this share of its parameter's typical one.
 _FAINT = 1e-2
@@ -26,34 +25,36 @@ class Stochastic(Optimizer):
     momentum: float = 0.9
 
     def __post_init__(self) -> None:
-        self._require(
-            learning_rate=(is_positive(self.learning_rate), "a positive number"),
-            batch_size=(is_count(self.batch_size), "a whole number of shots"),
-            shots=(self.shots is None or is_count(self.shots), "a whole number, or None"),
-            momentum=(_is_share(self.momentum), "from 0 to below 1"),
-        )
+        whole_shots = self.shots is None or is_count(self.shots)
+        self.require("learning_rate", is_positive(self.learning_rate), "a positive number")
+        self.require("batch_size", is_count(self.batch_size), "a whole number of shots")
+        self.require("shots", whole_shots, "a whole number, or None")
+        self.require("momentum", _is_share(self.momentum), "from 0 to below 1")
 
-    def _step(self, search: Search, point: Point) -> Point:
-        objective, memory = search.objective, search.memory
-        vector, taps, total = point.vector, dict(point.taps), 0.0
-        count = left = self.shots or len(objective.shots)
-        while left:
-            if not len(memory.get("queue", ())):
-                memory["queue"] = search.random.permutation(objective.shots)
-            batch, memory["queue"] = np.split(memory["queue"], [min(self.batch_size, left)])
-            found = objective.at(vector, batch.tolist())
-            left, total = left - len(batch), total + len(batch) * found.value
-            taps |= found.taps
-            if objective.settings.wavelets.shared:
-                taps = dict.fromkeys(taps, found.taps[batch[0]])
-            vector = objective.admissible(vector, self._update(search, found))
+    def step(self, search: Search, point: Point) -> Point:
+        objective = search.objective
+        vector = point.vector
+        taps = dict(point.taps)
+        total = 0.0
+        count = self.shots or len(objective.shots)
+        remaining = count
+        while remaining:
+            batch = _next_batch(search, min(self.batch_size, remaining))
+            remaining -= len(batch)
+            estimate = objective.at(vector, batch)
+            total += len(batch) * estimate.value
+            taps |= estimate.taps
+            if objective.shared_wavelet:
+                taps = dict.fromkeys(taps, estimate.taps[batch[0]])
+            vector = objective.admissible(vector, self._update(search, estimate))
         return Point(vector, total / count, np.zeros(len(vector)), taps)
 
     @abstractmethod
-    def _update(self, search: Search, found: Point) -> NDArray:
+    def _update(self, search: Search, estimate: Point) -> NDArray:
         """The step after one batch."""
 
 
+@OPTIMIZERS.register("adam")
 @dataclass(frozen=True)
 class Adam(Stochastic):
     """Adam (Kingma and Ba, 2014) on mini-batches of shots.
@@ -71,33 +72,34 @@ class Adam(Stochastic):
     momentum: float = 0.8
     decay: float = 0.999
 
-    _scaled = False
+    needs_curvature = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require(decay=(_is_share(self.decay), "from 0 to below 1"))
+        self.require("decay", _is_share(self.decay), "from 0 to below 1")
 
-    def _update(self, search: Search, found: Point) -> NDArray:
-        memory, unknowns = search.memory, search.objective.unknowns
-        gradient = search.precondition.smooth(found.gradient)
-        memory["count"] = count = memory.get("count", np.zeros(())) + 1
-        for name, keep, new in (
-            ("mean", self.momentum, gradient),
-            ("square", self.decay, gradient**2),
-        ):
-            memory[name] = keep * memory.get(name, 0.0) + (1 - keep) * new
-        sizes = memory.setdefault("sizes", np.zeros(len(unknowns.parts)))
-        root = np.sqrt(memory["square"] / (1 - self.decay**count))
-        step = -self.learning_rate * memory["mean"] / (1 - self.momentum**count)
-        for k, (name, part) in enumerate(unknowns.parts.items()):
-            if root[part].any():
-                if not sizes[k]:
-                    own = np.abs(unknowns.first[part]).mean() if name in unknowns.free else 0.0
-                    sizes[k] = own or 10 * abs(found.value) / root[part].sum()
-                step[part] *= sizes[k] / (root[part] + _FAINT * root[part].mean())
+    def _update(self, search: Search, estimate: Point) -> NDArray:
+        """-rate * size * m / (√v + ε), for the unbiased running means m of g and v of g²."""
+        memory = search.memory
+        blocks = search.objective.blocks
+        gradient = search.precondition.smooth(estimate.gradient)
+        count = memory.get("count", np.zeros(())) + 1
+        memory["count"] = count
+        mean = _running_mean(memory, "mean", self.momentum, gradient)
+        square = _running_mean(memory, "square", self.decay, gradient**2)
+        sizes = memory.setdefault("sizes", np.zeros(len(blocks)))
+        rms = np.sqrt(square / (1 - self.decay**count))
+        step = -self.learning_rate * mean / (1 - self.momentum**count)
+        for k, (entries, first_size) in enumerate(blocks):
+            if not rms[entries].any():
+                continue
+            if not sizes[k]:
+                sizes[k] = first_size or 10 * abs(estimate.value) / rms[entries].sum()
+            step[entries] *= sizes[k] / (rms[entries] + _FAINT * rms[entries].mean())
         return step
 
 
+@OPTIMIZERS.register("sgd")
 @dataclass(frozen=True)
 class SGD(Stochastic):
     """Preconditioned stochastic gradient descent with momentum.
@@ -113,11 +115,25 @@ class SGD(Stochastic):
     learning_rate: float = 1.5
     momentum: float = 0.7
 
-    def _update(self, search: Search, found: Point) -> NDArray:
-        memory, keep = search.memory, self.momentum
-        memory["mean"] = keep * memory.get("mean", 0.0) + (1 - keep) * found.gradient
+    def _update(self, search: Search, estimate: Point) -> NDArray:
+        mean = _running_mean(search.memory, "mean", self.momentum, estimate.gradient)
         share = min(self.batch_size / len(search.objective.shots), 1.0)
-        return -self.learning_rate * np.sqrt(share) * search.precondition(memory["mean"])
+        return -self.learning_rate * np.sqrt(share) * search.precondition(mean)
+
+
+def _next_batch(search: Search, size: int) -> list[int]:
+    """Up to `size` shots from the queue, which is shuffled anew whenever it is empty."""
+    memory = search.memory
+    if not len(memory.get("queue", ())):
+        memory["queue"] = search.random.permutation(search.objective.shots)
+    batch, memory["queue"] = np.split(memory["queue"], [size])
+    return batch.tolist()
+
+
+def _running_mean(memory: dict[str, NDArray], name: str, decay: float, latest: NDArray) -> NDArray:
+    """Update a mean in the memory, in which older values fade by `decay`, and return it."""
+    memory[name] = decay * memory.get(name, 0.0) + (1 - decay) * latest
+    return memory[name]
 
 
 def _is_share(value: float) -> bool:

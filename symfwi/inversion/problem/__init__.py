@@ -1,1 +1,6 @@
-"""Part of a package."""
+"""An inversion's options, checked: what is to be fitted, by changing what, in which stages.
+
+`options` defines each option once. `task` holds what all stages share, and `settle` turns each of
+the user's `stages` into its `Settings`. The other files are single options: `bands`, `weights`,
+`wavelets` and the `unknowns`. `inventory` reads the data once.
+"""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,15 @@ from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import OptionError, check_choice
 from symfwi.inversion.problem.inventory import take_inventory
+from symfwi.inversion.problem.options import Options
 from symfwi.inversion.problem.stages import Settings
-from symfwi.inversion.problem.unknowns import Bounds, Mask, Unknowns
-from symfwi.inversion.problem.weights import Mute, Weighting, Weights
+from symfwi.inversion.problem.unknowns import Unknowns
+from symfwi.inversion.problem.wavelets import Wavelets
+from symfwi.inversion.problem.weights import Weighting
 from symfwi.modeling.prepare import prepare
 from symfwi.modeling.solver import Solver, check_solver
 from symfwi.symbolic.energy import energy_weights
 
-Holdout = float | Sequence[int] | None
 PRECONDITIONERS = ("curvature", "illumination", "uniform")
 
 
@@ -29,32 +29,27 @@ class Task:
     """The data with their weights, the start with its limits, and the split of the shots."""
 
     def __init__(
-        self,
-        solver: Solver,
-        start: Model,
-        survey: Survey,
-        observed: Observed,
-        *,
-        bounds: Bounds | None,
-        mask: Mask | None,
-        weights: Weights,
-        mutes: Sequence[Mute] | Mute,
-        preconditioner: str,
-        holdout: Holdout,
-        seed: int,
+        self, solver: Solver, start: Model, survey: Survey, observed: Observed, options: Options
     ) -> None:
         check_solver(solver)
-        check_choice("preconditioner", preconditioner, PRECONDITIONERS)
-        if not is_count(seed, 0):
-            raise OptionError(f"seed={seed!r} must be a whole number, 0 or more.")
+        check_choice("preconditioner", options.preconditioner, PRECONDITIONERS)
+        if not is_count(options.seed, 0):
+            raise OptionError(f"seed={options.seed!r} must be a whole number, 0 or more.")
         run = prepare(solver, start, survey, observed)
-        self.solver, self.start, self.survey, self.observed = solver, start, survey, observed
-        self.bounds, self.mask, self.preconditioner, self.seed = bounds, mask, preconditioner, seed
+        self.solver = solver
+        self.start = start
+        self.survey = survey
+        self.observed = observed
+        self.bounds = options.bounds
+        self.mask = options.mask
+        self.preconditioner = options.preconditioner
+        self.seed = options.seed
         self.inventory = take_inventory(run, observed)
+        weights = options.weights
         if isinstance(weights, str) and weights == "energy":
             weights = energy_weights(run.discrete.medium, survey)
-        self.weighting = Weighting(survey, weights, mutes, self.inventory.live)
-        self.held_out = _held_out(holdout, len(survey), seed)
+        self.weighting = Weighting(survey, weights, options.mutes, self.inventory.live)
+        self.held_out = _held_out(options.holdout, len(survey), self.seed)
         self.training = [index for index in range(len(survey)) if index not in self.held_out]
 
     def unknowns(self, settings: Settings, model: Model, survey: Survey) -> Unknowns:
@@ -75,25 +70,30 @@ class Task:
         self.unknowns(settings, self.start, self.survey)
         for prior in settings.priors:
             prior(self.start, self.start)
-        method = settings.wavelets.method
-        if method == "invert" and self.held_out and not settings.wavelets.shared:
+        self._check_wavelets(settings.wavelets)
+        self._check_windows(settings)
+
+    def _check_wavelets(self, wavelets: Wavelets) -> None:
+        if wavelets.method == "invert" and self.held_out and not wavelets.shared:
             raise OptionError(
                 "Held-out shots would keep their first wavelets while the others change. Use "
                 "Wavelets('invert', shared=True) or wavelets='estimate', or hold none out."
             )
-        silent = [
-            k for k, s in enumerate(self.survey) if not any(x.wavelet.any() for x in s.sources)
-        ]
-        if method == "estimate" and silent:
-            raise OptionError(
-                f"The wavelet of shot {silent[0]} is zero, and no filter can change that. Give a "
-                "first guess that covers the data's band, such as a Ricker wavelet."
-            )
+        if wavelets.method != "estimate":
+            return
+        for index, shot in enumerate(self.survey):
+            if not any(source.wavelet.any() for source in shot.sources):
+                raise OptionError(
+                    f"The wavelet of shot {index} is zero, and no filter can change that. Give a "
+                    "first guess that covers the data's band, such as a Ricker wavelet."
+                )
+
+    def _check_windows(self, settings: Settings) -> None:
         period = 1 / settings.band.spectrum(self.survey).mean
 
         def counts(index: int) -> bool:
-            emphasis = self.weighting.emphasis(index, settings.time, settings.offset, period)
-            return any(factors.any() for factors in emphasis.traces.values())
+            weights = self.weighting.of_shot(index, settings.time, settings.offset, period)
+            return any(factors.any() for factors in weights.traces.values())
 
         for label, shots in (("", self.training), (" held-out", self.held_out)):
             if shots and not any(map(counts, shots)):
@@ -104,6 +104,7 @@ class Task:
 
 
 def _held_out(holdout: Any, count: int, seed: int) -> list[int]:
+    """The indices of the held-out shots, among `count` shots."""
     chosen: list[int] | NDArray | None = None
     if holdout is None or (np.ndim(holdout) == 0 and holdout == 0):
         return []

@@ -133,10 +133,6 @@ class Unknowns:
         near = np.clip(target, vector / _TRUST, vector * _TRUST)
         return np.clip(np.where(self._scaling, near, target), self.lower, self.upper)
 
-    def loose(self, vector: NDArray, gradient: NDArray) -> NDArray:
-        """Which entries no bound keeps from going downhill."""
-        return np.where(gradient > 0, vector > self.lower, vector < self.upper)
-
     def in_cells(self, cells: NDArray | None) -> NDArray:
         """Which entries of a vector bear on some cells of the model; on any, for None."""
         cells = np.ones(self.start.shape, bool) if cells is None else cells

@@ -13,6 +13,7 @@ from scipy.signal import fftconvolve
 
 from symfwi.data.arrays import is_positive
 from symfwi.data.records import Gather
+from symfwi.data.survey import Survey
 from symfwi.errors import OptionError, check_choice
 from symfwi.modeling.spectrum import Spectrum
 
@@ -54,7 +55,12 @@ class Wavelets:
             raise OptionError(f"Wavelets damping={self.damping!r} must be a positive number.")
 
 
-class Matcher:
+def wavelets_of(survey: Survey) -> list[list[NDArray]]:
+    """A survey's wavelets, indexed [shot][source]."""
+    return [[source.wavelet for source in shot.sources] for shot in survey]
+
+
+class MatchingFilter:
     """Fits a short filter that turns simulated traces into observed ones, and differentiates it.
 
     The taps lie as far apart as the band allows, and the fit looks at samples as far apart.

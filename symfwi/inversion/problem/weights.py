@@ -51,7 +51,7 @@ class Mute:
 
 
 @dataclass(frozen=True)
-class Emphasis:
+class ShotWeights:
     """One shot's factor on the misfit of each trace, and on each sample where those differ."""
 
     traces: dict[str, NDArray]
@@ -108,14 +108,14 @@ class Weighting:
                         f"number, {(count,)} or {(count, survey.nt)}."
                     )
 
-    def emphasis(
+    def of_shot(
         self,
         index: int,
         time: tuple[float, float],
         offset: tuple[float, float],
         period: float,
         stride: int = 1,
-    ) -> Emphasis:
+    ) -> ShotWeights:
         """A shot's factors within a stage's windows, at every `stride`-th sample."""
         shot, all_times = self._survey[index], self._survey.times
         times, centre = all_times[::stride], np.mean([s.position for s in shot.sources], axis=0)
@@ -125,7 +125,7 @@ class Weighting:
             *([Mute(np.inf, time[0], "after", taper)] if time[0] > 0 else []),
             *([Mute(np.inf, time[1], "before", taper)] if time[1] < all_times[-1] else []),
         ]
-        found, weights = Emphasis({}, {}), self.weights[index]
+        found, weights = ShotWeights({}, {}), self.weights[index]
         for name, positions in shot.positions.items():
             offsets = np.linalg.norm(positions - centre, axis=1)
             given = weights.get(name, np.ones(()))

@@ -1,7 +1,12 @@
-"""Digests of all that decides an inversion's result, by which a restart sees a changed set-up."""
+"""Digests of all that decides an inversion's result, by which a restart sees a changed set-up.
+
+Stored runs must stay recognisable. So only words that are written out here or in `labels`, and the
+public keywords of options, enter a digest; the names of symfwi's classes and attributes never do.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -10,57 +15,65 @@ from typing import Any
 import numpy as np
 
 from symfwi.data.digests import digest
+from symfwi.data.model import Model
 from symfwi.data.records import Record, gathers, on_demand
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.simple import Absorbing, Open, Periodic
 from symfwi.errors import ResolutionWarning
-from symfwi.inversion.misfits.base import TraceMisfit
-from symfwi.inversion.problem.stages import Settings
+from symfwi.inversion.misfits.protocol import TraceMisfit
+from symfwi.inversion.priors import Prior, Tikhonov, TotalVariation
+from symfwi.inversion.problem.stages import Settings, Stage
 from symfwi.inversion.problem.task import Task
-from symfwi.inversion.regularisation.priors import Tikhonov, TotalVariation
+from symfwi.inversion.restart.labels import label
 from symfwi.modeling.prepare import prepare
 from symfwi.modeling.shots.misfit import Misfit
 from symfwi.schemes.support import checked_faces
 
 # The part that has two kinds of digest, and the mark of the kind that is made shot by shot.
-_DATA, _BY_SHOT = "the observed data", "by-shot:"
+_DATA = "the observed data"
+_BY_SHOT = "by-shot:"
 
 
-class Fingerprint(dict[str, str]):
-    """A digest for each part of a task's set-up."""
+class Fingerprint:
+    """A digest for each part of a set-up. Storage, memory and cores may change between runs.
 
-    def __init__(self, task: Task, digests: Mapping[str, str]) -> None:
-        super().__init__(digests)
+    Attributes:
+        digests: By the words with which an error names the part.
+    """
+
+    def __init__(self, task: Task, stages: Sequence[Settings], patience: int | None) -> None:
         self._task = task
+        parts = _shared_parts(task, patience)
+        parts["the number of stages"] = len(stages)
+        for number, stage in enumerate(stages, 1):
+            for option, value in _stage_parts(task, stage).items():
+                parts[f"{option} of stage {number}"] = value
+        self.digests = {_DATA: _BY_SHOT + task.inventory.digest}
+        self.digests |= {name: digest(value, label) for name, value in parts.items()}
 
     def differences(self, stored: Mapping[str, str]) -> list[str]:
         """The parts of a stored set-up that are not as in this one.
 
         A state may hold one digest of all samples in a row, for which this process must read them.
         """
-        own = dict(self)
+        present = dict(self.digests)
         if not stored.get(_DATA, _BY_SHOT).startswith(_BY_SHOT):
-            own[_DATA] = digest(gathers(self._task.observed, self._task.survey))
-        return [part for part in stored if stored[part] != own.get(part)]
+            present[_DATA] = digest(gathers(self._task.observed, self._task.survey))
+        return [name for name in stored if stored[name] != present.get(name)]
 
 
-def fingerprint(task: Task, stages: Sequence[Settings], patience: int | None) -> Fingerprint:
-    """A digest for each part of a set-up. Storage, memory and cores may change between runs."""
-    solver, survey = task.solver, task.survey
+def _shared_parts(task: Task, patience: int | None) -> dict[str, Any]:
+    solver = task.solver
     system = solver.system
     faces = checked_faces(system, solver.space, solver.boundaries, task.start)
-    parts = {
+    numerics = [solver.space, solver.time, _boundaries(faces), solver.dtype.name, solver.max_speed]
+    if solver.adjoint != "discrete":
+        numerics.append(solver.adjoint)
+    return {
         "the equations": ([str(equation) for equation in system.equations], system.quantities),
-        "the solver": (
-            solver.space,
-            solver.time,
-            _stated(faces),
-            solver.dtype.name,
-            solver.max_speed,
-            *[solver.adjoint] * (solver.adjoint != "discrete"),
-        ),
+        "the solver": numerics,
         "the starting model": task.start,
-        "the survey": (survey.dt, survey.nt, survey.shots),
+        "the survey": (task.survey.dt, task.survey.nt, task.survey.shots),
         "bounds": task.bounds,
         "mask": task.mask,
         "weights": iter(task.weighting.weights),
@@ -69,49 +82,60 @@ def fingerprint(task: Task, stages: Sequence[Settings], patience: int | None) ->
         "holdout": task.held_out,
         "patience": patience,
         "seed": task.seed,
-        "the number of stages": len(stages),
     }
-    for number, stage in enumerate(stages, 1):
-        own = {**vars(stage), **_behaviour(task, stage)}
-        parts |= {f"{name} of stage {number}": value for name, value in own.items()}
-    digests = {label: digest(value) for label, value in parts.items()}
-    return Fingerprint(task, {_DATA: _BY_SHOT + task.inventory.digest, **digests})
 
 
-def _stated(faces: Faces) -> tuple[str, dict[str, Any]]:
-    """The boundaries, with a word for each that has no options."""
-    words = {Periodic(): "periodic", Absorbing(): "absorbing", Open(): "open"}
-    stated: dict[str, Any] = {
-        "sides": [[words.get(side, side) for side in pair] for pair in faces.sides],
-        "ground": faces.ground,
-        "named": [(name, words.get(side, side)) for name, side in faces.named],
-    }
-    return "Faces", {key: value for key, value in stated.items() if value}
+def _stage_parts(task: Task, stage: Settings) -> dict[str, Any]:
+    """The settings by the keywords of `Stage`.
 
-
-def _behaviour(task: Task, stage: Settings) -> dict[str, Any]:
-    """A user's own function is known by its value in a fixed case, which sees its closure too."""
-    start, misfit = task.start, stage.misfit
-    found: dict[str, Any] = {}
-    if not isinstance(misfit, TraceMisfit):
-        shot = task.training[0]
-        trial = partial(_tried, misfit, Record(task.observed, task.survey, shot), task.survey.dt)
-        if task.solver.executor is not None and on_demand(task.observed):
-            with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
-                run = prepare(task.solver, start, task.survey, task.observed, [shot])
-            (found["misfit"],) = run.each(lambda _: trial)
-        else:
-            found["misfit"] = trial()
-    ripple = 1 + 0.01 * np.cos(np.arange(np.prod(start.shape))).reshape(start.shape)
-    rough = start.replace({n: a * (ripple if a.ndim else 1.01) for n, a in start.items()})
-    found["priors"] = [
-        prior if isinstance(prior, Tikhonov | TotalVariation) else f"{prior(rough, start)[0]:.5e}"
+    A user's own function is known by its value in a fixed case, which sees its closure too.
+    """
+    parts = {keyword.name: getattr(stage, keyword.name) for keyword in dataclasses.fields(Stage)}
+    parts["band"] = _labelled("Band", low=stage.band.low, high=stage.band.high)
+    if not (isinstance(stage.misfit, TraceMisfit) and dataclasses.is_dataclass(stage.misfit)):
+        parts["misfit"] = _tried_misfit(task, stage.misfit)
+    parts["priors"] = [
+        prior if isinstance(prior, Tikhonov | TotalVariation) else _tried_prior(prior, task.start)
         for prior in stage.priors
     ]
-    return found
+    return parts
 
 
-def _tried(misfit: Misfit, record: Record, dt: float) -> str:
+def _boundaries(faces: Faces) -> tuple[str, dict[str, Any]]:
+    """The boundaries, with a word for each that has no options."""
+    words = {Periodic(): "periodic", Absorbing(): "absorbing", Open(): "open"}
+    sides = [[words.get(low, low), words.get(high, high)] for low, high in faces.sides]
+    named = [(name, words.get(side, side)) for name, side in faces.named]
+    return _labelled("Faces", sides=sides, ground=faces.ground, named=named)
+
+
+def _labelled(word: str, **values: Any) -> tuple[str, dict[str, Any]]:
+    """The form that a dataclass has in a digest, without the values that are empty."""
+    return word, {key: value for key, value in values.items() if value}
+
+
+def _tried_misfit(task: Task, misfit: Misfit) -> str:
+    """A misfit's value on the first training shot, found where that shot can be read."""
+    shot = task.training[0]
+    trial = partial(_misfit_value, misfit, Record(task.observed, task.survey, shot), task.survey.dt)
+    if task.solver.executor is None or not on_demand(task.observed):
+        return trial()
+    with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
+        run = prepare(task.solver, task.start, task.survey, task.observed, [shot])
+    (value,) = run.each(lambda _: trial)
+    return value
+
+
+def _misfit_value(misfit: Misfit, record: Record, dt: float) -> str:
     observed = {name: np.array(traces, float) for name, traces in record().items()}
-    other = {name: 0.7 * np.roll(traces, 3, axis=1) for name, traces in observed.items()}
-    return f"{float(misfit(other, observed, dt)[0]):.5e}"
+    delayed = {name: 0.7 * np.roll(traces, 3, axis=1) for name, traces in observed.items()}
+    value, _ = misfit(delayed, observed, dt)
+    return f"{float(value):.5e}"
+
+
+def _tried_prior(prior: Prior, start: Model) -> str:
+    """A prior's value on the start with a ripple."""
+    ripple = 1 + 0.01 * np.cos(np.arange(np.prod(start.shape))).reshape(start.shape)
+    rough = {name: array * (ripple if array.ndim else 1.01) for name, array in start.items()}
+    value, _ = prior(start.replace(rough), start)
+    return f"{value:.5e}"

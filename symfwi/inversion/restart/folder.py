@@ -13,15 +13,18 @@ from pathlib import Path
 import filelock
 import numpy as np
 
-from symfwi.errors import RestartError, SymfwiWarning
+from symfwi.errors import FileError, RestartError, SymfwiWarning
 from symfwi.inversion.restart.fingerprint import Fingerprint
 from symfwi.inversion.restart.state import State
 from symfwi.inversion.result import Result
+from symfwi.io.files import atomic
 from symfwi.modeling.parallel import ranks
 
-STATE_FILE, LOCK_FILE = "state.npz", "state.lock"
+STATE_FILE = "state.npz"
+LOCK_FILE = "state.lock"
+_FORMAT = "symfwi inversion"
 # Version 2 adds a mesh. A state without one is written as version 1, which it still is.
-_FORMAT, _VERSION = "symfwi inversion", 2
+_VERSION = 2
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -29,25 +32,29 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     path = Path(folder, STATE_FILE)
     if not path.is_file():
         raise RestartError(f"{path} does not exist. Name the folder that was given as output=.")
-    return _read(path)[0].result
+    state, _ = _read(path)
+    return state.result
 
 
-class Checkpoint:
-    """Saves and loads the state of one set-up. `setup` has a digest of each of its parts."""
+class StateFile:
+    """Saves and loads the state of one set-up, in a folder that this run has locked."""
 
-    def __init__(self, folder: Path, setup: Fingerprint) -> None:
-        self._path, self._setup = folder / STATE_FILE, setup
+    def __init__(self, folder: Path, fingerprint: Fingerprint) -> None:
+        self._folder = folder
+        self._path = folder / STATE_FILE
+        self._fingerprint = fingerprint
 
     def load(self) -> State | None:
-        found = ranks.from_first(
-            _read(self._path) if ranks.is_first() and self._path.exists() else None
-        )
-        if found is None:
+        """The saved state, if there is one. That of another set-up is refused."""
+        readable = ranks.is_first() and self._path.exists()
+        saved = ranks.from_first(_read(self._path) if readable else None)
+        if saved is None:
             return None
-        state, setup = found
-        if changed := self._setup.differences(setup):
+        state, digests = saved
+        changed = self._fingerprint.differences(digests)
+        if changed:
             raise RestartError(
-                f"{self._path.parent} holds an inversion with another set-up; these differ: "
+                f"{self._folder} holds an inversion with another set-up; these differ: "
                 f"{', '.join(changed)}. Restore them to continue it, or choose another folder. "
                 "load_result gives its model, to start from."
             )
@@ -59,20 +66,20 @@ class Checkpoint:
             return
         header, arrays = state.flattened()
         version = _VERSION if "mesh" in header else 1
-        text = json.dumps({"format": _FORMAT, "version": version, "setup": self._setup, **header})
-        arrays["header"] = np.frombuffer(text.encode(), np.uint8)
-        partial = self._path.with_suffix(".partial")
-        try:
-            with open(partial, "wb") as file:
-                np.savez(file, **arrays)  # type: ignore[arg-type]
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(self._path)
-        except OSError as problem:
+        setup = self._fingerprint.digests
+        header = {"format": _FORMAT, "version": version, "setup": setup, **header}
+        arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+        # A run that was killed while it saved has left its scratch file.
+        for leftover in self._folder.glob(f".{STATE_FILE}.*"):
             with contextlib.suppress(OSError):
-                partial.unlink()
+                leftover.unlink()
+        try:
+            with atomic(self._path, overwrite=True) as scratch, open(scratch, "wb") as file:
+                np.savez(file, **arrays)  # type: ignore[arg-type]
+        except FileError as problem:
+            cause = getattr(problem.__cause__, "strerror", problem)
             raise RestartError(
-                f"The inversion could not be saved in {self._path.parent}: {problem.strerror}. "
+                f"The inversion could not be saved in {self._folder}: {cause}. "
                 "What was saved before is intact. Make room, and the same call continues."
             ) from None
 
@@ -120,6 +127,7 @@ def _lock(descriptor: int, folder: Path) -> bool:
 
 
 def _read(path: Path) -> tuple[State, dict[str, str]]:
+    """A saved state, and the digests of its set-up."""
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].tobytes())

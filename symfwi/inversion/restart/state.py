@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -10,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.data.mesh import Mesh
+from symfwi.data.cells.mesh import restored_mesh
 from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
-from symfwi.inversion.objective.data_misfit import Point
+from symfwi.inversion.optimizers.protocol import Point
 from symfwi.inversion.result import Iteration, Result
 
 
@@ -44,11 +43,13 @@ class State:
     unit: float = 0.0
 
     def flattened(self) -> tuple[dict[str, Any], dict[str, NDArray]]:
-        result, start = self.result, self.start
-        header: dict[str, Any] = {
-            "parameters": list(start),
-            "grid": {"spacing": start.spacing, "origin": start.origin, "shape": start.shape},
-            "sources": [len(own) for own in self.wavelets],
+        """The header and the arrays."""
+        result = self.result
+        cells_header, arrays = self.start.cells.stored_form()
+        header = {
+            "parameters": list(self.start),
+            **cells_header,
+            "sources": [len(shot) for shot in self.wavelets],
             "stages": len(result.stages),
             "history": [asdict(line) for line in result.history],
             "held_out": result.held_out,
@@ -56,78 +57,85 @@ class State:
             "memory": list(self.memory),
             "unit": self.unit,
         }
-        arrays = {f"memory/{k}": np.asarray(a) for k, a in enumerate(self.memory.values())}
-        models = {"start": start, "model": result.model}
-        for label, model in (
-            models | {f"stage{k}": m for k, m in enumerate(result.stages)}
-        ).items():
-            arrays |= {f"{label}/{k}": model[name] for k, name in enumerate(start)}
-        for label, wavelets in (("first_wavelets", self.wavelets), ("wavelets", result.wavelets)):
-            arrays[label] = np.array([wavelet for own in wavelets for wavelet in own])
-        for label, point in (("point", self.point), ("best", self.best)):
-            if point is not None:
-                arrays |= {
-                    f"{label}/vector": point.vector,
-                    f"{label}/value": np.asarray(point.value),
-                    f"{label}/gradient": point.gradient,
-                    f"{label}/shots": np.array(list(point.taps), int),
-                    f"{label}/taps": np.array(list(point.taps.values())),
-                }
-        optional = {"scale": self.scale, "elevation": start.elevation}
-        if isinstance(start, MeshModel):
-            mesh = start.mesh
-            header["mesh"] = {"boundaries": list(mesh.boundaries), "regions": list(mesh.regions)}
-            groups = [*mesh.boundaries.values(), *map(np.flatnonzero, mesh.regions.values())]
-            arrays |= {
-                f"mesh/{k}": a for k, a in enumerate([mesh.vertices, mesh.elements, *groups])
-            }
-        return header, arrays | {label: a for label, a in optional.items() if a is not None}
+        for k, array in enumerate(self.memory.values()):
+            arrays[f"memory/{k}"] = np.asarray(array)
+        models = {"start": self.start, "model": result.model}
+        models |= {f"stage{k}": model for k, model in enumerate(result.stages)}
+        for label, model in models.items():
+            arrays |= {f"{label}/{k}": model[name] for k, name in enumerate(self.start)}
+        arrays["first_wavelets"] = np.concatenate(self.wavelets)
+        arrays["wavelets"] = np.concatenate(result.wavelets)
+        arrays |= _point_arrays("point", self.point)
+        arrays |= _point_arrays("best", self.best)
+        if self.scale is not None:
+            arrays["scale"] = self.scale
+        return header, arrays
 
     @staticmethod
     def restored(header: Mapping[str, Any], arrays: Mapping[str, NDArray]) -> State:
-        mesh = None
-        if "mesh" in header:
-            parts = (arrays[f"mesh/{k}"] for k in itertools.count())
-            vertices, elements = next(parts), next(parts)
-            groups = {kind: dict(zip(names, parts)) for kind, names in header["mesh"].items()}
-            mesh = Mesh(vertices, elements, **groups)
+        """The inverse of `flattened`."""
+        start = _restored_start(header, arrays)
 
         def model(label: str) -> Model:
-            values = {name: arrays[f"{label}/{k}"] for k, name in enumerate(header["parameters"])}
-            if mesh is not None:
-                return MeshModel(values, mesh)
-            return Model(values, **header["grid"], elevation=arrays.get("elevation"))
+            return start.replace(_parameters(label, header, arrays))
 
         def wavelets(label: str) -> list[list[NDArray]]:
-            rows = iter(arrays[label])
-            return [[next(rows) for _ in range(count)] for count in header["sources"]]
-
-        def point(label: str) -> Point | None:
-            if f"{label}/vector" not in arrays:
-                return None
-            vector, value, gradient, shots, taps = (
-                arrays[f"{label}/{part}"]
-                for part in ("vector", "value", "gradient", "shots", "taps")
-            )
-            return Point(vector, float(value), gradient, dict(zip(shots.tolist(), taps)))
+            ends = np.cumsum(header["sources"])
+            return [list(shot) for shot in np.split(arrays[label], ends[:-1])]
 
         result = Result(
-            model("model"),
-            [Iteration(**line) for line in header["history"]],
-            wavelets("wavelets"),
-            [model(f"stage{k}") for k in range(header["stages"])],
-            header["held_out"],
+            model=model("model"),
+            history=[Iteration(**line) for line in header["history"]],
+            wavelets=wavelets("wavelets"),
+            stages=[model(f"stage{k}") for k in range(header["stages"])],
+            held_out=header["held_out"],
         )
         random = np.random.Generator(np.random.PCG64())
         random.bit_generator.state = header["random"]
         return State(
-            result,
-            model("start"),
-            wavelets("first_wavelets"),
-            random,
-            point("point"),
-            point("best"),
-            arrays.get("scale"),
-            {name: arrays[f"memory/{k}"] for k, name in enumerate(header["memory"])},
-            header["unit"],
+            result=result,
+            start=start,
+            wavelets=wavelets("first_wavelets"),
+            random=random,
+            point=_restored_point("point", arrays),
+            best=_restored_point("best", arrays),
+            scale=arrays.get("scale"),
+            memory={name: arrays[f"memory/{k}"] for k, name in enumerate(header["memory"])},
+            unit=header["unit"],
         )
+
+
+def _restored_start(header: Mapping[str, Any], arrays: Mapping[str, NDArray]) -> Model:
+    values = _parameters("start", header, arrays)
+    if "mesh" in header:
+        return MeshModel(values, restored_mesh(header, arrays))
+    return Model(values, **header["grid"], elevation=arrays.get("elevation"))
+
+
+def _parameters(
+    label: str, header: Mapping[str, Any], arrays: Mapping[str, NDArray]
+) -> dict[str, NDArray]:
+    return {name: arrays[f"{label}/{k}"] for k, name in enumerate(header["parameters"])}
+
+
+def _point_arrays(label: str, point: Point | None) -> dict[str, NDArray]:
+    if point is None:
+        return {}
+    return {
+        f"{label}/vector": point.vector,
+        f"{label}/value": np.asarray(point.value),
+        f"{label}/gradient": point.gradient,
+        f"{label}/shots": np.array(list(point.taps), int),
+        f"{label}/taps": np.array(list(point.taps.values())),
+    }
+
+
+def _restored_point(label: str, arrays: Mapping[str, NDArray]) -> Point | None:
+    if f"{label}/vector" not in arrays:
+        return None
+    return Point(
+        vector=arrays[f"{label}/vector"],
+        value=float(arrays[f"{label}/value"]),
+        gradient=arrays[f"{label}/gradient"],
+        taps=dict(zip(arrays[f"{label}/shots"].tolist(), arrays[f"{label}/taps"])),
+    )

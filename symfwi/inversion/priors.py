@@ -1,8 +1,4 @@
-"""Penalties on the model.
-
-A prior is a function of `(model, start)` that returns a value and its gradient by parameter. The
-value counts in units of the stage's first misfit, so a weight means the same for any data.
-"""
+"""The built-in penalties on the model. symfwi/priors.py says what a prior is."""
 
 from __future__ import annotations
 
@@ -13,12 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_positive
-from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
 from symfwi.errors import OptionError, choices
-from symfwi.inversion.regularisation.neighbourhood import OnMesh, neighbourhood
-
-__all__ = ["Tikhonov", "TotalVariation"]
 
 Prior = Callable[[Model, Model], tuple[float, Mapping[str, NDArray]]]
 
@@ -45,7 +37,7 @@ class Tikhonov:
     parameters: Iterable[str] | None = None
 
     def __post_init__(self) -> None:
-        _check_weight(self)
+        _check_options(self)
         if self.order not in (0, 1, 2):
             raise OptionError(f"Tikhonov order={self.order!r} must be 0, 1 or 2.")
 
@@ -53,16 +45,15 @@ class Tikhonov:
         reference = start if self.reference is None else self.reference
         if not isinstance(reference, Model) or reference.shape != model.shape:
             raise OptionError(f"The Tikhonov reference must be a Model of shape {model.shape}.")
-        value, gradient = 0.0, {}
+        neighbourhood = model.cells.neighbourhood
+        value = 0.0
+        gradient = {}
         for name in _names(self.parameters, model, reference):
             unit = _unit(reference, name)
             change = np.broadcast_to((model[name] - reference[name]) / unit, model.shape)
-            if isinstance(model, MeshModel):
-                pull = _on_elements(change, model, self.order)
-            else:
-                pull = _transposed(_differences(change, model, self.order), model, self.order)
-            value += float(np.mean(change * pull))
-            slope = 2 * pull / (unit * change.size)
+            roughened = neighbourhood.roughening(change, self.order)
+            value += float(np.mean(change * roughened))
+            slope = 2 * roughened / (unit * change.size)
             gradient[name] = self.weight * (slope if model[name].ndim else slope.sum())
         return self.weight * value, gradient
 
@@ -82,27 +73,22 @@ class TotalVariation:
     parameters: Iterable[str] | None = None
 
     def __post_init__(self) -> None:
-        _check_weight(self)
+        _check_options(self)
 
     def __call__(self, model: Model, start: Model) -> tuple[float, dict[str, NDArray]]:
-        value, gradient = 0.0, {}
-        for name in (n for n in _names(self.parameters, model, start) if model[n].ndim):
-            unit = _unit(start, name)
-            if isinstance(near := neighbourhood(model), OnMesh):
-                jumps, shares = near.jumps @ model[name] / unit, near.areas / len(near.volumes)
-                value += shares @ (np.hypot(jumps, _ROUNDING) - _ROUNDING)
-                slopes = shares * jumps / np.hypot(jumps, _ROUNDING)
-                gradient[name] = self.weight / unit * (near.jumps.T @ slopes)
-                continue
-            parts = _differences(model[name] / unit, model, 1)
-            length = np.sqrt(sum(part**2 for part in parts) + _ROUNDING**2)
-            value += np.mean(length - _ROUNDING)
-            slope = _transposed([part / length for part in parts], model, 1)
-            gradient[name] = self.weight * slope / (unit * length.size)
+        neighbourhood = model.cells.neighbourhood
+        value = 0.0
+        gradient = {}
+        for name in _names(self.parameters, model, start):
+            if model[name].ndim:
+                variation, gradient[name] = neighbourhood.total_variation(
+                    model[name], _unit(start, name), _ROUNDING, self.weight
+                )
+                value += variation
         return self.weight * value, gradient
 
 
-def _check_weight(prior: Tikhonov | TotalVariation) -> None:
+def _check_options(prior: Tikhonov | TotalVariation) -> None:
     if not (is_positive(prior.weight) or prior.weight == 0):
         raise OptionError(f"{type(prior).__name__} weight={prior.weight!r} must not be negative.")
     if prior.parameters is not None:
@@ -122,39 +108,3 @@ def _unit(model: Model, name: str) -> float:
     """A tenth of a parameter's mean size where it is not zero; one if it is zero everywhere."""
     sizes = np.abs(np.broadcast_to(model[name], model.shape)[~model.air])
     return 0.1 * float(sizes[sizes > 0].mean()) if sizes.any() else 1.0
-
-
-def _on_elements(change: NDArray, model: MeshModel, order: int) -> NDArray:
-    """Half the derivative of the integral of a change's square, or of its derivatives'."""
-    near = neighbourhood(model)
-    assert isinstance(near, OnMesh)
-    for _ in range(order):
-        change = near.stiffness @ change / near.volumes
-    return near.volumes * change
-
-
-def _factors(model: Model, axis: int, order: int) -> NDArray:
-    """Lengths count in the smallest spacing, and a difference that reaches into the air is zero."""
-    rock = np.moveaxis(~model.air, axis, 0)
-    whole = np.logical_and.reduce([rock[k : len(rock) - order + k] for k in range(order + 1)])
-    return np.moveaxis(whole, 0, axis) * (min(model.spacing) / model.spacing[axis]) ** order
-
-
-def _differences(array: NDArray, model: Model, order: int) -> list[NDArray]:
-    """The differences along each axis, filled up with zeros to the model's shape."""
-    return [
-        _padded(np.diff(array, order, axis) * _factors(model, axis, order), axis, (0, order))
-        for axis in range(model.ndim if order else 1)
-    ]
-
-
-def _transposed(parts: list[NDArray], model: Model, order: int) -> NDArray:
-    total = np.zeros(model.shape)
-    for axis, part in enumerate(parts):
-        inner = part.take(range(model.shape[axis] - order), axis) * _factors(model, axis, order)
-        total += (-1) ** order * np.diff(_padded(inner, axis, (order, order)), order, axis)
-    return total
-
-
-def _padded(array: NDArray, axis: int, widths: tuple[int, int]) -> NDArray:
-    return np.pad(array, [widths if a == axis else (0, 0) for a in range(array.ndim)])

@@ -11,7 +11,7 @@ from symfwi.inversion.problem.bands import Band
 
 
 @dataclass(frozen=True)
-class View:
+class BandLimitedShot:
     """Filters simulated traces to a band, after any resampling, and adds any correction.
 
     `data` are the observed traces in that form, or the record from which they are made.

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.records import Gather
+from symfwi.registry import Registry
 
 # A trace with less than this share of the gather's mean power fades out: its shape is round-off.
 _FAINT = 1e-7
@@ -18,8 +19,9 @@ _FAINT = 1e-7
 class TraceMisfit(ABC):
     """A misfit that needs no particular sampling, so that a stage may choose its own."""
 
-    # Whether it ignores the size of a trace, and whether it has minima a period apart.
+    # Whether it ignores the size of a trace.
     normalised: ClassVar[bool] = False
+    # Whether it has minima a period apart.
     skips: ClassVar[bool] = True
 
     def __call__(
@@ -29,7 +31,8 @@ class TraceMisfit(ABC):
         dt: float,
         weights: Mapping[str, NDArray] | None = None,
     ) -> tuple[float, Gather]:
-        total, derivative = 0.0, {}
+        total = 0.0
+        derivative = {}
         for name, traces in simulated.items():
             factors = np.ones(len(traces)) if weights is None else weights[name]
             value, derivative[name] = self.measure(
@@ -43,6 +46,9 @@ class TraceMisfit(ABC):
         self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
     ) -> tuple[float, NDArray]:
         """The value and derivative for one component. `weights` is a column, one for each trace."""
+
+
+MISFITS: Registry[type[TraceMisfit]] = Registry("symfwi.inversion.misfits")
 
 
 def dot(a: NDArray, b: NDArray) -> NDArray:
