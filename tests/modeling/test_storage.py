@@ -226,9 +226,10 @@ def test_tiles_and_threads_change_no_result(system, shape, nt, boundaries, monke
     whole = gradient(case, workers=1)
     monkeypatch.setattr(tiling, "_cache_bytes", lambda: 2**17)
     assert worst(gradient(case, workers=1), whole) < 1e-5
-    piped, pipeline = [], run.Run._pipeline
+    piped = []
+    pipeline = run.run_pipelined
     monkeypatch.setattr(run, "_THREAD_WORK", 0)
-    monkeypatch.setattr(run.Run, "_pipeline", lambda *a: piped.append(pipeline(*a)))
+    monkeypatch.setattr(run, "run_pipelined", lambda *given: piped.append(pipeline(*given)))
     assert worst(gradient(case, workers=3), whole) < 1e-5
     assert piped
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symfwi.backend.tuned.program import HISTORY, STATE, Program
+from symfwi.backend.tuned.program import HISTORY, Program
 from symfwi.data.survey import Survey
 from symfwi.discrete.interpolation import HALF_WIDTH
-from symfwi.discrete.step import Kind, Stencil
+from symfwi.discrete.step import Kind
 from symfwi.modeling.engine import Linearisation
 from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.shots.extent import ShotExtent
@@ -176,22 +176,5 @@ def least_memory(system: System, shape: tuple[int, ...], dtype: np.dtype) -> flo
 
 def _reads_per_cell(program: Program) -> float:
     """Roughly, the values that a step reads for each cell."""
-    temporaries = sum(map(len, program.local.values())) / 3
-    reads = _stencil_taps(program) + temporaries + 3 * program.planes(STATE)
     # In 3D more of the grid is absorbing layer, and less of it stays in the cache.
-    return 3 * reads if program.ndim == 3 else reads
-
-
-def _stencil_taps(program: Program) -> int:
-    """The points of all distinct stencils that every step applies to the whole grid."""
-    terms = []
-    for sweep in program.sweeps:
-        if not (sweep.sampled or sweep.arenas):
-            for statement in sweep.statements:
-                terms += [term for term in statement.terms if term.strip is None]
-    taps = {}
-    for term in terms:
-        for factor in term.factors:
-            if isinstance(factor, Stencil):
-                taps[factor, term.source] = len(factor.taps)
-    return sum(taps.values())
+    return program.reads_per_cell * (3 if program.ndim == 3 else 1)
