@@ -1,4 +1,8 @@
-"""The `symfwi` command. It loads the numerical libraries only once it has work for them."""
+"""The `symfwi` command. It loads the numerical libraries only once it has work for them.
+
+`parser.py` has the flags, and `commands.py` a function for each command. Those on jobs lead to
+`symfwi.jobs`, and the others to `files.py`, `formulas.py`, `diagnosis.py` and `trial.py`.
+"""
 
 from __future__ import annotations
 
@@ -16,21 +20,14 @@ from symfwi.errors import SymfwiError, SymfwiWarning
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    options = parser().parse_args((sys.argv[1:] if arguments is None else arguments) or ["--help"])
+    if arguments is None:
+        arguments = sys.argv[1:]
+    options = parser().parse_args(arguments or ["--help"])
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A batch job's locale may lack the letters of a file's name.
         sys.stdout.reconfigure(errors="backslashreplace")
-    said: set[str] = set()
-
-    def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in said:
-            said.add(str(message))
-            print(f"symfwi: warning: {message}", file=sys.stderr, flush=True)
-
     try:
-        with warnings.catch_warnings(), _no_windows():
-            warnings.simplefilter("always", SymfwiWarning)
-            warnings.showwarning = show
+        with _plain_warnings(), _no_windows():
             from symfwi.cli import commands
 
             getattr(commands, options.command)(options)
@@ -53,6 +50,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
             mpi.set_abort_status(1)
         return 1
     return 0
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each warning once, in one line without a place in the source."""
+    said: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"symfwi: warning: {message}", file=sys.stderr, flush=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SymfwiWarning)
+        warnings.showwarning = show
+        yield
 
 
 @contextmanager

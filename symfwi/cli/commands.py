@@ -7,42 +7,72 @@ import itertools
 import os
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
 from symfwi.errors import OptionError
 
-_READING = ("format", "dt", "shape", "spacing", "order", "units", "dataset", "dtype", "byte_order")
+# The flags that say how to read a file.
+_READING = (
+    "format",
+    "dt",
+    "shape",
+    "spacing",
+    "order",
+    "units",
+    "dataset",
+    "dtype",
+    "byte_order",
+    "delay",
+    "decimal",
+    "vertical",
+    "antennas",
+)
 
 
 def init(options: Namespace) -> None:
-    from symfwi.jobs.starter import write_starter
+    from symfwi.jobs.commands.init import init
 
-    write_starter(options.folder, options.overwrite)
+    init(options.folder, options.overwrite)
 
 
 def check(options: Namespace) -> None:
-    from symfwi.jobs import runs
+    from symfwi.jobs.commands.check import check
     from symfwi.jobs.setup import Setup
 
-    runs.check(Setup(options.job))
+    check(Setup(options.job))
 
 
-def _run(options: Namespace) -> None:
-    from symfwi.jobs import clusters, inverting, runs
-    from symfwi.jobs.setup import Setup
-    from symfwi.modeling.parallel import ranks
+def simulate(options: Namespace) -> None:
+    from symfwi.jobs.commands.simulate import simulate
 
-    setup, name = Setup(options.job), options.command
-    output = options.output or Path(os.path.relpath(setup.folder(name)))
-    existing = next(path for path in (output, *output.absolute().parents) if path.exists())
-    _check_writable(existing)
-    with clusters.connected(setup), redirect_stdout(sys.stdout if ranks.is_first() else None):
-        getattr(inverting if name == "invert" else runs, name)(setup, output, options.overwrite)
+    _run_job(simulate, options)
 
 
-simulate = gradient = invert = migrate = tune = _run
+def gradient(options: Namespace) -> None:
+    from symfwi.jobs.commands.first_stage import gradient
+
+    _run_job(gradient, options)
+
+
+def invert(options: Namespace) -> None:
+    from symfwi.jobs.commands.invert import invert
+
+    _run_job(invert, options)
+
+
+def migrate(options: Namespace) -> None:
+    from symfwi.jobs.commands.migrate import migrate
+
+    _run_job(migrate, options)
+
+
+def tune(options: Namespace) -> None:
+    from symfwi.jobs.commands.first_stage import tune
+
+    _run_job(tune, options)
 
 
 def info(options: Namespace) -> None:
@@ -59,7 +89,8 @@ def plot(options: Namespace) -> None:
     if target.exists() and not options.overwrite:
         raise OptionError(f"{target} exists. Choose another with --output, or pass --overwrite.")
     figure = draw(options.file, _reading(options), options.record, options.balance)
-    if (kind := target.suffix[1:].lower()) not in figure.canvas.get_supported_filetypes():
+    kind = target.suffix[1:].lower()
+    if kind not in figure.canvas.get_supported_filetypes():
         raise OptionError(f"{target} names no kind of picture. End it in .png, .pdf or .svg.")
     with atomic(target, True) as scratch:
         figure.savefig(scratch, format=kind, dpi=130, bbox_inches="tight")
@@ -81,23 +112,43 @@ def doctor(options: Namespace) -> None:
 
 
 def example(options: Namespace) -> None:
-    name, folder, overwrite = options.name, options.output, options.overwrite
+    name = options.name
     if options.iterations is not None and (options.iterations < 0 or name == "foothills"):
         raise OptionError("--iterations takes a whole number, and applies to inversions only.")
-    if folder is None:
-        names = itertools.chain([name], (f"{name}-{k}" for k in itertools.count(2)))
-        folder = next(p for p in (Path("output", n) for n in names) if overwrite or _is_empty(p))
-    elif not overwrite and not _is_empty(folder):
+    folder = options.output or _example_folder(name, options.overwrite)
+    if not options.overwrite and not _is_empty(folder):
         raise OptionError(f"{folder} is not empty. Choose another folder, or pass --overwrite.")
     folder.mkdir(parents=True, exist_ok=True)
     _check_writable(folder)
     importlib.import_module(f"symfwi.examples.{name}").run(folder, options.iterations)
 
 
+def _run_job(command: Callable[..., None], options: Namespace) -> None:
+    """Run a command that fills a folder, on the job's cluster. Of MPI's ranks, the first prints."""
+    from symfwi.jobs.clusters import connected
+    from symfwi.jobs.setup import Setup
+    from symfwi.modeling.parallel import ranks
+
+    setup = Setup(options.job)
+    output = options.output or Path(os.path.relpath(setup.folder(options.command)))
+    existing = next(path for path in (output, *output.absolute().parents) if path.exists())
+    _check_writable(existing)
+    with connected(setup), redirect_stdout(sys.stdout if ranks.is_first() else None):
+        command(setup, output, options.overwrite)
+
+
+def _example_folder(name: str, overwrite: bool) -> Path:
+    """The first of output/NAME, output/NAME-2 and so on that may be written into."""
+    folder = Path("output", name)
+    numbers = itertools.count(2)
+    while not (overwrite or _is_empty(folder)):
+        folder = Path("output", f"{name}-{next(numbers)}")
+    return folder
+
+
 def _reading(options: Namespace) -> dict[str, Any]:
-    given = {
-        n: getattr(options, n) for n in (*_READING, "delay", "decimal", "vertical", "antennas")
-    }
+    """The reader's keywords, from the flags that were given."""
+    given = {name: getattr(options, name) for name in _READING}
     if given["spacing"] and len(given["spacing"]) == 1:
         given["spacing"] = given["spacing"][0]
     return {name: value for name, value in given.items() if value is not None}

@@ -36,21 +36,28 @@ def report() -> None:
     """Print the findings. It is an error only if the backend in use does not work."""
     _line("symfwi", f"{__version__}, Python {platform.python_version()}, {_versions(['devito'])}")
     _line("cores", f"{available_cores()} of {os.cpu_count()}, {platform.machine()}")
-    total, budget = psutil.virtual_memory().total, default_budget(0)
+    total = psutil.virtual_memory().total
+    budget = default_budget(0)
     _line("memory", f"{readable(total)}, of which a call may take {readable(budget)}")
     compiler.check_system()
     _line("cache", _cache())
     _line("MPI", _mpi())
     for extra, packages in _EXTRAS.items():
         _line(extra, _versions(packages) or _missing(extra))
-    chosen, failure = current_target(), None
+    _report_backends()
+
+
+def _report_backends() -> None:
+    chosen = current_target()
+    failure = None
     for name in BACKENDS:
         try:
             finding = f"works, with {_backend(Target(name, chosen.compiler))}"
         except SymfwiError as problem:
             first, *rest = str(problem).splitlines()
             finding = f"{first.partition(':')[0]}. {rest[-1]}" if rest else first
-            failure = problem if name == chosen.name else failure
+            if name == chosen.name:
+                failure = problem
         _line(name, finding)
     _line("in use", f"{chosen.name}. SYMFWI_BACKEND chooses another.")
     if failure is not None:
@@ -58,6 +65,7 @@ def report() -> None:
 
 
 def _backend(target: Target) -> str:
+    """The compiler of a backend that works, and its GPUs. One that does not work raises."""
     command = compiler.command(target)
     name = compiler.version(command)
     if not target.offloads:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import sympy as sp
@@ -21,11 +22,13 @@ def derivation(name: str, format: str, ndim: int | None, band: list[float] | Non
         if ndim or band:
             raise OptionError("--ndim and --band go with a system's name; a job states its own.")
         setup = Setup(Path(name))
-        solver, model = setup.solver, setup.model if format == "c" else None
+        solver = setup.solver
+        model = setup.model if format == "c" else None
     else:
         given = {"name": name, "ndim": ndim, "options": {"band": band} if band else {}}
         table = schema.System.model_validate(given, context={"folder": str(Path.cwd())})
-        solver, model = Solver(build_system(table)), None
+        solver = Solver(build_system(table))
+        model = None
     if format == "c":
         return "\n\n".join(f"/* {part} */\n{code}" for part, code in solver.code(model).items())
     return _latex(solver.system) if format == "latex" else _text(solver.system)
@@ -47,11 +50,15 @@ def _text(system: System) -> str:
     def plain(expr: sp.Expr) -> str:
         return _Printer().doprint(expr)
 
-    lines = ["Equations", *(f"  {plain(e.lhs)} = {plain(e.rhs)}" for e in system.equations)]
+    def listed(equations: Iterable[sp.Eq]) -> list[str]:
+        return [f"  {plain(equation.lhs)} = {plain(equation.rhs)}" for equation in equations]
+
+    lines = ["Equations", *listed(system.equations)]
     lines += ["", "Adjoint equations, which run backwards from rest, without their sources"]
-    lines += [f"  {plain(e.lhs)} = {plain(e.rhs)}" for e in system.adjoint()]
+    lines += listed(system.adjoint())
     lines += ["", "Gradients: the time integrals of"]
-    return "\n".join(lines + [f"  {n}: {plain(e)}" for n, e in system.gradients().items()])
+    lines += [f"  {name}: {plain(integrand)}" for name, integrand in system.gradients().items()]
+    return "\n".join(lines)
 
 
 class _Printer(sp.StrPrinter):

@@ -37,17 +37,22 @@ def parser() -> argparse.ArgumentParser:
     init.add_argument("folder", type=Path, nargs="?", default=Path(), help="default: this one")
     init.add_argument("--overwrite", action="store_true", help="replace files that exist")
 
-    command("check", "find a job's mistakes, and say what a run would take").add_argument(
-        "job", type=Path, help="a TOML file"
-    )
+    check = command("check", "find a job's mistakes, and say what a run would take")
+    check.add_argument("job", type=Path, help="a TOML file")
     for name, text in _RUNS.items():
         run = command(name, text)
         run.add_argument("job", type=Path, help="a TOML file")
-        _output(run, "FOLDER", f"{name} in the job's output folder", "replace earlier results")
+        _add_output_flags(
+            run, "FOLDER", f"{name} in the job's output folder", "replace earlier results"
+        )
 
-    _reading(command("info", "say what a file holds, and how it was read"))
-    plot = _reading(command("plot", "draw a file of traces, a model, a table, or a run's history"))
-    _output(plot, "PICTURE", "the file's name with .png, in this folder", "replace the picture")
+    _add_reading_flags(command("info", "say what a file holds, and how it was read"))
+    plot = _add_reading_flags(
+        command("plot", "draw a file of traces, a model, a table, or a run's history")
+    )
+    _add_output_flags(
+        plot, "PICTURE", "the file's name with .png, in this folder", "replace the picture"
+    )
     plot.add_argument(
         "--record", type=int, metavar="N", help="draw the traces of one record number"
     )
@@ -82,17 +87,21 @@ def parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     example.add_argument("name", choices=EXAMPLES)
-    _output(example, "FOLDER", "a new folder under ./output", "write into one that is not empty")
+    _add_output_flags(
+        example, "FOLDER", "a new folder under ./output", "write into one that is not empty"
+    )
     example.add_argument("--iterations", type=int, metavar="N", help="of each band of an inversion")
     return main
 
 
-def _output(command: argparse.ArgumentParser, kind: str, default: str, overwrite: str) -> None:
+def _add_output_flags(
+    command: argparse.ArgumentParser, kind: str, default: str, overwrite: str
+) -> None:
     command.add_argument("-o", "--output", type=Path, metavar=kind, help=f"default: {default}")
     command.add_argument("--overwrite", action="store_true", help=overwrite)
 
 
-def _reading(command: argparse.ArgumentParser) -> argparse.ArgumentParser:
+def _add_reading_flags(command: argparse.ArgumentParser) -> argparse.ArgumentParser:
     command.add_argument("file", type=Path)
     add = command.add_argument_group("how to read it, where the file does not say").add_argument
     add("--format", help="such as segy, su, seg2, raw or text")
@@ -106,6 +115,6 @@ def _reading(command: argparse.ArgumentParser) -> argparse.ArgumentParser:
     add("--dtype", help="of a raw file; default: float32")
     add("--byte-order", choices=["little", "big"])
     add("--decimal", choices=[".", ","], help="the decimal mark of a text file")
-    add("--vertical", help="'depth' if the elevation fields hold depths")
+    add("--vertical", help="'depth' if the elevation fields, or a mesh's y, hold depths")
     add("--antennas", help="of a DT1 file: profile, cmp or warr")
     return command

@@ -21,9 +21,9 @@ from symfwi.errors import ResolutionWarning
 from symfwi.examples.datasets import fetch
 from symfwi.examples.traveltimes import first_arrivals
 from symfwi.inversion.result import Result
-from symfwi.jobs import page
-from symfwi.jobs.folder import RunFolder
-from symfwi.jobs.inverting import invert
+from symfwi.jobs.commands.invert import invert
+from symfwi.jobs.output import page
+from symfwi.jobs.output.folder import RunFolder
 from symfwi.jobs.setup import Setup
 
 _FOLDER = "field_refraction_refrapy"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from symfwi.jobs.inversion_keys import Inversion
 from symfwi.jobs.tables import (
@@ -54,15 +54,11 @@ class Face(Table):
 
 
 class Space(Table):
-    """`Staggered`, `SBP` or `DG`, with its options but for the order."""
+    """A registered scheme. Its other keys are the fields of its dataclass, which checks them."""
+
+    model_config = ConfigDict(extra="allow")
 
     name: Word
-    interfaces: list[Number | list[Point]] | None = None
-    degree: Count | Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
-    basis: Word | None = None
-    flux: Word | None = None
-    size: Positive | None = None
-    points: Positive | None = None
     mesh: File | None = None
     vertical: Word | None = None
 
@@ -92,7 +88,7 @@ class Cluster(Table):
 
 
 class Values(Table):
-    """A file with the options of `read_grid`, or a trend with the depth below the ground."""
+    """A file with the options of `read_grid`, a trend with depth, or a mesh's regions."""
 
     file: File | None = None
     format: Word | None = None
@@ -110,6 +106,7 @@ class Values(Table):
     top: Number | None = None
     gradient: Number | None = None
     limit: Number | None = None
+    regions: dict[str, Number] | None = None
 
 
 class Model(Table):
@@ -121,6 +118,8 @@ class Model(Table):
     elevation: File | None = None
     method: Word = "linear"
     extend: bool = False
+    mesh: File | None = None
+    vertical: Word | None = None
 
 
 class Source(Table):

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from symfwi import io
 from symfwi.data.model import Model
 from symfwi.data.survey import Survey
-from symfwi.errors import JobError
+from symfwi.errors import JobError, SymfwiWarning
 from symfwi.inversion.invert import Inversion
 from symfwi.jobs import surveys
 from symfwi.jobs.inversions import build_inversion
@@ -21,10 +25,18 @@ from symfwi.modeling.solver import Solver
 
 
 class Setup:
-    """A job file, and the objects of its tables. An error names the table that it comes from."""
+    """A job file, and the objects of its tables. An error names the table that it comes from.
+
+    Attributes:
+        path: The job file.
+        job: Its checked tables.
+        warnings: What `noting_warnings` has heard, each in one line.
+    """
 
     def __init__(self, path: Path) -> None:
-        self.path, self.job = path, read_job(path)
+        self.path = path
+        self.job = read_job(path)
+        self.warnings: list[str] = []
 
     @cached_property
     def solver(self) -> Solver:
@@ -35,8 +47,10 @@ class Setup:
 
     @cached_property
     def model(self) -> Model:
+        """The starting model."""
         with section("model"):
             model = build_model(self.job.model)
+            # This refuses a model that is incomplete or unphysical.
             self.solver.wave_speeds(model)
         # A uniform start is written as a number, but each of its cells is to be inverted.
         spatial = (name for name, symbol in self.solver.system.parameters.items() if symbol.args)
@@ -64,6 +78,7 @@ class Setup:
 
     @cached_property
     def records(self) -> io.Records:
+        """The observed shots, placed and processed."""
         job = self.job
         if job.data is None:
             raise JobError(f"{self.path} has no [data]. Add it, with files = 'shots/*.sgy'.")
@@ -77,6 +92,7 @@ class Setup:
 
     @cached_property
     def recorded(self) -> Survey:
+        """The survey of the observed shots."""
         records = self.records
         assert self.job.data is not None
         with section("data"):
@@ -86,9 +102,9 @@ class Setup:
 
     @cached_property
     def inversion(self) -> Inversion:
-        solver, model, survey = self.solver, self.model, self.recorded
+        """The task and its stages."""
         with section("inversion"):
-            return build_inversion(self.job, solver, model, survey, self.records)
+            return build_inversion(self.job, self.solver, self.model, self.recorded, self.records)
 
     @property
     def awaits_simulation(self) -> bool:
@@ -101,3 +117,24 @@ class Setup:
     def folder(self, command: str) -> Path:
         """Where a command writes, unless it is told otherwise."""
         return Path(self.job.output, command)
+
+    def check_truth(self) -> None:
+        """Raise the mistakes of [true_model] before anything needs it."""
+        _ = self.truth
+
+    @contextmanager
+    def noting_warnings(self) -> Iterator[None]:
+        """Keep in `warnings` those of symfwi's that are shown meanwhile."""
+        show = warnings.showwarning
+
+        def note_and_show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+            line = " ".join(f"{category.__name__}: {message}".splitlines())
+            if issubclass(category, SymfwiWarning) and line not in self.warnings:
+                self.warnings.append(line)
+            show(message, category, *place, **more)
+
+        warnings.showwarning = note_and_show
+        try:
+            yield
+        finally:
+            warnings.showwarning = show

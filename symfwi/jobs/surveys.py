@@ -23,12 +23,15 @@ from symfwi.jobs.tables import Table
 
 
 def planned_survey(table: schema.Survey, source: schema.Source, model: Model) -> Survey:
-    sources, receivers = (
-        _positions(at, model, table.drape) for at in (table.sources, table.receivers)
-    )
+    """The shots of [survey], all into the same receivers."""
+    sources = _positions(table.sources, model, table.drape)
+    receivers = _positions(table.receivers, model, table.drape)
     wavelets = build_wavelets(source, table.dt, table.nt, len(sources))
     spread = Receivers(table.components, receivers)
-    shots = [Shot(Source(source.field, at, w), spread) for at, w in zip(sources, wavelets)]
+    shots = [
+        Shot(Source(source.field, position, wavelet), spread)
+        for position, wavelet in zip(sources, wavelets)
+    ]
     return Survey(shots, table.dt, table.nt)
 
 
@@ -38,10 +41,7 @@ def open_records(
     """The records, placed and processed. `component` is for files that do not name theirs."""
     options = table.stated("files", "shots", "source_depth", "receiver_depth", "processing")
     if table.headers:
-        options["headers"] = {
-            field: None if at is False else tuple(at) if isinstance(at, list) else at
-            for field, at in table.headers.items()
-        }
+        options["headers"] = {field: _header_place(at) for field, at in table.headers.items()}
     if component and not isinstance(table.files, dict):
         options.setdefault("component", component)
     records, spreads = gather(table.files, ndim=model.ndim, **options)
@@ -57,14 +57,89 @@ def open_records(
     used = set(records.names)
     doubts = find_doubts(spreads, delay=table.delay, every=True, used=used, wavelet_onset=onset)
     warn_of(records, doubts)
-    if table.processing is None:
-        return records
+    return records if table.processing is None else _processed(records, table.processing)
+
+
+def recorded_survey(table: schema.Data, source: schema.Source, records: io.Records) -> Survey:
+    """The survey of some records, whose wavelets have passed the same band-pass as they."""
+    wavelets = build_wavelets(source, records.dt, records.nt, len(records))
+    if table.processing and table.processing.band:
+        wavelets = processing.bandpass(wavelets, records.dt, corners(table.processing.band))
+    return records.survey(source.field, wavelets)
+
+
+def build_wavelets(table: schema.Source, dt: float, nt: int, shots: int) -> NDArray:
+    """A wavelet for each shot, indexed (shot, time)."""
+    if (table.frequency is None) == (table.file is None) or (table.file and table.delay):
+        raise OptionError(
+            "[source] needs either a Ricker wavelet's frequency and delay, or a file."
+        )
+    if table.frequency is None:
+        return table.amplitude * _tabled_wavelets(str(table.file), dt, nt, shots)
+    # The record must hold half a period, and a period four samples.
+    lowest = 0.5 / (nt * dt)
+    highest = 0.25 / dt
+    if not lowest <= table.frequency <= highest:
+        raise OptionError(
+            f"The source's frequency = {table.frequency:g} Hz does not suit {nt} samples of "
+            f"{dt:g} s. Give it in Hz, from {lowest:.3g} to {highest:.3g}."
+        )
+    wavelet = table.amplitude * ricker(table.frequency, dt, nt, delay=table.delay)
+    return np.tile(wavelet, (shots, 1))
+
+
+def corners(band: float | list[float]) -> tuple[float | None, float | None]:
+    """A band's (low, high) corners, where a job writes 0 or inf for an open end."""
+    low, high = band if isinstance(band, list) else (0, band)
+    return None if low in (0, -np.inf) else low, None if high == np.inf else high
+
+
+def _positions(given: schema.Line | list[list[float]] | str, model: Model, drape: bool) -> NDArray:
+    """The points of a line, a list or a table, indexed (point, axis)."""
+    if isinstance(given, str):
+        points = io.read_table(given, columns=list(axis_names(model.ndim))).array
+    else:
+        rows = [given.first, given.last] if isinstance(given, schema.Line) else given
+        if {len(row) for row in rows} != {model.ndim}:
+            raise SurveyError(f"Each position needs {model.ndim} coordinates, like the model.")
+        points = np.array(rows)
+        if isinstance(given, schema.Line):
+            points = np.linspace(points[0], points[1], given.count)
+    return model.drape(lateral_part(points), points[:, -1]) if drape else points
+
+
+def _header_place(stated: int | list[int | str]) -> int | tuple[int | str, ...] | None:
+    """A header field's place as `read_traces` takes it. TOML has no None, so a job says false."""
+    if stated is False:
+        return None
+    return tuple(stated) if isinstance(stated, list) else stated
+
+
+def _processed(records: io.Records, table: schema.Processing) -> io.Records:
     steps: dict[str, Any] = {
-        k: v.stated() if isinstance(v, Table) else v for k, v in table.processing.stated().items()
+        name: option.stated() if isinstance(option, Table) else option
+        for name, option in table.stated().items()
     }
     if "band" in steps:
         steps["band"] = corners(steps["band"])
     return processing.process(records, **steps)
+
+
+def _tabled_wavelets(path: str, dt: float, nt: int, shots: int) -> NDArray:
+    """The columns of a table after that of time, on the samples of the traces."""
+    times, *columns = io.read_table(path).array.T
+    step = (times[-1] - times[0]) / max(len(times) - 1, 1)
+    uneven = step <= 0 or np.abs(times / step - np.arange(len(times))).max() > 0.01
+    if len(columns) not in (1, shots) or uneven:
+        raise FileError(
+            f"{path} needs a column of evenly spaced times in seconds from 0, then one of "
+            f"values, or one for each of the {shots} shots."
+        )
+    if not 1e-3 < step / dt < 1e3:
+        raise FileError(f"{path} has steps of {step:g}, and the traces {dt:g} s. Give seconds.")
+    samples = processing.resample(np.array(columns), step, dt)[:, :nt]
+    samples = np.pad(samples, ((0, 0), (0, nt - samples.shape[1])))
+    return np.broadcast_to(samples, (shots, nt))
 
 
 def _at_depths(spreads: list[Spread], records: io.Records) -> list[Spread]:
@@ -88,66 +163,3 @@ def _wavelet_onset(source: schema.Source) -> float:
         return 0.0
     # A Ricker wavelet begins one period before its peak.
     return max(source.delay - 1 / source.frequency, 0.0)
-
-
-def recorded_survey(table: schema.Data, source: schema.Source, records: io.Records) -> Survey:
-    """The survey of some records, whose wavelets have passed the same band-pass as they."""
-    wavelets = build_wavelets(source, records.dt, records.nt, len(records))
-    if table.processing and table.processing.band:
-        wavelets = processing.bandpass(wavelets, records.dt, corners(table.processing.band))
-    return records.survey(source.field, wavelets)
-
-
-def build_wavelets(table: schema.Source, dt: float, nt: int, shots: int) -> NDArray:
-    """A wavelet for each shot: a Ricker wavelet, or the columns of a table after that of time."""
-    if (table.frequency is None) == (table.file is None) or (table.file and table.delay):
-        raise OptionError(
-            "[source] needs either a Ricker wavelet's frequency and delay, or a file."
-        )
-    if table.frequency is not None:
-        if table.frequency > 0.25 / dt or table.frequency < 0.5 / (nt * dt):
-            raise OptionError(
-                f"The source's frequency = {table.frequency:g} Hz does not suit {nt} samples of "
-                f"{dt:g} s. Give it in Hz, from {0.5 / (nt * dt):.3g} to {0.25 / dt:.3g}."
-            )
-        return np.tile(
-            table.amplitude * ricker(table.frequency, dt, nt, delay=table.delay), (shots, 1)
-        )
-    times, *columns = io.read_table(str(table.file)).array.T
-    step = (times[-1] - times[0]) / max(len(times) - 1, 1)
-    if (
-        len(columns) not in (1, shots)
-        or step <= 0
-        or np.abs(times / step - np.arange(len(times))).max() > 0.01
-    ):
-        raise FileError(
-            f"{table.file} needs a column of evenly spaced times in seconds from 0, then one of "
-            f"values, or one for each of the {shots} shots."
-        )
-    if not 1e-3 < step / dt < 1e3:
-        raise FileError(
-            f"{table.file} has steps of {step:g}, and the traces {dt:g} s. Give seconds."
-        )
-    samples = processing.resample(np.array(columns), step, dt)[:, :nt]
-    samples = np.pad(samples, ((0, 0), (0, nt - samples.shape[1])))
-    return table.amplitude * np.broadcast_to(samples, (shots, nt))
-
-
-def corners(band: float | list[float]) -> tuple[float | None, float | None]:
-    """A band's (low, high) corners, where a job writes 0 or inf for an open end."""
-    low, high = band if isinstance(band, list) else (0, band)
-    return None if low in (0, -np.inf) else low, None if high == np.inf else high
-
-
-def _positions(given: schema.Line | list[list[float]] | str, model: Model, drape: bool) -> NDArray:
-    if isinstance(given, str):
-        names = list(axis_names(model.ndim))
-        points = io.read_table(given, columns=names).array
-    else:
-        rows = [given.first, given.last] if isinstance(given, schema.Line) else given
-        if {len(row) for row in rows} != {model.ndim}:
-            raise SurveyError(f"Each position needs {model.ndim} coordinates, like the model.")
-        points = np.array(rows)
-        if isinstance(given, schema.Line):
-            points = np.linspace(points[0], points[1], given.count)
-    return model.drape(lateral_part(points), points[:, -1]) if drape else points

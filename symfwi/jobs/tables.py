@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import math
 import os
 from typing import Annotated, Any
 
@@ -20,17 +21,20 @@ class Table(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        found: dict[str, Any] = {}
+        takes_any_key = cls.model_config.get("extra") == "allow"
+        respelt: dict[str, Any] = {}
         for key, value in given.items():
-            if (name := spelling(key)) not in cls.model_fields or name in found:
-                context = {"key": key, "known": list(cls.model_fields), "twice": name in found}
+            name = spelling(key)
+            twice = name in respelt
+            if twice or not (takes_any_key or name in cls.model_fields):
+                context = {"key": key, "known": list(cls.model_fields), "twice": twice}
                 raise PydanticCustomError("key", "unknown key", context)
-            found[name] = value
-        return found
+            respelt[name] = value
+        return respelt
 
     def stated(self, *leave_out: str) -> dict[str, Any]:
         """The keys that have a value, to pass on as keywords."""
-        return {key: v for key, v in self if v is not None and key not in leave_out}
+        return {key: value for key, value in self if value is not None and key not in leave_out}
 
 
 def spelling(key: str) -> str:
@@ -39,10 +43,14 @@ def spelling(key: str) -> str:
 
 
 def _path(text: str, info: ValidationInfo, *, pattern: bool = False) -> str:
+    """A path made absolute from the job's folder, whose own name is never a pattern."""
     if not text.strip() or any(ord(letter) < 32 for letter in text):
         raise ValueError(f"{text!r} is not a path. Write paths with / and not with a backslash.")
-    folder, text = info.context["folder"], os.path.expanduser(text.replace("\\", "/"))  # type: ignore[index]
-    if pattern and glob.escape(text) != text and not os.path.exists(os.path.join(folder, text)):
+    assert info.context is not None
+    folder = info.context["folder"]
+    text = os.path.expanduser(text.replace("\\", "/"))
+    has_wildcards = glob.escape(text) != text
+    if pattern and has_wildcards and not os.path.exists(os.path.join(folder, text)):
         folder = glob.escape(folder)
     return os.path.normpath(os.path.join(folder, text))
 
@@ -57,7 +65,7 @@ def _name(text: str, info: ValidationInfo) -> str:
 
 
 def _not_nan(value: float) -> float:
-    if value != value:
+    if math.isnan(value):
         raise ValueError("nan is not a number. Write inf or -inf for an open end.")
     return value
 

@@ -1,122 +1,36 @@
-"""Job files and the commands, used as from a shell."""
+"""Job files and their commands, used as from a shell."""
 
 import dataclasses
 import inspect
 import json
 import re
 import tomllib
-from html.parser import HTMLParser
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 import segyio
 from hypothesis import given
 from hypothesis import strategies as st
-from support import data_file, misfit
+from job_files import JOB, TRUE, Markup, edited, fails, line_folder
+from support import misfit
 
 import symfwi as fw
 from symfwi.cli import main
+from symfwi.discrete.boundaries.protocol import BOUNDARIES
 from symfwi.errors import JobError
-from symfwi.examples.traveltimes import first_arrivals
 from symfwi.inversion import loop
-from symfwi.jobs import schema
+from symfwi.jobs import inversion_keys, schema
+from symfwi.jobs.output.folder import resolved
 from symfwi.jobs.reading import read_job
 from symfwi.jobs.setup import Setup
-
-JOB = """\
-title = "A line"
-
-[system]
-name = "acoustic"
-ndim = 1
-
-[solver]
-dtype = "float64"
-
-[model]
-spacing = 10
-shape = [70]
-
-[model.values]
-vp = 2000
-
-[true_model.values]
-vp = "true.txt"
-
-[source]
-field = "p"
-frequency = 14
-
-[survey]
-dt = 0.002
-nt = 260
-components = "p"
-sources = { first = [20], last = [670], count = 4 }
-receivers = { first = [15], last = [675], count = 13 }
-
-[data]
-files = "results/simulate/p.sgy"
-
-[inversion]
-bands = [8, inf]
-iterations = 3
-"""
-PHYSICS = """\
-import sympy as sp, symfwi as fw
-from symfwi import t, x
-def build(ndim, name="p"):
-    p, vp = sp.Function(name)(t, x), sp.Function("vp")(x)
-    return fw.System(sp.Eq(p.diff(t, 2) / vp**2, p.diff(x, 2)))
-system = build(1)
-def squares(simulated, observed, dt):
-    residual = simulated["p"] - observed["p"]
-    return (residual**2).sum(), {"p": 2 * residual}
-"""
-TRUE = 2000 + 100 * np.exp(-(((np.arange(70) - 30) / 7) ** 2))
+from symfwi.schemes.protocol import SCHEMES
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    """A job in a folder with an awkward name, run from another one."""
-    home = tmp_path / "line [1] ü"
-    home.mkdir()
-    np.savetxt(home / "true.txt", TRUE)
-    (home / "physics.py").write_text(PHYSICS)
-    (home / "job.toml").write_text(JOB)
-    monkeypatch.chdir(tmp_path)
-    return home
-
-
-def edited(folder, *pairs, more=""):
-    text = JOB
-    for old, new in pairs:
-        assert old in text
-        text = text.replace(old, new)
-    (folder / "job.toml").write_text(text + more)
-    return str(folder / "job.toml")
-
-
-def fails(capsys, *arguments):
-    """The one line that a command leaves on standard error."""
-    capsys.readouterr()
-    assert main(list(map(str, arguments))) == 1
-    (line,) = capsys.readouterr().err.splitlines()
-    assert "SYMFWI_TRACEBACK" not in line
-    return line
-
-
-class Markup(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(path.read_text())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
+    return line_folder(tmp_path, monkeypatch)
 
 
 def test_from_a_job_to_a_report(folder, capsys):
@@ -319,13 +233,16 @@ def test_jobs_reach_every_option_with_the_same_default():
             if name not in {"output", "callback", "progress", "executor"} | spelt_otherwise:
                 assert table.model_fields[name].default == default
     for table, kinds in (
-        (schema.Stage, [fw.Stage]),
+        (inversion_keys.Stage, [fw.Stage]),
         (schema.Face, [fw.CPML, fw.Wall]),
-        (schema.Wavelets, [fw.Wavelets]),
-        (schema.Mute, [fw.Mute]),
-        (schema.Misfit, [getattr(fw.misfits, name) for name in fw.misfits.__all__]),
-        (schema.Optimizer, [getattr(fw.optimizers, name) for name in fw.optimizers.__all__]),
-        (schema.Prior, [getattr(fw.priors, name) for name in fw.priors.__all__]),
+        (inversion_keys.Wavelets, [fw.Wavelets]),
+        (inversion_keys.Mute, [fw.Mute]),
+        (inversion_keys.Misfit, [getattr(fw.misfits, name) for name in fw.misfits.__all__]),
+        (
+            inversion_keys.Optimizer,
+            [getattr(fw.optimizers, name) for name in fw.optimizers.__all__],
+        ),
+        (inversion_keys.Prior, [getattr(fw.priors, name) for name in fw.priors.__all__]),
     ):
         names = {field.name for kind in kinds for field in dataclasses.fields(kind)}
         assert names == table.model_fields.keys() - {"name", "sponge", "vertical"}
@@ -372,50 +289,52 @@ def test_init_writes_a_job_that_passes_its_check(tmp_path, capsys):
     assert read_job(tmp_path / "job.toml").data.processing.band == [3, 40]
 
 
-def test_the_bare_command_lists_its_commands(capsys):
-    with pytest.raises(SystemExit, match="0"):
-        main([])
-    assert "run or continue a job's inversion" in " ".join(capsys.readouterr().out.split())
+REGISTERING = """
+import dataclasses
+from symfwi.discrete.boundaries.protocol import BOUNDARIES
+from symfwi.schemes.protocol import SCHEMES
+@SCHEMES.register("tinted")
+@dataclasses.dataclass(frozen=True)
+class Tinted(fw.Staggered):
+    tint: str = "red"
+    strength: float = 1.0
+BOUNDARIES.register("quiet")(BOUNDARIES["absorbing"])
+"""
 
 
-def test_derive(folder, capsys):
-    def printed(*arguments):
-        assert main(["derive", *map(str, arguments)]) == 0
-        return capsys.readouterr().out
+def test_what_registers_itself_has_its_keys_in_a_job(folder, capsys, monkeypatch):
+    for registry in (SCHEMES, BOUNDARIES):
+        monkeypatch.setattr(registry, "_kinds", dict(registry))
+        monkeypatch.setattr(registry, "_complete", registry._kinds)
+    physics = folder / "physics.py"
+    physics.write_text(physics.read_text() + REGISTERING)
 
-    assert "vp: -2*p_adj*d_tt(p)/vp**3" in printed("acoustic")
-    assert r"\frac{\partial \chi}{\partial vp}" in printed(
-        f"{folder}/physics.py:system", "--format", "latex"
+    def job(space):
+        keys = f"space = {{ name = 'tinted', {space} }}\nboundaries = 'quiet'"
+        return edited(folder, ('"acoustic"', '"physics.py:system"'), ('dtype = "float64"', keys))
+
+    setup = Setup(Path(job("Tint = 'Blue', strength = 2, order = 6")))
+    space = setup.solver.space
+    assert (space.tint, repr(space.strength), space.order) == ("blue", "2.0", 6)
+    assert len(setup.planned) == 4
+    (folder / "resolved.toml").write_text(resolved(setup.job))
+    assert read_job(folder / "resolved.toml") == setup.job
+    assert "mean 'tint'" in fails(capsys, "check", job("tnit = 'blue'"))
+
+
+def test_a_report_repeats_the_warnings_of_a_run_that_was_continued(folder, capsys, monkeypatch):
+    assert main(["simulate", edited(folder)]) == 0
+    job = edited(
+        folder,
+        ("frequency = 14", "frequency = 14\namplitude = -1"),
+        ("iterations = 3", "iterations = 1"),
     )
-    assert "Q:" in printed("viscoacoustic", "--ndim", 1, "--band", 5, 50)
-    assert "int adjoint(" in printed(folder / "job.toml", "--format", "c")
-
-
-@pytest.mark.parametrize(
-    ("name", "flags", "words"),
-    [
-        ("field_refraction_refrapy/1.dat", [], "24 traces"),
-        ("field_refraction_refrapy/field_example_02.sgt", [], "207 picks"),
-        ("field_refraction_refrapy/field_example_02_topography.txt", [], "a table"),
-        ("field_gpr/FILE____032.DZT", [], "1040 traces"),
-        ("segy_segyio/small-lsb.su", [], "25 traces"),
-        ("seam/seam100.hh", [], "(438, 121)"),
-        ("marmousi2/marmousi_II_marine.vp", ["--shape", "500", "174"], "(500, 174)"),
-    ],
-)
-def test_info_and_plot(name, flags, words, tmp_path, capsys):
-    arguments, picture = [str(data_file(name)), *flags], tmp_path / "picture.png"
-    assert main(["info", *arguments]) == 0
-    assert words in capsys.readouterr().out
-    assert main(["plot", *arguments, "-o", str(picture)]) == 0
-    assert picture.read_bytes().startswith(b"\x89PNG")
-    assert "--overwrite" in fails(capsys, "plot", *arguments, "-o", picture)
-
-
-def test_first_arrivals_in_a_gradient():
-    """In v = v0 + g z, the time over an offset x is 2 / g * asinh(g x / 2 v0)."""
-    model = fw.Model({"vp": np.tile(400 + 40.0 * np.arange(60), (130, 1))}, 1.0)
-    offsets = np.array([7.5, 31.0, 110.3])
-    receivers = np.c_[4.4 + offsets, np.zeros(3)]
-    found = first_arrivals(model, "vp", np.tile([4.4, 0], (3, 1)), receivers)
-    np.testing.assert_allclose(found, np.arcsinh(40 * offsets / 800) / 20, rtol=0.01)
+    with monkeypatch.context() as patch:
+        patch.setattr("symfwi.jobs.commands.invert.review", Mock(side_effect=KeyboardInterrupt))
+        assert main(["invert", job]) == 130
+    printed = capsys.readouterr()
+    assert Setup(Path(job)).records.describe() in printed.out
+    warning = re.search("symfwi: warning: (.*)", printed.err)[1]
+    assert main(["invert", job]) == 0
+    assert warning not in capsys.readouterr().err
+    assert f"MismatchWarning: {warning}" in Markup(folder / "results/invert/report.html").text

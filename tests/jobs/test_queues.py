@@ -1,5 +1,6 @@
 """A run on a batch queue ends with its cause or goes on, and never waits for ever."""
 
+import math
 import os
 import signal
 import sys
@@ -16,7 +17,8 @@ from farm import Slurm, job, logged, reads
 import symfwi as fw
 from symfwi.cli import main
 from symfwi.errors import ClusterError
-from symfwi.jobs import clusters, fleet
+from symfwi.jobs import clusters
+from symfwi.jobs.clusters import connection, fleet
 from symfwi.jobs.setup import Setup
 from symfwi.modeling.cluster import dispatch, queues
 
@@ -67,7 +69,7 @@ def test_pending_jobs_are_waited_for_and_cancelled_when_the_run_is_ended(tmp_pat
             assert callable(signal.getsignal(signal.SIGTERM))
             signal.raise_signal(signal.SIGTERM)
 
-    monkeypatch.setattr(clusters, "time", SimpleNamespace(sleep=impatient))
+    monkeypatch.setattr(connection, "time", SimpleNamespace(sleep=impatient))
     assert main(["simulate", str(job(tmp_path, QUEUE + "jobs = 2"))]) == 130
     assert len(slurm.submitted) == 2
     assert slurm.cancelled == slurm.submitted
@@ -106,8 +108,8 @@ def expiring(observed, survey, folder, lifetime):
 def test_expired_workers_are_replaced_until_they_bring_nothing(tmp_path, monkeypatch):
     slurm = Slurm(tmp_path, monkeypatch)
     monkeypatch.setattr(fleet, "_TRIES", 2)
-    # With no failures allowed, the shots would otherwise be given up before their jobs.
-    monkeypatch.setattr(dispatch, "_TRIES", 9)
+    # The shots are never given up, so that the limit on jobs alone ends the run.
+    monkeypatch.setattr(dispatch, "_TRIES", math.inf)
     solver, true, start, survey = problems.line()
     observed = solver.simulate(true, survey)
     value, expected = solver.gradient(start, survey, observed)

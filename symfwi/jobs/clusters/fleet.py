@@ -17,11 +17,14 @@ from symfwi.modeling.cluster.lookout import GLANCE, Lookout
 # A place is given up after so many jobs in a row that were refused or brought no result.
 _TRIES = 3
 # In seconds: the wait after a refusal, and for the queue's commands.
-_PAUSE, _ANSWER = 5.0, 120.0
+_PAUSE = 5.0
+_ANSWER = 120.0
 # How long a running job may be without a worker: before its first one, and after its last.
-_STARTING, _RESTARTING = 600.0, 60.0
+_STARTING = 600.0
+_RESTARTING = 60.0
 # The queue is asked after a tenth of the time since anything changed, within these seconds.
-_SOONEST, _LATEST = 0.5, 30.0
+_SOONEST = 0.5
+_LATEST = 30.0
 
 
 @dataclass
@@ -54,7 +57,8 @@ class Fleet:
     """
 
     def __init__(self, cluster: Any, count: int, lookout: Lookout) -> None:
-        self._cluster, self._lookout = cluster, lookout
+        self._cluster = cluster
+        self._lookout = lookout
         self._places = [_Place() for _ in range(count)]
         self._numbers = itertools.count()
         self._asked = 0.0
@@ -77,6 +81,7 @@ class Fleet:
             self._cancel(place)
 
     def _verdict(self) -> None:
+        """Raise if every place has been given up, so that no worker will come."""
         if not self._thread.is_alive():
             raise ClusterError(
                 f"No worker is left, after {_TRIES} jobs in a row that brought no result. "
@@ -86,6 +91,7 @@ class Fleet:
             )
 
     def _keep(self) -> None:
+        """Fill the empty places and watch the others, until all are given up or the run ends."""
         while places := [place for place in self._places if place.failures < _TRIES]:
             for place in places:
                 if place.job is None and place.due <= time.monotonic() and not self._stop.is_set():
@@ -102,8 +108,7 @@ class Fleet:
         try:
             cluster.sync(job.start, callback_timeout=_ANSWER)
         except (OSError, RuntimeError, ValueError) as problem:
-            words = " ".join(str(problem).rpartition("\nstdout:")[2].replace("stderr:", "").split())
-            self._cause = f"{job.submit_command.strip()} did not take the job: {words}"
+            self._cause = f"{job.submit_command.strip()} did not take the job: {_refusal(problem)}"
             place.due = time.monotonic() + _PAUSE
             self._fail(place)
             return
@@ -114,22 +119,26 @@ class Fleet:
 
     def _inspect(self, places: list[_Place]) -> None:
         """Note which jobs have workers, and ask the queue about the others."""
-        now, unmanned = time.monotonic(), []
+        now = time.monotonic()
         workers = list(self._cluster.scheduler_info["workers"].values())
         # A job with several processes numbers them after its own name.
         manned = {"-".join(str(worker["name"]).split("-")[:2]) for worker in workers}
+        unmanned = []
         for place in places:
             if place.job.name in manned:
                 place.seen = place.changed = now
                 place.absences = 0
-                place.results = self._lookout.results if place.results is None else place.results
+                if place.results is None:
+                    place.results = self._lookout.results
             else:
                 unmanned.append(place)
         calm = now - max((place.changed for place in unmanned), default=now)
-        if not unmanned or now - self._asked < min(max(calm / 10, _SOONEST), _LATEST):
+        interval = min(max(calm / 10, _SOONEST), _LATEST)
+        if not unmanned or now - self._asked < interval:
             return
         self._asked = now
-        for place, standing in zip(unmanned, queues.standings([place.job for place in unmanned])):
+        standings = queues.standings([place.job for place in unmanned])
+        for place, standing in zip(unmanned, standings):
             if fate := self._fate(place, standing, now):
                 self._replace(place, fate)
 
@@ -176,3 +185,9 @@ class Fleet:
             # A job that cannot be cancelled ends by itself, once its scheduler has gone.
             with contextlib.suppress(OSError):
                 self._cluster.sync(job.close, callback_timeout=_ANSWER)
+
+
+def _refusal(problem: Exception) -> str:
+    """What the queue's command printed, in one line, out of dask-jobqueue's longer message."""
+    _, _, printed = str(problem).rpartition("\nstdout:")
+    return " ".join(printed.replace("stderr:", "").split())

@@ -43,17 +43,21 @@ def paragraph(text: str) -> str:
 
 
 def listing(title: str, text: str) -> str:
+    """Plain text, folded away under a title."""
     return f"<details><summary>{escape(title)}</summary><pre>{escape(text)}</pre></details>"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def line(cells: Sequence[object], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(c))}</{tag}>" for c in cells) + "</tr>"
+        inner = "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells)
+        return f"<tr>{inner}</tr>"
 
-    return "<table>" + line(header, "th") + "".join(line(row, "td") for row in rows) + "</table>"
+    body = "".join(line(row, "td") for row in rows)
+    return f"<table>{line(header, 'th')}{body}</table>"
 
 
 def picture(figure: Figure, caption: str) -> str:
+    """A figure as a PNG inside the page. This closes the figure."""
     buffer = BytesIO()
     figure.savefig(buffer, format="png", dpi=100, bbox_inches="tight")
     plt.close(figure)

@@ -14,7 +14,7 @@ from typing import Any
 from symfwi.errors import ClusterError, OptionError, check_choice
 from symfwi.extras import optional
 from symfwi.jobs import schema
-from symfwi.jobs.fleet import Fleet
+from symfwi.jobs.clusters.fleet import Fleet
 from symfwi.jobs.reading import section
 from symfwi.jobs.setup import Setup
 from symfwi.modeling.cluster.lookout import GLANCE, lookout_of
@@ -28,7 +28,9 @@ _QUEUES = {
     "moab": "MoabCluster",
     "htcondor": "HTCondorCluster",
 }
-_LOOPBACK, _PATIENCE = "127.0.0.1", 15
+_LOOPBACK = "127.0.0.1"
+# The seconds that a scheduler has to answer.
+_PATIENCE = 15
 # Dask watches itself so often, and returns freed memory so eagerly, that it slows the shots on the
 # same cores.
 SETTINGS = {
@@ -47,30 +49,16 @@ def connected(setup: Setup) -> Iterator[None]:
         yield
         return
     # A mistake in the job should not wait in a queue.
-    solver, _ = setup.solver, setup.model
+    with setup.noting_warnings():
+        solver = setup.solver
+        _ = setup.model
     with ExitStack() as stack:
         with section("cluster"):
-            start = starter(table)
-            if table.kind == "local":
-                stack.enter_context(optional("dask", "dask").config.set(SETTINGS))
-            try:
-                cluster = stack.enter_context(start()) if start else table.address
-                client = optional("distributed", "dask").Client(
-                    cluster, scheduler_file=table.scheduler_file, timeout=_PATIENCE
-                )
-            except (OSError, TypeError, ValueError, RuntimeError) as problem:
-                deed, key = ("started", "options") if start else ("reached", "address")
-                raise ClusterError(
-                    f"The cluster could not be {deed}: {problem.__cause__ or problem}. Check its "
-                    f"{key}."
-                ) from None
+            cluster, client = _connect(table, stack)
         solver.executor = stack.enter_context(client)
         lookout = lookout_of(client)
         if table.kind in _QUEUES:
-            if threading.current_thread() is threading.main_thread():
-                # A queue ends this process by SIGTERM, which must cancel the jobs as Ctrl-C does.
-                earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
-                stack.callback(signal.signal, signal.SIGTERM, earlier)
+            _interrupt_on_sigterm(stack)
             with section("cluster"):
                 stack.enter_context(Fleet(cluster, table.jobs or 1, lookout))
         if not client.nthreads():
@@ -81,7 +69,7 @@ def connected(setup: Setup) -> Iterator[None]:
         yield
 
 
-def starter(table: schema.Cluster) -> Callable[[], Any] | None:
+def cluster_starter(table: schema.Cluster) -> Callable[[], Any] | None:
     """What starts a checked table's cluster, or None if that runs already."""
     ways = [key for key in ("address", "scheduler_file", "kind") if getattr(table, key)]
     if len(ways) != 1:
@@ -97,9 +85,16 @@ def starter(table: schema.Cluster) -> Callable[[], Any] | None:
 
     options = {"interface": table.interface, **table.options}
     scheduler = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
-    if table.kind == "local":
-        own = {"n_workers": table.jobs, "dashboard_address": None, "scheduler_kwargs": scheduler}
-        return partial(distributed.LocalCluster, **own | options)
+    if table.kind != "local":
+        return _queue_starter(table.kind, options, scheduler)
+    defaults = {"n_workers": table.jobs, "dashboard_address": None, "scheduler_kwargs": scheduler}
+    return partial(distributed.LocalCluster, **defaults | options)
+
+
+def _queue_starter(
+    kind: str, options: dict[str, Any], scheduler: dict[str, Any]
+) -> Callable[[], Any]:
+    """What starts the scheduler of a batch queue's cluster, as yet without workers."""
     scheduler |= options.pop("scheduler_options", {})
     # The fleet submits the jobs, and `jobs` counts them.
     options.pop("n_workers", None)
@@ -110,5 +105,32 @@ def starter(table: schema.Cluster) -> Callable[[], Any] | None:
         arguments += ["--host", _LOOPBACK]
         print("Only workers on this machine can join. For others, set interface under [cluster].")
     options["worker_extra_args"] = [*arguments, *options.get("worker_extra_args", ())]
-    build = getattr(optional("dask_jobqueue", "dask"), _QUEUES[table.kind])
+    build = getattr(optional("dask_jobqueue", "dask"), _QUEUES[kind])
     return partial(build, **options, scheduler_options=scheduler)
+
+
+def _connect(table: schema.Cluster, stack: ExitStack) -> tuple[Any, Any]:
+    """The cluster, or its address, and a client of it. The stack ends what is started here."""
+    start = cluster_starter(table)
+    if table.kind == "local":
+        stack.enter_context(optional("dask", "dask").config.set(SETTINGS))
+    try:
+        cluster = stack.enter_context(start()) if start else table.address
+        client = optional("distributed", "dask").Client(
+            cluster, scheduler_file=table.scheduler_file, timeout=_PATIENCE
+        )
+    except (OSError, TypeError, ValueError, RuntimeError) as problem:
+        cause = problem.__cause__ or problem
+        if start:
+            message = f"The cluster could not be started: {cause}. Check its options."
+        else:
+            message = f"The cluster could not be reached: {cause}. Check its address."
+        raise ClusterError(message) from None
+    return cluster, client
+
+
+def _interrupt_on_sigterm(stack: ExitStack) -> None:
+    """A queue ends this process by SIGTERM, which must cancel the jobs as Ctrl-C does."""
+    if threading.current_thread() is threading.main_thread():
+        earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, earlier)

@@ -1,0 +1,5 @@
+"""What each command does with a job.
+
+`init` writes a job, and `check` builds one without running it. The others take a job's `Setup`, a
+folder to fill, and whether they may replace what it holds.
+"""
