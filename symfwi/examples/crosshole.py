@@ -16,7 +16,8 @@ from symfwi.symbolic.system import System
 
 def system() -> System:
     """Sound as the exercise writes it. With the speed on the right, sources scale as there."""
-    p, vp = sp.Function("p")(t, x, z), sp.Function("vp")(x, z)
+    p = sp.Function("p")(t, x, z)
+    vp = sp.Function("vp")(x, z)
     return System([sp.Eq(p.diff(t, 2), vp**2 * (p.diff(x, 2) + p.diff(z, 2)))])
 
 
@@ -26,7 +27,9 @@ def study() -> Study:
     The exercise ends at the gradient, so the options of the inversion are not its own.
     """
     start = Model({"vp": np.full((201, 161), 3500.0)}, spacing=25.0)
-    (along, down), dt, nt = start.coordinates, 0.004, 301
+    along, down = start.coordinates
+    dt = 0.004
+    nt = 301
     vp = start["vp"].copy()
     for centre, speed in ((2000, 2800), (3000, 4200)):
         vp[np.ix_(np.abs(along - centre) <= 200, np.abs(down - 2000) <= 200)] = speed

@@ -15,7 +15,10 @@ from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.examples.study import Study
 from symfwi.modeling.solver import Solver
 
-_SPACING, _SHAPE, _COVER = 20.0, (160, 52), 4
+_SPACING = 20.0
+_SHAPE = (160, 52)
+# The rows at the top that are known, and not inverted.
+_COVER = 4
 
 
 def folded_layers() -> Model:
@@ -31,7 +34,9 @@ def folded_layers() -> Model:
 
 def study() -> Study:
     true = folded_layers()
-    (x, z), dt, nt = true.coordinates, 0.003, 640
+    x, z = true.coordinates
+    dt = 0.003
+    nt = 640
     below = np.arange(len(z)) >= _COVER
     trends = {name: gaussian_filter1d(true[name].mean(axis=0), 6) for name in ("vp", "vs")}
     start = true.replace(

@@ -20,7 +20,9 @@ from symfwi.schemes.dg.scheme import DG
 def line_study(basis: str = "nodal", time: str = "rk4", adjoint: str = "discrete") -> Study:
     """Layers in 1D between a free top and an absorbing bottom, from a uniform start."""
     # The entries are the centres of the elements, but for the two halves at the ends.
-    x, dt, nt = np.linspace(0, 1000, 51), 4e-3, 350
+    x = np.linspace(0, 1000, 51)
+    dt = 4e-3
+    nt = 350
     vp = np.select([x < 290, x < 490, x < 690], [2000.0, 2300.0, 1850.0], 2000.0)
     true = Model({"vp": vp, "rho": 1000.0}, 20.0)
     receivers = Receivers("p", [70.0, 930.0])
@@ -50,11 +52,13 @@ def line_study(basis: str = "nodal", time: str = "rk4", adjoint: str = "discrete
 def marmousi_study(basis: str = "nodal", time: str = "rk2") -> Study:
     """The multiscale study on triangles of degree 1, in a band that two cores can afford."""
     grid = multiscale.study(stride=4, sources=8)
-    dt, nt = 0.02, 200
+    dt = 0.02
+    nt = 200
 
     def shot(wide: Shot) -> Shot:
         # The pressure is singular at a source, and no two meshes agree in the elements around it.
-        place, line = wide.sources[0].position, wide.positions["p"]
+        place = wide.sources[0].position
+        line = wide.positions["p"]
         far = np.abs(line[:, 0] - place[0]) > 400
         return Shot(Source("p", place, ricker(1.5, dt, nt)), Receivers("p", line[far]))
 

@@ -14,7 +14,9 @@ from symfwi.examples.study import Study
 from symfwi.modeling.solver import Solver
 from symfwi.schemes.staggered.scheme import Staggered
 
-_DEPTH, _SMOOTHING = 50.0, 500.0
+# In metres: the depth of the sources and receivers, and the width of the start's smoothing.
+_DEPTH = 50.0
+_SMOOTHING = 500.0
 
 
 def study(stride: int = 2, sources: int = 19) -> Study:
@@ -24,7 +26,9 @@ def study(stride: int = 2, sources: int = 19) -> Study:
     not state the wavelet, the positions, the record's length or how smooth the start is.
     """
     true = marmousi(stride)
-    (x, z), dt, nt = true.coordinates, 0.004, 1000
+    x, z = true.coordinates
+    dt = 0.004
+    nt = 1000
     slowness = gaussian_filter(1 / true["vp"], _SMOOTHING / true.spacing[0], mode="nearest")
     below = z > _DEPTH
     line = Receivers("p", true.drape(np.linspace(100, 9100, 181), _DEPTH))

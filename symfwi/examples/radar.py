@@ -14,7 +14,10 @@ from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.examples.study import Study
 from symfwi.modeling.solver import Solver
 
-_SPACING, _SHAPE, _HOLES = 0.08, (71, 101), (0.3, 5.3)
+_SPACING = 0.08
+_SHAPE = (71, 101)
+# The x of the two boreholes, in metres.
+_HOLES = (0.3, 5.3)
 
 
 def aquifer() -> Model:
@@ -24,22 +27,23 @@ def aquifer() -> Model:
     def lens(x0: float, z0: float, dip: float) -> np.ndarray:
         return expit(12 * (1 - np.hypot((x - x0) / 1.4, (z - z0 - dip * (x - x0)) / 0.5)))
 
-    sand, clay = lens(2.5, 2.8, 0.2), lens(3.1, 5.2, -0.15)
-    epsilon, sigma = epsilon_0 * (12 + 4 * sand + 2 * clay), 3e-3 + 9e-3 * clay
+    sand = lens(2.5, 2.8, 0.2)
+    clay = lens(3.1, 5.2, -0.15)
+    epsilon = epsilon_0 * (12 + 4 * sand + 2 * clay)
+    sigma = 3e-3 + 9e-3 * clay
     return Model({"epsilon": epsilon, "mu": mu_0, "sigma": sigma}, _SPACING)
 
 
 def study() -> Study:
     """Eight 100 MHz transmitters in each of two holes 5 m apart, and 38 receivers in the other."""
-    true, dt, nt = aquifer(), 4e-10, 350
-    shots = [
-        Shot(
-            Source("Ey", (here, depth), ricker(1e8, dt, nt)),
-            Receivers("Ey", [(there, z) for z in np.linspace(0.3, 7.7, 38)]),
-        )
-        for here, there in (_HOLES, _HOLES[::-1])
-        for depth in np.linspace(0.5, 7.5, 8)
-    ]
+    true = aquifer()
+    dt = 4e-10
+    nt = 350
+    shots = []
+    for here, there in (_HOLES, _HOLES[::-1]):
+        receivers = Receivers("Ey", [(there, z) for z in np.linspace(0.3, 7.7, 38)])
+        for depth in np.linspace(0.5, 7.5, 8):
+            shots.append(Shot(Source("Ey", (here, depth), ricker(1e8, dt, nt)), receivers))
     gravel = {"epsilon": np.full(_SHAPE, 12 * epsilon_0), "sigma": np.full(_SHAPE, 3e-3)}
     x = true.coordinates[0][:, None]
     return Study(

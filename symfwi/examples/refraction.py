@@ -41,7 +41,8 @@ def write_job(folder: str | os.PathLike[str], iterations: int = 8) -> Path:
     template = Template(resources.files(__package__).joinpath("refraction.toml").read_text())
     text = template.substitute(files=",\n    ".join(quoted), iterations=iterations)
     # The line's own table of the topography stops 15 m short; that of its picks is whole.
-    ground, target = _picks().points * (1, -1), RunFolder(Path(folder))
+    ground = _picks().points * (1, -1)
+    target = RunFolder(Path(folder))
     target.table("topography.csv", ["x", "elevation"], ground.tolist())
     target.text("job.toml", text)
     return Path(folder, "job.toml")
@@ -65,7 +66,8 @@ class Arrivals:
         pairs, unique = np.unique(
             np.hstack([picks.sources, picks.receivers]), axis=0, return_index=True
         )
-        self._sources, self._receivers = pairs[:, :2], pairs[:, 2:]
+        self._sources = pairs[:, :2]
+        self._receivers = pairs[:, 2:]
         self._picked = picks.times[unique]
         self._held = np.asarray(np.isclose(self._sources[:, :1], held_out).any(axis=1))
         self._times = {
@@ -75,9 +77,10 @@ class Arrivals:
 
     def delays(self) -> dict[str, dict[str, NDArray]]:
         """Modelled minus picked times in seconds, by "inverted" or "held-out", and by model."""
+        delays = {title: times - self._picked for title, times in self._times.items()}
         return {
-            label: {title: (found - self._picked)[own] for title, found in self._times.items()}
-            for label, own in (("inverted", ~self._held), ("held-out", self._held))
+            "inverted": {title: delay[~self._held] for title, delay in delays.items()},
+            "held-out": {title: delay[self._held] for title, delay in delays.items()},
         }
 
     def figure(self) -> Figure:
@@ -85,12 +88,13 @@ class Arrivals:
         count = len(self._times)
         figure = plt.figure(figsize=(10, 3.5 * count), layout="constrained")
         axes = figure.subplots(count, squeeze=False, sharex=True, sharey=True)[:, 0]
-        for panel, (title, found) in zip(axes, self._times.items()):
+        for panel, (title, times) in zip(axes, self._times.items()):
             for x in np.unique(self._sources[:, 0]):
-                own = self._sources[:, 0] == x
-                along, style = self._receivers[own, 0], "--" if self._held[own].any() else "-"
-                (curve,) = panel.plot(along, 1e3 * found[own], style, linewidth=1)
-                panel.plot(along, 1e3 * self._picked[own], ".", color=curve.get_color())
+                in_shot = self._sources[:, 0] == x
+                along = self._receivers[in_shot, 0]
+                style = "--" if self._held[in_shot].any() else "-"
+                (curve,) = panel.plot(along, 1e3 * times[in_shot], style, linewidth=1)
+                panel.plot(along, 1e3 * self._picked[in_shot], ".", color=curve.get_color())
             panel.set(title=title, ylabel="time (ms)")
         axes[-1].set_xlabel("receiver x (m)")
         return figure
@@ -109,11 +113,13 @@ def _picks() -> io.Picks:
 
 def _appendix(setup: Setup, result: Result) -> Iterator[str]:
     models = {"start": setup.model, "result": result.model}
-    arrivals, rows = Arrivals(models, setup.records.sources[result.held_out, 0]), []
+    arrivals = Arrivals(models, setup.records.sources[result.held_out, 0])
+    rows = []
     for label, delays in arrivals.delays().items():
         gaps = [1e3 * delay for delay in delays.values()]
         sizes = [f"{np.sqrt(np.mean(gap**2)):.1f}" for gap in gaps]
-        rows.append((label, len(gaps[0]), *sizes, *(f"{gap.mean():+.1f}" for gap in gaps)))
+        means = [f"{gap.mean():+.1f}" for gap in gaps]
+        rows.append((label, len(gaps[0]), *sizes, *means))
         print(
             f"First arrivals of the {label} shots differ from the {len(gaps[0])} published picks "
             f"by {sizes[0]} ms RMS at first, and by {sizes[1]} ms now."

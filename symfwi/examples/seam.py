@@ -29,7 +29,8 @@ def section() -> Model:
 def study(every: int = 8, dt: float = 0.008) -> Study:
     """A shot in every `every`-th column of the top row, from the sediments' trend with depth."""
     true = section()
-    (x, z), nt = true.coordinates, round(10 / dt)
+    x, z = true.coordinates
+    nt = round(10 / dt)
     trend = gaussian_filter1d(true["vp"][:20].mean(axis=0), 3, mode="nearest")
     line = Receivers("p", [(position, z[0]) for position in x])
     guns = [Source("p", (position, z[0]), ricker(1, dt, nt)) for position in x[every // 8 :: every]]

@@ -15,13 +15,18 @@ from symfwi.schemes.sbp.scheme import SBP
 from symfwi.symbolic.coordinates import t, x
 from symfwi.symbolic.system import System
 
-_DT, _NT, _WIDTH = 2e-3, 500, 0.02
+_DT = 2e-3
+_NT = 500
+# The Gaussian wavelet's standard deviation, in seconds.
+_WIDTH = 0.02
 
 
 def system() -> System:
     """The paper's equations: `rho * v_t + p_x = 0` and `p_t / K + v_x = source`."""
-    v, p = (sp.Function(name)(t, x) for name in "vp")
-    rho, modulus = (sp.Function(name, positive=True)(x) for name in ("rho", "K"))
+    v = sp.Function("v")(t, x)
+    p = sp.Function("p")(t, x)
+    rho = sp.Function("rho", positive=True)(x)
+    modulus = sp.Function("K", positive=True)(x)
     return System([rho * v.diff(t) + p.diff(x), p.diff(t) / modulus + v.diff(x)])
 
 
@@ -43,12 +48,13 @@ class Setting:
 
 def wavelet_study() -> Setting:
     """A known medium with absorbing ends, and a first wavelet that comes 0.1 s too late."""
-    model, hydrophone = _uniform(), Receivers("p", [700.0])
-    true, first = (
-        Survey(Shot(Source("p", 300.0, gaussian(delay)), hydrophone), _DT, _NT)
-        for delay in (0.2, 0.3)
-    )
-    return Setting(_solver(), model, model, true, first)
+    model = _uniform()
+    hydrophone = Receivers("p", [700.0])
+
+    def survey(delay: float) -> Survey:
+        return Survey(Shot(Source("p", 300.0, gaussian(delay)), hydrophone), _DT, _NT)
+
+    return Setting(_solver(), model, model, survey(0.2), survey(0.3))
 
 
 def medium_study() -> Setting:

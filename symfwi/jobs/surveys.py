@@ -16,7 +16,7 @@ from symfwi.data.wavelets import ricker
 from symfwi.errors import FileError, OptionError, SurveyError
 from symfwi.io.shots.doubts import find_doubts
 from symfwi.io.shots.evidence import Spread
-from symfwi.io.shots.gathering import gather, warn_of
+from symfwi.io.shots.gathering import read_unchecked, warn_of
 from symfwi.io.traces.own import in_3d
 from symfwi.jobs import schema
 from symfwi.jobs.tables import Table
@@ -44,7 +44,7 @@ def open_records(
         options["headers"] = {field: _header_place(at) for field, at in table.headers.items()}
     if component and not isinstance(table.files, dict):
         options.setdefault("component", component)
-    records, spreads = gather(table.files, ndim=model.ndim, **options)
+    records, spreads = read_unchecked(table.files, ndim=model.ndim, **options)
     chosen = records if table.shots is None else records.select(table.shots)
 
     def below(depth: float | None) -> Any:

@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 import pytest
 from job_files import Markup, fails
-from meshes import GMSH_2, GMSH_4, line
+from meshes import GMSH_4, line
 from support import misfit
 
 import symfwi as fw
@@ -113,7 +113,7 @@ def test_values_by_region_trend_and_cell_data(tmp_path, capsys):
 
     rows = "".join(f"{number} {100 * number}\n" for number in range(1, 6))
     data = f'$ElementData\n1\n"speed"\n1\n0.0\n3\n0\n1\n5\n{rows}$EndElementData\n'
-    job = valley(tmp_path, 'values.vp.dataset = "speed"', GMSH_2 + data)
+    job = valley(tmp_path, 'values.vp.dataset = "speed"', GMSH_4 + data)
     assert Setup(job).model["vp"].tolist() == [200, 300, 400, 500]
 
     path = str(valley(tmp_path, "").with_name("valley.msh"))
