@@ -1,6 +1,7 @@
 """Jobs whose model lies on a mesh."""
 
 import re
+from unittest.mock import Mock
 
 import meshio
 import numpy as np
@@ -64,11 +65,16 @@ def test_from_a_mesh_to_a_report(tmp_path, monkeypatch, capsys):
     fw.write_mesh("true.vtu", fw.MeshModel({"vp": true, "rho": 1000}, mesh))
     fw.write_mesh("upper.vtu", fw.MeshModel({"upper": 2040 + x / 100}, mesh))
     (tmp_path / "job.toml").write_text(LINE)
-    for command in ("simulate", "check", "gradient", "migrate", "invert", "invert"):
+    for command in ("simulate", "check", "gradient", "migrate"):
         assert main([command, "job.toml"]) == 0
-    printed = capsys.readouterr().out
-    assert "40 elements of" in printed
-    assert "is finished" in printed
+    with monkeypatch.context() as patch:
+        # The run stops after its first iteration.
+        progress = Mock(side_effect=[None, KeyboardInterrupt])
+        patch.setattr("symfwi.jobs.commands.invert._write_progress", progress)
+        assert main(["invert", "job.toml"]) == 130
+    assert "40 elements of" in capsys.readouterr().out
+    assert main(["invert", "job.toml"]) == 0
+    assert "iteration 2/3" in capsys.readouterr().err.splitlines()[0]
 
     def stored(path, name):
         return meshio.read(f"results/{path}").cell_data[name][0]

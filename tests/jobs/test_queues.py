@@ -35,7 +35,7 @@ REFUSAL = 'echo "sbatch: error: invalid partition specified: gpu" >&2; exit 1'
 def hurried(monkeypatch):
     monkeypatch.setattr(fleet, "_PAUSE", 0)
     monkeypatch.setattr(fleet, "_SOONEST", 0)
-    monkeypatch.setattr(fleet, "GLANCE", 0.02)
+    monkeypatch.setattr(fleet, "POLL_SECONDS", 0.02)
 
 
 @pytest.mark.parametrize(

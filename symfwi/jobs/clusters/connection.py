@@ -17,7 +17,7 @@ from symfwi.jobs import schema
 from symfwi.jobs.clusters.fleet import Fleet
 from symfwi.jobs.reading import section
 from symfwi.jobs.setup import Setup
-from symfwi.modeling.cluster.lookout import GLANCE, lookout_of
+from symfwi.modeling.cluster.monitor import POLL_SECONDS, monitor_of
 
 _QUEUES = {
     "slurm": "SLURMCluster",
@@ -56,16 +56,16 @@ def connected(setup: Setup) -> Iterator[None]:
         with section("cluster"):
             cluster, client = _connect(table, stack)
         solver.executor = stack.enter_context(client)
-        lookout = lookout_of(client)
+        monitor = monitor_of(client)
         if table.kind in _QUEUES:
             _interrupt_on_sigterm(stack)
             with section("cluster"):
-                stack.enter_context(Fleet(cluster, table.jobs or 1, lookout))
+                stack.enter_context(Fleet(cluster, table.jobs or 1, monitor))
         if not client.nthreads():
             print(f"Waiting for workers to join {client.scheduler.address}", flush=True)
-        while not lookout.threads:
-            lookout.look()
-            time.sleep(0 if lookout.threads else GLANCE)
+        while not monitor.threads:
+            monitor.look()
+            time.sleep(0 if monitor.threads else POLL_SECONDS)
         yield
 
 

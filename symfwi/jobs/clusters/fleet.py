@@ -12,7 +12,7 @@ from typing import Any
 
 from symfwi.errors import ClusterError
 from symfwi.modeling.cluster import queues
-from symfwi.modeling.cluster.lookout import GLANCE, Lookout
+from symfwi.modeling.cluster.monitor import POLL_SECONDS, WorkerMonitor
 
 # A place is given up after so many jobs in a row that were refused or brought no result.
 _TRIES = 3
@@ -56,9 +56,9 @@ class Fleet:
     The cluster's own `scale` would only log a refusal, and never asks the queue about a job.
     """
 
-    def __init__(self, cluster: Any, count: int, lookout: Lookout) -> None:
+    def __init__(self, cluster: Any, count: int, monitor: WorkerMonitor) -> None:
         self._cluster = cluster
-        self._lookout = lookout
+        self._monitor = monitor
         self._places = [_Place() for _ in range(count)]
         self._numbers = itertools.count()
         self._asked = 0.0
@@ -70,7 +70,7 @@ class Fleet:
         self._submit(self._places[0])
         if self._places[0].job is None:
             raise ClusterError(f"{self._cause}\nCheck the options under [cluster].")
-        self._lookout.verdict = self._verdict
+        self._monitor.verdict = self._verdict
         self._thread.start()
         return self
 
@@ -97,7 +97,7 @@ class Fleet:
                 if place.job is None and place.due <= time.monotonic() and not self._stop.is_set():
                     self._submit(place)
             self._inspect([place for place in places if place.job is not None])
-            if self._stop.wait(GLANCE):
+            if self._stop.wait(POLL_SECONDS):
                 return
 
     def _submit(self, place: _Place) -> None:
@@ -129,7 +129,7 @@ class Fleet:
                 place.seen = place.changed = now
                 place.absences = 0
                 if place.results is None:
-                    place.results = self._lookout.results
+                    place.results = self._monitor.results
             else:
                 unmanned.append(place)
         calm = now - max((place.changed for place in unmanned), default=now)
@@ -163,8 +163,8 @@ class Fleet:
         log = queues.log_of(place.job) or "No log was found; the option log_directory keeps them."
         self._cause = f"Job {place.job.job_id} {fate}.\n{log}"
         self._cancel(place)
-        lookout = self._lookout
-        if place.results is not None and (lookout.results > place.results or not lookout.waiting):
+        monitor = self._monitor
+        if place.results is not None and (monitor.results > place.results or not monitor.waiting):
             place.failures = 0
         else:
             self._fail(place)

@@ -31,7 +31,7 @@ def simulate(setup: Setup, output: Path, overwrite: bool) -> None:
         with section("simulation"):
             frames = setup.solver.snapshots(model, survey, table.snapshots)
     print(f"Modelling {len(survey)} shots", flush=True)
-    data: Iterable[Gather] = setup.solver._simulated(model, survey)
+    data: Iterable[Gather] = setup.solver.simulate_in_turn(model, survey)
     if table.noise:
         data = with_noise(data, **table.noise.stated())
     first = _write_shots(folder, files, survey, data)

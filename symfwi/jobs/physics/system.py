@@ -15,7 +15,8 @@ from symfwi.jobs import schema
 from symfwi.jobs.physics.own_code import errors_located_in, own_object
 from symfwi.symbolic.system import System
 
-SYSTEMS = [name for name in equations.__all__ if name not in schema.Quantity.model_fields]
+# The package lists its systems, and the functions that make quantities.
+SYSTEMS = [name for name in dir(equations) if name not in schema.Quantity.model_fields]
 _RELATIONS = ["brocher_density", "brocher_vs", "gardner_density"]
 
 
