@@ -13,18 +13,24 @@ from symfwi.inversion.mismatch.evidence import Evidence, Traces, most, shots_nam
 from symfwi.inversion.mismatch.leniency import Leniency
 
 # The factors on the nearest traces that a model may explain. If they come on time the speeds are
-# right, and density and focusing remain. If they are only alike, a modulus may be nine times off
-# as well. If they are not even that, they may be other waves.
-_ON_TIME, _LATE, _UNLIKE = 4.0, 30.0, 300.0
+# right, and density and focusing remain.
+_ON_TIME = 4.0
+# If they are only alike, a modulus may be nine times off as well.
+_LATE = 30.0
+# If they are not even that, they may be other waves.
+_UNLIKE = 300.0
 # The correlation above which two traces hold the same waves, if not quite the same waveform.
 _AKIN = 0.6
-# The further factor where more than speeds may change, and the lowest Q that is allowed for.
-_DENSITY, _Q = 2.0, 10.0
+# The further factor where more than speeds may change.
+_DENSITY = 2.0
+# The lowest Q that is allowed for.
+_Q = 10.0
 # The share of a trace's power in a constant level that is gross.
 _BIAS = 0.3
-# The scatter of the logarithm of amplitudes below which traces were made equal, and the least that
-# the modelled ones must have for that to show.
-_FLAT, _VARIED = 0.03, 0.15
+# The scatter of the logarithm of amplitudes below which traces were made equal.
+_FLAT = 0.03
+# The least that the modelled ones must have for that to show.
+_VARIED = 0.15
 # The fewest traces that show a trend with offset.
 _TREND = 5
 
@@ -32,11 +38,11 @@ _TREND = 5
 class _Scale(NamedTuple):
     """The logarithms of the data's size over the modelled one, and of what a model may explain."""
 
-    found: float
+    ratio: float
     limit: float
 
     def beyond(self, reference: float = 0.0) -> bool:
-        return abs(self.found - reference) > self.limit
+        return abs(self.ratio - reference) > self.limit
 
 
 def bias(evidence: Evidence, _: Leniency) -> Iterator[str]:
@@ -58,7 +64,9 @@ def bias(evidence: Evidence, _: Leniency) -> Iterator[str]:
 
 def gains(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
     """Traces that were made equal in size, or that grow with time against the modelled ones."""
-    long = [t for shots in evidence.traces.values() for t in shots.values() if len(t) >= _TREND]
+    long = []
+    for shots in evidence.traces.values():
+        long += [traces for traces in shots.values() if len(traces) >= _TREND]
     # In 1D nothing spreads, and a uniform medium gives all traces one size.
     spreads = len(evidence.survey[0].sources[0].position) > 1
     varied = [traces for traces in long if spreads and _must_vary(traces)]
@@ -66,10 +74,11 @@ def gains(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
     if most(map(_is_flat, varied)) and not leniency.trace_sizes:
         yield f"The data's traces all have one size, as if normalised one by one. {fix}"
         return
-    trends = [trend for traces in long if (trend := _trend(traces, leniency))]
-    gained = most(trend.found > trend.limit for trend in trends)
+    candidates = [_trend(traces, leniency) for traces in long]
+    trends = [trend for trend in candidates if trend is not None]
+    gained = most(trend.ratio > trend.limit for trend in trends)
     if gained and 2 * len(trends) >= len(long) and not leniency.trace_sizes:
-        factor = math.exp(np.median([trend.found for trend in trends]))
+        factor = math.exp(np.median([trend.ratio for trend in trends]))
         yield (
             f"Against the start's traces, the data grow {factor:.2g} times from the nearest "
             f"offsets to the farthest, as if gained. {fix}"
@@ -78,39 +87,39 @@ def gains(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
 
 def scales(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
     """Data of another size: all, a component, or some shots."""
-    table = {
-        name: {index: _scale(traces.nearest, leniency) for index, traces in shots.items()}
-        for name, shots in evidence.traces.items()
-    }
-    gross = any(scale.beyond() for shots in table.values() for scale in shots.values())
+    table = {}
+    gross = False
+    for name, shots in evidence.traces.items():
+        table[name] = {index: _scale(traces.nearest, leniency) for index, traces in shots.items()}
+        gross |= any(scale.beyond() for scale in table[name].values())
     if not gross or leniency.trace_sizes:
         return
     common = {name: _common(list(shots.values())) for name, shots in table.items()}
-    best = min(common, key=lambda name: abs(common[name].found))
-    if common[best].found and not (leniency.free_wavelet or leniency.shot_sizes):
+    best = min(common, key=lambda name: abs(common[name].ratio))
+    if common[best].ratio and not (leniency.free_wavelet or leniency.shot_sizes):
         yield (
-            f"The data are {_times(common[best].found)} for the start's traces. Check the units of "
+            f"The data are {_times(common[best].ratio)} for the start's traces. Check the units of "
             "the data and the model, and scale the wavelet to the data; or use "
             "wavelets='estimate' or misfit='correlation'."
         )
-    for name, own in table.items():
+    for name, by_shot in table.items():
         # Shot by shot, since a wavelet of its own may scale each.
         gaps = [
-            _Scale(scale.found - table[best][k].found, max(scale.limit, table[best][k].limit))
-            for k, scale in own.items()
+            _Scale(scale.ratio - table[best][k].ratio, max(scale.limit, table[best][k].limit))
+            for k, scale in by_shot.items()
             if k in table[best]
         ]
-        gap = _common(gaps).found if gaps else common[name].found - common[best].found
-        if gap and common[name].found:
+        gap = _common(gaps).ratio if gaps else common[name].ratio - common[best].ratio
+        if gap and common[name].ratio:
             yield (
                 f"Against {best!r}, the data of {name!r} are {_times(gap)}. Check that "
                 "component's unit and its sensors' gain, or use misfit='correlation'."
             )
     odd = {}
     for index, components in evidence.by_shot().items():
-        if all(table[name][index].beyond(common[name].found) for name in components):
+        if all(table[name][index].beyond(common[name].ratio) for name in components):
             name = next(iter(components))
-            odd[index] = table[name][index].found - common[name].found
+            odd[index] = table[name][index].ratio - common[name].ratio
     if odd and not leniency.shot_sizes:
         worst = max(odd.values(), key=abs)
         yield (
@@ -125,17 +134,22 @@ def _scale(near: Traces, leniency: Leniency) -> _Scale:
         near = near[near.on_time]
     windowed = np.median(_log_ratios(near, "rms"))
     whole = np.median(_log_ratios(near, "whole"))
-    found = np.median([windowed, whole, 0.0])
-    factor = _ON_TIME if most(near.on_time) else _LATE if most(near.similarity > _AKIN) else _UNLIKE
+    ratio = np.median([windowed, whole, 0.0])
+    if most(near.on_time):
+        factor = _ON_TIME
+    elif most(near.similarity > _AKIN):
+        factor = _LATE
+    else:
+        factor = _UNLIKE
     limit = math.log(factor) + _loss(np.median(near.periods))
-    return _Scale(float(found), limit + (0.0 if leniency.only_speeds else math.log(_DENSITY)))
+    return _Scale(float(ratio), limit + (0.0 if leniency.only_speeds else math.log(_DENSITY)))
 
 
-def _common(found: list[_Scale]) -> _Scale:
+def _common(by_shot: list[_Scale]) -> _Scale:
     """The scale of nearly all of some shots, or zero if they have no gross one."""
-    typical = _Scale(*np.median(found, axis=0))
-    shared = most(s.beyond() and s.found * typical.found > 0 for s in found)
-    return typical if shared else typical._replace(found=0.0)
+    typical = _Scale(*np.median(by_shot, axis=0))
+    shared = most(scale.beyond() and scale.ratio * typical.ratio > 0 for scale in by_shot)
+    return typical if shared else typical._replace(ratio=0.0)
 
 
 def _must_vary(traces: Traces) -> bool:
@@ -158,10 +172,11 @@ def _trend(traces: Traces, leniency: Leniency) -> _Scale | None:
     sound = traces[traces.on_time]
     if len(sound) < _TREND:
         return None
-    ratios, ends = _log_ratios(sound, "rms"), max(len(sound) // 8, 2)
-    found = np.median(ratios[-ends:]) - np.median(ratios[:ends])
+    ratios = _log_ratios(sound, "rms")
+    ends = max(len(sound) // 8, 2)
+    ratio = np.median(ratios[-ends:]) - np.median(ratios[:ends])
     loss = 0.0 if leniency.only_speeds else _loss(np.ptp(sound.periods))
-    return _Scale(float(found), math.log(_ON_TIME) + loss)
+    return _Scale(float(ratio), math.log(_ON_TIME) + loss)
 
 
 def _log_ratios(traces: Traces, size: str) -> NDArray:

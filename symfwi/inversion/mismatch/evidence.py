@@ -84,44 +84,48 @@ class Evidence:
     """What the first evaluation saw. `traces[component][shot]` are those that can be compared."""
 
     def __init__(self, summaries: Mapping[int, Summary], survey: Survey) -> None:
-        self.summaries, self.survey = summaries, survey
+        self.summaries = summaries
+        self.survey = survey
         self.traces: dict[str, dict[int, Traces]] = {}
         for index, summary in summaries.items():
             shot = survey[index]
             sources = [source.position for source in shot.sources]
-            for name, part in summary.components.items():
+            for name, component in summary.components.items():
                 offsets = cdist(shot.positions[name], sources).min(axis=1)
-                travel = self.travel(index, part)
-                found = Traces(part.modelled, part.observed, part.pairs, offsets, travel)
-                rows = np.flatnonzero(part.counts & self._audible(index, name))
+                travel = self.travel(index, component)
+                traces = Traces(
+                    component.modelled, component.observed, component.pairs, offsets, travel
+                )
+                rows = np.flatnonzero(component.counts & self._audible(index, name))
                 if len(rows):
                     by_offset = rows[np.argsort(offsets[rows], kind="stable")]
-                    self.traces.setdefault(name, {})[index] = found[by_offset]
+                    self.traces.setdefault(name, {})[index] = traces[by_offset]
 
-    def travel(self, index: int, part: Component) -> NDArray:
+    def travel(self, index: int, component: Component) -> NDArray:
         """The time from the onset of a shot's first wavelet to those of its modelled traces."""
         sizes = [np.abs(source.wavelet) for source in self.survey[index].sources]
         fired = self.survey.dt * min(np.argmax(size >= size.max() / 2) for size in sizes)
-        return np.maximum(part.modelled["onset"] - fired, 0.0)
+        return np.maximum(component.modelled["onset"] - fired, 0.0)
 
     def by_shot(self) -> dict[int, dict[str, Traces]]:
         """`traces`, indexed [shot][component]."""
-        found: dict[int, dict[str, Traces]] = {}
+        by_shot: dict[int, dict[str, Traces]] = {}
         for name, shots in self.traces.items():
             for index, traces in shots.items():
-                found.setdefault(index, {})[name] = traces
-        return found
+                by_shot.setdefault(index, {})[name] = traces
+        return by_shot
 
     def _audible(self, index: int, name: str) -> NDArray:
         """Which modelled traces are neither silent nor near a node of their vector or tensor."""
-        parts, positions = self.summaries[index].components, self.survey[index].positions
-        own = parts[name].modelled
-        loudest = own["rms"]
-        for other, part in parts.items():
+        components = self.summaries[index].components
+        positions = self.survey[index].positions
+        modelled = components[name].modelled
+        loudest = modelled["rms"]
+        for other, component in components.items():
             related = other.rstrip("xyz") == name.rstrip("xyz")
             if related and np.array_equal(positions[other], positions[name]):
-                loudest = np.maximum(loudest, part.modelled["rms"])
-        return own["rms"] > np.maximum(_NODE * loudest, _TRACE_OF_IT * own["whole"])
+                loudest = np.maximum(loudest, component.modelled["rms"])
+        return modelled["rms"] > np.maximum(_NODE * loudest, _TRACE_OF_IT * modelled["whole"])
 
 
 def most(flags: Iterable[bool] | NDArray) -> bool:
@@ -134,4 +138,5 @@ def shots_named(indices: Sequence[int]) -> str:
     """Some shots in words, as in "shots 2, 5"."""
     listed = ", ".join(map(str, sorted(indices)[:_LISTED]))
     rest = f" and {len(indices) - _LISTED} more" if len(indices) > _LISTED else ""
-    return f"shot{'s' * (len(indices) > 1)} {listed}{rest}"
+    noun = "shots" if len(indices) > 1 else "shot"
+    return f"{noun} {listed}{rest}"

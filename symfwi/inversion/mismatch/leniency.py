@@ -28,7 +28,8 @@ class Leniency:
     """
 
     def __init__(self, stages: Sequence[Settings], survey: Survey, shot: int) -> None:
-        self._survey, self._shot = survey, shot
+        self._survey = survey
+        self._shot = shot
         self._misfits = [stage.misfit for stage in stages]
         wavelets = stages[0].wavelets
         self.free_wavelet = wavelets.method != "known"
@@ -63,15 +64,17 @@ class Leniency:
 
     def _blind(self, misfits: list[Misfit], factors: Callable[[int], NDArray | float]) -> bool:
         """Whether some factors on made-up modelled traces leave the values of misfits alone."""
-        survey, random = self._survey, np.random.default_rng(0)
-        counts = {name: len(at) for name, at in survey[self._shot].positions.items()}
+        survey = self._survey
+        random = np.random.default_rng(0)
+        counts = {name: len(positions) for name, positions in survey[self._shot].positions.items()}
         for misfit in misfits:
             # Only a user's own misfit may rely on the survey's samples.
             samples = 32 if isinstance(misfit, TraceMisfit) else survey.nt
-            own = {name: random.normal(size=(count, samples)) for name, count in counts.items()}
-            data = {name: 0.7 * np.roll(array, 1, axis=1) + array for name, array in own.items()}
-            changed = {name: factors(len(array)) * array for name, array in own.items()}
-            before, after = (misfit(gather, data, survey.dt)[0] for gather in (own, changed))
+            noise = {name: random.normal(size=(count, samples)) for name, count in counts.items()}
+            data = {name: 0.7 * np.roll(array, 1, axis=1) + array for name, array in noise.items()}
+            changed = {name: factors(len(array)) * array for name, array in noise.items()}
+            before, _ = misfit(noise, data, survey.dt)
+            after, _ = misfit(changed, data, survey.dt)
             if not math.isclose(before, after, rel_tol=1e-2):
                 return False
         return True

@@ -77,42 +77,42 @@ def summarise(modelled: Gather, observed: Gather, weights: ShotWeights, dt: floa
 
 def _measured(traces: NDArray, factors: NDArray, dt: float) -> tuple[NDArray, NDArray]:
     """The `TRACE` of each trace, and its spectrum at a norm of one."""
-    found = np.zeros(len(traces), TRACE)
+    measures = np.zeros(len(traces), TRACE)
     gains = _ratio(factors, factors.max(axis=1, keepdims=True))
     muted = traces * gains
     sizes = np.abs(muted)
-    found["peak"] = sizes.max(axis=1)
-    found["rms"] = np.sqrt(np.mean(muted**2, axis=1))
-    found["whole"] = np.sqrt(np.mean(traces**2, axis=1))
-    found["onset"] = dt * np.argmax(sizes >= found["peak"][:, None] / 2, axis=1)
-    found["clear"] = found["peak"] > _CREST * np.median(np.abs(traces), axis=1)
+    measures["peak"] = sizes.max(axis=1)
+    measures["rms"] = np.sqrt(np.mean(muted**2, axis=1))
+    measures["whole"] = np.sqrt(np.mean(traces**2, axis=1))
+    measures["onset"] = dt * np.argmax(sizes >= measures["peak"][:, None] / 2, axis=1)
+    measures["clear"] = measures["peak"] > _CREST * np.median(np.abs(traces), axis=1)
 
     unit = _ratio(muted, np.linalg.norm(muted, axis=1, keepdims=True))
     level = _ratio(np.sum(muted * gains, axis=1), np.sum(gains**2, axis=1))
     from_start = traces[:, :4].mean(axis=1) * np.sign(level) > np.abs(level) / 4
     share = _ratio(np.sum(unit * gains, axis=1) ** 2, np.sum(gains**2, axis=1))
-    found["bias"] = share * from_start
+    measures["bias"] = share * from_start
 
     length = 2 * fft.next_fast_len(traces.shape[1], real=True)
     spectra = fft.rfft(unit.astype(np.float32), length)
     # The square of the power gives a floor of noise next to no say.
     below = np.cumsum(np.abs(spectra) ** 4, axis=1)
     middle = np.argmax(below >= below[:, -1:] / 2, axis=1)
-    found["frequency"] = np.maximum(middle, 1) / (length * dt)
-    return found, spectra
+    measures["frequency"] = np.maximum(middle, 1) / (length * dt)
+    return measures, spectra
 
 
-def _correlated(own: NDArray, other: NDArray, dt: float) -> NDArray:
+def _correlated(modelled: NDArray, observed: NDArray, dt: float) -> NDArray:
     """The `PAIR` of each two spectra."""
-    correlation = fft.irfft(other * own.conj())
+    correlation = fft.irfft(observed * modelled.conj())
     length = correlation.shape[1]
     lags = dt * length * fft.fftfreq(length)
-    found = np.zeros(len(own), PAIR)
-    found["likeness"] = correlation.max(axis=1)
-    found["lag"] = lags[correlation.argmax(axis=1)]
-    found["opposition"] = -correlation.min(axis=1)
-    found["opposed_lag"] = lags[correlation.argmin(axis=1)]
-    return found
+    pairs = np.zeros(len(modelled), PAIR)
+    pairs["likeness"] = correlation.max(axis=1)
+    pairs["lag"] = lags[correlation.argmax(axis=1)]
+    pairs["opposition"] = -correlation.min(axis=1)
+    pairs["opposed_lag"] = lags[correlation.argmin(axis=1)]
+    return pairs
 
 
 def _unit(gather: NDArray) -> NDArray:

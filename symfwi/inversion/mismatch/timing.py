@@ -17,8 +17,10 @@ _NEAR_PERIODS = 3.0
 _DELAY = 0.25
 # The true speed near a source may differ from the start's by this factor.
 _SPEED = 3.0
-# How many traces show whether a delay grows with offset, and the share by which it may.
-_FITTED, _STEADY = 8, 0.3
+# How many traces show whether a delay grows with offset.
+_FITTED = 8
+# The share by which it may.
+_STEADY = 0.3
 # A reversed trace correlates this much better than it does half a period off.
 _SIDE_LOBE = 0.1
 
@@ -37,12 +39,14 @@ def band(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
             detuned.extend((np.maximum(ratio, 1 / ratio) > limit) & (near.similarity < ALIKE))
             frequencies.extend(near.modelled["frequency"])
     if most(detuned) and not leniency.free_wavelet:
-        own, ratio = np.median(frequencies), np.median(ratios)
+        modelled = np.median(frequencies)
+        ratio = np.median(ratios)
         if max(ratio, 1 / ratio) > _DETUNED:
             yield (
-                f"The nearest traces peak at {own * ratio:.3g} Hz in the data, but at {own:.3g} Hz "
-                f"in the start. Check that dt = {evidence.survey.dt:g} s is the data's, and give "
-                "a wavelet of the data's band; wavelets='estimate' can then refine it."
+                f"The nearest traces peak at {modelled * ratio:.3g} Hz in the data, but at "
+                f"{modelled:.3g} Hz in the start. Check that dt = {evidence.survey.dt:g} s is the "
+                "data's, and give a wavelet of the data's band; wavelets='estimate' can then "
+                "refine it."
             )
 
 
@@ -53,9 +57,9 @@ def delays(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
     shots = evidence.by_shot()
     shifts = {}
     for index, components in shots.items():
-        found = [shift for shift in map(_shift, components.values()) if shift]
-        if found:
-            shifts[index] = float(np.median(found))
+        gross = [shift for shift in map(_shift, components.values()) if shift]
+        if gross:
+            shifts[index] = float(np.median(gross))
     if not shifts:
         return
     values = np.array(list(shifts.values()))
@@ -76,22 +80,17 @@ def delays(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
 
 def polarity(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
     """Data of the opposite sign: all, a component, or some shots."""
-    signs = {
-        name: {index: sign for index, traces in shots.items() if (sign := _sign(traces))}
-        for name, shots in evidence.traces.items()
-    }
-    signs = {name: found for name, found in signs.items() if found}
-    if not any(-1 in found.values() for found in signs.values()) or leniency.signs:
+    signs = _clear_signs(evidence)
+    if not any(-1 in by_shot.values() for by_shot in signs.values()) or leniency.signs:
         return
-    flipped = [
-        name
-        for name, found in signs.items()
-        if most(sign < 0 for sign in found.values())
-        and 2 * len(found) >= len(evidence.traces[name])
-    ]
+    flipped = []
+    for name, by_shot in signs.items():
+        mostly_clear = 2 * len(by_shot) >= len(evidence.traces[name])
+        if mostly_clear and most(sign < 0 for sign in by_shot.values()):
+            flipped.append(name)
     if len(flipped) == len(signs):
-        unclear = [name for name in evidence.traces if name not in signs]
-        doubt = f", though that of {', '.join(map(repr, unclear))} is unclear" * bool(unclear)
+        unclear = ", ".join(repr(name) for name in evidence.traces if name not in signs)
+        doubt = f", though that of {unclear} is unclear" if unclear else ""
         if not leniency.free_wavelet:
             yield (
                 f"The data's polarity is reversed{doubt}. Multiply the data or the wavelet by -1, "
@@ -102,24 +101,41 @@ def polarity(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
             f"The polarity of {', '.join(map(repr, flipped))} is reversed against the other "
             "components. Multiply those traces by -1; z points down."
         )
-    odd = []
-    for index, components in evidence.by_shot().items():
-        votes = [
-            signs.get(name, {}).get(index, 0) * (-1 if name in flipped else 1)
-            for name in components
-        ]
-        # One trace may be reversed by itself.
-        if (
-            sum(map(len, components.values())) > 1
-            and max(votes) < 1
-            and 2 * sum(votes) <= -len(votes)
-        ):
-            odd.append(index)
+    odd = _reversed_shots(evidence, signs, flipped)
     if odd and not leniency.free_shots:
         yield (
             f"The polarity of {shots_named(odd)} is reversed against the other shots. Multiply "
             "their data or wavelets by -1, or use wavelets='estimate'."
         )
+
+
+def _clear_signs(evidence: Evidence) -> dict[str, dict[int, int]]:
+    """The signs that are not in doubt, indexed [component][shot]."""
+    signs: dict[str, dict[int, int]] = {}
+    for name, shots in evidence.traces.items():
+        for index, traces in shots.items():
+            sign = _sign(traces)
+            if sign:
+                signs.setdefault(name, {})[index] = sign
+    return signs
+
+
+def _reversed_shots(
+    evidence: Evidence, signs: dict[str, dict[int, int]], flipped: list[str]
+) -> list[int]:
+    """The shots with half of their components against the other shots' sign, and none with it."""
+    shots = []
+    for index, components in evidence.by_shot().items():
+        # One trace may be reversed by itself.
+        if sum(map(len, components.values())) <= 1:
+            continue
+        votes = []
+        for name in components:
+            sign = signs.get(name, {}).get(index, 0)
+            votes.append(-sign if name in flipped else sign)
+        if max(votes) < 1 and 2 * sum(votes) <= -len(votes):
+            shots.append(index)
+    return shots
 
 
 def _shift(traces: Traces) -> float:
@@ -147,9 +163,17 @@ def _shift(traces: Traces) -> float:
 
 
 def _sign(traces: Traces) -> int:
-    """1 if the nearest traces have the modelled polarity, -1 for the opposite, and 0 in doubt."""
+    """1 if the nearest traces have the modelled polarity, -1 for the opposite, and 0 in doubt.
+
+    A wave that is half a period off looks like its negative too, the more so in a short window or
+    with a turned phase. But a reversal moves neither the waveform nor the onset of its magnitude.
+    So both must lie nearer to no delay than to half a period.
+    """
     near = traces.nearest
+    alike = near.similarity > ALIKE
     lead = near.pairs["likeness"] - near.pairs["opposition"]
-    if most(near.on_time & (lead < -_SIDE_LOBE)):
+    onset_lags = near.observed["onset"] - near.modelled["onset"]
+    periods_off = np.maximum(np.abs(near.lags), np.abs(onset_lags)) * near.modelled["frequency"]
+    if most(alike & (lead < -_SIDE_LOBE) & (periods_off < _DELAY)):
         return -1
-    return int(most((near.similarity > ALIKE) & (lead > _SIDE_LOBE)))
+    return 1 if most(alike & (lead > _SIDE_LOBE)) else 0

@@ -31,9 +31,10 @@ def warn_if_mismatched(
     leniency = Leniency(stages, survey, next(iter(summaries)))
     faults = list(order.silence(evidence, leniency))
     for group in _GROUPS:
-        found = [fault for check in group for fault in check(evidence, leniency)]
-        if found:
-            faults += found
+        before = len(faults)
+        for check in group:
+            faults.extend(check(evidence, leniency))
+        if len(faults) > before:
             break
     if faults:
         warnings.warn(
