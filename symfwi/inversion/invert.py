@@ -17,11 +17,11 @@ from symfwi.inversion.loop import advance, first_state
 from symfwi.inversion.optimizers.protocol import Optimizer
 from symfwi.inversion.priors import Prior
 from symfwi.inversion.problem.bands import Corners
+from symfwi.inversion.problem.bounds import Bounds, Mask
 from symfwi.inversion.problem.options import Holdout, Options, with_described_options
 from symfwi.inversion.problem.settle import settled_stages
 from symfwi.inversion.problem.stages import Settings, Stage
 from symfwi.inversion.problem.task import Task
-from symfwi.inversion.problem.unknowns import Bounds, Mask
 from symfwi.inversion.problem.wavelets import Wavelets
 from symfwi.inversion.problem.weights import Mute, Weights
 from symfwi.inversion.progress import Progress

@@ -20,9 +20,9 @@ from symfwi.inversion.objective.stage_objective import StageObjective
 from symfwi.inversion.optimizers.protocol import Point
 from symfwi.inversion.priors import Prior
 from symfwi.inversion.problem.bands import Corners
+from symfwi.inversion.problem.bounds import Bounds, Mask
 from symfwi.inversion.problem.options import Holdout, Options
 from symfwi.inversion.problem.stages import Stage
-from symfwi.inversion.problem.unknowns import Bounds, Mask
 from symfwi.inversion.problem.wavelets import Wavelets
 from symfwi.inversion.problem.weights import Mute, Weights
 from symfwi.modeling.shots.misfit import Misfit

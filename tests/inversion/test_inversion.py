@@ -9,7 +9,9 @@ from scipy.constants import epsilon_0, mu_0
 import symfwi as fw
 from symfwi import equations as eq
 from symfwi.errors import InstabilityError, ModelError, OptionError
+from symfwi.inversion.objective import stage_objective
 from symfwi.inversion.result import Interrupted
+from symfwi.modeling.discretise import checked_medium
 from symfwi.modeling.runs.survey_run import SurveyRun
 
 
@@ -154,19 +156,16 @@ def test_unphysical_trial_models_shorten_the_step(monkeypatch):
     start = fw.Model({"vp": 2000, "vs": np.full((36, 36), 1900.0), "rho": 2000}, 10.0)
     true = start.replace(vs=1900 + 99 * np.minimum(3 * blob(start.shape, (18, 18), 6), 1))
     solver, refused = fw.Solver(eq.elastic()), []
-    survey, material = (
-        ring_survey(start, "vz", ["vx", "vz"], 16, 2e-3, 170, shots=3),
-        solver._material,
-    )
+    survey = ring_survey(start, "vz", ["vx", "vz"], 16, 2e-3, 170, shots=3)
 
-    def counting(model):
+    def counting(solver, model):
         try:
-            return material(model)
+            return checked_medium(solver, model)
         except ModelError:
             refused.append(model)
             raise
 
-    monkeypatch.setattr(solver, "_material", counting)
+    monkeypatch.setattr(stage_objective, "checked_medium", counting)
     result = invert(solver, true, start, survey, parameters=["vs"], iterations=6)
     assert refused
     assert result.model["vs"].max() <= 2000

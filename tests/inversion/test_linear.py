@@ -4,10 +4,10 @@ import numpy as np
 import pylops
 import pytest
 import torch
+from cases import CASES, make_case
 from problems import blob, line
 from pylops.utils import dottest
 from support import misfit
-from test_adjoints import CASES, make_case
 
 import symfwi as fw
 from symfwi import equations as eq

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 import symfwi as fw
 from symfwi import equations as eq
 from symfwi.inversion.multiscale.coarse_grid import Restriction
-from symfwi.modeling.discretise import checked_medium
+from symfwi.modeling.discretise import _grid, checked_medium
 from symfwi.symbolic.energy import energy_weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.CycleSkipWarning")
@@ -155,7 +155,7 @@ def test_energy_weights_are_the_density_and_the_compliance(system, pressure, mod
     values = {"vp": np.where(water, 1500, 3000), "vs": 1500 * ~water, "rho": 2000 - 1000 * water}
     receivers = fw.Receivers([pressure, "vz"], [(50, 20), (50, 90)])
     survey = fw.Survey(fw.Shot(fw.Source("vz", (5, 5), np.ones(3)), receivers), 1e-3, 3)
-    (weights,) = energy_weights(fw.Solver(system)._material(fw.Model(values, 10)), survey)
+    (weights,) = energy_weights(checked_medium(fw.Solver(system), fw.Model(values, 10)), survey)
     np.testing.assert_allclose(weights["vz"], [1000, 2000])
     np.testing.assert_allclose(1 / weights[pressure], [1000 * 1500**2, 2000 * modulus])
 
@@ -186,7 +186,7 @@ def test_restriction_has_its_transpose_and_keeps_water_apart(seed, shape):
     vs = random.uniform(900, 1000, (20, 16)) * (np.arange(16) > 6)
     model = fw.Model({"vp": 3000, "vs": vs, "rho": 2000}, 10, elevation=-random.uniform(0, 30, 20))
     solver = fw.Solver(eq.elastic())
-    restriction = Restriction(model, solver._grid(checked_medium(solver, model), None), shape)
+    restriction = Restriction(model, _grid(solver, checked_medium(solver, model), 0.0, []), shape)
     coarse = restriction({"vs": vs})["vs"]
     assert ((coarse == 0) | ((coarse >= 900) & (coarse <= 1000))).all()
     fine, probe = {"vs": random.normal(size=(20, 16))}, {"vs": random.normal(size=shape)}

@@ -55,7 +55,8 @@ def uninterrupted():
 
 # Forks of one warm process, so that each try costs no imports.
 WORKER = """
-import os, sys, test_restart
+import os, sys
+from inversion import test_restart
 test_restart.run(None, iterations=1)
 for folder in sys.stdin:
     if (child := os.fork()) == 0:

@@ -1,4 +1,4 @@
-"""The linearised problem as SciPy operators, and migration on top of them."""
+"""The linearised problem as a SciPy operator."""
 
 from __future__ import annotations
 
@@ -13,9 +13,10 @@ from scipy.sparse.linalg import LinearOperator
 from symfwi.data.arrays import finite_array
 from symfwi.data.model import Model
 from symfwi.data.records import Gather, Observed, gathers
-from symfwi.data.survey import Survey
-from symfwi.errors import ModelError, OptionError, SurveyError
-from symfwi.inversion.problem.unknowns import Mask, Unknowns
+from symfwi.data.survey import Shot, Survey
+from symfwi.errors import ModelError, OptionError, SurveyError, SymfwiError
+from symfwi.inversion.problem.bounds import Mask
+from symfwi.inversion.problem.unknowns import Unknowns
 from symfwi.modeling.options import chosen_parameters
 from symfwi.modeling.prepare import prepare
 from symfwi.modeling.runs.gradient import Score, given
@@ -54,13 +55,14 @@ class Jacobian(LinearOperator):
         names = chosen_parameters(solver.system, parameters)
         if not names:
             raise OptionError("There are no parameters to differentiate by. Name at least one.")
-        self._solver, self._model, self._survey = solver, model, survey
+        self._solver = solver
+        self._model = model
+        self._survey = survey
         self._unknowns = Unknowns(solver.system, model, names, mask=mask)
-        self._shapes = [
-            {name: (len(positions), survey.nt) for name, positions in shot.positions.items()}
-            for shot in survey
-        ]
-        samples = sum(math.prod(shape) for shot in self._shapes for shape in shot.values())
+        self._shapes = [_gather_shapes(shot, survey.nt) for shot in survey]
+        samples = 0
+        for shapes in self._shapes:
+            samples += sum(map(math.prod, shapes.values()))
         super().__init__(np.dtype(float), (samples, len(self._unknowns.first)))
 
     def hessian(self) -> LinearOperator:
@@ -69,32 +71,37 @@ class Jacobian(LinearOperator):
 
     def pack_model(self, arrays: Mapping[str, ArrayLike]) -> NDArray:
         """The model vector of arrays by parameter. One that is left out is zero."""
-        found = {}
+        changes = {name: np.zeros(free.shape) for name, free in self._unknowns.free.items()}
         for name in chosen_parameters(self._solver.system, arrays):
-            found[name] = finite_array(arrays[name], f"The change of {name!r}", ModelError)
-            if found[name].shape not in ((), shape := self._model[name].shape):
-                raise ModelError(
-                    f"The change of {name!r} has shape {found[name].shape}, not {shape}."
-                )
-        free = self._unknowns.free
-        return self._unknowns.pack(
-            {n: np.broadcast_to(found.get(n, 0.0), free[n].shape) for n in free}
-        )
+            change = finite_array(arrays[name], f"The change of {name!r}", ModelError)
+            shape = self._model[name].shape
+            if change.shape not in ((), shape):
+                raise ModelError(f"The change of {name!r} has shape {change.shape}, not {shape}.")
+            changes[name] = np.broadcast_to(change, shape)
+        return self._unknowns.pack(changes)
 
     def unpack_model(self, vector: ArrayLike) -> dict[str, NDArray]:
         """A model vector as arrays by parameter, with zeros in the fixed cells."""
-        return self._unknowns.arrays(self._checked(vector, 1))
+        return self._unknowns.arrays(_checked(vector, "model", self.shape[1], ModelError))
 
     def pack_data(self, data: Observed) -> NDArray:
         """The data vector of traces that are laid out as `simulate` returns them."""
-        parts = [traces.ravel() for shot in gathers(data, self._survey) for traces in shot.values()]
-        return np.concatenate(parts, dtype=float)
+        pieces = []
+        for gather in gathers(data, self._survey):
+            pieces += [traces.ravel() for traces in gather.values()]
+        return np.concatenate(pieces, dtype=float)
 
     def unpack_data(self, vector: ArrayLike) -> list[Gather]:
         """The inverse of `pack_data`."""
-        sizes = [math.prod(shape) for shot in self._shapes for shape in shot.values()]
-        parts = iter(np.split(self._checked(vector, 0), np.cumsum(sizes)))
-        return [{n: next(parts).reshape(shape) for n, shape in s.items()} for s in self._shapes]
+        rest = _checked(vector, "data", self.shape[0], SurveyError)
+        data = []
+        for shapes in self._shapes:
+            gather = {}
+            for name, shape in shapes.items():
+                samples, rest = np.split(rest, [math.prod(shape)])
+                gather[name] = samples.reshape(shape)
+            data.append(gather)
+        return data
 
     def _matvec(self, vector: NDArray) -> NDArray:
         run = prepare(self._solver, self._model, self._survey)
@@ -103,19 +110,24 @@ class Jacobian(LinearOperator):
 
     def _rmatvec(self, vector: NDArray) -> NDArray:
         data = self.unpack_data(vector)
-        return self._pulled(lambda index: partial(given, data[index]))
+        return self._backprojected(lambda index: partial(given, data[index]))
 
-    def _pulled(
+    def _backprojected(
         self, compare: ByShot[Callable[[Gather], Score]], records: Observed | None = None
     ) -> NDArray:
         """The transpose, of traces that are made shot by shot, perhaps from `records`."""
         run = prepare(self._solver, self._model, self._survey, records)
         storage = "checkpoint" if self._solver.storage == "auto" else self._solver.storage
-        return self._unknowns.pack(run.gradient(compare, self._unknowns.free, storage)[1])
+        _, gradient, _ = run.gradient(compare, self._unknowns.free, storage)
+        return self._unknowns.pack(gradient)
 
-    def _checked(self, vector: ArrayLike, axis: int) -> NDArray:
-        label, error = (("data", SurveyError), ("model", ModelError))[axis]
-        array = finite_array(vector, f"The {label} vector", error).ravel()
-        if len(array) != self.shape[axis]:
-            raise error(f"A {label} vector has {self.shape[axis]} entries, not {len(array)}.")
-        return array
+
+def _gather_shapes(shot: Shot, samples: int) -> dict[str, tuple[int, int]]:
+    return {name: (len(positions), samples) for name, positions in shot.positions.items()}
+
+
+def _checked(vector: ArrayLike, kind: str, size: int, error: type[SymfwiError]) -> NDArray:
+    array = finite_array(vector, f"The {kind} vector", error).ravel()
+    if len(array) != size:
+        raise error(f"A {kind} vector has {size} entries, not {len(array)}.")
+    return array

@@ -17,8 +17,8 @@ from symfwi.errors import OptionError
 from symfwi.inversion.linear.jacobian import Jacobian
 from symfwi.inversion.multiscale.trace_cache import TraceCache
 from symfwi.inversion.objective.scaling import illumination, volumes
-from symfwi.inversion.problem.unknowns import Mask
-from symfwi.modeling.prepare import prepare
+from symfwi.inversion.problem.bounds import Mask
+from symfwi.modeling.prepare import checked_records, prepare
 from symfwi.modeling.runs.gradient import Score, given
 from symfwi.modeling.shots.born import Change, change_only
 from symfwi.modeling.solver import Solver, check_solver
@@ -57,7 +57,7 @@ def migrate(
         # An image needs no exact transpose, and sampling is the faster way where it fits.
         solver = solver.replace(storage=solver.plan(model, survey, parameters=parameters).storage)
     jacobian = Jacobian(solver, model, survey, parameters=parameters, mask=mask)
-    downhill = _migrated(jacobian, solver._checked(observed, survey), scattered)
+    downhill = _migrated(jacobian, checked_records(solver, observed, survey), scattered)
     if not downhill.any():
         return jacobian.unpack_model(downhill)
     scale = _compensation(jacobian)
@@ -66,11 +66,13 @@ def migrate(
 
 def _migrated(jacobian: Jacobian, observed: Observed, scattered: bool) -> NDArray:
     """Jᵀ d, where d is what the background leaves of the data."""
-    solver, survey = jacobian._solver, jacobian._survey
+    solver = jacobian._solver
+    survey = jacobian._survey
     record = partial(Record, observed, survey)
     if scattered:
-        return jacobian._pulled(lambda index: partial(_recorded, record(index)), observed)
-    run, data = prepare(solver, jacobian._model, survey, observed), TraceCache()
+        return jacobian._backprojected(lambda index: partial(_recorded, record(index)), observed)
+    run = prepare(solver, jacobian._model, survey, observed)
+    data = TraceCache()
     residuals = run.forward(lambda index: partial(_unexplained, record(index), solver.dtype))
     for index, residual in enumerate(residuals):
         data[index] = residual
@@ -80,43 +82,49 @@ def _migrated(jacobian: Jacobian, observed: Observed, scattered: bool) -> NDArra
 def _compensation(jacobian: Jacobian) -> NDArray:
     """One over the root of the illumination, which the image of white noise shows."""
     # One stream of numbers runs through all shots, and each is told where its part begins.
-    random, starts = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    starts = []
     for shapes in jacobian._shapes:
         starts.append(random.bit_generator.state)
         for shape in shapes.values():
             random.normal(size=shape)
-    noise = jacobian._pulled(lambda index: partial(_white, starts[index]))
-    unknowns, scale = jacobian._unknowns, np.zeros(len(noise))
-    for name, part in unknowns.parts.items():
-        if noise[part].any():
-            scale[part] = (illumination(unknowns, name, noise) * volumes(unknowns)[part]) ** -0.5
+    noise = jacobian._backprojected(lambda index: partial(_white, starts[index]))
+    unknowns = jacobian._unknowns
+    scale = np.zeros(len(noise))
+    for name, entries in unknowns.parts.items():
+        if noise[entries].any():
+            diagonal = illumination(unknowns, name, noise) * volumes(unknowns)[entries]
+            scale[entries] = diagonal**-0.5
     return scale
 
 
 def _solved(jacobian: Jacobian, scale: NDArray, downhill: NDArray, iterations: int) -> NDArray:
     """Conjugate gradients on AᵀA x = Aᵀd, with A = J diag(scale) and `downhill` = Aᵀd.
 
-    In exact arithmetic the steps are those of LSQR, but no vector has the size of the data.
+    In exact arithmetic the steps are those of LSQR (Paige and Saunders, 1982), but no vector has
+    the size of the data.
     """
-    found, direction = np.zeros(len(downhill)), downhill
+    solution = np.zeros(len(downhill))
+    direction = downhill
     for remaining in reversed(range(iterations)):
         traces, power = _scattered(jacobian, scale * direction)
         if not power:
             break
         steepness = downhill @ downhill
         step = steepness / power
-        found += step * direction
+        solution += step * direction
         if remaining:
             downhill = downhill - step * scale * _transposed(jacobian, traces)
             direction = downhill + (downhill @ downhill) / steepness * direction
-    return found
+    return solution
 
 
 def _scattered(jacobian: Jacobian, vector: NDArray) -> tuple[TraceCache, float]:
     """The Born traces of a model vector, and their sum of squares."""
     run = prepare(jacobian._solver, jacobian._model, jacobian._survey)
     change = Change(jacobian.unpack_model(vector))
-    traces, power = TraceCache(), 0.0
+    traces = TraceCache()
+    power = 0.0
     for index, gather in enumerate(run.born(change, lambda _: change_only)):
         traces[index] = gather
         power += sum(np.sum(np.square(array, dtype=float)) for array in gather.values())
@@ -124,7 +132,7 @@ def _scattered(jacobian: Jacobian, vector: NDArray) -> tuple[TraceCache, float]:
 
 
 def _transposed(jacobian: Jacobian, traces: TraceCache) -> NDArray:
-    return jacobian._pulled(lambda index: partial(given, traces[index]))
+    return jacobian._backprojected(lambda index: partial(given, traces[index]))
 
 
 def _recorded(record: Record, _: Gather) -> Score:

@@ -24,12 +24,15 @@ class BandLimitedShot:
     correction: Gather | None = None
 
     def observed(self) -> Gather:
+        """The data in the band."""
         return self.band(self.data(), self.dt) if isinstance(self.data, Record) else self.data
 
     def predicted(self, traces: Gather) -> Gather:
         """What is compared with `observed`, from the simulated traces."""
-        changed, correction = self.changed(traces), self.correction
-        return {n: a + correction[n] for n, a in changed.items()} if correction else changed
+        changed = self.changed(traces)
+        if not self.correction:
+            return changed
+        return {name: array + self.correction[name] for name, array in changed.items()}
 
     def changed(self, change: Gather) -> Gather:
         """The change of `predicted`."""
@@ -39,7 +42,7 @@ class BandLimitedShot:
 
     def transposed(self, derivative: Gather) -> Gather:
         """The transpose of `changed`."""
-        found = self.band(derivative, self.dt)
-        return (
-            found if self.resampling is None else {n: a @ self.resampling for n, a in found.items()}
-        )
+        filtered = self.band(derivative, self.dt)
+        if self.resampling is None:
+            return filtered
+        return {name: array @ self.resampling for name, array in filtered.items()}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from functools import reduce
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,37 +30,34 @@ class Restriction:
     """
 
     def __init__(self, model: Model, grid: Grid, shape: tuple[int, ...]) -> None:
-        self._fine, self._grid, self.shape = model, grid, shape
-        self.spacing = [h * (n - 1) / (m - 1) for h, n, m in zip(model.spacing, model.shape, shape)]
-        self._hats = [_hats(n, m) for n, m in zip(model.shape, shape)]
-        kinds = _kinds(model, grid)
-        centres = kinds[np.ix_(*map(_nearest, shape, model.shape))]
-        self._parts = [
-            (kinds == kind, (centres == kind) / np.maximum(self._sum(kinds == kind), 1e-30))
-            for kind in np.unique(centres)
+        self._fine = model
+        self._cells = grid.model_cells
+        self.shape = shape
+        self.spacing = [
+            step * (fine - 1) / (coarse - 1)
+            for step, fine, coarse in zip(model.spacing, model.shape, shape)
         ]
+        self._hats = [_hats(fine, coarse) for fine, coarse in zip(model.shape, shape)]
+        kinds = _kinds(model, grid)
+        at_centres = kinds[np.ix_(*map(_nearest, shape, model.shape))]
+        # For each kind its fine cells, and the factors that turn their sums into coarse means.
+        self._by_kind = []
+        for kind in np.unique(at_centres):
+            members = kinds == kind
+            factors = (at_centres == kind) / np.maximum(self._sums(members), 1e-30)
+            self._by_kind.append((members, factors))
         self._elevation = model.elevation
         if model.elevation is not None:
-            self._elevation = self._sum(model.elevation) / self._sum(np.ones(model.shape[:-1]))
+            self._elevation = self._sums(model.elevation) / self._sums(np.ones(model.shape[:-1]))
 
     def __call__(self, values: Mapping[str, NDArray]) -> dict[str, NDArray]:
-        return {
-            name: sum(
-                share * self._sum(self._grid.model_cells.fill_air(array) * cells)
-                for cells, share in self._parts
-            )  # type: ignore[misc]
-            if array.ndim
-            else array
-            for name, array in values.items()
-        }
+        """The coarse arrays. A parameter that is one number stays so."""
+        return {name: self._means(array) if array.ndim else array for name, array in values.items()}
 
     def transposed(self, values: Mapping[str, NDArray]) -> dict[str, NDArray]:
+        """The transpose of a call."""
         return {
-            name: self._grid.model_cells.drain_air(
-                sum(cells * self._sum(share * array, back=True) for cells, share in self._parts)  # type: ignore[arg-type]
-            )
-            if array.ndim
-            else array
+            name: self._transposed_means(array) if array.ndim else array
             for name, array in values.items()
         }
 
@@ -78,8 +75,23 @@ class Restriction:
         moved[:, -1] = np.minimum(moved[:, -1], coarse.coordinates[-1][-1])
         return moved
 
-    def _sum(self, array: NDArray, *, back: bool = False) -> NDArray:
-        return along_axes([h.T if back else h for h in self._hats[: array.ndim]], array)
+    def _means(self, fine: NDArray) -> NDArray:
+        filled = self._cells.fill_air(fine)
+        coarse = np.zeros(self.shape)
+        for members, factors in self._by_kind:
+            coarse += factors * self._sums(filled * members)
+        return coarse
+
+    def _transposed_means(self, coarse: NDArray) -> NDArray:
+        interpolations = [hats.T for hats in self._hats]
+        fine = np.zeros(self._fine.shape)
+        for members, factors in self._by_kind:
+            fine += members * along_axes(interpolations, factors * coarse)
+        return self._cells.drain_air(fine)
+
+    def _sums(self, fine: NDArray) -> NDArray:
+        """The sums under a hat function around each coarse point."""
+        return along_axes(self._hats[: fine.ndim], fine)
 
 
 def coarse_shape(medium: Medium, grid: Grid, survey: Survey, spacing: float) -> tuple[int, ...]:
@@ -91,34 +103,61 @@ def coarse_shape(medium: Medium, grid: Grid, survey: Survey, spacing: float) -> 
     model = medium.model
     kinds = _kinds(model, grid)
     contacts = [np.count_nonzero(np.diff(kinds, axis=axis)) for axis in range(model.ndim)]
-    groups = {id(g): g.positions for shot in survey for g in shot.receivers}
-    points = np.vstack([*groups.values(), *(s.position for shot in survey for s in shot.sources)])
-    points = np.clip((points - model.origin) / model.spacing, 0, np.array(model.shape) - 1)
-    cells, shape = list(np.rint(points).astype(int).T), []
-    for axis, (n, h) in enumerate(zip(model.shape, model.spacing)):
-        ends = *grid.faces.sides[axis], grid.faces.ground if axis == model.ndim - 1 else None
-        guided = len(medium.system.analysis.waves.squares[axis]) > 1
-        across = 2 * contacts[axis] > max(contacts) or (guided and Wall in map(type, ends))
-        fewest = max(math.ceil((1 + across) * (n - 1) * h / spacing) + 1, 2 * grid.radius + 6)
-        if fewest >= n or axis in grid.faces.periodic:
-            shape.append(n)
-            continue
-
-        def harm(count: int, axis: int = axis, n: int = n) -> tuple[int, int]:
-            """The points and the cells that would change their kind."""
-            centres = _nearest(count, n)
-            seen = centres[np.rint(points[:, axis] * (count - 1) / (n - 1)).astype(int)]
-            at_points = kinds[(*cells[:axis], seen, *cells[axis + 1 :])] != kinds[tuple(cells)]
-            return at_points.sum(), np.sum(kinds.take(centres[_nearest(n, count)], axis) != kinds)
-
-        counts = range(fewest, min(math.ceil((1 + _SPARE) * fewest), n) + 1)
-        shape.append(min(counts, key=harm) if kinds.any() else fewest)
+    stations = _stations(model, survey)
+    shape = []
+    for axis, (count, step) in enumerate(zip(model.shape, model.spacing)):
+        crosses_contacts = 2 * contacts[axis] > max(contacts)
+        refinement = 2 if crosses_contacts or _has_surface_waves(medium, grid, axis) else 1
+        fewest = max(math.ceil(refinement * (count - 1) * step / spacing) + 1, 2 * grid.radius + 6)
+        if fewest >= count or axis in grid.faces.periodic:
+            shape.append(count)
+        elif not kinds.any():
+            shape.append(fewest)
+        else:
+            most = min(math.ceil((1 + _SPARE) * fewest), count)
+            harm = partial(_changes_of_kind, kinds, stations, axis)
+            shape.append(min(range(fewest, most + 1), key=harm))
     return tuple(shape)
 
 
+def _stations(model: Model, survey: Survey) -> NDArray:
+    """The positions of all receivers and sources, in cells from the model's origin."""
+    receivers: dict[int, NDArray] = {}
+    sources = []
+    for shot in survey:
+        receivers |= {id(group): group.positions for group in shot.receivers}
+        sources += [source.position for source in shot.sources]
+    positions = np.vstack([*receivers.values(), *sources])
+    return np.clip((positions - model.origin) / model.spacing, 0, np.array(model.shape) - 1)
+
+
+def _has_surface_waves(medium: Medium, grid: Grid, axis: int) -> bool:
+    """Whether a wall lies across an axis, and there are two kinds of wave to couple along it."""
+    faces: list[object] = list(grid.faces.sides[axis])
+    if axis == medium.model.ndim - 1:
+        faces.append(grid.faces.ground)
+    return len(medium.system.analysis.waves.squares[axis]) > 1 and Wall in map(type, faces)
+
+
+def _changes_of_kind(kinds: NDArray, stations: NDArray, axis: int, count: int) -> tuple[int, int]:
+    """How many stations, and how many cells, change their kind with `count` cells on an axis."""
+    fine_count = kinds.shape[axis]
+    centres = _nearest(count, fine_count)
+    cells = list(np.rint(stations).astype(int).T)
+    coarse_index = np.rint(stations[:, axis] * (count - 1) / (fine_count - 1)).astype(int)
+    moved = cells.copy()
+    moved[axis] = centres[coarse_index]
+    coarsened = kinds.take(centres[_nearest(fine_count, count)], axis)
+    return np.sum(kinds[tuple(moved)] != kinds[tuple(cells)]), np.sum(coarsened != kinds)
+
+
 def _kinds(model: Model, grid: Grid) -> NDArray:
-    zeros = (grid.model_cells.fill_air(array) == 0 for array in model.values() if array.any())
-    return reduce(lambda code, zero: 2 * code + zero, zeros, np.zeros(model.shape, np.int32))
+    """A code for each cell, with a bit for each parameter that is zero in it."""
+    codes = np.zeros(model.shape, np.int32)
+    for array in model.values():
+        if array.any():
+            codes = 2 * codes + (grid.model_cells.fill_air(array) == 0)
+    return codes
 
 
 def _nearest(count: int, other: int) -> NDArray:
@@ -128,7 +167,8 @@ def _nearest(count: int, other: int) -> NDArray:
 
 def _hats(fine: int, coarse: int) -> sparse.csr_array:
     """The transpose of linear interpolation from the coarse points to the fine ones."""
-    position, columns = np.linspace(0, coarse - 1, fine), np.arange(fine)
+    position = np.linspace(0, coarse - 1, fine)
+    columns = np.arange(fine)
     left = np.minimum(position.astype(int), coarse - 2)
     entries = np.r_[left + 1 - position, position - left]
     return sparse.csr_array(

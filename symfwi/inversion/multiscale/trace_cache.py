@@ -20,8 +20,10 @@ class TraceCache:
 
     def __init__(self) -> None:
         self._held: dict[int, Gather] = {}
+        # The first byte and the shape of each gather in the file, by shot and component.
         self._places: dict[int, dict[str, tuple[int, tuple[int, ...]]]] = {}
-        self._size, self._lock = 0, threading.Lock()
+        self._size = 0
+        self._lock = threading.Lock()
         self._file = tempfile.TemporaryFile(prefix="symfwi-traces-", buffering=0)  # noqa: SIM115
 
     def __setitem__(self, index: int, gather: Gather) -> None:

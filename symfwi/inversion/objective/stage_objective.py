@@ -141,7 +141,7 @@ class StageObjective:
         """Refuse a vector whose model is unphysical, too fast, or outside a ratio's bounds."""
         model = self.unknowns.model(vector)
         solver = self.task.solver
-        self.unknowns.check_ratios(model)
+        self.unknowns.limits.check_ratios(model)
         check_speed(checked_medium(solver, model), solver.max_speed)
 
     def _with_priors(self, point: Point, data_factor: float = 1.0) -> Point:

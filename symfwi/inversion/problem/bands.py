@@ -31,13 +31,14 @@ class Band:
         """The band of an option's value."""
         pair = tuple(corners) if np.iterable(corners) else (None, corners)
         lowest = 0.5 / (survey.nt * survey.dt)
+        nyquist = 0.5 / survey.dt
         if len(pair) == 2 and all(corner is None or is_positive(corner) for corner in pair):
             low, high = (None if corner is None else float(corner) for corner in pair)
-            if max(low or 0, lowest) < (high or np.inf) and (low or 0) < 0.5 / survey.dt:
+            if max(low or 0, lowest) < (high or np.inf) and (low or 0) < nyquist:
                 return Band(low, high)
         raise OptionError(
             f"{corners!r} is not a band. Give bands as a corner in Hz, or as (low, high). "
-            f"The record holds {lowest:.3g} to {0.5 / survey.dt:.3g} Hz."
+            f"The record holds {lowest:.3g} to {nyquist:.3g} Hz."
         )
 
     def __call__(self, gather: Mapping[str, NDArray], dt: float) -> Gather:
@@ -52,7 +53,9 @@ class Band:
         return "all frequencies"
 
     def filter(self, samples: NDArray, dt: float) -> NDArray:
-        if not (corner := self.low or self.high):
+        """Samples that are filtered along their last axis."""
+        corner = self.low or self.high
+        if not corner:
             return samples
         # The filter's ringing has fallen to a thousandth after three periods.
         ringing = min(round(3 / (corner * dt)), 4 * samples.shape[-1])

@@ -28,19 +28,28 @@ def take_inventory(run: SurveyRun, observed: Observed) -> Inventory:
     def inspection(index: int) -> partial[tuple[dict[str, NDArray], bytes]]:
         return partial(_inspected, Record(observed, run.survey, index))
 
-    found = run.each(inspection) if on_demand(observed) else SurveyRun.each(run, inspection)
-    live, digests = zip(*found)
-    if not any(rows.any() for shot in live for rows in shot.values()):
+    inspected = run.each(inspection) if on_demand(observed) else SurveyRun.each(run, inspection)
+    live, digests = zip(*inspected)
+    if not any(map(_has_data, live)):
         # No trace is dead where silence is the goal.
-        live = tuple({name: ~rows for name, rows in shot.items()} for shot in live)
+        live = tuple(map(_all_live, live))
     return Inventory(list(live), hashlib.sha256(b"".join(digests)).hexdigest()[:32])
 
 
 def _inspected(record: Record) -> tuple[dict[str, NDArray], bytes]:
     """A shot's live traces and its digest. Restart states hold that, so its recipe must stay."""
-    gather, digest = record(), hashlib.sha256()
+    gather = record()
+    digest = hashlib.sha256()
     for name in sorted(gather):
         digest.update(f"{name}{gather[name].shape}".encode())
         digest.update(np.ascontiguousarray(gather[name], "<f8").data)
     live = {name: np.asarray(traces.any(axis=1)) for name, traces in gather.items()}
     return live, digest.digest()
+
+
+def _has_data(live: dict[str, NDArray]) -> bool:
+    return any(rows.any() for rows in live.values())
+
+
+def _all_live(live: dict[str, NDArray]) -> dict[str, NDArray]:
+    return {name: np.ones_like(rows) for name, rows in live.items()}

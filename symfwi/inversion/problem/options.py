@@ -20,8 +20,8 @@ from typing import Any, TypeVar
 from symfwi.inversion.optimizers.protocol import Optimizer
 from symfwi.inversion.priors import Prior
 from symfwi.inversion.problem.bands import Corners
+from symfwi.inversion.problem.bounds import Bounds, Mask
 from symfwi.inversion.problem.stages import Stage
-from symfwi.inversion.problem.unknowns import Bounds, Mask
 from symfwi.inversion.problem.wavelets import Wavelets
 from symfwi.inversion.problem.weights import Mute, Weights
 from symfwi.inversion.result import Result

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -60,28 +61,45 @@ def wavelets_of(survey: Survey) -> list[list[NDArray]]:
     return [[source.wavelet for source in shot.sources] for shot in survey]
 
 
+class _Rows(NamedTuple):
+    """The rows of a fit's weighted A and d that belong to some traces of one component."""
+
+    component: str
+    traces: slice
+    matrix: NDArray
+    data: NDArray
+    factors: NDArray
+
+
 class MatchingFilter:
     """Fits a short filter that turns simulated traces into observed ones, and differentiates it.
+
+    Each column of A holds the weighted simulated traces at one delay, and d the weighted data. The
+    n taps f solve the damped normal equations
+
+        (AᵀA + damping * trace(AᵀA) / n * I) f = Aᵀd
 
     The taps lie as far apart as the band allows, and the fit looks at samples as far apart.
     `roots` are the factors on the samples that weight the fit.
     """
 
     def __init__(self, spectrum: Spectrum, dt: float, count: int, options: Wavelets) -> None:
-        self._damping, length = options.damping, options.length
+        self._damping = options.damping
         self._stride = max(int(1 / (2.2 * spectrum.edge(1e-6) * dt)), 1)
-        span = min(length or _PERIODS / spectrum.mean, count * dt) / (self._stride * dt)
-        self._ahead, self._behind = math.ceil(span / 3), math.ceil(2 * span / 3)
+        seconds = min(options.length or _PERIODS / spectrum.mean, count * dt)
+        span = seconds / (self._stride * dt)
+        self._ahead = math.ceil(span / 3)
+        self._behind = math.ceil(2 * span / 3)
         self.size = self._ahead + 1 + self._behind
 
     def equations(
         self, simulated: Gather, observed: Gather, roots: Mapping[str, NDArray]
     ) -> NDArray:
-        """The normal equations: a matrix with its right-hand side as the last column."""
+        """The normal equations: AᵀA, with Aᵀd as a last column."""
         total = np.zeros((self.size, self.size + 1))
-        for _, _, matrix, goal, _ in self._blocks(simulated, observed, roots):
-            total[:, :-1] += matrix.T @ matrix
-            total[:, -1] += matrix.T @ goal
+        for rows in self._rows(simulated, observed, roots):
+            total[:, :-1] += rows.matrix.T @ rows.matrix
+            total[:, -1] += rows.matrix.T @ rows.data
         return total
 
     def solve(self, equations: NDArray, right: NDArray | None = None) -> NDArray:
@@ -104,11 +122,10 @@ class MatchingFilter:
 
     def by_taps(self, simulated: Gather, derivative: Gather) -> NDArray:
         """The derivative by the taps, from that by the filtered traces."""
-        parts = (
-            np.einsum("rtj,rt->j", self._shifted(traces, self._stride), derivative[name])
-            for name, traces in simulated.items()
-        )
-        return sum(parts, np.zeros(self.size))
+        total = np.zeros(self.size)
+        for name, traces in simulated.items():
+            total += np.einsum("rtj,rt->j", self._shifted(traces, self._stride), derivative[name])
+        return total
 
     def through_fit(
         self,
@@ -116,36 +133,49 @@ class MatchingFilter:
         observed: Gather,
         roots: Mapping[str, NDArray],
         taps: NDArray,
-        pull: NDArray,
+        multipliers: NDArray,
     ) -> Gather:
-        """What the fit adds to the derivative by the traces. `pull` is `solve` of `by_taps`."""
-        result = {name: np.zeros(traces.shape) for name, traces in simulated.items()}
-        damping = 2 * self._damping * (pull @ taps) / self.size
-        for name, rows, matrix, goal, factors in self._blocks(simulated, observed, roots):
-            slopes = np.outer(goal - matrix @ taps, pull) - np.outer(matrix @ pull, taps)
-            slopes = (slopes - damping * matrix).reshape(*factors.shape, -1) * factors[..., None]
-            count = factors.shape[1]
-            padded = np.zeros((len(factors), count + self.size - 1))
-            for tap in range(self.size):
-                padded[:, self.size - 1 - tap :][:, :count] += slopes[..., tap]
-            result[name][rows, :: self._stride] = padded[:, self._behind :][:, :count]
-        return result
+        """What the fit adds to the derivative by the traces.
+
+        With the Lagrange multipliers λ, which are `solve` of `by_taps`, that by A is
+
+            (d - A f) λᵀ - A λ fᵀ - 2 damping (λ·f) / n * A
+        """
+        derivative = {name: np.zeros(traces.shape) for name, traces in simulated.items()}
+        damping = 2 * self._damping * (multipliers @ taps) / self.size
+        for rows in self._rows(simulated, observed, roots):
+            matrix = rows.matrix
+            residual = rows.data - matrix @ taps
+            by_matrix = np.outer(residual, multipliers) - np.outer(matrix @ multipliers, taps)
+            by_matrix = (by_matrix - damping * matrix).reshape(*rows.factors.shape, -1)
+            by_samples = self._unshifted(by_matrix * rows.factors[..., None])
+            derivative[rows.component][rows.traces, :: self._stride] = by_samples
+        return derivative
 
     def _shifted(self, traces: NDArray, stride: int) -> NDArray:
         """A view of what each tap multiplies, indexed (trace, time, tap)."""
         padded = np.pad(traces, ((0, 0), (stride * self._behind, stride * self._ahead)))
         return sliding_window_view(padded, (self.size - 1) * stride + 1, axis=1)[..., ::-stride]
 
-    def _blocks(
+    def _unshifted(self, shifted: NDArray) -> NDArray:
+        """The transpose of `_shifted` with a stride of one."""
+        traces, count, _ = shifted.shape
+        padded = np.zeros((traces, count + self.size - 1))
+        for tap in range(self.size):
+            start = self.size - 1 - tap
+            padded[:, start : start + count] += shifted[..., tap]
+        return padded[:, self._behind : self._behind + count]
+
+    def _rows(
         self, simulated: Gather, observed: Gather, roots: Mapping[str, NDArray]
-    ) -> Iterator[tuple[str, slice, NDArray, NDArray, NDArray]]:
-        """The weighted matrix and goal of the fit, some traces at a time, with their factors."""
+    ) -> Iterator[_Rows]:
+        """The rows of the fit, some traces at a time."""
+        thinned = np.s_[:, :: self._stride]
         for name, traces in simulated.items():
-            few = np.s_[:, :: self._stride]
-            factors = np.broadcast_to(roots[name], traces.shape)[few]
+            factors = np.broadcast_to(roots[name], traces.shape)[thinned]
             height = max(_CHUNK // (factors.shape[1] * self.size), 1)
             for start in range(0, len(traces), height):
                 rows = slice(start, start + height)
-                matrix = self._shifted(traces[few][rows], 1) * factors[rows, :, None]
-                goal = observed[name][few][rows] * factors[rows]
-                yield name, rows, matrix.reshape(-1, self.size), goal.ravel(), factors[rows]
+                matrix = self._shifted(traces[thinned][rows], 1) * factors[rows, :, None]
+                data = observed[name][thinned][rows] * factors[rows]
+                yield _Rows(name, rows, matrix.reshape(-1, self.size), data.ravel(), factors[rows])

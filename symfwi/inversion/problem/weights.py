@@ -42,23 +42,33 @@ class Mute:
             raise OptionError(f"Mute taper={self.taper!r} must be a time in seconds.")
 
     def _gains(self, offsets: NDArray, times: NDArray, period: float) -> NDArray:
-        past = times - self.delay - offsets[:, None] / self.speed
-        inside = past if self.keep == "after" else -past
+        """Factors indexed (trace, time), which rise as sin² from the line to the kept side."""
+        after_line = times - self.delay - offsets[:, None] / self.speed
+        inside = after_line if self.keep == "after" else -after_line
         taper = period / 2 if self.taper is None else self.taper
-        return (
-            np.sin(np.pi / 2 * np.clip(inside / taper, 0, 1)) ** 2 if taper else 1.0 * (inside >= 0)
-        )
+        if not taper:
+            return np.where(inside >= 0, 1.0, 0.0)
+        return np.sin(np.pi / 2 * np.clip(inside / taper, 0, 1)) ** 2
 
 
 @dataclass(frozen=True)
 class ShotWeights:
-    """One shot's factor on the misfit of each trace, and on each sample where those differ."""
+    """One shot's factors, by component.
+
+    Attributes:
+        traces: The factor on each trace's misfit.
+        samples: The factor on each sample, for the components in which those differ.
+    """
 
     traces: dict[str, NDArray]
     samples: dict[str, NDArray]
 
     def muted(self, gather: Gather) -> Gather:
-        return {n: a * self.samples[n] if n in self.samples else a for n, a in gather.items()}
+        """Traces times the factors on their samples."""
+        return {
+            name: traces * self.samples[name] if name in self.samples else traces
+            for name, traces in gather.items()
+        }
 
     def roots(self, name: str) -> NDArray:
         """The factors on a component's samples that weight a sum of squares."""
@@ -78,35 +88,14 @@ class Weighting:
     def __init__(
         self, survey: Survey, weights: Any, mutes: Any, live: Sequence[Mapping[str, NDArray]]
     ) -> None:
-        self._survey, self._live = survey, live
+        self._survey = survey
+        self._live = live
         self.mutes = list(mutes) if isinstance(mutes, Sequence) else [mutes]
         if not all(isinstance(mute, Mute) for mute in self.mutes):
             raise OptionError(f"mutes={mutes!r} must be a list like [Mute(speed=1500, delay=0.2)].")
-        alike = weights is None or isinstance(weights, Mapping)
-        if not alike and not (
-            isinstance(weights, Sequence)
-            and len(weights) == len(survey)
-            and all(isinstance(entry, Mapping) for entry in weights)
-        ):
-            raise OptionError(
-                "Give weights as 'energy', as a dict by component, or as a list with such a dict "
-                f"for each of the {len(survey)} shots."
-            )
-        known = survey.components
-        self.weights: Sequence[dict[str, NDArray]] = (
-            [_checked(weights or {}, known)] * len(survey)
-            if alike
-            # Weights by sample are as large as the data, so no copy of them is kept.
-            else Lazy(len(survey), lambda index: _checked(weights[index], known))
-        )
-        for index, (shot, own) in enumerate(zip(survey, self.weights)):
-            for name, positions in shot.positions.items():
-                shape, count = np.shape(own.get(name, 1.0)), len(positions)
-                if shape not in ((), (count,), (count, survey.nt), (1, survey.nt)):
-                    raise OptionError(
-                        f"The weights of {name!r} have shape {shape}, but shot {index} needs one "
-                        f"number, {(count,)} or {(count, survey.nt)}."
-                    )
+        self.weights = _by_shot(weights, survey)
+        for index, shot_weights in enumerate(self.weights):
+            _check_shapes(shot_weights, survey, index)
 
     def of_shot(
         self,
@@ -117,37 +106,71 @@ class Weighting:
         stride: int = 1,
     ) -> ShotWeights:
         """A shot's factors within a stage's windows, at every `stride`-th sample."""
-        shot, all_times = self._survey[index], self._survey.times
-        times, centre = all_times[::stride], np.mean([s.position for s in shot.sources], axis=0)
-        taper = min(period / 2, (time[1] - time[0]) / 4)
-        mutes = [
-            *self.mutes,
-            *([Mute(np.inf, time[0], "after", taper)] if time[0] > 0 else []),
-            *([Mute(np.inf, time[1], "before", taper)] if time[1] < all_times[-1] else []),
-        ]
-        found, weights = ShotWeights({}, {}), self.weights[index]
+        shot = self._survey[index]
+        times = self._survey.times[::stride]
+        centre = np.mean([source.position for source in shot.sources], axis=0)
+        mutes = self.mutes + self._window(time, period)
+        given = self.weights[index]
+        by_trace = {}
+        by_sample = {}
         for name, positions in shot.positions.items():
             offsets = np.linalg.norm(positions - centre, axis=1)
-            given = weights.get(name, np.ones(()))
+            weight = given.get(name, np.ones(()))
             counts = self._live[index][name] & (offsets >= offset[0]) & (offsets <= offset[1])
             gains = [mute._gains(offsets, times, period) for mute in mutes]
-            if given.ndim == 2:
-                gains.append(np.sqrt(given[:, ::stride]))
+            if weight.ndim == 2:
+                gains.append(np.sqrt(weight[:, ::stride]))
             if gains:
-                found.samples[name] = np.prod(np.broadcast_arrays(*gains), axis=0)
-                counts = counts & found.samples[name].any(axis=1)
-            found.traces[name] = counts * (given if given.ndim < 2 else 1.0)
-        return found
+                by_sample[name] = np.prod(np.broadcast_arrays(*gains), axis=0)
+                counts = counts & by_sample[name].any(axis=1)
+            by_trace[name] = np.where(counts, weight if weight.ndim < 2 else 1.0, 0.0)
+        return ShotWeights(by_trace, by_sample)
+
+    def _window(self, time: tuple[float, float], period: float) -> list[Mute]:
+        """The mutes that make a window in time."""
+        first, last = time
+        taper = min(period / 2, (last - first) / 4)
+        mutes = []
+        if first > 0:
+            mutes.append(Mute(np.inf, first, "after", taper))
+        if last < self._survey.times[-1]:
+            mutes.append(Mute(np.inf, last, "before", taper))
+        return mutes
 
 
-def _checked(weights: Mapping[str, ArrayLike], known: list[str]) -> dict[str, NDArray]:
+def _by_shot(weights: Any, survey: Survey) -> Sequence[dict[str, NDArray]]:
+    components = survey.components
+    if weights is None or isinstance(weights, Mapping):
+        return [_checked(weights or {}, components)] * len(survey)
+    one_for_each = isinstance(weights, Sequence) and len(weights) == len(survey)
+    if not (one_for_each and all(isinstance(entry, Mapping) for entry in weights)):
+        raise OptionError(
+            "Give weights as 'energy', as a dict by component, or as a list with such a dict "
+            f"for each of the {len(survey)} shots."
+        )
+    # Weights by sample are as large as the data, so no copy of them is kept.
+    return Lazy(len(survey), lambda index: _checked(weights[index], components))
+
+
+def _checked(weights: Mapping[str, ArrayLike], components: list[str]) -> dict[str, NDArray]:
     arrays = {}
     for name, value in weights.items():
-        if name not in known:
+        if name not in components:
             raise OptionError(
-                f"weights names {name!r}, which is not recorded. {choices(name, known)}"
+                f"weights names {name!r}, which is not recorded. {choices(name, components)}"
             )
         arrays[name] = finite_array(value, f"The weight of {name!r}", OptionError, copy=False) * 1.0
         if (arrays[name] < 0).any():
             raise OptionError(f"The weights of {name!r} must be zero or positive.")
     return arrays
+
+
+def _check_shapes(weights: Mapping[str, NDArray], survey: Survey, index: int) -> None:
+    for name, positions in survey[index].positions.items():
+        shape = np.shape(weights.get(name, 1.0))
+        count = len(positions)
+        if shape not in ((), (count,), (count, survey.nt), (1, survey.nt)):
+            raise OptionError(
+                f"The weights of {name!r} have shape {shape}, but shot {index} needs one "
+                f"number, {(count,)} or {(count, survey.nt)}."
+            )
