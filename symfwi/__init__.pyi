@@ -24,7 +24,7 @@ from .discrete.boundaries.cpml import CPML as CPML
 from .discrete.boundaries.sponge import Sponge as Sponge
 from .discrete.boundaries.wall import Wall as Wall
 from .errors import SymfwiError as SymfwiError
-from .inversion.invert import invert as invert
+from .inversion.driver.invert import invert as invert
 from .inversion.linear.jacobian import Jacobian as Jacobian
 from .inversion.linear.migration import migrate as migrate
 from .inversion.minimizable import Objective as Objective

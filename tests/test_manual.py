@@ -14,7 +14,7 @@ from outcomes import OUTCOMES
 from support import data_file
 
 import symfwi as fw
-from symfwi.jobs import schema
+from symfwi.jobs.keys import schema
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "tutorials" / "README.md"]

@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symfwi.errors import OptionError
-from symfwi.jobs import schema
+from symfwi.jobs.keys import schema
 from symfwi.jobs.physics import build_system
 from symfwi.jobs.setup import Setup
 from symfwi.modeling.solver import Solver

@@ -31,7 +31,7 @@ class Lazy(Sequence[T]):
         return len(self._indices)
 
 
-class Record:
+class GatherReader:
     """Reads and checks one shot's observed traces, when it is called.
 
     A copy in another process takes only its own shot of a list. Other sequences may load their
@@ -91,4 +91,4 @@ def gathers(observed: Observed, survey: Survey) -> Iterator[Gather]:
 
 def read_gather(observed: Observed, survey: Survey, index: int) -> Gather:
     """The components that a shot records, checked for shape and for finite values."""
-    return Record(observed, survey, index)()
+    return GatherReader(observed, survey, index)()

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from symfwi.discrete.grid import following, following_transposed
 from symfwi.discrete.step import Factor, Kind, Scale
 from symfwi.symbolic.numeric import Values, evaluate
-from symfwi.symbolic.staggering import Place, half_axes
+from symfwi.symbolic.structure.staggering import Place, half_axes
 
 # The time step in s, the grid's unit of length in m, and the speed that sets the step in m/s.
 STEP = sp.Symbol("constant:dt", positive=True)

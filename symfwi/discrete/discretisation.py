@@ -18,7 +18,7 @@ from symfwi.discrete.step import Role, Sparse, Step, Term, Update
 from symfwi.errors import OptionError
 from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.staggering import Place
+from symfwi.symbolic.structure.staggering import Place
 from symfwi.symbolic.terms import Term as Expression
 
 # The names of the series that hold what the sources put in, and what the receivers read.

@@ -17,7 +17,7 @@ from symfwi.discrete import stencils
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.matrices import Entries, Recipe, Weights, strides
 from symfwi.symbolic.medium import Medium
-from symfwi.symbolic.staggering import NODE, Place, half_axes
+from symfwi.symbolic.structure.staggering import NODE, Place, half_axes
 
 # The most cells that a processor handles at once.
 VECTOR = 16

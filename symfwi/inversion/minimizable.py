@@ -14,7 +14,7 @@ from symfwi.data.model import Model
 from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import InstabilityError, ModelError, OptionError
-from symfwi.inversion.invert import Inversion
+from symfwi.inversion.driver.invert import Inversion
 from symfwi.inversion.objective.scaling import inverse_curvature
 from symfwi.inversion.objective.stage_objective import StageObjective
 from symfwi.inversion.optimizers.protocol import Point

@@ -1,6 +1,6 @@
 """Job files: a TOML file goes in, and a folder of results comes out.
 
-1. `reading.py` checks the file against its keys (`schema.py`, `inversion_keys.py`, `tables.py`).
+1. `keys/` reads the file, and checks it against its schema.
 2. `setup.py` builds its tables, through `physics/`, `models/`, `surveys.py` and `inversions.py`.
 3. `commands/` runs them, perhaps on one of the `clusters/`, and writes through `output/`.
 """

@@ -13,7 +13,7 @@ from symfwi.data.model import Model
 from symfwi.data.records import Lazy
 from symfwi.data.survey import Survey
 from symfwi.errors import FileError, JobError, OptionError, SymfwiWarning, choices
-from symfwi.inversion.invert import Inversion
+from symfwi.inversion.driver.invert import Inversion
 from symfwi.inversion.misfits.protocol import MISFITS
 from symfwi.inversion.optimizers.protocol import OPTIMIZERS
 from symfwi.inversion.priors import Tikhonov, TotalVariation
@@ -21,12 +21,12 @@ from symfwi.inversion.problem.options import Options
 from symfwi.inversion.problem.stages import Stage
 from symfwi.inversion.problem.wavelets import Wavelets
 from symfwi.inversion.problem.weights import Mute
-from symfwi.jobs import inversion_keys as keys
-from symfwi.jobs import schema
+from symfwi.jobs.keys import inversion as keys
+from symfwi.jobs.keys import schema
+from symfwi.jobs.keys.reading import section
+from symfwi.jobs.keys.registered import keywords
 from symfwi.jobs.models import build_mask, build_model, on_grid
 from symfwi.jobs.physics import own_object
-from symfwi.jobs.reading import section
-from symfwi.jobs.registered_keys import keywords
 from symfwi.jobs.surveys import corners
 from symfwi.modeling.solver import Solver
 
@@ -131,7 +131,7 @@ def _warn_if_amplitudes_count(inversion: Inversion, *, by_trace: bool) -> None:
         if not ignores_sizes and (by_trace or not scales_each_shot):
             warnings.warn(
                 "Balancing has changed the observed amplitudes, which the misfit compares. Use "
-                "misfit = 'correlation', which ignores them.",
+                "misfit = 'normalised-correlation', which ignores them.",
                 SymfwiWarning,
                 stacklevel=3,
             )

@@ -15,12 +15,12 @@ from symfwi import io
 from symfwi.data.model import Model
 from symfwi.data.survey import Survey
 from symfwi.errors import JobError, SymfwiWarning
-from symfwi.inversion.invert import Inversion
+from symfwi.inversion.driver.invert import Inversion
 from symfwi.jobs import surveys
 from symfwi.jobs.inversions import build_inversion
+from symfwi.jobs.keys.reading import read_job, section
 from symfwi.jobs.models import build_model
 from symfwi.jobs.physics import build_solver, build_system
-from symfwi.jobs.reading import read_job, section
 from symfwi.modeling.solver import Solver
 
 

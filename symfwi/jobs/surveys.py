@@ -18,8 +18,8 @@ from symfwi.io.shots.doubts import find_doubts
 from symfwi.io.shots.evidence import Spread
 from symfwi.io.shots.gathering import read_unchecked, warn_of
 from symfwi.io.traces.own import in_3d
-from symfwi.jobs import schema
-from symfwi.jobs.tables import Table
+from symfwi.jobs.keys import schema
+from symfwi.jobs.keys.tables import Table
 
 
 def planned_survey(table: schema.Survey, source: schema.Source, model: Model) -> Survey:

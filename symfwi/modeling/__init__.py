@@ -11,9 +11,8 @@ A call goes down this list, and never back up:
     storage/      plans the memory, and brings the forward wavefield to the adjoint run
     shots/        runs one shot, forwards and backwards
     acquisition/  maps wavelets and traces to and from a kernel's series
-    model/        holds the model on the grid
+    model/        holds the model on the grid, and the `engine` that builds kernels for all models
     parallel/     shares out cores, memory and MPI ranks
-    engine        builds the programs and kernels for all models, with the adjoint's `inverses`
 
-`timeline` and `spectrum` describe the time axis to all of them.
+`time/` describes the time axis to all of them.
 """

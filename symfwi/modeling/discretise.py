@@ -11,12 +11,12 @@ from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.layers import field_shares
 from symfwi.modeling.acquisition.checks import check_survey
-from symfwi.modeling.engine import Design, Engine
 from symfwi.modeling.model.discrete_model import DiscreteModel
+from symfwi.modeling.model.engine import Design, Engine
 from symfwi.modeling.options import AnySolver, SolverOptions, local_workers, variant
 from symfwi.modeling.parallel.budget import default_budget
-from symfwi.modeling.spectrum import highest_frequency
 from symfwi.modeling.storage.plan import refuse_hopeless
+from symfwi.modeling.time.spectrum import highest_frequency
 from symfwi.schemes.protocol import GridRequest
 from symfwi.schemes.support import checked_faces
 from symfwi.symbolic.medium import Medium, check_fit, check_speed

@@ -15,7 +15,7 @@ from symfwi.backend.toolchain.targets import Target
 from symfwi.data.arrays import is_count, is_positive
 from symfwi.discrete.boundaries.resolve import Boundaries
 from symfwi.errors import OptionError, check_choice, choices
-from symfwi.modeling.engine import Engine
+from symfwi.modeling.model.engine import Engine
 from symfwi.modeling.parallel.budget import as_bytes
 from symfwi.modeling.parallel.workers import Workers
 from symfwi.modeling.storage.plan import STORAGES

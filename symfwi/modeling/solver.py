@@ -16,8 +16,8 @@ from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
 from symfwi.data.records import (
     Gather,
+    GatherReader,
     Observed,
-    Record,
     check_records,
     read_gather,
 )
@@ -88,7 +88,7 @@ class Solver(SolverOptions):
         run = prepare(self, model, survey, checked_records(self, observed, survey))
 
         def compare(index: int) -> Callable[[Gather], float]:
-            return _ShotMisfit(misfit, Record(observed, survey, index), survey.dt).value
+            return _ShotMisfit(misfit, GatherReader(observed, survey, index), survey.dt).value
 
         return sum(run.forward(compare))
 
@@ -117,7 +117,7 @@ class Solver(SolverOptions):
         run = prepare(self, model, survey, checked_records(self, observed, survey))
 
         def compare(index: int) -> _ShotMisfit:
-            return _ShotMisfit(misfit, Record(observed, survey, index), survey.dt)
+            return _ShotMisfit(misfit, GatherReader(observed, survey, index), survey.dt)
 
         value, gradient, _ = run.gradient(compare, names, self.storage, wavelets=wavelets)
         return value, gradient
@@ -125,7 +125,7 @@ class Solver(SolverOptions):
     def backpropagate(self, model: Model, survey: Survey, traces: Observed) -> list[list[NDArray]]:
         """The transpose of `simulate` as a map from wavelets to traces: `result[shot][source]`."""
         run = prepare(self, model, survey, checked_records(self, traces, survey))
-        return run.backpropagate(partial(Record, traces, survey))
+        return run.backpropagate(partial(GatherReader, traces, survey))
 
     def snapshots(
         self, model: Model, survey: Survey, times: ArrayLike, *, shot: int = 0
@@ -231,10 +231,6 @@ class Solver(SolverOptions):
             "adjoint": engine.kernel("adjoint", programs.adjoint),
         }
 
-    _simulated = simulate_in_turn
-    _kernels = gradient_kernels
-    _checked = checked_records
-
     def _watched(self, model: Model, survey: Survey, shot: int) -> ShotRun:
         """One shot, with its fields in every cell."""
         run = prepare(self, model, survey)
@@ -253,7 +249,7 @@ class _ShotMisfit:
     """One shot's misfit, as a function of its traces."""
 
     misfit: Misfit
-    record: Record
+    record: GatherReader
     dt: float
 
     def __call__(self, traces: Gather) -> Score:

@@ -7,9 +7,9 @@ from dataclasses import replace
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.wall import Wall
 from symfwi.schemes.protocol import Formulation, Scheme
-from symfwi.symbolic.fluxes import held_states, with_flux_states
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.staggering import Staggering, infer_staggering
+from symfwi.symbolic.structure.fluxes import held_states, with_flux_states
+from symfwi.symbolic.structure.staggering import Staggering, infer_staggering
 from symfwi.symbolic.system import System
 
 

@@ -17,7 +17,7 @@ from symfwi.discrete.grid import Grid
 from symfwi.registry import Registry
 from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.staggering import Staggering
+from symfwi.symbolic.structure.staggering import Staggering
 from symfwi.symbolic.system import System
 
 

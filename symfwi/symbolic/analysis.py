@@ -8,10 +8,10 @@ from functools import cached_property
 
 import sympy as sp
 
+from symfwi.symbolic.checking.speeds import Waves
 from symfwi.symbolic.checking.validity import Validity, Within
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.speeds import Waves
-from symfwi.symbolic.staggering import Staggering
+from symfwi.symbolic.structure.staggering import Staggering
 from symfwi.symbolic.terms import Notation, Term
 
 

@@ -12,7 +12,7 @@ from symfwi.data.survey import Quantity, Survey
 from symfwi.errors import EquationError
 from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.staggering import by_stage
+from symfwi.symbolic.structure.staggering import by_stage
 from symfwi.symbolic.system import System
 from symfwi.symbolic.terms import Term
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from symfwi.data.arrays import finite_array
 from symfwi.data.model import Model
 from symfwi.errors import ModelError, check_kind
+from symfwi.symbolic.checking.speeds import Speeds
 from symfwi.symbolic.numeric import coordinate_symbol, evaluate, parameter_symbol
-from symfwi.symbolic.speeds import Speeds
 from symfwi.symbolic.system import System
 
 

@@ -18,8 +18,8 @@ from symfwi.symbolic.reading.divergence import restore_divergence_form
 from symfwi.symbolic.reading.first_order import solve_for_rates
 from symfwi.symbolic.reading.matching import match_fields
 from symfwi.symbolic.reading.notation import read_notation
-from symfwi.symbolic.staggering import by_stage, half_axes, infer_staggering
 from symfwi.symbolic.structure.conditions import infer_conditions
+from symfwi.symbolic.structure.staggering import by_stage, half_axes, infer_staggering
 from symfwi.symbolic.terms import Notation, Term, parse
 
 

@@ -126,7 +126,7 @@ def check_openacc(solver, model, survey, monkeypatch):
     assert worst(found[1], expected) < 1e-11
     assert worst({"w": np.array(found[1].wavelets)}, {"w": np.array(expected.wavelets)}) < 1e-11
 
-    for kernel in solver._kernels(model).values():
+    for kernel in solver.gradient_kernels(model).values():
         regions = check_data_clauses(kernel.code, set(kernel.resident))
         assert {"state", "history", "medium"} <= set(kernel.resident)
         try:

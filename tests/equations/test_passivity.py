@@ -127,10 +127,12 @@ def test_a_gradient_is_flagged_and_stays_the_same(storage, monkeypatch):
     ids=["closed box", "driven resonance", "drift", "into a faster medium"],
 )
 def test_passive_runs_are_silent_and_seldom_repeated(ends, wavelet, speed, repeats, monkeypatch):
+    # One shot at a time, or the count would depend on which ends first.
+    solver = string(ends).replace(workers=1)
     calls, energy = [], ShotRun._energy
     monkeypatch.setattr(ShotRun, "_energy", lambda *given: calls.append(1) or energy(*given))
     for _ in range(2):
-        string(ends).simulate(*plucked(wavelet, speed))
+        solver.simulate(*plucked(wavelet, speed))
     assert len(calls) == repeats
 
 

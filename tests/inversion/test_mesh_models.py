@@ -5,9 +5,9 @@ import pytest
 from promises import runs
 
 import symfwi as fw
-from symfwi.inversion.invert import Inversion
+from symfwi.inversion.driver.invert import Inversion
+from symfwi.inversion.driver.review import review
 from symfwi.inversion.problem.options import Options
-from symfwi.inversion.review import review
 
 pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
 

@@ -18,9 +18,9 @@ from symfwi.inversion.optimizers.protocol import OPTIMIZERS, Optimizer
 from symfwi.inversion.problem.options import Options, Scope, option_names
 from symfwi.inversion.problem.stages import Settings
 from symfwi.inversion.restart.labels import label
-from symfwi.jobs import inversion_keys
-from symfwi.jobs.folder import resolved
-from symfwi.jobs.reading import read_job
+from symfwi.jobs.keys import inversion as inversion_keys
+from symfwi.jobs.keys.reading import read_job
+from symfwi.jobs.output.folder import resolved
 from symfwi.jobs.setup import Setup
 from symfwi.schemes.protocol import SCHEMES
 

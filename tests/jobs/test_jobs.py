@@ -20,10 +20,11 @@ import symfwi as fw
 from symfwi.cli import main
 from symfwi.discrete.boundaries.protocol import BOUNDARIES
 from symfwi.errors import JobError
-from symfwi.inversion import loop
-from symfwi.jobs import inversion_keys, schema
+from symfwi.inversion.driver import loop
+from symfwi.jobs.keys import inversion as inversion_keys
+from symfwi.jobs.keys import schema
+from symfwi.jobs.keys.reading import read_job
 from symfwi.jobs.output.folder import resolved
-from symfwi.jobs.reading import read_job
 from symfwi.jobs.setup import Setup
 from symfwi.schemes.protocol import SCHEMES
 

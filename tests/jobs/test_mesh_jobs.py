@@ -12,7 +12,7 @@ from support import misfit
 
 import symfwi as fw
 from symfwi.cli import main
-from symfwi.jobs.inversion_keys import Mask
+from symfwi.jobs.keys.inversion import Mask
 from symfwi.jobs.models import build_mask
 from symfwi.jobs.setup import Setup
 

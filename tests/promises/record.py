@@ -68,7 +68,7 @@ def write_list(path, entries):
 
 def record_surface(release, scratch):
     # The keys are listed from the package's own schema; their test needs only the command.
-    from symfwi.jobs.schema import Job
+    from symfwi.jobs.keys.schema import Job
 
     names = python_surface.surface(python_surface.specimens(scratch))
     write_list(release / "names.json", names.items())

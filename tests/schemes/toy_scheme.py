@@ -39,6 +39,7 @@ class Centred(Scheme):
     supports = "1D; any integrator; layers that only damp"
     max_ndim = 1
     absorbing = Felt()
+    on_model_cells = True
 
     def takes(self, boundary):
         return isinstance(boundary, Layer) and not boundary.stretches

@@ -121,11 +121,6 @@ class Program:
         return sum(home.depth for home in self.homes.values() if home.arena == arena)
 
     @property
-    def sweeps(self) -> tuple[Traversal, ...]:
-        """Another name of `traversals`."""
-        return self.traversals
-
-    @property
     def on_mesh(self) -> bool:
         """Whether the cells are elements, and so lie in blocks."""
         return bool(self.local)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,7 +21,7 @@ from symfwi.backend.tuned.kernel import Kernel
 from symfwi.backend.tuned.layout import Layout
 from symfwi.backend.tuned.pipeline import run_pipelined
 from symfwi.backend.tuned.program import HISTORY, INPUT, OUTPUT, STATE
-from symfwi.backend.tuned.tiling import Tasks, choose_tiling, list_tasks
+from symfwi.backend.tuned.tiling import choose_tiling, list_tasks
 from symfwi.discrete.grid import VECTOR
 
 # Cell updates between two looks at the stop signal, and the fewest that are worth a thread.
@@ -159,7 +159,7 @@ class Run:
         tile_count = int(tasks.tiles.max(initial=0)) + 1
         threads = min(worker.threads, tile_count // (tiling.lead + 1)) if tile_count > 1 else 1
         if threads > 1 and cells * tiling.steps / tile_count > _THREAD_WORK:
-            self._pipeline(run, tasks, threads)
+            run_pipelined(run, tasks, self._tiling.lead, threads, self._worker.stop)
             return
         task_count = len(tasks.table)
         chunk = max(_CHUNK * task_count // (cells * len(steps)), 1)
@@ -167,9 +167,6 @@ class Run:
             if worker.stop.is_set():
                 raise CancelledError
             run(start, min(start + chunk, task_count))
-
-    def _pipeline(self, run: Callable[[int, int], None], tasks: Tasks, threads: int) -> None:
-        run_pipelined(run, tasks, self._tiling.lead, threads, self._worker.stop)
 
     def _views_of_rows(self, rows: range) -> Iterator[Any]:
         for name, arena in self.arenas.items():

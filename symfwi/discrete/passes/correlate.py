@@ -22,7 +22,7 @@ from symfwi.discrete.discretisation import Discretisation, Probe, Probes
 from symfwi.discrete.step import Kind, Role, Scale, Step, Term, Update
 from symfwi.errors import OptionError
 from symfwi.symbolic.dual import Dual
-from symfwi.symbolic.staggering import Place
+from symfwi.symbolic.structure.staggering import Place
 from symfwi.symbolic.terms import Term as Expression
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_count
 from symfwi.data.model import Model
-from symfwi.data.records import Gather, Observed, Record
+from symfwi.data.records import Gather, GatherReader, Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import OptionError
 from symfwi.inversion.linear.jacobian import Jacobian
@@ -68,7 +68,7 @@ def _migrated(jacobian: Jacobian, observed: Observed, scattered: bool) -> NDArra
     """Jᵀ d, where d is what the background leaves of the data."""
     solver = jacobian._solver
     survey = jacobian._survey
-    record = partial(Record, observed, survey)
+    record = partial(GatherReader, observed, survey)
     if scattered:
         return jacobian._backprojected(lambda index: partial(_recorded, record(index)), observed)
     run = prepare(solver, jacobian._model, survey, observed)
@@ -135,11 +135,11 @@ def _transposed(jacobian: Jacobian, traces: TraceCache) -> NDArray:
     return jacobian._backprojected(lambda index: partial(given, traces[index]))
 
 
-def _recorded(record: Record, _: Gather) -> Score:
+def _recorded(record: GatherReader, _: Gather) -> Score:
     return Score(0.0, {name: np.asarray(traces, float) for name, traces in record().items()})
 
 
-def _unexplained(record: Record, dtype: np.dtype, background: Gather) -> Gather:
+def _unexplained(record: GatherReader, dtype: np.dtype, background: Gather) -> Gather:
     """The data without the background's traces, as `simulate` would round them."""
     return {
         name: np.subtract(traces, background[name].astype(dtype), dtype=float)

@@ -70,7 +70,7 @@ def gains(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
     # In 1D nothing spreads, and a uniform medium gives all traces one size.
     spreads = len(evidence.survey[0].sources[0].position) > 1
     varied = [traces for traces in long if spreads and _must_vary(traces)]
-    fix = "Use the data with their true amplitudes, or misfit='correlation'."
+    fix = "Use the data with their true amplitudes, or misfit='normalised-correlation'."
     if most(map(_is_flat, varied)) and not leniency.trace_sizes:
         yield f"The data's traces all have one size, as if normalised one by one. {fix}"
         return
@@ -100,7 +100,7 @@ def scales(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
         yield (
             f"The data are {_times(common[best].ratio)} for the start's traces. Check the units of "
             "the data and the model, and scale the wavelet to the data; or use "
-            "wavelets='estimate' or misfit='correlation'."
+            "wavelets='estimate' or misfit='normalised-correlation'."
         )
     for name, by_shot in table.items():
         # Shot by shot, since a wavelet of its own may scale each.
@@ -113,7 +113,7 @@ def scales(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
         if gap and common[name].ratio:
             yield (
                 f"Against {best!r}, the data of {name!r} are {_times(gap)}. Check that "
-                "component's unit and its sensors' gain, or use misfit='correlation'."
+                "component's unit and its sensors' gain, or use misfit='normalised-correlation'."
             )
     odd = {}
     for index, components in evidence.by_shot().items():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from scipy import sparse
 
-from symfwi.data.records import Gather, Record
+from symfwi.data.records import Gather, GatherReader
 from symfwi.inversion.problem.bands import Band
 
 
@@ -19,13 +19,13 @@ class BandLimitedShot:
 
     band: Band
     dt: float
-    data: Record | Gather
+    data: GatherReader | Gather
     resampling: sparse.csr_array | None = None
     correction: Gather | None = None
 
     def observed(self) -> Gather:
         """The data in the band."""
-        return self.band(self.data(), self.dt) if isinstance(self.data, Record) else self.data
+        return self.band(self.data(), self.dt) if isinstance(self.data, GatherReader) else self.data
 
     def predicted(self, traces: Gather) -> Gather:
         """What is compared with `observed`, from the simulated traces."""

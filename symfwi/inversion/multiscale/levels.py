@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from scipy.special import erfc
 
 from symfwi.data.model import Model
-from symfwi.data.records import Gather, Observed, Record
+from symfwi.data.records import Gather, GatherReader, Observed
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.discrete.boundaries.protocol import Boundary
@@ -34,8 +34,8 @@ from symfwi.modeling.options import variant
 from symfwi.modeling.prepare import prepare
 from symfwi.modeling.runs.survey_run import SurveyRun
 from symfwi.modeling.solver import Solver
-from symfwi.modeling.spectrum import filtered
-from symfwi.modeling.timeline import interpolation
+from symfwi.modeling.time.spectrum import filtered
+from symfwi.modeling.time.timeline import interpolation
 from symfwi.symbolic.medium import Medium
 
 # The top of a band, as a multiple of its corner.
@@ -84,7 +84,7 @@ class Level:
 
     def shot(self, index: int) -> BandLimitedShot:
         """How one shot's traces meet its data."""
-        return BandLimitedShot(self.band, self.dt, Record(self.records, self.survey, index))
+        return BandLimitedShot(self.band, self.dt, GatherReader(self.records, self.survey, index))
 
 
 class CoarseLevel(Level):

@@ -12,7 +12,7 @@ from symfwi.data.arrays import is_positive
 from symfwi.data.records import Gather
 from symfwi.data.survey import Survey, distinct_wavelets
 from symfwi.errors import OptionError
-from symfwi.modeling.spectrum import Spectrum, filtered
+from symfwi.modeling.time.spectrum import Spectrum, filtered
 from symfwi.processing.filters import butterworth
 
 # A low-pass corner in Hz, a (low, high) pair of corners, or None for all frequencies.

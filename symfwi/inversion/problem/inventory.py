@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.data.records import Observed, Record, gathers, on_demand
+from symfwi.data.records import GatherReader, Observed, gathers, on_demand
 from symfwi.modeling.runs.survey_run import SurveyRun
 
 
@@ -26,7 +26,7 @@ def take_inventory(run: SurveyRun, observed: Observed) -> Inventory:
     gathers(observed, run.survey)
 
     def inspection(index: int) -> partial[tuple[dict[str, NDArray], bytes]]:
-        return partial(_inspected, Record(observed, run.survey, index))
+        return partial(_inspected, GatherReader(observed, run.survey, index))
 
     inspected = run.each(inspection) if on_demand(observed) else SurveyRun.each(run, inspection)
     live, digests = zip(*inspected)
@@ -36,7 +36,7 @@ def take_inventory(run: SurveyRun, observed: Observed) -> Inventory:
     return Inventory(list(live), hashlib.sha256(b"".join(digests)).hexdigest()[:32])
 
 
-def _inspected(record: Record) -> tuple[dict[str, NDArray], bytes]:
+def _inspected(record: GatherReader) -> tuple[dict[str, NDArray], bytes]:
     """A shot's live traces and its digest. Restart states hold that, so its recipe must stay."""
     gather = record()
     digest = hashlib.sha256()

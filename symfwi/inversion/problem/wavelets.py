@@ -16,7 +16,7 @@ from symfwi.data.arrays import is_positive
 from symfwi.data.records import Gather
 from symfwi.data.survey import Survey
 from symfwi.errors import OptionError, check_choice
-from symfwi.modeling.spectrum import Spectrum
+from symfwi.modeling.time.spectrum import Spectrum
 
 _METHODS = ("known", "estimate", "invert")
 # The default length of a filter, in periods.

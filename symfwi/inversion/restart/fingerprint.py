@@ -16,7 +16,7 @@ import numpy as np
 
 from symfwi.data.digests import digest
 from symfwi.data.model import Model
-from symfwi.data.records import Record, gathers, on_demand
+from symfwi.data.records import GatherReader, gathers, on_demand
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.simple import Absorbing, Open, Periodic
 from symfwi.errors import ResolutionWarning
@@ -117,7 +117,9 @@ def _labelled(word: str, **values: Any) -> tuple[str, dict[str, Any]]:
 def _tried_misfit(task: Task, misfit: Misfit) -> str:
     """A misfit's value on the first training shot, found where that shot can be read."""
     shot = task.training[0]
-    trial = partial(_misfit_value, misfit, Record(task.observed, task.survey, shot), task.survey.dt)
+    trial = partial(
+        _misfit_value, misfit, GatherReader(task.observed, task.survey, shot), task.survey.dt
+    )
     if task.solver.executor is None or not on_demand(task.observed):
         return trial()
     with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
@@ -126,7 +128,7 @@ def _tried_misfit(task: Task, misfit: Misfit) -> str:
     return value
 
 
-def _misfit_value(misfit: Misfit, record: Record, dt: float) -> str:
+def _misfit_value(misfit: Misfit, record: GatherReader, dt: float) -> str:
     observed = {name: np.array(traces, float) for name, traces in record().items()}
     delayed = {name: 0.7 * np.roll(traces, 3, axis=1) for name, traces in observed.items()}
     value, _ = misfit(delayed, observed, dt)

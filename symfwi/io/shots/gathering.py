@@ -108,9 +108,6 @@ def read_unchecked(
     return _sort_into_shots(paths, _Request(**named, reading=keywords))
 
 
-gather = read_unchecked
-
-
 def _sort_into_shots(
     paths: Files | Mapping[str, Files], request: _Request
 ) -> tuple[Records, list[Spread]]:

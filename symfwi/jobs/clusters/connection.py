@@ -13,9 +13,9 @@ from typing import Any
 
 from symfwi.errors import ClusterError, OptionError, check_choice
 from symfwi.extras import optional
-from symfwi.jobs import schema
 from symfwi.jobs.clusters.fleet import Fleet
-from symfwi.jobs.reading import section
+from symfwi.jobs.keys import schema
+from symfwi.jobs.keys.reading import section
 from symfwi.jobs.setup import Setup
 from symfwi.modeling.cluster.monitor import POLL_SECONDS, monitor_of
 

@@ -6,7 +6,7 @@ from symfwi.backend.toolchain import compiler
 from symfwi.data.model import Model
 from symfwi.jobs.clusters import cluster_starter
 from symfwi.jobs.commands.simulate import trace_files
-from symfwi.jobs.reading import section
+from symfwi.jobs.keys.reading import section
 from symfwi.jobs.setup import Setup
 
 

@@ -9,8 +9,8 @@ from symfwi import plot
 from symfwi.errors import JobError
 from symfwi.inversion import tuning
 from symfwi.inversion.objective.stage_objective import StageObjective
+from symfwi.jobs.keys.reading import section
 from symfwi.jobs.output.folder import RunFolder
-from symfwi.jobs.reading import section
 from symfwi.jobs.setup import Setup
 
 

@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 
 from symfwi.errors import OptionError
+from symfwi.inversion.driver.review import Review, review
 from symfwi.inversion.restart.folder import LOCK_FILE, STATE_FILE, locked
 from symfwi.inversion.result import Interrupted, Iteration, Result
-from symfwi.inversion.review import Review, review
 from symfwi.jobs.output.folder import JOB_FILE, VERSIONS_FILE, RunFolder, model_file
 from symfwi.jobs.output.report import report
 from symfwi.jobs.setup import Setup

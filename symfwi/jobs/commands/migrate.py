@@ -7,8 +7,8 @@ from pathlib import Path
 from symfwi import plot
 from symfwi.inversion.linear import migration
 from symfwi.jobs.inversions import build_masks
+from symfwi.jobs.keys.reading import section
 from symfwi.jobs.output.folder import RunFolder
-from symfwi.jobs.reading import section
 from symfwi.jobs.setup import Setup
 from symfwi.modeling.options import chosen_parameters
 

@@ -12,8 +12,8 @@ from symfwi.data.records import Gather
 from symfwi.data.survey import Survey
 from symfwi.errors import FileError, OptionError, check_choice
 from symfwi.io.traces.writing import check_writable, trace_writer
+from symfwi.jobs.keys.reading import section
 from symfwi.jobs.output.folder import RunFolder
-from symfwi.jobs.reading import section
 from symfwi.jobs.setup import Setup
 
 _SUFFIXES = {"segy": "sgy", "su": "su", "hdf5": "h5"}

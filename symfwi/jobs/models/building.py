@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from symfwi import io
 from symfwi.data.model import Model, axis_names
 from symfwi.errors import OptionError
-from symfwi.jobs import schema
-from symfwi.jobs.inversion_keys import Mask
+from symfwi.jobs.keys import schema
+from symfwi.jobs.keys.inversion import Mask
 from symfwi.jobs.models.depths import depths, is_trend, trend_values
 from symfwi.jobs.models.gridded import grid_keywords, gridded_model
 from symfwi.jobs.models.mesh_files import is_mesh_file

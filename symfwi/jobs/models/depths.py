@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from symfwi.data.model import Model
 from symfwi.errors import OptionError
-from symfwi.jobs import schema
+from symfwi.jobs.keys import schema
 
 TREND_KEYS = {"top", "gradient", "limit"}
 # The ground is sought above so many elements at once, since each is held against every outer face.

@@ -12,7 +12,7 @@ from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
 from symfwi import io
 from symfwi.data.model import Model
 from symfwi.errors import FileError, FileWarning, ModelError, OptionError
-from symfwi.jobs import schema
+from symfwi.jobs.keys import schema
 from symfwi.jobs.models.depths import TREND_KEYS, is_trend
 
 

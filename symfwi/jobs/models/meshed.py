@@ -12,7 +12,7 @@ from symfwi.data.mesh import Mesh
 from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
 from symfwi.errors import FileError, ModelError, OptionError, choices
-from symfwi.jobs import schema
+from symfwi.jobs.keys import schema
 from symfwi.jobs.models.depths import is_trend
 from symfwi.jobs.models.mesh_files import is_mesh_file, read_mesh_values
 

@@ -24,7 +24,7 @@ from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
 from symfwi.errors import OptionError
 from symfwi.io.files import atomic
-from symfwi.jobs import schema
+from symfwi.jobs.keys import schema
 from symfwi.modeling.parallel import ranks
 
 _LIBRARIES = ("devito", "sympy", "numpy", "scipy", "matplotlib", "h5py", "segyio", "pydantic")

@@ -10,8 +10,8 @@ import numpy as np
 
 from symfwi import plot
 from symfwi.data.model import Model
+from symfwi.inversion.driver.review import Review
 from symfwi.inversion.result import Result
-from symfwi.inversion.review import Review
 from symfwi.jobs.output import page
 from symfwi.jobs.output.folder import resolved, versions
 from symfwi.jobs.setup import Setup

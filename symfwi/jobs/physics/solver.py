@@ -12,7 +12,7 @@ from symfwi.discrete.boundaries.protocol import Boundary
 from symfwi.discrete.boundaries.sponge import Sponge
 from symfwi.discrete.boundaries.wall import Wall
 from symfwi.errors import OptionError, check_choice, choices
-from symfwi.jobs import schema
+from symfwi.jobs.keys import schema
 from symfwi.modeling.solver import Solver
 from symfwi.schemes.protocol import SCHEMES, Scheme
 from symfwi.symbolic.system import System

@@ -11,7 +11,7 @@ import sympy as sp
 from symfwi import equations
 from symfwi.equations import relations
 from symfwi.errors import OptionError, check_choice, choices
-from symfwi.jobs import schema
+from symfwi.jobs.keys import schema
 from symfwi.jobs.physics.own_code import errors_located_in, own_object
 from symfwi.symbolic.system import System
 

@@ -14,7 +14,7 @@ from symfwi.discrete.discretisation import Port, inlet, outlet
 from symfwi.discrete.matrices import Entries, product
 from symfwi.modeling.acquisition.series import Sensitivity, deltas, power_of_two
 from symfwi.modeling.model.discrete_model import DiscreteModel
-from symfwi.modeling.timeline import Timeline
+from symfwi.modeling.time.timeline import Timeline
 from symfwi.symbolic.terms import Term
 
 

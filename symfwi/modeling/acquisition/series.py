@@ -20,7 +20,7 @@ from symfwi.discrete.grid import Grid
 from symfwi.discrete.matrices import Entries
 from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.model.readouts import Readout
-from symfwi.modeling.timeline import Timeline
+from symfwi.modeling.time.timeline import Timeline
 from symfwi.symbolic.terms import Term
 
 # The values of a coefficient in some cells.

@@ -15,7 +15,7 @@ from symfwi.discrete.discretisation import Port
 from symfwi.discrete.interpolation import line_weights
 from symfwi.modeling.shots.pauses import pauses
 from symfwi.modeling.shots.shot import ShotRun
-from symfwi.modeling.timeline import Timeline
+from symfwi.modeling.time.timeline import Timeline
 
 # For each field, the frames to which one row of a run contributes, with its weight in each.
 _Weights = dict[str, list[tuple[int, float]]]

@@ -14,7 +14,7 @@ from symfwi.discrete.coefficients import LENGTH, SPEED, Coefficients
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.passes.tangent import CHANGE
 from symfwi.errors import ModelError
-from symfwi.modeling.engine import Engine
+from symfwi.modeling.model.engine import Engine
 from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.numeric import Values, evaluate, parameter_symbol
 

@@ -13,12 +13,12 @@ from symfwi.discrete.discretisation import Points
 from symfwi.discrete.grid import Grid, Wavefronts
 from symfwi.discrete.layers import FieldShares, profiles, strongest_damping
 from symfwi.discrete.stability import StabilityProblem, rounded_up
-from symfwi.modeling.engine import Engine, Linearisation
 from symfwi.modeling.model.coefficients import CoefficientValues, graph_inputs
+from symfwi.modeling.model.engine import Engine, Linearisation
 from symfwi.modeling.model.kernel_arrays import KernelArrays
 from symfwi.modeling.model.readouts import Readouts
-from symfwi.modeling.parallel.splitting import slabs_of
-from symfwi.modeling.timeline import fitting_step
+from symfwi.modeling.model.splitting import slabs_of
+from symfwi.modeling.time.timeline import fitting_step
 from symfwi.symbolic.medium import Medium
 
 

@@ -17,8 +17,8 @@ from symfwi.discrete.coefficients import Coefficients
 from symfwi.discrete.grid import VECTOR
 from symfwi.discrete.matrices import Entries, multiply_out
 from symfwi.discrete.step import Kind, Scale, Term
-from symfwi.modeling.engine import Engine
 from symfwi.modeling.model.coefficients import CoefficientValues
+from symfwi.modeling.model.engine import Engine
 
 # The axis and the values of each profile by name, for a wavelet's mean frequency in Hz.
 Profiles = Callable[[float], dict[str, tuple[int, NDArray]]]

@@ -12,8 +12,8 @@ from scipy import sparse
 from symfwi.data.survey import Receivers
 from symfwi.discrete.discretisation import Points
 from symfwi.discrete.matrices import Entries, product
-from symfwi.modeling.engine import Engine
 from symfwi.modeling.model.coefficients import CoefficientValues
+from symfwi.modeling.model.engine import Engine
 from symfwi.symbolic.system import System
 from symfwi.symbolic.terms import Term
 

@@ -1,5 +1,5 @@
 """What a call may use: threads, memory, devices and MPI ranks.
 
 `workers` runs shots side by side, and `budget` gives the bytes that they may take. `ranks` keeps
-the MPI ranks in step, and `splitting` gives each a slab of the grid.
+the MPI ranks in step.
 """

@@ -21,7 +21,7 @@ from symfwi.modeling.shots.born import Change, scatter
 from symfwi.modeling.shots.extent import ShotExtent
 from symfwi.modeling.shots.shot import ShotRun
 from symfwi.modeling.storage.plan import Planner
-from symfwi.modeling.timeline import Timeline
+from symfwi.modeling.time.timeline import Timeline
 
 T = TypeVar("T")
 ByShot = Callable[[int], T]

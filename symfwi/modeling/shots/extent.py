@@ -12,8 +12,8 @@ from symfwi.data.survey import Shot
 from symfwi.discrete.grid import VECTOR
 from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.shots.sampling import Sampling
-from symfwi.modeling.spectrum import Spectrum
-from symfwi.modeling.timeline import Timeline
+from symfwi.modeling.time.spectrum import Spectrum
+from symfwi.modeling.time.timeline import Timeline
 
 
 class ShotExtent:

@@ -21,8 +21,8 @@ from numpy.typing import NDArray
 from symfwi.backend.tuned.program import STATE
 from symfwi.backend.tuned.run import Run
 from symfwi.errors import EquationError, GrowthWarning
-from symfwi.modeling.engine import Engine
 from symfwi.modeling.model.discrete_model import DiscreteModel
+from symfwi.modeling.model.engine import Engine
 from symfwi.modeling.shots.extent import ShotExtent
 
 # A source has ended once this share of its wavelet's summed size is left.

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from numpy.typing import NDArray
 from scipy.special import erfc
 
-from symfwi.modeling.spectrum import Spectrum, filtered
+from symfwi.modeling.time.spectrum import Spectrum, filtered
 
 # The share of the power of the wavelet's derivative that may lie beyond the band.
 _NEGLECTED = 2e-4

@@ -11,12 +11,12 @@ from symfwi.backend.tuned.program import HISTORY, Program
 from symfwi.data.survey import Survey
 from symfwi.discrete.interpolation import HALF_WIDTH
 from symfwi.discrete.step import Kind
-from symfwi.modeling.engine import Linearisation
 from symfwi.modeling.model.discrete_model import DiscreteModel
+from symfwi.modeling.model.engine import Linearisation
 from symfwi.modeling.shots.extent import ShotExtent
 from symfwi.modeling.storage import compression, tapes
 from symfwi.modeling.storage.checkpoints import divide_memory
-from symfwi.modeling.timeline import Timeline
+from symfwi.modeling.time.timeline import Timeline
 from symfwi.symbolic.system import System
 
 # Seconds on one core of the benchmark machine: per byte that a kernel reads, per sample of a trace,

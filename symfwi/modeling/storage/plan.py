@@ -11,8 +11,8 @@ from symfwi.backend.tuned.program import Program
 from symfwi.data.arrays import readable
 from symfwi.data.survey import Survey
 from symfwi.errors import ResourceError
-from symfwi.modeling.engine import Linearisation
 from symfwi.modeling.model.discrete_model import DiscreteModel
+from symfwi.modeling.model.engine import Linearisation
 from symfwi.modeling.model.resolution import points_per_wavelength
 from symfwi.modeling.parallel.workers import Workers
 from symfwi.modeling.shots.shot import ShotRun
@@ -21,7 +21,7 @@ from symfwi.modeling.storage.compression import CompressedStore
 from symfwi.modeling.storage.costs import Costs, Workload, least_memory
 from symfwi.modeling.storage.disk import FileStore, check_disk
 from symfwi.modeling.storage.tapes import SpillingTape, Tape
-from symfwi.modeling.timeline import Timeline
+from symfwi.modeling.time.timeline import Timeline
 from symfwi.symbolic.system import System
 
 STORAGES = ("auto", "full", "sampled", "compressed", "disk", "checkpoint")

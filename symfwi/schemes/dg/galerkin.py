@@ -33,10 +33,10 @@ from symfwi.schemes.dg.options import ElementOptions
 from symfwi.schemes.dg.probes import ElementProbes
 from symfwi.schemes.dg.stability import mesh_step
 from symfwi.schemes.protocol import Formulation
-from symfwi.symbolic.characteristics import Pairs, find_pairs
+from symfwi.symbolic.checking.speeds import Waves
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.speeds import Waves
-from symfwi.symbolic.staggering import Staggering
+from symfwi.symbolic.structure.characteristics import Pairs, find_pairs
+from symfwi.symbolic.structure.staggering import Staggering
 
 
 def galerkin(

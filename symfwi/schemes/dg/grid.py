@@ -24,7 +24,7 @@ from symfwi.schemes.dg.options import FEWEST_POINTS
 from symfwi.schemes.dg.overlap import mean_matrix
 from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.numeric import parameter_symbol
-from symfwi.symbolic.staggering import Place
+from symfwi.symbolic.structure.staggering import Place
 
 
 class ElementGrid(Grid):

@@ -22,7 +22,7 @@ from symfwi.discrete.coefficients import Coefficients
 from symfwi.discrete.step import Neighbour, Role, Term, Update
 from symfwi.schemes.dg.grid import ElementGrid
 from symfwi.schemes.dg.reference import ReferenceElement, reference_element
-from symfwi.symbolic.characteristics import Slope
+from symfwi.symbolic.structure.characteristics import Slope
 
 # The coefficients of a polynomial on an element or on a face, each as the term that reads it.
 Polynomial = tuple[Term, ...]

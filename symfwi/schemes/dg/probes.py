@@ -10,7 +10,7 @@ from symfwi.discrete.step import Term, Update
 from symfwi.errors import OptionError
 from symfwi.schemes.dg.operators import ElementOperators, Polynomial
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.staggering import NODE, Place
+from symfwi.symbolic.structure.staggering import NODE, Place
 from symfwi.symbolic.terms import Term as Expression
 
 

@@ -11,7 +11,7 @@ import sympy as sp
 
 from symfwi.schemes.differences.blocks import Atom, Block, Dynamics, Input
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.staggering import Place, Staggering, moved
+from symfwi.symbolic.structure.staggering import Place, Staggering, moved
 from symfwi.symbolic.terms import Term
 
 _FLUX = "flux #"

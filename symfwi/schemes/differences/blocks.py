@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symfwi.symbolic.staggering import Place
+from symfwi.symbolic.structure.staggering import Place
 
 
 @dataclass(frozen=True)

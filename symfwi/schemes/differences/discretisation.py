@@ -20,7 +20,7 @@ from symfwi.schemes.differences.blocks import Dynamics
 from symfwi.schemes.differences.mirror import Mirror
 from symfwi.symbolic.energy import first_order_forms
 from symfwi.symbolic.medium import Medium
-from symfwi.symbolic.staggering import Place, half_axes
+from symfwi.symbolic.structure.staggering import Place, half_axes
 
 
 @dataclass(frozen=True, kw_only=True)

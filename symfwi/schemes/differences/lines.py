@@ -24,7 +24,7 @@ from symfwi.schemes.differences.stability import (
     unbounded_outline,
 )
 from symfwi.schemes.protocol import Formulation
-from symfwi.symbolic.staggering import NODE, half_axes
+from symfwi.symbolic.structure.staggering import NODE, half_axes
 
 
 def arrange_lines(equations: Formulation, *, compact: bool) -> Dynamics:

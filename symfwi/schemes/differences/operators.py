@@ -19,7 +19,7 @@ from symfwi.discrete.step import Role, Sparse, Stencil, Term, Update
 from symfwi.schemes.differences.blocks import Atom, Block, Dynamics, Input
 from symfwi.schemes.differences.mirror import Mirror
 from symfwi.schemes.differences.symmetry import parities
-from symfwi.symbolic.staggering import NODE, Place, half_axes, moved
+from symfwi.symbolic.structure.staggering import NODE, Place, half_axes, moved
 
 # The term that reads a state, as the time scheme wants it at this point of the step.
 Reader = Callable[[str], Term]

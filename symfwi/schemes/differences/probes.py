@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from symfwi.discrete.discretisation import Probe
 from symfwi.discrete.step import Term, Update
 from symfwi.schemes.differences.operators import Operators
-from symfwi.symbolic.staggering import Place, moved
+from symfwi.symbolic.structure.staggering import Place, moved
 from symfwi.symbolic.terms import Term as Expression
 
 # Takes a field and an order to that time derivative, per step, and

@@ -15,7 +15,7 @@ from symfwi.discrete.layers import profile
 from symfwi.discrete.matrices import along_axes
 from symfwi.errors import OptionError
 from symfwi.schemes.sbp.axis import BlockAxis, Subgrid
-from symfwi.symbolic.staggering import Place, half_axes
+from symfwi.symbolic.structure.staggering import Place, half_axes
 
 
 class BlockGrid(Grid):

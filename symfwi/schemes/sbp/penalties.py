@@ -39,9 +39,9 @@ from symfwi.schemes.differences.operators import Operators, Reader
 from symfwi.schemes.sbp import ends
 from symfwi.schemes.sbp.closures import frequency_gain
 from symfwi.schemes.sbp.grid import BlockGrid
-from symfwi.symbolic.characteristics import Pairs, find_pairs
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.staggering import Staggering, half_axes, moved
+from symfwi.symbolic.structure.characteristics import Pairs, find_pairs
+from symfwi.symbolic.structure.staggering import Staggering, half_axes, moved
 
 
 def checked_pairs(rates: Rates, staggering: Staggering) -> Pairs:

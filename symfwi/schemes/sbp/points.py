@@ -13,7 +13,7 @@ from symfwi.discrete.matrices import Entries, along_axes
 from symfwi.schemes.differences.blocks import Dynamics
 from symfwi.schemes.sbp.grid import BlockGrid
 from symfwi.symbolic.medium import Medium
-from symfwi.symbolic.staggering import half_axes
+from symfwi.symbolic.structure.staggering import half_axes
 
 
 class BlockPoints:

@@ -25,7 +25,7 @@ from symfwi.errors import OptionError
 from symfwi.schemes.differences.blocks import Block
 from symfwi.schemes.differences.operators import Column, Correction, Operators
 from symfwi.schemes.differences.symmetry import is_odd
-from symfwi.symbolic.staggering import half_axes
+from symfwi.symbolic.structure.staggering import half_axes
 
 # A wall is named by its axis and its side: 0 for the low one, and 1 for the high one.
 _WallName = tuple[int, int]

@@ -20,7 +20,7 @@ from symfwi.schemes.staggered.ground import Mask, is_buried
 from symfwi.schemes.staggered.points import StaggeredPoints
 from symfwi.symbolic.energy import second_order_masses
 from symfwi.symbolic.medium import Medium
-from symfwi.symbolic.staggering import Place, half_axes, moved
+from symfwi.symbolic.structure.staggering import Place, half_axes, moved
 from symfwi.symbolic.terms import Term as Expression
 
 

@@ -16,7 +16,7 @@ from symfwi.errors import ModelError
 from symfwi.schemes.staggered.ground import Ground
 from symfwi.schemes.staggered.wavefronts import BoxFronts
 from symfwi.symbolic.medium import Medium
-from symfwi.symbolic.staggering import Place, half_axes
+from symfwi.symbolic.structure.staggering import Place, half_axes
 
 
 class StaggeredGrid(Grid):

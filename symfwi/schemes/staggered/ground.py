@@ -25,7 +25,7 @@ from symfwi.discrete.matrices import Entries
 from symfwi.schemes.differences.blocks import Dynamics
 from symfwi.schemes.differences.mirror import Mirror
 from symfwi.schemes.differences.symmetry import is_odd
-from symfwi.symbolic.staggering import NODE, Place, half_axes, moved
+from symfwi.symbolic.structure.staggering import NODE, Place, half_axes, moved
 
 # A thinner sliver of rock counts as air.
 _SLIVER = 0.02

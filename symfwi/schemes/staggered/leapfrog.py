@@ -29,7 +29,7 @@ from symfwi.schemes.differences.stability import Coupling, leapfrog_step
 from symfwi.schemes.protocol import Formulation
 from symfwi.schemes.staggered.discretisation import StaggeredDifferences
 from symfwi.schemes.staggered.operators import StaggeredOperators
-from symfwi.symbolic.staggering import NODE, half_axes
+from symfwi.symbolic.structure.staggering import NODE, half_axes
 
 
 def leapfrog(equations: Formulation, radius: int, tables: Tables) -> Discretisation:

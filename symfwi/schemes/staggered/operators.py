@@ -12,7 +12,7 @@ from symfwi.schemes.differences.operators import Column, Correction, Operators
 from symfwi.schemes.differences.symmetry import parities
 from symfwi.schemes.staggered.constraints import constrain
 from symfwi.schemes.staggered.ground import Cut, Mask, is_buried
-from symfwi.symbolic.staggering import moved
+from symfwi.symbolic.structure.staggering import moved
 
 
 class StaggeredOperators(Operators):

@@ -16,7 +16,7 @@ from symfwi.schemes.differences.mirror import fold
 from symfwi.schemes.staggered.grid import StaggeredGrid
 from symfwi.schemes.staggered.ground import is_buried
 from symfwi.symbolic.medium import Medium
-from symfwi.symbolic.staggering import half_axes
+from symfwi.symbolic.structure.staggering import half_axes
 
 
 class _Samples(NamedTuple):

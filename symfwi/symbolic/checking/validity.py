@@ -12,10 +12,10 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symfwi.errors import ModelError
+from symfwi.symbolic.checking.speeds import Waves
 from symfwi.symbolic.checking.stiffness import Stiffness, stiffnesses
 from symfwi.symbolic.numeric import Values, evaluate, parameter_names, parameter_symbol
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.speeds import Waves
 
 # How far below zero round-off may push a pivot, relative to its diagonal entry.
 _PIVOT_TOLERANCE = 1e-9

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.staggering import Staggering, by_stage
+from symfwi.symbolic.structure.staggering import Staggering, by_stage
 
 _MOTION = re.compile(r"(vel\w*|[uvw]_?[xyz0-9]?)$", re.IGNORECASE)
 

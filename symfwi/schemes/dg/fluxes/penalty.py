@@ -29,8 +29,8 @@ from symfwi.discrete.boundaries.protocol import Boundary
 from symfwi.discrete.boundaries.wall import Wall
 from symfwi.schemes.dg.grid import ElementGrid
 from symfwi.schemes.dg.operators import Combination, ElementOperators, Polynomial
-from symfwi.symbolic.characteristics import Slope, slopes
 from symfwi.symbolic.rates import Rates
+from symfwi.symbolic.structure.characteristics import Slope, slopes
 
 
 class _FluxWeights(NamedTuple):

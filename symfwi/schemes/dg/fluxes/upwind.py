@@ -37,7 +37,7 @@ from symfwi.schemes.dg.operators import (
     PolynomialTerms,
     added,
 )
-from symfwi.symbolic.characteristics import Pairs, Slope
+from symfwi.symbolic.structure.characteristics import Pairs, Slope
 
 # The states that a derivative drives, each with its coefficient of it.
 _Column = tuple[tuple[str, sp.Expr], ...]

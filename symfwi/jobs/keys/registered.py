@@ -12,7 +12,7 @@ from typing import Any, get_args, get_type_hints
 from pydantic import ValidationInfo, create_model
 
 from symfwi.errors import OptionError
-from symfwi.jobs.tables import Number, Table
+from symfwi.jobs.keys.tables import Number, Table
 
 # The type of a key, by that of its option. An option of another type takes any value.
 _KEY_TYPES = {bool: bool, int: int, float: Number, str: str}

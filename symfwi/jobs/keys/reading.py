@@ -13,8 +13,8 @@ from pydantic import ValidationError
 
 from symfwi.errors import JobError, SymfwiError, choices
 from symfwi.io import read_text
-from symfwi.jobs import schema
-from symfwi.jobs.tables import spelling
+from symfwi.jobs.keys import schema
+from symfwi.jobs.keys.tables import spelling
 
 # The keys and list indices that lead from the top of a job to one of its values.
 Place = list[str | int]

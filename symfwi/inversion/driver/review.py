@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from symfwi.data.records import Gather
 from symfwi.data.survey import with_wavelets
-from symfwi.inversion.invert import Inversion
+from symfwi.inversion.driver.invert import Inversion
 from symfwi.inversion.objective.comparison import Comparison
 from symfwi.inversion.objective.stage_objective import StageObjective
 from symfwi.inversion.problem.task import Task

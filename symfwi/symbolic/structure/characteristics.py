@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.staggering import by_stage
+from symfwi.symbolic.structure.staggering import by_stage
 
 # A state's derivative along an axis.
 Slope = tuple[str, int]

@@ -13,7 +13,8 @@ from symfwi.data.model import Model
 from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import OptionError
-from symfwi.inversion.loop import advance, first_state
+from symfwi.inversion.driver.loop import advance, first_state
+from symfwi.inversion.driver.progress import Progress
 from symfwi.inversion.optimizers.protocol import Optimizer
 from symfwi.inversion.priors import Prior
 from symfwi.inversion.problem.bands import Corners
@@ -24,7 +25,6 @@ from symfwi.inversion.problem.stages import Settings, Stage
 from symfwi.inversion.problem.task import Task
 from symfwi.inversion.problem.wavelets import Wavelets
 from symfwi.inversion.problem.weights import Mute, Weights
-from symfwi.inversion.progress import Progress
 from symfwi.inversion.restart.fingerprint import Fingerprint
 from symfwi.inversion.restart.folder import StateFile, locked
 from symfwi.inversion.result import Interrupted, Result

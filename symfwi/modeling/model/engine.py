@@ -24,7 +24,7 @@ from symfwi.discrete.passes.prescale import Matrix, prescale
 from symfwi.discrete.passes.tangent import tangent
 from symfwi.discrete.passes.transpose import transpose
 from symfwi.discrete.step import Kind, Role, Scale, Step
-from symfwi.modeling.inverses import Inverse, invert
+from symfwi.modeling.model.inverses import Inverse, invert
 from symfwi.schemes.formulation import formulate
 from symfwi.schemes.protocol import Scheme
 from symfwi.symbolic.dual import read_dual

@@ -9,8 +9,19 @@ from pydantic import Field, SerializeAsAny, WrapValidator
 from symfwi.inversion.misfits.protocol import MISFITS
 from symfwi.inversion.optimizers.protocol import OPTIMIZERS
 from symfwi.inversion.problem.options import Options
-from symfwi.jobs.registered_keys import RegisteredKeys
-from symfwi.jobs.tables import Count, End, File, Name, Number, Point, Positive, Range, Table, Word
+from symfwi.jobs.keys.registered import RegisteredKeys
+from symfwi.jobs.keys.tables import (
+    Count,
+    End,
+    File,
+    Name,
+    Number,
+    Point,
+    Positive,
+    Range,
+    Table,
+    Word,
+)
 
 _MISFIT_KEYS = RegisteredKeys("Misfit", Name, MISFITS)
 _OPTIMIZER_KEYS = RegisteredKeys("Optimizer", Word, OPTIMIZERS)

@@ -8,7 +8,7 @@ from symfwi.backend.devices.slabs import Slabs
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.step import Factor, Sparse, Stencil
 from symfwi.errors import OptionError
-from symfwi.modeling.engine import Engine
+from symfwi.modeling.model.engine import Engine
 from symfwi.modeling.parallel import ranks
 
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field
 
-from symfwi.jobs.inversion_keys import Inversion
-from symfwi.jobs.tables import (
+from symfwi.jobs.keys.inversion import Inversion
+from symfwi.jobs.keys.tables import (
     Count,
     File,
     Name,
