@@ -24,6 +24,15 @@ from symfwi.discrete.step import Stencil
 _SPEED_ERROR = 0.02
 
 
+# The name of the stencil that only moves a value along an axis.
+SHIFT = "shift"
+
+
+def shift(axis: int, offset: int) -> Stencil:
+    """The value some cells further along an axis."""
+    return Stencil(SHIFT, axis, ((offset, 1, 0),))
+
+
 def difference(radius: int, axis: int, from_half: bool) -> Stencil:
     """The first derivative, half a cell away. Entry `i` of a half grid lies at `i + 1/2`."""
     taps = _staggered_taps(radius, from_half, sign_behind=-1)

@@ -120,12 +120,17 @@ class Neighbour:
 Factor = Scale | Stencil | Sparse | Cycle | Neighbour
 
 
+# In place of an axis, the `strip` of the first `grid.VECTOR` cells of the last axis.
+TOP = -1
+
+
 @dataclass(frozen=True)
 class Term:
     """`weight * factors[0](factors[1](... source))`, with the source as it was `lag` steps ago.
 
     A term with a `strip` acts only in the absorbing strips of that axis. Strips reach a stencil
     radius beyond the layers, where all profiles vanish, so a transposed term needs no more room.
+    The strip `TOP` serves the one-sided stencils of a surface in the same way.
     A term with a `zone` acts only in that range of a mesh's elements.
     """
 

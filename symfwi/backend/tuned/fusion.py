@@ -9,7 +9,7 @@ from itertools import product
 
 from symfwi.backend.tuned.homes import LocalValues
 from symfwi.backend.tuned.program import Home, Loop, Statement, Traversal, reach, reads_in_place
-from symfwi.discrete.step import Neighbour, Sparse, Step, Term
+from symfwi.discrete.step import TOP, Neighbour, Sparse, Step, Term
 
 Homes = Mapping[str, Home]
 
@@ -20,8 +20,8 @@ def fuse(statements: list[Statement], homes: Homes, step: Step) -> tuple[Travers
     traversals: list[Traversal] = []
     for group in _loop_groups(statements, homes, step.ndim):
         first = group[0]
-        if first.strip == last_axis:
-            loop = Loop(tuple(group), "strips")
+        if first.strip in (last_axis, TOP):
+            loop = Loop(tuple(group), "top" if first.strip == TOP else "strips")
             outer_strip = None
         else:
             loop = Loop(tuple(group), "row")
@@ -133,7 +133,9 @@ def _fuse_strips(loops: list[Loop], homes: Homes, step: Step) -> list[Loop]:
     if len(rows) in (0, len(loops)):
         return loops
     start = rows[0]
-    stop = rows[1] if len(rows) > 1 else len(loops)
+    stop = start + 1
+    while stop < len(loops) and loops[stop].part == "strips":
+        stop += 1
     row, *strips = loops[start:stop]
     rest = _fuse_strips(loops[stop:], homes, step)
     if not strips or not _can_merge(row, strips, homes, step.ndim):

@@ -18,7 +18,7 @@ INPUT = "input"
 OUTPUT = "output"
 
 # What a loop covers of an axis: all of it, its two strips, or the cells between them.
-Part = Literal["row", "strips", "between"]
+Part = Literal["row", "strips", "between", "top"]
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Statement:
 
 @dataclass(frozen=True)
 class Loop:
-    """Statements along the last axis: on a whole row, in its strips, or between them."""
+    """Statements along the last axis: on a row, in its strips, between them, or at its top."""
 
     statements: tuple[Statement, ...]
     part: Part

@@ -9,7 +9,7 @@ from symfwi.backend.tuned.fusion import fuse
 from symfwi.backend.tuned.homes import LocalValues, assign_homes, local_values
 from symfwi.backend.tuned.program import Home, Program, Statement, Traversal
 from symfwi.discrete.passes.inline import inline
-from symfwi.discrete.step import Factor, Kind, Role, Scale, Sparse, Stencil, Step, Term, Update
+from symfwi.discrete.step import TOP, Factor, Kind, Role, Scale, Sparse, Stencil, Step, Term, Update
 
 # Where terms act: on the whole grid (None), in an axis's strips, or at the entries of a sparse
 # matrix that reads from an arena.
@@ -68,7 +68,7 @@ def _terms_by_place(
         place = homes[term.source].arena if term.has(Sparse) else term.strip
         by_place.setdefault(place, []).append(term)
     # The ends of the last axis come first, while their rows are still in the cache.
-    order = [update.strip, *reversed(range(ndim)), *by_place]
+    order = [update.strip, ndim - 1, TOP, *reversed(range(ndim)), *by_place]
     return {place: by_place[place] for place in sorted(by_place, key=order.index)}
 
 

@@ -11,6 +11,7 @@ import sympy as sp
 from symfwi.backend.tuned import tables
 from symfwi.backend.tuned.codegen.variables import Nest, Variables
 from symfwi.backend.tuned.program import HISTORY, STATE, Statement, neighbours_of, strip_axis
+from symfwi.discrete import stencils
 from symfwi.discrete.grid import VECTOR
 from symfwi.discrete.step import Cycle, Factor, Kind, Neighbour, Scale, Stencil, Term
 
@@ -78,6 +79,8 @@ class Body:
             moved = list(index)
             moved[stencil.axis] += offset
             by_weight[k] = by_weight.get(k, 0) + sign * self._sum(terms, tuple(moved))
+        if stencil.name == stencils.SHIFT:
+            return by_weight[0]
         products = [self._variables.constant(stencil.name, k) * tap for k, tap in by_weight.items()]
         label = f"d{self._variables.letters[stencil.axis]} {terms[0].source}"
         return self._in_loop((stencil, tuple(terms), index), label, sp.Add(*products))

@@ -147,6 +147,9 @@ class _TraversalLoops:
         if part == "between":
             low = _max(low, strips[axis, 0, LAST] + 1)
             high = _min(high, strips[axis, 1, FIRST] - 1)
+        elif part == "top":
+            # After the halo. A grid with such terms has these cells, and no window skips them.
+            low, high = VECTOR, 2 * VECTOR - 1
         elif part == "strips":
             side = _dimension(f"side_{name}", 0, 1)
             low = _max(low, strips[axis, side, FIRST])
