@@ -136,6 +136,15 @@ class Grid(ABC):
         """The axis and the values of each profile that the grid itself calls for."""
         return {}
 
+    @property
+    def frequency_gain(self) -> float:
+        """By how much the grid's shape may raise the highest frequency of its plain stencils."""
+        return 1.0
+
+    def shear(self, axis: int, side: int) -> float:
+        """The tangent of the greatest angle by which the cells of an absorbing layer are skewed."""
+        return 0.0
+
     def averaged(self, medium: Medium) -> Medium:
         """A medium as this grid sees it, where that changes its wave speeds."""
         return medium
@@ -145,8 +154,14 @@ class Grid(ABC):
         return None
 
     def points_per_wavelength(self, medium: Medium, frequency: float) -> PointsPerWavelength:
-        """How finely the coarsest axis samples the waves of an `averaged` medium, at some Hz."""
+        """How finely the coarsest axis samples the waves of an `averaged` medium, at some Hz.
+
+        The slowest of them may be the surface wave under a free top.
+        """
         speed = medium.speeds.slowest
+        top = self.faces.surface
+        if top is not None and top.zero.isdisjoint(medium.motion):
+            speed = min(speed, medium.surface_speed)
         found = speed / (frequency * max(self.spacing))
         return PointsPerWavelength(found, stencils.points_needed(self.radius), speed)
 

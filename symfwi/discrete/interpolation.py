@@ -29,23 +29,29 @@ def windowed_sinc(distance: NDArray, half_width: int, beta: float) -> NDArray:
 
 
 def line_weights(
-    position: NDArray, low: NDArray | float, high: NDArray | float, derivative: int = 0
+    position: NDArray,
+    low: NDArray | float,
+    high: NDArray | float,
+    derivative: int = 0,
+    *,
+    sinc: bool = True,
+    fewest: int = 4,
 ) -> tuple[NDArray, NDArray]:
     """Sample indices and weights, one row per position, using samples `low` to `high` alone.
 
-    With room to both sides that is a windowed sinc. Otherwise, and for a derivative, it is the
-    polynomial through the nearest samples: centred if it can be, and at least cubic.
+    With room to both sides that is a windowed sinc. Otherwise, for a derivative, or without `sinc`,
+    it is the polynomial through the nearest samples: centred if it can be, and `fewest` or more.
     """
     below = np.floor(position + 1e-9)
     index = below[:, None] + np.arange(1 - HALF_WIDTH, HALF_WIDTH + 1)
     room = np.minimum(below - low + 1, high - below)
     weights = np.zeros(index.shape)
 
-    by_sinc = (room >= HALF_WIDTH) & (derivative == 0)
+    by_sinc = (room >= HALF_WIDTH) & (sinc and derivative == 0)
     distance = index[by_sinc] - position[by_sinc, None]
     weights[by_sinc] = windowed_sinc(distance, HALF_WIDTH, _KAISER)
 
-    counts = np.minimum(np.clip(2 * room, 4, 2 * HALF_WIDTH), high - low + 1)
+    counts = np.minimum(np.clip(2 * room, fewest, 2 * HALF_WIDTH), high - low + 1)
     first = np.clip(below + 1 - counts // 2, low, high + 1 - counts)
     for count in np.unique(counts[~by_sinc]).astype(int):
         rows = ~by_sinc & (counts == count)

@@ -47,12 +47,14 @@ def profile(name: str, axis: int, half: bool) -> Scale:
     return Scale(f"{name} {axis}{' half' * half}", Kind.PROFILE, axis)
 
 
-def field_shares(medium: Medium, faces: Faces) -> FieldShares:
+def field_shares(medium: Medium, grid: Grid) -> FieldShares:
     """How much of each layer's damping must act on the fields, in a medium."""
+    faces = grid.faces
     shares = {}
     for axis, side, layer in _layers(faces):
         walls = [faces.walls(other) for other in range(faces.ndim) if other != axis]
-        shares[axis, side] = layer.field_share(medium, axis, side, max(walls, default=0))
+        guides = max(walls, default=0)
+        shares[axis, side] = layer.field_share(medium, axis, side, guides, grid.shear(axis, side))
     return shares
 
 

@@ -34,7 +34,7 @@ def discretise(solver: SolverOptions, medium: Medium, survey: Survey | None) -> 
     """A medium on the solver's grid. Without a survey, any time step serves."""
     frequency = highest_frequency(survey) if survey else 0.0
     grid = _grid(solver, medium, frequency, solver.cache.grids)
-    shares = field_shares(medium, grid.faces)
+    shares = field_shares(medium, grid)
     engine = engine_of(solver, grid.faces, grid, damped=any(shares.values()))
     check_speed(medium, solver.max_speed)
     with engine.lock:
@@ -65,6 +65,7 @@ def engine_of(
         time=solver.time,
         faces=faces,
         damped=damped,
+        warped=solver.space.removes_time_dispersion(faces, solver.time),
         continuous=solver.adjoint == "continuous",
         dtype=solver.dtype,
         target=usable_target(),

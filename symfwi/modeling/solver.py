@@ -194,8 +194,8 @@ class Solver(SolverOptions):
     def operators(self, model: Model | None = None) -> dict[str, Any]:
         """The Devito Operators "forward" and "adjoint" of a gradient for all parameters.
 
-        Give the model to see the code that runs on it: topography, water and multiaxial
-        damping change that.
+        Give the model to see the code that runs on it: a free surface, topography, water and
+        multiaxial damping change that.
         """
         return {name: kernel.operator for name, kernel in self.gradient_kernels(model).items()}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -72,6 +73,7 @@ class Scheme(ABC):
         topography: Whether a model may have an elevation.
         meshes: Whether it runs on a mesh, and so takes a `MeshModel` and names for its faces.
         first_order: Whether it needs the equations in a form of first order in space.
+        first_defaults: The options whose defaults were others in the first release, with those.
         on_model_cells: Whether it runs on the model's own cells, so that fewer of them cost less.
 
     :meta private:
@@ -85,6 +87,7 @@ class Scheme(ABC):
     topography: ClassVar[bool] = False
     meshes: ClassVar[bool] = False
     first_order: ClassVar[bool] = False
+    first_defaults: ClassVar[Mapping[str, Any]] = {}
     on_model_cells: ClassVar[bool] = False
 
     @abstractmethod
@@ -117,6 +120,10 @@ class Scheme(ABC):
         Solvers whose essentials are equal share their kernels.
         """
         return self
+
+    def removes_time_dispersion(self, faces: Faces, time: str) -> bool:
+        """Whether the error of leapfrog, if that is the scheme in time, is taken out of traces."""
+        return False
 
     def pinned(self, grid: Any) -> Scheme:
         """The scheme that runs every model on one grid, if it would otherwise follow the model."""

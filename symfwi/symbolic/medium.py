@@ -12,9 +12,12 @@ from numpy.typing import NDArray
 from symfwi.data.arrays import finite_array
 from symfwi.data.model import Model
 from symfwi.errors import ModelError, check_kind
-from symfwi.symbolic.checking.speeds import Speeds
+from symfwi.symbolic.checking.speeds import Speeds, surface_wave_speed
 from symfwi.symbolic.numeric import coordinate_symbol, evaluate, parameter_symbol
 from symfwi.symbolic.system import System
+
+# Two speeds are those of two kinds of wave if their ratio is below this.
+_DISTINCT = 0.9
 
 
 def check_fit(system: System, model: Model) -> None:
@@ -100,6 +103,19 @@ class Medium:
             return estimate
         # The estimate sees only the axes, so it is scaled to the slowest speed in any direction.
         return estimate * self.speeds.slowest / estimate.min()
+
+    @cached_property
+    def surface_speed(self) -> float:
+        """The speed of the slowest wave that a free top would guide, or infinity for none.
+
+        That takes two kinds of wave in the top cells, which count as isotropic half-spaces.
+        """
+        fast = np.broadcast_to(self.speeds.along[0], self.model.shape)[..., 0]
+        slow = self.slowest[..., 0]
+        solid = slow < _DISTINCT * fast
+        if not solid.any() or len(self.system.analysis.waves.squares[0]) < 2:
+            return math.inf
+        return float(surface_wave_speed(fast[solid], slow[solid]).min())
 
     def on_cells(self, expr: sp.Expr) -> NDArray:
         """An expression on the model's cells, with zero where it is not finite."""

@@ -73,13 +73,16 @@ class CPML(Layer):
         reflection = self.reflection or 10 ** -min(2 + self.width / 4, 8)
         return (_POWER + 1) * speed * -np.log(reflection) / (2 * thickness) * depth**_POWER
 
-    def field_share(self, medium: Medium, axis: int, side: int, walls: int) -> float:
+    def field_share(self, medium: Medium, axis: int, side: int, walls: int, shear: float) -> float:
         if self.multiaxial is not None:
             return self.multiaxial
         waves = medium.system.analysis.waves
         backward = waves.backward_share(medium.values, medium.model.shape, axis, side)
+        # Skewed cells turn some waves backwards even in an isotropic medium, by up to this much.
+        secant = math.hypot(1, shear)
+        backward += (secant - 1) / (secant + 1)
         # Tripled, as the share fades inwards; in steps, so that a small change keeps it.
-        share = min(math.ceil(3 * backward / 0.05) * 0.05, 0.9)
+        share = min(math.ceil(3 * backward / 0.05 - 1e-9) * 0.05, 0.9)
         if len(waves.squares[axis]) > 1:
             return max(share, _GUIDED_SHARES[walls])
         return share

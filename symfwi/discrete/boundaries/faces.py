@@ -56,6 +56,12 @@ class Faces:
         return [side for side in itertools.chain(*self.sides) if isinstance(side, Layer)]
 
     @property
+    def surface(self) -> Wall | None:
+        """The ground, or a wall at the top of a model in 2D or 3D."""
+        top = self.ground or self.sides[-1][0]
+        return top if self.ndim > 1 and isinstance(top, Wall) else None
+
+    @property
     def periodic(self) -> tuple[int, ...]:
         """The axes that wrap around."""
         return tuple(axis for axis, (low, _) in enumerate(self.sides) if low == Periodic())

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from symfwi.data.arrays import is_count
@@ -26,7 +27,7 @@ from symfwi.inversion.problem.task import Task
 from symfwi.inversion.problem.wavelets import Wavelets
 from symfwi.inversion.problem.weights import Mute, Weights
 from symfwi.inversion.restart.fingerprint import Fingerprint
-from symfwi.inversion.restart.folder import StateFile, locked
+from symfwi.inversion.restart.folder import StateFile, began_in_first_release, locked
 from symfwi.inversion.result import Interrupted, Result
 from symfwi.modeling.parallel import ranks
 from symfwi.modeling.shots.misfit import Misfit, least_squares
@@ -121,7 +122,7 @@ class Inversion:
             state_file = None
             if output is not None:
                 folder = stack.enter_context(locked(output))
-                state_file = StateFile(folder, Fingerprint(self.task, self.stages, self.patience))
+                state_file = self._state_file(folder)
                 state = state_file.load() or state
             display = Progress(self.stages, shown=progress and ranks.is_first())
             stack.enter_context(closing(display))
@@ -138,3 +139,12 @@ class Inversion:
             except KeyboardInterrupt:
                 raise Interrupted(state.result) from None
         return state.result
+
+    def _state_file(self, folder: Path) -> StateFile:
+        """The state in a folder. A run of the first release goes on with the scheme that it had."""
+        task = self.task
+        early = began_in_first_release(folder)
+        scheme: Any = task.solver.space
+        if early and scheme.first_defaults:
+            task.solver = task.solver.replace(space=replace(scheme, **scheme.first_defaults))
+        return StateFile(folder, Fingerprint(task, self.stages, self.patience, first_release=early))

@@ -27,23 +27,41 @@ from symfwi.inversion.problem.task import Task
 from symfwi.inversion.restart.labels import label
 from symfwi.modeling.prepare import prepare
 from symfwi.modeling.shots.misfit import Misfit
+from symfwi.schemes.protocol import Scheme
 from symfwi.schemes.support import checked_faces
 
 # The part that has two kinds of digest, and the mark of the kind that is made shot by shot.
 _DATA = "the observed data"
 _BY_SHOT = "by-shot:"
+# The part that runs of the first release lack. Their scheme had its `first_defaults`.
+DEFAULTS = "the scheme's defaults"
 
 
 class Fingerprint:
     """A digest for each part of a set-up. Storage, memory and cores may change between runs.
 
+    With `first_release`, it is the fingerprint that a run of that release would have.
+
     Attributes:
         digests: By the words with which an error names the part.
     """
 
-    def __init__(self, task: Task, stages: Sequence[Settings], patience: int | None) -> None:
+    def __init__(
+        self,
+        task: Task,
+        stages: Sequence[Settings],
+        patience: int | None,
+        *,
+        first_release: bool = False,
+    ) -> None:
         self._task = task
-        parts = _shared_parts(task, patience)
+        scheme: Any = task.solver.space
+        if first_release and scheme.first_defaults:
+            unstated = {name: getattr(type(scheme), name) for name in scheme.first_defaults}
+            scheme = dataclasses.replace(scheme, **unstated)
+        parts = _shared_parts(task, scheme, patience)
+        if not first_release:
+            parts[DEFAULTS] = 2
         parts["the number of stages"] = len(stages)
         for number, stage in enumerate(stages, 1):
             for option, value in _stage_parts(task, stage).items():
@@ -62,11 +80,11 @@ class Fingerprint:
         return [name for name in stored if stored[name] != present.get(name)]
 
 
-def _shared_parts(task: Task, patience: int | None) -> dict[str, Any]:
+def _shared_parts(task: Task, scheme: Scheme, patience: int | None) -> dict[str, Any]:
     solver = task.solver
     system = solver.system
     faces = checked_faces(system, solver.space, solver.boundaries, task.start)
-    numerics = [solver.space, solver.time, _boundaries(faces), solver.dtype.name, solver.max_speed]
+    numerics = [scheme, solver.time, _boundaries(faces), solver.dtype.name, solver.max_speed]
     if solver.adjoint != "discrete":
         numerics.append(solver.adjoint)
     return {

@@ -14,7 +14,7 @@ import filelock
 import numpy as np
 
 from symfwi.errors import FileError, RestartError, SymfwiWarning
-from symfwi.inversion.restart.fingerprint import Fingerprint
+from symfwi.inversion.restart.fingerprint import DEFAULTS, Fingerprint
 from symfwi.inversion.restart.state import State
 from symfwi.inversion.result import Result
 from symfwi.io.files import atomic
@@ -34,6 +34,13 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         raise RestartError(f"{path} does not exist. Name the folder that was given as output=.")
     state, _ = _read(path)
     return state.result
+
+
+def began_in_first_release(folder: Path) -> bool:
+    """Whether a folder holds a run that must keep the first release's defaults of its scheme."""
+    path = folder / STATE_FILE
+    digests = _read(path)[1] if ranks.is_first() and path.exists() else None
+    return ranks.from_first(digests is not None and DEFAULTS not in digests)
 
 
 class StateFile:

@@ -105,14 +105,15 @@ class Acquisition:
 
     def wavelet_gradients(self, series: NDArray) -> list[NDArray]:
         """The transpose of `series`."""
-        gradients = [np.zeros(self.timeline.samples) for _ in self.shot.sources]
+        warp = self.timeline.wavelet_warp
+        gradients = [np.zeros(warp.outputs) for _ in self.shot.sources]
         for injection in self._injections:
             coefficient = self._coefficients.value(injection.port.coefficient, injection.cells)
             gain = injection.density * coefficient
             for rows, to_steps in self._resamplings(injection):
                 at_steps = np.einsum("sr,r->s", series[rows, injection.columns], gain)
                 gradients[injection.source] += to_steps.T @ at_steps
-        return gradients
+        return [warp.transposed(gradient) for gradient in gradients]
 
     def traces(self, series: NDArray, scale: float, gains: Gains | None = None) -> Gather:
         """The recorded components, from an output series that is `scale` times too small."""
@@ -134,7 +135,8 @@ class Acquisition:
             to_samples = timeline.steps_to_samples(readout.offset, readout.order)
             to_samples = to_samples * timeline.dt**readout.order
             samples = np.multiply(traces.T, 1 / scale, order="C").astype(out.dtype)
-            out[timeline.rows(-1), columns] = to_samples.T.astype(out.dtype) @ samples
+            unwarped = timeline.trace_warp.transposed(samples)
+            out[timeline.rows(-1), columns] = to_samples.T.astype(out.dtype) @ unwarped
         return scale
 
     def source_sensitivities(self, series: NDArray, scale: float) -> list[Sensitivity]:
@@ -165,6 +167,7 @@ class Acquisition:
         """A source's wavelet at every stage of every step."""
         index = injection.source
         wavelet = self.shot.sources[index].wavelet if wavelets is None else wavelets[index]
+        wavelet = self.timeline.wavelet_warp.forward(np.asarray(wavelet, float))
         signal = np.zeros(self.timeline.length)
         for rows, to_steps in self._resamplings(injection):
             signal[rows] = to_steps @ wavelet
@@ -181,7 +184,7 @@ class Acquisition:
         to_samples = self.timeline.steps_to_samples(readout.offset, readout.order)
         if not readout.order:
             to_samples = to_samples.astype(series.dtype)
-        samples = (to_samples @ series[self.timeline.rows(-1)]).T
+        samples = self.timeline.trace_warp.forward(to_samples @ series[self.timeline.rows(-1)]).T
         return samples if readout.mixing is None else readout.mixing @ samples
 
     def _weighted(self, readout: Readout, residuals: Mapping[str, NDArray]) -> NDArray:

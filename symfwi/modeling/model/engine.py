@@ -51,6 +51,7 @@ class Design:
         time: The name of the scheme in time.
         faces: The boundaries.
         damped: Whether absorbing layers damp the states themselves.
+        warped: Whether leapfrog's dispersion is taken out of the traces.
         continuous: Whether gradients come from the adjoint equations.
         dtype: The precision.
         target: The backend.
@@ -60,6 +61,7 @@ class Design:
     time: str
     faces: Faces
     damped: bool
+    warped: bool
     continuous: bool
     dtype: np.dtype
     target: Target
@@ -77,6 +79,7 @@ class Engine:
     def __init__(self, system: System, design: Design) -> None:
         self.dtype = design.dtype
         self.target = design.target
+        self.warped = design.warped
         shared = Tables()
 
         def discretised(dual: Rates | None = None) -> Discretisation:

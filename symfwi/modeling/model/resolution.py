@@ -13,8 +13,10 @@ def warn_if_coarse(discrete: DiscreteModel) -> None:
     """Warn, with the spacing that would do, if waves would disperse on the grid."""
     points = points_per_wavelength(discrete)
     if points.found < points.needed:
+        guided = points.speed < discrete.averaged.speeds.slowest * (1 - 1e-6)
+        wave = "surface wave" if guided else "wave"
         warnings.warn(
-            f"A wave of {points.speed:.4g} m/s and {discrete.highest_frequency:.3g} Hz has "
+            f"A {wave} of {points.speed:.4g} m/s and {discrete.highest_frequency:.3g} Hz has "
             f"{points.found:.1f} points per wavelength, and {discrete.grid.advice(points)}, or a "
             "lower frequency.",
             ResolutionWarning,

@@ -50,7 +50,9 @@ class SurveyRun:
         self.survey = survey
         self.shots = shots
         stages = len(discrete.discretisation.clock.times)
-        self.timeline = Timeline(discrete.dt, survey.dt, survey.nt, stages)
+        self.timeline = Timeline(
+            discrete.dt, survey.dt, survey.nt, stages, warped=discrete.engine.warped
+        )
         self.planner = Planner(discrete, self.timeline, survey[shots], budget, workers)
         self._engine = discrete.engine
         self._workers = workers

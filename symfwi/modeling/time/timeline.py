@@ -10,12 +10,17 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from symfwi.discrete.interpolation import windowed_sinc
+from symfwi.modeling.time.dispersion import NoWarp, trace_warp, wavelet_warp
 
 # This Kaiser window interpolates to 1e-6 up to 0.65 of the Nyquist frequency.
 _HALF_WIDTH = 12
 _KAISER_SHAPE = 13.0
 # Steps are 8 / m of the sampling interval, so that a small change of the model leaves them alone.
 _LADDER = 8
+# A time derivative, as its taps in steps, their weights, and what those are divided by. Leapfrog's
+# own is exact once the traces are warped.
+_FOURTH_ORDER_DIFFERENCE = ((-1.5, -0.5, 0.5, 1.5), (1, -27, 27, -1), 24)
+_LEAPFROG_DIFFERENCE = ((-0.5, 0.5), (-1, 1), 1)
 
 
 class Timeline:
@@ -32,15 +37,24 @@ class Timeline:
         stages: The number of runs of the kernel that make up a step.
         lead: The number of steps before time zero.
         steps: The number of all steps.
+        wavelet_warp: What a wavelet passes through before `samples_to_steps`.
+        trace_warp: What traces pass through after `steps_to_samples`. If `warped`, the two take
+            leapfrog's dispersion out.
     """
 
-    def __init__(self, dt: float, interval: float, samples: int, stages: int = 1) -> None:
+    def __init__(
+        self, dt: float, interval: float, samples: int, stages: int = 1, *, warped: bool = False
+    ) -> None:
         self.dt = dt
         self.interval = interval
         self.samples = samples
         self.stages = stages
         self.lead = math.ceil(_HALF_WIDTH * interval / dt) + 1
-        self.steps = self.lead + math.ceil((samples - 1) * interval / dt) + _HALF_WIDTH
+        self.wavelet_warp = wavelet_warp(samples, dt / interval) if warped else NoWarp(samples)
+        self.trace_warp = trace_warp(samples, dt / interval) if warped else NoWarp(samples)
+        self._difference = _LEAPFROG_DIFFERENCE if warped else _FOURTH_ORDER_DIFFERENCE
+        last_sample = self.trace_warp.inputs - 1
+        self.steps = self.lead + math.ceil(last_sample * interval / dt) + _HALF_WIDTH
         self.samples_to_steps = cache(self._samples_to_steps)
         self.steps_to_samples = cache(self._steps_to_samples)
 
@@ -60,21 +74,17 @@ class Timeline:
     def _samples_to_steps(self, offset: float) -> sparse.csr_array:
         """The matrix from a wavelet's samples to the steps."""
         times = (np.arange(self.steps) - self.lead + offset) * self.dt
-        return interpolation(times / self.interval, self.samples)
+        return interpolation(times / self.interval, self.wavelet_warp.outputs)
 
     def _steps_to_samples(self, offset: float, order: int) -> sparse.csr_array:
-        """The matrix from a field at the steps to the samples of a time derivative of it.
-
-        Each derivative is the staggered difference of fourth order,
-
-            u'(t) = (u(t - 3 dt/2) - 27 u(t - dt/2) + 27 u(t + dt/2) - u(t + 3 dt/2)) / (24 dt).
-        """
+        """The matrix from a field at the steps to the samples of a time derivative of it."""
+        taps, numerators, denominator = self._difference
         shifts = np.zeros(1)
         weights = np.ones(1)
         for _ in range(order):
-            shifts = (shifts[:, None] + [-1.5, -0.5, 0.5, 1.5]).ravel()
-            weights = np.outer(weights, np.array([1, -27, 27, -1]) / (24 * self.dt)).ravel()
-        position = self.position(np.arange(self.samples) * self.interval, offset)
+            shifts = (shifts[:, None] + taps).ravel()
+            weights = np.outer(weights, np.array(numerators) / (denominator * self.dt)).ravel()
+        position = self.position(np.arange(self.trace_warp.inputs) * self.interval, offset)
         terms = [
             weight * interpolation(position + shift, self.steps)
             for shift, weight in zip(shifts, weights)

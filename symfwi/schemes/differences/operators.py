@@ -76,8 +76,8 @@ class Operators:
     With `integrated`, the memory variables of absorbing layers are states with `rates` of their
     own, which an integrator advances like all others.
 
-    A scheme changes its derivatives by overriding `slope`, `_derivative`, `_input`, `_ends` or
-    `_layered`, its interpolation by `carry`, and its boundaries by `constrain`, `mask` and
+    A scheme changes its derivatives by overriding `slope`, `_derivative`, `_derivatives` or
+    `_ends`, its interpolation by `carry`, and its boundaries by `constrain`, `mask` and
     `unbounded`.
 
     Attributes:
@@ -238,12 +238,17 @@ class Operators:
         if source.degree == 0:
             return self._operand(source.operand, read)
         if (source, stage) not in self._known_inputs:
-            terms = []
-            for weight, atom in source.atoms:
-                terms += [term.then(weight=weight) for term in self._derivative(atom, read)]
+            terms = self._derivatives(source, read)
             label = " + ".join(f"d{atom.axis} {atom.operand}" for _, atom in source.atoms)
             self._known_inputs[source, stage] = self.define(label, terms)
         return self._known_inputs[source, stage]
+
+    def _derivatives(self, source: Input, read: Reader) -> list[Term]:
+        """The terms of an input that is a sum of derivatives."""
+        terms = []
+        for weight, atom in source.atoms:
+            terms += [term.then(weight=weight) for term in self._derivative(atom, read)]
+        return terms
 
     def _operand(self, name: str, read: Reader) -> Term:
         """The term that reads a state or a flux."""

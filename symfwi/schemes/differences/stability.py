@@ -23,6 +23,8 @@ from symfwi.schemes.differences.operators import Operators
 _ITERATIONS = 12
 # The share of the limit for a uniform medium that a step may take.
 _COURANT = 0.92
+# The same at most, once the grid's boundaries have had their share of the rest.
+_MOST_COURANT = 0.97
 # The share of a model's own limit that a step may take.
 _MARGIN = 0.99
 
@@ -91,10 +93,12 @@ def _step(
 
     `limit` takes the highest frequency to the longest step, and `cap` is a limit beside that.
     """
-    wanted = problem.fit(_COURANT * limit(_uniform_frequency(problem)))
+    gain = problem.grid.frequency_gain
+    courant = min(_COURANT, _MOST_COURANT / gain)
+    wanted = problem.fit(courant * limit(_uniform_frequency(problem)))
     proven = 0.0
     for frequency in _frequencies(coupling, problem):
-        proven = max(proven, _MARGIN * min(limit(frequency), cap))
+        proven = max(proven, _MARGIN * min(limit(gain * frequency), cap))
         if proven >= wanted:
             break
     return min(wanted, problem.fit(proven)) if proven else wanted

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,14 +70,15 @@ class StaggeredGrid(Grid):
         return np.ascontiguousarray(array)
 
     def volumes(self, place: Place) -> NDArray:
-        # A point on a wall stands for half a cell.
-        volume = np.ones(())
-        for axis, pair in enumerate(self.faces.sides):
-            line = np.full(self.shape[axis], self.spacing[axis])
-            if axis not in half_axes(place):
-                line[[0, -1]] /= [2 if isinstance(face, Wall) else 1 for face in pair]
-            volume = np.multiply.outer(volume, line)
-        return volume
+        lines = [self.line_volumes(axis, axis in half_axes(place)) for axis in range(self.ndim)]
+        return reduce(np.multiply.outer, lines)
+
+    def line_volumes(self, axis: int, half: bool) -> NDArray:
+        """The length that each point along an axis stands for. A node on a wall has half a cell."""
+        line = np.full(self.shape[axis], self.spacing[axis])
+        if not half:
+            line[[0, -1]] /= [2 if isinstance(face, Wall) else 1 for face in self.faces.sides[axis]]
+        return line
 
     def inside(self, place: Place) -> NDArray:
         inside = np.zeros(self.shape, bool)

@@ -18,30 +18,25 @@ from typing import NamedTuple
 import sympy as sp
 
 from symfwi.discrete.coefficients import STEP
-from symfwi.discrete.discretisation import Clock, Discretisation, Port, Tables, connected, in_steps
+from symfwi.discrete.discretisation import Clock, Discretisation, Port, connected
 from symfwi.discrete.layers import profile
 from symfwi.discrete.step import Role, Step, Term, Update
-from symfwi.schemes.differences.arrangement import arrange
 from symfwi.schemes.differences.blocks import Block, Dynamics
+from symfwi.schemes.differences.discretisation import Differences
 from symfwi.schemes.differences.operators import Column, Correction, Operators
 from symfwi.schemes.differences.probes import GridProbes
 from symfwi.schemes.differences.stability import Coupling, leapfrog_step
-from symfwi.schemes.protocol import Formulation
-from symfwi.schemes.staggered.discretisation import StaggeredDifferences
-from symfwi.schemes.staggered.operators import StaggeredOperators
 from symfwi.symbolic.structure.staggering import NODE, half_axes
 
 
-def leapfrog(equations: Formulation, radius: int, tables: Tables) -> Discretisation:
-    """Discretise a system, with stencils that reach `radius` cells to each side.
+def leapfrog(kind: type[Differences], operators: Operators, *, damped: bool) -> Discretisation:
+    """The discretisation that advances some operators' states. The arguments are `integrated`'s.
 
     In step n, stage 0 reads sources at time n and ends at n + 1/2; stage 1 reads them at n + 1/2
     and ends at n + 1.
     """
-    faces = equations.faces
-    dynamics = arrange(in_steps(equations.rates), equations.staggering, compact=faces.compact)
-    operators = StaggeredOperators(dynamics, faces, radius, tables)
-    writer = _StepWriter(operators, equations.damped)
+    dynamics = operators.dynamics
+    writer = _StepWriter(operators, damped)
     step = writer.write()
     coupling = _coupling(operators.unbounded())
     fields = dynamics.forcing
@@ -53,12 +48,12 @@ def leapfrog(equations: Formulation, radius: int, tables: Tables) -> Discretisat
         terms = [Term(field, weight=weight, lag=lag) for lag, weight in enumerate(weights)]
         return operators.define("probe", terms), offsets[field] - order / 2
 
-    return StaggeredDifferences(
+    return kind(
         step=step,
         clock=Clock((0.0,), offsets),
         parts={field: (field,) for field in fields},
         ports={field: tuple(ports) for field, ports in writer.ports.items()},
-        tables=tables,
+        tables=operators.tables,
         probes=GridProbes(operators, sample, {name: time % 1 for name, time in offsets.items()}),
         dynamics=dynamics,
         step_limit=partial(leapfrog_step, coupling),

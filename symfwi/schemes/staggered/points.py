@@ -19,7 +19,7 @@ from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.structure.staggering import half_axes
 
 
-class _Samples(NamedTuple):
+class Samples(NamedTuple):
     """How to interpolate along one axis, with all lengths in the field's own samples.
 
     Attributes:
@@ -96,13 +96,21 @@ class StaggeredPoints:
             values = values / grid.volumes(self._dynamics.places[field])
         for axis, cells in enumerate(grid.interior):
             samples = self._samples(field, axis, np.arange(cells.start, cells.stop))
-            index, weights = line_weights(samples.position, samples.low, samples.high)
+            index, weights = self._weights(samples)
             index, signs = fold(grid, axis, index, self._is_half(field, axis), samples.odd)
             lines = np.moveaxis(values, axis, -1)
             taps = zip(index.T, (weights * signs).T)
             total = sum(lines[..., tap] * weight for tap, weight in taps if weight.any())
             values = np.moveaxis(np.asarray(total), -1, axis)
         return values
+
+    def _weights(self, samples: Samples, derivative: int = 0) -> tuple[NDArray, NDArray]:
+        """The samples that each position reads, and their weights."""
+        return line_weights(samples.position, samples.low, samples.high, derivative)
+
+    def _may_mirror(self, axis: int, side: int) -> bool:
+        """Whether a wall's cells lie so that a field could be its own image there."""
+        return True
 
     def _is_half(self, field: str, axis: int) -> bool:
         return axis in half_axes(self._dynamics.places[field])
@@ -112,11 +120,11 @@ class StaggeredPoints:
         return 0.5 if self._is_half(field, axis) else 0.0
 
     def _interpolated(
-        self, matrix: Entries, field: str, axis: int, samples: _Samples, derivative: int
+        self, matrix: Entries, field: str, axis: int, samples: Samples, derivative: int
     ) -> Entries:
         """A matrix with each entry spread along an axis, to read a value or its derivative."""
         grid = self._grid
-        index, weights = line_weights(samples.position, samples.low, samples.high, derivative)
+        index, weights = self._weights(samples, derivative)
         index, signs = fold(grid, axis, index, self._is_half(field, axis), samples.odd)
         weights *= signs * matrix.values[:, None] / grid.spacing[axis] ** derivative
         cells = matrix.columns[:, None] + index * grid.strides[axis]
@@ -126,14 +134,12 @@ class StaggeredPoints:
     def _volumes(self, field: str, cells: NDArray) -> NDArray:
         """`grid.volumes` in a few cells."""
         grid = self._grid
-        volume = np.full(len(cells), np.prod(grid.spacing))
-        for axis, pair in enumerate(grid.faces.sides):
-            for side, face in enumerate(pair):
-                if isinstance(face, Wall) and not self._is_half(field, axis):
-                    volume[grid.index(cells, axis) == side * (grid.shape[axis] - 1)] /= 2
+        volume = np.ones(len(cells))
+        for axis in range(grid.ndim):
+            volume *= grid.line_volumes(axis, self._is_half(field, axis))[grid.index(cells, axis)]
         return volume
 
-    def _samples(self, field: str, axis: int, nodes: NDArray) -> _Samples:
+    def _samples(self, field: str, axis: int, nodes: NDArray) -> Samples:
         """How to interpolate at some fractional nodes: through exact mirrors, up to other walls.
 
         A mirror is exact if all states that cross it ask for the same symmetry of the nodes.
@@ -151,16 +157,16 @@ class StaggeredPoints:
                 (dynamics.fields[name] in face.zero) != self._is_half(name, axis)
                 for name in crossing
             }
-            if len(nodes_are_odd) == 1:
+            if len(nodes_are_odd) == 1 and self._may_mirror(axis, side):
                 odd[side] = nodes_are_odd.pop() != half
             else:
                 limits[side] = last_sample if side else 0
         position = nodes - self._shift(field, axis)
-        return _Samples(position, limits[0], limits[1], (odd[0], odd[1]))
+        return Samples(position, limits[0], limits[1], (odd[0], odd[1]))
 
     def _under_ground(
-        self, field: str, axes: tuple[int, ...], nodes: NDArray, across: Entries, samples: _Samples
-    ) -> _Samples:
+        self, field: str, axes: tuple[int, ...], nodes: NDArray, across: Entries, samples: Samples
+    ) -> Samples:
         """Follow the ground from column to column, at the depth that each point has below it."""
         grid = self._grid
         assert grid.faces.ground is not None
@@ -185,8 +191,8 @@ class StaggeredPoints:
         return samples._replace(position=np.maximum(position, low - 1.5), low=low)
 
     def _within_layer(
-        self, field: str, nodes: NDArray, across: Entries, samples: _Samples
-    ) -> _Samples:
+        self, field: str, nodes: NDArray, across: Entries, samples: Samples
+    ) -> Samples:
         """Narrow each column's range to the run of nodes that carry the point's own waves."""
         assert self._waves is not None
         grid = self._grid
@@ -236,7 +242,7 @@ def _picking(cells: NDArray) -> Entries:
     return Entries(np.arange(len(cells)), cells, np.ones(len(cells)))
 
 
-def _shared_reads(across: Entries, samples: _Samples) -> tuple[Entries, NDArray, _Samples]:
+def _shared_reads(across: Entries, samples: Samples) -> tuple[Entries, NDArray, Samples]:
     """Merge the entries that read one column in one way.
 
     Returns the matrix from the distinct reads to the points, and each read's column and samples.
@@ -250,4 +256,4 @@ def _shared_reads(across: Entries, samples: _Samples) -> tuple[Entries, NDArray,
     is_new[1:] = (keys[:, 1:] != keys[:, :-1]).any(axis=0)
     columns, position, low, high = keys[:, is_new]
     merged = across.where(order)._replace(columns=np.cumsum(is_new) - 1)
-    return merged, columns.astype(np.int64), _Samples(position, low, high, samples.odd)
+    return merged, columns.astype(np.int64), Samples(position, low, high, samples.odd)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from symfwi.data.arrays import is_count
 from symfwi.data.model import Model
@@ -10,35 +12,55 @@ from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.protocol import Boundary
 from symfwi.discrete.boundaries.sponge import Sponge
-from symfwi.discrete.discretisation import Discretisation, Tables
+from symfwi.discrete.discretisation import Discretisation, Tables, in_steps
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.integrators.integrator import INTEGRATORS
-from symfwi.errors import OptionError
+from symfwi.errors import OptionError, check_choice
+from symfwi.schemes.differences.arrangement import arrange
+from symfwi.schemes.differences.discretisation import Differences
 from symfwi.schemes.differences.lines import arrange_lines, integrated
+from symfwi.schemes.differences.operators import Operators
 from symfwi.schemes.protocol import SCHEMES, Formulation, GridRequest, Scheme
 from symfwi.schemes.staggered.discretisation import StaggeredDifferences
 from symfwi.schemes.staggered.grid import StaggeredGrid
 from symfwi.schemes.staggered.leapfrog import leapfrog
 from symfwi.schemes.staggered.operators import StaggeredOperators
+from symfwi.schemes.staggered.surface.choice import LEAST_RADIUS, fitted_grid
+from symfwi.schemes.staggered.surface.flat import ClosedDifferences, ClosedGrid, ClosedOperators
+from symfwi.schemes.staggered.surface.mapped_grid import MappedGrid
+from symfwi.schemes.staggered.surface.mapped_operators import MappedOperators
+from symfwi.schemes.staggered.surface.mapped_points import MappedDifferences
 
 
 @SCHEMES.register("staggered")
 @dataclass(frozen=True)
 class Staggered(Scheme):
-    """Centred differences on a staggered grid, of an even order from 2 to 16."""
+    """Centred differences on a staggered grid.
+
+    Args:
+        order: An even number from 2 to 16.
+        surface: How a free or rigid top, and topography, are treated in 2D and 3D. "fitted" is of
+            high order: the rows follow the ground and end in one-sided stencils, order 4 is raised
+            to 6 for them, and leapfrog's error is taken out of the traces. "image" mirrors the
+            fields in a flat top and cuts cells under topography, which is of second order at most.
+            Order 2 always does that.
+    """
 
     order: int = 4
+    surface: str = "fitted"
 
     supports = "1D to 3D; leapfrog, rk2, rk4, ab3; CPML, walls, periodic faces, topography"
     default_time = "leapfrog"
     own_times = ("leapfrog",)
     absorbing = CPML()
     topography = True
+    first_defaults: ClassVar[Mapping[str, Any]] = {"surface": "image"}
     on_model_cells = True
 
     def __post_init__(self) -> None:
         if not is_count(self.order) or self.order not in range(2, 17, 2):
             raise OptionError(f"order={self.order!r} must be an even number from 2 to 16.")
+        check_choice("surface", self.surface, ["fitted", "image"])
 
     @property
     def radius(self) -> int:
@@ -52,13 +74,55 @@ class Staggered(Scheme):
         return StaggeredGrid(model, faces, self.radius).shape
 
     def grid(self, request: GridRequest) -> Grid:
-        return StaggeredGrid(request.medium.model, request.faces, self.radius)
+        medium, faces = request.medium, request.faces
+        kind = fitted_grid(medium, faces) if self._fits_surface else None
+        if kind is None:
+            return StaggeredGrid(medium.model, faces, self.radius)
+        return kind(medium.model, faces, max(self.radius, LEAST_RADIUS))
+
+    def essentials(self, grid: Grid | None) -> Scheme:
+        if isinstance(grid, MappedGrid):
+            return _Fitted(2 * grid.radius, operators=MappedOperators, kind=MappedDifferences)
+        if isinstance(grid, ClosedGrid):
+            return _Fitted(2 * grid.radius, operators=ClosedOperators, kind=ClosedDifferences)
+        return Staggered(self.order)
+
+    def removes_time_dispersion(self, faces: Faces, time: str) -> bool:
+        return self._fits_surface and time == "leapfrog" and faces.surface is not None
 
     def discretise(self, equations: Formulation, time: str, tables: Tables) -> Discretisation:
-        if time == "leapfrog":
-            return leapfrog(equations, self.radius, tables)
+        return self._written(equations, time, tables, StaggeredOperators, StaggeredDifferences)
+
+    @property
+    def _fits_surface(self) -> bool:
+        return self.surface == "fitted" and self.order > 2
+
+    def _written(
+        self,
+        equations: Formulation,
+        time: str,
+        tables: Tables,
+        operators: type[Operators],
+        kind: type[Differences],
+    ) -> Discretisation:
         faces = equations.faces
-        dynamics = arrange_lines(equations, compact=faces.compact)
-        operators = StaggeredOperators(dynamics, faces, self.radius, tables, integrated=True)
-        integrator = INTEGRATORS[time]
-        return integrated(StaggeredDifferences, operators, integrator, damped=equations.damped)
+        # A closure has first derivatives only.
+        compact = faces.compact and operators is StaggeredOperators
+        if time == "leapfrog":
+            dynamics = arrange(in_steps(equations.rates), equations.staggering, compact=compact)
+            stencils = operators(dynamics, faces, self.radius, tables)
+            return leapfrog(kind, stencils, damped=equations.damped)
+        dynamics = arrange_lines(equations, compact=compact)
+        stencils = operators(dynamics, faces, self.radius, tables, integrated=True)
+        return integrated(kind, stencils, INTEGRATORS[time], damped=equations.damped)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Fitted(Staggered):
+    """The scheme on a grid with a fitted surface, which has operators of its own."""
+
+    operators: type[Operators]
+    kind: type[Differences]
+
+    def discretise(self, equations: Formulation, time: str, tables: Tables) -> Discretisation:
+        return self._written(equations, time, tables, self.operators, self.kind)

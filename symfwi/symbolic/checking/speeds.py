@@ -170,6 +170,22 @@ def _telling_cells(squares: Iterable[NDArray], shape: tuple[int, ...]) -> tuple[
     return np.unravel_index(sorted(chosen), shape)
 
 
+def surface_wave_speed(fast: NDArray, slow: NDArray) -> NDArray:
+    """The speed c of the wave along the free surface of a half-space with two speeds, in m/s.
+
+    With ξ = (c / slow)² and κ = (slow / fast)², it is the root in (0, 1) of
+
+        ξ³ - 8 ξ² + (24 - 16 κ) ξ - 16 (1 - κ) = 0        (Rayleigh, 1885)
+    """
+    kappa = (slow / fast) ** 2
+    xi = np.zeros(kappa.shape)
+    # The cubic is concave up to the root, so Newton's method rises to it from zero.
+    for _ in range(8):
+        cubic = xi**3 - 8 * xi**2 + (24 - 16 * kappa) * xi - 16 * (1 - kappa)
+        xi -= cubic / (3 * xi**2 - 16 * xi + 24 - 16 * kappa)
+    return slow * np.sqrt(xi)
+
+
 def _in_cells(values: Values, shape: tuple[int, ...], cells: tuple) -> Values:
     return {symbol: np.broadcast_to(value, shape)[cells] for symbol, value in values.items()}
 

@@ -1,0 +1,32 @@
+"""Which models get a fitted surface."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symfwi.discrete.boundaries.faces import Faces
+from symfwi.discrete.boundaries.protocol import Layer
+from symfwi.schemes.staggered.surface.closures import ROWS
+from symfwi.schemes.staggered.surface.flat import FEWEST_ROWS, ClosedGrid, mirror_is_exact
+from symfwi.schemes.staggered.surface.mapped_grid import MappedGrid, can_follow
+from symfwi.symbolic.medium import Medium
+
+# A fourth-order interior would undo a closure's gain: over 8 wavelengths of 20 cells it costs 3 %.
+LEAST_RADIUS = 3
+
+
+def fitted_grid(medium: Medium, faces: Faces) -> type[ClosedGrid] | None:
+    """The kind of grid that fits a medium's surface, or None where an image or cut cells serve."""
+    model = medium.model
+    narrow = [size <= 2 * LEAST_RADIUS for size in model.shape]
+    if faces.surface is None or any(map(faces.reflects, np.flatnonzero(narrow))):
+        return None
+    if faces.ground is not None:
+        # Skewed rows would interpolate across a sea floor, along which the motion slips.
+        return MappedGrid if medium.wave_kinds is None and can_follow(model, faces) else None
+    fewest = ROWS if isinstance(faces.sides[-1][1], Layer) else FEWEST_ROWS
+    if model.shape[-1] < fewest or mirror_is_exact(medium.system, faces.surface):
+        return None
+    kinds = medium.wave_kinds
+    under_water = kinds is not None and kinds[..., :2].max() == 1
+    return None if under_water else ClosedGrid

@@ -1,0 +1,156 @@
+"""Rows that follow the ground.
+
+The grid's coordinates are x, y and the depth η below the ground, and a point's true depth is
+
+    z = η + g(x, y, η)
+
+At η = 0, g is the ground. Below, it diffuses sideways, ∂g/∂η = β ∇²g, so that its roughness fades
+from the rows while its slopes stay. Under a plane, cells are only sheared and keep their size.
+Lengths in this file are in cells, each along its own axis.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from symfwi.discrete import stencils
+from symfwi.discrete.step import Stencil
+from symfwi.symbolic.structure.staggering import Place, half_axes, moved
+
+# β at the most, and by how much the diffusion may change the height of a cell.
+_DIFFUSION, _MOST_STRETCH = 0.25, 0.3
+# The cells by which arrays are continued beyond the grid, for stencils and splines.
+_HALO = 10
+# The columns over which the slope at the model's edge is taken.
+_EDGE = 2
+
+
+class DepthMap:
+    """The row of the model's own grid, as a fractional number, at each point of a mapped grid.
+
+    Args:
+        ground: That row at the top of each of the grid's columns.
+        rows: The number of the grid's rows.
+        periodic: The axes that wrap around.
+        radius: How far the grid's stencils reach.
+        floor: The row that the grid's last one must lie on, if the bottom is a wall.
+
+    Attributes:
+        nodes: The map on the nodes.
+    """
+
+    def __init__(
+        self, ground: NDArray, rows: int, periodic: Collection[int], radius: int, floor: int | None
+    ) -> None:
+        self._periodic = periodic
+        self._radius = radius
+        self._weights = stencils.weights(radius, (1.0,) * ground.ndim)
+        roughest = np.abs(self._laplacian(ground)).max()
+        diffusion = min(_DIFFUSION, _MOST_STRETCH / roughest) if roughest else 0.0
+
+        # In steps of half a row, which gives the half points too.
+        levels = [ground]
+        changes = []
+        for _ in range(2 * rows):
+            changes.append(diffusion * self._laplacian(levels[-1]))
+            levels.append(levels[-1] + changes[-1] / 2)
+        depth = np.arange(2 * rows) / 2
+        self._depths = depth + np.stack(levels[:-1], axis=-1)
+        self._stretches = 1 + np.stack(changes, axis=-1)
+        if floor is not None:
+            tilt = (floor - self._depths[..., -2:-1]) / (rows - 1)
+            self._depths += tilt * depth
+            self._stretches += tilt
+        self.nodes = self._depths[..., ::2]
+
+    def stretch(self, place: Place) -> NDArray:
+        """∂z/∂η at a place, which is the volume of its cells against those of the model."""
+        return self._at(self._stretches, place)
+
+    def slope(self, axis: int, place: Place) -> NDArray:
+        """∂z/∂x or ∂z/∂y at a place, by the grid's own stencil."""
+        source = moved(place, [axis])
+        stencil = stencils.difference(self._radius, axis, axis in half_axes(source))
+        return self._applied(stencil, self._at(self._depths, source))
+
+    def row_at(self, points: NDArray) -> NDArray:
+        """The η of some points, whose last coordinate is z. Points are indexed (point, axis)."""
+        padded = points.T + _HALO
+        depth = points[:, -1]
+        row = np.zeros(len(points))
+        # Newton's method. The map is nearly linear in η.
+        for _ in range(6):
+            here, below = (self._spline_at(padded[:-1], row + step) for step in (0, 0.01))
+            row = row + 0.01 * (depth - here) / (below - here)
+            row = np.clip(row, 1 - _HALO, self.nodes.shape[-1] + _HALO - 2)
+        return row
+
+    @cached_property
+    def _spline(self) -> NDArray:
+        values = self.nodes
+        for axis in range(values.ndim):
+            values = self._continued(values, axis, _HALO)
+        return ndimage.spline_filter(values, mode="nearest")
+
+    def _spline_at(self, lateral: NDArray, row: NDArray) -> NDArray:
+        index = [*lateral, row + _HALO]
+        return ndimage.map_coordinates(self._spline, index, mode="nearest", prefilter=False)
+
+    def _at(self, fine: NDArray, place: Place) -> NDArray:
+        """Values on the columns' nodes and half points, at a place."""
+        vertical = fine.ndim - 1
+        values = fine[..., int(vertical in half_axes(place)) :: 2]
+        for axis in set(half_axes(place)) - {vertical}:
+            values = self._applied(stencils.midpoint(self._radius, axis, False), values)
+        return values
+
+    def _applied(self, stencil: Stencil, values: NDArray) -> NDArray:
+        weights = stencils.kernel(stencil, self._weights)
+        continued = self._continued(values, stencil.axis, _HALO)
+        whole = ndimage.correlate1d(continued, weights, stencil.axis)
+        return np.take(whole, _HALO + np.arange(values.shape[stencil.axis]), stencil.axis)
+
+    def _laplacian(self, level: NDArray) -> NDArray:
+        """∇²g. At an open end the slope goes on, and there is no curvature."""
+        total = np.zeros(level.shape)
+        for axis in range(level.ndim):
+            if axis in self._periodic:
+                total += np.roll(level, 1, axis) - 2 * level + np.roll(level, -1, axis)
+            else:
+                total.swapaxes(0, axis)[1:-1] += np.diff(level.swapaxes(0, axis), 2, axis=0)
+        return total
+
+    def _continued(self, values: NDArray, axis: int, cells: int) -> NDArray:
+        """Values with more cells at both ends of an axis, into which their slope goes on."""
+        widths = [(cells, cells) if other == axis else (0, 0) for other in range(values.ndim)]
+        if axis in self._periodic:
+            return np.pad(values, widths, "wrap")
+        return np.pad(values, widths, "reflect", reflect_type="odd")
+
+
+def continued_ground(ground: NDArray, margins: Sequence[tuple[int, int]]) -> NDArray:
+    """The ground with the columns of the absorbing layers, across which its slope fades to zero.
+
+    A kink at the model's edge would reflect surface waves before the layer can absorb them.
+    """
+    for axis, (before, after) in enumerate(margins):
+        columns = np.moveaxis(ground, axis, 0)
+        left = _beyond(columns[::-1], before)[::-1]
+        right = _beyond(columns, after)
+        ground = np.moveaxis(np.concatenate([left, columns, right]), 0, axis)
+    return ground
+
+
+def _beyond(columns: NDArray, count: int) -> NDArray:
+    """Some more columns after the last one."""
+    span = min(_EDGE, len(columns) - 1)
+    slope = (columns[-1] - columns[-1 - span]) / span
+    depth = (np.arange(count) + 0.5) / max(count, 1)
+    # The bend reflects too, so it comes late, where little is left to reflect.
+    fading = np.cos(np.pi / 2 * depth**2) ** 2
+    return columns[-1] + np.multiply.outer(np.cumsum(fading), slope)
