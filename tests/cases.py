@@ -20,6 +20,7 @@ SOIL = {"epsilon": 5e-11, "mu": 1.3e-6, "sigma": 2e-3}
 FREE = {"top": "free"}
 BAND = {"band": (5, 50), "mechanisms": 2}
 WRAPPED = {"left": "periodic", "right": "periodic"}
+IMAGE = fw.Staggered(surface="image")
 
 
 class Scales(NamedTuple):
@@ -57,13 +58,19 @@ CASES = {
         {},
     ),
     "elastic, topography": (eq.elastic, WRAPPED, {"hills": True, "order": 6}),
+    "elastic, topography, layers": (eq.elastic, {}, {"hills": True}),
+    "elastic, topography, cut cells": (eq.elastic, WRAPPED, {"hills": True, "space": IMAGE}),
+    "elastic, image": (eq.elastic, FREE, {"space": IMAGE}),
     "elastic, tied": (tied, {"all": "rigid"}, {}),
     "electromagnetic": (eq.electromagnetic, {"top": "conductor"}, {}),
     "viscoacoustic": (partial(eq.viscoacoustic, **BAND), FREE, {}),
     "viscoelastic": (partial(eq.viscoelastic, **BAND), {**FREE, **WRAPPED}, {}),
+    "viscoelastic, topography": (partial(eq.viscoelastic, **BAND), WRAPPED, {"hills": True}),
+    "elastic_vti, topography": (eq.elastic_vti, WRAPPED, {"hills": True}),
     "elastic_vti": (eq.elastic_vti, {"all": "periodic"}, {}),
     "elastic_tti": (eq.elastic_tti, {**FREE, **WRAPPED}, {}),
     "sh": (eq.sh, FREE, {}),
+    "sh, topography": (eq.sh, {"left": "rigid"}, {"hills": True}),
     "maxwell TM": (eq.maxwell, {"all": "magnetic"}, {}),
     "maxwell TE": (partial(eq.maxwell, mode="TE"), {"bottom": "conductor"}, {}),
     "1D acoustic": (partial(eq.acoustic, 1), {}, {"order": 16}),
@@ -75,6 +82,7 @@ CASES = {
         {"hills": True},
     ),
     "3D elastic": (partial(eq.elastic, 3), FREE, {}),
+    "3D elastic, topography": (partial(eq.elastic, 3), {}, {"hills": True}),
     "3D viscoelastic": (
         partial(eq.viscoelastic, 3, band=(5, 50), mechanisms=1),
         {"all": "periodic"},
@@ -89,6 +97,7 @@ CASES = {
     "own: relaxation, 3D": (systems.relaxing_sound_3d, FREE, {}),
     "own: Coriolis": (systems.rotating_fluid, {"all": "rigid", "top": "absorbing"}, {}),
     "own: displacement": (systems.displacement, {**FREE, **WRAPPED}, {}),
+    "own: displacement, topography": (systems.displacement, WRAPPED, {"hills": True}),
     "own: mixed derivative": (systems.tilted_ellipse, {"all": "periodic"}, {}),
     "own: compliance": (systems.compliance, {"all": "free"}, {"order": 2}),
 }

@@ -87,13 +87,18 @@ def half_space(h, degrees, offset, margin=150.0, rock=ROCK):
     return model, np.array([along, inward])
 
 
-def modelled_motion(h, degrees, offset, depths, dt, nt, system=None, rock=ROCK, **options):
-    """What `exact_motion` gives for each depth, from the solver."""
-    model, frame = half_space(h, degrees, offset, rock=rock)
+def inward_force(position, frame, dt, nt):
+    """Sources whose velocities are the displacements under a Ricker force into the ground."""
     wavelet = ricker_integral(PEAK, dt, nt, DELAY)
-    sources = [
-        fw.Source(name, (0, 0), part * wavelet) for name, part in zip(("vx", "vz"), frame[1])
-    ]
+    return [fw.Source(name, position, part * wavelet) for name, part in zip(("vx", "vz"), frame[1])]
+
+
+def modelled_motion(
+    h, degrees, offset, depths, dt, nt, system=None, rock=ROCK, margin=150.0, **options
+):
+    """What `exact_motion` gives for each depth, from the solver."""
+    model, frame = half_space(h, degrees, offset, margin, rock)
+    sources = inward_force((0, 0), frame, dt, nt)
     receivers = fw.Receivers(["vx", "vz"], [(offset, depth) @ frame for depth in depths])
     options = {"boundaries": {"top": "free"}, "space": None} | options
     traces = record(system or fw.equations.elastic(), model, sources, receivers, dt, nt, **options)

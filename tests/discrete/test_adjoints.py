@@ -12,9 +12,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning
 
 def with_marks(name):
     marks = []
-    if "3D" in name or name in ("viscoelastic", "elastic_tti"):
+    if name.startswith(("viscoelastic", "elastic_tti")) or "3D" in name:
         marks.append(pytest.mark.slow)
-    if name.startswith(("3D elastic_", "3D viscoelastic")):
+    if name.startswith(("3D elastic_", "3D elastic,", "3D viscoelastic")):
         marks.append(pytest.mark.long)
     return pytest.param(name, marks=marks)
 

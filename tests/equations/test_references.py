@@ -5,6 +5,7 @@ import math
 import h5py
 import numpy as np
 import pytest
+from lamb import half_space
 from scipy.constants import epsilon_0, mu_0
 from support import apply_response, data_file, misfit, published, record, ricker_integral
 
@@ -114,15 +115,15 @@ def surface_wave_errors(model, source_at, receiver_at, slope, dt, **options):
 
 
 LAMB = {"vp": 3200, "vs": 1847.5, "rho": 2200}
-
-
+IMAGE = fw.Staggered(surface="image")
 SLOW = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
     ("h", "options", "limit"),
     [
-        (2.0, {"boundaries": {"top": "free"}}, 0.03),
+        (6.0, {"boundaries": {"top": "free"}}, 0.03),
+        (2.0, {"boundaries": {"top": "free"}, "space": IMAGE}, 0.03),
         pytest.param(
             4.0,
             {"boundaries": {"top": "free", "all": fw.CPML()}, "space": fw.SBP(6)},
@@ -130,7 +131,7 @@ SLOW = pytest.mark.slow
             marks=SLOW,
         ),
     ],
-    ids=["staggered", "sbp"],
+    ids=["fitted", "image", "sbp"],
 )
 def test_source_and_receiver_on_a_flat_free_surface(h, options, limit):
     model = fw.Model(LAMB, h, origin=(-101.3, 0), shape=(int(1200 / h), int(300 / h)))
@@ -141,12 +142,12 @@ def test_source_and_receiver_on_a_flat_free_surface(h, options, limit):
 @pytest.mark.parametrize(
     ("options", "limit"),
     [
-        ({}, 0.08),
+        ({"space": IMAGE}, 0.08),
         pytest.param(
             {"space": fw.DG(3, size=22.0), "boundaries": fw.Sponge(400.0)}, 0.03, marks=SLOW
         ),
     ],
-    ids=["staggered", "dg"],
+    ids=["image", "dg"],
 )
 def test_source_and_receiver_on_a_slope(options, limit):
     h = 2.0
@@ -156,6 +157,12 @@ def test_source_and_receiver_on_a_slope(options, limit):
     ends = model.drape([0, 990 * np.cos(slope)])
     errors = surface_wave_errors(model, *ends, slope, 4e-4, **options)
     assert max(errors) < limit
+
+
+@pytest.mark.parametrize("degrees", [5, 20, 30, -30])
+def test_the_fitted_surface_on_any_slope(degrees):
+    model, (along, _) = half_space(6.0, degrees, 990)
+    assert max(surface_wave_errors(model, (0, 0), 990 * along, np.radians(degrees), 4e-4)) < 0.05
 
 
 @pytest.mark.parametrize(
