@@ -137,6 +137,11 @@ class Grid(ABC):
         return {}
 
     @property
+    def surface_kind(self) -> str | None:
+        """The word for how the top wall or the ground is held, if the scheme has several ways."""
+        return None
+
+    @property
     def frequency_gain(self) -> float:
         """By how much the grid's shape may raise the highest frequency of its plain stencils."""
         return 1.0

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 import systems
-from support import record
+from lamb import half_space, inward_force
+from support import data_file, record
 
 import symfwi as fw
 from symfwi import equations as eq
+from symfwi.examples.foothills import foothills
 
 ROCK = {"vp": 3000.0, "vs": 1700.0, "rho": 2200.0}
 # A crystal of zinc, whose slow wave runs backwards through a layer (Bécache and others, 2003).
@@ -56,13 +58,14 @@ def test_echo_with_kappa_and_alpha():
     assert echo("acoustic", (80, 56), (350, 250), [(0, 280), (20, 20)], 900, layer) < 1e-3
 
 
-def energies(system, model, field, steps, count=21, **options):
+def energies(system, model, field, steps, count=21, frequency=None, **options):
     """The energy at even times after a source has ended, over a run of at least some steps."""
     solver = fw.Solver(system, **options)
+    frequency = frequency or solver.wave_speeds(model)[0] / (14 * model.spacing[0])
     at = np.add(model.origin, 0.57 * np.multiply(model.shape, model.spacing))
 
     def survey(dt, nt):
-        wavelet = fw.ricker(solver.wave_speeds(model)[0] / (14 * model.spacing[0]), dt, nt)
+        wavelet = fw.ricker(frequency, dt, nt)
         return fw.Survey(
             [fw.Shot(fw.Source(field, at, wavelet), fw.Receivers(field, [at]))], dt, nt
         )
@@ -88,6 +91,7 @@ def hills(n=44):
     return -45 - 35 * np.sin(np.arange(n) / 4) * np.sin(np.pi * np.arange(n) / (n - 1))
 
 
+SLOPE = -10 * np.tan(np.radians(30)) * np.arange(44)
 BOXES = {
     "elastic, free": (eq.elastic, "vz", "free"),
     "elastic, mixed": (eq.elastic, "vz", {"all": "periodic", "top": "free", "bottom": "rigid"}),
@@ -144,10 +148,21 @@ def soft_cover():
     return model.replace({n: np.where(np.arange(36) < 10, v, model[n]) for n, v in soil.items()})
 
 
+def steepest_foothills():
+    data_file("foothills")
+    whole = foothills()
+    first = np.argmax(np.abs(np.diff(whole.elevation))) - 40
+    part = np.s_[first : first + 80, :90]
+    values = {name: array[part] for name, array in whole.items()}
+    return fw.Model(values, whole.spacing, elevation=whole.elevation[part[0]])
+
+
 LAYERED = {
     "layers": (eq.elastic, layered, "vz"),
     "soft cover": (eq.elastic, soft_cover, "vz"),
     "mountains": (eq.elastic, lambda: layered(elevation=hills()), "vz"),
+    "a slope into the layers": (eq.elastic, lambda: layered(elevation=SLOPE), "vz"),
+    "Foothills": (eq.elastic, steepest_foothills, "vz"),
     "acoustic": (eq.acoustic, layered, "p"),
 }
 ANISOTROPIC = {
@@ -172,6 +187,19 @@ def test_energy_keeps_falling_under_a_free_surface(name):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
+@pytest.mark.parametrize("elevation", [None, hills(), SLOPE], ids=["flat", "hills", "slope"])
+def test_energy_keeps_falling_in_wet_soil(elevation):
+    """vp is ten times vs, and the wavelet rings shear waves down to the shortest of the grid."""
+    model = layered(elevation=elevation)
+    model = model.replace(vs=model["vp"] / 10)
+    options = {"boundaries": {"top": "free"}, "dtype": "float64"}
+    found = energies(eq.elastic(), model, "vz", 100_000, 11, frequency=6.0, **options)
+    assert (np.diff(found) < 0).all()
+    assert found[-1] < 1e-3 * found[0]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ANISOTROPIC)
 def test_anisotropic_waves_stay_absorbed(name):
     # What remains is static or nearly so, such as eddies in the water, and no layer absorbs that.
@@ -186,6 +214,14 @@ def test_echo_beside_a_free_surface():
     small = fw.Model(ROCK, 10.0, shape=(80, 56))
     large = fw.Model(ROCK, 10.0, (-1450, 0), shape=(370, 200))
     assert largest_echo(eq.elastic(), small, large, shot, 900, boundaries={"top": "free"}) < 1e-3
+
+
+@pytest.mark.parametrize("degrees", [0, 30, -30])
+def test_echo_of_a_rayleigh_wave(degrees):
+    (small, frame), (large, _) = (half_space(6.0, degrees, 400, margin) for margin in (60, 1260))
+    receivers = fw.Receivers(["vx", "vz"], np.outer([200, 400], frame[0]))
+    shot = inward_force((0, 0), frame, 1e-3, 700), receivers
+    assert largest_echo(eq.elastic(), small, large, shot, 700, boundaries={"top": "free"}) < 1e-2
 
 
 def test_growth_in_a_layer_is_reported_with_its_cure():

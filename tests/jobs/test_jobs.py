@@ -96,6 +96,12 @@ def test_from_a_job_to_a_report(folder, capsys):
     assert main(["plot", str(run)]) == main(["info", str(run)]) == 0
 
 
+def test_a_job_chooses_the_image_surface(folder):
+    keys = 'space = { name = "staggered", surface = "image" }'
+    job = edited(folder, ('dtype = "float64"', keys))
+    assert Setup(Path(job)).solver.space == fw.Staggered(surface="image")
+
+
 @pytest.mark.slow
 def test_a_job_chooses_its_schemes(folder):
     keys = """space = { name = "dg", degree = [1, 2], basis = "bernstein", size = 20 }

@@ -197,6 +197,18 @@ def test_a_coarse_grid_warns_with_a_spacing_that_would_do():
         solver.check(rock(1.1 * enough), survey())
 
 
+def test_under_a_free_surface_the_warning_counts_the_rayleigh_wave():
+    """With vp² = 3 vs², that wave has 0.9194 times the speed of shear waves."""
+    solver = fw.Solver(eq.elastic(), boundaries={"top": "free"})
+    poisson = {"vp": np.full((30, 20), 1000 * np.sqrt(3)), "vs": 1000.0}
+    with pytest.warns(ResolutionWarning, match=r"surface wave of 919\.4 m/s") as caught:
+        solver.check(rock(40.0, **poisson), survey())
+    enough = float(re.search(r"spacing of ([\d.]+) m", str(caught[0].message))[1])
+    solver.check(rock(enough, **poisson), survey())
+    with pytest.warns(ResolutionWarning):
+        solver.check(rock(1.08 * enough, **poisson), survey())
+
+
 def test_a_missing_compiler_gets_a_plain_message():
     with pytest.raises(CompilerError, match=r"needs a C compiler.*apt install gcc"):
         fw.Solver(eq.elastic()).simulate(rock(), survey())

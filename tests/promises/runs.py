@@ -89,6 +89,21 @@ def mesh_model():
     }
 
 
+def free_surface():
+    """Flat ground on the default scheme, which was an image in the first release."""
+    options = {"dtype": "float64", "storage": "full", "max_speed": 4000, "workers": 1}
+    faces = {"top": "free", "all": fw.CPML(4)}
+    rock = {"vp": np.full((20, 12), 3000.0), "vs": 1750.0, "rho": 2048.0}
+    shot = fw.Shot(fw.Source("vz", (8, 0), PULSE), fw.Receivers("vz", [(40, 0), (70, 0)]))
+    return {
+        "solver": fw.Solver(eq.elastic(), boundaries=faces, **options),
+        "model": fw.Model(rock, 4.0),
+        "survey": fw.Survey([shot], DT, NT),
+        "parameters": ["vp"],
+        "iterations": 3,
+    }
+
+
 def defaults():
     return {"solver": fw.Solver(eq.acoustic(1)), "model": line_model(), "survey": line_survey()}
 
@@ -168,7 +183,7 @@ def given_mesh():
 
 
 # These are stored in the middle of each stage, and at their end.
-CONTINUED = [toolbox, own_functions, mesh_model]
+CONTINUED = [toolbox, own_functions, mesh_model, free_surface]
 # These are stored after no iterations, so that their folders open without compiling a kernel.
 RECOGNISED = [defaults, topography, own_equation, summation_by_parts, triangles, given_mesh]
 

@@ -61,6 +61,7 @@ CHANGES = {
     "toolbox": {"mutes": fw.Mute(4000, delay=2**-8)},
     "own_functions": {"priors": ()},
     "mesh_model": {"space": fw.DG(2)},
+    "free_surface": {"space": fw.Staggered(6)},
     "defaults": {"space": fw.Staggered(6)},
     "topography": {"boundaries": {"top": "free", "bottom": fw.CPML(4)}},
     "own_equation": {"adjoint": "discrete"},

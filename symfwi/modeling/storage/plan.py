@@ -44,6 +44,7 @@ class Plan:
         shots_at_once: The shots that run side by side.
         memory: The most bytes that the call adds to the process.
         seconds: A rough time without compilation, scaled from the benchmark machine.
+        surface: "fitted" or "image": which of `Staggered`'s surfaces this model gets, if any.
     """
 
     dt: float
@@ -55,11 +56,13 @@ class Plan:
     shots_at_once: int
     memory: int
     seconds: float
+    surface: str | None = None
 
     def __str__(self) -> str:
+        surface = f", {self.surface} surface" if self.surface else ""
         return (
             f"grid      {' x '.join(map(str, self.shape))} cells, "
-            f"{self.points_per_wavelength:.1f} points per wavelength\n"
+            f"{self.points_per_wavelength:.1f} points per wavelength{surface}\n"
             f"time      {self.steps} steps of {self.dt:.4g} s\n"
             f"storage   {self.storage}, one step in {self.sampling}\n"
             f"memory    {readable(self.memory)}, for {self.shots_at_once} shot(s) at once\n"
@@ -150,6 +153,7 @@ class Planner:
             shots_at_once=strategy.shots_at_once,
             memory=int(strategy.memory),
             seconds=strategy.seconds,
+            surface=self._discrete.grid.surface_kind,
         )
 
     def _is_ample(self, programs: Linearisation) -> bool:

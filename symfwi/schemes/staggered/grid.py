@@ -47,6 +47,10 @@ class StaggeredGrid(Grid):
             rows = (-model.elevation - self.origin[-1]) / self.spacing[-1]
             self.surface = np.pad(rows, self.margins[:-1], "edge")
 
+    @property
+    def surface_kind(self) -> str | None:
+        return None if self.faces.surface is None else "image"
+
     @cached_property
     def ground(self) -> Ground:
         assert self.surface is not None

@@ -70,6 +70,10 @@ class ClosedGrid(StaggeredGrid):
     """A staggered grid whose top rows have the weights and the stencils of a closure."""
 
     @property
+    def surface_kind(self) -> str:
+        return "fitted"
+
+    @property
     def frequency_gain(self) -> float:
         return _FREQUENCY_GAIN
 
