@@ -58,7 +58,7 @@ def exact_motion_3d(distance, dt, nt):
     """
     root = np.sqrt(3)
     gamma = np.sqrt(3 + root) / 2
-    # τ = γ - s² takes the singularity out of the convolution.
+    # The substitution tau = gamma - s² takes the singularity out of the convolution.
     step = np.sqrt(gamma - 1 / root) / 4000
     s = step * (np.arange(4000) + 0.5)
     tau = gamma - s**2

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -116,6 +117,14 @@ class Medium:
         if not solid.any() or len(self.system.analysis.waves.squares[0]) < 2:
             return math.inf
         return float(surface_wave_speed(fast[solid], slow[solid]).min())
+
+    def resampled(self, onto: Callable[[NDArray], NDArray], shape: tuple[int, ...]) -> Medium:
+        """The medium on other cells, of some shape, to which a function takes each array."""
+        values = {symbol: onto(array) for symbol, array in self.values.items()}
+        parameters = {name: values[parameter_symbol(name)] for name in self.system.parameters}
+        medium = Medium(self.system, Model(parameters, self.model.spacing, shape=shape))
+        medium.values = values
+        return medium
 
     def on_cells(self, expr: sp.Expr) -> NDArray:
         """An expression on the model's cells, with zero where it is not finite."""

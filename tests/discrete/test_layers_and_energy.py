@@ -112,7 +112,7 @@ def test_rough_ground_keeps_the_energy():
     found = energies(
         eq.elastic(), layered(elevation=hills()), "vz", 10_000, boundaries="free", dtype="float64"
     )
-    assert np.ptp(found) / found[0] < 1e-3
+    assert np.ptp(found) / found[0] < 1e-10
 
 
 def test_coriolis_terms_do_no_work():

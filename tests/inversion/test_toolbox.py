@@ -9,6 +9,7 @@ import symfwi as fw
 from symfwi import equations as eq
 from symfwi.data.survey import with_wavelets
 from symfwi.errors import CycleSkipWarning, OptionError
+from symfwi.inversion.misfits.protocol import MISFITS
 from symfwi.inversion.multiscale import trace_cache
 
 
@@ -22,7 +23,7 @@ def test_every_optimiser_with_its_defaults(optimizer):
     assert result.model["vp"].max() <= 2110
 
 
-@pytest.mark.parametrize("name", fw.misfits.__all__)
+@pytest.mark.parametrize("name", list(MISFITS))
 def test_every_misfit_with_its_defaults(name):
     _, true, start, _ = line()
     assert remaining(invert(*line(), misfit=name, iterations=12), true, start, "vp") < 0.6

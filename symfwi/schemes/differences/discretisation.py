@@ -43,7 +43,11 @@ class Differences(Discretisation):
         return list(self.rates), sparse.diags_array(np.ravel(volumes), format="csr")
 
     def energy(self, grid: Grid, medium: Medium, dt: float) -> list[EnergyTerm]:
-        """The terms `u_i W_ij u_j` of the fields that are of first order in time."""
+        # As in the Step, the parameters go to the grid first, and their expressions follow.
+        return self.energy_terms(grid, medium.resampled(grid.extend, grid.shape), dt)
+
+    def energy_terms(self, grid: Grid, medium: Medium, dt: float) -> list[EnergyTerm]:
+        """The terms `u_i W_ij u_j` of first-order fields, for a medium on the grid's cells."""
         terms = []
         for states, form in first_order_forms(medium):
             for (row, left), (column, right) in itertools.product(enumerate(states), repeat=2):
@@ -67,8 +71,7 @@ class Differences(Discretisation):
 
 
 def mean_at(grid: Grid, values: NDArray, place: Place) -> NDArray:
-    """Values on the model's cells, averaged to a place on the grid."""
-    values = grid.extend(values)
+    """Values on the grid's nodes, averaged to a place."""
     for axis in half_axes(place):
         values = 0.5 * (values + following(values, axis, grid.faces.periodic))
     return values

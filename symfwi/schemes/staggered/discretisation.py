@@ -31,9 +31,9 @@ class StaggeredDifferences(Differences):
     def points(self, grid: StaggeredGrid, medium: Medium) -> Points:
         return StaggeredPoints(self.dynamics, grid, medium)
 
-    def energy(self, grid: Any, medium: Medium, dt: float) -> list[EnergyTerm]:
+    def energy_terms(self, grid: Any, medium: Medium, dt: float) -> list[EnergyTerm]:
         """The terms of first-order fields, and `m u_t² + k (∇u)²` of second-order ones."""
-        terms = super().energy(grid, medium, dt)
+        terms = super().energy_terms(grid, medium, dt)
         for name, mass, principal in second_order_masses(medium.system.analysis.rates):
             place = self.dynamics.places[name]
             weight = mean_at(grid, medium.on_cells(mass), place) / dt**2
