@@ -3,14 +3,27 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 # Tests run side by side, and each would start threads for all cores.
-test test-slow test-long: export OPENBLAS_NUM_THREADS = 1
+test-quick test test-slow test-long: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: install demo test test-slow test-long test-wheel lint tutorials docs benchmark
+.PHONY: install demo test-quick test test-slow test-long test-wheel lint tutorials docs benchmark
 
 install: $(VENV)/.core
 
 demo: $(VENV)/.core
 	$(BIN)/symfwi example demo
+
+# One pass through every package: the tests that compile little, and one of each kind that do.
+QUICK := \
+  tests/symbolic tests/io tests/processing tests/cli tests/plot \
+  tests/backend/test_locks.py tests/discrete/test_closed_forms.py \
+  'tests/discrete/test_adjoints.py::test_adjoint_and_gradient[elastic]' \
+  tests/equations/test_passivity.py tests/schemes/test_outside.py tests/schemes/test_meshes.py \
+  tests/modeling/test_input.py tests/inversion/test_options.py tests/inversion/test_misfits.py \
+  tests/jobs/test_jobs.py::test_from_a_job_to_a_report \
+  tests/promises/test_formats.py tests/promises/test_surface.py tests/test_imports.py
+
+test-quick: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto --dist worksteal -q -m 'not slow' $(QUICK)
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --dist worksteal -q -m 'not slow'
