@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.protocol import Layer
 from symfwi.schemes.staggered.surface.closures import ROWS
@@ -18,8 +16,8 @@ LEAST_RADIUS = 3
 def fitted_grid(medium: Medium, faces: Faces) -> type[ClosedGrid] | None:
     """The kind of grid that fits a medium's surface, or None where an image or cut cells serve."""
     model = medium.model
-    narrow = [size <= 2 * LEAST_RADIUS for size in model.shape]
-    if faces.surface is None or any(map(faces.reflects, np.flatnonzero(narrow))):
+    narrow = [axis for axis, size in enumerate(model.shape) if size <= 2 * LEAST_RADIUS]
+    if faces.surface is None or any(map(faces.reflects, narrow)):
         return None
     if faces.ground is not None:
         # Skewed rows would interpolate across a sea floor, along which the motion slips.
