@@ -10,6 +10,7 @@ import memory
 import schemes
 import speed
 import startup
+import surface
 from cases import CASES
 
 if __name__ == "__main__":
@@ -20,6 +21,9 @@ if __name__ == "__main__":
         "cores": speed.two_cores,
         "dask": cluster.report,
         "schemes": schemes.error_and_cost,
+        "surface-errors": surface.lamb_errors,
+        "surface-costs": surface.lamb_costs,
+        "surface-inversion": surface.site_inversion,
         "dg-step": schemes.at_the_slides_size,
         "dg-marmousi": schemes.marmousi,
         "devito": speed.against_devito,
