@@ -68,16 +68,19 @@ def interfaces(x):
 
 
 def site(h):
-    """The site on a grid. A cell on an interface has its layers' mean slownesses and density."""
+    """The site on a grid. A cell on an interface has its layers' mean compliances and density."""
     x, z = np.arange(0, LENGTH + h / 2, h), np.arange(0, DEPTH + h / 2, h)
     below = [np.clip((z - base[:, None]) / h + 0.5, 0, 1) for base in interfaces(x)]
     shares = np.stack([1 - below[0], below[0] - below[1], below[1]], axis=-1)
-    values = {name: 1 / (shares @ np.reciprocal(LAYERS[name])) for name in ("vp", "vs")}
-    return fw.Model(values | {"rho": shares @ LAYERS["rho"]}, h, elevation=-ground(x))
+    values = {"rho": shares @ LAYERS["rho"]}
+    for name in ("vp", "vs"):
+        compliance = shares @ (1 / (LAYERS["rho"] * np.square(LAYERS[name])))
+        values[name] = 1 / np.sqrt(values["rho"] * compliance)
+    return fw.Model(values, h, elevation=-ground(x))
 
 
 def site_survey():
-    dt, nt = 1e-3, 750
+    dt, nt = 1e-3, 800
 
     def on_ground(x):
         return np.column_stack([x, ground(x)])
@@ -85,7 +88,7 @@ def site_survey():
     receiver_x = np.arange(5.0, LENGTH - 4, 2)
     shots = []
     for x in np.linspace(6, LENGTH - 6, 8):
-        source = fw.Source("vz", (x, ground(x)), fw.ricker(15, dt, nt))
+        source = fw.Source("vz", (x, ground(x)), fw.ricker(12, dt, nt))
         # No mesh resolves the motion next to a point force.
         positions = on_ground(receiver_x[np.abs(receiver_x - x) > 5])
         shots.append(fw.Shot(source, fw.Receivers(["vx", "vz"], positions)))
