@@ -114,7 +114,7 @@ def site_inversion(figure=None):
     start = true.replace(vs=1 / gaussian_filter(1 / true["vs"], 4, mode="nearest"))
     x, z = np.indices(true.shape)
     window = ~true.air & (z - ground(x) < 15) & (x > 6) & (x < LENGTH - 6)
-    soil = window & (true["vs"] == true["vs"].min())
+    soil = window & np.isclose(true["vs"], LAYERS["vs"][0])
     models = {"true": true, "start": start}
 
     def errors(model):
@@ -128,7 +128,7 @@ def site_inversion(figure=None):
 
     def row(surface):
         solver = fw.Solver(ELASTIC, space=SURFACES[surface], boundaries=FREE)
-        options = {"parameters": ["vs"], "bands": [10, 16, 25, None], "iterations": 15}
+        options = {"parameters": ["vs"], "bands": [8, 12, 18, None], "iterations": 15}
         begun = time.perf_counter()
         models[surface] = fw.invert(
             solver, start, survey, observed, **options, progress=False

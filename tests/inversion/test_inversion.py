@@ -3,6 +3,7 @@
 import numpy as np
 import problems
 import pytest
+from scipy.ndimage import gaussian_filter
 from problems import blob, invert, remaining, ring_survey
 from scipy.constants import epsilon_0, mu_0
 
@@ -180,6 +181,28 @@ def test_a_ratio_of_parameters_stays_within_its_bounds():
     options = {"parameters": ["vs"], "iterations": 4, "bounds": {"vp/vs": (1.65, None)}}
     result = invert(fw.Solver(eq.elastic()), true, start, survey, **options)
     assert 1.65 <= 2000 / result.model["vs"].max() < 1.66
+
+
+@pytest.mark.slow
+def test_a_coarse_stage_fits_the_surface_waves_of_a_layered_slope():
+    """What the coarse grid gains must hold on the model's own."""
+    x, z = np.indices((65, 33))
+    depth = z - x / 5
+    vs = 200 + 150 * np.clip(depth - 5, 0, 1) + 250 * np.clip(depth - 12, 0, 1)
+    true = fw.Model({"vp": 2.1 * vs, "vs": vs, "rho": 1800}, 1.0, elevation=-x[:, 0] / 5)
+    start = true.replace(vs=1 / gaussian_filter(1 / vs, 4, mode="nearest"))
+    receivers = fw.Receivers(["vx", "vz"], true.drape(np.arange(10.0, 55, 2)))
+    sources = [fw.Source("vz", at, fw.ricker(12, 2e-3, 300)) for at in true.drape([5.0, 59.0])]
+    survey = fw.Survey([fw.Shot(source, receivers) for source in sources], 2e-3, 300)
+    solver = fw.Solver(eq.elastic())
+    observed = solver.simulate(true, survey)
+    stages = [fw.Stage(band=8, iterations=8), fw.Stage(band=8, iterations=1)]
+    result = fw.invert(
+        solver, start, survey, observed, parameters=["vs"], stages=stages, progress=False
+    )
+    first, second = (line for line in result.history if line.iteration == 0)
+    assert first.coarsening > 1.5
+    assert second.misfit < 0.15 * first.misfit
 
 
 def test_ultrasound_scale():

@@ -23,6 +23,7 @@ from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.discrete.boundaries.protocol import Boundary
 from symfwi.discrete.boundaries.resolve import Boundaries
+from symfwi.discrete.grid import Grid
 from symfwi.errors import InstabilityError, ModelError, SurveyError
 from symfwi.inversion.multiscale.band_limited import BandLimitedShot
 from symfwi.inversion.multiscale.coarse_grid import Restriction, coarse_shape
@@ -42,6 +43,9 @@ from symfwi.symbolic.medium import Medium
 _TOP = 1.2
 # The last stage's factor on the points per wavelength.
 _FINAL = 1.8
+# The points in a surface wave's length, and twice as many in depth. The layers that it dies away
+# in are averaged at second order, however high the stencil's is.
+_SURFACE_POINTS = 7.5
 # The share of its usual points that a mesh gets before the last stage.
 _MESH_POINTS = 0.75
 # The share of the cells whose waves may be slower than the grid is made for.
@@ -167,8 +171,7 @@ def cheapest_level(
         # The scheme follows the band by itself, and the model keeps its grid.
         shapes = [start.shape]
     else:
-        needed = grid.points_per_wavelength(medium, fine.band.high).needed
-        points = needed * (_FINAL if last else 1)
+        points = _points_needed(medium, grid, fine.band.high, last=last)
         spacing = _slow_speed(medium) / (_TOP * fine.band.high * points)
         shapes = [coarse_shape(medium, grid, fine.survey, share * spacing) for share in (1, 0.6)]
         options["boundaries"] = _thinned_layers(solver.boundaries, space.absorbing)
@@ -188,6 +191,14 @@ def cheapest_level(
             # The model and the survey are sound, so the fault is this grid's.
             continue
     return fine, runs
+
+
+def _points_needed(medium: Medium, grid: Grid, corner: float, *, last: bool) -> float:
+    """The points in the shortest wavelength of a coarse grid."""
+    points = grid.points_per_wavelength(medium, corner).needed * (_FINAL if last else 1)
+    if grid.surface_kind == "fitted" and math.isfinite(medium.surface_speed):
+        return max(points, _SURFACE_POINTS)
+    return points
 
 
 def _thinned_traces(shot: BandLimitedShot, stride: int, traces: Gather) -> tuple[Gather, Gather]:
