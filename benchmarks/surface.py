@@ -52,19 +52,23 @@ def lamb_costs():
 
 
 LENGTH, DEPTH = 96.0, 48.0
-SLOPE = np.tan(np.radians(15))
 # Soil, weathered rock and rock.
 LAYERS = {"vp": [420.0, 750.0, 1200.0], "vs": [200.0, 350.0, 600.0], "rho": [1700, 1850, 2100]}
 
 
+def descent(x):
+    """From 0 to 1 across the site. It is level at the ends, where both schemes continue it."""
+    return np.sin(np.pi / 2 * x / LENGTH) ** 2
+
+
 def ground(x):
-    """The depth of the ground, which falls to the right."""
-    return SLOPE * x
+    """The depth of the ground, whose steepest slope is 20°."""
+    return 22 * descent(x)
 
 
 def interfaces(x):
     """The depths of the bases of the soil and of the weathered rock."""
-    return ground(x) + 5 + x / 48, ground(x) + 15 - x / 32
+    return ground(x) + 5 + 2 * descent(x), ground(x) + 15 - 3 * descent(x)
 
 
 def site(h):
@@ -95,19 +99,19 @@ def site_survey():
     return fw.Survey(shots, dt, nt)
 
 
-def meshed_data(survey, size):
+def meshed_data(survey, points):
     """Traces from triangles of degree 3 that follow the ground and both interfaces."""
-    ends = np.array([0, LENGTH])
-    lines = [np.column_stack([ends, base]) for base in interfaces(ends)]
-    space = fw.DG(3, size=size, interfaces=lines)
-    solver = fw.Solver(ELASTIC, space=space, boundaries=FREE | {"all": fw.Sponge(60.0)})
+    x = np.linspace(0, LENGTH, 33)
+    lines = [np.column_stack([x, base]) for base in interfaces(x)]
+    space = fw.DG(3, points=points, interfaces=lines)
+    solver = fw.Solver(ELASTIC, space=space, boundaries=FREE | {"all": fw.Sponge(100.0)})
     return solver.simulate(site(0.125), survey)
 
 
 def site_inversion(figure=None):
     survey = site_survey()
-    observed = meshed_data(survey, 2.0)
-    finer = meshed_data(survey[:1], 1.4)
+    observed = meshed_data(survey, 10)
+    finer = meshed_data(survey[:1], 14)
     print(f"\nA finer mesh changes a shot by {difference(dict(observed[0]), dict(finer[0])):.1%}")
 
     true = site(1.0)

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import cache
 from math import factorial, prod
 
 import numpy as np
@@ -60,7 +61,8 @@ def curvature(radius: int, axis: int) -> Stencil:
     return Stencil(f"curvature {axis}", axis, tuple(taps))
 
 
-def weights(radius: int, spacing: tuple[float, ...]) -> dict[str, tuple[float, ...]]:
+@cache
+def weights(radius: int, spacing: tuple[float, ...]) -> Mapping[str, tuple[float, ...]]:
     """The weights of all stencils by name, with lengths in units of the smallest spacing."""
     halves = [Fraction(2 * k + 1, 2) for k in range(radius)]
     wholes = [Fraction(k + 1) for k in range(radius)]
@@ -94,6 +96,7 @@ def correction_series(radius: int) -> list[float]:
     ]
 
 
+@cache
 def points_needed(radius: int) -> float:
     """The points per wavelength at which staggered differences slow a wave by 2 %.
 

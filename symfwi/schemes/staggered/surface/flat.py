@@ -89,7 +89,8 @@ class ClosedGrid(StaggeredGrid):
             rows = ClosureRows(*flags)
             unit = self.length / self.spacing[-1] if rows.derivative else 1.0
             for offset, weights in corrections(self.radius, *flags).items():
-                line = np.pad(unit * weights, (0, self.shape[-1] - ROWS))
+                line = np.zeros(self.shape[-1])
+                line[:ROWS] = unit * weights
                 table[rows.tap(offset, vertical).name] = vertical, line
         return table
 
