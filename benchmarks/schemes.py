@@ -19,8 +19,16 @@ DENSITY = 1000.0
 FREQUENCY = 10.0
 # A scheme for a size of cell or element, the integrator, and the sizes to try, in metres.
 SCHEMES = {
-    "Staggered 4, leapfrog": (lambda h: fw.Staggered(4), "leapfrog", (20, 12.5, 8, 5, 3.125)),
-    "Staggered 8, leapfrog": (lambda h: fw.Staggered(8), "leapfrog", (20, 12.5, 8, 5, 3.125)),
+    "Staggered 4, leapfrog": (
+        lambda h: fw.Staggered(4, surface="image"),
+        "leapfrog",
+        (20, 12.5, 8, 5, 3.125),
+    ),
+    "Staggered 8, leapfrog": (
+        lambda h: fw.Staggered(8, surface="image"),
+        "leapfrog",
+        (20, 12.5, 8, 5, 3.125),
+    ),
     "Staggered 8, RK2": (lambda h: fw.Staggered(8), "rk2", (25, 20, 12.5, 8)),
     "Staggered 8, AB3": (lambda h: fw.Staggered(8), "ab3", (25, 20, 12.5, 8)),
     "Staggered 8, RK4": (lambda h: fw.Staggered(8), "rk4", (25, 20, 12.5, 8)),
