@@ -3,9 +3,9 @@
 import numpy as np
 import problems
 import pytest
-from scipy.ndimage import gaussian_filter
 from problems import blob, invert, remaining, ring_survey
 from scipy.constants import epsilon_0, mu_0
+from scipy.ndimage import gaussian_filter
 
 import symfwi as fw
 from symfwi import equations as eq
