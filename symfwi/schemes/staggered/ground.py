@@ -185,8 +185,7 @@ class Cut:
 def _on_top_rows(grid: Grid, mirror: Mirror, shape: tuple[int, ...]) -> sparse.csr_array:
     """A stencil of radius 1 with its walls, as a matrix on the top rows, which have this shape."""
     axis = mirror.stencil.axis
-    weights = stencils.weights(1, grid.spacing)
-    weights[f"curvature {axis}"] = (-2.0, 1.0)
+    weights = {**stencils.weights(1, grid.spacing), f"curvature {axis}": (-2.0, 1.0)}
     line = mirror.matrix(grid, weights)[: shape[axis], : shape[axis]]
     before = sparse.eye_array(math.prod(shape[:axis]))
     after = sparse.eye_array(math.prod(shape[axis + 1 :]))
