@@ -7,6 +7,7 @@ import defaults
 import inversion
 import job_memory
 import memory
+import plain_devito
 import schemes
 import speed
 import startup
@@ -27,6 +28,7 @@ if __name__ == "__main__":
         "dg-step": schemes.at_the_slides_size,
         "dg-marmousi": schemes.marmousi,
         "devito": speed.against_devito,
+        "live": plain_devito.all_cells_live,
         "startup": startup.report,
         "memory": lambda: memory.against_deepwave([n for n in options.cases if CASES[n].ndim == 2]),
         "storage": memory.by_storage,
