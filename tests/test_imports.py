@@ -57,7 +57,8 @@ def test_toolboxes_can_be_imported_by_their_public_names(name, home, member):
     module = importlib.import_module(f"symfwi.{name}")
     assert module is getattr(fw, name)
     assert member in module.__all__
-    assert getattr(module, member).__module__.startswith(f"symfwi.{home}.{name}")
+    for own in module.__all__:
+        assert getattr(module, own).__module__.startswith(f"symfwi.{home}.{name}")
 
 
 def test_a_star_import_gives_every_name_but_torch():
