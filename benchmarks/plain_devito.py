@@ -42,12 +42,12 @@ CUBES = {"K6": Cube("acoustic", 8, 140), "K7": Cube("elastic", 4, 90)}
 class Ours:
     """All the points are sources of one shot, and its receivers too."""
 
-    def __init__(self, cube, cores, boundaries=None):
+    def __init__(self, cube, cores):
         self.model = fw.Model(cube.values(), SPACING)
         self.solver = fw.Solver(
             getattr(fw.equations, cube.physics)(3),
             space=fw.Staggered(cube.order),
-            boundaries=boundaries or fw.CPML(LAYER),
+            boundaries=fw.CPML(LAYER),
             workers=cores,
         )
         field = "p" if cube.physics == "acoustic" else "vz"
