@@ -1,0 +1,1 @@
+"""A starting model from the data: it takes records, and gives a model that FWI can begin with."""
