@@ -47,6 +47,8 @@ from .modeling.solver import Solver as Solver
 from .schemes.dg import DG as DG
 from .schemes.sbp import SBP as SBP
 from .schemes.staggered import Staggered as Staggered
+from .starting.rays.invert import tomography as tomography
+from .starting.rays.tracing import traveltimes as traveltimes
 from .symbolic.coordinates import t as t
 from .symbolic.coordinates import x as x
 from .symbolic.coordinates import y as y

@@ -23,8 +23,10 @@ __all__ = [
     "InstabilityError",
     "JobError",
     "MismatchWarning",
+    "ModeWarning",
     "ModelError",
     "OptionError",
+    "PickWarning",
     "ResolutionWarning",
     "ResourceError",
     "RestartError",
@@ -115,6 +117,14 @@ class MismatchWarning(SymfwiWarning):
 
 class GrowthWarning(SymfwiWarning):
     """A simulation keeps growing after its sources have ended."""
+
+
+class PickWarning(SymfwiWarning):
+    """Few first breaks could be picked, or no model fits them."""
+
+
+class ModeWarning(SymfwiWarning):
+    """A dispersion curve may follow a higher mode."""
 
 
 class FileWarning(SymfwiWarning):

@@ -19,12 +19,12 @@ from symfwi import io
 from symfwi.data.model import Model
 from symfwi.errors import ResolutionWarning
 from symfwi.examples.datasets import fetch
-from symfwi.examples.traveltimes import first_arrivals
 from symfwi.inversion.result import Result
 from symfwi.jobs.commands.invert import invert
 from symfwi.jobs.output import page
 from symfwi.jobs.output.folder import RunFolder
 from symfwi.jobs.setup import Setup
+from symfwi.starting.rays.tracing import traveltimes
 
 _FOLDER = "field_refraction_refrapy"
 _SHOTS = [1, *range(3, 11)]
@@ -70,10 +70,7 @@ class Arrivals:
         self._receivers = pairs[:, 2:]
         self._picked = picks.times[unique]
         self._held = np.asarray(np.isclose(self._sources[:, :1], held_out).any(axis=1))
-        self._times = {
-            title: first_arrivals(model, "vp", self._sources, self._receivers)
-            for title, model in models.items()
-        }
+        self._times = {title: traveltimes(model, picks)[unique] for title, model in models.items()}
 
     def delays(self) -> dict[str, dict[str, NDArray]]:
         """Modelled minus picked times in seconds, by "inverted" or "held-out", and by model."""
@@ -128,5 +125,5 @@ def _appendix(setup: Setup, result: Result) -> Iterator[str]:
     yield page.paragraph("The picks are those published with the line. They were not inverted.")
     header = ["RMS at first, ms", "RMS now, ms", "Mean at first, ms", "Mean now, ms"]
     yield page.table(["Shots", "Picks", *header], rows)
-    caption = "Picks (dots) and shortest-path times; dashed for held-out shots."
+    caption = "Picks (dots) and modelled first arrivals; dashed for held-out shots."
     yield page.picture(arrivals.figure(), caption)

@@ -15,7 +15,8 @@ from symfwi.io.models.formats.own import write_model
 from symfwi.io.models.grid import Grid
 from symfwi.io.models.meshes import read_mesh, write_mesh
 from symfwi.io.models.reading import read_grid
-from symfwi.io.picks.sgt import Picks, read_picks
+from symfwi.io.picks.picks import Picks
+from symfwi.io.picks.reading import read_picks
 from symfwi.io.recognition.identify import identify
 from symfwi.io.shots.gathering import read_records
 from symfwi.io.shots.records import Records

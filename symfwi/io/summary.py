@@ -16,7 +16,8 @@ from symfwi.io.files import PathLike, beside, existing
 from symfwi.io.models.formats.own import open_model
 from symfwi.io.models.grid import Grid
 from symfwi.io.models.reading import read_grid
-from symfwi.io.picks.sgt import Picks, read_picks
+from symfwi.io.picks.picks import Picks
+from symfwi.io.picks.reading import read_picks
 from symfwi.io.recognition.identify import identify
 from symfwi.io.recognition.registry import (
     GRID_READERS,

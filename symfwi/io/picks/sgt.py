@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.errors import FileError
-from symfwi.io.files import PathLike, check_stated, existing, warn
 from symfwi.io.picks.blocks import Columns, SgtBlock, titles_in
+from symfwi.io.picks.picks import Picks
 from symfwi.io.quantities import LENGTHS, TIMES
-from symfwi.io.text.decoding import read_numeric_text
 
 _COUNT = re.compile(r'[\s"]*([0-9]{1,12})[\s;,|"]*(#.*)?')
 _POINT_COLUMNS: Columns = {
@@ -30,38 +28,12 @@ _PICK_COLUMNS: Columns = {
     "err": ("error", "std"),
     "valid": (),
 }
-# In m/s. No first arrival is slower, and all are if milliseconds are taken for seconds.
-_SLOWEST = 10.0
 
 
-@dataclass(frozen=True, eq=False)
-class Picks:
-    """Travel times between points. Positions are in metres, with z = -elevation last.
-
-    Attributes:
-        points: Every shot and geophone position, indexed (point, dimension).
-        sources: The source position of each pick, indexed (pick, dimension).
-        receivers: The receiver position of each pick.
-        times: The travel times, in seconds.
-        errors: The error of each time, in seconds; None if the file gives none.
-    """
-
-    points: NDArray
-    sources: NDArray
-    receivers: NDArray
-    times: NDArray
-    errors: NDArray | None = None
-
-
-def read_picks(path: PathLike, *, decimal: str | None = None) -> Picks:
-    """Read a .sgt file: a count and that many points, then a count and that many picks.
-
-    Columns are taken by their names and converted from their units. Invalid picks are left out.
-    """
-    file = existing(path)
-    check_stated("decimal", decimal, ".,")
-    lines = list(enumerate(read_numeric_text(file).split("\n"), 1))
-    starts = [i for i, (_, text) in enumerate(lines) if _COUNT.fullmatch(text)]
+def read_sgt(file: Path, text: str, decimal: str | None) -> Picks:
+    """A count and that many points, then a count and that many picks."""
+    lines = list(enumerate(text.split("\n"), 1))
+    starts = [i for i, (_, line) in enumerate(lines) if _COUNT.fullmatch(line)]
     if len(starts) < 2:
         raise FileError(
             f"{file} needs a line with the number of points, and later one with the number of "
@@ -69,9 +41,12 @@ def read_picks(path: PathLike, *, decimal: str | None = None) -> Picks:
         )
     first, second, end = [*starts, len(lines)][:3]
     points = _positions(SgtBlock(file, lines[first:second], _POINT_COLUMNS, decimal))
-    picks = _picks(SgtBlock(file, lines[second:end], _PICK_COLUMNS, decimal), points)
-    _check_times(file, picks)
-    return picks
+    return _picks(SgtBlock(file, lines[second:end], _PICK_COLUMNS, decimal), points)
+
+
+def has_counts(text: str) -> bool:
+    """Whether any line holds a count alone, as no row of a table of picks does."""
+    return any(_COUNT.fullmatch(line) for line in text.split("\n"))
 
 
 def has_picks(text: str) -> bool:
@@ -140,20 +115,3 @@ def _picks(block: SgtBlock, points: NDArray) -> Picks:
     sources = points[shots.astype(int) - 1]
     receivers = points[geophones.astype(int) - 1]
     return Picks(points, sources, receivers, times, errors)
-
-
-def _check_times(path: Path, picks: Picks) -> None:
-    """Warn of times that no wave can have."""
-    distances = np.linalg.norm(picks.receivers - picks.sources, axis=1)
-    times = picks.times[distances > 0]
-    distances = distances[distances > 0]
-    early = (times <= 0).sum()
-    if early:
-        warn(f"{path}: {early} picks have no positive time. Remove them, or mark them as invalid.")
-    elif len(times) and (distances / times).max() < _SLOWEST:
-        warn(
-            f"{path}: no pick is faster than {(distances / times).max():.2g} m/s. If the times are "
-            "in milliseconds, name their column t/ms."
-        )
-    if picks.errors is not None and np.median(picks.errors) > picks.times.max() > 0:
-        warn(f"{path}: its errors exceed its times. Give their unit, as in err/ms or err/%.")

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
-import itertools
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -14,21 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from symfwi.data.arrays import finite_array
 from symfwi.errors import FileError, OptionError
 from symfwi.io.files import PathLike, warn
-from symfwi.io.text.tables import Table, column_name, read_table
+from symfwi.io.text.positions import known_columns, of_end, replace_coordinates
+from symfwi.io.text.tables import read_table
 
 Geometry = PathLike | Mapping[str, ArrayLike]
-
-ENDS = {"source": "source|src|shot|s", "receiver": "receiver|rec|geophone|group|g|r"}
-_AXES = {"x": "x|easting", "y": "y|northing", "z": "z", "elevation": "elevation|elev|el"}
-_PATTERNS = {
-    f"{end}_{axis}": f"({ENDS[end]})_?({_AXES[axis]})"
-    for end, axis in itertools.product(ENDS, _AXES)
-}
-_PATTERNS |= {
-    "source_depth": "(source|src|shot|s)_?depth",
-    "receiver_depth": "(receiver|rec)_?depth",
-}
-_PATTERNS |= {"shot": "shot", "record": "record|ffid|fldr", "channel": "channel|chan|tracf"}
 
 
 @dataclass(eq=False)
@@ -57,60 +43,17 @@ def read_geometry(geometry: Geometry) -> tuple[str, dict[str, NDArray]]:
     """A label for a geometry table, and its known columns under their standard names."""
     label = "The geometry" if isinstance(geometry, Mapping) else str(geometry)
     table = geometry if isinstance(geometry, Mapping) else read_table(geometry)
-    columns: dict[str, NDArray] = {}
-    skipped = table.skipped if isinstance(table, Table) else ()
-    for name in skipped:
-        if _standard(name):
-            raise FileError(f"{label}: column {name!r} holds words. Give it plain numbers.")
-    for title in table:
-        name = column_name(title)
-        known = _standard(name)
-        if known in columns:
-            raise FileError(f"{label} has two columns for {known}. Remove one.")
-        if known:
-            columns[known] = finite_array(table[title], f"Column {title!r}", FileError).ravel()
-        elif near := difflib.get_close_matches(name, _PATTERNS, n=1, cutoff=0.88):
-            raise FileError(f"{label} has the unknown column {name!r}. Did you mean {near[0]!r}?")
-    if not any("_" in name for name in columns) or len(set(map(len, columns.values()))) > 1:
-        raise FileError(
-            f"{label} needs a header line and columns of one length, named source_x, receiver_x "
-            f"and so on. Its columns are {', '.join(table)}."
-        )
-    return label, columns
-
-
-def _standard(name: str) -> str | None:
-    return next((known for known, words in _PATTERNS.items() if re.fullmatch(words, name)), None)
+    return label, known_columns(label, table)
 
 
 def apply_geometry(trace_index: TraceIndex, label: str, columns: dict[str, NDArray]) -> None:
     """Replace the coordinates for which a table has a column."""
     rows = _rows(trace_index, label, columns)
     for end, points in (("source", trace_index.sources), ("receiver", trace_index.receivers)):
-        coordinates = {}
-        for name, column in columns.items():
-            if name.startswith(end):
-                coordinates[name.removeprefix(f"{end}_")] = column[rows]
-        if "z" in coordinates and coordinates.keys() & {"elevation", "depth"}:
-            raise FileError(f"{label} gives {end}_z and an elevation or depth too. Remove one.")
+        coordinates = {axis: column[rows] for axis, column in of_end(label, columns, end).items()}
         points[:] = replace_coordinates(points, coordinates)
     if "shot" in columns or "record" in columns:
         trace_index.records = columns["shot" if "shot" in columns else "record"][rows]
-
-
-def replace_coordinates(points: NDArray, columns: Mapping[str, NDArray]) -> NDArray:
-    """Positions with the columns x, y, z, elevation and depth in place of their own."""
-    points = points.copy()
-    if "x" in columns:
-        points[:, 0] = columns["x"]
-        points[:, 1] = columns.get("y", 0.0)
-        points[:, 2] = np.nan_to_num(points[:, 2])
-    elif "y" in columns:
-        points[:, 1] = columns["y"]
-    if columns.keys() & {"z", "elevation", "depth"}:
-        down = columns.get("z", 0.0) + columns.get("depth", 0.0)
-        points[:, 2] = down - columns.get("elevation", 0.0)
-    return points
 
 
 def _rows(index: TraceIndex, label: str, columns: dict[str, NDArray]) -> NDArray:

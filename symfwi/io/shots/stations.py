@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from symfwi.data.arrays import finite_array
 from symfwi.errors import FileError, OptionError
 from symfwi.io.files import existing, warn
-from symfwi.io.shots.geometry import ENDS, Geometry, TraceIndex, replace_coordinates
+from symfwi.io.shots.geometry import Geometry, TraceIndex
 from symfwi.io.text.decoding import read_numeric_text
+from symfwi.io.text.positions import ENDS, replace_coordinates
 from symfwi.io.text.tables import Table, column_name, read_table
 from symfwi.io.traces.base import Traces
 

@@ -66,6 +66,7 @@ class Space(Table):
 class Solver(Table):
     space: Word | Space = "staggered"
     order: Count = 4
+    accuracy: Positive | None = None
     time: Word | None = None
     adjoint: Word = "discrete"
     boundaries: Word | dict[Word, Word | Face] = "absorbing"
