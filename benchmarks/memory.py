@@ -15,7 +15,7 @@ def warmed(case, shots=1, cores=1, **options):
     ours = Ours(case, shots, cores, **options)
     discrete = prepare(ours.solver, ours.model, ours.survey).discrete
     programs = discrete.gradient_programs(case.parameters)
-    discrete.engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
+    discrete.engine.kernels(discrete.layout, forward=programs.forward, adjoint=programs.adjoint)
     return ours
 
 

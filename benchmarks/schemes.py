@@ -106,7 +106,7 @@ def at_the_slides_size():
 
     discrete = prepare(solver, model, survey).discrete
     programs = discrete.gradient_programs(solver.system.parameters)
-    discrete.engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
+    discrete.engine.kernels(discrete.layout, forward=programs.forward, adjoint=programs.adjoint)
     silence = [{"p": np.zeros((len(shot.receivers[0]), nt))}]
     seconds = best_time(partial(solver.gradient, model, survey, silence), 1)
     figures = {
@@ -135,7 +135,9 @@ def step_beside_matrix(solver, model, survey, begun=9000, count=50):
 
     prepared = prepare(solver, model, survey)
     discrete = prepared.discrete
-    run = prepared.watched(0).forward(*discrete.engine.kernels(forward=discrete.engine.plain))
+    run = prepared.watched(0).forward(
+        *discrete.engine.kernels(discrete.layout, forward=discrete.engine.plain)
+    )
     # Ahead of the waves SciPy would meet subnormal numbers, which are slow, so let them spread.
     run.advance(range(begun))
     stages_done = begun

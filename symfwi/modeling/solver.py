@@ -149,7 +149,7 @@ class Solver(SolverOptions):
         check_records(observed, survey)
         instants = _checked_times(times, survey)
         engine = run.discrete.engine
-        (kernel,) = engine.kernels(forward=engine.plain)
+        (kernel,) = engine.kernels(run.discrete.layout, forward=engine.plain)
         traces = run.record(kernel)
         _, residuals = score(misfit, traces, read_gather(observed, survey, shot), survey.dt)
         return adjoint_snapshots(run, residuals, instants)

@@ -42,7 +42,7 @@ def mac(tmp_path, monkeypatch):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("SYMFWI_CACHE", str(tmp_path))
-    monkeypatch.setattr(library, "_KNOWN", {})
+    monkeypatch.setattr(library, "_LIBRARIES", {})
     monkeypatch.setattr(budget, "_MEMBERSHIP", tmp_path / "no proc")
     monkeypatch.setattr(platform, "system", lambda: "Darwin")
     monkeypatch.delattr(os, "sched_getaffinity", raising=False)
@@ -107,7 +107,7 @@ def test_a_library_loads_from_nfs_and_leaves_no_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(ctypes, "CDLL", noted)
     monkeypatch.setattr(os, "unlink", renaming)
     binary = compiler.build(ANSWER, compiler.command(Target()))
-    assert library.Library({}, binary).loaded.answer() == 42
+    assert library.Library(binary).loaded.answer() == 42
     assert [path.name for path in tmp_path.iterdir()] == [".nfs0001"]
 
 

@@ -95,7 +95,7 @@ def test_every_thread_flushes_during_a_kernel_alone(compiler_name, language, exp
 
 def team_state():
     """Which threads of this thread's OpenMP team flush, and the size of its next team."""
-    probe = library(PROBE, Target("openmp"), lambda: (PROBE, {})).loaded.probe
+    probe = library(PROBE, Target("openmp")).loaded.probe
     flushes = (ctypes.c_int * 3)()
     threads = probe(flushes)
     return list(flushes), threads
@@ -123,13 +123,13 @@ def test_a_gradient_on_arm_matches_this_processors(tmp_path, monkeypatch):
     _, expected = solver.gradient(model, survey, silence)
     commands = {}
 
-    def emulated(kernel, arrays, threads):
-        source, header = kernel._source_and_header()
+    def emulated(kernel, fit, arrays, threads):
+        source = kernel.whole_source(fit)
         if kernel.name not in commands:
             flags = compiler._SIMD, "-ffp-contract=fast"
             folder = tmp_path / kernel.name
             commands[kernel.name] = program(source + AROUND_A_KERNEL, folder, ARM_GCC, *flags)
-        used = [arrays[name] for name in header["arrays"]]
+        used = [arrays[name] for name in kernel.arrays]
 
         def run(start, stop):
             heads = [np.resize([array.nbytes, *array.shape], 8).astype(np.intc) for array in used]

@@ -43,15 +43,17 @@ def compiled(process):
 @pytest.mark.slow
 def test_eight_at_once_then_any_grid_then_a_corrupt_entry(tmp_path):
     assert any([compiled(process) for process in [launch(tmp_path) for _ in range(8)]])  # noqa: C419
-    (entry,) = (tmp_path / "kernels").iterdir()
-    assert not (entry.stat().st_mode | entry.parent.stat().st_mode) & 0o077
+    folder = tmp_path / "kernels"
+    source, binary = folder.iterdir()
+    assert not (source.stat().st_mode | binary.stat().st_mode | folder.stat().st_mode) & 0o077
     assert not compiled(launch(tmp_path, cells=333))
 
-    entry.write_bytes(entry.read_bytes()[:-100])
+    for entry in (source, binary):
+        entry.write_bytes(entry.read_bytes()[:-100])
     assert compiled(launch(tmp_path))
     assert not compiled(launch(tmp_path))
     # Others could have put anything into a folder that is open to them.
-    entry.parent.chmod(0o777)
+    folder.chmod(0o777)
     assert compiled(launch(tmp_path))
 
 

@@ -77,7 +77,7 @@ TRAFFIC: Counter[str] = Counter()
 def runtime(target: Target) -> Any:
     """The few calls of the OpenACC runtime that we use, built by the kernels' own compiler."""
     code = f"#define KIND acc_device_{'nvidia' if target.gpu else 'host'}{_RUNTIME}"
-    calls = library(code, target, lambda: (code, {})).loaded
+    calls = library(code, target).loaded
     for name, (result, arguments) in _SIGNATURES.items():
         function = getattr(calls, name)
         function.restype = result

@@ -1,6 +1,6 @@
-"""Keep compiled kernels on disk, so that a later process need not load Devito.
+"""Keep kernels on disk, so that a later process needs neither Devito nor the compiler.
 
-An entry is one file: a checksum, a JSON header and the library. It appears by an atomic rename and
+An entry is one file: a checksum, and then a source or a library. It appears by an atomic rename and
 takes no lock, so a killed or a concurrent build can leave nothing in the way. An entry that fails
 its checksum counts as absent. The cache is disposable, and is skipped if it is not private.
 """
@@ -9,32 +9,28 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
-import json
 import os
 import tempfile
 from pathlib import Path
-from typing import Any
 
 from symfwi.folders import cache_folder
 
-_MAGIC = b"symfwi kernel 1\n"
+_MAGIC = b"symfwi kernel 2\n"
 
 
-def load(key: str) -> tuple[dict[str, Any], bytes] | None:
-    """The header and the library stored under a key, if they are there and whole."""
+def load(key: str) -> bytes | None:
+    """What is stored under a key, if it is there and whole."""
     try:
         magic, checksum, body = _split((private_folder() / key).read_bytes())
     except OSError:
         return None
     if magic != _MAGIC or checksum != _checksum(key, body):
         return None
-    header, library = body.split(b"\n", 1)
-    return json.loads(header), library
+    return body
 
 
-def store(key: str, header: dict[str, Any], library: bytes) -> None:
+def store(key: str, body: bytes) -> None:
     """Store an entry, if the disk allows it."""
-    body = json.dumps(header).encode() + b"\n" + library
     with contextlib.suppress(OSError):
         folder = private_folder()
         handle, partial = tempfile.mkstemp(dir=folder, suffix=".partial")

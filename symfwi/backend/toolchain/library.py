@@ -1,10 +1,11 @@
-"""Shared libraries, built at most once per machine and loaded at most once per process."""
+"""C sources and their libraries, made at most once per machine and loaded once per process."""
 
 from __future__ import annotations
 
 import contextlib
 import ctypes
 import hashlib
+import json
 import os
 import tempfile
 from collections.abc import Callable
@@ -16,29 +17,45 @@ from symfwi.backend.toolchain import compiler
 from symfwi.backend.toolchain.targets import Target
 from symfwi.errors import CompilerError
 
-Header = dict[str, Any]
-_KNOWN: dict[str, Library] = {}
+Source = dict[str, Any]
+_SOURCES: dict[str, Source] = {}
+_LIBRARIES: dict[str, Library] = {}
 
 
-def library(recipe: str, target: Target, write: Callable[[], tuple[str, Header]]) -> Library:
-    """The library that a recipe identifies. `write` gives its C source and its header."""
+def source(recipe: str, write: Callable[[], Source]) -> Source:
+    """The C source that a recipe identifies, with what describes it. `write` makes it anew."""
+    key = _key(recipe)
+    if key not in _SOURCES:
+        _SOURCES.setdefault(key, json.loads(_kept(key, lambda: json.dumps(write()).encode())))
+    return _SOURCES[key]
+
+
+def library(code: str, target: Target) -> Library:
+    """The library of some C source."""
     command = compiler.command(target)
-    key = hashlib.sha256(repr((recipe, compiler.identity(command))).encode()).hexdigest()
-    if key not in _KNOWN:
-        entry = disk.load(key)
-        if entry is None:
-            source, header = write()
-            entry = header, compiler.build(source, command)
-            disk.store(key, *entry)
-        _KNOWN.setdefault(key, Library(*entry))
-    return _KNOWN[key]
+    key = _key(code, compiler.identity(command))
+    if key not in _LIBRARIES:
+        _LIBRARIES.setdefault(key, Library(_kept(key, lambda: compiler.build(code, command))))
+    return _LIBRARIES[key]
+
+
+def _key(*parts: str) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _kept(key: str, make: Callable[[], bytes]) -> bytes:
+    """The disk's entry for a key, which is made if it is not there."""
+    body = disk.load(key)
+    if body is None:
+        body = make()
+        disk.store(key, body)
+    return body
 
 
 class Library:
-    """A binary, with the header that describes it."""
+    """A compiled binary."""
 
-    def __init__(self, header: Header, binary: bytes) -> None:
-        self.header = header
+    def __init__(self, binary: bytes) -> None:
         self.binary = binary
 
     @cached_property

@@ -22,18 +22,44 @@ def fuse(statements: list[Statement], homes: Homes, step: Step) -> tuple[Travers
         first = group[0]
         if first.strip in (last_axis, TOP):
             loop = Loop(tuple(group), "top" if first.strip == TOP else "strips")
-            outer_strip = None
         else:
-            loop = Loop(tuple(group), "row")
-            outer_strip = first.strip
-        traversal = Traversal(outer_strip, first.sampled, _sparse_arenas(first, homes), [loop])
-        if traversals and _can_join(traversals[-1], traversal, homes, last_axis):
-            traversals[-1].loops.append(loop)
-        else:
-            traversals.append(traversal)
+            loop = Loop(tuple(group), "row", first.strip)
+        traversals = _with_loop(traversals, loop, homes, last_axis)
     for traversal in traversals:
         traversal.loops = _fuse_strips(traversal.loops, homes, step)
     return tuple(traversals)
+
+
+def _with_loop(
+    traversals: list[Traversal], loop: Loop, homes: Homes, outer_axes: int
+) -> list[Traversal]:
+    """Some traversals and one more loop, which joins the last if it can: its row is in the cache.
+
+    If only loops over strips are in its way, those move to a traversal before that one.
+    """
+    first = loop.statements[0]
+    alone = Traversal(first.sampled, _sparse_arenas(first, homes), [loop])
+    if not traversals:
+        return [alone]
+    *earlier, last = traversals
+    if last.sparse or alone.sparse or last.sampled != alone.sampled:
+        return [*traversals, alone]
+
+    staying: list[Loop] = []
+    for other in last.loops:
+        if _meet_pointwise(other.statements, loop.statements, homes, outer_axes):
+            staying.append(other)
+        elif other.strip is not None and _can_overtake(other, staying, homes):
+            earlier = _with_loop(earlier, other, homes, outer_axes)
+        else:
+            return [*traversals, alone]
+    return [*earlier, replace(last, loops=[*staying, loop])]
+
+
+def _can_overtake(loop: Loop, others: list[Loop], homes: Homes) -> bool:
+    """Whether a loop may run before some that come first."""
+    earlier = [statement for other in others for statement in other.statements]
+    return not any(_must_precede(a, b, homes) for a, b in product(earlier, loop.statements))
 
 
 def _loop_groups(statements: list[Statement], homes: Homes, ndim: int) -> Iterator[list[Statement]]:
@@ -118,19 +144,10 @@ def _domain(statement: Statement, homes: Homes) -> tuple:
     return statement.strip, statement.zone, statement.sampled, _sparse_arenas(statement, homes)
 
 
-def _can_join(first: Traversal, second: Traversal, homes: Homes, outer_axes: int) -> bool:
-    """Whether two traversals can be one, which does the work of both on each row."""
-    if first.sparse or second.sparse:
-        return False
-    if first.strip != second.strip or first.sampled != second.sampled:
-        return False
-    return _meet_pointwise(first.statements, second.statements, homes, outer_axes)
-
-
 def _fuse_strips(loops: list[Loop], homes: Homes, step: Step) -> list[Loop]:
     """Let the loop over the strips do the row's work there, so that the two share stencils."""
-    rows = [k for k, loop in enumerate(loops) if loop.part == "row"]
-    if len(rows) in (0, len(loops)):
+    rows = [k for k, loop in enumerate(loops) if loop.part == "row" and loop.strip is None]
+    if not rows:
         return loops
     start = rows[0]
     stop = start + 1
@@ -142,15 +159,16 @@ def _fuse_strips(loops: list[Loop], homes: Homes, step: Step) -> list[Loop]:
         return loops[:stop] + rest
     *overtaking, last = strips
     between = Loop(row.statements, "between")
-    return [*loops[:start], *overtaking, _merged(row, last, step), between, *rest]
+    merged = _merged(row, last, step)
+    # A vector that is read across two recent stores waits for them, so other work goes in between.
+    return [*loops[:start], *overtaking, between, merged, *rest]
 
 
 def _can_merge(row: Loop, strips: list[Loop], homes: Homes, ndim: int) -> bool:
     """Whether a row's work can wait for the last of the loops over strips, and join that one."""
     *overtaking, last = strips
-    for loop in overtaking:
-        if any(_must_precede(a, b, homes) for a, b in product(row.statements, loop.statements)):
-            return False
+    if not all(_can_overtake(loop, [row], homes) for loop in overtaking):
+        return False
     return _meet_pointwise(row.statements, last.statements, homes, ndim)
 
 

@@ -6,7 +6,7 @@ import ctypes
 import hashlib
 import threading
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,9 +15,10 @@ import numpy as np
 
 from symfwi.backend.devices.openacc import DeviceArray
 from symfwi.backend.toolchain import compiler
-from symfwi.backend.toolchain.library import Header, Library, library
+from symfwi.backend.toolchain.library import Library, Source, library, source
 from symfwi.backend.toolchain.targets import Target
 from symfwi.backend.tuned.codegen import entry_point
+from symfwi.backend.tuned.codegen.fitting import Fit, fitted
 from symfwi.backend.tuned.program import Program
 from symfwi.discrete.grid import VECTOR
 
@@ -36,7 +37,6 @@ class _Array(ctypes.Structure):
 
 class _Lowered(NamedTuple):
     operator: Any
-    code: str
     resident: list[str]
 
 
@@ -49,7 +49,7 @@ class Kernel:
         self.name = name
         self.target = target
         self._lowered: _Lowered | None = None
-        self._library: Library | None = None
+        self._libraries: dict[Fit, Library] = {}
 
     @property
     def operator(self) -> Any:
@@ -58,26 +58,40 @@ class Kernel:
 
     @property
     def code(self) -> str:
-        """The C source, which takes no compiler."""
-        return self._library.header["code"] if self._library else self._lower().code
+        """The C source for any grid, which takes no compiler."""
+        return self._source["code"]
 
-    def compile(self) -> Library:
-        """The binary, from this process, from the disk, or else from the compiler."""
-        if self._library is None:
-            recipe = repr((self.program, self.dtype.name, self.name, self.target, _generator()))
-            self._library = library(recipe, self.target, self._source_and_header)
-        return self._library
+    @property
+    def arrays(self) -> list[str]:
+        """The names of the arrays that it takes, in order."""
+        return [name for name in self._source["parameters"] if name not in entry_point.BOUNDS]
 
     @property
     def resident(self) -> list[str]:
         """The arrays that must lie in the device's memory. All others stay in the host's."""
-        return self.compile().header["resident"]
+        return self._source["resident"]
 
-    def bind(self, arrays: Mapping[str, Any], threads: int = 1) -> Callable[[int, int], None]:
+    def compile(self, fit: Fit) -> Library:
+        """The binary for a kind of grid: from this process, the disk, or else the compiler."""
+        if fit not in self._libraries:
+            # A missing compiler is reported before Devito takes its time.
+            compiler.command(self.target)
+            self._libraries[fit] = library(self.whole_source(fit), self.target)
+        return self._libraries[fit]
+
+    def whole_source(self, fit: Fit) -> str:
+        """What the compiler gets: the code for a kind of grid, and the function that calls it."""
+        code = self.code if self.target.offloads else fitted(self.code, fit)
+        return entry_point.wrapped(
+            code, self.name, self._source["parameters"], self.target.language
+        )
+
+    def bind(
+        self, fit: Fit, arrays: Mapping[str, Any], threads: int = 1
+    ) -> Callable[[int, int], None]:
         """A function that runs the tasks from one up to another, without holding the GIL."""
-        binary = self.compile()
-        function = getattr(binary.loaded, entry_point.NAME)
-        names = binary.header["arrays"]
+        function = getattr(self.compile(fit).loaded, entry_point.NAME)
+        names = self.arrays
         assert {n for n in names if isinstance(arrays[n], DeviceArray)} == set(self.resident)
         shaped = [(arrays[name], np.array(arrays[name].shape, np.intc)) for name in names]
         structs = [_Array(_address(array), shape.ctypes.data) for array, shape in shaped]
@@ -101,15 +115,21 @@ class Kernel:
                 operator, resident = lower(
                     self.program, self.dtype, self.name, self.target.language
                 )
-                self._lowered = _Lowered(operator, str(operator), resident)
+                self._lowered = _Lowered(operator, resident)
         return self._lowered
 
-    def _source_and_header(self) -> tuple[str, Header]:
-        operator, code, resident = self._lower()
+    @property
+    def _source(self) -> Source:
+        return source(self._recipe, self._write)
+
+    @cached_property
+    def _recipe(self) -> str:
+        return repr((self.program, self.dtype.name, self.name, self.target, _generator()))
+
+    def _write(self) -> Source:
+        operator, resident = self._lower()
         parameters = [parameter.name for parameter in operator.parameters]
-        arrays = [name for name in parameters if name not in entry_point.BOUNDS]
-        source = entry_point.wrapped(code, self.name, parameters, self.target.language)
-        return source, {"code": code, "arrays": arrays, "resident": resident}
+        return {"code": str(operator), "parameters": parameters, "resident": resident}
 
 
 def _address(array: Any) -> int:

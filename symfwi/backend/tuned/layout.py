@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,13 @@ from numpy.typing import NDArray
 
 from symfwi.backend.devices.slabs import Slabs, overlap
 from symfwi.backend.tuned import tables
+from symfwi.backend.tuned.codegen.fitting import Fit
 from symfwi.backend.tuned.program import STATE, Program, memory_arena, strip_axis
 from symfwi.discrete.boundaries.protocol import Layer
 from symfwi.discrete.grid import VECTOR, Grid
+
+# From this many cells on, a binary of the grid's own repays the compiler within a few shots.
+_LARGE = 10**5
 
 
 class Layout:
@@ -63,6 +68,15 @@ class Layout:
         """The shapes of the arrays that hold a program's state."""
         names = (STATE, *map(memory_arena, range(program.ndim)))
         return {name: (program.planes(name), *self.plane(name)) for name in names}
+
+    @cached_property
+    def fit(self) -> Fit:
+        """What a binary for this layout may take for granted."""
+        whole_rows = self.span[-1] % VECTOR == 0
+        if self.grid.ndim == 1 or self.cells < _LARGE:
+            return Fit(whole_rows)
+        names = (tables.MEDIUM, STATE, *map(memory_arena, range(self.grid.ndim)))
+        return Fit(whole_rows, tuple((name, self.plane(name)) for name in names))
 
     def size(self, program: Program) -> int:
         """The number of values in a program's state."""

@@ -52,10 +52,14 @@ class Statement:
 
 @dataclass(frozen=True)
 class Loop:
-    """Statements along the last axis: on a row, in its strips, between them, or at its top."""
+    """Statements along the last axis: on a row, in its strips, between them, or at its top.
+
+    With a `strip`, the loop runs only on the rows that lie in the strips of that outer axis.
+    """
 
     statements: tuple[Statement, ...]
     part: Part
+    strip: int | None = None
 
 
 @dataclass
@@ -63,13 +67,11 @@ class Traversal:
     """One pass over the outer axes. Its loops run in turn on each row of the last axis.
 
     Attributes:
-        strip: The outer axis to whose strips it keeps, if any.
         sampled: Whether it runs only at the steps that have a slot in the history.
         arenas: For sparse statements, the arenas of their targets and of their sources. There is
             then one loop, over a list of entries.
     """
 
-    strip: int | None
     sampled: bool
     arenas: tuple[str, str] | None
     loops: list[Loop] = field(default_factory=list)
@@ -77,6 +79,12 @@ class Traversal:
     @property
     def sparse(self) -> bool:
         return self.arenas is not None
+
+    @property
+    def strip(self) -> int | None:
+        """The outer axis to whose strips all its loops keep, if there is one."""
+        strips = {loop.strip for loop in self.loops}
+        return strips.pop() if len(strips) == 1 else None
 
     @property
     def statements(self) -> list[Statement]:

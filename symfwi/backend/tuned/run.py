@@ -153,7 +153,8 @@ class Run:
         tiling = self._tiling
         worker = self._worker
         tasks = list_tasks(tiling, self.layout, steps, self._windows[steps[:, tables.ROW]])
-        run = self.kernel.bind({**arrays, tables.TASKS: tasks.table}, worker.threads)
+        arrays = {**arrays, tables.TASKS: tasks.table}
+        run = self.kernel.bind(self.layout.fit, arrays, worker.threads)
 
         cells = math.prod(self.layout.extent)
         tile_count = int(tasks.tiles.max(initial=0)) + 1

@@ -24,7 +24,7 @@ _Weights = dict[str, list[tuple[int, float]]]
 def forward_snapshots(shot: ShotRun, times: NDArray) -> dict[str, NDArray]:
     """Every field at the times, indexed (time, *cell)."""
     engine = shot.discrete.engine
-    (kernel,) = engine.kernels(forward=engine.plain)
+    (kernel,) = engine.kernels(shot.discrete.layout, forward=engine.plain)
     run = shot.forward(kernel)
 
     def read(part: str, row: int) -> NDArray:
@@ -40,7 +40,7 @@ def adjoint_snapshots(
     discrete = shot.discrete
     discretisation = discrete.discretisation
     clock = discretisation.clock
-    (kernel,) = discrete.engine.kernels(adjoint=discrete.engine.transposed)
+    (kernel,) = discrete.engine.kernels(shot.discrete.layout, adjoint=discrete.engine.transposed)
     run = shot.adjoint(kernel, residuals)
     ports = {part: _main_ports(ports) for part, ports in discretisation.ports.items()}
 

@@ -13,6 +13,7 @@ import sympy as sp
 
 from symfwi.backend.toolchain.targets import Target
 from symfwi.backend.tuned.kernel import Kernel
+from symfwi.backend.tuned.layout import Layout
 from symfwi.backend.tuned.program import Program
 from symfwi.backend.tuned.schedule import schedule
 from symfwi.discrete.boundaries.faces import Faces
@@ -173,12 +174,12 @@ class Engine:
             self._kernels[id(program)] = Kernel(program, self.dtype, name, self.target)
         return self._kernels[id(program)]
 
-    def kernels(self, **programs: Program) -> list[Kernel]:
-        """Some kernels, ready to run. Their compilations overlap."""
+    def kernels(self, layout: Layout, **programs: Program) -> list[Kernel]:
+        """Some kernels, ready to run on a layout. Their compilations overlap."""
         with self.lock:
             kernels = [self.kernel(name, program) for name, program in programs.items()]
             with ThreadPoolExecutor(len(kernels)) as pool:
-                list(pool.map(Kernel.compile, kernels))
+                list(pool.map(lambda kernel: kernel.compile(layout.fit), kernels))
         return kernels
 
     def _prescaled(self, adjoint: Step, inverse_of: Callable[[Matrix], Matrix | None]) -> Step:

@@ -62,7 +62,7 @@ class SurveyRun:
         engine = self._engine
         with engine.lock:
             at_once = self.planner.shots_at_once(engine.plain, keep=keep)
-            (kernel,) = engine.kernels(forward=engine.plain)
+            (kernel,) = engine.kernels(self.discrete.layout, forward=engine.plain)
 
         def run_shot(index: int, worker: Worker) -> T:
             use_traces = use(index)
@@ -79,7 +79,7 @@ class SurveyRun:
         with engine.lock:
             program = engine.tangent(change.parameters)
             at_once = self.planner.shots_at_once(program, keep=keep)
-            (kernel,) = engine.kernels(born=program)
+            (kernel,) = engine.kernels(self.discrete.layout, born=program)
             self.discrete.perturb(change.parameters, size)
 
         def run_shot(index: int, worker: Worker) -> T:
@@ -103,7 +103,9 @@ class SurveyRun:
         with engine.lock:
             programs = self.discrete.gradient_programs(parameters)
             strategy = self.planner.choose(programs, storage)
-            kernels = engine.kernels(forward=programs.forward, adjoint=programs.adjoint)
+            kernels = engine.kernels(
+                self.discrete.layout, forward=programs.forward, adjoint=programs.adjoint
+            )
 
         def run_shot(index: int, worker: Worker) -> ShotGradient:
             extent = self._extent(index, sampled=strategy.sampled)
@@ -131,7 +133,7 @@ class SurveyRun:
         with self._engine.lock:
             program = discrete.linearisation(discrete.system.parameters).adjoint
             at_once = self.planner.shots_at_once(program)
-            (kernel,) = self._engine.kernels(adjoint=program)
+            (kernel,) = self._engine.kernels(self.discrete.layout, adjoint=program)
 
         def run_shot(index: int, worker: Worker) -> list[NDArray]:
             shot = ShotRun(self._extent(index), worker)

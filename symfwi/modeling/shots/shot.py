@@ -121,7 +121,7 @@ class ShotRun:
         """Run forwards, and give the energy inside the model at the steps nearest to some times."""
         discrete = self.discrete
         terms = discrete.discretisation.energy(discrete.grid, discrete.averaged, discrete.dt)
-        (kernel,) = discrete.engine.kernels(forward=discrete.engine.plain)
+        (kernel,) = discrete.engine.kernels(discrete.layout, forward=discrete.engine.plain)
         run = self.forward(kernel)
         return self.scale**2 * energy_history(run, self.extent, terms, times, self.check)
 

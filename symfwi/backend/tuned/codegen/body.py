@@ -17,6 +17,8 @@ from symfwi.discrete.step import Cycle, Factor, Kind, Neighbour, Scale, Stencil,
 
 # A cell's position along each axis.
 Index = tuple[Any, ...]
+# How many rows before its use a cell is fetched into the cache.
+_ROWS_AHEAD = 2
 
 
 class Body:
@@ -44,6 +46,8 @@ class Body:
         self._index = tuple(index)
         self._sides = sides
         self._host = host
+        # For each plane that the loop touches, its cell that lies farthest ahead, and by how much.
+        self._foremost: dict[tuple[str, str, int], tuple[Index, Any]] = {}
 
     def write(self, statements: Sequence[Statement]) -> None:
         """Add statements to the nest."""
@@ -51,6 +55,27 @@ class Body:
             target = self._cell(statement.target, 0, self._index)
             value = self._sum(statement.terms, self._index)
             self._nest.assignments.append((target, value if statement.assigns else target + value))
+
+    def cells_ahead(self, vector: Any, *, memory_only: bool) -> list[Any]:
+        """In each plane, the vector that is first needed some rows later.
+
+        A tile's rows are too short, and its planes too many, for the processor to foresee that.
+        """
+        *_, row, lane = self._index
+        later = {row: row + _ROWS_AHEAD, lane: vector}
+        return [
+            cell.xreplace(later)
+            for (arena, _, _), (_, cell) in self._foremost.items()
+            if not memory_only or strip_axis(arena) is not None
+        ]
+
+    def _touch(self, plane: tuple[str, str, int], index: Index, cell: Any) -> Any:
+        """Note that the loop reads or writes a cell of a plane."""
+        *across, along = (int(there - here) for there, here in zip(index, self._index))
+        offsets = (*across, -abs(along))
+        if plane not in self._foremost or offsets > self._foremost[plane][0]:
+            self._foremost[plane] = offsets, cell
+        return cell
 
     def _sum(self, terms: Sequence[Term], index: Index) -> Any:
         """Terms added up, with their common outer factors applied once."""
@@ -108,7 +133,8 @@ class Body:
         which = variables.scalar(key, scale.name, position, variables.before, np.int32)
         if scale.kind is Kind.PROFILE:
             return variables.array(tables.PROFILES, 2)[which, index[scale.axis]]
-        return variables.array(tables.MEDIUM, 1 + len(index))[(which, *index)]
+        cell = variables.array(tables.MEDIUM, 1 + len(index))[(which, *index)]
+        return self._touch((tables.MEDIUM, scale.name, 0), index, cell)
 
     def _read(self, value: str, lag: int, index: Index) -> Any:
         """A value as it was some steps ago, on the right side of an assignment."""
@@ -116,15 +142,17 @@ class Body:
 
     def _cell(self, value: str, lag: int, index: Index) -> Any:
         """The element of an arena that holds a value as it was some steps ago."""
-        arena = self._program.homes[value].arena
-        if arena == HISTORY:
-            return self._variables.saved(value, index)
-        cell = list(index)
-        axis = strip_axis(arena)
-        if axis is not None:
-            cell[axis] += self._strip_shift(axis)
-        plane = self._variables.plane(value, lag)
-        return self._variables.array(arena, 1 + len(index))[(plane, *cell)]
+        home = self._program.homes[value]
+        if home.arena == HISTORY:
+            cell = self._variables.saved(value, index)
+        else:
+            position = list(index)
+            axis = strip_axis(home.arena)
+            if axis is not None:
+                position[axis] += self._strip_shift(axis)
+            plane = self._variables.plane(value, lag)
+            cell = self._variables.array(home.arena, 1 + len(index))[(plane, *position)]
+        return self._touch((home.arena, value, lag % home.depth), index, cell)
 
     def _strip_shift(self, axis: int) -> Any:
         """What takes a cell of the present strip to its place in a memory plane."""

@@ -16,6 +16,7 @@ from devito.arch import Cpu64
 from devito.core.cpu import Cpu64NoopCOperator
 from devito.ir import (
     SEQUENTIAL,
+    Call,
     Cluster,
     ClusterGroup,
     Expression,
@@ -30,11 +31,14 @@ from devito.ir import (
 )
 from devito.operator.operator import parse_kwargs
 from devito.passes.iet import iet_pass
+from devito.symbolics import Byref
 from devito.tools import timed_region
 
+from symfwi.backend.tuned.codegen.fitting import ANY_ROWS
 from symfwi.backend.tuned.codegen.nests import write_nests
 from symfwi.backend.tuned.codegen.variables import Nest
 from symfwi.backend.tuned.program import Program
+from symfwi.discrete.grid import VECTOR
 
 
 def lower(
@@ -138,7 +142,9 @@ class _ScheduledOperator(Cpu64NoopCOperator):
         atomic = []
         if kwargs["offload"]:
             atomic = [nest.loops[-1].name for nest in kwargs["nests"] if nest.scatters]
+        vectors = {nest.vector.name: nest.prefetches for nest in kwargs["nests"] if nest.vector}
         _annotate(graph, pragmas=kwargs["pragmas"], atomic=atomic)
+        _step_by_vectors(graph, prefetches=vectors)
         return super()._specialize_iet(graph, **kwargs)
 
 
@@ -165,6 +171,18 @@ def _annotate(iet: Any, pragmas: Mapping[str, str], atomic: Sequence[str]) -> tu
     if atomic:
         iet = iet._rebuild(body=iet.body._rebuild(body=(*iet.body.body, Pragma("acc wait"))))
     return iet, {}
+
+
+@iet_pass
+def _step_by_vectors(iet: Any, prefetches: Mapping[str, Sequence[Any]]) -> tuple[Any, dict]:
+    """Let the named loops advance by a vector, and start each pass with their prefetches."""
+    changes = {}
+    for loop in FindNodes(Iteration).visit(iet):
+        if loop.dim.name in prefetches:
+            hints = [Call("__builtin_prefetch", Byref(cell)) for cell in prefetches[loop.dim.name]]
+            limits = loop.symbolic_min, loop.symbolic_max, VECTOR
+            changes[loop] = loop._rebuild(nodes=(*hints, *loop.nodes), limits=limits)
+    return Transformer(changes).visit(iet), {"headers": [ANY_ROWS] if changes else []}
 
 
 def _space(nest: Nest) -> IterationSpace:

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
-from devito.symbolics import CondNe
+from devito.symbolics import CondNe, DefFunction
 from devito.types import CustomDimension
 
 from symfwi.backend.tuned import tables
 from symfwi.backend.tuned.codegen.body import Body, MeshBody
+from symfwi.backend.tuned.codegen.fitting import LAST_LANE
 from symfwi.backend.tuned.codegen.variables import Nest, Variables
 from symfwi.backend.tuned.program import INPUT, OUTPUT, Part, Program, Traversal
 from symfwi.backend.tuned.tables import FIRST, LAST
@@ -26,10 +27,7 @@ _min = partial(sp.Min, evaluate=False)
 
 
 def write_nests(program: Program, dtype: type, *, offload: bool) -> list[Nest]:
-    """The nests of a Program, in order.
-
-    With `offload`, each loop of a traversal is a nest of its own, whose bounds the host finds.
-    """
+    """The nests of a Program in order, for the processor or with `offload` for a device."""
     variables = Variables(program, dtype)
     nests = [variables.before, variables.each_task]
     for number, traversal in enumerate(program.traversals):
@@ -38,8 +36,10 @@ def write_nests(program: Program, dtype: type, *, offload: bool) -> list[Nest]:
             nests += loops.over_entries()
         elif program.on_mesh:
             nests += loops.over_blocks()
+        elif offload:
+            nests += loops.over_device()
         else:
-            nests += loops.over_grid()
+            nests += loops.over_rows()
     return [nest for nest in nests if nest.assignments]
 
 
@@ -66,31 +66,47 @@ class _TraversalLoops:
         self._offload = offload
         self._ndim = variables.program.ndim
 
-    def over_grid(self) -> list[Nest]:
-        """Nests that have the same outer loops become one in the C."""
+    def over_rows(self) -> list[Nest]:
+        """Each loop goes along a row in vectors. All share their outer loops in the C."""
+        outer = self._outer_axes(self._traversal.strip, "")
+        nests = []
+        for j, loop in enumerate(self._traversal.loops):
+            dimensions = [dimension for axis in outer for dimension in axis.loops]
+            sides = [axis.side for axis in outer]
+            is_visit = loop.strip != self._traversal.strip
+            if is_visit:
+                assert loop.strip is not None
+                sides[loop.strip] = self._side_of(loop.strip, outer[loop.strip].cell, f"_{j}")
+                dimensions.append(sides[loop.strip])
+
+            along = self._axis(self._ndim - 1, loop.part, f"_{j}")
+            vector, lane = _in_vectors(along.cell)
+            dimensions += [*along._replace(cell=vector).loops, lane]
+            cells = [axis.cell for axis in outer]
+            nest = Nest((self._variables.task, *dimensions), self._guard(), (*cells, vector, lane))
+            nest.vector = vector
+            body = Body(self._variables, nest, [*cells, lane], [*sides, along.side])
+            body.write(loop.statements)
+            if self._ndim == 3:
+                # The traversal's other loops fetch the fields of such a row.
+                nest.prefetches = body.cells_ahead(vector, memory_only=is_visit)
+            nests.append(nest)
+        return nests
+
+    def over_device(self) -> list[Nest]:
+        """Each loop is a nest of its own, whose bounds the host finds."""
         task = self._variables.task
         nests = []
-        outer: list[_Axis] = []
         for j, loop in enumerate(self._traversal.loops):
-            if self._offload:
-                outer = self._outer_axes(f"_{j}")
-            elif j == 0:
-                outer = self._outer_axes("")
-            axes = [*outer, self._axis(self._ndim - 1, loop.part, f"_{j}")]
-            cells = [axis.cell for axis in axes]
-            if self._offload:
-                sides = [axis.side for axis in axes if axis.side is not None]
-                host = Nest((task, *sides), self._guard())
-                nests.append(host)
-                cells = [self._bounded_on_host(cell, host) for cell in cells]
-                dimensions = [*sides, *cells]
-            else:
-                host = None
-                dimensions = [dimension for axis in axes for dimension in axis.loops]
-            nest = Nest((task, *dimensions), self._guard(), tuple(cells))
+            axes = self._outer_axes(loop.strip, f"_{j}")
+            axes.append(self._axis(self._ndim - 1, loop.part, f"_{j}"))
+            sides = [axis.side for axis in axes if axis.side is not None]
+            host = Nest((task, *sides), self._guard())
+            cells = [self._bounded_on_host(axis.cell, host) for axis in axes]
+            nest = Nest((task, *sides, *cells), self._guard(), tuple(cells))
             body = Body(self._variables, nest, cells, [axis.side for axis in axes], host)
             body.write(loop.statements)
-            nests.append(nest)
+            nests += [host, nest]
         return nests
 
     def over_blocks(self) -> list[Nest]:
@@ -132,11 +148,18 @@ class _TraversalLoops:
             return None
         return CondNe(self._variables.column(tables.SLOT), -1)
 
-    def _outer_axes(self, suffix: str) -> list[_Axis]:
+    def _outer_axes(self, strip: int | None, suffix: str) -> list[_Axis]:
         return [
-            self._axis(axis, "strips" if axis == self._traversal.strip else "row", suffix)
+            self._axis(axis, "strips" if axis == strip else "row", suffix)
             for axis in range(self._ndim - 1)
         ]
+
+    def _side_of(self, axis: int, cell: Any, suffix: str) -> Any:
+        """A loop over the one strip in which a cell lies. Between the strips it is empty."""
+        strips = self._variables.array(tables.STRIPS, 3, np.int32)
+        first = _min(_max(cell - strips[axis, 0, LAST], 0), 1)
+        last = _min(_max(cell - strips[axis, 1, FIRST] + 1, 0), 1)
+        return _dimension(f"side_{cell.name}{suffix}", first, last)
 
     def _axis(self, axis: int, part: Part, suffix: str = "") -> _Axis:
         """The loops over a part of an axis."""
@@ -202,6 +225,13 @@ class _TraversalLoops:
             return variables.array(arena, 2)[variables.column(tables.ROW), index]
         zeros = (0,) * self._ndim
         return variables.array(arena, 1 + self._ndim)[(*zeros, index)]
+
+
+def _in_vectors(row: Any) -> tuple[Any, Any]:
+    """A loop along a row as two: over the first cell of each vector, and over its lanes."""
+    vector = _dimension(f"v{row.name}", row.symbolic_min, row.symbolic_max)
+    last = DefFunction(LAST_LANE, [vector, row.symbolic_max])
+    return vector, _dimension(row.name, vector, last)
 
 
 def _dimension(name: str, first: Any, last: Any) -> Any:

@@ -31,6 +31,8 @@ class Nest:
         guard: The condition under which a task runs the nest, if there is one.
         parallel: The loops whose passes are independent.
         scatters: Whether passes may add to the same cell.
+        vector: The loop that goes along a row one vector at a time, if there is one.
+        prefetches: The cells that each pass of that loop asks the cache to fetch.
         assignments: Pairs of a left and a right side.
     """
 
@@ -38,6 +40,8 @@ class Nest:
     guard: Any = None
     parallel: tuple[Any, ...] = ()
     scatters: bool = False
+    vector: Any = None
+    prefetches: list[Any] = field(default_factory=list)
     assignments: list[tuple[Any, Any]] = field(default_factory=list)
 
 

@@ -1,0 +1,39 @@
+"""Fit a kernel's C source, which serves any grid, to what is known of one.
+
+Both changes are made in the text, so a new grid takes the C compiler alone, and not Devito.
+"""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from symfwi.discrete.grid import VECTOR
+
+# The macro that gives a vector's last cell, from its first one and the last of the loop.
+LAST_LANE = "LAST_LANE"
+ANY_ROWS = (f"{LAST_LANE}(first, last)", f"MIN((first) + {VECTOR - 1}, last)")
+_WHOLE_ROWS = f"((first) + {VECTOR - 1})"
+
+
+class Fit(NamedTuple):
+    """What the compiler may take for granted.
+
+    Attributes:
+        whole_rows: Whether every row ends with a whole vector. Its loops then have no remainder.
+        planes: The shape of a plane, by the names of some arrays. A stencil's taps then lie at
+            fixed distances, and need no registers of their own.
+    """
+
+    whole_rows: bool
+    planes: tuple[tuple[str, tuple[int, ...]], ...] = ()
+
+
+def fitted(code: str, fit: Fit) -> str:
+    """The source for the grids that a fit describes."""
+    if fit.whole_rows:
+        code = code.replace(ANY_ROWS[1], _WHOLE_ROWS)
+    for name, shape in fit.planes:
+        for axis, size in enumerate(shape, start=1):
+            code = re.sub(rf"\b{name}_vec->size\[{axis}\]", str(size), code)
+    return code
