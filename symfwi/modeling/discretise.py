@@ -65,7 +65,7 @@ def engine_of(
         time=solver.time,
         faces=faces,
         damped=damped,
-        warped=solver.space.removes_time_dispersion(faces, solver.time),
+        warped=solver.space.removes_time_dispersion(solver.time),
         continuous=solver.adjoint == "continuous",
         dtype=solver.dtype,
         target=usable_target(),

@@ -121,7 +121,7 @@ class Scheme(ABC):
         """
         return self
 
-    def removes_time_dispersion(self, faces: Faces, time: str) -> bool:
+    def removes_time_dispersion(self, time: str) -> bool:
         """Whether the error of leapfrog, if that is the scheme in time, is taken out of traces."""
         return False
 

@@ -73,12 +73,12 @@ class DualAcquisition:
         places = []
         blocks = []
         for source in self._adjoint_sources:
-            samples = (residuals[source.component] * source.gains[:, None]).T / timeline.dt
-            samples = timeline.trace_warp.transposed(samples)
+            gains = source.gains / timeline.dt ** (1 + source.order)
+            samples = residuals[source.component] * gains[:, None]
             for stage, time in enumerate(self._backward.clock.times):
                 rows, offset = self._in_forward_time(stage, time + source.offset)
                 places.append((rows, source.columns))
-                blocks.append(timeline.steps_to_samples(offset, source.order).T @ samples)
+                blocks.append(timeline.steps_to_samples(offset, source.order).transposed(samples).T)
         scale = power_of_two(max((np.abs(block).max() for block in blocks), default=0.0))
         for place, block in zip(places, blocks):
             out[place] = block / scale
@@ -87,12 +87,12 @@ class DualAcquisition:
     def wavelet_gradients(self, series: NDArray) -> list[NDArray]:
         """Minus the multiplier at each source, for each sample of its wavelet."""
         timeline = self._timeline
-        gradients = [np.zeros(timeline.wavelet_warp.outputs) for _ in self._shot.sources]
+        gradients = [np.zeros(timeline.samples) for _ in self._shot.sources]
         for column, reading in enumerate(self._readings):
             rows, offset = self._in_forward_time(timeline.stages - 1, reading.offset)
-            multiplier = timeline.samples_to_steps(offset).T @ series[rows, column]
+            multiplier = timeline.samples_to_steps(offset).transposed(series[rows, column])
             gradients[reading.source] -= timeline.dt * multiplier
-        return [timeline.wavelet_warp.transposed(gradient) for gradient in gradients]
+        return gradients
 
     def source_sensitivities(self, series: NDArray, scale: float) -> list[Sensitivity]:
         """As the user wrote the equations, no parameter multiplies a source."""

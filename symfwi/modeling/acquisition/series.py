@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
-from scipy import sparse
 
 from symfwi.data.records import Gather
 from symfwi.data.survey import Shot
@@ -20,6 +19,7 @@ from symfwi.discrete.grid import Grid
 from symfwi.discrete.matrices import Entries
 from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.model.readouts import Readout
+from symfwi.modeling.time.resampling import Resampling
 from symfwi.modeling.time.timeline import Timeline
 from symfwi.symbolic.terms import Term
 
@@ -105,15 +105,14 @@ class Acquisition:
 
     def wavelet_gradients(self, series: NDArray) -> list[NDArray]:
         """The transpose of `series`."""
-        warp = self.timeline.wavelet_warp
-        gradients = [np.zeros(warp.outputs) for _ in self.shot.sources]
+        gradients = [np.zeros(self.timeline.samples) for _ in self.shot.sources]
         for injection in self._injections:
             coefficient = self._coefficients.value(injection.port.coefficient, injection.cells)
             gain = injection.density * coefficient
             for rows, to_steps in self._resamplings(injection):
                 at_steps = np.einsum("sr,r->s", series[rows, injection.columns], gain)
-                gradients[injection.source] += to_steps.T @ at_steps
-        return [warp.transposed(gradient) for gradient in gradients]
+                gradients[injection.source] += to_steps.transposed(at_steps)
+        return gradients
 
     def traces(self, series: NDArray, scale: float, gains: Gains | None = None) -> Gather:
         """The recorded components, from an output series that is `scale` times too small."""
@@ -123,7 +122,9 @@ class Acquisition:
             gain = scale * gains(readout.coefficient, readout.cells)
             samples = self._sampled(readout, series[:, columns])
             samples = np.multiply(samples, gain[:, None], order="C")
-            traces[readout.component] = samples + traces.get(readout.component, 0.0)
+            if readout.component in traces:
+                samples += traces[readout.component]
+            traces[readout.component] = samples
         return traces
 
     def adjoint_series(self, residuals: Mapping[str, NDArray], out: NDArray) -> float:
@@ -133,10 +134,8 @@ class Acquisition:
         scale = power_of_two(max(np.abs(traces).max() for traces in weighted))
         for (readout, columns), traces in zip(self._readouts, weighted):
             to_samples = timeline.steps_to_samples(readout.offset, readout.order)
-            to_samples = to_samples * timeline.dt**readout.order
-            samples = np.multiply(traces.T, 1 / scale, order="C").astype(out.dtype)
-            unwarped = timeline.trace_warp.transposed(samples)
-            out[timeline.rows(-1), columns] = to_samples.T.astype(out.dtype) @ unwarped
+            samples = (traces / scale).astype(out.dtype)
+            out[timeline.rows(-1), columns] = to_samples.transposed(samples).T
         return scale
 
     def source_sensitivities(self, series: NDArray, scale: float) -> list[Sensitivity]:
@@ -167,24 +166,25 @@ class Acquisition:
         """A source's wavelet at every stage of every step."""
         index = injection.source
         wavelet = self.shot.sources[index].wavelet if wavelets is None else wavelets[index]
-        wavelet = self.timeline.wavelet_warp.forward(np.asarray(wavelet, float))
         signal = np.zeros(self.timeline.length)
         for rows, to_steps in self._resamplings(injection):
-            signal[rows] = to_steps @ wavelet
+            signal[rows] = to_steps.forward(np.asarray(wavelet, float))
         return signal
 
-    def _resamplings(self, injection: _Injection) -> Iterator[tuple[slice, sparse.csr_array]]:
-        """The rows of each stage, and the matrix from a wavelet to them."""
+    def _resamplings(self, injection: _Injection) -> Iterator[tuple[slice, Resampling]]:
+        """The rows of each stage, and the map from a wavelet to them."""
         timeline = self.timeline
         for stage, time in enumerate(self.discrete.discretisation.clock.times):
             yield timeline.rows(stage), timeline.samples_to_steps(injection.port.offset + time)
 
     def _sampled(self, readout: Readout, series: NDArray) -> NDArray:
         """A readout's columns of the output as traces, without their coefficient."""
-        to_samples = self.timeline.steps_to_samples(readout.offset, readout.order)
-        if not readout.order:
-            to_samples = to_samples.astype(series.dtype)
-        samples = self.timeline.trace_warp.forward(to_samples @ series[self.timeline.rows(-1)]).T
+        timeline = self.timeline
+        to_samples = timeline.steps_to_samples(readout.offset, readout.order)
+        at_steps = series[timeline.rows(-1)].T
+        if readout.order:
+            at_steps = at_steps.astype(float) / timeline.dt**readout.order
+        samples = to_samples.forward(at_steps)
         return samples if readout.mixing is None else readout.mixing @ samples
 
     def _weighted(self, readout: Readout, residuals: Mapping[str, NDArray]) -> NDArray:

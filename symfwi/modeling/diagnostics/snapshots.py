@@ -5,20 +5,15 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.backend.tuned.run import Run
 from symfwi.discrete.discretisation import Port
-from symfwi.discrete.interpolation import line_weights
 from symfwi.modeling.shots.pauses import pauses
 from symfwi.modeling.shots.shot import ShotRun
-from symfwi.modeling.time.timeline import Timeline
-
-# For each field, the frames to which one row of a run contributes, with its weight in each.
-_Weights = dict[str, list[tuple[int, float]]]
+from symfwi.modeling.time.spectrum import Spectrum
 
 
 def forward_snapshots(shot: ShotRun, times: NDArray) -> dict[str, NDArray]:
@@ -30,7 +25,9 @@ def forward_snapshots(shot: ShotRun, times: NDArray) -> dict[str, NDArray]:
     def read(part: str, row: int) -> NDArray:
         return shot.scale * run.value(part, row).astype(float)
 
-    return _frames(shot, run, shot.steps, times, engine.discretisation.clock.offsets, read)
+    wavelets = [source.wavelet for source in shot.extent.shot.sources]
+    offsets = engine.discretisation.clock.offsets
+    return _frames(shot, run, shot.steps, times, offsets, read, wavelets)
 
 
 def adjoint_snapshots(
@@ -55,7 +52,8 @@ def adjoint_snapshots(
     for field, parts in discretisation.parts.items():
         first_port = ports[parts[0]][0]
         offsets[field] = clock.response or first_port.offset
-    return _frames(shot, run, shot.steps[::-1], times, offsets, read)
+    sources = list(itertools.chain(*residuals.values()))
+    return _frames(shot, run, shot.steps[::-1], times, offsets, read, sources)
 
 
 def _main_ports(ports: Sequence[Port]) -> list[Port]:
@@ -70,35 +68,40 @@ def _frames(
     steps: range,
     times: NDArray,
     offsets: Mapping[str, float],
-    read: Callable[..., NDArray],
+    read: Callable[[str, int], NDArray],
+    sources: Sequence[NDArray],
 ) -> dict[str, NDArray]:
     """Take a run through its steps, and add up each field's frames on the way.
 
-    `offsets` has the share of a step at which each field holds, and `read` gives one of its parts.
+    `offsets` has the share of a step at which each field holds, `read` gives one of its parts in a
+    row, and `sources` are the series that drive the run.
     """
-    model = shot.discrete.model
+    discrete = shot.discrete
+    model = discrete.model
+    timeline = shot.extent.timeline
     backward = steps.step < 0
-    weights = _weights_by_row(shot.extent.timeline, times, offsets)
+    spectrum = Spectrum(sources, timeline.interval)
+
+    # By row and field: the frames that it goes into, with its weight, and whether it is their last.
+    uses: dict[int, dict[str, list[tuple[int, float, bool]]]] = defaultdict(dict)
+    for (field, offset), (frame, time) in itertools.product(offsets.items(), enumerate(times)):
+        around, weights = timeline.instant(time, offset, spectrum, adjoint=backward)
+        rows = ((around + 1) * timeline.stages - 1).tolist()
+        last = rows[0 if backward else -1]
+        for row, weight in zip(rows, weights):
+            uses[row].setdefault(field, []).append((frame, weight, row == last))
+
     frames = {field: np.zeros((len(times), *model.shape), run.kernel.dtype) for field in offsets}
-    for row in pauses(run, steps, weights):
-        shot.check(run)
-        for field, uses in weights[row].items():
-            values = shot.discrete.points.on_model(field, partial(read, row=row), backward)
-            values = np.where(model.air, 0.0, values)
-            for frame, weight in uses:
-                frames[field][frame] += weight * values
+    sums: dict[tuple[str, int], dict[str, NDArray]] = defaultdict(dict)
+    for row in pauses(run, steps, uses):
+        for field, shares in uses[row].items():
+            parts = {part: read(part, row) for part in discrete.discretisation.parts[field]}
+            for frame, weight, is_last in shares:
+                total = sums[field, frame]
+                total |= {part: total.get(part, 0) + weight * parts[part] for part in parts}
+                if is_last:
+                    shot.check(run)
+                    done = sums.pop((field, frame))
+                    values = discrete.points.on_model(field, done.__getitem__, backward)
+                    frames[field][frame] = np.where(model.air, 0.0, values)
     return frames
-
-
-def _weights_by_row(
-    timeline: Timeline, times: NDArray, offsets: Mapping[str, float]
-) -> dict[int, _Weights]:
-    """Cubic interpolation between the last stages of the four steps around each time."""
-    by_row: dict[int, _Weights] = defaultdict(lambda: defaultdict(list))
-    for field, offset in offsets.items():
-        position = timeline.position(times, offset)
-        steps, weights = line_weights(position, np.floor(position) - 1, np.floor(position) + 2)
-        for frame, k in zip(*np.nonzero(weights)):
-            row = (int(steps[frame, k]) + 1) * timeline.stages - 1
-            by_row[row][field].append((frame, weights[frame, k]))
-    return by_row

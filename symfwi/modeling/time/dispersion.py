@@ -3,151 +3,141 @@
 Leapfrog's difference turns a frequency ω into ω' = (2 / dt) sin(ω dt / 2), in every term and for
 every medium. So a run at ω is the true problem at ω'. If the wavelet's spectrum is moved from ω' to
 ω before the run, and that of the traces back afterwards, the time step leaves no error (Koene,
-Robertsson, Broggini and Andersson, 2018). Both moves are linear, and so have transposes.
+Robertsson, Broggini and Andersson, 2018). Only terms without a derivative, such as damping, keep a
+factor of cos(ω dt / 2). Both moves are linear, and so have transposes.
+
+Here all times are in steps, and all frequencies in radians per step.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, sparse
+from scipy import fft
+from scipy.linalg import solve_toeplitz
 from scipy.special import erfc
 
-from symfwi.discrete.interpolation import windowed_sinc
+from symfwi.modeling.time.resampling import Gridding, Instants, SpectralResampling
+from symfwi.modeling.time.spectrum import Spectrum
 
-# This window interpolates a spectrum to 1e-6, if the signal fills at most half of its period.
-_HALF_WIDTH, _KAISER = 9, 13.0
 # In ω' dt / 2: the middle and the width of the slope beyond which the traces keep nothing. Below it
 # a period has five steps or more, and at 1 leapfrog has no such frequency.
-_CUT, _CUT_WIDTH = 0.76, 0.035
+_CUT, _CUT_WIDTH = 0.72, 0.03
+# The same for wavelets, whose slope lies above that of the traces.
+_WAVELET_CUT = 0.9
+# The width of the slope around the samples' Nyquist frequency, as a share of it. 0.65 stays whole.
+_NYQUIST_WIDTH = 0.104
+# After this many widths, a slope is down to 1e-6.
+_SLOPE_END = 3.4
+# Traces are good to 1e-6. Wavelets are few, and must be silent where they are zero.
+_FOR_TRACES = Gridding(taps=8, padding=1.5)
+_FOR_WAVELETS = Gridding(taps=14, padding=2)
+# The steps for which the slope of the traces rings.
+_RINGING = 32
+# The share of a field's power that a picture of it may treat as noise.
+_NOISE = 1e-9
 
 
-class NoWarp:
-    """The linear map that leaves a series as it is."""
-
-    def __init__(self, samples: int) -> None:
-        self.inputs = self.outputs = samples
-
-    def forward(self, series: NDArray) -> NDArray:
-        return series
-
-    def transposed(self, series: NDArray) -> NDArray:
-        return series
+def true_frequency(frequency: NDArray) -> NDArray:
+    """The frequency ω' whose problem leapfrog solves at ω."""
+    return 2 * np.sin(frequency / 2)
 
 
-class FrequencyWarp:
-    """The linear map between two series for which `output(ω) = gain(ω) * input(source(ω))`.
-
-    Args:
-        inputs: The samples that it takes.
-        outputs: The samples that it gives.
-        moved: From ω to source(ω) and gain(ω), with frequencies in radians per sample.
-        taper: Factors on the last samples of the input.
-    """
-
-    def __init__(
-        self,
-        inputs: int,
-        outputs: int,
-        moved: Callable[[NDArray], tuple[NDArray, NDArray]],
-        taper: NDArray,
-    ) -> None:
-        self.inputs = inputs
-        self.outputs = outputs
-        self._taper = np.r_[np.ones(inputs - len(taper)), taper]
-        self._length = 2 * fft.next_fast_len(max(inputs, outputs, 2 * _HALF_WIDTH), real=True)
-        self._matrix = self._interpolation(*moved(2 * np.pi * fft.rfftfreq(self._length)))
-
-    def forward(self, series: NDArray) -> NDArray:
-        """The map, applied along the first axis, in the series' own precision."""
-        spectrum = fft.rfft(self._tapered(series), self._length, axis=0)
-        moved = _times(self._matrix, spectrum)
-        return fft.irfft(moved, self._length, axis=0)[: self.outputs]
-
-    def transposed(self, series: NDArray) -> NDArray:
-        """The transpose of `forward`."""
-        spectrum = fft.rfft(series, self._length, axis=0)
-        # The inverse transform counts each frequency twice, but for zero and the highest.
-        spectrum[[0, -1]] /= 2
-        moved = _times(self._matrix.T, spectrum)
-        moved[[0, -1]] *= 2
-        return self._tapered(fft.irfft(moved, self._length, axis=0)[: self.inputs])
-
-    def _tapered(self, series: NDArray) -> NDArray:
-        return (series.T * self._taper.astype(series.dtype)).T
-
-    def _interpolation(self, source: NDArray, gain: NDArray) -> sparse.csr_array:
-        """The matrix from a spectrum's real and imaginary parts to those at other frequencies."""
-        length, count = self._length, len(source)
-        position = source * length / (2 * np.pi)
-        bins = np.floor(position)[:, None] + np.arange(1 - _HALF_WIDTH, _HALF_WIDTH + 1)
-        distance = bins - position[:, None]
-        # The spectrum is smoothest once the signal is centred on time zero.
-        centring = np.exp(1j * np.pi * distance * self.inputs / length)
-        weights = gain[:, None] * windowed_sinc(distance, _HALF_WIDTH, _KAISER) * centring
-
-        # A negative frequency holds the conjugate of the positive one.
-        bins = bins.astype(int) % length
-        sign = np.where(bins < count, 1, -1)
-        index = (
-            np.repeat(np.arange(count), 2 * _HALF_WIDTH),
-            np.minimum(bins, length - bins).ravel(),
-        )
-
-        def block(values: NDArray) -> sparse.coo_array:
-            return sparse.coo_array((values.ravel(), index), shape=(count, count))
-
-        blocks = [
-            [block(weights.real), block(-sign * weights.imag)],
-            [block(weights.imag), block(sign * weights.real)],
-        ]
-        return sparse.block_array(blocks, format="csr")
+def leapfrog_frequency(frequency: NDArray | float) -> NDArray:
+    """The inverse of `true_frequency`, and π for those that leapfrog does not have."""
+    return 2 * np.arcsin(np.minimum(frequency / 2, 1))
 
 
-@lru_cache(maxsize=8)
-def wavelet_warp(samples: int, ratio: float) -> FrequencyWarp:
-    """From a wavelet to the one that leapfrog must be given. `ratio` is dt over the samples'."""
+def kept_share(frequency: NDArray) -> NDArray:
+    """The share of a true frequency's amplitude that the traces keep."""
+    return _slope(frequency / 2, _CUT, _CUT_WIDTH)
+
+
+@lru_cache(maxsize=16)
+def wavelet_warp(samples: Instants, steps: Instants) -> SpectralResampling:
+    """From a wavelet's samples to what leapfrog must be given at its steps."""
+    nyquist = np.pi / samples.interval
 
     def moved(frequency: NDArray) -> tuple[NDArray, NDArray]:
-        return 2 / ratio * np.sin(frequency * ratio / 2), np.ones(len(frequency))
+        source = true_frequency(frequency)
+        # As under a windowed sinc, the samples' spectrum fades into its mirror image.
+        gain = _slope(source / nyquist, 1, _NYQUIST_WIDTH)
+        return source, gain * _slope(source / 2, _WAVELET_CUT, _CUT_WIDTH)
 
-    return FrequencyWarp(samples, samples + _spread(samples, ratio), moved, taper=np.ones(0))
+    period = steps.count + 2 * _RINGING
+    return SpectralResampling(
+        samples, steps, moved, top=np.pi, period=period, gridding=_FOR_WAVELETS
+    )
 
 
-@lru_cache(maxsize=8)
-def trace_warp(samples: int, ratio: float) -> FrequencyWarp:
-    """From leapfrog's traces, which go on for `extra_samples`, to the true ones."""
+@lru_cache(maxsize=16)
+def trace_warp(steps: Instants, samples: Instants, order: int) -> SpectralResampling:
+    """From a field at leapfrog's steps to the true samples of a time derivative of it.
+
+    The steps go on for `overrun` after the last sample.
+    """
 
     def moved(frequency: NDArray) -> tuple[NDArray, NDArray]:
-        sine = frequency * ratio / 2
-        gain = 0.5 * erfc((sine - _CUT) / _CUT_WIDTH)
-        return 2 / ratio * np.arcsin(np.minimum(sine, 1)), gain
+        gain = kept_share(frequency) * (1j * frequency) ** order
+        return leapfrog_frequency(frequency), gain
 
-    # The traces end smoothly, well after the record, or their cut would ring back into it.
-    fading = _spread(samples, ratio)
-    taper = np.cos(np.pi / 2 * np.arange(1, fading + 1) / (fading + 1)) ** 2
-    return FrequencyWarp(samples + extra_samples(samples, ratio), samples, moved, taper)
+    # No wavelet has higher frequencies than the first.
+    in_wavelets = (1 + _SLOPE_END * _NYQUIST_WIDTH) * np.pi / samples.interval
+    top = min(in_wavelets, 2 * (_CUT + _SLOPE_END * _CUT_WIDTH))
+    # A frequency moves to a later time, by the factor dω / dω', and must not wrap around.
+    stretch = 1 / math.sqrt(1 - min(top / 2, _CUT + 2 * _CUT_WIDTH) ** 2)
+    period = stretch * steps.count + _RINGING
+
+    # The series ends smoothly, or its cut would ring back into the record.
+    fading = overrun(samples.last)
+    taper = _slope(np.arange(1, fading + 1) / fading, 0.65, 0.15)
+    return SpectralResampling(
+        steps, samples, moved, top=top, period=period, gridding=_FOR_TRACES, taper=taper
+    )
 
 
-def extra_samples(samples: int, ratio: float) -> int:
-    """By how many samples a run must outlast the record."""
-    return 2 * _spread(samples, ratio)
+def instant_weights(
+    time: float, first: float, spectrum: Spectrum, dt: float, *, adjoint: bool
+) -> tuple[NDArray, NDArray]:
+    """The few rows of a run that give the true field at a time, and their weights.
 
+    Row n holds at the time `first + n`. The run is driven by a `spectrum`, and its steps last `dt`
+    seconds. The weights w are Wiener's filter for that band, which makes
 
-def _spread(samples: int, ratio: float) -> int:
-    """The samples over which a spike at the record's end spreads the wrong way in time.
+        Σ wₙ exp(iω tₙ) ≈ exp(iω' time) dω'/dω
 
-    It becomes an Airy function of the time over (T dt² / 8)^(1/3), which is below 1e-3 from 4 on.
+    An `adjoint` field has the last factor already, from the transpose of `trace_warp`.
     """
-    return math.ceil(4 * (samples * ratio**2 / 8) ** (1 / 3)) + 4
+    top = leapfrog_frequency(min(2 * np.pi * dt * spectrum.edge(1e-6, derivative=1), 2 * _CUT))
+    reach = overrun(time * math.sin(top / 2) ** 3) // 3
+    # At that frequency, what belongs to the time has passed earlier.
+    start = max(math.floor(time * math.cos(top / 2) - first) - reach, 0)
+    rows = np.arange(start, math.ceil(time - first) + reach + 1)
+
+    length = 2 * fft.next_fast_len(max(4 * len(rows), 512), real=True)
+    frequency = 2 * np.pi * fft.rfftfreq(length)
+    true = true_frequency(frequency)
+    # A field may be the second derivative of its source, or hold its integral.
+    power = spectrum.power_at(true / (2 * np.pi * dt)) * true**4 * kept_share(true)
+    power = np.maximum.accumulate(power[::-1])[::-1] / power.max() + _NOISE
+    wanted = np.exp(1j * (frequency * (first + start) - true * time))
+    wanted *= 1 if adjoint else np.cos(frequency / 2)
+    correlation, crossed = fft.irfft([power, power * wanted])[:, : len(rows)]
+    return rows, solve_toeplitz(correlation, crossed)
 
 
-def _times(matrix: sparse.sparray, spectrum: NDArray) -> NDArray:
-    """A real matrix, applied to the real parts of a spectrum followed by its imaginary parts."""
-    parts = np.concatenate([spectrum.real, spectrum.imag])
-    real, imaginary = np.split(matrix.astype(parts.dtype) @ parts, 2)
-    return real + 1j * imaginary
+def overrun(duration: float) -> int:
+    """By how many steps a run must outlast a record of some steps.
+
+    A spike at the record's end also spreads the wrong way in time. It becomes an Airy function of
+    the time over (duration / 8)^(1/3).
+    """
+    return math.ceil(5 * (duration / 8) ** (1 / 3)) + 10
+
+
+def _slope(x: NDArray, middle: float, width: float) -> NDArray:
+    """A smooth step down from 1 to 0."""
+    return 0.5 * erfc((x - middle) / width)

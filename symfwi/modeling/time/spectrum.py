@@ -37,6 +37,10 @@ class Spectrum:
         """The power-weighted mean frequency, in Hz."""
         return float(np.average(self.frequencies, weights=self._power))
 
+    def power_at(self, frequencies: NDArray) -> NDArray:
+        """The power at some frequencies in Hz, in arbitrary units."""
+        return np.interp(frequencies, self.frequencies, self._power, right=0.0)
+
     def edge(self, beyond: float, derivative: int = 0) -> float:
         """The frequency above which lies a share of the power of a time derivative."""
         power = self._power * self.frequencies ** (2 * derivative)

@@ -9,37 +9,36 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from symfwi.discrete.interpolation import windowed_sinc
-from symfwi.modeling.time.dispersion import NoWarp, trace_warp, wavelet_warp
+from symfwi.discrete.interpolation import polynomial_weights, windowed_sinc
+from symfwi.modeling.time.dispersion import instant_weights, overrun, trace_warp, wavelet_warp
+from symfwi.modeling.time.resampling import Instants, Resampling, SparseResampling
+from symfwi.modeling.time.spectrum import Spectrum
 
 # This Kaiser window interpolates to 1e-6 up to 0.65 of the Nyquist frequency.
 _HALF_WIDTH = 12
 _KAISER_SHAPE = 13.0
 # Steps are 8 / m of the sampling interval, so that a small change of the model leaves them alone.
 _LADDER = 8
-# A time derivative, as its taps in steps, their weights, and what those are divided by. Leapfrog's
-# own is exact once the traces are warped.
-_FOURTH_ORDER_DIFFERENCE = ((-1.5, -0.5, 0.5, 1.5), (1, -27, 27, -1), 24)
-_LEAPFROG_DIFFERENCE = ((-0.5, 0.5), (-1, 1), 1)
+# The time derivative of fourth order, as its taps in steps and their weights.
+_TAPS = np.array([-1.5, -0.5, 0.5, 1.5])
+_DIFFERENCE = np.array([1, -27, 27, -1])
 
 
 class Timeline:
     """Time steps that cover a survey's samples, and the interpolation window to both sides.
 
     Step n starts at `(n - lead) * dt`. A series has a row for each stage of each step. The two
-    resampling matrices work on the rows of one stage. Their `offset` is the share of each step at
-    which those rows hold.
+    resamplings work on the rows of one stage. Their `offset` is the share of each step at which
+    those rows hold.
 
     Attributes:
         dt: The time step, in seconds.
         interval: The survey's sampling interval, in seconds.
         samples: The number of the survey's samples.
         stages: The number of runs of the kernel that make up a step.
+        warped: Whether the resamplings take leapfrog's dispersion out.
         lead: The number of steps before time zero.
         steps: The number of all steps.
-        wavelet_warp: What a wavelet passes through before `samples_to_steps`.
-        trace_warp: What traces pass through after `steps_to_samples`. If `warped`, the two take
-            leapfrog's dispersion out.
     """
 
     def __init__(
@@ -49,12 +48,12 @@ class Timeline:
         self.interval = interval
         self.samples = samples
         self.stages = stages
-        self.lead = math.ceil(_HALF_WIDTH * interval / dt) + 1
-        self.wavelet_warp = wavelet_warp(samples, dt / interval) if warped else NoWarp(samples)
-        self.trace_warp = trace_warp(samples, dt / interval) if warped else NoWarp(samples)
-        self._difference = _LEAPFROG_DIFFERENCE if warped else _FOURTH_ORDER_DIFFERENCE
-        last_sample = self.trace_warp.inputs - 1
-        self.steps = self.lead + math.ceil(last_sample * interval / dt) + _HALF_WIDTH
+        self.warped = warped
+        self.lead = math.ceil(_HALF_WIDTH * max(interval / dt, 1)) + 1
+        self._sampled = Instants(0.0, interval / dt, samples)
+        duration = (samples - 1) * interval / dt
+        after = overrun(self._sampled.last) if warped else _HALF_WIDTH
+        self.steps = self.lead + math.ceil(duration) + after
         self.samples_to_steps = cache(self._samples_to_steps)
         self.steps_to_samples = cache(self._steps_to_samples)
 
@@ -71,25 +70,47 @@ class Timeline:
         """The fractional steps whose start, plus `offset` steps, falls on some times."""
         return np.asarray(times) / self.dt + self.lead - offset
 
-    def _samples_to_steps(self, offset: float) -> sparse.csr_array:
-        """The matrix from a wavelet's samples to the steps."""
-        times = (np.arange(self.steps) - self.lead + offset) * self.dt
-        return interpolation(times / self.interval, self.wavelet_warp.outputs)
+    def instant(
+        self, time: float, offset: float, spectrum: Spectrum, *, adjoint: bool
+    ) -> tuple[NDArray, NDArray]:
+        """The steps and the weights that give a field at one time, if a spectrum drives it."""
+        if self.warped:
+            first = offset - self.lead
+            return instant_weights(time / self.dt, first, spectrum, self.dt, adjoint=adjoint)
+        # The cubic through the four steps around it.
+        position = self.position(time, offset)
+        steps = np.floor(position).astype(int) + np.arange(-1, 3)
+        return steps, polynomial_weights(steps[None] - position, 0)[0]
 
-    def _steps_to_samples(self, offset: float, order: int) -> sparse.csr_array:
-        """The matrix from a field at the steps to the samples of a time derivative of it."""
-        taps, numerators, denominator = self._difference
+    def _samples_to_steps(self, offset: float) -> Resampling:
+        """The map from a wavelet's samples to the steps."""
+        if self.warped:
+            return wavelet_warp(self._sampled, self._stepped(offset))
+        times = (np.arange(self.steps) - self.lead + offset) * self.dt
+        return SparseResampling(interpolation(times / self.interval, self.samples))
+
+    def _steps_to_samples(self, offset: float, order: int) -> Resampling:
+        """The map from a field at the steps to the samples of a time derivative of it.
+
+        That derivative is per step, which keeps float32 in range.
+        """
+        if self.warped:
+            return trace_warp(self._stepped(offset), self._sampled, order)
         shifts = np.zeros(1)
         weights = np.ones(1)
         for _ in range(order):
-            shifts = (shifts[:, None] + taps).ravel()
-            weights = np.outer(weights, np.array(numerators) / (denominator * self.dt)).ravel()
-        position = self.position(np.arange(self.trace_warp.inputs) * self.interval, offset)
+            shifts = (shifts[:, None] + _TAPS).ravel()
+            weights = np.outer(weights, _DIFFERENCE / 24).ravel()
+        position = self.position(np.arange(self.samples) * self.interval, offset)
         terms = [
             weight * interpolation(position + shift, self.steps)
             for shift, weight in zip(shifts, weights)
         ]
-        return sum(terms[1:], terms[0])
+        return SparseResampling(sum(terms[1:], terms[0]))
+
+    def _stepped(self, offset: float) -> Instants:
+        """The times of the rows of one stage, in steps."""
+        return Instants(offset - self.lead, 1.0, self.steps)
 
 
 def fitting_step(limit: float, interval: float) -> float:

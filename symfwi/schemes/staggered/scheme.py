@@ -40,27 +40,31 @@ class Staggered(Scheme):
     Args:
         order: An even number from 2 to 16.
         surface: How a free or rigid top, and topography, are treated in 2D and 3D. "fitted" is of
-            high order: the rows follow the ground and end in one-sided stencils, order 4 is raised
-            to 6 for them, and leapfrog's error is taken out of the traces. "image" mirrors the
-            fields in a flat top and cuts cells under topography, which is of second order at most.
-            Order 2 always does that.
+            high order: the rows follow the ground and end in one-sided stencils, for which order
+            4 is raised to 6. "image" mirrors the fields in a flat top and cuts cells under
+            topography, which is of second order at most. Order 2 always does that.
+        warp: Whether leapfrog's error in time is taken out of the results. Order 2 always keeps
+            it, since there it cancels a part of the error in space.
     """
 
     order: int = 4
     surface: str = "fitted"
+    warp: bool = True
 
     supports = "1D to 3D; leapfrog, rk2, rk4, ab3; CPML, walls, periodic faces, topography"
     default_time = "leapfrog"
     own_times = ("leapfrog",)
     absorbing = CPML()
     topography = True
-    first_defaults: ClassVar[Mapping[str, Any]] = {"surface": "image"}
+    first_defaults: ClassVar[Mapping[str, Any]] = {"surface": "image", "warp": False}
     on_model_cells = True
 
     def __post_init__(self) -> None:
         if not is_count(self.order) or self.order not in range(2, 17, 2):
             raise OptionError(f"order={self.order!r} must be an even number from 2 to 16.")
         check_choice("surface", self.surface, ["fitted", "image"])
+        if not isinstance(self.warp, bool):
+            raise OptionError(f"warp={self.warp!r} must be True or False.")
 
     @property
     def radius(self) -> int:
@@ -87,8 +91,8 @@ class Staggered(Scheme):
             return _Fitted(2 * grid.radius, operators=ClosedOperators, kind=ClosedDifferences)
         return Staggered(self.order)
 
-    def removes_time_dispersion(self, faces: Faces, time: str) -> bool:
-        return self._fits_surface and time == "leapfrog" and faces.surface is not None
+    def removes_time_dispersion(self, time: str) -> bool:
+        return self.warp and self.order > 2 and time == "leapfrog"
 
     def discretise(self, equations: Formulation, time: str, tables: Tables) -> Discretisation:
         return self._written(equations, time, tables, StaggeredOperators, StaggeredDifferences)
