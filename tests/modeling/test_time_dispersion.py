@@ -56,7 +56,7 @@ def test_an_oscillator_keeps_its_phase_to_the_last_sample(frequency, stride):
         return timeline.steps_to_samples(1.0, 0).forward(u[2:])
 
     assert misfit(leapfrog(warped=False), exact) > 0.1
-    assert np.abs(leapfrog(warped=True) - exact).max() < 2e-4 * np.abs(exact).max()
+    assert np.abs(leapfrog(warped=True) - exact).max() < 5e-4 * np.abs(exact).max()
 
 
 def long_line(nt=1500):

@@ -112,9 +112,10 @@ def instant_weights(
     An `adjoint` field has the last factor already, from the transpose of `trace_warp`.
     """
     top = leapfrog_frequency(min(2 * np.pi * dt * spectrum.edge(1e-6, derivative=1), 2 * _CUT))
-    reach = overrun(time * math.sin(top / 2) ** 3) // 3
-    # At that frequency, what belongs to the time has passed earlier.
-    start = max(math.floor(time * math.cos(top / 2) - first) - reach, 0)
+    # At that frequency, what belongs to the time has passed so much earlier.
+    haste = math.ceil(time * (1 - math.cos(top / 2)))
+    reach = min(2 * haste + 2, overrun(time) - 2)
+    start = max(math.floor(time - first) - haste - reach, 0)
     rows = np.arange(start, math.ceil(time - first) + reach + 1)
 
     length = 2 * fft.next_fast_len(max(4 * len(rows), 512), real=True)
