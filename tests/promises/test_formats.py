@@ -56,7 +56,10 @@ def test_state_of_each_version(version, kind, misfits, speeds, tmp_path):
 
 
 def test_job_version_1_gives_the_traces_that_it_gave(tmp_path):
-    job = shutil.copy(STORED / "job-version-1/resolved.toml", tmp_path)
+    # Those traces have leapfrog's error in time, which is now taken out unless a job keeps it.
+    text = (STORED / "job-version-1/resolved.toml").read_text()
+    job = tmp_path / "job.toml"
+    job.write_text(text.replace("[solver]", '[solver]\nspace = {name = "staggered", warp = false}'))
     status, printed = command("simulate", job)
     assert status == 0, printed
     found = fw.read_traces(tmp_path / "results/simulate/traces.h5")
@@ -65,6 +68,7 @@ def test_job_version_1_gives_the_traces_that_it_gave(tmp_path):
     assert_array_equal(found.sources, stored.sources)
     assert_array_equal(found.receivers, stored.receivers)
 
+    job.write_text(text)
     status, printed = command("check", job)
     assert status == 0, printed
     for words in ("2000 to 2064 m/s", "10 to 50 Hz: 2 iterations for vp", "band=(None, 120.0)"):

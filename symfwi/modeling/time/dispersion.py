@@ -136,7 +136,7 @@ def overrun(duration: float) -> int:
     A spike at the record's end also spreads the wrong way in time. It becomes an Airy function of
     the time over (duration / 8)^(1/3).
     """
-    return math.ceil(5 * (duration / 8) ** (1 / 3)) + 10
+    return math.ceil(5.5 * (duration / 8) ** (1 / 3)) + 5
 
 
 def _slope(x: NDArray, middle: float, width: float) -> NDArray:
