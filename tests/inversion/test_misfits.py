@@ -57,6 +57,54 @@ def test_traveltime_and_transport_measure_a_delay_of_any_length(delay, size):
     assert misfits.Transport()(*pair, DT)[0] == pytest.approx(delay**2 / 2, rel=5e-3, abs=1e-6)
 
 
+@given(delay=st.floats(-0.2, 0.2), size=st.sampled_from([-50, 0.01, 1]))
+def test_the_adaptive_misfit_measures_the_delay_of_several_arrivals(delay, size):
+    def arrivals(shift):
+        return pulses([0.45 + shift]) - 0.8 * pulses([0.7 + shift])
+
+    value, _ = misfits.Adaptive()({"p": size * arrivals(delay)}, {"p": arrivals(0)}, DT)
+    assert value == pytest.approx(delay**2 / 2, rel=1e-4, abs=1e-12)
+
+
+def test_the_adaptive_misfit_is_that_of_a_known_filter():
+    """Warner and Guasch's, for data whose band is so wide that nothing is damped."""
+    spike = np.eye(NT)[[100]]
+    taps = np.random.default_rng(0).normal(size=21)
+    filtered = np.convolve(spike[0], taps, "same")[None]
+    lags = DT * np.arange(-10, 11)
+    value, _ = misfits.Adaptive()({"p": filtered}, {"p": spike}, DT)
+    assert value == pytest.approx(0.5 * np.sum((lags * taps) ** 2) / np.sum(taps**2), rel=1e-5)
+
+
+@given(turn=st.floats(-3, 3))
+def test_the_instantaneous_phase_ignores_the_envelope(turn):
+    observed = {"p": (np.hanning(NT) * np.cos(150 * TIMES))[None]}
+    simulated = {"p": (np.hanning(NT) * np.exp(TIMES) * np.cos(150 * TIMES + turn))[None]}
+    value, _ = misfits.InstantaneousPhase(level=1e-3)(simulated, observed, DT)
+    assert value == pytest.approx(NT * DT * (1 - np.cos(turn)), rel=0.04, abs=2e-3)
+
+
+def test_wavenumber_amplitudes_lead_to_the_velocity_where_least_squares_does_not():
+    def ground_roll(speed, delay=0.2):
+        return {"p": pulses(delay + np.arange(40, 136, 4.0) / speed)}
+
+    misfit = misfits.FrequencyWavenumber()
+    assert misfit(ground_roll(250, 0.33), ground_roll(250), DT)[0] < 1e-12
+    for speeds in (np.linspace(250, 160, 20), np.linspace(250, 600, 20)):
+        for kind, rises in ((misfit, True), (misfits.L2(), False)):
+            values = [kind(ground_roll(speed), ground_roll(250), DT)[0] for speed in speeds]
+            assert (np.diff(values) > 0).all() == rises
+
+
+@pytest.mark.parametrize(
+    ("kind", "option"),
+    [("Adaptive", "damping"), ("InstantaneousPhase", "level"), ("FrequencyWavenumber", "window")],
+)
+def test_a_bad_option_is_named(kind, option):
+    with pytest.raises(OptionError, match=option):
+        getattr(misfits, kind)(0)
+
+
 def test_transport_between_gaussians_of_two_widths():
     """The squared distance of two normal densities is that of their means plus their widths'."""
     a, b = ({"p": np.sqrt(norm.pdf(TIMES, *p))[None]} for p in ((0.5, 0.05), (0.6, 0.09)))

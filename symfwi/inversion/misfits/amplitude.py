@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import hilbert
 
 from symfwi.data.arrays import is_positive
 from symfwi.errors import OptionError
-from symfwi.inversion.misfits.protocol import MISFITS, TraceMisfit, dot
+from symfwi.inversion.misfits.protocol import MISFITS, TraceMisfit, dot, quadrature
 
 # An envelope is kept above this share of the observed RMS, since it has no derivative at zero.
 _FLOOR = 1e-3
@@ -80,15 +79,9 @@ class Envelope(TraceMisfit):
         self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
     ) -> tuple[float, NDArray]:
         floor = _FLOOR**2 * np.mean(observed**2) + np.finfo(float).tiny
-        quadrature = _quadrature(simulated)
-        envelope = np.sqrt(simulated**2 + quadrature**2 + floor)
-        residual = envelope - np.sqrt(observed**2 + _quadrature(observed) ** 2 + floor)
+        turned = quadrature(simulated)
+        envelope = np.sqrt(simulated**2 + turned**2 + floor)
+        residual = envelope - np.sqrt(observed**2 + quadrature(observed) ** 2 + floor)
         share = (dt * weights) * residual / envelope
-        derivative = share * simulated - _quadrature(share * quadrature)
+        derivative = share * simulated - quadrature(share * turned)
         return 0.5 * dt * np.sum(weights * dot(residual, residual)), derivative
-
-
-def _quadrature(traces: NDArray) -> NDArray:
-    """The Hilbert transform, whose transpose is its negative."""
-    count = traces.shape[1]
-    return hilbert(traces, 2 * count).imag[:, :count]

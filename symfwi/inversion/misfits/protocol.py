@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import hilbert
 
 from symfwi.data.records import Gather
 from symfwi.registry import Registry
@@ -48,6 +49,22 @@ class TraceMisfit(ABC):
         """The value and derivative for one component. `weights` is a column, one for each trace."""
 
 
+class ShapeMisfit(TraceMisfit):
+    """A misfit of traces that are each divided by their norm."""
+
+    normalised = True
+
+    def measure(
+        self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
+    ) -> tuple[float, NDArray]:
+        values, slope = self.between(unit(simulated), unit(observed), dt)
+        return np.sum(weights * values), by_unit(simulated, weights * slope)
+
+    @abstractmethod
+    def between(self, unit: NDArray, target: NDArray, dt: float) -> tuple[NDArray, NDArray]:
+        """A column of values for traces of norm one, or less if faint, and their derivatives."""
+
+
 MISFITS: Registry[type[TraceMisfit]] = Registry("symfwi.inversion.misfits")
 
 
@@ -66,3 +83,20 @@ def by_norms(traces: NDArray, derivative: NDArray) -> NDArray:
     """The derivative by the samples, from that by their `norms`."""
     shares = derivative / norms(traces)
     return (shares + _FAINT * shares.mean()) * traces
+
+
+def unit(traces: NDArray) -> NDArray:
+    """Traces over their `norms`."""
+    return traces / norms(traces)
+
+
+def by_unit(traces: NDArray, derivative: NDArray) -> NDArray:
+    """The derivative by the samples, from that by the `unit` traces."""
+    slope = derivative / norms(traces)
+    return slope - by_norms(traces, dot(slope, unit(traces)))
+
+
+def quadrature(traces: NDArray) -> NDArray:
+    """The Hilbert transform, whose transpose is its negative."""
+    count = traces.shape[1]
+    return hilbert(traces, 2 * count).imag[:, :count]

@@ -2,42 +2,22 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from symfwi.inversion.misfits.protocol import MISFITS, TraceMisfit, by_norms, dot, norms
+from symfwi.inversion.misfits.protocol import MISFITS, ShapeMisfit, dot
 
 # The share of a trace's mass that transport spreads evenly, so that every time has some.
 _EVEN = 1e-3
 
 
-class _Normalised(TraceMisfit):
-    """A misfit of traces that are each divided by their norm."""
-
-    normalised = True
-
-    def measure(
-        self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
-    ) -> tuple[float, NDArray]:
-        sizes = norms(simulated)
-        unit = simulated / sizes
-        values, slope = self.between(unit, observed / norms(observed), dt)
-        slope = weights * slope / sizes
-        return np.sum(weights * values), slope - by_norms(simulated, dot(slope, unit))
-
-    @abstractmethod
-    def between(self, unit: NDArray, target: NDArray, dt: float) -> tuple[NDArray, NDArray]:
-        """A column of values for traces of norm one, or less if faint, and their derivatives."""
-
-
 @MISFITS.register("normalised-correlation")
 @MISFITS.register("correlation")
 @dataclass(frozen=True)
-class NormalisedCorrelation(_Normalised):
+class NormalisedCorrelation(ShapeMisfit):
     """One minus the normalised correlation at zero lag, summed over the traces."""
 
     def between(self, unit: NDArray, target: NDArray, dt: float) -> tuple[NDArray, NDArray]:
@@ -47,7 +27,7 @@ class NormalisedCorrelation(_Normalised):
 
 @MISFITS.register("traveltime")
 @dataclass(frozen=True)
-class Traveltime(_Normalised):
+class Traveltime(ShapeMisfit):
     """`0.5 * sum(lag**2)` in s², for the lag of each trace's highest cross-correlation.
 
     A trace should hold one dominant arrival; a time window or mutes can see to that.
@@ -74,7 +54,7 @@ class Traveltime(_Normalised):
 
 @MISFITS.register("transport")
 @dataclass(frozen=True)
-class Transport(_Normalised):
+class Transport(ShapeMisfit):
     """Half the squared Wasserstein distance between the squares of each pair of traces, in s².
 
     It grows with the square of a delay, however long that is.
