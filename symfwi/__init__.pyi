@@ -49,6 +49,9 @@ from .schemes.sbp import SBP as SBP
 from .schemes.staggered import Staggered as Staggered
 from .starting.rays.invert import tomography as tomography
 from .starting.rays.tracing import traveltimes as traveltimes
+from .starting.surface_waves.curve import DispersionCurve as DispersionCurve
+from .starting.surface_waves.extraction import dispersion as dispersion
+from .starting.surface_waves.profiles import invert_dispersion as invert_dispersion
 from .symbolic.coordinates import t as t
 from .symbolic.coordinates import x as x
 from .symbolic.coordinates import y as y

@@ -1,0 +1,102 @@
+"""A dispersion curve, the image that it was picked from, and its file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.data.arrays import finite_array
+from symfwi.errors import FileError, OptionError, check_choice
+from symfwi.io.files import PathLike, atomic
+from symfwi.io.text.decoding import read_numeric_text
+from symfwi.io.text.tables import read_table
+
+_TITLE = "# symfwi-dispersion 1"
+# The error of a velocity that comes without one, as a share of it.
+_USUAL_ERROR = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class DispersionCurve:
+    """The phase velocity of a surface wave's fundamental mode.
+
+    Attributes:
+        frequencies: In Hz, rising.
+        velocities: In m/s.
+        errors: The standard deviation of each velocity, in m/s.
+        wave: "rayleigh" or "love".
+        position: The middle of the receivers along x, in metres.
+        image: The power of the stacked traces, from 0 to 1, indexed (frequency, velocity). A curve
+            from a file has none.
+        image_frequencies: The image's first axis, in Hz.
+        image_velocities: Its second axis, in m/s.
+        doubts: Why the curve may follow a higher mode. It is empty if nothing suggests that.
+    """
+
+    frequencies: NDArray
+    velocities: NDArray
+    errors: NDArray
+    wave: str = "rayleigh"
+    position: float = 0.0
+    image: NDArray | None = None
+    image_frequencies: NDArray | None = None
+    image_velocities: NDArray | None = None
+    doubts: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_choice("wave", self.wave, ["rayleigh", "love"])
+        names = ("frequencies", "velocities", "errors")
+        columns = [finite_array(getattr(self, name), f"The {name}", OptionError) for name in names]
+        shapes = [column.shape for column in columns]
+        if len(set(shapes)) > 1 or len(shapes[0]) != 1 or shapes[0][0] < 3:
+            raise OptionError(
+                "A dispersion curve needs three or more frequencies, with a velocity and an error "
+                f"for each; got the shapes {shapes}."
+            )
+        order = np.argsort(columns[0])
+        for name, column in zip(names, columns):
+            if column.min() <= 0:
+                raise OptionError(f"The {name} of a dispersion curve must be positive.")
+            object.__setattr__(self, name, column[order])
+
+    @property
+    def wavelengths(self) -> NDArray:
+        """In metres."""
+        return self.velocities / self.frequencies
+
+    def write(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the frequencies, velocities and errors as CSV."""
+        header = f"{_TITLE}: {self.wave}\nfrequency (Hz),velocity (m/s),error (m/s)"
+        rows = np.c_[self.frequencies, self.velocities, self.errors]
+        with atomic(Path(path), overwrite) as scratch:
+            np.savetxt(scratch, rows, "%.6g", ",", header=header, comments="")
+
+    @staticmethod
+    def read(path: PathLike, *, wave: str | None = None) -> DispersionCurve:
+        """Read a table of frequency, velocity and perhaps error, which is otherwise 2 %.
+
+        The columns go by those names, or by that order in a table without names. The `wave` is
+        "rayleigh", unless `write` has noted another.
+        """
+        table = read_table(path)
+        names = ["frequency", "velocity", "error"] if table.names[0] != "1" else ["1", "2", "3"]
+        if names[0] not in table or names[1] not in table:
+            raise FileError(
+                f"{path} has the columns {', '.join(table)}. A dispersion curve needs frequency "
+                "(Hz) and velocity (m/s), and may have error (m/s)."
+            )
+        if wave is None:
+            wave = "love" if f"{_TITLE}: love" in read_numeric_text(Path(path)) else "rayleigh"
+        velocities = table[names[1]]
+        errors = table.get(names[2], _USUAL_ERROR * velocities)
+        return DispersionCurve(table[names[0]], velocities, errors, wave)
+
+    def __repr__(self) -> str:
+        return (
+            f"<DispersionCurve of {self.wave.title()} waves: {self.velocities[0]:.0f} m/s at "
+            f"{self.frequencies[0]:.3g} Hz to {self.velocities[-1]:.0f} m/s at "
+            f"{self.frequencies[-1]:.3g} Hz>"
+        )
