@@ -23,8 +23,8 @@ _LARGE = 10**5
 class Layout:
     """Planes with a halo of zeros, and rows that start on a vector boundary.
 
-    The halo before each row also serves as the one after the row before. Every extent is an odd
-    number of rows or vectors, so that neighbouring rows and planes fall on different cache sets.
+    The halo before each row also serves as the one after the row before. The outer extents are odd,
+    and no row is a multiple of 16 vectors, so that neighbours fall on different cache sets.
 
     Attributes:
         held: The cells of the grid's first axis that the arrays have. With `slabs`, not all.
@@ -185,7 +185,8 @@ class Layout:
             return _odd(count + 2 * self.offsets[axis])
         # In 1D no next row lends its halo.
         halo_vectors = 2 if axis == 0 else 1
-        return VECTOR * _odd(math.ceil(count / VECTOR) + halo_vectors)
+        vectors = math.ceil(count / VECTOR) + halo_vectors
+        return VECTOR * (vectors if vectors % 16 else vectors + 1)
 
 
 def _odd(count: int) -> int:

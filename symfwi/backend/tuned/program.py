@@ -97,12 +97,14 @@ class Dependence(NamedTuple):
     Attributes:
         distance: How far away it does so along each outer axis, or None for a sparse read.
         within_step: Whether the two meet within a step, and not only from one step to the next.
+        strip: The axis in whose strips alone they meet, if there is one.
     """
 
     reader: int
     writer: int
     distance: tuple[int, ...] | None
     within_step: bool
+    strip: int | None = None
 
 
 @dataclass(frozen=True)
@@ -185,7 +187,7 @@ class Program:
                         if not statement.sparse:
                             distance = tuple(reach(term, axis) for axis in outer_axes)
                         in_place = reads_in_place(term, self.homes)
-                        dependences.add(Dependence(j, k, distance, in_place))
+                        dependences.add(Dependence(j, k, distance, in_place, term.strip))
         return dependences
 
     def _sums(self) -> list[tuple[Term, ...]]:

@@ -158,7 +158,7 @@ class Run:
 
         cells = math.prod(self.layout.extent)
         tile_count = int(tasks.tiles.max(initial=0)) + 1
-        threads = min(worker.threads, tile_count // (tiling.lead + 1)) if tile_count > 1 else 1
+        threads = min(worker.threads, round(tile_count / tiling.lead))
         if threads > 1 and cells * tiling.steps / tile_count > _THREAD_WORK:
             run_pipelined(run, tasks, self._tiling.lead, threads, self._worker.stop)
             return

@@ -21,33 +21,31 @@ from symfwi.backend.tuned.layout import Layout
 from symfwi.backend.tuned.program import STATE, Program
 from symfwi.discrete.step import Kind
 
-# The share of the cache that a tile's planes may fill.
+# What a tile's planes may fill, in second-level caches. With one outer axis a tile stays in that
+# cache. With two it would be too narrow for its stencils, so it stays in a core's part of the third.
 _CACHE_SHARE = 0.55
-# The width of a tile along an axis that is not cut, and the distance of traversals that never meet.
-_UNCUT = 2**24
+_CACHE_SHARE_3D = 3.0
+# The position of a cut that lies beyond the grid, and the distance of traversals that never meet.
+_FAR = 2**24
 _NEVER = -(2**20)
 
 
 @dataclass(frozen=True)
 class Tiling:
-    """The shape of a tile in space and time.
+    """The shape of the tiles in space and time. The steps that each takes at once are a block.
 
     Attributes:
         skews: The cells by which each traversal trails the tile, indexed [traversal, axis].
-        advance: The cells by which the tile slides back in a whole step, along each outer axis.
-        widths: The tile's cells along each outer axis.
-        steps: The steps that a tile takes at once, which are called a block.
+        cuts: For each outer axis, the position at which each tile starts and the last one stops,
+            indexed [tile, step of the block].
+        steps: The number of steps in a block.
+        lead: How many tiles along the first axis a block must stay ahead of the next.
     """
 
     skews: NDArray
-    advance: tuple[int, ...]
-    widths: tuple[int, ...]
-    steps: int
-
-    @property
-    def lead(self) -> int:
-        """How many tiles along the first axis a block of steps must stay ahead of the next."""
-        return 1 + math.ceil((self.steps + 1) * self.advance[0] / self.widths[0])
+    cuts: tuple[NDArray, ...]
+    steps: int = 1
+    lead: int = 1
 
 
 class Tasks(NamedTuple):
@@ -66,26 +64,37 @@ def choose_tiling(
     `sparse_reach` is how far each traversal's sparse entries read.
     """
     outer_shape = layout.extent[:-1]
-    skews, advance = _skews(program, sparse_reach)
-    if whole:
-        return Tiling(np.zeros_like(skews), (0,) * len(outer_shape), outer_shape, 1)
-
+    skews, advance = _skews(program, sparse_reach, in_strips=True)
     planes = program.planes(STATE) + len(program.scales[Kind.MEDIUM])
-    row_bytes = planes * layout.shape[-1] * itemsize
-    rows_in_cache = _CACHE_SHARE * _cache_bytes() / row_bytes
-    if not outer_shape or math.prod(outer_shape) <= rows_in_cache:
-        return Tiling(skews, advance, outer_shape, 1)
+    rows_in_cache = _cache_bytes() / (planes * layout.shape[-1] * itemsize)
+    if whole or not outer_shape or math.prod(outer_shape) <= _CACHE_SHARE * rows_in_cache:
+        return Tiling(np.zeros_like(skews), (_uncut(1),) * len(outer_shape))
+
+    avoids_strips = False
     if len(outer_shape) == 1:
-        widths = [max(int(rows_in_cache) - 2 * advance[0], 2 * advance[0], 4)]
+        widths = [max(int(_CACHE_SHARE * rows_in_cache) - 2 * advance[0], 2 * advance[0], 4)]
         steps = 16
     else:
-        widths = [8, 24]
-        steps = 4
-    for axis, cells in enumerate(outer_shape):
-        # An axis that wraps cannot be cut: its traversals read from end to end.
-        if 4 * advance[axis] >= cells:
-            widths[axis] = _UNCUT
-    return Tiling(skews, advance, tuple(widths), steps)
+        # A layer's nested stencils can double the advance, but not if no cut runs through them.
+        between = _skews(program, sparse_reach, in_strips=False)
+        if between[1] != advance:
+            avoids_strips = True
+            skews, advance = between
+        widths, steps = _shape_3d(_CACHE_SHARE_3D * rows_in_cache, advance, outer_shape)
+
+    cuts = []
+    for axis, width in enumerate(widths):
+        slides = advance[axis] * np.arange(steps)
+        trail = int(skews[-1, axis])
+        if 4 * advance[axis] >= outer_shape[axis]:
+            # An axis that wraps cannot be cut: its traversals read from end to end.
+            cuts.append(_uncut(steps))
+        elif avoids_strips:
+            cuts.append(_cuts_between_strips(layout, axis, width, slides, trail))
+        else:
+            cuts.append(_even_cuts(layout, axis, width, slides, trail))
+    lead = 1 + math.ceil((steps + 1) * advance[0] / widths[0])
+    return Tiling(skews, tuple(cuts), steps, lead)
 
 
 def list_tasks(tiling: Tiling, layout: Layout, steps: NDArray, windows: NDArray) -> Tasks:
@@ -95,11 +104,7 @@ def list_tasks(tiling: Tiling, layout: Layout, steps: NDArray, windows: NDArray)
     position, indexed [step, axis, end].
     """
     ndim = layout.grid.ndim
-    trail = tiling.skews[-1]
-    tile_counts = []
-    for axis, width in enumerate(tiling.widths):
-        slide = (tiling.steps - 1) * tiling.advance[axis] + int(trail[axis])
-        tile_counts.append(math.ceil((layout.extent[axis] + slide) / width))
+    tile_counts = [len(cuts) - 1 for cuts in tiling.cuts]
     block_count = math.ceil(len(steps) / tiling.steps)
     indices = np.indices((block_count, *tile_counts, tiling.steps), np.int32)
     block, *tile, step_in_block = indices.reshape(ndim + 1, -1)
@@ -109,12 +114,13 @@ def list_tasks(tiling: Tiling, layout: Layout, steps: NDArray, windows: NDArray)
     step = np.minimum(step, len(steps) - 1)
     window_has_cells = np.diff(windows).min(axis=(1, 2)) >= 0
     keep &= window_has_cells[step]
-    tile_lows = []
-    for axis, width in enumerate(tiling.widths):
-        low = layout.offsets[axis] + tile[axis] * width - step_in_block * tiling.advance[axis]
-        keep &= low + width > windows[step, axis, tables.FIRST]
-        keep &= low - trail[axis] <= windows[step, axis, tables.LAST]
-        tile_lows.append(low)
+    ranges = []
+    for axis, cuts in enumerate(tiling.cuts):
+        low = cuts[tile[axis], step_in_block]
+        high = cuts[tile[axis] + 1, step_in_block] - 1
+        keep &= high >= windows[step, axis, tables.FIRST]
+        keep &= low - tiling.skews[-1, axis] <= windows[step, axis, tables.LAST]
+        ranges.append((low, high))
 
     step = step[keep]
     table = np.zeros((len(step), tables.column_count(ndim)), np.int32)
@@ -123,13 +129,51 @@ def list_tasks(tiling: Tiling, layout: Layout, steps: NDArray, windows: NDArray)
         columns = tables.axis_columns(axis)
         table[:, columns.window_low : columns.window_high + 1] = windows[step, axis]
         if axis < ndim - 1:
-            table[:, columns.tile_low] = tile_lows[axis][keep]
-            table[:, columns.tile_high] = table[:, columns.tile_low] + tiling.widths[axis] - 1
+            table[:, columns.tile_low] = ranges[axis][0][keep]
+            table[:, columns.tile_high] = ranges[axis][1][keep]
     return Tasks(table, block[keep], tile[0][keep] if tile else np.zeros_like(step))
 
 
-def _skews(program: Program, sparse_reach: Sequence[NDArray]) -> tuple[NDArray, tuple[int, ...]]:
-    """The least skews s and advance a that keep every dependence.
+def _shape_3d(rows: float, advance: Sequence[int], shape: Sequence[int]) -> tuple[list[int], int]:
+    """The widths of a tile of some rows, and its steps.
+
+    It is thin along the first axis, and its block short enough, for threads to follow each other.
+    """
+    thin = max(min(int(math.sqrt(rows / 2)), shape[0] // 9), 2 * advance[0], 4)
+    wide = max(int(rows / thin), 4 * advance[1], 4)
+    return [thin, wide], 8 if shape[0] >= 24 * advance[0] else 4
+
+
+def _uncut(steps: int) -> NDArray:
+    return np.repeat([[-_FAR], [_FAR]], steps, axis=1)
+
+
+def _even_cuts(layout: Layout, axis: int, width: int, slides: NDArray, trail: int) -> NDArray:
+    """Tiles of one width, and enough of them to cover the axis when they have slid back."""
+    count = math.ceil((layout.extent[axis] + slides[-1] + trail) / width)
+    return layout.offsets[axis] + width * np.arange(count + 1)[:, None] - slides
+
+
+def _cuts_between_strips(
+    layout: Layout, axis: int, width: int, slides: NDArray, trail: int
+) -> NDArray:
+    """Cuts that keep a stencil's reach from the strips. One that would slide closer leaves the grid.
+
+    The last tile grows as its cut slides back, so it starts with the strip alone.
+    """
+    low_strip, high_strip = layout.strips[axis]
+    held = layout.interior[axis]
+    lowest = max(low_strip[tables.LAST] + 1 + layout.grid.radius, held.start) + trail
+    highest = min(high_strip[tables.FIRST] - layout.grid.radius, held.stop)
+    inner = np.arange(highest, lowest - 1, -width)[::-1, None] - slides
+    first, last = _uncut(len(slides))
+    return np.vstack([first, np.where(inner >= lowest, inner, -_FAR), last])
+
+
+def _skews(
+    program: Program, sparse_reach: Sequence[NDArray], *, in_strips: bool
+) -> tuple[NDArray, tuple[int, ...]]:
+    """The least skews s and advance a that keep every dependence, also `in_strips` or not.
 
     Along each outer axis, with the distances between traversals j and k,
 
@@ -138,7 +182,7 @@ def _skews(program: Program, sparse_reach: Sequence[NDArray]) -> tuple[NDArray, 
     """
     outer = program.ndim - 1
     count = len(program.traversals)
-    within, across = _distances(program, sparse_reach)
+    within, across = _distances(program, sparse_reach, in_strips)
     skews = np.zeros((count, max(outer, 1)), np.int32)
     for k in range(1, count):
         needed = skews[:k, :outer] + within[:k, k]
@@ -148,13 +192,18 @@ def _skews(program: Program, sparse_reach: Sequence[NDArray]) -> tuple[NDArray, 
     return skews, tuple(advance.tolist())
 
 
-def _distances(program: Program, sparse_reach: Sequence[NDArray]) -> tuple[NDArray, NDArray]:
+def _distances(
+    program: Program, sparse_reach: Sequence[NDArray], in_strips: bool
+) -> tuple[NDArray, NDArray]:
     """How far apart two traversals can touch one value: within a step, and from one to the next."""
     count = len(program.traversals)
     within = np.full((count, count, program.ndim - 1), _NEVER)
     across = within.copy()
-    for j, k, dense_reach, within_step in program.dependences:
-        distance = sparse_reach[j] if dense_reach is None else dense_reach
+    for j, k, dense_reach, within_step, strip in program.dependences:
+        distance = sparse_reach[j]
+        if dense_reach is not None:
+            counts = [in_strips or axis != strip for axis in range(program.ndim - 1)]
+            distance = np.where(counts, dense_reach, 0)
         across[j, k] = across[k, j] = np.maximum(across[j, k], distance)
         if within_step:
             within[j, k] = within[k, j] = np.maximum(within[j, k], distance)

@@ -17,8 +17,6 @@ from symfwi.discrete.step import Cycle, Factor, Kind, Neighbour, Scale, Stencil,
 
 # A cell's position along each axis.
 Index = tuple[Any, ...]
-# How many rows before its use a cell is fetched into the cache.
-_ROWS_AHEAD = 2
 
 
 class Body:
@@ -46,8 +44,8 @@ class Body:
         self._index = tuple(index)
         self._sides = sides
         self._host = host
-        # For each plane that the loop touches, its cell that lies farthest ahead, and by how much.
-        self._foremost: dict[tuple[str, str, int], tuple[Index, Any]] = {}
+        # The cells of each plane that the loop touches, by their offsets from the updated one.
+        self._touched: dict[tuple[str, str, int], dict[Index, Any]] = {}
 
     def write(self, statements: Sequence[Statement]) -> None:
         """Add statements to the nest."""
@@ -56,25 +54,31 @@ class Body:
             value = self._sum(statement.terms, self._index)
             self._nest.assignments.append((target, value if statement.assigns else target + value))
 
-    def cells_ahead(self, vector: Any, *, memory_only: bool) -> list[Any]:
-        """In each plane, the vector that is first needed some rows later.
+    def cells_ahead(self, vector: Any, *, memory_only: bool, at_ends: bool) -> list[Any]:
+        """In each plane, the vector that the next row is the first to need.
 
         A tile's rows are too short, and its planes too many, for the processor to foresee that.
+        `at_ends` of a row, its stencils also reach into the halo, which no other loop fetches.
         """
         *_, row, lane = self._index
-        later = {row: row + _ROWS_AHEAD, lane: vector}
-        return [
-            cell.xreplace(later)
-            for (arena, _, _), (_, cell) in self._foremost.items()
-            if not memory_only or strip_axis(arena) is not None
-        ]
+        cells = []
+        for (arena, _, _), touched in self._touched.items():
+            if memory_only and strip_axis(arena) is None:
+                continue
+            foremost = max(touched, key=lambda offsets: (*offsets[:-1], -abs(offsets[-1])))
+            wanted = [(foremost, 0)]
+            along_row = [offsets for offsets in touched if offsets[-1]]
+            if at_ends and along_row:
+                wanted += [(along_row[0], -VECTOR), (along_row[0], VECTOR)]
+            for offsets, shift in wanted:
+                later = {row: row + 1, lane: vector + shift - offsets[-1]}
+                cells.append(touched[offsets].xreplace(later))
+        return cells
 
     def _touch(self, plane: tuple[str, str, int], index: Index, cell: Any) -> Any:
         """Note that the loop reads or writes a cell of a plane."""
-        *across, along = (int(there - here) for there, here in zip(index, self._index))
-        offsets = (*across, -abs(along))
-        if plane not in self._foremost or offsets > self._foremost[plane][0]:
-            self._foremost[plane] = offsets, cell
+        offsets = tuple(int(there - here) for there, here in zip(index, self._index))
+        self._touched.setdefault(plane, {})[offsets] = cell
         return cell
 
     def _sum(self, terms: Sequence[Term], index: Index) -> Any:

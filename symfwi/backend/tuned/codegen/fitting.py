@@ -1,6 +1,6 @@
 """Fit a kernel's C source, which serves any grid, to what is known of one.
 
-Both changes are made in the text, so a new grid takes the C compiler alone, and not Devito.
+All changes are made in the text, so a new grid takes the C compiler alone, and not Devito.
 """
 
 from __future__ import annotations
@@ -31,6 +31,8 @@ class Fit(NamedTuple):
 
 def fitted(code: str, fit: Fit) -> str:
     """The source for the grids that a fit describes."""
+    # Counters as wide as addresses need no conversion.
+    code = code.replace("for (int ", "for (long ")
     if fit.whole_rows:
         code = code.replace(ANY_ROWS[1], _WHOLE_ROWS)
     for name, shape in fit.planes:

@@ -89,7 +89,9 @@ class _TraversalLoops:
             body.write(loop.statements)
             if self._ndim == 3:
                 # The traversal's other loops fetch the fields of such a row.
-                nest.prefetches = body.cells_ahead(vector, memory_only=is_visit)
+                nest.prefetches = body.cells_ahead(
+                    vector, memory_only=is_visit, at_ends=loop.part == "strips"
+                )
             nests.append(nest)
         return nests
 
