@@ -9,9 +9,9 @@ its Jacobian, and `pull_back` the transpose of that.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from symfwi.discrete.grid import following, following_transposed
 from symfwi.discrete.step import Factor, Kind, Scale
 from symfwi.symbolic.numeric import Values, evaluate
+from symfwi.symbolic.slabs import common_shape, in_rows, slab_rows
 from symfwi.symbolic.structure.staggering import Place, half_axes
 
 # The time step in s, the grid's unit of length in m, and the speed that sets the step in m/s.
@@ -36,6 +37,10 @@ class _Formula:
     expr: sp.Expr
     guarded: bool
 
+    @cached_property
+    def operands(self) -> list[sp.Symbol]:
+        return sorted(self.expr.free_symbols, key=str)
+
 
 @dataclass(frozen=True)
 class _Mean:
@@ -48,6 +53,10 @@ class _Mean:
     axis: int
     harmonic: bool
 
+    @property
+    def operands(self) -> list[sp.Symbol]:
+        return [self.of]
+
 
 @dataclass(frozen=True)
 class _Moved:
@@ -55,6 +64,10 @@ class _Moved:
 
     of: sp.Symbol
     table: sp.Symbol
+
+    @property
+    def operands(self) -> list[sp.Symbol]:
+        return [self.of]
 
 
 _Node = _Formula | _Mean | _Moved
@@ -121,70 +134,81 @@ class Coefficients:
         """Whether an expression can differ from cell to cell."""
         return not self.inputs(expr) <= {STEP, LENGTH, SPEED}
 
+    def is_pointwise(self, expr: sp.Expr) -> bool:
+        """Whether an expression in a cell comes from the inputs in that cell alone."""
+        return all(isinstance(self._nodes[node], _Formula) for node in self._ancestry([expr]))
+
     @staticmethod
     def symbol(name: str) -> sp.Symbol:
         """The node that a Scale names."""
         return sp.Symbol(name, real=True)
 
     def evaluate(
-        self, wanted: Iterable[sp.Expr], inputs: Values, periodic: Collection[int]
-    ) -> dict[sp.Symbol, Any]:
-        """The inputs, and the values of all nodes that the wanted expressions need."""
-        values = dict(inputs)
-        for symbol in self._ancestry(wanted):
-            if symbol not in values:
-                values[symbol] = _node_value(self._nodes[symbol], values, periodic)
-        return values
+        self,
+        wanted: Collection[sp.Expr],
+        inputs: Values,
+        periodic: Collection[int],
+        convert: Callable[[Any], Any] = lambda values: values,
+    ) -> dict[sp.Expr, Any]:
+        """The values of some expressions of the nodes, each passed through a pointwise function."""
+        order = self._ancestry(wanted)
+        inputs = self._needed(wanted, inputs)
+        shape = common_shape(inputs.values())
+        slabs = self._slabs(order, shape, periodic)
+        if len(slabs) == 1:
+            values = self._node_values(order, inputs, periodic)
+            return {expr: convert(evaluate(expr, values)) for expr in wanted}
+
+        filling = [e for e in wanted if common_shape(self._needed([e], inputs).values()) == shape]
+        whole = {}
+        for rows, with_overlap in slabs:
+            values = self._node_values(order, in_rows(inputs, with_overlap, shape), periodic)
+            for expr in filling:
+                part = convert(evaluate(expr, values)[: rows.stop - rows.start])
+                if expr not in whole:
+                    whole[expr] = np.empty(shape, part.dtype)
+                whole[expr][rows] = part
+        for expr in wanted:
+            if expr not in whole:
+                whole |= self.evaluate([expr], inputs, periodic, convert)
+        return whole
 
     def value(self, expr: sp.Expr, inputs: Values, periodic: Collection[int]) -> Any:
         """The values of one expression of the nodes."""
-        return evaluate(expr, self.evaluate([expr], inputs, periodic))
+        return self.evaluate([expr], inputs, periodic)[expr]
 
     def pull_back(
         self,
         gradients: Mapping[sp.Symbol, NDArray],
-        wanted: Collection[sp.Symbol],
+        totals: Mapping[sp.Symbol, NDArray],
         inputs: Values,
         periodic: Collection[int],
-    ) -> dict[sp.Symbol, NDArray]:
-        """Carry gradients for nodes back to the wanted inputs, by the chain rule."""
+    ) -> None:
+        """Carry gradients for nodes back to some inputs by the chain rule, and add to `totals`."""
+        order = self._ancestry(gradients)
         # A node's slopes need its operands, but not its own value.
-        operands: list[sp.Symbol] = []
-        for symbol in gradients:
-            operands += self._operands(symbol)
-        values = self.evaluate(operands, inputs, periodic)
-        pending = dict(gradients)
-
-        def accumulate(symbol: sp.Symbol, gradient: NDArray) -> None:
-            pending[symbol] = pending[symbol] + gradient if symbol in pending else gradient
-
-        for symbol in reversed(self._ancestry(gradients)):
-            if symbol not in pending:
-                continue
-            node = self._nodes[symbol]
-            gradient = pending.pop(symbol)
-            if isinstance(node, _Formula):
-                for operand in sorted(node.expr.free_symbols, key=str):
-                    if not self.inputs(operand).isdisjoint(wanted):
-                        accumulate(operand, _slope_times(node, operand, values, gradient))
-            elif isinstance(node, _Moved):
-                accumulate(node.of, _looked_up_transposed(gradient, values[node.table]))
-            else:
-                by_cell, by_next = _mean_slopes(node, values, periodic)
-                from_previous = following_transposed(by_next * gradient, node.axis, periodic)
-                accumulate(node.of, by_cell * gradient + from_previous)
-        return {symbol: pending[symbol] for symbol in wanted if symbol in pending}
+        operands = self._ancestry(
+            [operand for node in gradients for operand in self._nodes[node].operands]
+        )
+        inputs = self._needed(gradients, inputs)
+        shape = common_shape(gradients.values())
+        for rows, with_overlap in self._slabs(order, shape, periodic):
+            values = self._node_values(operands, in_rows(inputs, with_overlap, shape), periodic)
+            pending = {node: _only(array, rows, with_overlap) for node, array in gradients.items()}
+            self._reverse(order, pending, totals.keys(), values, periodic)
+            for symbol in totals.keys() & pending.keys():
+                totals[symbol][with_overlap] += pending[symbol]
 
     def push_forward(
         self, wanted: sp.Symbol, changes: Values, inputs: Values, periodic: Collection[int]
     ) -> Any:
         """The first-order change of a node under changes of some inputs: `pull_back` transposed."""
-        values = self.evaluate(self._operands(wanted), inputs, periodic)
+        values = self._node_values(self._ancestry(self._nodes[wanted].operands), inputs, periodic)
         changed = dict(changes)
         for symbol in self._ancestry([wanted]):
             node = self._nodes[symbol]
             if isinstance(node, _Formula):
-                for operand in sorted(node.expr.free_symbols & changed.keys(), key=str):
+                for operand in filter(changed.__contains__, node.operands):
                     change = _slope_times(node, operand, values, changed[operand])
                     changed[symbol] = changed.get(symbol, 0.0) + change
             elif node.of not in changed:
@@ -198,6 +222,68 @@ class Coefficients:
                     change, node.axis, periodic
                 )
         return changed.get(wanted, 0.0)
+
+    def _node_values(
+        self, order: Iterable[sp.Symbol], inputs: Values, periodic: Collection[int]
+    ) -> dict[sp.Symbol, Any]:
+        """The inputs, and the values of some nodes, each of which comes after its operands."""
+        values = dict(inputs)
+        for symbol in order:
+            values[symbol] = _node_value(self._nodes[symbol], values, periodic)
+        return values
+
+    def _reverse(
+        self,
+        order: Sequence[sp.Symbol],
+        pending: dict[sp.Symbol, NDArray],
+        wanted: Collection[sp.Symbol],
+        values: Values,
+        periodic: Collection[int],
+    ) -> None:
+        """Replace each node's `pending` gradient by those for its operands, the last first."""
+
+        def accumulate(symbol: sp.Symbol, gradient: NDArray) -> None:
+            pending[symbol] = pending[symbol] + gradient if symbol in pending else gradient
+
+        for symbol in reversed(order):
+            if symbol not in pending:
+                continue
+            node = self._nodes[symbol]
+            gradient = pending.pop(symbol)
+            if isinstance(node, _Formula):
+                for operand in node.operands:
+                    if not self.inputs(operand).isdisjoint(wanted):
+                        accumulate(operand, _slope_times(node, operand, values, gradient))
+            elif isinstance(node, _Moved):
+                accumulate(node.of, _looked_up_transposed(gradient, values[node.table]))
+            else:
+                by_cell, by_next = _mean_slopes(node, values, periodic)
+                from_previous = following_transposed(by_next * gradient, node.axis, periodic)
+                accumulate(node.of, by_cell * gradient + from_previous)
+
+    def _needed(self, exprs: Iterable[sp.Expr], inputs: Values) -> Values:
+        """Those of the inputs that some expressions come from, and the tables of lookups."""
+        needed = frozenset().union(*map(self.inputs, exprs))
+        needed |= {node.table for node in self._nodes.values() if isinstance(node, _Moved)}
+        return {symbol: array for symbol, array in inputs.items() if symbol in needed}
+
+    def _slabs(
+        self, order: Iterable[sp.Symbol], shape: tuple[int, ...], periodic: Collection[int]
+    ) -> list[tuple[slice, slice]]:
+        """The rows of each slab, and those together with the next ones that its means read."""
+        overlaps: dict[sp.Symbol, int] = {}
+        for symbol in order:
+            node = self._nodes[symbol]
+            reads_on = isinstance(node, _Mean) and node.axis == 0
+            if isinstance(node, _Moved) or (reads_on and 0 in periodic):
+                return [(slice(None), slice(None))]
+            inherited = max((overlaps.get(operand, 0) for operand in node.operands), default=0)
+            overlaps[symbol] = inherited + reads_on
+        overlap = max(overlaps.values(), default=0)
+        return [
+            (rows, slice(rows.start, rows.stop and rows.stop + overlap))
+            for rows in slab_rows(shape, least=4 * overlap)
+        ]
 
     def _named(self, expr: sp.Expr, guarded: bool) -> sp.Expr:
         """An expression as a number times a node, so that all its multiples share one array."""
@@ -217,10 +303,6 @@ class Coefficients:
             self._nodes[symbol] = node
         return self._symbols[node]
 
-    def _operands(self, symbol: sp.Symbol) -> set[sp.Symbol]:
-        node = self._nodes[symbol]
-        return node.expr.free_symbols if isinstance(node, _Formula) else {node.of}
-
     def _ancestry(self, exprs: Iterable[sp.Expr]) -> list[sp.Symbol]:
         """The nodes that some expressions need, each after its operands."""
         needed: set[sp.Symbol] = set()
@@ -228,11 +310,20 @@ class Coefficients:
             needed |= expr.free_symbols
         for symbol in reversed(list(self._nodes)):
             if symbol in needed:
-                needed |= self._operands(symbol)
+                needed.update(self._nodes[symbol].operands)
         return [symbol for symbol in list(self._nodes) if symbol in needed]
 
 
 _derivative = cache(sp.diff)
+
+
+def _only(array: NDArray, rows: slice, with_overlap: slice) -> NDArray:
+    """A slab of an array, with zeros in its overlap."""
+    if rows == with_overlap:
+        return array[rows]
+    slab = array[with_overlap].copy()
+    slab[rows.stop - rows.start :] = 0
+    return slab
 
 
 def _node_value(node: _Node, values: Values, periodic: Collection[int]) -> Any:

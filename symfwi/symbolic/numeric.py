@@ -93,7 +93,7 @@ def _operation(node: sp.Expr) -> tuple[Callable[..., Any], Sequence[sp.Expr]]:
         return lambda _: number, ()
     if node.is_Add or node.is_Mul:
         combine = operator.add if node.is_Add else operator.mul
-        return lambda _, *parts: reduce(combine, parts), node.args
+        return lambda _, *parts: reduce(combine, _numbers_first(parts)), node.args
     if node.is_Pow and node.exp.is_Integer:
         count = abs(int(node.exp))
         inverts = node.exp < 0
@@ -108,3 +108,8 @@ def _operation(node: sp.Expr) -> tuple[Callable[..., Any], Sequence[sp.Expr]]:
     symbols = sorted(node.free_symbols, key=str)
     function = sp.lambdify(symbols, node, modules=["scipy", "numpy"], dummify=True)
     return lambda _, *parts: function(*parts), symbols
+
+
+def _numbers_first(operands: Sequence[Any]) -> list[Any]:
+    """Numbers that are combined among themselves cost no pass over an array."""
+    return sorted(operands, key=lambda operand: getattr(operand, "size", 1) > 1)

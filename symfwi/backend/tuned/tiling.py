@@ -22,7 +22,7 @@ from symfwi.backend.tuned.program import STATE, Program
 from symfwi.discrete.step import Kind
 
 # What a tile's planes may fill, in second-level caches. With one outer axis a tile stays in that
-# cache. With two it would be too narrow for its stencils, so it stays in a core's part of the third.
+# cache. With two it would be too narrow for its stencils, and stays in the third instead.
 _CACHE_SHARE = 0.55
 _CACHE_SHARE_3D = 3.0
 # The position of a cut that lies beyond the grid, and the distance of traversals that never meet.
@@ -157,7 +157,7 @@ def _even_cuts(layout: Layout, axis: int, width: int, slides: NDArray, trail: in
 def _cuts_between_strips(
     layout: Layout, axis: int, width: int, slides: NDArray, trail: int
 ) -> NDArray:
-    """Cuts that keep a stencil's reach from the strips. One that would slide closer leaves the grid.
+    """Cuts that keep a stencil's reach from the strips. One that would come closer ends.
 
     The last tile grows as its cut slides back, so it starts with the strip alone.
     """

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cached_property
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from symfwi.errors import ModelError
 from symfwi.modeling.model.engine import Engine
 from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.numeric import Values, evaluate, parameter_symbol
+from symfwi.symbolic.slabs import common_shape, in_rows, slab_rows
 
 # A matrix whose rows span less than this share of a right-angled box is not inverted.
 _CONDITION = 1e-2
@@ -46,24 +48,29 @@ class CoefficientValues:
 
     def value(self, expr: sp.Expr, cells: NDArray | None = None) -> Any:
         """A number times a node of the graph, everywhere or in some numbered cells."""
-        values = {symbol: self.of_node(symbol) for symbol in expr.free_symbols}
         if cells is None:
-            return evaluate(expr, values)
+            return evaluate(expr, {symbol: self.of_node(symbol) for symbol in expr.free_symbols})
         index = np.unravel_index(cells, self._grid.shape)
-        for symbol, everywhere in values.items():
-            values[symbol] = np.broadcast_to(everywhere, self._grid.shape)[index].astype(float)
+        values = {symbol: self._in_cells(symbol, index) for symbol in expr.free_symbols}
         return evaluate(expr, values) * np.ones(len(cells))
 
     def of_node(self, symbol: sp.Symbol) -> Any:
         """A node's values. Those that kernels read are kept in the kernels' precision."""
         with self._engine.lock:
-            if symbol not in self._values:
-                values = self._evaluated(symbol)
-                if symbol.name in self._engine.varying:
-                    _check_range(values, self._engine.dtype)
-                    values = np.asarray(values, self._engine.dtype)
-                self._values[symbol] = values
+            if symbol.name in self._engine.varying:
+                self.prepare_planes([symbol])
+            elif symbol not in self._values:
+                self._values[symbol] = self._evaluated(symbol)
             return self._values[symbol]
+
+    def prepare_planes(self, symbols: Iterable[sp.Symbol]) -> None:
+        """Evaluate nodes that kernels read, together, so that they share what they can."""
+        with self._engine.lock:
+            missing = [s for s in symbols if s not in self._values and not _is_change(s)]
+            if missing:
+                periodic = self._grid.faces.periodic
+                narrowed = partial(_narrowed, dtype=self._engine.dtype)
+                self._values |= self.graph.evaluate(missing, self.inputs, periodic, narrowed)
 
     def keep(self, symbol: sp.Symbol, view: NDArray) -> None:
         """Take a node's values from a kernel's own array, so that they are held only once."""
@@ -77,7 +84,7 @@ class CoefficientValues:
             for name, array in changes.items()
         }
         for symbol in list(self._values):
-            if symbol.name.startswith(CHANGE):
+            if _is_change(symbol):
                 del self._values[symbol]
 
     def change(self, expr: sp.Expr, cells: NDArray) -> NDArray:
@@ -91,6 +98,7 @@ class CoefficientValues:
     def singular(self) -> frozenset[Any]:
         """Those of the engine's `inverses` that do not exist in some cell, as in water."""
         inverses = self._engine.inverses
+        self.prepare_planes(map(Coefficients.symbol, self._engine.varying))
         return frozenset(matrix for matrix in inverses if not self._is_invertible(matrix))
 
     def _is_invertible(self, matrix: Any) -> bool:
@@ -100,16 +108,36 @@ class CoefficientValues:
         nothing, against that of other cells, fails too.
         """
         determinant, row_norms, _ = self._engine.inverses[matrix]
-        values = {node: np.asarray(self.of_node(node), float) for node in row_norms.free_symbols}
-        bound = evaluate(row_norms, values)
-        least_bound = _CONDITION ** (2 * len(matrix)) * np.max(bound)
-        floor = _CONDITION * np.maximum(bound, least_bound)
-        return bool(np.all(np.abs(evaluate(determinant, values)) > floor))
+        nodes = {node: self.of_node(node) for node in row_norms.free_symbols}
+        shape = common_shape(nodes.values())
+        least_size = math.inf
+        largest_bound = 0.0
+        for rows in slab_rows(shape):
+            slab = {n: np.asarray(array, float) for n, array in in_rows(nodes, rows, shape).items()}
+            size = np.abs(evaluate(determinant, slab))
+            bound = evaluate(row_norms, slab)
+            if not np.all(size > _CONDITION * bound):
+                return False
+            least_size = min(least_size, np.min(size))
+            largest_bound = max(largest_bound, np.max(bound))
+        return bool(least_size > _CONDITION ** (2 * len(matrix) + 1) * largest_bound)
+
+    def _in_cells(self, symbol: sp.Symbol, index: tuple[NDArray, ...]) -> NDArray:
+        """A node's values in some cells. In 3D, a formula is worked out there alone."""
+
+        def picked(array: Any) -> NDArray:
+            return np.broadcast_to(array, self._grid.shape)[index].astype(float)
+
+        is_kept = symbol.name in self._engine.varying or _is_change(symbol)
+        if is_kept or self._grid.ndim < 3 or not self.graph.is_pointwise(symbol):
+            return picked(self.of_node(symbol))
+        inputs = {name: picked(self.inputs[name]) for name in self.graph.inputs(symbol)}
+        return self.graph.value(symbol, inputs, periodic=())
 
     def _evaluated(self, symbol: sp.Symbol) -> Any:
         periodic = self._grid.faces.periodic
-        if not symbol.name.startswith(CHANGE):
-            return self.graph.evaluate([symbol], self.inputs, periodic)[symbol]
+        if not _is_change(symbol):
+            return self.graph.value(symbol, self.inputs, periodic)
         node = self.graph.symbol(symbol.name.removeprefix(CHANGE))
         values = self.graph.push_forward(node, self._changes, self.inputs, periodic)
         check_derivative(values, "The change of the traces")
@@ -138,11 +166,19 @@ def check_derivative(values: NDArray, label: str, cells: NDArray | None = None) 
         )
 
 
-def _check_range(values: NDArray, dtype: np.dtype) -> None:
-    """Fields differ in size by the coefficients between them, and their products must still fit."""
+def _is_change(symbol: sp.Symbol) -> bool:
+    return symbol.name.startswith(CHANGE)
+
+
+def _narrowed(values: NDArray, dtype: np.dtype) -> NDArray:
+    """A coefficient in a kernel's precision.
+
+    Fields differ in size by the coefficients between them, and their products must still fit.
+    """
     largest = float(np.abs(values).max())
     if not largest < float(np.finfo(dtype).max) ** 0.45:
         raise ModelError(
             f"A coefficient of the step reaches {largest:.1e}, too much for {dtype.name}. Check "
             "that the model is in SI units, or use dtype='float64'."
         )
+    return np.asarray(values, dtype)

@@ -71,6 +71,7 @@ class KernelArrays:
         """The coefficients that vary from cell to cell, in a plane each."""
         with self._engine.lock:
             if names not in self._planes:
+                self._coefficients.prepare_planes(map(Coefficients.symbol, names))
                 planes = Buffers().take("", (len(names), *self._layout.shape), self._engine.dtype)
                 for plane, symbol in enumerate(map(Coefficients.symbol, names)):
                     view = self._layout.write(planes, plane, self._coefficients.of_node(symbol))

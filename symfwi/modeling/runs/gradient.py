@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from symfwi.backend.tuned.kernel import Kernel
 from symfwi.data.arrays import finite_array
 from symfwi.data.records import Gather
+from symfwi.discrete.passes.correlate import Product
 from symfwi.errors import SurveyError
 from symfwi.modeling.acquisition.series import Sensitivity
 from symfwi.modeling.model.coefficients import check_derivative
@@ -29,6 +30,7 @@ from symfwi.modeling.shots.misfit import Misfit
 from symfwi.modeling.shots.shot import ShotRun
 from symfwi.modeling.storage.tapes import Tape
 from symfwi.symbolic.numeric import evaluate, parameter_symbol
+from symfwi.symbolic.slabs import slab_rows
 
 
 class Gradient(dict[str, NDArray]):
@@ -121,7 +123,8 @@ class GradientSum:
         self.notes.append(shot.note)
         for name, array in shot.sums.items():
             total = self._total(self._graph.symbol(name))
-            total += np.multiply(array, shot.scale, dtype=float)
+            for rows in slab_rows(total.shape):
+                total[rows] += np.multiply(array[rows], shot.scale, dtype=float)
         shot.sums.clear()
         for node, cells, values in shot.at_points:
             np.add.at(self._total(node).ravel(), cells, values)
@@ -130,9 +133,15 @@ class GradientSum:
         """The gradients for some parameters, shaped like the model's own."""
         grid = self._discrete.grid
         on_grid = {parameter_symbol(name): np.zeros(grid.shape) for name in parameters}
-        # One coefficient at a time, so that few intermediate arrays are alive at once.
+        continuous = self._discrete.engine.continuous
+        by_node = {}
         for node, total in self._by_node.items():
-            self._pull_back(node, total, on_grid)
+            if continuous and node.name in continuous.products:
+                self._add_formulas(continuous.products[node.name], total, on_grid)
+            else:
+                by_node[node] = total
+        inputs = self._discrete.coefficients.inputs
+        self._graph.pull_back(by_node, on_grid, inputs, grid.faces.periodic)
 
         gradient = Gradient()
         for name in parameters:
@@ -145,26 +154,15 @@ class GradientSum:
             self._by_node[node] = np.zeros(self._discrete.grid.shape)
         return self._by_node[node]
 
-    def _pull_back(
-        self, node: sp.Symbol, total: NDArray, gradients: dict[sp.Symbol, NDArray]
+    def _add_formulas(
+        self, product: Product, total: NDArray, gradients: dict[sp.Symbol, NDArray]
     ) -> None:
-        """Add to the parameters' gradients what one sum gives them."""
-        grid = self._discrete.grid
+        """Add the terms of the system's gradient formulas that hold one product of fields."""
         inputs = self._discrete.coefficients.inputs
-        continuous = self._discrete.engine.continuous
-        if continuous and node.name in continuous.products:
-            # It is the integral of a product of fields in the system's gradient formulas.
-            product = continuous.products[node.name]
-            integrals = grid.integrals(total, product.place)
-            for name, factor in product.factors.items():
-                if parameter_symbol(name) in gradients:
-                    gradients[parameter_symbol(name)] += integrals * evaluate(factor, inputs)
-        else:
-            shares = self._graph.pull_back(
-                {node: total}, gradients.keys(), inputs, grid.faces.periodic
-            )
-            for symbol, share in shares.items():
-                gradients[symbol] += share
+        integrals = self._discrete.grid.integrals(total, product.place)
+        for name, factor in product.factors.items():
+            if parameter_symbol(name) in gradients:
+                gradients[parameter_symbol(name)] += integrals * evaluate(factor, inputs)
 
     def _on_model(self, name: str, on_grid: NDArray) -> NDArray:
         """The transpose of the way from a parameter of the model to the grid's cells."""

@@ -148,9 +148,10 @@ def _actions(coupling: Coupling, problem: StabilityProblem) -> tuple[_Actions, _
     uniform: _Actions = {}
     for factor in dict.fromkeys(factors):
         if isinstance(factor, Scale):
-            size = np.abs(problem.value(Coefficients.symbol(factor.name)))
+            value = problem.value(Coefficients.symbol(factor.name))
+            size = value if np.min(value) >= 0 else np.abs(value)
             actions[factor] = partial(np.multiply, size)
-            uniform[factor] = partial(np.multiply, size.max())
+            uniform[factor] = partial(np.multiply, np.max(size))
         elif isinstance(factor, Stencil):
             kernel = np.abs(stencils.kernel(factor, grid.weights))
             mode = "wrap" if factor.axis in grid.faces.periodic else "nearest"

@@ -96,8 +96,7 @@ class StaggeredGrid(Grid):
     def wavefronts(self, medium: Medium, dt: float) -> Wavefronts | None:
         if self.faces.periodic:
             return None
-        paces = [speed * (dt / size) for speed, size in zip(medium.speeds.along, self.spacing)]
-        return BoxFronts(self, self.origin, self.surface, paces)
+        return BoxFronts(self, self.origin, self.surface, medium.speeds.along, dt)
 
 
 def _margins(model: Model, faces: Faces) -> tuple[tuple[int, int], ...]:

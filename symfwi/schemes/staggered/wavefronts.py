@@ -5,6 +5,7 @@ A cell matters once a wave can have come from a source, and while one can still 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -30,17 +31,30 @@ _Box = list[list[float]]
 class BoxFronts:
     """Bounds on how far waves spread in a medium.
 
-    `paces` gives for each axis the fastest speed in each of the model's cells, in cells per step.
+    `speeds` gives for each axis the fastest in each of the model's cells, in m/s, and `dt` the
+    time step in seconds.
     """
 
     def __init__(
-        self, grid: Grid, origin: tuple[float, ...], surface: NDArray | None, paces: list[NDArray]
+        self,
+        grid: Grid,
+        origin: tuple[float, ...],
+        surface: NDArray | None,
+        speeds: Sequence[NDArray],
+        dt: float,
     ) -> None:
         self._grid = grid
         self._origin = origin
         self._deepest_ground = 0 if surface is None else int(surface.max())
+        # An isotropic medium has one array for all axes.
+        distinct = {id(speed): speed for speed in speeds}
+        coarse = {
+            key: _coarse_maximum(grid.extend(speed.astype(np.float32)))
+            for key, speed in distinct.items()
+        }
+        # In cells per step.
         self._paces = [
-            _coarse_maximum(grid.extend(_HASTE * pace.astype(np.float32))) for pace in paces
+            _HASTE * dt / size * coarse[id(speed)] for speed, size in zip(speeds, grid.spacing)
         ]
         self._grown = lru_cache(maxsize=4)(self._grow)
 
@@ -129,5 +143,10 @@ def _covers(box: _Box, shape: tuple[int, ...]) -> bool:
 def _coarse_maximum(array: NDArray) -> NDArray:
     """The largest value in each block of cells."""
     for axis in range(array.ndim):
-        array = np.maximum.reduceat(array, np.arange(0, array.shape[axis], _BLOCK), axis)
+        lines = np.moveaxis(array, axis, 0)
+        largest = lines[::_BLOCK].copy(order="K")
+        for start in range(1, _BLOCK):
+            cells = lines[start::_BLOCK]
+            np.maximum(largest[: len(cells)], cells, out=largest[: len(cells)])
+        array = np.moveaxis(largest, 0, axis)
     return array

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from symfwi.errors import ModelError
 from symfwi.symbolic.numeric import Values, evaluate, parameter_names
 from symfwi.symbolic.rates import Rates
+from symfwi.symbolic.slabs import slab_rows
 
 # Speeds below this share of the fastest are static modes, or round-off around them.
 _STATIC = 1e-4
@@ -83,12 +84,15 @@ class Waves:
                 along.append(along[0])
                 continue
             # The diagonal gives an estimate in every cell, which the sampled cells correct.
-            sizes = (np.abs(squares[square]) for square in group)
-            estimate = np.sqrt(reduce(np.maximum, sizes, np.zeros(shape)))
+            estimate = np.zeros(shape)
+            for rows in slab_rows(shape):
+                sizes = (np.abs(squares[square][rows]) for square in group)
+                estimate[rows] = np.sqrt(reduce(np.maximum, sizes, 0.0))
             exact = speeds[:, axis].max(axis=-1)
             sampled = estimate[cells]
             correction = np.max(exact[sampled > 0] / sampled[sampled > 0], initial=1.0)
-            along.append(estimate * correction)
+            estimate *= correction
+            along.append(estimate)
         slowest = float(speeds[speeds > _STATIC * top].min())
         return Speeds(slowest, float(speeds.max()), tuple(along))
 
@@ -165,8 +169,10 @@ def _telling_cells(squares: Iterable[NDArray], shape: tuple[int, ...]) -> tuple[
     """The index of the cells in which a squared speed is extreme, and of some others."""
     chosen = set(_evenly_spaced(shape).tolist())
     for square in squares:
-        moving = np.where(square > 0, square, np.inf)
-        chosen |= {int(square.argmax()), int(square.argmin()), int(moving.argmin())}
+        least = int(square.argmin())
+        chosen |= {int(square.argmax()), least}
+        if square.flat[least] <= 0:
+            chosen.add(int(np.where(square > 0, square, np.inf).argmin()))
     return np.unravel_index(sorted(chosen), shape)
 
 

@@ -16,6 +16,7 @@ from symfwi.symbolic.checking.speeds import Waves
 from symfwi.symbolic.checking.stiffness import Stiffness, stiffnesses
 from symfwi.symbolic.numeric import Values, evaluate, parameter_names, parameter_symbol
 from symfwi.symbolic.rates import Rates
+from symfwi.symbolic.slabs import in_rows, slab_rows
 
 # How far below zero round-off may push a pivot, relative to its diagonal entry.
 _PIVOT_TOLERANCE = 1e-9
@@ -73,13 +74,16 @@ class Validity:
 
     def check(self, values: Values, shape: tuple[int, ...]) -> None:
         """Raise a ModelError that names the parameters and marks the cells at fault."""
-        for verdict in self._verdicts(values):
-            if np.any(verdict.bad):
-                raise _refusal(verdict, values, shape)
+        slabs = (in_rows(values, rows, shape) for rows in slab_rows(shape))
+        if any(map(self._first_broken, slabs)) and (verdict := self._first_broken(values)):
+            raise _refusal(verdict, values, shape)
 
     def amplifies(self, values: Values) -> bool:
         """Whether a damping term is negative somewhere, which other losses may make up for."""
         return any(np.any(evaluate(rate, values) < 0) for rate in self._damping.values())
+
+    def _first_broken(self, values: Values) -> Verdict | None:
+        return next((verdict for verdict in self._verdicts(values) if np.any(verdict.bad)), None)
 
     def _verdicts(self, values: Values) -> Iterator[Verdict]:
         """Each condition in turn, the simplest first."""
