@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
+from scipy import sparse
 
 from symfwi.data.records import Gather
-from symfwi.data.survey import Shot
+from symfwi.data.survey import Quantity, Shot
 from symfwi.discrete.discretisation import Discretisation, Points, Port, inlet, outlet
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.matrices import Entries
@@ -37,19 +38,19 @@ class Sensitivity(NamedTuple):
 
 @dataclass(frozen=True)
 class _Injection:
-    """One source entering the Step at one port, with a column of the input series for each cell.
+    """Sources entering the Step at one port, with a column of the input series for each cell.
 
     Attributes:
-        source: The index of the source in its shot.
-        port: Where, when and under which coefficient it enters.
-        columns: Its columns in the input series.
-        cells: The cells over which the point is spread.
-        density: The discrete delta function in those cells.
+        port: Where, when and under which coefficient they enter.
+        columns: Their columns in the input series.
+        sources: For each column, the index of its source in the shot.
+        cells: The cells over which the points are spread.
+        density: The discrete delta functions in those cells.
     """
 
-    source: int
     port: Port
     columns: slice
+    sources: NDArray
     cells: NDArray
     density: NDArray
 
@@ -69,6 +70,7 @@ class Acquisition:
         self.shot = shot
         self._coefficients = discrete.coefficients
 
+        self._own_signals: dict[float, NDArray] = {}
         self.inputs = 0
         self.outputs = 0
         self._injections: list[_Injection] = []
@@ -85,34 +87,36 @@ class Acquisition:
 
         By default the wavelets are the shot's own, and the coefficients are the model's.
         """
-        gains = gains or self._coefficients.value
-        series = np.zeros((self.timeline.length, self.inputs))
+        series = np.empty((self.timeline.length, self.inputs))
         for injection in self._injections:
-            gain = injection.density * gains(injection.port.coefficient, injection.cells)
-            series[:, injection.columns] = np.outer(self._signal(injection, wavelets), gain)
+            signals = self._signals(injection, wavelets)
+            out = series[:, injection.columns]
+            np.multiply(signals[:, injection.sources], self._gain(injection, gains), out=out)
         return series
 
-    def bounds(self, series: NDArray) -> dict[str, float]:
-        """The sum of all that an input series adds to each state, directly or through its rate."""
+    def bounds(self) -> dict[str, float]:
+        """The sum of all that the sources add to each state, directly or through its rate."""
         bounds: dict[str, float] = {}
         for injection in self._injections:
             state = injection.port.state
             if state:
-                added = series[:, injection.columns]
-                total = np.abs(added).sum() + np.abs(np.cumsum(added, axis=0)).sum()
+                signals = self._signals(injection)
+                sizes = (np.abs(signals) + np.abs(np.cumsum(signals, axis=0))).sum(axis=0)
+                total = sizes[injection.sources] @ np.abs(self._gain(injection))
                 bounds[state] = bounds.get(state, 0.0) + float(total)
         return bounds
 
     def wavelet_gradients(self, series: NDArray) -> list[NDArray]:
         """The transpose of `series`."""
-        gradients = [np.zeros(self.timeline.samples) for _ in self.shot.sources]
+        count = len(self.shot.sources)
+        gradients = np.zeros((count, self.timeline.samples))
         for injection in self._injections:
-            coefficient = self._coefficients.value(injection.port.coefficient, injection.cells)
-            gain = injection.density * coefficient
+            columns = np.arange(len(injection.sources))
+            entries = self._gain(injection), (injection.sources, columns)
+            by_source = sparse.csr_array(entries, shape=(count, len(columns)))
             for rows, to_steps in self._resamplings(injection):
-                at_steps = np.einsum("sr,r->s", series[rows, injection.columns], gain)
-                gradients[injection.source] += to_steps.transposed(at_steps)
-        return gradients
+                gradients += to_steps.transposed(by_source @ series[rows, injection.columns].T)
+        return list(gradients)
 
     def traces(self, series: NDArray, scale: float, gains: Gains | None = None) -> Gather:
         """The recorded components, from an output series that is `scale` times too small."""
@@ -145,7 +149,8 @@ class Acquisition:
             coefficient = injection.port.coefficient
             if self._coefficients.graph.varies(coefficient):
                 adjoint = series[: self.timeline.length, injection.columns]
-                products = np.einsum("s,sr->r", self._signal(injection), adjoint)
+                signals = self._signals(injection)[:, injection.sources]
+                products = np.einsum("sc,sc->c", signals, adjoint)
                 gradient = scale * injection.density * products
                 sensitivities.append(_sensitivity(coefficient, injection.cells, gradient))
         return sensitivities
@@ -162,14 +167,23 @@ class Acquisition:
                 sensitivities.append(_sensitivity(readout.coefficient, readout.cells, gradient))
         return sensitivities
 
-    def _signal(self, injection: _Injection, wavelets: Sequence[NDArray] | None = None) -> NDArray:
-        """A source's wavelet at every stage of every step."""
-        index = injection.source
-        wavelet = self.shot.sources[index].wavelet if wavelets is None else wavelets[index]
-        signal = np.zeros(self.timeline.length)
+    def _gain(self, injection: _Injection, gains: Gains | None = None) -> NDArray:
+        """The factor from a wavelet to each column."""
+        gains = gains or self._coefficients.value
+        return injection.density * gains(injection.port.coefficient, injection.cells)
+
+    def _signals(self, injection: _Injection, wavelets: Sequence[NDArray] | None = None) -> NDArray:
+        """The wavelets at every stage of every step, indexed [row, source]."""
+        if wavelets is None:
+            offset = injection.port.offset
+            if offset not in self._own_signals:
+                own = [source.wavelet for source in self.shot.sources]
+                self._own_signals[offset] = self._signals(injection, own)
+            return self._own_signals[offset]
+        signals = np.zeros((self.timeline.length, len(wavelets)))
         for rows, to_steps in self._resamplings(injection):
-            signal[rows] = to_steps.forward(np.asarray(wavelet, float))
-        return signal
+            signals[rows] = to_steps.forward(np.array(wavelets, float)).T
+        return signals
 
     def _resamplings(self, injection: _Injection) -> Iterator[tuple[slice, Resampling]]:
         """The rows of each stage, and the map from a wavelet to them."""
@@ -197,15 +211,19 @@ class Acquisition:
     def _place_sources(self, blocks: dict[str, list[Entries]]) -> None:
         """Give each source its columns of the input, and add their matrices to the blocks."""
         discrete = self.discrete
+        by_field: dict[Quantity, list[int]] = defaultdict(list)
         for index, source in enumerate(self.shot.sources):
-            terms = discrete.system.analysis.terms(source.field)
-            position = source.position[None]
-            ports = deltas(discrete.grid, discrete.discretisation, discrete.points, terms, position)
-            for port, (_, cells, density) in ports:
+            by_field[source.field].append(index)
+        for field, alike in by_field.items():
+            terms = discrete.system.analysis.terms(field)
+            places = np.array([self.shot.sources[index].position for index in alike])
+            ports = deltas(discrete.grid, discrete.discretisation, discrete.points, terms, places)
+            for port, (rows, cells, density) in ports:
                 first = self.inputs
                 self.inputs += len(cells)
                 columns = slice(first, self.inputs)
-                self._injections.append(_Injection(index, port, columns, cells, density))
+                sources = np.take(alike, rows)
+                self._injections.append(_Injection(port, columns, sources, cells, density))
                 matrix = Entries(cells, np.arange(first, self.inputs), np.ones(len(cells)))
                 blocks[inlet(port.value).name].append(matrix)
 

@@ -68,15 +68,15 @@ class ShotRun:
         if changes is not None:
             series = np.hstack([series, changes])
             outputs *= 2
-        self.scale = power_of_two(np.abs(series).max(initial=0.0))
-        series /= self.scale
+        self.scale = power_of_two(max(series.max(initial=0.0), -series.min(initial=0.0)))
 
         rows, columns = series.shape
         inputs = self._input_series("forward", columns)
-        inputs[:rows, :columns] = series
+        np.divide(series, self.scale, out=inputs[:rows, :columns])
         run = self._start(kernel, "forward", self.acquisition.couplings, inputs, outputs)
         self._forward = run
-        self._bounds = self.acquisition.bounds(series)
+        bounds = self.acquisition.bounds()
+        self._bounds = {state: bound / self.scale for state, bound in bounds.items()}
         run.watch(self.extent, self._bounds)
         return run
 
