@@ -44,7 +44,8 @@ class StabilityProblem:
 
     def largest(self, expr: sp.Expr) -> float:
         """The largest magnitude of an expression of the coefficient graph."""
-        return float(np.abs(self.value(expr)).max())
+        values = self.value(expr)
+        return float(max(np.max(values), -np.min(values)))
 
 
 def damped_outline(outline: NDArray, own: float, layers: float) -> tuple[complex, ...]:

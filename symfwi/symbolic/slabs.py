@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,9 @@ def slab_rows(shape: tuple[int, ...], least: int = 1) -> list[slice]:
     thickness = max(_CELLS // math.prod(shape[1:]), least, 1)
     if 2 * thickness > shape[0]:
         return [slice(None)]
-    starts = range(0, shape[0], thickness)
-    return [slice(start, min(start + thickness, shape[0])) for start in starts]
+    # The last slab takes the rows that are left over.
+    cuts = [*range(0, shape[0] - thickness + 1, thickness), shape[0]]
+    return [slice(start, stop) for start, stop in pairwise(cuts)]
 
 
 def in_rows(values: Values, rows: slice, shape: tuple[int, ...]) -> Values:

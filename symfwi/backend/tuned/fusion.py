@@ -33,18 +33,29 @@ def fuse(statements: list[Statement], homes: Homes, step: Step) -> tuple[Travers
 def _with_loop(
     traversals: list[Traversal], loop: Loop, homes: Homes, outer_axes: int
 ) -> list[Traversal]:
-    """Some traversals and one more loop, which joins the last if it can: its row is in the cache.
-
-    If only loops over strips are in its way, those move to a traversal before that one.
-    """
-    first = loop.statements[0]
-    alone = Traversal(first.sampled, _sparse_arenas(first, homes), [loop])
-    if not traversals:
-        return [alone]
-    *earlier, last = traversals
-    if last.sparse or alone.sparse or last.sampled != alone.sampled:
+    """Some traversals and one more loop, which joins one if it can: its rows are in the cache."""
+    alone = Traversal(_sparse_arenas(loop.statements[0], homes), [loop])
+    if alone.sparse:
         return [*traversals, alone]
+    for k in reversed(range(len(traversals))):
+        if not traversals[k].sparse:
+            joined = _joined(traversals[: k + 1], loop, homes, outer_axes)
+            if joined:
+                return joined + traversals[k + 1 :]
+            break
+        if not _can_overtake(loop, traversals[k].loops, homes):
+            break
+    return [*traversals, alone]
 
+
+def _joined(
+    traversals: list[Traversal], loop: Loop, homes: Homes, outer_axes: int
+) -> list[Traversal] | None:
+    """Some traversals, with a loop at the end of the last, or None if it cannot go there.
+
+    Loops over strips that are in its way move to an earlier traversal.
+    """
+    *earlier, last = traversals
     staying: list[Loop] = []
     for other in last.loops:
         if _meet_pointwise(other.statements, loop.statements, homes, outer_axes):
@@ -52,7 +63,7 @@ def _with_loop(
         elif other.strip is not None and _can_overtake(other, staying, homes):
             earlier = _with_loop(earlier, other, homes, outer_axes)
         else:
-            return [*traversals, alone]
+            return None
     return [*earlier, replace(last, loops=[*staying, loop])]
 
 
@@ -73,6 +84,9 @@ def _loop_groups(statements: list[Statement], homes: Homes, ndim: int) -> Iterat
         leader = next(goal for goal in goals if goal not in done)
         while not needs[leader] <= done:
             leader = next(statement for statement in pending if statement in needs[leader])
+        if leader.sparse:
+            # A traversal is about to end, and what can be saved from its rows joins it.
+            leader = next((s for s in pending if s.sampled and needs[s] <= done), leader)
         domain = _domain(leader, homes)
         group: list[Statement] = []
         for statement in pending:
@@ -151,7 +165,7 @@ def _fuse_strips(loops: list[Loop], homes: Homes, step: Step) -> list[Loop]:
         return loops
     start = rows[0]
     stop = start + 1
-    while stop < len(loops) and loops[stop].part == "strips":
+    while stop < len(loops) and _is_strips_like(loops[stop], loops[start]):
         stop += 1
     row, *strips = loops[start:stop]
     rest = _fuse_strips(loops[stop:], homes, step)
@@ -162,6 +176,11 @@ def _fuse_strips(loops: list[Loop], homes: Homes, step: Step) -> list[Loop]:
     merged = _merged(row, last, step)
     # A vector that is read across two recent stores waits for them, so other work goes in between.
     return [*loops[:start], *overtaking, between, merged, *rest]
+
+
+def _is_strips_like(loop: Loop, row: Loop) -> bool:
+    """Whether a loop is over the ends of a row, in the same steps as one over the whole of it."""
+    return loop.part == "strips" and loop.sampled == row.sampled
 
 
 def _can_merge(row: Loop, strips: list[Loop], homes: Homes, ndim: int) -> bool:

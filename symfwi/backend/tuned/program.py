@@ -61,24 +61,31 @@ class Loop:
     part: Part
     strip: int | None = None
 
+    @property
+    def sampled(self) -> bool:
+        """Whether it runs only at the steps that have a slot in the history."""
+        return self.statements[0].sampled
+
 
 @dataclass
 class Traversal:
     """One pass over the outer axes. Its loops run in turn on each row of the last axis.
 
     Attributes:
-        sampled: Whether it runs only at the steps that have a slot in the history.
         arenas: For sparse statements, the arenas of their targets and of their sources. There is
             then one loop, over a list of entries.
     """
 
-    sampled: bool
     arenas: tuple[str, str] | None
     loops: list[Loop] = field(default_factory=list)
 
     @property
     def sparse(self) -> bool:
         return self.arenas is not None
+
+    @property
+    def sampled(self) -> bool:
+        return all(loop.sampled for loop in self.loops)
 
     @property
     def strip(self) -> int | None:
@@ -139,15 +146,24 @@ class Program:
     def reads_per_cell(self) -> float:
         """Roughly, the values that a step reads for each cell outside the absorbing layers."""
         taps = {}
-        for traversal in self.traversals:
-            if traversal.sampled or traversal.sparse:
-                continue
-            for term in chain.from_iterable(s.terms for s in traversal.statements):
-                for factor in term.factors:
-                    if isinstance(factor, Stencil) and term.strip is None:
-                        taps[factor, term.source] = len(factor.taps)
+        for term in chain.from_iterable(statement.terms for statement in self._every_step):
+            for factor in term.factors:
+                if isinstance(factor, Stencil) and term.strip is None:
+                    taps[factor, term.source] = len(factor.taps)
         local_terms = sum(map(len, self.local.values()))
         return sum(taps.values()) + local_terms / 3 + 3 * self.planes(STATE)
+
+    @cached_property
+    def planes_per_step(self) -> int:
+        """The planes of the state and of the medium that every step passes over."""
+        values = set()
+        coefficients = set()
+        for statement in self._every_step:
+            values |= {statement.target, *statement.reads}
+            for term in statement.terms:
+                coefficients |= {f for f in term.factors if getattr(f, "kind", None) is Kind.MEDIUM}
+        homes = [self.homes[value] for value in values]
+        return sum(home.depth for home in homes if home.arena == STATE) + len(coefficients)
 
     @cached_property
     def period(self) -> int:
@@ -189,6 +205,12 @@ class Program:
                         in_place = reads_in_place(term, self.homes)
                         dependences.add(Dependence(j, k, distance, in_place, term.strip))
         return dependences
+
+    @property
+    def _every_step(self) -> list[Statement]:
+        """The statements that act on whole rows, in the steps that are not sampled too."""
+        statements = chain.from_iterable(traversal.statements for traversal in self.traversals)
+        return [s for s in statements if not (s.sampled or s.sparse)]
 
     def _sums(self) -> list[tuple[Term, ...]]:
         """The terms of each local value and of each statement."""

@@ -18,8 +18,7 @@ from numpy.typing import NDArray
 
 from symfwi.backend.tuned import tables
 from symfwi.backend.tuned.layout import Layout
-from symfwi.backend.tuned.program import STATE, Program
-from symfwi.discrete.step import Kind
+from symfwi.backend.tuned.program import Program
 
 # What a tile's planes may fill, in second-level caches. With one outer axis a tile stays in that
 # cache. With two it would be too narrow for its stencils, and stays in the third instead.
@@ -65,8 +64,7 @@ def choose_tiling(
     """
     outer_shape = layout.extent[:-1]
     skews, advance = _skews(program, sparse_reach, in_strips=True)
-    planes = program.planes(STATE) + len(program.scales[Kind.MEDIUM])
-    rows_in_cache = _cache_bytes() / (planes * layout.shape[-1] * itemsize)
+    rows_in_cache = _cache_bytes() / (program.planes_per_step * layout.shape[-1] * itemsize)
     if whole or not outer_shape or math.prod(outer_shape) <= _CACHE_SHARE * rows_in_cache:
         return Tiling(np.zeros_like(skews), (_uncut(1),) * len(outer_shape))
 
@@ -139,8 +137,8 @@ def _shape_3d(rows: float, advance: Sequence[int], shape: Sequence[int]) -> tupl
 
     It is thin along the first axis, and its block short enough, for threads to follow each other.
     """
-    thin = max(min(int(math.sqrt(rows / 2)), shape[0] // 9), 2 * advance[0], 4)
-    wide = max(int(rows / thin), 4 * advance[1], 4)
+    thin = max(min(int(math.sqrt(rows)), shape[0] // 7), 2 * advance[0], 4)
+    wide = max(min(int(rows / thin), 2 * thin), 4 * advance[1], 4)
     return [thin, wide], 8 if shape[0] >= 24 * advance[0] else 4
 
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-import checkpoint_schedules as revolve
 from numpy.typing import NDArray
 
 from symfwi.backend.tuned.program import HISTORY, Program
@@ -24,6 +23,9 @@ class CheckpointTape(Tape):
     """A tape whose buffer and stored states together take no more than `room` bytes."""
 
     def __init__(self, shot: ShotRun, program: Program, room: float) -> None:
+        # It loads Numba if that is there, which no other storage should wait for.
+        import checkpoint_schedules as revolve
+
         itemsize = shot.discrete.engine.dtype.itemsize
         step_bytes = itemsize * program.planes(HISTORY) * shot.extent.saved_cells
         state_bytes = itemsize * shot.discrete.layout.size(program)
@@ -35,14 +37,17 @@ class CheckpointTape(Tape):
         self._states: list[list[Any]] = []
 
     def record(self, forward: Run) -> None:
-        self._follow_schedule(forward, forward, until=revolve.EndForward)
+        self._follow_schedule(forward, forward)
 
     def play(self, forward: Run, adjoint: Run) -> None:
-        self._follow_schedule(forward, adjoint, until=revolve.EndReverse)
+        self._follow_schedule(forward, adjoint)
 
-    def _follow_schedule(self, forward: Run, adjoint: Run, until: type) -> None:
+    def _follow_schedule(self, forward: Run, adjoint: Run) -> None:
+        """Take the schedule's actions up to the end of the forward or of the adjoint run."""
+        import checkpoint_schedules as revolve
+
         for action in self._actions:
-            if isinstance(action, until):
+            if isinstance(action, revolve.EndForward | revolve.EndReverse):
                 return
             if isinstance(action, revolve.Forward):
                 self._go_forward(forward, action)
@@ -51,7 +56,7 @@ class CheckpointTape(Tape):
             else:
                 self._restore(forward, at_rest=action.n == 0, keep=isinstance(action, revolve.Copy))
 
-    def _go_forward(self, forward: Run, action: revolve.Forward) -> None:
+    def _go_forward(self, forward: Run, action: Any) -> None:
         """Run through the segments from `n0` to before `n1`, storing what the action asks for."""
         first = self._segments[action.n0]
         if action.write_ics and action.n0 > 0:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -148,10 +148,9 @@ def _actions(coupling: Coupling, problem: StabilityProblem) -> tuple[_Actions, _
     uniform: _Actions = {}
     for factor in dict.fromkeys(factors):
         if isinstance(factor, Scale):
-            value = problem.value(Coefficients.symbol(factor.name))
-            size = value if np.min(value) >= 0 else np.abs(value)
-            actions[factor] = partial(np.multiply, size)
-            uniform[factor] = partial(np.multiply, np.max(size))
+            symbol = Coefficients.symbol(factor.name)
+            actions[factor] = _scaling(partial(problem.value, symbol))
+            uniform[factor] = partial(np.multiply, problem.largest(symbol))
         elif isinstance(factor, Stencil):
             kernel = np.abs(stencils.kernel(factor, grid.weights))
             mode = "wrap" if factor.axis in grid.faces.periodic else "nearest"
@@ -162,6 +161,12 @@ def _actions(coupling: Coupling, problem: StabilityProblem) -> tuple[_Actions, _
             recipe: Any = recipes[factor.name]
             actions[factor] = recipe.growth(grid, grid.entries(recipe))
     return actions, uniform
+
+
+def _scaling(values: Callable[[], NDArray]) -> Callable[[NDArray], NDArray]:
+    """Multiplication by the size of a coefficient, which is not kept until it is needed."""
+    size = cache(lambda: np.abs(values()))
+    return lambda array: size() * array
 
 
 def _power_iteration(

@@ -128,8 +128,7 @@ class _ScheduledOperator(Cpu64NoopCOperator):
         for nest in kwargs["nests"]:
             body = [next(remaining) for _ in nest.assignments]
             properties = {d: {SEQUENTIAL} for d in nest.loops}
-            guards = {} if nest.guard is None else {nest.loops[0]: nest.guard}
-            clusters.append(Cluster(body, _space(nest), guards, properties))
+            clusters.append(Cluster(body, _space(nest), nest.guards, properties))
         return ClusterGroup(clusters)
 
     @classmethod

@@ -6,6 +6,7 @@ decides on tiling, on the cells to skip and on the steps to sample, and one bina
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from symfwi.backend.tuned import tables
 from symfwi.backend.tuned.codegen.body import Body, MeshBody
 from symfwi.backend.tuned.codegen.fitting import LAST_LANE
 from symfwi.backend.tuned.codegen.variables import Nest, Variables
-from symfwi.backend.tuned.program import INPUT, OUTPUT, Part, Program, Traversal
+from symfwi.backend.tuned.program import INPUT, OUTPUT, Loop, Part, Program, Traversal
 from symfwi.backend.tuned.tables import FIRST, LAST
 from symfwi.discrete.grid import VECTOR
 
@@ -73,6 +74,8 @@ class _TraversalLoops:
         for j, loop in enumerate(self._traversal.loops):
             dimensions = [dimension for axis in outer for dimension in axis.loops]
             sides = [axis.side for axis in outer]
+            # In a traversal that every step takes, each row asks whether its step is sampled.
+            guard = self._guard(loop, None if self._traversal.sampled else dimensions)
             is_visit = loop.strip != self._traversal.strip
             if is_visit:
                 assert loop.strip is not None
@@ -83,7 +86,7 @@ class _TraversalLoops:
             vector, lane = _in_vectors(along.cell)
             dimensions += [*along._replace(cell=vector).loops, lane]
             cells = [axis.cell for axis in outer]
-            nest = Nest((self._variables.task, *dimensions), self._guard(), (*cells, vector, lane))
+            nest = Nest((self._variables.task, *dimensions), guard, (*cells, vector, lane))
             nest.vector = vector
             body = Body(self._variables, nest, [*cells, lane], [*sides, along.side])
             body.write(loop.statements)
@@ -103,9 +106,9 @@ class _TraversalLoops:
             axes = self._outer_axes(loop.strip, f"_{j}")
             axes.append(self._axis(self._ndim - 1, loop.part, f"_{j}"))
             sides = [axis.side for axis in axes if axis.side is not None]
-            host = Nest((task, *sides), self._guard())
+            host = Nest((task, *sides), self._guard(loop))
             cells = [self._bounded_on_host(axis.cell, host) for axis in axes]
-            nest = Nest((task, *sides, *cells), self._guard(), tuple(cells))
+            nest = Nest((task, *sides, *cells), self._guard(loop), tuple(cells))
             body = Body(self._variables, nest, cells, [axis.side for axis in axes], host)
             body.write(loop.statements)
             nests += [host, nest]
@@ -120,7 +123,7 @@ class _TraversalLoops:
             last = self._zone_end(zone, LAST)
             block = _dimension(f"block{self._number}_{j}", first, last)
             lane = _dimension(f"lane{self._number}_{j}", 0, VECTOR - 1)
-            nest = Nest((self._variables.task, block, lane), self._guard(), (block, lane))
+            nest = Nest((self._variables.task, block, lane), self._guard(loop), (block, lane))
             MeshBody(self._variables, nest, block, lane, zone).write(loop.statements)
             nests.append(nest)
         return nests
@@ -141,14 +144,18 @@ class _TraversalLoops:
         source = self._flat_cell(source_arena, cells[phase, entry, 1])
         weight = variables.array(tables.VALUES, 2)[phase, entry]
         loops = (*outer, entry)
-        nest = Nest((variables.task, *loops), self._guard(), loops, scatters=True)
+        nest = Nest(
+            (variables.task, *loops), self._guard(self._traversal.loops[0]), loops, scatters=True
+        )
         nest.assignments.append((target, target + weight * source))
         return [nest]
 
-    def _guard(self) -> Any:
-        if not self._traversal.sampled:
-            return None
-        return CondNe(self._variables.column(tables.SLOT), -1)
+    def _guard(self, loop: Loop, within: Sequence[Any] | None = None) -> dict[Any, Any]:
+        """The condition for a sampled loop, by the dimension in whose body it is tested."""
+        if not loop.sampled:
+            return {}
+        dimension = within[-1] if within else self._variables.task
+        return {dimension: CondNe(self._variables.column(tables.SLOT), -1)}
 
     def _outer_axes(self, strip: int | None, suffix: str) -> list[_Axis]:
         return [

@@ -28,7 +28,7 @@ class Nest:
 
     Attributes:
         loops: Devito's dimensions, the outermost first.
-        guard: The condition under which a task runs the nest, if there is one.
+        guards: Any condition under which it runs, by the loop in whose body that is tested.
         parallel: The loops whose passes are independent.
         scatters: Whether passes may add to the same cell.
         vector: The loop that goes along a row one vector at a time, if there is one.
@@ -37,7 +37,7 @@ class Nest:
     """
 
     loops: tuple[Any, ...]
-    guard: Any = None
+    guards: dict[Any, Any] = field(default_factory=dict)
     parallel: tuple[Any, ...] = ()
     scatters: bool = False
     vector: Any = None
