@@ -12,8 +12,8 @@ from symfwi.discrete.grid import VECTOR
 
 # The macro that gives a vector's last cell, from its first one and the last of the loop.
 LAST_LANE = "LAST_LANE"
-ANY_ROWS = (f"{LAST_LANE}(first, last)", f"MIN((first) + {VECTOR - 1}, last)")
 _WHOLE_ROWS = f"((first) + {VECTOR - 1})"
+ANY_ROWS = (f"{LAST_LANE}(first, last)", f"({_WHOLE_ROWS} < (last) ? {_WHOLE_ROWS} : (last))")
 
 
 class Fit(NamedTuple):
