@@ -54,6 +54,7 @@ class Kernel:
     @property
     def operator(self) -> Any:
         """The `devito.Operator` itself."""
+        compiler.check_system()
         return self._lower().operator
 
     @property
@@ -106,7 +107,6 @@ class Kernel:
     def _lower(self) -> _Lowered:
         with _LOWERING:
             if self._lowered is None:
-                compiler.check_system()
                 if self.target.compiler:
                     # Devito looks for that compiler as it loads, and says less if it is missing.
                     compiler.command(self.target)
@@ -118,13 +118,11 @@ class Kernel:
                 self._lowered = _Lowered(operator, resident)
         return self._lowered
 
-    @property
-    def _source(self) -> Source:
-        return source(self._recipe, self._write)
-
     @cached_property
-    def _recipe(self) -> str:
-        return repr((self.program, self.dtype.name, self.name, self.target, _generator()))
+    def _source(self) -> Source:
+        compiler.check_system()
+        recipe = repr((self.program, self.dtype.name, self.name, self.target, _generator()))
+        return source(recipe, self._write)
 
     def _write(self) -> Source:
         operator, resident = self._lower()
