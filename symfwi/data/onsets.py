@@ -53,7 +53,7 @@ def find_onsets(traces: NDArray) -> Onsets:
         parts = waves[:, : nt - nt % _PARTS].reshape(count, _PARTS, -1)
         transient = (peaks > 0) & (_CLEAR * parts.std(axis=2).min(axis=1) < 1)
         rises[transient] = np.argmax(np.abs(waves[transient]) >= 0.5, axis=1)
-        periods[transient] = _dominant_periods(waves[transient])
+        periods[transient] = dominant_periods(waves[transient])
         for row in np.flatnonzero(transient):
             end = int(rises[row]) + 1
             first = max(end - int(_LONGEST_RISE * periods[row]) - _FEWEST, 0)
@@ -79,7 +79,7 @@ def _last_quiet_sample(wave: NDArray) -> float:
     return counts[best] - 1 if _CLEAR**2 * before[best] < 1 else np.nan
 
 
-def _dominant_periods(waves: NDArray) -> NDArray:
+def dominant_periods(waves: NDArray) -> NDArray:
     """From the mean frequency under the squared power spectrum, where a peak outweighs noise."""
     weights = np.abs(np.fft.rfft(waves)[:, 1:]) ** 4
     frequencies = np.fft.rfftfreq(waves.shape[1])[1:]

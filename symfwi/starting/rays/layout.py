@@ -9,6 +9,7 @@ from scipy.spatial import KDTree, QhullError
 
 from symfwi.data.model import Model
 from symfwi.io.picks.picks import Picks
+from symfwi.starting.robust import station_interval
 
 # Waves cross the model if stations lie deeper than this share of the largest horizontal offset.
 _DEEP = 0.3
@@ -32,7 +33,7 @@ class Layout:
     def __init__(self, picks: Picks) -> None:
         self._points = picks.points
         ends = [np.unique(end, axis=0) for end in (picks.sources, picks.receivers)]
-        self.interval = min(_interval(end) for end in [*ends, picks.points[[0, -1]]])
+        self.interval = min(station_interval(end) for end in [*ends, picks.points[[0, -1]]])
         self._reach = np.linalg.norm((picks.receivers - picks.sources)[:, :-1], axis=1).max()
         self.crosshole = any(_in_boreholes(end) for end in ends) and (
             np.ptp(picks.points[:, -1]) > _DEEP * self._reach
@@ -76,11 +77,6 @@ class Layout:
             around = (np.abs(columns - point[:-1]) < grid.spacing[0]).all(axis=-1)
             ground[around] = np.minimum(ground[around], point[-1])
         return ground
-
-
-def _interval(stations: NDArray) -> float:
-    """The median distance to the nearest other station."""
-    return float(np.median(KDTree(stations).query(stations, k=2)[0][:, 1]))
 
 
 def _in_boreholes(stations: NDArray) -> bool:

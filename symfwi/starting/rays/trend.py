@@ -8,9 +8,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import nnls
 
 from symfwi.io.picks.picks import Picks
+from symfwi.starting.robust import by_offset
 
-# The picks are gathered into this many ranges of offset.
-_RANGES = 24
 # The farthest picks' apparent slowness is at least this share of their time over their offset.
 _FLATTEST = 0.2
 # Below the deepest ray, the speed gains this share down to the model's foot, so that rays may turn.
@@ -45,15 +44,10 @@ def _concave_curve(picks: Picks) -> tuple[NDArray, NDArray]:
 
     It is a sum of ramps min(x, knee) with no negative weight, so its slope never grows.
     """
-    offsets = picks.offsets
-    # The ranges are narrow near the source, where the curve bends most.
-    ranges = (_RANGES * np.sqrt(offsets / offsets.max())).astype(int)
-    inside = [ranges == number for number in np.unique(ranges)]
-    knees = np.array([np.median(offsets[rows]) for rows in inside])
-    means = np.array([np.median((picks.times / offsets)[rows]) for rows in inside])
-    trust = np.sqrt(np.sum(inside, axis=1))
+    knees, means = by_offset(picks.offsets, picks.times / picks.offsets, np.median)
+    trust = np.sqrt(by_offset(picks.offsets, picks.times, len)[1])
     least = _FLATTEST * means[-1]
     ramps = np.minimum(knees[:, None], knees) / knees[-1]
     excess = (means / least - 1) * knees / knees[-1]
-    weights, _ = nnls(trust[:, None] * ramps, trust * excess, maxiter=50 * _RANGES)
+    weights, _ = nnls(trust[:, None] * ramps, trust * excess, maxiter=50 * len(knees))
     return np.diff(knees, prepend=0), least * (1 + np.cumsum(weights[::-1])[::-1])
