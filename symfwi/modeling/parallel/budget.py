@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,20 +60,32 @@ def as_bytes(size: float | str) -> float:
 
 def _container_room() -> Iterator[int]:
     """The bytes that each control group around this process has left."""
+    for group, interface in _limited_groups(_MEMBERSHIP, _CGROUPS):
+        with contextlib.suppress(OSError, ValueError):
+            yield _room_in(group, interface)
+
+
+@cache
+def _limited_groups(membership: Path, root: Path) -> list[tuple[Path, _Interface]]:
+    """The control groups around this process that allow it less than the machine has."""
     try:
-        lines = _MEMBERSHIP.read_text().splitlines()
+        lines = membership.read_text().splitlines()
     except OSError:
-        return
+        return []
+    limited = []
     for line in lines:
         _, controllers, path = line.split(":", 2)
         if controllers and "memory" not in controllers.split(","):
             continue
         interface = _VERSION_1 if controllers else _VERSION_2
         innermost = Path(path.lstrip("/"))
-        for group in (innermost, *innermost.parents):
+        for name in (innermost, *innermost.parents):
+            group = root / interface.folder / name
             # A group may be invisible from here, or have the word "max" for a limit.
             with contextlib.suppress(OSError, ValueError):
-                yield _room_in(_CGROUPS / interface.folder / group, interface)
+                if int((group / interface.limit).read_text()) < psutil.virtual_memory().total:
+                    limited.append((group, interface))
+    return limited
 
 
 def _room_in(group: Path, interface: _Interface) -> int:
