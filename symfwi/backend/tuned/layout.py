@@ -76,7 +76,8 @@ class Layout:
         if self.grid.ndim == 1 or self.cells < _LARGE:
             return Fit(whole_rows)
         names = (tables.MEDIUM, STATE, *map(memory_arena, range(self.grid.ndim)))
-        return Fit(whole_rows, tuple((name, self.plane(name)) for name in names))
+        planes = tuple((name, self.plane(name)) for name in names)
+        return Fit(whole_rows, planes, tuple(self.strips.ravel().tolist()))
 
     def size(self, program: Program) -> int:
         """The number of values in a program's state."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from symfwi.backend.tuned.tables import STRIPS
 from symfwi.discrete.grid import VECTOR
 
 # The macro that gives a vector's last cell, from its first one and the last of the loop.
@@ -23,10 +24,12 @@ class Fit(NamedTuple):
         whole_rows: Whether every row ends with a whole vector. Its loops then have no remainder.
         planes: The shape of a plane, by the names of some arrays. A stencil's taps then lie at
             fixed distances, and need no registers of their own.
+        strips: The entries of the table of strips.
     """
 
     whole_rows: bool
     planes: tuple[tuple[str, tuple[int, ...]], ...] = ()
+    strips: tuple[int, ...] = ()
 
 
 def fitted(code: str, fit: Fit) -> str:
@@ -35,7 +38,12 @@ def fitted(code: str, fit: Fit) -> str:
     code = code.replace("for (int ", "for (long ")
     if fit.whole_rows:
         code = code.replace(ANY_ROWS[1], _WHOLE_ROWS)
-    for name, shape in fit.planes:
+    shapes = dict(fit.planes)
+    if fit.strips:
+        shapes[STRIPS] = 2, 3
+        table = f"static const int fitted_strips[] = {{{', '.join(map(str, fit.strips))}}};\n"
+        code = table + code.replace(f"{STRIPS}_vec->data", "fitted_strips")
+    for name, shape in shapes.items():
         for axis, size in enumerate(shape, start=1):
             code = re.sub(rf"\b{name}_vec->size\[{axis}\]", str(size), code)
     return code

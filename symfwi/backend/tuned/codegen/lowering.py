@@ -48,7 +48,7 @@ def lower(
     offload = language == "openacc"
     # Devito's settings have chosen the language. Left on, they would also start MPI or seek a GPU.
     with _plain_settings():
-        nests = write_nests(program, dtype.type, offload=offload)
+        nests = write_nests(program, dtype.type, language)
         parallel = [nest for nest in nests if nest.parallel]
         pragmas = {}
         for nest in parallel:

@@ -27,8 +27,9 @@ _max = partial(sp.Max, evaluate=False)
 _min = partial(sp.Min, evaluate=False)
 
 
-def write_nests(program: Program, dtype: type, *, offload: bool) -> list[Nest]:
-    """The nests of a Program in order, for the processor or with `offload` for a device."""
+def write_nests(program: Program, dtype: type, language: str) -> list[Nest]:
+    """The nests of a Program in order, shaped for "c", "openmp" or "openacc"."""
+    offload = language == "openacc"
     variables = Variables(program, dtype)
     nests = [variables.before, variables.each_task]
     for number, traversal in enumerate(program.traversals):
@@ -39,6 +40,8 @@ def write_nests(program: Program, dtype: type, *, offload: bool) -> list[Nest]:
             nests += loops.over_blocks()
         elif offload:
             nests += loops.over_device()
+        elif program.ndim == 2 and language == "c":
+            nests += loops.over_tile()
         else:
             nests += loops.over_rows()
     return [nest for nest in nests if nest.assignments]
@@ -68,7 +71,7 @@ class _TraversalLoops:
         self._ndim = variables.program.ndim
 
     def over_rows(self) -> list[Nest]:
-        """Each loop goes along a row in vectors. All share their outer loops in the C."""
+        """All loops take their turn on a row, while it is in the first-level cache."""
         outer = self._outer_axes(self._traversal.strip, "")
         nests = []
         for j, loop in enumerate(self._traversal.loops):
@@ -86,8 +89,9 @@ class _TraversalLoops:
             vector, lane = _in_vectors(along.cell)
             dimensions += [*along._replace(cell=vector).loops, lane]
             cells = [axis.cell for axis in outer]
-            nest = Nest((self._variables.task, *dimensions), guard, (*cells, vector, lane))
-            nest.vector = vector
+            nest = Nest(
+                (self._variables.task, *dimensions), guard, (*cells, vector, lane), vector=vector
+            )
             body = Body(self._variables, nest, [*cells, lane], [*sides, along.side])
             body.write(loop.statements)
             if self._ndim == 3:
@@ -95,6 +99,27 @@ class _TraversalLoops:
                 nest.prefetches = body.cells_ahead(
                     vector, memory_only=is_visit, at_ends=loop.part == "strips"
                 )
+            nests.append(nest)
+        return nests
+
+    def over_tile(self) -> list[Nest]:
+        """Each loop covers the tile on its own, which in 2D lies in the second-level cache.
+
+        The ends of the rows are too short for a loop of their own, so they go by columns.
+        """
+        nests = []
+        for j, loop in enumerate(self._traversal.loops):
+            (across,) = self._outer_axes(loop.strip, f"_{j}")
+            along = self._axis(1, loop.part, f"_{j}")
+            vector, lane = _in_vectors(along.cell)
+            vectors = along._replace(cell=vector).loops
+            by_columns = loop.part in ("strips", "top")
+            outer = [*vectors, *across.loops] if by_columns else [*across.loops, *vectors]
+            nest = Nest(
+                (self._variables.task, *outer, lane), self._guard(loop), (lane,), vector=vector
+            )
+            body = Body(self._variables, nest, [across.cell, lane], [across.side, along.side])
+            body.write(loop.statements)
             nests.append(nest)
         return nests
 
