@@ -12,7 +12,7 @@ from support import misfit
 
 import symfwi as fw
 from symfwi import equations as eq
-from symfwi.backend.tuned import run, tiling
+from symfwi.backend.tuned import pipeline, run, tiling
 from symfwi.errors import ResourceError
 from symfwi.modeling.parallel import budget
 from symfwi.modeling.storage import compression, tapes
@@ -217,20 +217,24 @@ def test_skipping_cells_changes_nothing_that_float32_can_hold():
     [
         (eq.elastic(), (150, 70), 300, {"top": "free"}),
         (eq.acoustic(3), (90, 56, 20), 120, fw.CPML(6)),
+        (eq.acoustic_first_order(3), (100, 30, 20), 100, {"top": "free", "all": fw.CPML(5)}),
     ],
-    ids=["2D", "3D"],
+    ids=["2D", "3D with cuts between the layers", "3D with even cuts"],
 )
 def test_tiles_and_threads_change_no_result(system, shape, nt, boundaries, monkeypatch):
     case = make_case(system, shape, nt, boundaries=boundaries)
     monkeypatch.setattr(tiling, "_cache_bytes", lambda: 2**40)
     whole = gradient(case, workers=1)
     monkeypatch.setattr(tiling, "_cache_bytes", lambda: 2**17)
-    assert worst(gradient(case, workers=1), whole) < 1e-5
+    tiled = gradient(case, workers=1)
+    assert worst(tiled, whole) < 1e-5
     piped = []
-    pipeline = run.run_pipelined
-    monkeypatch.setattr(run, "_THREAD_WORK", 0)
-    monkeypatch.setattr(run, "run_pipelined", lambda *given: piped.append(pipeline(*given)))
-    assert worst(gradient(case, workers=3), whole) < 1e-5
+    monkeypatch.setattr(pipeline, "_THREAD_WORK", 0)
+    monkeypatch.setattr(
+        run, "run_pipelined", lambda *given: piped.append(pipeline.run_pipelined(*given))
+    )
+    for workers in (2, 3, 7):
+        assert worst(gradient(case, workers=workers), tiled) == 0
     assert piped
 
 

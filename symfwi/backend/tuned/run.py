@@ -19,14 +19,13 @@ from symfwi.backend.tuned import tables
 from symfwi.backend.tuned.entries import Matrices, sparse_lists
 from symfwi.backend.tuned.kernel import Kernel
 from symfwi.backend.tuned.layout import Layout
-from symfwi.backend.tuned.pipeline import run_pipelined
+from symfwi.backend.tuned.pipeline import run_pipelined, useful_threads
 from symfwi.backend.tuned.program import HISTORY, INPUT, OUTPUT, STATE
 from symfwi.backend.tuned.tiling import choose_tiling, list_tasks
 from symfwi.discrete.grid import VECTOR
 
-# Cell updates between two looks at the stop signal, and the fewest that are worth a thread.
+# Cell updates between two looks at the stop signal.
 _CHUNK = 10**8
-_THREAD_WORK = 10**5
 
 
 @dataclass
@@ -157,10 +156,11 @@ class Run:
         run = self.kernel.bind(self.layout.fit, arrays, worker.threads)
 
         cells = math.prod(self.layout.extent)
-        tile_count = int(tasks.tiles.max(initial=0)) + 1
-        threads = min(worker.threads, round(tile_count / tiling.lead))
-        if threads > 1 and cells * tiling.steps / tile_count > _THREAD_WORK:
-            run_pipelined(run, tasks, self._tiling.lead, threads, self._worker.stop)
+        threads = useful_threads(
+            tiling, cells * self.kernel.program.planes_per_step, worker.threads
+        )
+        if threads > 1 and len(tasks.table):
+            run_pipelined(run, tasks, tiling, threads, worker.stop)
             return
         task_count = len(tasks.table)
         chunk = max(_CHUNK * task_count // (cells * len(steps)), 1)

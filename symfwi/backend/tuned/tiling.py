@@ -46,12 +46,17 @@ class Tiling:
     steps: int = 1
     lead: int = 1
 
+    @property
+    def counts(self) -> list[int]:
+        """The number of tiles along each outer axis."""
+        return [len(cuts) - 1 for cuts in self.cuts]
+
 
 class Tasks(NamedTuple):
-    """A kernel's task table, and each task's block of steps and its tile along the first axis."""
+    """A kernel's task table, and the numbers of each task's step and of its tile."""
 
     table: NDArray
-    blocks: NDArray
+    steps: NDArray
     tiles: NDArray
 
 
@@ -102,9 +107,8 @@ def list_tasks(tiling: Tiling, layout: Layout, steps: NDArray, windows: NDArray)
     position, indexed [step, axis, end].
     """
     ndim = layout.grid.ndim
-    tile_counts = [len(cuts) - 1 for cuts in tiling.cuts]
     block_count = math.ceil(len(steps) / tiling.steps)
-    indices = np.indices((block_count, *tile_counts, tiling.steps), np.int32)
+    indices = np.indices((block_count, *tiling.counts, tiling.steps), np.int32)
     block, *tile, step_in_block = indices.reshape(ndim + 1, -1)
 
     step = block * tiling.steps + step_in_block
@@ -129,17 +133,15 @@ def list_tasks(tiling: Tiling, layout: Layout, steps: NDArray, windows: NDArray)
         if axis < ndim - 1:
             table[:, columns.tile_low] = ranges[axis][0][keep]
             table[:, columns.tile_high] = ranges[axis][1][keep]
-    return Tasks(table, block[keep], tile[0][keep] if tile else np.zeros_like(step))
+    numbers = np.flatnonzero(keep) // tiling.steps % math.prod(tiling.counts)
+    return Tasks(table, step, numbers)
 
 
 def _shape_3d(rows: float, advance: Sequence[int], shape: Sequence[int]) -> tuple[list[int], int]:
-    """The widths of a tile of some rows, and its steps.
-
-    It is thin along the first axis, and its block short enough, for threads to follow each other.
-    """
-    thin = max(min(int(math.sqrt(rows)), shape[0] // 7), 2 * advance[0], 4)
-    wide = max(min(int(rows / thin), 2 * thin), 4 * advance[1], 4)
-    return [thin, wide], 8 if shape[0] >= 24 * advance[0] else 4
+    """The widths of a square tile of some rows, and steps in which it does not slide too far."""
+    side = min(int(math.sqrt(rows)), shape[0] // 5)
+    widths = [max(side, 3 * cells, 4) for cells in advance]
+    return widths, 16 if shape[0] >= 24 * advance[0] else 8
 
 
 def _uncut(steps: int) -> NDArray:
