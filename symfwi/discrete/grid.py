@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.model import Model
-from symfwi.discrete import stencils
 from symfwi.discrete.boundaries.faces import Faces
+from symfwi.discrete.fitting import fitted_weights, points_needed
 from symfwi.discrete.matrices import Entries, Recipe, Weights, strides
 from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.structure.staggering import NODE, Place, half_axes
@@ -66,9 +66,13 @@ class Grid(ABC):
     Attributes:
         pad: The spare cells beyond each end of an axis.
         connectivity: How the cells join, unless they lie in rows.
+        fitted_points: The points per wavelength to which the stencils are fitted, if they are.
+        longest_step: The bound on the time step in seconds, in place of the sampling interval.
     """
 
     pad = 0
+    fitted_points: float | None = None
+    longest_step: float | None = None
     connectivity: Connectivity | None = None
 
     def __init__(
@@ -100,6 +104,10 @@ class Grid(ABC):
     def volumes(self, place: Place) -> NDArray:
         """The volume that each point of a place stands for, in metres to the dimension."""
 
+    def on_model(self, field: NDArray) -> NDArray:
+        """A field that `Points.on_model` gives, at the model's own nodes if those are others."""
+        return field
+
     def inside(self, place: Place) -> NDArray:
         """Which points of a place lie in the model, and not in an absorbing layer."""
         return np.ones(self.shape, bool)
@@ -129,7 +137,7 @@ class Grid(ABC):
     @cached_property
     def weights(self) -> Weights:
         """The weights of all stencils by name."""
-        return stencils.weights(self.radius, self.spacing) if self.radius else {}
+        return fitted_weights(self.radius, self.spacing, self.fitted_points) if self.radius else {}
 
     @property
     def profiles(self) -> dict[str, tuple[int, NDArray]]:
@@ -168,7 +176,7 @@ class Grid(ABC):
         if top is not None and top.zero.isdisjoint(medium.motion):
             speed = min(speed, medium.surface_speed)
         found = speed / (frequency * max(self.spacing))
-        return PointsPerWavelength(found, stencils.points_needed(self.radius), speed)
+        return PointsPerWavelength(found, points_needed(self.radius, self.fitted_points), speed)
 
     def advice(self, points: PointsPerWavelength) -> str:
         """What a grid with too few points needs, and how to get there, for a warning."""

@@ -59,6 +59,11 @@ def rounded_up(value: float, per_octave: int) -> float:
     return value and 2 ** (math.ceil(per_octave * math.log2(value)) / per_octave)
 
 
+def rounded_down(value: float, per_octave: int) -> float:
+    """Like `rounded_up`, to the step below."""
+    return value and 2 ** (math.floor(per_octave * math.log2(value)) / per_octave)
+
+
 def check_stiffness(damping: float, frequency: float) -> None:
     """Refuse a medium whose damping, such as a metal's, would take an endless number of steps."""
     if damping > _STIFFEST * frequency:

@@ -21,10 +21,6 @@ from numpy.typing import NDArray
 
 from symfwi.discrete.step import Stencil
 
-# The error of phase speed that the shortest wave may have.
-_SPEED_ERROR = 0.02
-
-
 # The name of the stencil that only moves a value along an axis.
 SHIFT = "shift"
 
@@ -94,21 +90,6 @@ def correction_series(radius: int) -> list[float]:
         (-1) ** j * factorial(2 * j) / (16**j * factorial(j) ** 2 * (2 * j + 1))
         for j in range(radius)
     ]
-
-
-@cache
-def points_needed(radius: int) -> float:
-    """The points per wavelength at which staggered differences slow a wave by 2 %.
-
-    For a wave that advances by a phase θ in each cell, the weights wₖ give a speed of
-
-        c_grid / c = Σ 2 wₖ sin((k + 1/2) θ) / θ
-    """
-    phase = np.linspace(0.05, np.pi, 500)
-    taps = enumerate(weights(radius, (1.0,))["difference 0"])
-    grid_phase = sum(2 * weight * np.sin((k + 0.5) * phase) for k, weight in taps)
-    too_slow = 1 - grid_phase / phase > _SPEED_ERROR
-    return float(2 * np.pi / phase[np.argmax(too_slow) - 1])
 
 
 def _staggered_taps(

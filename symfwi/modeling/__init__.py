@@ -6,6 +6,7 @@ A call goes down this list, and never back up:
     prepare       checks the input and sets a call up, from the solver's `options`
     cluster/      sends shots to Dask's workers, on which the rest happens
     discretise    finds the grid, the engine and the time step for a model
+    accuracy      has a scheme chosen for that, if the solver was given an accuracy
     runs/         runs a survey's shots in this process, and adds up their gradients
     diagnostics/  makes snapshots, and the scheme as a matrix
     storage/      plans the memory, and brings the forward wavefield to the adjoint run

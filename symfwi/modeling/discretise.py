@@ -10,6 +10,8 @@ from symfwi.data.survey import Survey
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.layers import field_shares
+from symfwi.errors import ResourceError
+from symfwi.modeling.accuracy import settled
 from symfwi.modeling.acquisition.checks import check_survey
 from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.model.engine import Design, Engine
@@ -25,8 +27,7 @@ from symfwi.symbolic.medium import Medium, check_fit, check_speed
 def checked_medium(solver: SolverOptions, model: Model) -> Medium:
     """A model as the solver's system sees it, if it is physical and might fit in memory."""
     check_fit(solver.system, model)
-    shape = solver.space.least_shape(model, faces_of(solver, model))
-    refuse_hopeless(solver.system, shape, solver.dtype, _room(solver))
+    _refuse_hopeless(solver, model)
     return Medium(solver.system, model)
 
 
@@ -75,14 +76,36 @@ def engine_of(
     return solver.cache.engines[design]
 
 
-def pinned(solver: AnySolver, model: Model, survey: Survey) -> AnySolver:
-    """A solver that keeps the mesh which this one makes for a model and a survey."""
-    if not solver.space.meshes:
+def pinned(solver: AnySolver, model: Model, survey: Survey, *, lasting: bool = False) -> AnySolver:
+    """A solver that keeps the mesh or the scheme which this one takes for a model and a survey.
+
+    A `lasting` scheme has room for the models that an inversion makes of this one.
+    """
+    if not solver.space.meshes and solver.accuracy is None:
         return solver
     medium = checked_medium(solver, model)
     check_survey(solver.system, solver.space, model, survey)
+    if solver.accuracy is not None:
+        return fitting_solver(solver, medium, survey, lasting=lasting)
     # A mesh that is kept from an earlier model would not come again after a restart.
     return on_grid(solver, _grid(solver, medium, highest_frequency(survey), kept=[]))
+
+
+def fitting_solver(
+    solver: AnySolver, medium: Medium, survey: Survey, *, lasting: bool = False
+) -> AnySolver:
+    """A solver with the scheme that its accuracy calls for, if that might fit in memory."""
+    if solver.accuracy is None:
+        return solver
+    chosen = settled(solver, medium, survey, lasting=lasting)
+    try:
+        _refuse_hopeless(chosen, medium.model)
+    except ResourceError as problem:
+        raise ResourceError(
+            f"accuracy={solver.accuracy:g} calls for these cells, with wavelets of up to "
+            f"{highest_frequency(survey):.3g} Hz. Ask for less, or low-pass the wavelets. {problem}"
+        ) from None
+    return chosen
 
 
 def on_grid(solver: AnySolver, grid: Grid) -> AnySolver:
@@ -102,6 +125,11 @@ def _grid(solver: SolverOptions, medium: Medium, frequency: float, kept: list[An
         kept=kept,
     )
     return solver.space.grid(request)
+
+
+def _refuse_hopeless(solver: SolverOptions, model: Model) -> None:
+    shape = solver.space.least_shape(model, faces_of(solver, model))
+    refuse_hopeless(solver.system, shape, solver.dtype, _room(solver))
 
 
 def _room(solver: SolverOptions) -> float:

@@ -25,6 +25,8 @@ from symfwi.schemes.support import checked_faces, checked_time
 from symfwi.symbolic.system import System
 
 AnySolver = TypeVar("AnySolver", bound="SolverOptions")
+# The least error that can be asked for, by precision.
+_FINEST = {"float32": 1e-3, "float64": 1e-4}
 
 
 @dataclass
@@ -59,6 +61,7 @@ class SolverOptions:
         self,
         system: System,
         *,
+        accuracy: float | None = None,
         space: Scheme | None = None,
         time: str | None = None,
         adjoint: str = "discrete",
@@ -76,10 +79,13 @@ class SolverOptions:
         self.time = checked_time(system, self.space, time)
         # If none was stated, a solver with another scheme takes that one's default.
         self._stated_time = time
+        self._stated_space = space
         precision = str(getattr(dtype, "__name__", dtype))
         check_choice("adjoint", adjoint, ["discrete", "continuous"])
         check_choice("dtype", precision, ["float32", "float64"])
         check_choice("storage", storage, STORAGES)
+        if accuracy is not None:
+            _check_accuracy(accuracy, space, self.time, precision)
         if max_speed is not None and not is_positive(max_speed):
             raise OptionError(f"max_speed={max_speed!r} must be a positive speed, in m/s.")
         if workers is not None and not is_count(workers):
@@ -88,6 +94,7 @@ class SolverOptions:
         _check_executor(executor)
 
         self.system = system
+        self.accuracy = None if accuracy is None else float(accuracy)
         self.adjoint = adjoint
         self.boundaries = boundaries
         self.dtype = np.dtype(precision)
@@ -104,7 +111,7 @@ class SolverOptions:
         """A solver with some options changed. It shares what is already compiled."""
         names = SolverOptions.__init__.__kwdefaults__ or ()
         current: dict[str, Any] = {name: getattr(self, name) for name in names}
-        current["time"] = self._stated_time
+        current |= {"time": self._stated_time, "space": self._stated_space}
         solver = type(self)(self.system, **current | options)
         solver.cache = self.cache
         return solver
@@ -139,6 +146,25 @@ def chosen_parameters(system: System, parameters: Iterable[str] | None) -> list[
         if name not in known:
             raise OptionError(f"{name!r} is not a parameter of the system. {choices(name, known)}")
     return names
+
+
+def _check_accuracy(accuracy: float, space: Scheme | None, time: str, precision: str) -> None:
+    """Refuse an accuracy that is none, that rounding would spoil, or that has nothing to choose."""
+    if not (is_positive(accuracy) and accuracy < 1):
+        raise OptionError(
+            f"accuracy={accuracy!r} must be a relative error between 0 and 1, such as 0.01 for 1 %."
+        )
+    if accuracy < _FINEST[precision]:
+        raise OptionError(
+            f"accuracy={accuracy:g} is out of reach. The least is {_FINEST['float32']:g}, or "
+            f"{_FINEST['float64']:g} with dtype='float64'."
+        )
+    if space is not None or time != "leapfrog":
+        option = "time" if space is None else "space or order"
+        raise OptionError(
+            f"accuracy= chooses the scheme, so it cannot go with a {option} of your own. Leave "
+            "one of the two out, or in `replace` set it to None."
+        )
 
 
 def _check_executor(executor: Any) -> None:

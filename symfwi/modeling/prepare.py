@@ -11,7 +11,7 @@ from symfwi.data.survey import Survey
 from symfwi.errors import OptionError
 from symfwi.modeling.acquisition.checks import check_survey
 from symfwi.modeling.cluster.client import ClusterRun
-from symfwi.modeling.discretise import checked_medium, discretise, faces_of, on_grid
+from symfwi.modeling.discretise import checked_medium, discretise, faces_of, fitting_solver, on_grid
 from symfwi.modeling.model.resolution import warn_if_coarse
 from symfwi.modeling.options import SolverOptions, local_workers
 from symfwi.modeling.parallel import ranks
@@ -32,8 +32,11 @@ def prepare(
     shots = range(len(survey)) if shots is None else shots
     if ranks.communicator():
         ranks.check_alike(_inputs(solver, model, survey, records, shots))
+    stated = solver
+    solver = fitting_solver(stated, medium, survey)
     discrete = discretise(solver, medium, survey)
-    warn_if_coarse(discrete)
+    if solver is stated:
+        warn_if_coarse(discrete, survey, solver.time)
 
     if solver.executor is None:
         workers = local_workers(solver)
@@ -67,7 +70,7 @@ def _inputs(
     observed = None
     if records is not None and len(records):
         observed = (read_gather(records, survey, index) for index in shots)
-    options = ("space", "time", "adjoint", "dtype", "storage", "max_speed")
+    options = ("accuracy", "space", "time", "adjoint", "dtype", "storage", "max_speed")
     return {
         "the equations": (equations, solver.system.quantities),
         **{f"{option}=": getattr(solver, option) for option in options},

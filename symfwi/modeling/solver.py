@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
 
@@ -23,6 +23,7 @@ from symfwi.data.records import (
 )
 from symfwi.data.survey import Survey
 from symfwi.errors import ModelError, OptionError, SurveyError, check_kind
+from symfwi.modeling.accuracy import described
 from symfwi.modeling.diagnostics.assembly import Semidiscrete, assemble
 from symfwi.modeling.diagnostics.snapshots import adjoint_snapshots, forward_snapshots
 from symfwi.modeling.discretise import checked_medium, discretise, engine_of, faces_of
@@ -42,6 +43,9 @@ class Solver(SolverOptions):
 
     Args:
         system: The wave equation.
+        accuracy: The relative L2 error that the traces may have, such as 0.01. The solver then
+            chooses its scheme, its step, its absorbing layers and its own cells for each model and
+            survey, in place of `space` and `time`. `plan` says what it chose.
         space: The scheme in space: `Staggered` (the default), `SBP` or `DG`.
         time: The scheme in time: "leapfrog", "rk2", "rk4" or "ab3". The default is leapfrog for
             `Staggered`, which alone can take it, and else "rk4".
@@ -168,7 +172,10 @@ class Solver(SolverOptions):
         """A gradient's step, storage, memory and time, without compiling or running."""
         run = prepare(self, model, survey)
         programs = run.discrete.gradient_programs(chosen_parameters(self.system, parameters))
-        return run.planner.report(programs, self.storage)
+        plan = run.planner.report(programs, self.storage)
+        if self.accuracy is None:
+            return plan
+        return replace(plan, scheme=described(run.discrete.grid, self.accuracy))
 
     def check(self, model: Model, survey: Survey) -> None:
         """Raise any error in a model or a survey, without compiling or running."""

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from symfwi.data.model import Model
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.protocol import Boundary
+from symfwi.discrete.boundaries.resolve import Placed
 from symfwi.discrete.boundaries.simple import Absorbing
 from symfwi.discrete.discretisation import Discretisation, Tables
 from symfwi.discrete.grid import Grid
@@ -39,6 +40,41 @@ class GridRequest:
     frequency: float
     budget: float
     kept: list[Any]
+
+
+@dataclass(frozen=True)
+class AccuracyRequest:
+    """The waves for which a scheme is to be chosen.
+
+    Attributes:
+        medium: The checked model.
+        faces: Its boundaries.
+        absorbing: The axis and the side of those that are left to the scheme.
+        accuracy: The relative L2 error that a trace may have.
+        frequencies: Those of the traces, in Hz.
+        shares: The share of a trace's power at each.
+        duration: The length of the record, in seconds.
+        slowest: The speed of the slowest wave, in m/s.
+        longest_step: The longest time step that keeps the accuracy, in seconds.
+        source_boxes: Where each shot's sources lie, indexed [shot, least or greatest, axis].
+        receiver_boxes: The same for its receivers.
+        nearest: The least distance from a source to one of its receivers, in metres.
+        lasting: Whether the choice must also serve models with more detail than this one.
+    """
+
+    medium: Medium
+    faces: Faces
+    absorbing: list[tuple[int, int]]
+    accuracy: float
+    frequencies: NDArray
+    shares: NDArray
+    duration: float
+    slowest: float
+    longest_step: float
+    source_boxes: NDArray
+    receiver_boxes: NDArray
+    nearest: float
+    lasting: bool
 
 
 @dataclass(frozen=True)
@@ -124,6 +160,10 @@ class Scheme(ABC):
     def removes_time_dispersion(self, time: str) -> bool:
         """Whether the error of leapfrog, if that is the scheme in time, is taken out of traces."""
         return False
+
+    def for_accuracy(self, request: AccuracyRequest) -> tuple[Scheme, Placed]:
+        """The cheapest scheme of this kind that meets an accuracy, and its absorbing faces."""
+        raise NotImplementedError
 
     def pinned(self, grid: Any) -> Scheme:
         """The scheme that runs every model on one grid, if it would otherwise follow the model."""

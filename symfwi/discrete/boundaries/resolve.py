@@ -13,6 +13,8 @@ from symfwi.errors import OptionError, choices
 from symfwi.symbolic.system import System
 
 Boundaries = Boundary | str | Mapping[str, Boundary | str] | None
+# Boundaries by the axis and the side of their faces.
+Placed = Mapping[tuple[int, int], Boundary]
 
 
 def resolve_faces(
@@ -35,8 +37,7 @@ def resolve_faces(
 
     places = FACES[system.ndim]
     vertical = system.ndim - 1
-    if not isinstance(boundaries, Mapping):
-        boundaries = {"all": boundaries or "absorbing"}
+    boundaries = _by_name(boundaries)
     default = boundaries.get("all", "absorbing")
 
     by_place = {}
@@ -73,6 +74,27 @@ def resolve_faces(
             )
         sides.append((low, high))
     return Faces(tuple(sides), ground, tuple(named))
+
+
+def only_absorbing(boundaries: Boundaries, faces: Faces) -> list[tuple[int, int]]:
+    """The axis and the side of each face for which an option says no more than that it absorbs."""
+    by_name = _by_name(boundaries)
+    places = FACES[faces.ndim]
+    stated = dict.fromkeys(places.values(), by_name.get("all", "absorbing"))
+    stated |= {places[name]: face for name, face in by_name.items() if name in places}
+    if faces.ground is not None:
+        del stated[places["top"]]
+    return [place for place, face in stated.items() if face == "absorbing"]
+
+
+def with_faces(boundaries: Boundaries, ndim: int, changed: Placed) -> Boundaries:
+    """A `boundaries` option with other boundaries at some faces."""
+    named = {name: changed[place] for name, place in FACES[ndim].items() if place in changed}
+    return {**_by_name(boundaries), **named}
+
+
+def _by_name(boundaries: Boundaries) -> Mapping[str, Boundary | str]:
+    return boundaries if isinstance(boundaries, Mapping) else {"all": boundaries or "absorbing"}
 
 
 def _boundary(system: System, stated: object, axis: int) -> Boundary:

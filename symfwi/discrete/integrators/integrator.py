@@ -69,10 +69,13 @@ class Integrator:
                 yield Update(state + register, tuple(terms), role, rate.strip)
 
     def amplification(self, z: NDArray) -> NDArray:
-        """By how much a step multiplies a mode whose eigenvalue, times the step, is z.
+        """By how much a step enlarges a mode whose eigenvalue, times the step, is z."""
+        return np.abs(self.multipliers(z)).max(axis=1)
 
-        For `du/dt = λ u` and `z = λ dt`, a step is a small matrix on the registers. This is its
-        spectral radius.
+    def multipliers(self, z: NDArray) -> NDArray:
+        """By what a step multiplies the modes of `du/dt = λ u`, for each `z = λ dt` in a row.
+
+        A step is a small matrix on the registers, and these are its eigenvalues.
         """
         names = list(self.registers)
         # A register holds its row of that matrix for each z, and starts as the identity's.
@@ -87,7 +90,7 @@ class Integrator:
                 )
             old = new
         matrices = np.stack([old[name] for name in names], axis=1)
-        return np.abs(np.linalg.eigvals(matrices)).max(axis=1)
+        return np.linalg.eigvals(matrices)
 
     @lru_cache(maxsize=256)  # noqa: B019
     def longest_step(self, outline: tuple[complex, ...], duration: float) -> float:

@@ -24,7 +24,11 @@ def build_solver(table: schema.Solver, system: System) -> Solver:
     if not isinstance(boundaries, str):
         boundaries = {name: _boundary(face) for name, face in boundaries.items()}
     options = table.stated("space", "order", "boundaries")
-    return Solver(system, space=_scheme(table), boundaries=boundaries, **options)
+    # A job that was written out has its defaults too, which leave an accuracy its choice.
+    usual = schema.Solver()
+    is_open = "accuracy" in options and (table.space, table.order) == (usual.space, usual.order)
+    space = None if is_open else _scheme(table)
+    return Solver(system, space=space, boundaries=boundaries, **options)
 
 
 def _scheme(table: schema.Solver) -> Scheme:

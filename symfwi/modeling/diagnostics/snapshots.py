@@ -103,5 +103,5 @@ def _frames(
                     shot.check(run)
                     done = sums.pop((field, frame))
                     values = discrete.points.on_model(field, done.__getitem__, backward)
-                    frames[field][frame] = np.where(model.air, 0.0, values)
+                    frames[field][frame] = np.where(model.air, 0.0, discrete.grid.on_model(values))
     return frames

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping
 from functools import cached_property, partial
 
+import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.backend.tuned.mesh_layout import layout_of
@@ -20,6 +22,9 @@ from symfwi.modeling.model.readouts import Readouts
 from symfwi.modeling.model.splitting import slabs_of
 from symfwi.modeling.time.timeline import fitting_step
 from symfwi.symbolic.medium import Medium
+
+# How far beyond the top of their band wavelets still count for the fronts.
+_BEYOND = 1.5
 
 
 class DiscreteModel:
@@ -85,7 +90,7 @@ class DiscreteModel:
             pinned=pinned,
             damping=strongest_damping(grid, self.speed, shares) if integrated else 0.0,
             duration=duration,
-            fit=partial(fitting_step, interval=interval),
+            fit=partial(fitting_step, interval=interval, longest=grid.longest_step),
         )
         self.dt = self.discretisation.stable_step(problem)
 
@@ -105,7 +110,9 @@ class DiscreteModel:
     @cached_property
     def wavefronts(self) -> Wavefronts | None:
         """How waves spread through this model, if a run may skip quiet cells."""
-        return self.grid.wavefronts(self.medium, self.dt)
+        # Leapfrog's groups run fast by 1 / cos(ω dt / 2). The fronts allow for some of that.
+        sine = min(np.pi * _BEYOND * self.highest_frequency * self.dt, 0.75)
+        return self.grid.wavefronts(self.medium, self.dt * max(0.95 / math.sqrt(1 - sine**2), 1))
 
     def gradient_programs(self, parameters: Collection[str]) -> Linearisation:
         """The programs of a gradient on this model, with the solver's own kind of adjoint."""

@@ -45,6 +45,7 @@ class Plan:
         memory: The most bytes that the call adds to the process.
         seconds: A rough time without compilation, scaled from the benchmark machine.
         surface: "fitted" or "image": which of `Staggered`'s surfaces this model gets, if any.
+        scheme: What a solver's `accuracy` has chosen, in words.
     """
 
     dt: float
@@ -57,11 +58,13 @@ class Plan:
     memory: int
     seconds: float
     surface: str | None = None
+    scheme: str | None = None
 
     def __str__(self) -> str:
         surface = f", {self.surface} surface" if self.surface else ""
+        scheme = f"scheme    {self.scheme}\n" if self.scheme else ""
         return (
-            f"grid      {' x '.join(map(str, self.shape))} cells, "
+            f"{scheme}grid      {' x '.join(map(str, self.shape))} cells, "
             f"{self.points_per_wavelength:.1f} points per wavelength{surface}\n"
             f"time      {self.steps} steps of {self.dt:.4g} s\n"
             f"storage   {self.storage}, one step in {self.sampling}\n"

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from symfwi.discrete.interpolation import polynomial_weights, windowed_sinc
+from symfwi.discrete.stability import rounded_down
 from symfwi.modeling.time.dispersion import instant_weights, overrun, trace_warp, wavelet_warp
 from symfwi.modeling.time.resampling import Instants, Resampling, SparseResampling
 from symfwi.modeling.time.spectrum import Spectrum
@@ -113,8 +114,13 @@ class Timeline:
         return Instants(offset - self.lead, 1.0, self.steps)
 
 
-def fitting_step(limit: float, interval: float) -> float:
-    """The longest step of the ladder that exceeds neither a limit nor the sampling interval."""
+def fitting_step(limit: float, interval: float, longest: float | None = None) -> float:
+    """The longest step of a ladder that exceeds neither a limit nor the sampling interval.
+
+    A `longest` step takes the place of that interval, on a ladder that does not depend on it.
+    """
+    if longest is not None:
+        return min(rounded_down(limit, 16), longest)
     rung = max(math.ceil(_LADDER * interval / limit), _LADDER)
     return interval * (_LADDER / rung)
 

@@ -43,7 +43,7 @@ def arrange(rates: Rates, staggering: Staggering, *, compact: bool) -> Dynamics:
         fields |= {_twin(state): field for state, field in fields.items()}
         rates, staggering = _doubled(rates, staggering)
 
-    parser = _RowParser(staggering, compact and _has_only_curvatures(rates))
+    parser = _RowParser(staggering, compact and has_only_curvatures(rates))
     places = parser.places
     stages = parser.stages
     rows = {}
@@ -121,7 +121,7 @@ def _is_bare(term: Term) -> bool:
     return bool(sp.Mul(*term.coefficients[1:]).is_number)
 
 
-def _has_only_curvatures(rates: Rates) -> bool:
+def has_only_curvatures(rates: Rates) -> bool:
     """Whether every derivative in space is a second one, of a bare state along a single axis."""
     terms = itertools.chain(*rates.terms.values())
     derivatives = [term for term in terms if term.axes]

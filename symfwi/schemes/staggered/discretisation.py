@@ -15,6 +15,7 @@ from symfwi.errors import EquationError
 from symfwi.schemes.differences.discretisation import Differences, interpolated, mean_at
 from symfwi.schemes.differences.mirror import Mirror
 from symfwi.schemes.differences.symmetry import parities
+from symfwi.schemes.staggered.fitted_points import FittedPoints
 from symfwi.schemes.staggered.grid import StaggeredGrid
 from symfwi.schemes.staggered.ground import Mask, is_buried
 from symfwi.schemes.staggered.points import StaggeredPoints
@@ -29,7 +30,8 @@ class StaggeredDifferences(Differences):
     """Differences whose fields may be of second order in time, and may lie under topography."""
 
     def points(self, grid: StaggeredGrid, medium: Medium) -> Points:
-        return StaggeredPoints(self.dynamics, grid, medium)
+        kind = StaggeredPoints if grid.reading is None else FittedPoints
+        return kind(self.dynamics, grid, medium)
 
     def energy_terms(self, grid: Any, medium: Medium, dt: float) -> list[EnergyTerm]:
         """The terms of first-order fields, and `m u_t² + k (∇u)²` of second-order ones."""

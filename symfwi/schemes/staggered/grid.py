@@ -11,6 +11,7 @@ from symfwi.data.model import Model
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.protocol import Layer
 from symfwi.discrete.boundaries.wall import Wall
+from symfwi.discrete.fitting import Reading
 from symfwi.discrete.grid import VECTOR, Grid, Wavefronts
 from symfwi.errors import ModelError
 from symfwi.schemes.staggered.ground import Ground
@@ -27,7 +28,10 @@ class StaggeredGrid(Grid):
         interior: The model's cells.
         origin: The position of the first cell, in metres.
         surface: The ground in each column as a fractional row, if there is topography.
+        reading: The weights of sources and receivers, unless they are the usual ones.
     """
+
+    reading: Reading | None = None
 
     def __init__(self, model: Model, faces: Faces, radius: int) -> None:
         for axis, size in enumerate(model.shape):

@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from symfwi.data.arrays import is_count
+from symfwi.data.arrays import is_count, is_positive
 from symfwi.data.model import Model
 from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.protocol import Boundary
+from symfwi.discrete.boundaries.resolve import Placed
 from symfwi.discrete.boundaries.sponge import Sponge
 from symfwi.discrete.discretisation import Discretisation, Tables, in_steps
+from symfwi.discrete.fitting import Reading
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.integrators.integrator import INTEGRATORS
 from symfwi.errors import OptionError, check_choice
@@ -20,7 +22,11 @@ from symfwi.schemes.differences.arrangement import arrange
 from symfwi.schemes.differences.discretisation import Differences
 from symfwi.schemes.differences.lines import arrange_lines, integrated
 from symfwi.schemes.differences.operators import Operators
-from symfwi.schemes.protocol import SCHEMES, Formulation, GridRequest, Scheme
+from symfwi.schemes.protocol import SCHEMES, AccuracyRequest, Formulation, GridRequest, Scheme
+from symfwi.schemes.staggered.accuracy.cells import spacings
+from symfwi.schemes.staggered.accuracy.choice import choose
+from symfwi.schemes.staggered.accuracy.grids import regridded
+from symfwi.schemes.staggered.accuracy.layers import absorbing_layers
 from symfwi.schemes.staggered.discretisation import StaggeredDifferences
 from symfwi.schemes.staggered.grid import StaggeredGrid
 from symfwi.schemes.staggered.leapfrog import leapfrog
@@ -45,11 +51,15 @@ class Staggered(Scheme):
             topography, which is of second order at most. Order 2 always does that.
         warp: Whether leapfrog's error in time is taken out of the results. Order 2 always keeps
             it, since there it cancels a part of the error in space.
+        points: Fits the weights to all waves with this many points per wavelength or more, in place
+            of the classical ones, which favour the longest. A fitted surface and topography keep
+            the classical weights.
     """
 
     order: int = 4
     surface: str = "fitted"
     warp: bool = True
+    points: float | None = None
 
     supports = "1D to 3D; leapfrog, rk2, rk4, ab3; CPML, walls, periodic faces, topography"
     default_time = "leapfrog"
@@ -65,6 +75,8 @@ class Staggered(Scheme):
         check_choice("surface", self.surface, ["fitted", "image"])
         if not isinstance(self.warp, bool):
             raise OptionError(f"warp={self.warp!r} must be True or False.")
+        if self.points is not None and not (is_positive(self.points) and self.points > 2):
+            raise OptionError(f"points={self.points!r} must be more than 2 points per wavelength.")
 
     @property
     def radius(self) -> int:
@@ -80,9 +92,23 @@ class Staggered(Scheme):
     def grid(self, request: GridRequest) -> Grid:
         medium, faces = request.medium, request.faces
         kind = fitted_grid(medium, faces) if self._fits_surface else None
-        if kind is None:
-            return StaggeredGrid(medium.model, faces, self.radius)
-        return kind(medium.model, faces, max(self.radius, LEAST_RADIUS))
+        if kind is not None:
+            return self._grid_of(kind, request, max(self.radius, LEAST_RADIUS))
+        grid = self._grid_of(StaggeredGrid, request, self.radius)
+        if faces.ground is None:
+            grid.fitted_points = self.points
+        return grid
+
+    def for_accuracy(self, request: AccuracyRequest) -> tuple[Scheme, Placed]:
+        choice = choose(request)
+        scheme = Tuned(
+            2 * choice.radius,
+            points=choice.points,
+            reading=choice.reading,
+            shape=choice.shape,
+            longest_step=request.longest_step,
+        )
+        return scheme, absorbing_layers(request, spacings(request, choice.shape))
 
     def essentials(self, grid: Grid | None) -> Scheme:
         if isinstance(grid, MappedGrid):
@@ -100,6 +126,11 @@ class Staggered(Scheme):
     @property
     def _fits_surface(self) -> bool:
         return self.surface == "fitted" and self.order > 2
+
+    def _grid_of(
+        self, kind: type[StaggeredGrid], request: GridRequest, radius: int
+    ) -> StaggeredGrid:
+        return kind(request.medium.model, request.faces, radius)
 
     def _written(
         self,
@@ -119,6 +150,38 @@ class Staggered(Scheme):
         dynamics = arrange_lines(equations, compact=compact)
         stencils = operators(dynamics, faces, self.radius, tables, integrated=True)
         return integrated(kind, stencils, INTEGRATORS[time], damped=equations.damped)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuned(Staggered):
+    """The scheme that an accuracy has called for, on models of one shape.
+
+    Attributes:
+        reading: The weights of sources and receivers, unless they are the usual ones.
+        shape: The cells that take the place of the model's.
+        longest_step: The bound on the time step, in seconds.
+    """
+
+    reading: Reading | None
+    shape: tuple[int, ...]
+    longest_step: float
+
+    def least_shape(self, model: Model, faces: Faces) -> tuple[int, ...]:
+        return super().least_shape(Model({}, model.spacing, shape=self.shape), faces)
+
+    def for_low_band(self, model: Model, share: float) -> Scheme | None:
+        return Staggered(self.order, points=self.points)
+
+    def _grid_of(
+        self, kind: type[StaggeredGrid], request: GridRequest, radius: int
+    ) -> StaggeredGrid:
+        if self.shape == request.medium.model.shape:
+            grid = super()._grid_of(kind, request, radius)
+        else:
+            grid = regridded(kind, request.medium, request.faces, radius, self.shape)
+        grid.reading = self.reading
+        grid.longest_step = self.longest_step
+        return grid
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,7 +23,7 @@ def fitted_grid(medium: Medium, faces: Faces) -> type[ClosedGrid] | None:
         # Skewed rows would interpolate across a sea floor, along which the motion slips.
         return MappedGrid if medium.wave_kinds is None and can_follow(model, faces) else None
     fewest = ROWS if isinstance(faces.sides[-1][1], Layer) else FEWEST_ROWS
-    if model.shape[-1] < fewest or mirror_is_exact(medium.system, faces.surface):
+    if model.shape[-1] < fewest or mirror_is_exact(medium.system, faces.surface, model.ndim - 1):
         return None
     kinds = medium.wave_kinds
     under_water = kinds is not None and kinds[..., :2].max() == 1

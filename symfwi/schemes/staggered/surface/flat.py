@@ -36,19 +36,18 @@ _FREQUENCY_GAIN = 1.05
 _FEWEST_SAMPLES = 5
 
 
-def mirror_is_exact(system: System, top: Wall) -> bool:
-    """Whether a system's fields continue across a flat top as their own images.
+def mirror_is_exact(system: System, wall: Wall, axis: int) -> bool:
+    """Whether a system's fields continue across a wall on an axis as their own images.
 
     They do if those on the nodes are all odd and the others even, or the other way round, as for
     sound or SH waves. An elastic solid's free surface has both kinds in both places.
     """
     rates = system.analysis.rates
-    vertical = system.ndim - 1
     odd_on_nodes = set()
     for term in itertools.chain(*rates.terms.values()):
-        if vertical in term.axes:
-            between_nodes = vertical in half_axes(system.analysis.staggering.places[term.field])
-            odd_on_nodes.add((rates.field_of(term.field) in top.zero) != between_nodes)
+        if axis in term.axes:
+            between_nodes = axis in half_axes(system.analysis.staggering.places[term.field])
+            odd_on_nodes.add((rates.field_of(term.field) in wall.zero) != between_nodes)
     return len(odd_on_nodes) < 2
 
 

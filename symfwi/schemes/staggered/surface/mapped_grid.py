@@ -54,6 +54,7 @@ class MappedGrid(ClosedGrid):
         bottom = faces.sides[-1][1]
         super().__init__(flat, Faces((*faces.sides[:-1], (faces.ground, bottom))), radius)
         self.model_cells = model.cells
+        self._regular = model.shape
         self.map = DepthMap(
             continued_ground(ground, self.margins[:-1]),
             self.shape[-1],
@@ -70,13 +71,13 @@ class MappedGrid(ClosedGrid):
     def extend(self, array: NDArray) -> NDArray:
         if array.ndim == 0:
             return array
-        columns = np.broadcast_to(array, self.model_cells.shape)
+        columns = np.broadcast_to(array, self._regular)
         above = np.take_along_axis(columns, self._above, -1)
         below = np.take_along_axis(columns, self._above + 1, -1)
         return super().extend(above + self._fraction * (below - above))
 
     def restrict(self, array: NDArray) -> NDArray:
-        shape = self.model_cells.shape
+        shape = self._regular
         values = super().restrict(array)
         tops = shape[-1] * np.arange(math.prod(shape[:-1])).reshape(*shape[:-1], 1)
         above = (tops + self._above).ravel()
@@ -99,7 +100,7 @@ class MappedGrid(ClosedGrid):
     def to_model(self, values: NDArray) -> NDArray:
         """Values on the nodes of the model's columns, on the model's own rows."""
         depths = self.map.nodes[self.interior].reshape(-1, values.shape[-1])
-        rows = np.arange(self.model_cells.shape[-1])
+        rows = np.arange(self._regular[-1])
         position = np.array([np.interp(rows, column, np.arange(len(column))) for column in depths])
         first = np.clip(position.astype(int) - 1, 0, values.shape[-1] - 4)
         result = np.zeros(position.shape)
@@ -108,7 +109,7 @@ class MappedGrid(ClosedGrid):
             factors = [(position - first - other) / (k - other) for other in range(4) if other != k]
             sample = np.take_along_axis(values.reshape(depths.shape), first + k, -1)
             result += np.prod(factors, axis=0) * sample
-        return result.reshape(self.model_cells.shape)
+        return result.reshape(self._regular)
 
     @cached_property
     def _steepness(self) -> NDArray:

@@ -1,0 +1,99 @@
+"""How many cells take the place of a model's along each axis."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.discrete.regridding import parameters_of
+from symfwi.discrete.stability import rounded_down
+from symfwi.schemes.protocol import AccuracyRequest
+
+# Wider cells must gain this factor, or the model keeps its own.
+_GAIN = 1.1
+# What sends a wave back has half its length. So that Born modelling and gradients see that, wider
+# cells keep four points in a wavelength, for all but this share of the power.
+_UNSCATTERED = 0.01
+# The cells that lie between a source and a receiver, at the least. Closer in, the field is wrong.
+_NEAREST = 8
+# How many more cells than the fewest are tried, to put a sea floor in its place.
+_SPARE = 0.1
+
+
+def computing_shape(request: AccuracyRequest, limit: float, *, may_widen: bool) -> tuple[int, ...]:
+    """The model's shape, with cells no wider than a limit, or wider ones where that pays."""
+    model = request.medium.model
+    shape = []
+    for axis, (count, own) in enumerate(zip(model.shape, model.spacing)):
+        if own > limit:
+            shape.append(_keeping_contacts(request, axis, _count(request, axis, limit)))
+            continue
+        wider = min(limit, _resolving(request)) if may_widen and not request.lasting else own
+        if wider >= _GAIN * own:
+            wider = min(wider, _smooth_over(request, axis))
+        shape.append(_count(request, axis, wider) if wider >= _GAIN * own else count)
+    return tuple(shape)
+
+
+def spacings(request: AccuracyRequest, shape: tuple[int, ...]) -> list[float]:
+    """Those of a grid of some shape over the model, in metres."""
+    return [
+        _extent(request, axis) / (count - _ends(request, axis)) for axis, count in enumerate(shape)
+    ]
+
+
+def _resolving(request: AccuracyRequest) -> float:
+    """The widest spacing that still holds the scattered waves, and those next to a source."""
+    above = np.cumsum(request.shares[::-1])[::-1]
+    top = request.frequencies[above > _UNSCATTERED].max()
+    return rounded_down(min(request.slowest / (4 * top), request.nearest / _NEAREST), 16)
+
+
+def _smooth_over(request: AccuracyRequest, axis: int) -> float:
+    """The spacing h over which no parameter m bends by more than the accuracy: h² |m''| / |m|."""
+    medium = request.medium
+    bend = 0.0
+    for values in parameters_of(medium):
+        if np.ptp(values):
+            # Beyond its ends a model is constant or mirrored, unless it wraps around.
+            mode: Any = "wrap" if axis in request.faces.periodic else "edge"
+            lines = np.moveaxis(values, axis, 0)
+            lines = np.pad(lines, [(1, 1)] + [(0, 0)] * (values.ndim - 1), mode)
+            size = np.maximum(np.abs(lines[1:-1]), 1e-9 * np.abs(lines).max())
+            bend = max(bend, float(np.max(np.abs(np.diff(lines, 2, axis=0)) / size)))
+    if not bend:
+        return math.inf
+    return medium.model.spacing[axis] * rounded_down(math.sqrt(request.accuracy / bend), 4)
+
+
+def _keeping_contacts(request: AccuracyRequest, axis: int, fewest: int) -> int:
+    """Few narrower cells, between which a contact such as the sea floor moves the least."""
+    kinds = request.medium.wave_kinds
+    if kinds is None:
+        return fewest
+    others = tuple(k for k in range(kinds.ndim) if k != axis)
+    crossings = np.sum(np.diff(kinds, axis=axis) != 0, axis=others)
+    between: NDArray = (np.arange(len(crossings)) + 0.5) * request.medium.model.spacing[axis]
+
+    def displacement(count: int) -> float:
+        h = _extent(request, axis) / (count - _ends(request, axis))
+        return float(np.sum(crossings * np.abs(between / h % 1 - 0.5)))
+
+    return min(range(fewest, math.ceil((1 + _SPARE) * fewest) + 1), key=displacement)
+
+
+def _count(request: AccuracyRequest, axis: int, spacing: float) -> int:
+    return max(math.ceil(_extent(request, axis) / spacing) + _ends(request, axis), 2)
+
+
+def _extent(request: AccuracyRequest, axis: int) -> float:
+    model = request.medium.model
+    return model.spacing[axis] * (model.shape[axis] - _ends(request, axis))
+
+
+def _ends(request: AccuracyRequest, axis: int) -> int:
+    """By how many the nodes along an axis outnumber the gaps between them."""
+    return 0 if axis in request.faces.periodic else 1
