@@ -21,6 +21,7 @@ class Breaks:
         times: Its onset.
         errors: The standard deviation of that.
         signs: 1 if its first lobe is a peak, and -1 if it is a trough.
+        rises: How long that lobe takes from its onset to its peak.
         strongest: Whether its first wave is also its strongest.
     """
 
@@ -33,6 +34,7 @@ class Breaks:
     times: NDArray
     errors: NDArray
     signs: NDArray
+    rises: NDArray
     strongest: NDArray
 
     def select(self, mask: NDArray) -> Breaks:

@@ -32,7 +32,8 @@ def on_first_wave(shot: Breaks, moveout: Moveout) -> NDArray:
     usual = moveout(x)
     kept = np.ones(len(x), bool)
     behind: list[list[int]] = [[0]]
-    for trace, parent in enumerate(parents_of(shot.receivers)[1:], 1):
+    parents = parents_of(shot.receivers)
+    for trace, parent in enumerate(parents[1:], 1):
         earlier = behind[parent]
         if len(earlier) > 2:
             runs = x[trace] - x[earlier]
@@ -40,7 +41,16 @@ def on_first_wave(shot: Breaks, moveout: Moveout) -> NDArray:
             rises = np.maximum(slope * runs, usual[trace] - usual[earlier])
             kept[trace] = t[trace] < np.median(t[earlier] + rises) + _STEP + _BENT * rises[-1]
         behind.append([*earlier, trace][-_BEHIND:] if kept[trace] else earlier)
-    return kept
+    return kept & ~_overtaken(shot, parents)
+
+
+def _overtaken(shot: Breaks, parents: NDArray) -> NDArray:
+    """Which picks lie on a strong wave, although two weak ones farther out are earlier."""
+    weak = ~shot.strongest & ~shot.strongest[parents]
+    earliest = np.where(weak, np.maximum(shot.times, shot.times[parents]), np.inf)
+    for trace in range(len(parents) - 1, 0, -1):
+        earliest[parents[trace]] = min(earliest[parents[trace]], earliest[trace])
+    return shot.strongest & (shot.times > earliest + _TOLERATED)
 
 
 def agreed_by_others(shots: list[Breaks], moveout: Moveout) -> list[NDArray]:

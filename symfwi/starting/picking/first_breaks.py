@@ -29,7 +29,7 @@ def first_breaks(
     """The first arrival of each trace that shows one, with its error.
 
     Every window is a multiple of the first arrivals' period, which is measured. A pick lies where
-    the first lobe reaches a fifth of its height. Doubtful picks are left out, and times count
+    the first lobe reaches 18 % of its height. Doubtful picks are left out, and times count
     from when each shot was fired: `picks.time_zero` has that, and `picks.notes` says what was done.
 
     Args:

@@ -22,6 +22,8 @@ PERIOD = 32
 # The band that is kept, in multiples of the dominant frequency.
 _LOWEST = 0.1
 _HIGHEST = 5.0
+# Above this multiple, noise often outweighs the wave.
+_MAIN = 2.5
 _NEIGHBOURS = 6
 
 
@@ -32,7 +34,8 @@ class Gather:
         shot: The shot's index in the records.
         rows: The index of each trace among the shot's receivers.
         dt: The sampling interval of `waves`, in seconds.
-        waves: Indexed (trace, time).
+        waves: Indexed (trace, time), in the band of most of their energy.
+        details: What the band above it adds, which sharpens an onset.
         receivers: Their positions.
         offsets: Their distances from the source, in metres.
     """
@@ -44,7 +47,11 @@ class Gather:
         self.receivers = records.receivers[shot][component][self.rows]
         self.offsets = np.linalg.norm(self.receivers - self.source, axis=1)
         self.dt = period / PERIOD
-        self.waves = _filtered(traces, records.dt, period) if len(traces) else traces
+        whole = self.waves = traces
+        if len(traces):
+            whole = _filtered(traces, records.dt, period)
+            self.waves = bandpass(whole, 1 / PERIOD, (None, _MAIN))
+        self.details = whole - self.waves
 
     @cached_property
     def parents(self) -> NDArray:
@@ -63,15 +70,16 @@ class Gather:
         energy = uniform_filter1d(self.waves**2, PERIOD)
         return 1.5 * np.sqrt(np.maximum(np.quantile(energy, 0.25, axis=1), 0))
 
-    def windows(self, centres: NDArray, lags: NDArray, traces: NDArray | None = None) -> NDArray:
-        """The waves at some lags from a time on each trace, in samples. Their ends continue."""
-        traces = np.arange(len(centres)) if traces is None else traces
-        padded = np.pad(self.waves, ((0, 0), (0, 1)), "edge")
-        at = np.clip(centres[..., None] + lags, 0, padded.shape[1] - 2)
-        below = at.astype(int)
-        share = at - below
-        rows = traces[..., None]
-        return (1 - share) * padded[rows, below] + share * padded[rows, below + 1]
+
+def windows(
+    waves: NDArray, centres: NDArray, lags: NDArray, rows: NDArray | None = None
+) -> NDArray:
+    """Waves at some lags from a time on each, or on some rows of them. Their ends continue."""
+    rows = (np.arange(len(centres)) if rows is None else rows)[..., None]
+    at = np.clip(centres[..., None] + lags, 0, waves.shape[1] - 1)
+    below = np.minimum(at.astype(int), waves.shape[1] - 2)
+    share = at - below
+    return (1 - share) * waves[rows, below] + share * waves[rows, below + 1]
 
 
 def parents_of(receivers: NDArray) -> NDArray:
@@ -109,7 +117,7 @@ def main_period(records: Records, shots: Iterable[int], component: str) -> float
 def early_periods(gather: Gather, onsets: NDArray) -> NDArray:
     """The dominant period in seconds of what follows an onset on each trace."""
     lags = np.arange(-PERIOD // 4, 3 * PERIOD // 2)
-    early = gather.windows(onsets, lags) * signal.windows.tukey(len(lags))
+    early = windows(gather.waves, onsets, lags) * signal.windows.tukey(len(lags))
     padded = np.pad(early, ((0, 0), (0, 2 * len(lags))))
     return gather.dt * dominant_periods(padded + 1e-30 * np.arange(padded.shape[1]))
 

@@ -17,7 +17,7 @@ _PEAKS = np.flatnonzero(np.abs(LAGS) < PERIOD)
 # A lobe's height is its rise within this many samples. It sets in at this share of its flank, which
 # begins where the slope falls to this share of the steepest.
 _FLANK = PERIOD // 2
-_FOOT = 0.2
+_FOOT = 0.18
 _LEVEL = 0.05
 # The odds that a lobe belongs to the wave are even at this many times the noise. They are also even
 # if its height takes this many samples at its steepest slope: the ringing of a low cut is so slow.
@@ -37,6 +37,7 @@ class Lobes(NamedTuple):
         onsets: Its onset, in samples from the rough pick.
         signs: 1 for a peak, and -1 for a trough.
         ratios: Its height over the noise before it.
+        rises: The samples from its onset to its peak.
         scores: The logarithm of the chance that it belongs to the wave, and no earlier one does.
     """
 
@@ -44,6 +45,7 @@ class Lobes(NamedTuple):
     onsets: NDArray
     signs: NDArray
     ratios: NDArray
+    rises: NDArray
     scores: NDArray
 
 
@@ -76,7 +78,7 @@ def find_lobes(windows: NDArray, recorded: NDArray, background: NDArray, share: 
     earlier = np.cumsum(misses) - misses
     earlier -= earlier[np.searchsorted(rows, rows)]
     scores = np.log(np.maximum(chances, _DOUBT)) + earlier
-    return Lobes(rows, LAGS[0] + onsets, signs, ratios, scores)
+    return Lobes(rows, LAGS[0] + onsets, signs, ratios, peaks - onsets, scores)
 
 
 def _rise_times(flanks: NDArray) -> NDArray:

@@ -23,6 +23,10 @@ _CLEAR = 3.0
 _SUREST = 2.0
 # The least size of a first lobe, over that of the wave behind it, in the order of preference.
 _SHARES = (0.04, 0.08, 0.16, 0.32)
+# A lobe that rises within this many samples is no ringing. One that is this much slower than
+# another choice is.
+_BRISK = 0.3 * PERIOD
+_SLOWER = 1.2
 
 
 class Picker:
@@ -71,16 +75,21 @@ class Picker:
     def _first_lobe(self, gathers: list[Gather]) -> tuple[float, float]:
         """The logarithm of the odds that it is a peak, and the least share that it must have.
 
-        A weak lobe that only the cleanest traces show would be picked here and missed there. The
-        signs of the picked lobes then disagree, and a greater share is tried.
+        A weak lobe that only the cleanest traces show would be picked here and missed there, so
+        that the signs disagree. And a lobe that is slower than those behind it is the ringing of a
+        zero-phase filter. In both cases a greater share is better.
         """
-        odds = []
+        odds, slowness = [], []
         for share in _SHARES:
-            signs = np.concatenate([self._pick(gather, 0.0, share).signs for gather in gathers])
+            shots = [self._pick(gather, 0.0, share) for gather in gathers]
+            signs = np.concatenate([shot.signs for shot in shots])
             odds.append(np.log(((signs > 0).sum() + 1) / ((signs < 0).sum() + 1)))
-            if abs(odds[-1]) > _SUREST:
+            lengths = np.concatenate([shot.rises for shot in shots])
+            slowness.append(np.median(lengths) if lengths.size else PERIOD)
+            if abs(odds[-1]) > _SUREST and slowness[-1] < _BRISK:
                 break
-        best = int(np.argmax(np.abs(odds) > np.abs(odds).max() - 0.5))
+        sureness = np.where(np.array(slowness) < _SLOWER * min(slowness), np.abs(odds), -1.0)
+        best = int(np.argmax(sureness > sureness.max() - 0.5))
         return float(np.clip(odds[best], -_SUREST, _SUREST)), _SHARES[best]
 
     def _pick(self, gather: Gather, polarity: float, share: float) -> Breaks:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.signal.windows import tukey
 
 from symfwi.starting.picking.breaks import Breaks
-from symfwi.starting.picking.gather import PERIOD, Gather
+from symfwi.starting.picking.gather import PERIOD, Gather, windows
 from symfwi.starting.picking.lobes import LAGS, Lobes, find_lobes
 from symfwi.starting.picking.tracking import best_path
 from symfwi.starting.robust import station_interval
@@ -52,7 +52,7 @@ def refine(gather: Gather, path: NDArray, polarity: float, share: float) -> Brea
     lobes = _stacked_lobes(gather, path, shifts, alike, share)
     chosen = _choose(gather, lobes, polarity, *to_parents)
     found = chosen >= 0
-    lags, signs, ratios = (np.append(part, 0)[chosen] for part in lobes[1:4])
+    lags, signs, ratios, rises = (np.append(part, 0)[chosen] for part in lobes[1:5])
 
     votes = np.ma.array(lags[neighbours] - shifts, mask=(alike == 0) | ~found[neighbours])
     agreed = np.ma.median(votes, axis=1)
@@ -77,6 +77,7 @@ def refine(gather: Gather, path: NDArray, polarity: float, share: float) -> Brea
         times=times,
         errors=errors,
         signs=signs,
+        rises=rises,
         strongest=peaks > 0.7,
     )
     return breaks.select(found & (errors < _VAGUE) & (confirmed | (growth > 2 * _GROWTH)))
@@ -88,7 +89,9 @@ def _compare(gather: Gather, path: NDArray, others: NDArray) -> tuple[NDArray, N
     The correlation is negative if one of the two was wired the other way round.
     """
     traces = np.arange(len(path))[:, None]
-    shifted = gather.windows(path[:, None] + _SHIFTS, _COMPARED, traces) * tukey(len(_COMPARED))
+    shifted = windows(gather.waves, path[:, None] + _SHIFTS, _COMPARED, traces) * tukey(
+        len(_COMPARED)
+    )
     shifted /= np.linalg.norm(shifted, axis=-1, keepdims=True) + 1e-300
     own = shifted[:, len(_SHIFTS) // 2]
     fits = np.stack([np.einsum("ik,isk->is", own, shifted[column]) for column in others.T], axis=1)
@@ -101,11 +104,19 @@ def _stacked_lobes(
 ) -> Lobes:
     """Traces count by their signal over their noise's variance, which gives the clearest sum."""
     neighbours = gather.neighbours
-    windows = gather.windows(path[neighbours] + shifts, LAGS, neighbours)
-    signal = windows[..., (LAGS >= 0) & (LAGS < PERIOD)].std(axis=-1)
-    noise = windows[..., LAGS < -PERIOD // 2].std(axis=-1) + _UNLIKE_AMPLITUDE * signal + 1e-30
+    main, details = (
+        windows(waves, path[neighbours] + shifts, LAGS, neighbours)
+        for waves in (gather.waves, gather.details)
+    )
+    signal = main[..., (LAGS >= 0) & (LAGS < PERIOD)].std(axis=-1)
+    noise = main[..., LAGS < -PERIOD // 2].std(axis=-1) + _UNLIKE_AMPLITUDE * signal + 1e-30
     weights = signs * signal / noise**2
-    stacks = np.einsum("ij,ijk->ik", weights, windows)
+    main, details = (np.einsum("ij,ijk->ik", weights, part) for part in (main, details))
+    # The details count as far as they grow at the onset (Wiener's filter).
+    recorded = (LAGS < -PERIOD // 2) & (path[:, None] + LAGS >= 0)
+    before = (recorded * details**2).sum(axis=1) / np.maximum(recorded.sum(axis=1), 1)
+    after = np.mean(details[:, np.abs(LAGS) < PERIOD // 2] ** 2, axis=1)
+    stacks = main + np.maximum(1 - before / (after + 1e-300), 0)[:, None] * details
     background = np.linalg.norm(weights * gather.background[neighbours], axis=1)
     return find_lobes(stacks, path[:, None] + LAGS >= 0, background, share)
 
@@ -131,7 +142,7 @@ def _choose(
 
 def _growth(gather: Gather, times: NDArray) -> tuple[NDArray, NDArray]:
     """On each trace alone, the amplitude after a time over that before, and the peak after it."""
-    wave = gather.windows(times, LAGS)
+    wave = windows(gather.waves, times, LAGS)
     recorded = (LAGS < 0) & (times[:, None] + LAGS >= 0)
     before = np.sqrt((recorded * wave**2).sum(axis=1) / np.maximum(recorded.sum(axis=1), 1))
     before = np.where(times < PERIOD / 2, gather.background, before)
