@@ -52,7 +52,9 @@ class ShotExtent:
         self.sampling = Sampling()
         if sampled:
             self.sampling = Sampling.for_wavelets(spectrum, timeline.dt, timeline.steps)
-        self.steps = range((timeline.steps + self.sampling.tail) * timeline.stages)
+        last_sample = timeline.position((timeline.samples - 1) * timeline.interval, 0.0)
+        filter_ends = math.ceil(last_sample) + self.sampling.tail
+        self.steps = range(max(timeline.steps, filter_ends) * timeline.stages)
 
     @cached_property
     def windows(self) -> NDArray:
