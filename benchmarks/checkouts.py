@@ -6,7 +6,6 @@ Each checkout has a process of its own, which uses the public interface alone. T
 import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -77,12 +76,9 @@ def _set_up(name):
 
     case = CASES[name]
     _current.clear()
-    _current["case"] = ours = Ours(case, cores=2 if case.ndim == 3 else 1)
-    # Kernels serve any grid, so in 3D a small one warms them.
-    small = Ours(replace(case, size=30))
-    small.solver = ours.solver
-    small.forward()
-    small.gradient()
+    _current["case"] = Ours(case, cores=2 if case.ndim == 3 else 1)
+    for call in CALLS:
+        _run(call)
 
 
 def _run(call):

@@ -27,7 +27,7 @@ if __name__ == "__main__":
         "surface-inversion": surface.site_inversion,
         "dg-step": schemes.at_the_slides_size,
         "dg-marmousi": schemes.marmousi,
-        "devito": speed.against_devito,
+        "field": speed.field_cases,
         "live": plain_devito.all_cells_live,
         "startup": startup.report,
         "memory": lambda: memory.against_deepwave([n for n in options.cases if CASES[n].ndim == 2]),

@@ -5,11 +5,13 @@ import statistics
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
-from cases import CASES, FREQUENCY, SPACING, Ours
+from cases import CALLS, CASES, FIELD_CASES, FREQUENCY, SPACING, Ours
 from measure import best_time, best_times, difference, table
 
+import symfwi as fw
 from symfwi.backend.toolchain import compiler
 from symfwi.backend.tuned.program import STATE
 from symfwi.discrete.step import Kind, Stencil
@@ -20,12 +22,15 @@ from symfwi.modeling.shots.extent import ShotExtent
 def against_deepwave(names, repeats_3d):
     from peer import Peer
 
-    ratios = {"forward": [], "gradient": []}
+    ratios = {call: [] for call in CALLS}
+    over_example = {}
 
     def row(name, cores):
         case = CASES[name]
         shots = 4 if cores == 2 and case.ndim == 2 else 1
         sides = {"ours": Ours(case, shots, cores), "peer": Peer(case, shots, cores)}
+        if (name, cores) == ("K2", 1):
+            sides["example"] = devito_example(case)
         Peer(replace(case, steps=10), shots, cores).gradient()
         sides["ours"].forward()
         sides["ours"].gradient()
@@ -41,6 +46,8 @@ def against_deepwave(names, repeats_3d):
             ours = seconds["ours", call]
             theirs = seconds["peer", call]
             ratios[call].append(theirs / ours)
+            if "example" in sides:
+                over_example[call] = seconds["example", call] / ours
             figures += [f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}"]
         gradient_cost = seconds["ours", "gradient"] / seconds["ours", "forward"]
         return [name, cores, shots, *figures, f"{gradient_cost:.2f}"]
@@ -51,14 +58,16 @@ def against_deepwave(names, repeats_3d):
     for call, values in ratios.items():
         mean = statistics.geometric_mean(values)
         print(f"{call}: geometric mean {mean:.1f}, least {min(values):.1f}")
+    for call, ratio in over_example.items():
+        print(f"K2 {call} on one core: {ratio:.1f} times as fast as Devito's example")
 
 
 def agreement(names):
-    """The evidence that both sides do the same work."""
+    """The evidence that both sides do the same work. Ours keeps leapfrog's error, as theirs."""
     from peer import Peer
 
     def row(name):
-        ours = Ours(CASES[name], cores=2)
+        ours = Ours(CASES[name], cores=2, space=fw.Staggered(CASES[name].order, warp=False))
         peer = Peer(CASES[name], cores=2)
         ours.observe()
         peer.observe()
@@ -80,15 +89,13 @@ def two_cores():
     )
 
 
-def against_devito():
-    """K2 beside `AcousticWaveSolver`, which absorbs by plain damping and saves every step."""
+def devito_example(case):
+    """The calls of `AcousticWaveSolver`, which absorbs by plain damping and saves every step."""
     import devito
     from examples.seismic import AcquisitionGeometry, Model
     from examples.seismic.acoustic import AcousticWaveSolver
 
     devito.configuration["log-level"] = "ERROR"
-    case = CASES["K2"]
-    ours = Ours(case)
     # Its units are km/s and ms.
     vp = case.values()["vp"] / 1000
     step = 1000 * case.dt
@@ -112,20 +119,23 @@ def against_devito():
         traces, field, _ = solver.forward(save=True)
         solver.gradient(traces, field)
 
-    jobs = {
-        "forward": ours.forward,
-        "their forward": solver.forward,
-        "gradient": ours.gradient,
-        "their gradient": gradient,
-    }
-    seconds = best_times(jobs, 4)
-    rows = []
-    for call in ("forward", "gradient"):
-        theirs = seconds[f"their {call}"]
-        rows.append(
-            [call, f"{seconds[call]:.2f}", f"{theirs:.2f}", f"{theirs / seconds[call]:.1f}"]
-        )
-    table(["K2, one core", "symfwi, s", "Devito's example, s", "Ratio"], rows)
+    gradient()
+    return SimpleNamespace(forward=solver.forward, gradient=gradient)
+
+
+def field_cases():
+    """What a free surface and attenuation cost, beside the same ground under an absorbing top."""
+    sides = {name: Ours(case) for name, case in FIELD_CASES.items()}
+    jobs = {(name, call): getattr(side, call) for name, side in sides.items() for call in CALLS}
+    best_times(jobs, 1)
+    seconds = best_times(jobs, 3)
+
+    def row(name):
+        forward, gradient = (seconds[name, call] for call in CALLS)
+        figures = forward, forward / seconds["absorbing", "forward"], gradient / forward
+        return name, *(f"{figure:.2f}" for figure in figures)
+
+    table(["Case", "Forward, s", "Over the absorbing top", "Gradient / forward"], map(row, sides))
 
 
 PEAK = """
@@ -194,7 +204,7 @@ def work_per_cell(program):
     statements = []
     for traversal in program.traversals:
         for loop in traversal.loops:
-            if loop.part == "between":
+            if loop.part == "between" and not loop.sampled:
                 statements += loop.statements
     terms = [term for statement in statements for term in statement.terms]
     stencils = set()
