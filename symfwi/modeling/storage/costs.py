@@ -21,14 +21,14 @@ from symfwi.symbolic.system import System
 
 # Seconds on one core of the benchmark machine: per byte that a kernel reads, per sample of a trace,
 # and per byte of history in each kind of storage.
-_READ_SECONDS = 2.5e-11
-_SAMPLE_SECONDS = 1.5e-7
+_READ_SECONDS = 5.5e-12
+_SAMPLE_SECONDS = 4e-8
 _HISTORY_SECONDS = {
-    "full": 6e-10,
-    "sampled": 6e-10,
-    "checkpoint": 6e-10,
-    "compressed": 2.5e-9,
-    "disk": 2.5e-9,
+    "full": 1.5e-10,
+    "sampled": 1.5e-10,
+    "checkpoint": 1.5e-10,
+    "compressed": 7e-10,
+    "disk": 7e-10,
 }
 # Arrays of float64 on the grid that setting up, or the chain rule, holds at once.
 _SCRATCH_ARRAYS = 10
@@ -177,4 +177,4 @@ def least_memory(system: System, shape: tuple[int, ...], dtype: np.dtype) -> flo
 def _reads_per_cell(program: Program) -> float:
     """Roughly, the values that a step reads for each cell."""
     # In 3D more of the grid is absorbing layer, and less of it stays in the cache.
-    return program.reads_per_cell * (3 if program.ndim == 3 else 1)
+    return program.reads_per_cell * (2.3 if program.ndim == 3 else 1)
