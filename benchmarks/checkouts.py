@@ -21,7 +21,7 @@ def report(other, names):
     """Print the best of three warm times. A ratio above one means that this checkout is slower."""
     header = ["Case", "Forward, s", "Other, s", "Ratio", "Gradient, s", "Other, s", "Ratio"]
     header += ["Traces differ by", "Gradients differ by"]
-    with checkout_process(THIS) as ours, checkout_process(Path(other).resolve()) as theirs:
+    with _process(THIS) as ours, _process(Path(other).resolve()) as theirs:
         table(header, (_row(name, {"this": ours, "other": theirs}) for name in names))
 
 
@@ -32,7 +32,7 @@ def _row(name, processes):
     jobs = {}
     for call in CALLS:
         for side, process in processes.items():
-            jobs[side, call] = partial(ask, process, _run, call)
+            jobs[side, call] = partial(_ask, process, _run, call)
     seconds = best_times(jobs, 3)
 
     row = [name]
@@ -41,12 +41,12 @@ def _row(name, processes):
         theirs = seconds["other", call]
         row += [f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"]
     for call in CALLS:
-        results = [ask(process, _result, call) for process in processes.values()]
+        results = [_ask(process, _result, call) for process in processes.values()]
         row.append(f"{difference(*results):.0e}")
     return row
 
 
-def checkout_process(checkout):
+def _process(checkout):
     """A fresh interpreter that imports symfwi from a checkout."""
     if not (checkout / "symfwi" / "__init__.py").is_file():
         raise SystemExit(f"{checkout} is not a checkout of symfwi: it has no symfwi/__init__.py.")
@@ -54,8 +54,7 @@ def checkout_process(checkout):
     return ProcessPoolExecutor(1, spawn, initializer=_import_from, initargs=(checkout,))
 
 
-def ask(process, function, *arguments):
-    """What a function returns in such a process."""
+def _ask(process, function, *arguments):
     return process.submit(function, *arguments).result()
 
 
