@@ -144,7 +144,7 @@ def test_wider_cells_still_see_a_scatterer():
     change = {"vp": 1.0 * (np.arange(model.shape[0]) == 570)}
     plain = fw.Solver(LINE.system, space=fw.Staggered(8))
     (expected,) = plain.born(model, survey, change)
-    assert misfit(LINE.born(model, survey, change)[0]["p"], expected["p"]) < 0.3
+    assert misfit(LINE.born(model, survey, change)[0]["p"], expected["p"]) < 0.02
 
 
 def test_a_rough_axis_keeps_its_cells_and_water_stays_water():

@@ -14,9 +14,6 @@ from symfwi.schemes.protocol import AccuracyRequest
 
 # Wider cells must gain this factor, or the model keeps its own.
 _GAIN = 1.1
-# What sends a wave back has half its length. So that Born modelling and gradients see that, wider
-# cells keep four points in a wavelength, for all but this share of the power.
-_UNSCATTERED = 0.01
 # The cells that lie between a source and a receiver, at the least. Closer in, the field is wrong.
 _NEAREST = 8
 # How many more cells than the fewest are tried, to put a sea floor in its place.
@@ -46,9 +43,13 @@ def spacings(request: AccuracyRequest, shape: tuple[int, ...]) -> list[float]:
 
 
 def _resolving(request: AccuracyRequest) -> float:
-    """The widest spacing that still holds the scattered waves, and those next to a source."""
+    """The widest spacing that still holds the scattered waves, and those next to a source.
+
+    What sends a wave back has half its length. So Born modelling and gradients need four points in
+    a wavelength, for all of the band that counts at the accuracy.
+    """
     above = np.cumsum(request.shares[::-1])[::-1]
-    top = request.frequencies[above > _UNSCATTERED].max()
+    top = request.frequencies[above > request.accuracy**2].max()
     return rounded_down(min(request.slowest / (4 * top), request.nearest / _NEAREST), 16)
 
 
