@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
-from symfwi.data.survey import Shot, Survey
+from symfwi.data.survey import Survey
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.resolve import only_absorbing, with_faces
 from symfwi.discrete.grid import Grid
@@ -41,6 +40,7 @@ def settled(solver: AnySolver, medium: Medium, survey: Survey, *, lasting: bool)
     band = trace_band(solver.system, survey, survey.dt)
     headroom = _HEADROOM if lasting else 1.0
     duration = survey.dt * survey.nt
+    sources = [np.array([source.position for source in shot.sources]) for shot in survey]
     receivers = [np.vstack(list(shot.positions.values())) for shot in survey]
     request = AccuracyRequest(
         medium,
@@ -52,9 +52,9 @@ def settled(solver: AnySolver, medium: Medium, survey: Survey, *, lasting: bool)
         duration=duration,
         slowest=_slowest(medium, faces) / headroom,
         longest_step=_longest_step(medium, band, duration, _STEP_SHARE * solver.accuracy),
-        source_boxes=_boxes([_sources(shot) for shot in survey]),
+        source_boxes=_boxes(sources),
         receiver_boxes=_boxes(receivers),
-        nearest=min(cdist(_sources(shot), at).min() for shot, at in zip(survey, receivers)),
+        nearest=min(map(_least_distance, sources, receivers)),
         lasting=lasting,
     )
     space, layers = solver.space.for_accuracy(request)
@@ -97,8 +97,8 @@ def _longest_step(medium: Medium, band: TraceBand, duration: float, error: float
     return step
 
 
-def _sources(shot: Shot) -> NDArray:
-    return np.array([source.position for source in shot.sources])
+def _least_distance(sources: NDArray, receivers: NDArray) -> float:
+    return min(float(np.linalg.norm(receivers - source, axis=1).min()) for source in sources)
 
 
 def _boxes(positions: Sequence[NDArray]) -> NDArray:

@@ -15,9 +15,9 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.linalg import solve_toeplitz
 from scipy.special import erfc
 
 from symfwi.modeling.time.resampling import Gridding, Instants, SpectralResampling
@@ -127,7 +127,7 @@ def instant_weights(
     wanted = np.exp(1j * (frequency * (first + start) - true * time))
     wanted *= 1 if adjoint else np.cos(frequency / 2)
     correlation, crossed = fft.irfft([power, power * wanted])[:, : len(rows)]
-    return rows, solve_toeplitz(correlation, crossed)
+    return rows, scipy.linalg.solve_toeplitz(correlation, crossed)
 
 
 def overrun(duration: float) -> int:

@@ -9,9 +9,9 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import scipy
 import sympy as sp
 from numpy.typing import NDArray
-from scipy.ndimage import correlate1d
 
 from symfwi.discrete import stencils
 from symfwi.discrete.coefficients import Coefficients
@@ -154,7 +154,7 @@ def _actions(coupling: Coupling, problem: StabilityProblem) -> tuple[_Actions, _
         elif isinstance(factor, Stencil):
             kernel = np.abs(stencils.kernel(factor, grid.weights))
             mode = "wrap" if factor.axis in grid.faces.periodic else "nearest"
-            actions[factor] = partial(correlate1d, weights=kernel, axis=factor.axis, mode=mode)
+            actions[factor] = partial(_correlated, kernel, factor.axis, mode)
             uniform[factor] = partial(np.multiply, kernel.sum())
         elif isinstance(factor, Sparse):
             # Only the ground is left among the boundaries, and its matrices know their own size.
@@ -167,6 +167,11 @@ def _scaling(values: Callable[[], NDArray]) -> Callable[[NDArray], NDArray]:
     """Multiplication by the size of a coefficient, which is not kept until it is needed."""
     size = cache(lambda: np.abs(values()))
     return lambda array: size() * array
+
+
+def _correlated(kernel: NDArray, axis: int, mode: str, array: NDArray) -> NDArray:
+    # SciPy loads this package on first use, which most models never come to.
+    return scipy.ndimage.correlate1d(array, kernel, axis, mode=mode)
 
 
 def _power_iteration(

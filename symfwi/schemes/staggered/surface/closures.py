@@ -22,8 +22,8 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg import null_space
 
 from symfwi.discrete import stencils
 from symfwi.discrete.step import Stencil
@@ -95,7 +95,7 @@ def closure(radius: int) -> Closure:
     exact, exact_goal = _linear_system(partial(design.errors, functions=polynomials), design.count)
     near, near_goal = _linear_system(wishes, design.count)
     particular = np.linalg.lstsq(exact, exact_goal, rcond=1e-11)[0]
-    free = null_space(exact, 1e-11)
+    free = scipy.linalg.null_space(exact, 1e-11)
     best = np.linalg.lstsq(near @ free, near_goal - near @ particular, rcond=None)[0]
     return design.closure(particular + free @ best)
 
