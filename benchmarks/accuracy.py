@@ -11,10 +11,10 @@ from measure import difference, in_new_process, table
 
 import symfwi as fw
 
-THIS = Path(__file__).resolve().parents[1]
-sys.path.append(str(THIS / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import closed_forms
 
+THIS = Path(__file__).resolve().parents[1]
 SPEED, FREQUENCY, DT = 1800.0, 15.0, 2e-3
 # For each dimension: the distance, and the room beside the path, in metres.
 PATHS = {2: (4800.0, 900.0), 3: (2400.0, 240.0)}
