@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from numpy.typing import NDArray
 
 from symfwi.data.model import Model
+from symfwi.inversion.objective.skipping import Lags
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,8 @@ class Iteration:
     Attributes:
         band: The stage's upper corner frequency in Hz, or None if it has none.
         iteration: The count within the stage.
-        misfit: The stage's misfit of the training shots, with its priors.
+        misfit: The stage's misfit of the training shots, with its priors. Under batches, it is an
+            estimate in all lines but each stage's first and the inversion's last.
         evaluations: The gradients and Hessian products so far, of all shots or of a batch.
         seconds: The time since the inversion's start.
         stage: The index of the stage.
@@ -50,6 +52,8 @@ class Result:
             their stage.
         stages: The model that each finished stage left.
         held_out: The indices of the shots that were kept for validation.
+        lags: By the index of each stage, how far the traces lay from the data at its start.
+            `lags[0].skipped` is the share that was cycle-skipped.
     """
 
     model: Model
@@ -57,6 +61,7 @@ class Result:
     wavelets: list[list[NDArray]] = field(default_factory=list)
     stages: list[Model] = field(default_factory=list)
     held_out: list[int] = field(default_factory=list)
+    lags: dict[int, Lags] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         iterations = sum(line.iteration > 0 for line in self.history)

@@ -180,14 +180,33 @@ def test_priors_against_finite_differences(seed, prior):
     assert (ahead - behind) / 2 == pytest.approx(slope, rel=1e-6, abs=1e-13)
 
 
+def restriction_of(model, shape):
+    solver = fw.Solver(eq.elastic())
+    medium = checked_medium(solver, model)
+    return Restriction(medium, _grid(solver, medium, 0.0, []), shape, sharp=True)
+
+
+def test_restriction_keeps_a_short_change_whole_and_the_model_physical():
+    model = fw.Model({"vp": 3000, "vs": np.full((121, 31), 200.0), "rho": 2000}, 10)
+    restriction = restriction_of(model, (41, 11))
+    # Three coarse cells in a wavelength, of which a mean under hats would leave 71 %.
+    ripple = np.cos(2 * np.pi * np.indices(model.shape)[0] / 9)
+    change = restriction.model(model.replace(vs=200 + ripple))["vs"] - 200
+    assert change[5:-5] == pytest.approx(ripple[::3, ::3][5:-5], abs=0.02)
+    step = model.replace(vs=np.where(np.indices(model.shape)[0] > 60, 2590.0, 20.0))
+    linear = 200 + restriction({"vs": step["vs"] - 200})["vs"]
+    assert linear.min() < 0 < restriction.model(step)["vs"].min()
+    fw.Solver(eq.elastic()).wave_speeds(restriction.model(step))
+
+
 @given(seed=st.integers(0, 999), shape=st.tuples(st.integers(4, 20), st.integers(4, 16)))
 def test_restriction_has_its_transpose_and_keeps_water_apart(seed, shape):
     random = np.random.default_rng(seed)
     vs = random.uniform(900, 1000, (20, 16)) * (np.arange(16) > 6)
     model = fw.Model({"vp": 3000, "vs": vs, "rho": 2000}, 10, elevation=-random.uniform(0, 30, 20))
-    solver = fw.Solver(eq.elastic())
-    restriction = Restriction(model, _grid(solver, checked_medium(solver, model), 0.0, []), shape)
-    coarse = restriction({"vs": vs})["vs"]
+    restriction = restriction_of(model, shape)
+    coarse = restriction.model(model)["vs"]
+    assert np.array_equal(restriction.model(model.replace(vs=1.1 * vs))["vs"] == 0, coarse == 0)
     assert ((coarse == 0) | ((coarse >= 900) & (coarse <= 1000))).all()
     fine, probe = {"vs": random.normal(size=(20, 16))}, {"vs": random.normal(size=shape)}
     forward = np.sum(restriction(fine)["vs"] * probe["vs"])

@@ -47,7 +47,15 @@ def test_a_stage_has_the_options_that_it_may_override():
 
 
 def test_an_objective_has_all_options_but_those_of_the_steps():
-    of_the_steps = {"bands", "stages", "iterations", "optimizer", "smoothing", "patience"}
+    of_the_steps = {
+        "bands",
+        "stages",
+        "iterations",
+        "optimizer",
+        "batches",
+        "smoothing",
+        "patience",
+    }
     names = set(option_names(Scope.STAGE, Scope.INVERSION)) - of_the_steps
     expected = {name: DEFAULTS[name] for name in names} | dict.fromkeys(WINDOWS)
     assert keywords(fw.Objective) == expected | {"misfit": "l2"}

@@ -56,6 +56,7 @@ def invert(
     smoothing: float | Sequence[float] = 0.0,
     preconditioner: str = "curvature",
     coarsen: bool = True,
+    batches: str = "auto",
     holdout: Holdout = None,
     patience: int | None = None,
     seed: int = 0,
@@ -141,9 +142,10 @@ class Inversion:
         return state.result
 
     def _state_file(self, folder: Path) -> StateFile:
-        """The state in a folder. A run of the first release goes on with the scheme that it had."""
+        """The state in a folder. A run of the first release keeps its scheme and its methods."""
         task = self.task
         early = began_in_first_release(folder)
+        task.first_release = early
         scheme: Any = task.solver.space
         if early and scheme.first_defaults:
             task.solver = task.solver.replace(space=replace(scheme, **scheme.first_defaults))

@@ -12,7 +12,7 @@ import numpy as np
 from symfwi.data.survey import with_wavelets
 from symfwi.inversion.objective.scaling import Preconditioner, scale_for
 from symfwi.inversion.objective.stage_objective import StageObjective
-from symfwi.inversion.optimizers.protocol import Point, Search
+from symfwi.inversion.optimizers.protocol import Batching, Point, Search
 from symfwi.inversion.problem.stages import Settings
 from symfwi.inversion.problem.task import Task
 from symfwi.inversion.problem.wavelets import wavelets_of
@@ -79,7 +79,8 @@ class _StageRun:
         elif len(lines) > self._settings.iterations or _has_stalled(validations, patience):
             return False
         else:
-            point = self._next_point(state.point)
+            last = not self._later and len(lines) == self._settings.iterations
+            point = self._next_point(state.point, last=last)
         if point is None:
             return False
 
@@ -118,18 +119,27 @@ class _StageRun:
 
     def _first_point(self) -> Point:
         needed = self._settings.optimizer.needs_curvature and self._settings.iterations > 0
-        point = self._objective.begin(gradient=needed, warn=self._index == 0, later=self._later)
-        self._state.unit = self._objective.unit
+        objective = self._objective
+        needed = needed and not objective.batches
+        point = objective.begin(gradient=needed, warn=self._index == 0, later=self._later)
+        assert objective.lags is not None
+        self._state.unit = objective.unit
+        self._state.result.lags[self._index] = objective.lags
         return point
 
-    def _next_point(self, point: Point) -> Point | None:
+    def _next_point(self, point: Point, *, last: bool) -> Point | None:
         state = self._state
         objective = self._objective
         optimizer = self._settings.optimizer
         if state.scale is None:
             state.scale = scale_for(optimizer, objective, point)
         preconditioner = Preconditioner(objective, state.scale)
-        return optimizer.step(Search(objective, preconditioner, state.memory, state.random), point)
+        batching = Batching(objective.batches, objective.on) if objective.batches else None
+        search = Search(objective, preconditioner, state.memory, state.random, batching)
+        better = optimizer.step(search, point)
+        if last and better is not None and better.estimated:
+            return objective.measured(better.vector)
+        return better
 
     def _publish(self, point: Point) -> None:
         self._state.result.model = self._objective.unknowns.model(point.vector)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from scipy import sparse
 
-from symfwi.data.records import Gather, GatherReader
+from symfwi.data.records import Gather
 from symfwi.inversion.problem.bands import Band
 
 
@@ -14,18 +15,18 @@ from symfwi.inversion.problem.bands import Band
 class BandLimitedShot:
     """Filters simulated traces to a band, after any resampling, and adds any correction.
 
-    `data` are the observed traces in that form, or the record from which they are made.
+    `data` are the observed traces in that form, or read the record from which they are made.
     """
 
     band: Band
     dt: float
-    data: GatherReader | Gather
+    data: Callable[[], Gather] | Gather
     resampling: sparse.csr_array | None = None
     correction: Gather | None = None
 
     def observed(self) -> Gather:
         """The data in the band."""
-        return self.band(self.data(), self.dt) if isinstance(self.data, GatherReader) else self.data
+        return self.band(self.data(), self.dt) if callable(self.data) else self.data
 
     def predicted(self, traces: Gather) -> Gather:
         """What is compared with `observed`, from the simulated traces."""

@@ -16,55 +16,78 @@ from symfwi.data.survey import Survey
 from symfwi.discrete.boundaries.wall import Wall
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.matrices import along_axes
+from symfwi.errors import ModelError
 from symfwi.symbolic.medium import Medium
 
 # How many more cells than the fewest are tried along an axis, to put a contact in its place.
 _SPARE = 0.2
+# The coarse cells that a windowed sinc reaches to each side.
+_LOBES = 4
+# Its weights have both signs, so those of a thin body may cancel. They count as this much or more.
+_LEAST_SHARE = 0.4
+# How many broken conditions are mended in a coarse model.
+_REPAIRS = 8
 
 
 class Restriction:
-    """Averages parameters over coarse cells that span the same extent.
+    """Takes the models of a stage to coarse cells that span the same extent.
+
+    The stage's first model is averaged under hat functions, which keep it physical. A change of it
+    passes a windowed sinc. Hats would weaken the short wavelengths that reflect the band, and an
+    inversion would make up for that by overshooting them.
 
     Cells are of one kind if the same parameters are zero in them, like vs in water. A coarse cell
     averages only cells of the kind at its centre, so that water stays water and rock stays rock.
+
+    Args:
+        medium: The stage's first model, with its system.
+        grid: The grid of that model.
+        shape: The number of coarse cells along each axis.
+        sharp: False takes changes under the hats too, as the first release did.
     """
 
-    def __init__(self, model: Model, grid: Grid, shape: tuple[int, ...]) -> None:
-        self._fine = model
-        self._cells = grid.model_cells
+    def __init__(self, medium: Medium, grid: Grid, shape: tuple[int, ...], *, sharp: bool) -> None:
+        model = self._fine = medium.model
+        self._system = medium.system
         self.shape = shape
         self.spacing = [
             step * (fine - 1) / (coarse - 1)
             for step, fine, coarse in zip(model.spacing, model.shape, shape)
         ]
-        self._hats = [_hats(fine, coarse) for fine, coarse in zip(model.shape, shape)]
-        kinds = _kinds(model, grid)
-        at_centres = kinds[np.ix_(*map(_nearest, shape, model.shape))]
-        # For each kind its fine cells, and the factors that turn their sums into coarse means.
-        self._by_kind = []
-        for kind in np.unique(at_centres):
-            members = kinds == kind
-            factors = (at_centres == kind) / np.maximum(self._sums(members), 1e-30)
-            self._by_kind.append((members, factors))
+        hats = list(map(_hats, model.shape, shape))
+        self._smooth = self._sharp = _Means(model, grid, hats)
+        if sharp and shape != model.shape:
+            self._sharp = _Means(model, grid, list(map(_sincs, model.shape, shape)), _LEAST_SHARE)
+        self._first = self._smooth(model)
         self._elevation = model.elevation
         if model.elevation is not None:
-            self._elevation = self._sums(model.elevation) / self._sums(np.ones(model.shape[:-1]))
+            sums = partial(along_axes, hats[:-1])
+            self._elevation = sums(model.elevation) / sums(np.ones(model.shape[:-1]))
 
-    def __call__(self, values: Mapping[str, NDArray]) -> dict[str, NDArray]:
-        """The coarse arrays. A parameter that is one number stays so."""
-        return {name: self._means(array) if array.ndim else array for name, array in values.items()}
+    def __call__(self, change: Mapping[str, NDArray]) -> dict[str, NDArray]:
+        """The change of the coarse model."""
+        return self._sharp(change)
 
     def transposed(self, values: Mapping[str, NDArray]) -> dict[str, NDArray]:
         """The transpose of a call."""
-        return {
-            name: self._transposed_means(array) if array.ndim else array
-            for name, array in values.items()
-        }
+        return self._sharp.transposed(values)
 
     def model(self, fine: Model) -> Model:
-        return Model(
-            self(fine), self.spacing, fine.origin, shape=self.shape, elevation=self._elevation
-        )
+        """The coarse model. Cells that the sinc's ripples would make unphysical take the hats."""
+        if self._sharp is self._smooth:
+            return self._with(self._smooth(fine))
+        change = self._sharp({name: fine[name] - self._fine[name] for name in fine})
+        coarse = self._with({name: self._first[name] + change[name] for name in fine})
+        for _ in range(_REPAIRS):
+            try:
+                Medium(self._system, coarse)
+                break
+            except ModelError as problem:
+                cells = True if problem.cells is None else problem.cells
+                means = self._smooth(fine)
+                varying = (name for name in fine if fine[name].ndim)
+                coarse = coarse.replace({n: np.where(cells, means[n], coarse[n]) for n in varying})
+        return coarse
 
     def positions(self, points: NDArray, coarse: Model) -> NDArray:
         """The points, at the same depth below the coarse grid's smoother ground."""
@@ -75,30 +98,60 @@ class Restriction:
         moved[:, -1] = np.minimum(moved[:, -1], coarse.coordinates[-1][-1])
         return moved
 
+    def _with(self, values: Mapping[str, NDArray]) -> Model:
+        origin = self._fine.origin
+        return Model(values, self.spacing, origin, shape=self.shape, elevation=self._elevation)
+
+
+class _Means:
+    """Weighted means over the fine cells of each coarse cell's kind. A single number stays so.
+
+    `weights` has a matrix for each axis. Their sum over a kind counts as no less than `least`.
+    """
+
+    def __init__(
+        self, model: Model, grid: Grid, weights: list[sparse.csr_array], least: float = 1e-30
+    ) -> None:
+        self._cells = grid.model_cells
+        self._weights = weights
+        kinds = _kinds(model, grid)
+        at_centres = kinds[np.ix_(*(_nearest(*matrix.shape) for matrix in weights))]
+        # For each kind its fine cells, and the factors that turn their sums into coarse means.
+        self._by_kind = []
+        for kind in np.unique(at_centres):
+            members = kinds == kind
+            factors = (at_centres == kind) / np.maximum(along_axes(weights, members), least)
+            self._by_kind.append((members, factors))
+
+    def __call__(self, values: Mapping[str, NDArray]) -> dict[str, NDArray]:
+        return {name: self._means(array) if array.ndim else array for name, array in values.items()}
+
+    def transposed(self, values: Mapping[str, NDArray]) -> dict[str, NDArray]:
+        return {
+            name: self._transposed_means(array) if array.ndim else array
+            for name, array in values.items()
+        }
+
     def _means(self, fine: NDArray) -> NDArray:
         filled = self._cells.fill_air(fine)
-        coarse = np.zeros(self.shape)
-        for members, factors in self._by_kind:
-            coarse += factors * self._sums(filled * members)
-        return coarse
+        parts = (
+            factors * along_axes(self._weights, filled * own) for own, factors in self._by_kind
+        )
+        return sum(parts, np.zeros(()))
 
     def _transposed_means(self, coarse: NDArray) -> NDArray:
-        interpolations = [hats.T for hats in self._hats]
-        fine = np.zeros(self._fine.shape)
-        for members, factors in self._by_kind:
-            fine += members * along_axes(interpolations, factors * coarse)
-        return self._cells.drain_air(fine)
-
-    def _sums(self, fine: NDArray) -> NDArray:
-        """The sums under a hat function around each coarse point."""
-        return along_axes(self._hats[: fine.ndim], fine)
+        spreads = [matrix.T for matrix in self._weights]
+        parts = (own * along_axes(spreads, factors * coarse) for own, factors in self._by_kind)
+        return self._cells.drain_air(sum(parts, np.zeros(())))
 
 
-def coarse_shape(medium: Medium, grid: Grid, survey: Survey, spacing: float) -> tuple[int, ...]:
-    """Few cells, no wider than `spacing`, that keep contacts near their places.
+def coarse_shape(
+    medium: Medium, grid: Grid, survey: Survey, wavelength: float, points: float, least: NDArray
+) -> tuple[int, ...]:
+    """Few cells that keep contacts near their places, with some `points` in a wavelength.
 
     The scheme has a low order at a contact or a wall, and waves that run along one die away quickly
-    across it. Cells are half as wide in that direction.
+    across it. That direction gets twice the points. No axis gets fewer than its `least`.
     """
     model = medium.model
     kinds = _kinds(model, grid)
@@ -108,7 +161,8 @@ def coarse_shape(medium: Medium, grid: Grid, survey: Survey, spacing: float) -> 
     for axis, (count, step) in enumerate(zip(model.shape, model.spacing)):
         crosses_contacts = 2 * contacts[axis] > max(contacts)
         refinement = 2 if crosses_contacts or _has_surface_waves(medium, grid, axis) else 1
-        fewest = max(math.ceil(refinement * (count - 1) * step / spacing) + 1, 2 * grid.radius + 6)
+        cells = max(refinement * points, least[axis]) * (count - 1) * step / wavelength
+        fewest = max(math.ceil(cells) + 1, 2 * grid.radius + 6)
         if fewest >= count or axis in grid.faces.periodic:
             shape.append(count)
         elif not kinds.any():
@@ -174,3 +228,17 @@ def _hats(fine: int, coarse: int) -> sparse.csr_array:
     return sparse.csr_array(
         (entries, (np.r_[left, left + 1], np.r_[columns, columns])), shape=(coarse, fine)
     )
+
+
+def _sincs(fine: int, coarse: int) -> sparse.csr_array:
+    """Lanczos's filter, which keeps the wavelengths that the coarse points can hold.
+
+    The edge values continue outwards, as they do in an absorbing layer.
+    """
+    ratio = (fine - 1) / (coarse - 1)
+    reach = math.ceil(_LOBES * ratio)
+    points = np.arange(-reach, fine + reach)
+    distances = points / ratio - np.arange(coarse)[:, None]
+    weights = np.sinc(distances) * np.sinc(distances / _LOBES) * (np.abs(distances) < _LOBES)
+    folded = np.add.reduceat(weights, np.r_[0, reach + np.arange(1, fine)], axis=1)
+    return sparse.csr_array(folded / folded.sum(axis=1, keepdims=True))

@@ -26,6 +26,7 @@ from symfwi.discrete.boundaries.resolve import Boundaries
 from symfwi.discrete.grid import Grid
 from symfwi.errors import InstabilityError, ModelError, SurveyError
 from symfwi.inversion.multiscale.band_limited import BandLimitedShot
+from symfwi.inversion.multiscale.blends import Blend, read_together, signed_sum
 from symfwi.inversion.multiscale.coarse_grid import Restriction, coarse_shape
 from symfwi.inversion.multiscale.trace_cache import TraceCache
 from symfwi.inversion.problem.bands import Band
@@ -43,6 +44,9 @@ from symfwi.symbolic.medium import Medium
 _TOP = 1.2
 # The last stage's factor on the points per wavelength.
 _FINAL = 1.8
+# The least points per wavelength along x, y and z, however high the stencil's order. A wave is
+# reflected by layers of half its length, and the grid must hold those too.
+_POINTS = np.array([3.9, 3.9, 5.5])
 # The points in a surface wave's length, and twice as many in depth. The layers that it dies away
 # in are averaged at second order, however high the stencil's is.
 _SURFACE_POINTS = 7.5
@@ -89,6 +93,11 @@ class Level:
     def shot(self, index: int) -> BandLimitedShot:
         """How one shot's traces meet its data."""
         return BandLimitedShot(self.band, self.dt, GatherReader(self.records, self.survey, index))
+
+    def blended(self, blend: Blend) -> BandLimitedShot:
+        """The same for shots that fire together."""
+        readers = [(sign, GatherReader(self.records, self.survey, k)) for k, sign in blend.items()]
+        return BandLimitedShot(self.band, self.dt, partial(read_together, readers))
 
 
 class CoarseLevel(Level):
@@ -151,14 +160,19 @@ class CoarseLevel(Level):
         correction = self._corrections[index]
         return BandLimitedShot(self.band, self.dt, observed, self._resampling, correction)
 
+    def blended(self, blend: Blend) -> BandLimitedShot:
+        observed = signed_sum((sign, self._observed[k]) for k, sign in blend.items())
+        correction = signed_sum((sign, self._corrections[k]) for k, sign in blend.items())
+        return BandLimitedShot(self.band, self.dt, observed, self._resampling, correction)
+
 
 def cheapest_level(
-    fine: Level, solver: Solver, start: Model, *, sparse: bool, last: bool
+    fine: Level, solver: Solver, start: Model, *, sparse: bool, last: bool, first_release: bool
 ) -> tuple[Level, int]:
     """The cheapest level that models a band well, and the forward runs that it took to find.
 
     `solver` is the user's. The last stage leaves the final model, so it gets more points per
-    wavelength.
+    wavelength. A run of the `first_release` keeps the grids that it had.
     """
     space = solver.space.for_low_band(start, 1 if last else _MESH_POINTS)
     if fine.band.high is None or space is None:
@@ -172,13 +186,17 @@ def cheapest_level(
         shapes = [start.shape]
     else:
         points = _points_needed(medium, grid, fine.band.high, last=last)
-        spacing = _slow_speed(medium) / (_TOP * fine.band.high * points)
-        shapes = [coarse_shape(medium, grid, fine.survey, share * spacing) for share in (1, 0.6)]
+        wavelength = _slow_speed(medium) / (_TOP * fine.band.high)
+        least = np.zeros(start.ndim) if first_release else _POINTS[-start.ndim :]
+        shapes = [
+            coarse_shape(medium, grid, fine.survey, share * wavelength, points, least)
+            for share in (1, 0.6)
+        ]
         options["boundaries"] = _thinned_layers(solver.boundaries, space.absorbing)
     runs = 0
     for shape in dict.fromkeys(shapes):
         try:
-            restriction = Restriction(start, grid, shape)
+            restriction = Restriction(medium, grid, shape, sharp=not first_release)
             cheaper = variant(solver, 0.0, **options)
             level = CoarseLevel(fine, cheaper, restriction, start, sparse=sparse)
             coarse_run = prepare(level.solver, level.model(start), level.survey)

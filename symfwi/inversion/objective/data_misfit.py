@@ -17,10 +17,11 @@ from symfwi.data.survey import Survey, with_wavelets
 from symfwi.errors import ResolutionWarning
 from symfwi.inversion.misfits.protocol import TraceMisfit
 from symfwi.inversion.multiscale.band_limited import BandLimitedShot
+from symfwi.inversion.multiscale.blends import fired_together
 from symfwi.inversion.multiscale.levels import Level, cheapest_level
 from symfwi.inversion.multiscale.trace_cache import TraceCache
 from symfwi.inversion.objective.comparison import Comparison, SharedFilter
-from symfwi.inversion.optimizers.protocol import Point
+from symfwi.inversion.optimizers.protocol import Batch, Point
 from symfwi.inversion.problem.stages import Settings
 from symfwi.inversion.problem.task import Task
 from symfwi.inversion.problem.wavelets import MatchingFilter, wavelets_of
@@ -69,7 +70,12 @@ class DataMisfit:
             sparse = isinstance(settings.misfit, TraceMisfit)
             with _quiet():
                 self.level, runs = cheapest_level(
-                    self.level, task.solver, model, sparse=sparse, last=last
+                    self.level,
+                    task.solver,
+                    model,
+                    sparse=sparse,
+                    last=last,
+                    first_release=task.first_release,
                 )
             self.effort.shots += runs * len(survey) / 2
         spectrum = settings.band.spectrum(survey)
@@ -106,6 +112,20 @@ class DataMisfit:
         taps = {index: note.taps for index, note in zip(shots, notes)}
         inspected = {index: note.inspected for index, note in zip(shots, notes)}
         return Point(vector, value, slope, taps, inspected if inspect else {})
+
+    def encoded(self, vector: NDArray, batch: Batch) -> Point:
+        """The misfit and the gradient of a batch whose shots fire together, and weigh alike."""
+        level = self.level
+        shots, signs, runs = batch
+        blends = [dict(zip(shots[k::runs], signs[k::runs])) for k in range(runs)]
+        run = self._run(vector, range(runs), fired_together(level.survey, blends))
+
+        def compare(k: int) -> Callable[[Gather], Score]:
+            comparison = self._comparison(shots[k], level.blended(blends[k]))
+            return partial(_scored, comparison, None, True, None)
+
+        value, slope, _ = self._gradient(run, compare)
+        return Point(vector, value, slope, {})
 
     def curvature(self, point: Point, direction: NDArray, shots: Sequence[int]) -> NDArray:
         """The Gauss-Newton Hessian times a direction. It holds a shared wavelet filter fixed.
@@ -176,20 +196,25 @@ class DataMisfit:
         by_wavelets = dict(zip(run.shots, gradient.wavelets or ()))
         return value, unknowns.pack(self.level.extended(gradient), by_wavelets), notes
 
-    def _run(self, vector: NDArray, shots: Sequence[int]) -> SurveyRun:
+    def _run(
+        self, vector: NDArray, shots: Sequence[int], survey: Survey | None = None
+    ) -> SurveyRun:
+        """Some shots of a survey, by default the level's, on a vector's model."""
         level = self.level
         wavelets = self.unknowns.wavelets(vector)
-        survey = level.survey if wavelets is None else with_wavelets(level.survey, wavelets)
+        if survey is None:
+            survey = level.survey if wavelets is None else with_wavelets(level.survey, wavelets)
         model = level.model(self.unknowns.model(vector))
         with _quiet():
             return prepare(level.solver, model, survey, level.records, shots)
 
-    def _comparison(self, index: int) -> Comparison:
+    def _comparison(self, index: int, shot: BandLimitedShot | None = None) -> Comparison:
+        """A shot's comparison, or that of a blended `shot` with the same weights."""
         settings = self._settings
         weights = self._task.weighting.of_shot(
             index, settings.time, settings.offset, self._period, self.level.stride
         )
-        return Comparison(self.level.shot(index), weights, settings.misfit, self._matching)
+        return Comparison(shot or self.level.shot(index), weights, settings.misfit, self._matching)
 
 
 # What follows runs where a shot runs, perhaps in another process.

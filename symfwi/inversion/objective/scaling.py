@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
+from symfwi.inversion.objective.expected import ExpectedSteps
 from symfwi.inversion.objective.stage_objective import StageObjective
 from symfwi.inversion.optimizers.protocol import Optimizer, Point
 from symfwi.inversion.problem.unknowns import WAVELETS, Unknowns
@@ -53,17 +54,25 @@ class Preconditioner:
 
 def scale_for(optimizer: Optimizer, objective: StageObjective, point: Point) -> NDArray:
     """The diagonal of an optimiser's preconditioner, at a stage's first point."""
-    return inverse_curvature(objective, point) if optimizer.needs_curvature else np.ones(1)
+    if not optimizer.needs_curvature:
+        return np.ones(1)
+    batches = objective.batches
+    if batches:
+        random = np.random.default_rng([objective.task.seed, 3])
+        objective = objective.on(batches.draw(batches.first_size, 1, random))
+        point = objective.at(point.vector)
+    return inverse_curvature(objective, point)
 
 
 def inverse_curvature(objective: StageObjective, point: Point) -> NDArray:
     """A positive estimate of the inverse Hessian's diagonal, for changes like the gradient.
 
-    Each parameter is probed once, along its gradient with the amplitude evened out. The local ratio
-    of the probe to the change of the gradient then accounts for units, spreading and illumination
-    at once, whatever the physics and the geometry. The other preconditioners prescribe how the
-    diagonal varies in space, and take only its size from the probe. All of that is done with
-    densities, so that the sizes of a mesh's elements play no part.
+    The preconditioner prescribes how the diagonal varies in space. Each parameter is probed once,
+    along its gradient times that pattern, and the change of the gradient gives the pattern its
+    size. All of that is done with densities, so that the sizes of a mesh's elements play no part.
+
+    In 1D, where waves do not spread, "curvature" is the local ratio of the probe to the change. So
+    it is in a run of the first release, which also keeps its smaller steps in edge cells.
     """
     unknowns = objective.unknowns
     scale = np.zeros(len(point.vector))
@@ -107,7 +116,10 @@ class _Probes:
         self._point = point
         self._unknowns = objective.unknowns
         self._smooth = Preconditioner(objective, np.ones(1)).smooth
-        self._is_local = objective.task.preconditioner == "curvature"
+        by_curvature = objective.task.preconditioner == "curvature"
+        spreads = self._unknowns.start.ndim > 1
+        self._is_local = by_curvature and (objective.task.first_release or not spreads)
+        self._expected = ExpectedSteps(objective) if by_curvature and not self._is_local else None
         self.volumes = volumes(self._unknowns)
         self.gradient = self._smooth(point.gradient / self.volumes)
         self._noise = None
@@ -140,6 +152,8 @@ class _Probes:
             change_power = self.volumes[entries] @ (change[entries] ** 2 / pattern)
             response_power = self.volumes[entries] @ (response[entries] ** 2 * pattern)
             scale = pattern * np.sqrt(change_power / response_power)
+        if not self._objective.task.first_release:
+            return scale
         neighbourhood = unknowns.start.cells.neighbourhood
         edges = neighbourhood.edge_factors(unknowns.unpack(self.gradient, name))
         return scale / edges[unknowns.free[name]] ** 2
@@ -149,6 +163,13 @@ class _Probes:
         entries = self._unknowns.parts[name]
         if self._is_local:
             return 1 / _floored(local_rms(self.gradient))
+        if self._expected is not None:
+            # A rough pattern would undo the stage's smoothing.
+            pattern, ones = np.zeros((2, len(self.gradient)))
+            pattern[entries] = self._expected(name)
+            ones[entries] = 1
+            pattern = self._smooth(pattern)[entries] / self._smooth(ones)[entries]
+            return pattern / pattern.mean()
         if self._noise is not None and self._noise[entries].any():
             pattern = 1 / illumination(self._unknowns, name, self._noise)
             return pattern / pattern.mean()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -18,8 +19,8 @@ from symfwi.inversion.mismatch.summary import Summary, summarise
 from symfwi.inversion.mismatch.verdict import warn_if_mismatched
 from symfwi.inversion.objective.comparison import Comparison
 from symfwi.inversion.objective.data_misfit import NUDGE, DataMisfit, Inspection
-from symfwi.inversion.objective.skipping import delays, warn_if_skipped
-from symfwi.inversion.optimizers.protocol import Block, Point
+from symfwi.inversion.objective.skipping import Lags, survey_lags, trace_lags, warn_of_skipping
+from symfwi.inversion.optimizers.protocol import Batch, Block, Point
 from symfwi.inversion.problem.stages import Settings
 from symfwi.inversion.problem.task import Task
 from symfwi.modeling.discretise import checked_medium
@@ -35,7 +36,9 @@ class StageObjective:
     It is the optimisers' `Minimand`.
 
     Attributes:
+        batches: What deals its shots, unless each step takes all.
         unit: The stage's first misfit, in which priors count.
+        lags: How far the traces lay from the data at its first point.
     """
 
     def __init__(
@@ -48,26 +51,28 @@ class StageObjective:
         self.data = DataMisfit(task, settings, model, survey, last=last)
         self.unknowns = self.data.unknowns
         self.effort = self.data.effort
+        self.batches = task.batches(settings, last=last)
         self.unit = 0.0
+        self.lags: Lags | None = None
+        self._batch = Batch.of(self.shots)
 
     def begin(
         self, *, gradient: bool = True, warn: bool = False, later: Sequence[Settings] = ()
     ) -> Point:
-        """The stage's first point.
+        """The stage's first point, which is checked for cycle skipping.
 
-        `warn` looks there for what neither this stage nor the `later` ones can fit, and else for
-        cycle skipping.
+        `warn` first looks there for what neither this stage nor the `later` ones can fit.
         """
-        skips = getattr(self.settings.misfit, "skips", False)
-        inspect = partial(_first_look, skips) if warn else None
+        inspect = partial(_first_look, warn)
         point = self.data.at(self.unknowns.first, self.shots, gradient=gradient, inspect=inspect)
         self.unit = abs(point.value)
-        if warn:
-            summaries = {index: look.summary for index, look in point.inspected.items()}
-            mismatched = warn_if_mismatched(summaries, self.task.survey, [self.settings, *later])
-            if skips and not mismatched:
-                lags = [look.delays for look in point.inspected.values()]
-                warn_if_skipped(lags, self.settings.band)
+        looks = point.inspected
+        survey = self.task.survey
+        self.lags = survey_lags({index: look.lags for index, look in looks.items()}, survey)
+        summaries = {index: look.summary for index, look in looks.items()}
+        mismatched = warn and warn_if_mismatched(summaries, survey, [self.settings, *later])
+        if getattr(self.settings.misfit, "skips", False) and not mismatched:
+            warn_of_skipping(self.lags, self.settings.band)
         return self._with_priors(replace(point, inspected={}))
 
     @cached_property
@@ -81,11 +86,20 @@ class StageObjective:
             blocks.append(Block(entries, sizes.mean() if has_size else 0.0))
         return blocks
 
+    def on(self, batch: Batch) -> StageObjective:
+        """The objective in whose points a batch stands for all shots. It counts its work here."""
+        other = copy.copy(self)
+        other._batch = batch
+        return other
+
     def at(self, vector: NDArray, batch: Sequence[int] | None = None) -> Point:
         """The misfit and its gradient. A batch of shots stands for all of them."""
         self._check(vector)
-        shots = batch or self.shots
-        return self._with_priors(self.data.at(vector, shots), len(self.shots) / len(shots))
+        return (self.on(Batch.of(batch)) if batch else self)._evaluated(vector)
+
+    def measured(self, vector: NDArray) -> Point:
+        """The misfit of all shots, without its gradient."""
+        return self._with_priors(self.data.at(vector, self.shots, gradient=False))
 
     def towards(self, start: Point, step: NDArray) -> Point | None:
         """The point a step away, or as far along it as the model stays physical and stable."""
@@ -94,7 +108,7 @@ class StageObjective:
             if np.array_equal(vector, start.vector):
                 break
             try:
-                return self._with_priors(self.data.at(vector, self.shots))
+                return self._evaluated(vector)
             except (ModelError, InstabilityError):
                 step = (vector - start.vector) / 3
         return None
@@ -137,6 +151,12 @@ class StageObjective:
             product += (ahead - behind) / (2 * nudge)
         return product
 
+    def _evaluated(self, vector: NDArray) -> Point:
+        shots, _, runs = batch = self._batch
+        together = runs < len(shots)
+        point = self.data.encoded(vector, batch) if together else self.data.at(vector, shots)
+        return self._with_priors(point, len(self.shots) / len(shots))
+
     def _check(self, vector: NDArray) -> None:
         """Refuse a vector whose model is unphysical, too fast, or outside a ratio's bounds."""
         model = self.unknowns.model(vector)
@@ -169,12 +189,14 @@ class StageObjective:
 
 
 class _FirstLook(NamedTuple):
-    """A shot's summary, and its delays if the misfit can skip a cycle."""
+    """A shot's summary, if one was asked for, and the lags of its traces."""
 
-    summary: Summary
-    delays: NDArray | None
+    summary: Summary | None
+    lags: Gather
 
 
-def _first_look(skips: bool, comparison: Comparison, traces: Gather, misfit: float) -> _FirstLook:
-    summary = summarise(traces, comparison.observed, comparison.weights, comparison.shot.dt)
-    return _FirstLook(summary, delays(comparison, traces) if skips else None)
+def _first_look(summed: bool, comparison: Comparison, traces: Gather, misfit: float) -> _FirstLook:
+    summary = None
+    if summed:
+        summary = summarise(traces, comparison.observed, comparison.weights, comparison.shot.dt)
+    return _FirstLook(summary, trace_lags(comparison, traces))

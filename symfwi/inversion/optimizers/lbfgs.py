@@ -7,12 +7,17 @@ its state to itself; an inversion that can be resumed needs all three.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
+import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_count
+from symfwi.inversion.optimizers.batched import BatchedSteps
 from symfwi.inversion.optimizers.line_search import line_search
 from symfwi.inversion.optimizers.protocol import OPTIMIZERS, Optimizer, Point, Search
+
+Pair = tuple[NDArray, NDArray]
 
 
 @OPTIMIZERS.register("lbfgs")
@@ -27,27 +32,50 @@ class LBFGS(Optimizer):
 
     def step(self, search: Search, point: Point) -> Point | None:
         memory = search.memory
-        pairs = [(memory[f"step {k}"], memory[f"change {k}"]) for k in range(len(memory) // 2)]
-        better = line_search(search.objective, point, _direction(search, point, pairs))
-        if better is None and pairs:
-            pairs = []
-            better = line_search(search.objective, point, _direction(search, point, pairs))
+        learn = partial(self._learn, memory)
+        if search.batching and "all shots" not in memory:
+            steps = BatchedSteps(search, partial(_direction, search), learn)
+            better = None if steps.outgrown else steps.iterate(point)
+            if better is not None:
+                return better
+            memory["all shots"] = np.ones(())
+            point = search.objective.at(point.vector)
+
+        better = line_search(search.objective, point, _direction(search, point))
+        if better is None and _pairs(memory):
+            _keep(memory, [])
+            better = line_search(search.objective, point, _direction(search, point))
         if better is not None:
-            pairs.append((better.vector - point.vector, better.gradient - point.gradient))
-            memory.clear()
-            for k, (step, change) in enumerate(pairs[-self.memory :]):
-                memory[f"step {k}"] = step
-                memory[f"change {k}"] = change
+            learn(better.vector - point.vector, better.gradient - point.gradient)
         return better
 
+    def _learn(self, memory: dict[str, NDArray], step: NDArray, change: NDArray) -> None:
+        _keep(memory, [*_pairs(memory), (step, change)][-self.memory :])
 
-def _direction(search: Search, point: Point, pairs: list[tuple[NDArray, NDArray]]) -> NDArray:
+
+def _pairs(memory: dict[str, NDArray]) -> list[Pair]:
+    """The steps in the memory, each with the change of the gradient over it. The last is newest."""
+    count = sum(name.startswith("step ") for name in memory)
+    return [(memory[f"step {k}"], memory[f"change {k}"]) for k in range(count)]
+
+
+def _keep(memory: dict[str, NDArray], pairs: list[Pair]) -> None:
+    """Replace the memory's pairs."""
+    for k in range(len(_pairs(memory))):
+        del memory[f"step {k}"], memory[f"change {k}"]
+    for k, (step, change) in enumerate(pairs):
+        memory[f"step {k}"] = step
+        memory[f"change {k}"] = change
+
+
+def _direction(search: Search, point: Point) -> NDArray:
     """The two-loop recursion (Nocedal, 1980), among the entries that no bound holds.
 
     Each pair is a step s and the change y of the gradient over it. The first inverse Hessian is the
     preconditioner P, times s·y / y·Py of the latest pair.
     """
     movable = search.objective.movable(point)
+    pairs = _pairs(search.memory)
     usable = [(s * movable, y * movable) for s, y in pairs if (s * movable) @ y > 0]
     direction = -point.gradient * movable
     alphas = []

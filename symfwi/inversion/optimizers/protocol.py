@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -24,6 +24,7 @@ class Point:
         gradient: Its derivative by the unknowns.
         taps: The filter that estimates the wavelet, for each shot.
         inspected: What an inspection made of each shot's traces, if one was asked for.
+        estimated: Whether the value is that of batches, and not of all shots.
     """
 
     vector: NDArray
@@ -31,6 +32,7 @@ class Point:
     gradient: NDArray
     taps: Mapping[int, NDArray]
     inspected: Mapping[int, Any] = field(default_factory=dict)
+    estimated: bool = False
 
 
 class Block(NamedTuple):
@@ -41,6 +43,33 @@ class Block(NamedTuple):
 
     entries: slice
     size: float
+
+
+class Batch(NamedTuple):
+    """Some shots in a number of `runs`. The k-th fires `shots[k::runs]`, with their signs."""
+
+    shots: list[int]
+    signs: NDArray
+    runs: int
+
+    @staticmethod
+    def of(shots: Sequence[int]) -> Batch:
+        """The shots as they are, each in a run of its own."""
+        return Batch(list(shots), np.ones(len(shots)), len(shots))
+
+
+class Dealer(Protocol):
+    """Deals the shots into batches."""
+
+    @property
+    def first_size(self) -> int:
+        """The runs in a stage's first batch."""
+
+    def pays(self, size: int) -> bool:
+        """Whether batches of that many runs save work."""
+
+    def draw(self, size: int, turn: int, random: np.random.Generator) -> Batch:
+        """A batch of about `size` runs. Successive turns go through all shots."""
 
 
 class Minimand(Protocol):
@@ -74,6 +103,13 @@ class Minimand(Protocol):
         """The Gauss-Newton Hessian times a direction."""
 
 
+class Batching(NamedTuple):
+    """A dealer, and what gives the function in whose points a batch stands for all shots."""
+
+    dealer: Dealer
+    objective_on: Callable[[Batch], Minimand]
+
+
 class InverseHessian(Protocol):
     """A first guess of the inverse Hessian, which is symmetric and positive."""
 
@@ -92,6 +128,7 @@ class Search:
     precondition: InverseHessian
     memory: dict[str, NDArray]
     random: np.random.Generator
+    batching: Batching | None = None
 
 
 class Optimizer(ABC):

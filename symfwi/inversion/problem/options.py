@@ -24,7 +24,6 @@ from symfwi.inversion.problem.bounds import Bounds, Mask
 from symfwi.inversion.problem.stages import Stage
 from symfwi.inversion.problem.wavelets import Wavelets
 from symfwi.inversion.problem.weights import Mute, Weights
-from symfwi.inversion.result import Result
 from symfwi.modeling.shots.misfit import Misfit, least_squares
 
 Holdout = float | Sequence[int] | None
@@ -106,6 +105,12 @@ class Options:
         Scope.INVERSION, "curvature", '"curvature", "illumination" or "uniform".'
     )
     coarsen: bool = _option(Scope.STAGE, True, "Whether low bands may run on coarser grids.")
+    batches: str = _option(
+        Scope.STAGE,
+        "auto",
+        'Whether L-BFGS steps on batches of shots that grow: "encoded" fires shots together, '
+        '"sampled" takes some of them, "off" takes all, and "auto" chooses what is safe.',
+    )
     holdout: Holdout = _option(
         Scope.INVERSION,
         None,
@@ -117,13 +122,15 @@ class Options:
         "End a stage after this many iterations without a lower validation misfit, and keep the "
         "model that had the lowest.",
     )
-    seed: int = _option(Scope.INVERSION, 0, "Chooses the held-out shots, and shuffles the batches.")
+    seed: int = _option(
+        Scope.INVERSION, 0, "Chooses the held-out shots, the batches and their signs."
+    )
     output: str | os.PathLike[str] | None = _option(
         Scope.CALL,
         None,
         "A folder in which every iteration is saved, and from which the same call continues.",
     )
-    callback: Callable[[Result], object] | None = _option(
+    callback: Callable[[Any], object] | None = _option(
         Scope.CALL,
         None,
         "Called with the result so far after each iteration. It may raise StopIteration.",

@@ -51,6 +51,7 @@ def _settled(stage: Stage, options: Options, system: System, survey: Survey) -> 
             options = replace(options, **{name: getattr(stage, name)})
     if not is_count(options.iterations, 0):
         raise OptionError(f"iterations={options.iterations!r} must be a whole number.")
+    check_choice("batches", options.batches, ["auto", "encoded", "sampled", "off"])
     wavelets = options.wavelets
     if not isinstance(wavelets, Wavelets):
         wavelets = Wavelets(wavelets)
@@ -71,6 +72,7 @@ def _settled(stage: Stage, options: Options, system: System, survey: Survey) -> 
         wavelets=wavelets,
         smoothing=_lengths(options.smoothing, system.ndim),
         coarsen=bool(options.coarsen),
+        batches=options.batches,
     )
 
 

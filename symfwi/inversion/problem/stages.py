@@ -35,6 +35,7 @@ class Stage:
     priors: Sequence[Prior] | Prior | None = None
     smoothing: float | Sequence[float] | None = None
     coarsen: bool | None = None
+    batches: str | None = None
 
 
 @dataclass(frozen=True)
@@ -52,3 +53,4 @@ class Settings:
     priors: tuple[Prior, ...]
     smoothing: tuple[float, ...]
     coarsen: bool
+    batches: str

@@ -12,12 +12,14 @@ from symfwi.data.model import Model
 from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import OptionError, check_choice
+from symfwi.inversion.problem.batches import Batches, batches_for
 from symfwi.inversion.problem.inventory import take_inventory
 from symfwi.inversion.problem.options import Options
 from symfwi.inversion.problem.stages import Settings
 from symfwi.inversion.problem.unknowns import Unknowns
 from symfwi.inversion.problem.wavelets import Wavelets
 from symfwi.inversion.problem.weights import Weighting
+from symfwi.modeling.discretise import pinned
 from symfwi.modeling.prepare import prepare
 from symfwi.modeling.solver import Solver, check_solver
 from symfwi.symbolic.energy import energy_weights
@@ -26,7 +28,13 @@ PRECONDITIONERS = ("curvature", "illumination", "uniform")
 
 
 class Task:
-    """The data with their weights, the start with its limits, and the split of the shots."""
+    """The data with their weights, the start with its limits, and the split of the shots.
+
+    Attributes:
+        first_release: Whether the run began under the first release, and keeps that one's methods.
+    """
+
+    first_release = False
 
     def __init__(
         self, solver: Solver, start: Model, survey: Survey, observed: Observed, options: Options
@@ -35,6 +43,9 @@ class Task:
         check_choice("preconditioner", options.preconditioner, PRECONDITIONERS)
         if not is_count(options.seed, 0):
             raise OptionError(f"seed={options.seed!r} must be a whole number, 0 or more.")
+        if solver.accuracy is not None:
+            # One scheme serves all stages, and a restart.
+            solver = pinned(solver, start, survey, lasting=True)
         run = prepare(solver, start, survey, observed)
         self.solver = solver
         self.start = start
@@ -49,7 +60,7 @@ class Task:
         if isinstance(weights, str) and weights == "energy":
             weights = energy_weights(run.discrete.medium, survey)
         self.weighting = Weighting(survey, weights, options.mutes, self.inventory.live)
-        self.held_out = _held_out(options.holdout, len(survey), self.seed)
+        self.held_out = held_out_shots(options.holdout, len(survey), self.seed)
         self.training = [index for index in range(len(survey)) if index not in self.held_out]
 
     def unknowns(self, settings: Settings, model: Model, survey: Survey) -> Unknowns:
@@ -65,6 +76,12 @@ class Task:
             shared=wavelets.shared,
         )
 
+    def batches(self, settings: Settings, *, last: bool) -> Batches | None:
+        """A stage's batches, or None if each step takes all shots."""
+        if self.first_release:
+            return None
+        return batches_for(settings, self.survey, self.weighting, self.training, last=last)
+
     def check(self, settings: Settings) -> None:
         """Refuse now what would stop a stage hours later."""
         self.unknowns(settings, self.start, self.survey)
@@ -72,6 +89,7 @@ class Task:
             prior(self.start, self.start)
         self._check_wavelets(settings.wavelets)
         self._check_windows(settings)
+        self.batches(settings, last=True)
 
     def _check_wavelets(self, wavelets: Wavelets) -> None:
         if wavelets.method == "invert" and self.held_out and not wavelets.shared:
@@ -103,7 +121,7 @@ class Task:
                 )
 
 
-def _held_out(holdout: Any, count: int, seed: int) -> list[int]:
+def held_out_shots(holdout: Any, count: int, seed: int) -> list[int]:
     """The indices of the held-out shots, among `count` shots."""
     chosen: list[int] | NDArray | None = None
     if holdout is None or (np.ndim(holdout) == 0 and holdout == 0):

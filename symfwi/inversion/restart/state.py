@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, astuple, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from symfwi.data.cells.mesh import restored_mesh
 from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
+from symfwi.inversion.objective.skipping import Lags
 from symfwi.inversion.optimizers.protocol import Point
 from symfwi.inversion.result import Iteration, Result
 
@@ -65,6 +66,7 @@ class State:
             arrays |= {f"{label}/{k}": model[name] for k, name in enumerate(self.start)}
         arrays["first_wavelets"] = np.concatenate(self.wavelets)
         arrays["wavelets"] = np.concatenate(result.wavelets)
+        arrays |= {f"lags/{k}": np.array(astuple(lags)) for k, lags in result.lags.items()}
         arrays |= _point_arrays("point", self.point)
         arrays |= _point_arrays("best", self.best)
         if self.scale is not None:
@@ -89,6 +91,7 @@ class State:
             wavelets=wavelets("wavelets"),
             stages=[model(f"stage{k}") for k in range(header["stages"])],
             held_out=header["held_out"],
+            lags={int(key[5:]): Lags(*arrays[key]) for key in arrays if key.startswith("lags/")},
         )
         random = np.random.Generator(np.random.PCG64())
         random.bit_generator.state = header["random"]

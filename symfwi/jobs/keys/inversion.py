@@ -82,6 +82,7 @@ class Stage(Table):
     priors: list[Prior] | None = None
     smoothing: Number | Point | None = None
     coarsen: bool | None = None
+    batches: Word | None = None
 
 
 class Inversion(Table):
@@ -103,6 +104,7 @@ class Inversion(Table):
     smoothing: Number | Point = _default("smoothing")
     preconditioner: Word = _default("preconditioner")
     coarsen: bool = _default("coarsen")
+    batches: Word = _default("batches")
     holdout: int | Number | list[int | str] | None = None
     patience: Count | None = None
     seed: int = _default("seed")
