@@ -11,6 +11,7 @@ EXAMPLES = {
     "demo": "invert a small generated model of folds and a fault; needs no data",
     "marmousi": "invert Marmousi2 for vp and vs",
     "seam": "invert a section of SEAM with a salt body for vp",
+    "volume": "invert a generated 3D model of 200 x 200 x 60 cells from 64 shots; needs no data",
     "refraction": "invert a real refraction line from its SEG-2 files, and write a report",
     "foothills": "model an elastic shot under the mountains of the Foothills model",
 }

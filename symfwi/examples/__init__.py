@@ -19,6 +19,7 @@ study.errors(result.model)
 | `elements.marmousi_study()`, `elements.marmousi_data()` | Marmousi on triangles | Marmousi |
 | `source_estimation.wavelet_study()`, `.medium_study()` | Jennings's 1D study, on SBP | none |
 | `seam.study()`, `seam.richardson_study()` | A section with a salt body | SEAM Phase I |
+| `volume.study()` | Beds, a channel and a lens in 3D, acoustic | none |
 | `foothills.foothills()`, `foothills.survey(model)` | A shot under mountains | Foothills |
 | `refraction.shot_files()`, `refraction.write_job(folder)` | A real land line | Refrapy's |
 | `refraction.starting_model(job)`, `refraction.Arrivals` | Its start; its picks | Refrapy's |
@@ -48,6 +49,7 @@ __all__ = [
     "seam",
     "source_estimation",
     "traveltimes",
+    "volume",
 ]
 
 

@@ -14,6 +14,7 @@ from symfwi.data.wavelets import ricker
 from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.examples.study import Study
 from symfwi.modeling.solver import Solver
+from symfwi.schemes.staggered.scheme import Staggered
 
 _SPACING = 20.0
 _SHAPE = (160, 52)
@@ -45,7 +46,7 @@ def study() -> Study:
     geophones = Receivers(["vx", "vz"], [(position, z[1]) for position in x])
     hammers = [Source("vz", (position, z[1]), ricker(6.5, dt, nt)) for position in x[5::15]]
     return Study(
-        solver=Solver(equations.elastic(ndim=2), boundaries=CPML(width=12)),
+        solver=Solver(equations.elastic(ndim=2), space=Staggered(6), boundaries=CPML(width=12)),
         true=true,
         start=start,
         survey=Survey([Shot(hammer, geophones) for hammer in hammers], dt, nt),
