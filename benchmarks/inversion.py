@@ -1,19 +1,17 @@
-"""T1 and T2 beside a script around Deepwave: the time to its errors, and the errors in its time."""
+"""Inversions beside a script around Deepwave, by time and by iteration; and one in 3D."""
 
 import time
 import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
-from measure import table
+import grounds
+from measure import in_new_process, table, watched
 
 import symfwi as fw
-from symfwi.examples import marmousi
+from symfwi.examples import marmousi, volume
 
 TASKS = {"T1": marmousi.acoustic_study, "T2": marmousi.study}
-# With time to spare, a run on the unfiltered data follows the task's bands. T2's density stays
-# wrong, so it cannot fit its data; without a prior, its vp gets worse after about 15 iterations.
-MORE = {"T1": {"iterations": 50}, "T2": {"iterations": 25, "priors": fw.priors.TotalVariation()}}
 
 
 class Point(NamedTuple):
@@ -24,30 +22,37 @@ class Point(NamedTuple):
     errors: dict
 
 
-def ours(study, observed, goal=None, **options):
-    """The point of each iteration, perhaps up to a goal, and the last model."""
+def ours(study, observed, **options):
+    """The point after each iteration."""
     curve = []
     began = time.perf_counter()
 
     def note(result):
         line = result.history[-1]
-        curve.append(Point(time.perf_counter() - began, line.shots, study.errors(result.model)))
-        log("symfwi", line.band, *curve[-1])
-        if goal and reached(curve[-1:], goal):
-            raise StopIteration
+        if line.iteration:
+            curve.append(Point(time.perf_counter() - began, line.shots, study.errors(result.model)))
 
-    return curve, study.invert(observed, callback=note, progress=False, **options).model
-
-
-def reached(curve, goal):
-    """The first point at which every error is at or below the goal's."""
-    return next((point for point in curve if all(point.errors[n] <= goal[n] for n in goal)), None)
+    with warnings.catch_warnings(action="ignore", category=fw.errors.SymfwiWarning):
+        study.invert(observed, callback=note, progress=False, **options)
+    return curve
 
 
-def log(side, band, seconds, shots, errors):
-    print(
-        f"  {side}, band {band}: {seconds:.0f} s, {shots:.0f} shots, {listed(errors)}", flush=True
-    )
+def theirs(study, **options):
+    """The same for the peer."""
+    from peer_inversion import PeerInversion
+
+    curve = []
+
+    def note(seconds, evaluations, model):
+        curve.append(Point(seconds, evaluations * len(study.survey), study.errors(model)))
+
+    PeerInversion(study, **options).run(note)
+    return curve
+
+
+def recorded(study):
+    with warnings.catch_warnings(action="ignore", category=fw.errors.ResolutionWarning):
+        return study.record()
 
 
 def listed(errors):
@@ -55,48 +60,73 @@ def listed(errors):
 
 
 def race(name):
-    from peer_inversion import PeerInversion
-
     study = TASKS[name]()
     # Both sides start warm: compiled, and with their data modelled.
-    observed = study.solver.simulate(study.true, study.survey)
-    study.solver.gradient(study.start, study.survey[:2], observed[:2], parameters=study.bounds)
-    first, model = ours(study, observed)
-    more, _ = ours(replace(study, start=model), observed, bands=None, **MORE[name])
-    banded = first[-1]
-    curve = first + [
-        Point(banded.seconds + p.seconds, banded.shots + p.shots, p.errors) for p in more
-    ]
-
-    theirs = []
-
-    def note(seconds, evaluations, model):
-        theirs.append(Point(seconds, evaluations * len(study.survey), study.errors(model)))
-        log("Deepwave", "-", *theirs[-1])
-
-    PeerInversion(name, study).run(note)
-    seconds, _, goal = theirs[-1]
-    plain, _ = ours(study, observed, goal, coarsen=False)
-
-    def sooner(point):
-        if point is None:
-            return "never"
-        return f"{point.seconds:.0f} s, {seconds / point.seconds:.1f} times"
-
-    last = [point for point in curve if point.seconds <= seconds][-1]
-    below = ", ".join(f"{1 - last.errors[n] / goal[n]:.0%}" for n in goal)
-    return [
-        name,
-        f"{listed(goal)} in {seconds:.0f} s",
-        sooner(reached(curve, goal)),
-        sooner(reached(plain, goal)),
-        f"{listed(banded.errors)} in {banded.seconds:.0f} s",
-        f"{listed(last.errors)} in {last.seconds:.0f} s; {below} lower",
-    ]
+    observed = recorded(study)
+    ours(study, observed, iterations=2)
+    curve = ours(study, observed)
+    peer = theirs(study)[-1]
+    goal = peer.errors
+    there = next((p for p in curve if all(p.errors[n] <= goal[n] for n in goal)), None)
+    sooner = there and f"{there.seconds:.1f} s, {peer.seconds / there.seconds:.1f} times sooner"
+    ends = (
+        f"{listed(p.errors)} in {p.seconds:.0f} s, {p.shots:.0f} shots" for p in (peer, curve[-1])
+    )
+    return [name, next(ends), sooner or "never", next(ends)]
 
 
 def report(names):
-    warnings.simplefilter("ignore", fw.errors.ResolutionWarning)
-    header = ["Task", "Deepwave", "To its errors", "Without coarsening", "After the bands", "Later"]
-    for name in names:
-        table(header, [race(name)])
+    """T1 and T2: the time to the errors at which the peer ends."""
+    header = ["Task", "Deepwave ends at", "symfwi is there after", "symfwi ends at"]
+    table(header, map(race, names))
+
+
+def by_iteration(ground, peer=None):
+    """A row of `varied_ground`. The `peer`'s curve is measured unless it is given."""
+    study = ground()
+    study = replace(study, solver=study.solver.replace(workers=1))
+    observed = recorded(study)
+    first = study.errors(study.start)
+    # Between boreholes, depth says nothing of the distance from the sources.
+    by_depth = ground is not grounds.crosshole
+    peer = peer or theirs(study, layer=grounds.LAYER, by_depth=by_depth, cores=1)
+    curves = [peer, ours(study, observed, batches="off"), ours(study, observed)]
+
+    def left(curve):
+        ends = curve[study.iterations - 1 :: study.iterations]
+        shares = (", ".join(f"{100 * p.errors[n] / first[n]:.0f}" for p in ends) for n in first)
+        return "; ".join(shares)
+
+    ahead = [all(a.errors[n] < b.errors[n] for n in first) for a, b in zip(curves[-1], peer)]
+    work = f"{curves[-1][-1].shots / peer[-1].shots:.2f}"
+    return [ground.__name__, *map(left, curves), f"{sum(ahead)} of {len(ahead)}", work]
+
+
+def varied_ground():
+    """The per cent of the start's error that each band leaves. No figure depends on the machine."""
+    header = ["Ground", "Deepwave", 'batches="off"', "Defaults", "Iterations ahead", "Work"]
+    table(header, map(by_iteration, grounds.GROUNDS))
+
+
+def volume_figures():
+    study = volume.study()
+    curve = []
+    observed = []
+    recording = watched(lambda: observed.extend(study.record()))
+    inverting = watched(lambda: curve.extend(ours(study, observed)))
+    first = study.errors(study.start)["vp"]
+    halved = next((f"{p.seconds:.0f}" for p in curve if p.errors["vp"] <= first / 2), "never")
+    return [
+        f"{first:.0f} to {curve[-1].errors['vp']:.0f}",
+        f"{recording['seconds']:.0f}",
+        halved,
+        f"{inverting['seconds']:.0f}",
+        f"{curve[-1].shots:.0f}",
+        f"{max(recording['peak'], inverting['peak']) / 1e9:.1f}",
+    ]
+
+
+def in_3d():
+    """`symfwi example volume`: 200 x 200 x 60 cells and 64 shots."""
+    header = ["Error, m/s", "Data, s", "Halved after, s", "Inversion, s", "Shots", "Peak, GB"]
+    table(header, [in_new_process("inversion", "volume_figures")])
