@@ -2,7 +2,7 @@
 
 All that is nonlinear in the parameters happens here, once per model and outside the time loop.
 The map is a graph. Its inputs are the parameters, the coordinates, arrays of the grid's own and
-three constants. Each node is a formula, a mean of neighbours or a lookup, and has a symbol that
+three constants. Each of its `nodes` is a formula, a mean or a lookup, and has a symbol that
 later nodes and a Step's `Scale` factors refer to. `evaluate` runs the graph, `push_forward` applies
 its Jacobian, and `pull_back` the transpose of that.
 """
@@ -10,15 +10,13 @@ its Jacobian, and `pull_back` the transpose of that.
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property
 from typing import Any, Protocol
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from symfwi.discrete.grid import following, following_transposed
+from symfwi.discrete.nodes import Formula, Lookup, Mean, Node
 from symfwi.discrete.step import Factor, Kind, Scale
 from symfwi.symbolic.numeric import Values, evaluate
 from symfwi.symbolic.slabs import common_shape, in_rows, slab_rows
@@ -28,49 +26,6 @@ from symfwi.symbolic.structure.staggering import Place, half_axes
 STEP = sp.Symbol("constant:dt", positive=True)
 LENGTH = sp.Symbol("constant:h", positive=True)
 SPEED = sp.Symbol("constant:speed", positive=True)
-
-
-@dataclass(frozen=True)
-class _Formula:
-    """An expression of earlier nodes. A guarded one is zero wherever it would not be finite."""
-
-    expr: sp.Expr
-    guarded: bool
-
-    @cached_property
-    def operands(self) -> list[sp.Symbol]:
-        return sorted(self.expr.free_symbols, key=str)
-
-
-@dataclass(frozen=True)
-class _Mean:
-    """The mean of each cell's value a and the next one's b along an axis.
-
-    It is `(a + b) / 2`, or `2 a b / (a + b)` if it is harmonic.
-    """
-
-    of: sp.Symbol
-    axis: int
-    harmonic: bool
-
-    @property
-    def operands(self) -> list[sp.Symbol]:
-        return [self.of]
-
-
-@dataclass(frozen=True)
-class _Moved:
-    """In each cell, the value of the cell that a table names along the last axis."""
-
-    of: sp.Symbol
-    table: sp.Symbol
-
-    @property
-    def operands(self) -> list[sp.Symbol]:
-        return [self.of]
-
-
-_Node = _Formula | _Mean | _Moved
 
 
 class Given(Protocol):
@@ -88,8 +43,8 @@ class Coefficients:
     """
 
     def __init__(self) -> None:
-        self._symbols: dict[_Node, sp.Symbol] = {}
-        self._nodes: dict[sp.Symbol, _Node] = {}
+        self._symbols: dict[Node, sp.Symbol] = {}
+        self._nodes: dict[sp.Symbol, Node] = {}
         self.givens: dict[Given, sp.Symbol] = {}
         self._inputs: dict[sp.Symbol, frozenset[sp.Symbol]] = {}
 
@@ -103,7 +58,7 @@ class Coefficients:
             return expr
         number, symbol = self.named(expr).as_coeff_Mul()
         for axis in half_axes(place):
-            symbol = self._add(_Mean(symbol, axis, harmonic), [symbol])
+            symbol = self._add(Mean(symbol, axis, harmonic), [symbol])
         return number * symbol
 
     def given(self, array: Given) -> sp.Symbol:
@@ -115,7 +70,7 @@ class Coefficients:
         if not self.varies(expr):
             return expr
         number, symbol = self.named(expr).as_coeff_Mul()
-        return number * self._add(_Moved(symbol, self.given(table)), [symbol])
+        return number * self._add(Lookup(symbol, self.given(table)), [symbol])
 
     def scale(self, expr: sp.Expr) -> tuple[float, tuple[Factor, ...]]:
         """The weight and the factors by which a term of a Step multiplies with an expression."""
@@ -136,7 +91,7 @@ class Coefficients:
 
     def is_pointwise(self, expr: sp.Expr) -> bool:
         """Whether an expression in a cell comes from the inputs in that cell alone."""
-        return all(isinstance(self._nodes[node], _Formula) for node in self._ancestry([expr]))
+        return all(isinstance(self._nodes[node], Formula) for node in self._ancestry([expr]))
 
     @staticmethod
     def symbol(name: str) -> sp.Symbol:
@@ -207,20 +162,8 @@ class Coefficients:
         changed = dict(changes)
         for symbol in self._ancestry([wanted]):
             node = self._nodes[symbol]
-            if isinstance(node, _Formula):
-                for operand in filter(changed.__contains__, node.operands):
-                    change = _slope_times(node, operand, values, changed[operand])
-                    changed[symbol] = changed.get(symbol, 0.0) + change
-            elif node.of not in changed:
-                continue
-            elif isinstance(node, _Moved):
-                changed[symbol] = _looked_up(changed[node.of], values[node.table])
-            else:
-                by_cell, by_next = _mean_slopes(node, values, periodic)
-                change = changed[node.of]
-                changed[symbol] = by_cell * change + by_next * following(
-                    change, node.axis, periodic
-                )
+            if not changed.keys().isdisjoint(node.operands):
+                changed[symbol] = node.change(changed, values, periodic)
         return changed.get(wanted, 0.0)
 
     def _node_values(
@@ -229,7 +172,7 @@ class Coefficients:
         """The inputs, and the values of some nodes, each of which comes after its operands."""
         values = dict(inputs)
         for symbol in order:
-            values[symbol] = _node_value(self._nodes[symbol], values, periodic)
+            values[symbol] = self._nodes[symbol].value(values, periodic)
         return values
 
     def _reverse(
@@ -241,30 +184,20 @@ class Coefficients:
         periodic: Collection[int],
     ) -> None:
         """Replace each node's `pending` gradient by those for its operands, the last first."""
-
-        def accumulate(symbol: sp.Symbol, gradient: NDArray) -> None:
-            pending[symbol] = pending[symbol] + gradient if symbol in pending else gradient
-
         for symbol in reversed(order):
             if symbol not in pending:
                 continue
             node = self._nodes[symbol]
             gradient = pending.pop(symbol)
-            if isinstance(node, _Formula):
-                for operand in node.operands:
-                    if not self.inputs(operand).isdisjoint(wanted):
-                        accumulate(operand, _slope_times(node, operand, values, gradient))
-            elif isinstance(node, _Moved):
-                accumulate(node.of, _looked_up_transposed(gradient, values[node.table]))
-            else:
-                by_cell, by_next = _mean_slopes(node, values, periodic)
-                from_previous = following_transposed(by_next * gradient, node.axis, periodic)
-                accumulate(node.of, by_cell * gradient + from_previous)
+            for operand in node.operands:
+                if not self.inputs(operand).isdisjoint(wanted):
+                    share = node.share(operand, gradient, values, periodic)
+                    pending[operand] = pending[operand] + share if operand in pending else share
 
     def _needed(self, exprs: Iterable[sp.Expr], inputs: Values) -> Values:
         """Those of the inputs that some expressions come from, and the tables of lookups."""
         needed = frozenset().union(*map(self.inputs, exprs))
-        needed |= {node.table for node in self._nodes.values() if isinstance(node, _Moved)}
+        needed |= {node.table for node in self._nodes.values() if isinstance(node, Lookup)}
         return {symbol: array for symbol, array in inputs.items() if symbol in needed}
 
     def _slabs(
@@ -274,8 +207,8 @@ class Coefficients:
         overlaps: dict[sp.Symbol, int] = {}
         for symbol in order:
             node = self._nodes[symbol]
-            reads_on = isinstance(node, _Mean) and node.axis == 0
-            if isinstance(node, _Moved) or (reads_on and 0 in periodic):
+            reads_on = isinstance(node, Mean) and node.axis == 0
+            if isinstance(node, Lookup) or (reads_on and 0 in periodic):
                 return [(slice(None), slice(None))]
             inherited = max((overlaps.get(operand, 0) for operand in node.operands), default=0)
             overlaps[symbol] = inherited + reads_on
@@ -293,9 +226,9 @@ class Coefficients:
             rest = -rest
         if rest in self._nodes:
             return number * rest
-        return number * self._add(_Formula(rest, guarded), rest.free_symbols)
+        return number * self._add(Formula(rest, guarded), rest.free_symbols)
 
-    def _add(self, node: _Node, operands: Iterable[sp.Symbol]) -> sp.Symbol:
+    def _add(self, node: Node, operands: Iterable[sp.Symbol]) -> sp.Symbol:
         if node not in self._symbols:
             symbol = self.symbol(f"c #{len(self._nodes)}")
             self._symbols[node] = symbol
@@ -314,9 +247,6 @@ class Coefficients:
         return [symbol for symbol in list(self._nodes) if symbol in needed]
 
 
-_derivative = cache(sp.diff)
-
-
 def _only(array: NDArray, rows: slice, with_overlap: slice) -> NDArray:
     """A slab of an array, with zeros in its overlap."""
     if rows == with_overlap:
@@ -324,60 +254,3 @@ def _only(array: NDArray, rows: slice, with_overlap: slice) -> NDArray:
     slab = array[with_overlap].copy()
     slab[rows.stop - rows.start :] = 0
     return slab
-
-
-def _node_value(node: _Node, values: Values, periodic: Collection[int]) -> Any:
-    if isinstance(node, _Formula):
-        return _formula(node.expr, node.guarded, values)
-    if isinstance(node, _Moved):
-        return _looked_up(values[node.of], values[node.table])
-    a = values[node.of]
-    b = following(a, node.axis, periodic)
-    return a * _harmonic_ratio(a, b) if node.harmonic else 0.5 * (a + b)
-
-
-def _formula(expr: sp.Expr, guarded: bool, values: Values) -> Any:
-    result = evaluate(expr, values)
-    return np.where(np.isfinite(result), result, 0.0) if guarded else result
-
-
-def _looked_up(array: Any, table: NDArray) -> Any:
-    """The cells that a table names along the last axis, unless the array is uniform along it."""
-    is_uniform = np.shape(array)[-1:] in ((), (1,))
-    return array if is_uniform else array[..., table]
-
-
-def _looked_up_transposed(array: NDArray, table: NDArray) -> NDArray:
-    result = np.zeros_like(array)
-    np.add.at(result.T, table, array.T)
-    return result
-
-
-def _slope_times(node: _Formula, operand: sp.Symbol, values: Values, factor: NDArray) -> NDArray:
-    """A formula's slope times a factor, which is zero with the factor, whatever the slope."""
-    slope = _formula(_derivative(node.expr, operand), node.guarded, values)
-    if not np.isfinite(slope).all():
-        slope = np.where(factor == 0, 0.0, slope)
-    with np.errstate(invalid="ignore"):
-        return factor * slope
-
-
-def _mean_slopes(node: _Mean, values: Values, periodic: Collection[int]) -> tuple[Any, Any]:
-    """The derivatives of a mean by a cell's value a, and by the next one's b.
-
-    Those of the harmonic mean are `2 b² / (a + b)²` and `2 a² / (a + b)²`.
-    """
-    if not node.harmonic:
-        return 0.5, 0.5
-    a = values[node.of]
-    b = following(a, node.axis, periodic)
-    return 0.5 * _harmonic_ratio(a, b) ** 2, 0.5 * _harmonic_ratio(b, a) ** 2
-
-
-def _harmonic_ratio(a: NDArray, b: NDArray) -> NDArray:
-    """The harmonic mean over a: `2 b / (a + b)`, or zero where the signs differ or both vanish."""
-    if np.min(a) > 0 or np.max(a) < 0:
-        return 2 * b / (a + b)
-    total = np.asarray(a + b)
-    is_defined = (a * b >= 0) & (total != 0)
-    return np.divide(2 * b, total, out=np.zeros_like(total), where=is_defined)
