@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,22 +83,10 @@ def warn_of_skipping(lags: Lags, band: Band) -> None:
             f"The stage's start is probably cycle-skipped ({band}): {lags.skipped:.0%} of the "
             f"traces are more than half a period off, typically by "
             f"{np.median(sizes[sizes > 0.5]):.1f}. Begin with a lower band or shorter offsets, or "
-            "with misfit='transport'.",
+            "with misfit='adaptive' or 'transport'. plot.lags(result.lags) shows the traces.",
             CycleSkipWarning,
             stacklevel=2,
         )
-
-
-def delays(comparison: Comparison, traces: Gather) -> NDArray:
-    """The lags of a shot's traces that have one, in periods."""
-    lags = np.concatenate(list(trace_lags(comparison, traces).values()))
-    return lags[np.isfinite(lags)]
-
-
-def warn_if_skipped(shots: Iterable[NDArray], band: Band) -> None:
-    """Warn if too many of the shots' `delays` exceed half a period."""
-    periods = np.concatenate(list(shots))
-    warn_of_skipping(Lags(periods, periods, periods), band)
 
 
 def lags_between(modelled: NDArray, observed: NDArray) -> NDArray:
