@@ -38,6 +38,8 @@ def page():
         ("inversion.result", "Result"),
         ("inversion.result", "Iteration"),
         ("inversion.result", "Interrupted"),
+        ("inversion.objective.skipping", "Lags"),
+        ("starting.surface_waves.profiles", "Profile"),
         ("modeling.runs.gradient", "Gradient"),
         ("modeling.storage.plan", "Plan"),
         ("modeling.diagnostics.assembly", "Semidiscrete"),

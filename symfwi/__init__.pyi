@@ -47,6 +47,8 @@ from .modeling.solver import Solver as Solver
 from .schemes.dg import DG as DG
 from .schemes.sbp import SBP as SBP
 from .schemes.staggered import Staggered as Staggered
+from .starting.model import StartingModel as StartingModel
+from .starting.model import starting_model as starting_model
 from .starting.picking.first_breaks import first_breaks as first_breaks
 from .starting.rays.invert import tomography as tomography
 from .starting.rays.tracing import traveltimes as traveltimes

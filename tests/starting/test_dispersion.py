@@ -159,7 +159,7 @@ def test_a_curve_that_jumps_between_modes_fits_no_profile():
 
 
 def test_a_curve_is_written_and_read(tmp_path):
-    curve = fw.DispersionCurve([30, 10, 20], [150, 300, 200], [1, 3, 2], "love")
+    curve = fw.DispersionCurve([30, 10, 20], [150, 300, 200], [1, 3, 2], "love", -2.5)
     curve.write(tmp_path / "curve.csv")
     again = fw.DispersionCurve.read(tmp_path / "curve.csv")
     assert (again.wave, list(again.velocities), list(again.errors)) == (
@@ -167,6 +167,7 @@ def test_a_curve_is_written_and_read(tmp_path):
         [300, 200, 150],
         [3, 2, 1],
     )
+    assert again.position == -2.5
     (tmp_path / "own.txt").write_text("10 300\n20 200\n30 150\n")
     assert fw.DispersionCurve.read(tmp_path / "own.txt").errors == pytest.approx([6, 4, 3])
     (tmp_path / "other.csv").write_text("period,speed\n1,2\n2,3\n3,4\n")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from symfwi.data.arrays import finite_array
 from symfwi.errors import FileError, OptionError, check_choice
-from symfwi.io.files import PathLike, atomic
+from symfwi.io.files import PathLike, atomic, existing
 from symfwi.io.text.decoding import read_numeric_text
 from symfwi.io.text.tables import read_table
 
@@ -56,7 +57,9 @@ class DispersionCurve:
                 "A dispersion curve needs three or more frequencies, with a velocity and an error "
                 f"for each; got the shapes {shapes}."
             )
-        order = np.argsort(columns[0])
+        _, order = np.unique(columns[0], return_index=True)
+        if len(order) < len(columns[0]):
+            raise OptionError("A dispersion curve has one velocity at a frequency. Keep one mode.")
         for name, column in zip(names, columns):
             if column.min() <= 0:
                 raise OptionError(f"The {name} of a dispersion curve must be positive.")
@@ -69,7 +72,8 @@ class DispersionCurve:
 
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the frequencies, velocities and errors as CSV."""
-        header = f"{_TITLE}: {self.wave}\nfrequency (Hz),velocity (m/s),error (m/s)"
+        header = f"{_TITLE}: {self.wave} at x = {self.position:.9g} m\n"
+        header += "frequency (Hz),velocity (m/s),error (m/s)"
         rows = np.c_[self.frequencies, self.velocities, self.errors]
         with atomic(Path(path), overwrite) as scratch:
             np.savetxt(scratch, rows, "%.6g", ",", header=header, comments="")
@@ -88,11 +92,13 @@ class DispersionCurve:
                 f"{path} has the columns {', '.join(table)}. A dispersion curve needs frequency "
                 "(Hz) and velocity (m/s), and may have error (m/s)."
             )
-        if wave is None:
-            wave = "love" if f"{_TITLE}: love" in read_numeric_text(Path(path)) else "rayleigh"
+        title = re.search(
+            rf"{_TITLE}: (\w+) at x = (-?[\d.]+(?:e[-+]\d+)?) m", read_numeric_text(existing(path))
+        )
+        noted, position = title.groups() if title else ("rayleigh", "0")
         velocities = table[names[1]]
         errors = table.get(names[2], _USUAL_ERROR * velocities)
-        return DispersionCurve(table[names[0]], velocities, errors, wave)
+        return DispersionCurve(table[names[0]], velocities, errors, wave or noted, float(position))
 
     def __repr__(self) -> str:
         return (

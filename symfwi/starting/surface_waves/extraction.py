@@ -87,6 +87,12 @@ def dispersion(
     _check_limits("velocities", velocities)
     line = Line.of(records, component, frequencies)
     curves = [line.curve(velocities)] if window is None else line.curves(window, velocities)
+    warn_of_doubts(curves)
+    return curves[0] if window is None else curves
+
+
+def warn_of_doubts(curves: Sequence[DispersionCurve]) -> None:
+    """Warn if any of some curves may follow a higher mode."""
     doubtful = [curve for curve in curves if curve.doubts]
     if doubtful:
         places = ", ".join(f"{curve.position:.4g}" for curve in doubtful)
@@ -95,9 +101,8 @@ def dispersion(
             f"{' '.join(doubtful[0].doubts)} Look at plot.dispersion(curve), and narrow "
             "frequencies= or velocities=.",
             ModeWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
-    return curves[0] if window is None else curves
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,8 @@ LEAST_RATIO = 1.5
 # How much ln vs is expected to rise, or to fall, from one layer to the next.
 _RISE = 0.2
 _FALL = 0.05
+# How much ln vs may exceed what a known vp allows.
+_EXCESS = 0.1
 # The points in an octave of a curve that count as independent.
 _INDEPENDENT = 8
 # A fit is poor beyond both this share of the velocities and this many of their errors.
@@ -96,7 +98,8 @@ def fitted_profile(curve: DispersionCurve, vp: Model | None) -> Profile:
     def residuals(logarithms: NDArray) -> NDArray:
         misses = (layers.phase_velocities(np.exp(logarithms)) - curve.velocities) / curve.errors
         steps = np.diff(logarithms)
-        return np.r_[weight * misses, steps / np.where(steps > 0, _RISE, _FALL)]
+        excess = np.maximum(logarithms - np.log(layers.vp / LEAST_RATIO), 0)
+        return np.r_[weight * misses, steps / np.where(steps > 0, _RISE, _FALL), excess / _EXCESS]
 
     def jacobian(logarithms: NDArray) -> NDArray:
         return optimize.approx_fprime(logarithms, residuals, 1e-3)
@@ -110,7 +113,12 @@ def fitted_profile(curve: DispersionCurve, vp: Model | None) -> Profile:
 
 
 class _Layers:
-    """Layers that thicken with depth, over a half-space that lies beyond a curve's reach."""
+    """Layers that thicken with depth, over a half-space that lies beyond a curve's reach.
+
+    Attributes:
+        reach: Half the longest wavelength, in metres.
+        vp: That of each layer in m/s, or infinite if it is unknown.
+    """
 
     def __init__(self, curve: DispersionCurve, vp: Model | None) -> None:
         self._disba = optional("disba", "surface-waves")
@@ -119,7 +127,9 @@ class _Layers:
         bottoms = np.geomspace(curve.wavelengths.min() / 5, 1.3 * self.reach, _LAYERS - 1)
         self._tops = np.r_[0, bottoms]
         self._middles = (self._tops + np.r_[bottoms, 2 * self.reach]) / 2
-        self._vp = None if vp is None else np.interp(self._middles, vp.coordinates[0], vp["vp"])
+        self.vp = np.full(_LAYERS, np.inf)
+        if vp is not None:
+            self.vp = np.interp(self._middles, vp.coordinates[0], vp["vp"])
 
     def first_guesses(self) -> list[NDArray]:
         """A wave feels the ground at about a third or a half of its length, at 0.9 of its vs."""
@@ -153,5 +163,5 @@ class _Layers:
 
     def _companions(self, vs: NDArray) -> tuple[NDArray, NDArray]:
         """vp and the density."""
-        vp = USUAL_RATIO * vs if self._vp is None else np.maximum(self._vp, LEAST_RATIO * vs)
+        vp = np.where(np.isinf(self.vp), USUAL_RATIO * vs, np.maximum(self.vp, LEAST_RATIO * vs))
         return vp, gardner_density(vp, outside="clip")
