@@ -92,14 +92,30 @@ class Reading:
 def _fitted(kind: str, radius: int, points: float | None) -> tuple[float, ...]:
     """The weights of one kind of stencil, for a spacing of one."""
     classical = stencils.weights(radius, (1.0,))[kind if kind == "midpoint" else f"{kind} 0"]
-    # A centred difference serves only in absorbing layers, where it must stay below the curvature.
-    if points is None or kind == "centred":
+    if points is None:
         return classical
+    if kind == "centred":
+        return _below_curvature(np.array(classical), points)
     responses = _responses(kind, radius, 2 * np.pi / points * _NODES)
     weights = np.array(classical[-radius:])
     weights += np.linalg.lstsq(responses, 1 - responses @ weights, rcond=_NEGLIGIBLE)[0]
     centre = [-2 * float(weights.sum())] if kind == "curvature" else []
     return (*centre, *weights.tolist())
+
+
+def _below_curvature(centred: NDArray, points: float) -> tuple[float, ...]:
+    """A centred difference for the absorbing layers that go with a fitted curvature.
+
+    They are matched if its square equals the curvature for the longest waves, and stable if it is
+    nowhere greater. So it is scaled, and blended with the weaker one of second order.
+    """
+    radius = len(centred)
+    phase = np.linspace(0, np.pi, 200)
+    bound = 1 + stencil_error("curvature", radius, points, phase)
+    weaker = 0.5 * np.eye(radius)[0]
+    own, other = (_responses("centred", radius, phase[1:-1]) @ w for w in (centred, weaker))
+    blend = max(np.max((own - bound[1:-1] / bound[0]) / (own - other)), 0)
+    return tuple((bound[0] * (centred + blend * (weaker - centred))).tolist())
 
 
 def _responses(kind: str, radius: int, phase: NDArray) -> NDArray:
@@ -111,4 +127,6 @@ def _responses(kind: str, radius: int, phase: NDArray) -> NDArray:
     if kind == "difference":
         return 2 * halves * np.sinc(turns * halves)
     wholes = halves + 0.5
+    if kind == "centred":
+        return 2 * wholes * np.sinc(turns * wholes)
     return (wholes * np.sinc(turns * wholes / 2)) ** 2

@@ -13,6 +13,7 @@ from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.resolve import only_absorbing, with_faces
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.stability import rounded_down
+from symfwi.errors import SurveyError
 from symfwi.modeling.model.bands import TraceBand, trace_band
 from symfwi.modeling.model.losses import local_rate
 from symfwi.modeling.options import AnySolver, variant
@@ -22,7 +23,7 @@ from symfwi.schemes.support import checked_faces
 from symfwi.symbolic.medium import Medium
 
 # The share of the accuracy that the length of the step may take.
-_STEP_SHARE = 0.3
+_STEP_SHARE = 0.5
 # A wave that has lost more nepers than this is gone.
 _MOST_LOSS = 5.0
 # How much slower and faster a model may get while a lasting choice holds.
@@ -36,6 +37,11 @@ def settled(solver: AnySolver, medium: Medium, survey: Survey, *, lasting: bool)
     other speeds, and no wider cells than the model's, whose detail is yet to come.
     """
     assert solver.accuracy is not None
+    if not any(source.wavelet.any() for shot in survey for source in shot.sources):
+        raise SurveyError(
+            "accuracy= chooses the scheme for the wavelets' band, but all of them are zero. Give "
+            "wavelets that cover the band of interest, such as a Ricker wavelet."
+        )
     faces = checked_faces(solver.system, solver.space, solver.boundaries, medium.model)
     band = trace_band(solver.system, survey, survey.dt)
     headroom = _HEADROOM if lasting else 1.0

@@ -53,3 +53,13 @@ def test_a_scheme_takes_them_only_when_asked():
     assert error(fw.Staggered(8, points=4.2)) < 0.03
     with pytest.raises(fw.errors.OptionError, match="points=2 must be more"):
         fw.Staggered(8, points=2)
+
+
+@pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
+def test_layers_stay_stable_under_a_wide_band():
+    dt, nt = 2e-3, 20000
+    model = fw.Model({"vp": 2000.0}, 12.0, shape=(100,))
+    shot = fw.Source("p", 300.0, fw.ricker(15, dt, nt)), fw.Receivers("p", [500.0])
+    options = {"space": fw.Staggered(4, points=3), "boundaries": fw.CPML(8, alpha=1.5)}
+    (trace,) = np.abs(record(fw.equations.acoustic(1), model, *shot, dt, nt, **options)["p"])
+    assert trace[-2000:].max() < 1e-4 * trace.max()

@@ -14,7 +14,7 @@ from support import apply_response, misfit
 
 import symfwi as fw
 from symfwi import equations as eq
-from symfwi.errors import OptionError, ResourceError
+from symfwi.errors import OptionError, ResolutionWarning, ResourceError, SurveyError
 from symfwi.modeling.prepare import prepare
 
 LINE = fw.Solver(eq.acoustic(1), accuracy=0.01, workers=1)
@@ -66,6 +66,13 @@ def test_sound_meets_it(spacing, offsets):
     solver = fw.Solver(eq.acoustic(model.ndim), accuracy=0.01)
     (found,) = solver.simulate(model, survey)
     assert worst(found["p"], closed_forms.pressure(wavelet, survey.dt, 1800, offsets)) < 0.01
+
+
+def test_cells_that_are_far_too_fine_do_no_harm():
+    """A receiver next to the source keeps them, and layers are then thin against the waves."""
+    model, survey, wavelet = uniform_case({"vp": 2000.0}, 2000, 1.0, [[900], [5]], 15)
+    (found,) = LINE.simulate(model, survey)
+    assert worst(found["p"], closed_forms.pressure(wavelet, survey.dt, 2000, [[900], [5]])) < 0.01
 
 
 def test_elastic_waves_meet_it():
@@ -189,6 +196,21 @@ def test_the_plan_says_what_was_chosen_and_copies_choose_alike():
 def test_bad_options_are_refused(options, words):
     with pytest.raises(OptionError, match=words):
         LINE.replace(**options)
+
+
+def test_silence_has_no_band_to_choose_for():
+    shot = fw.Shot(fw.Source("p", 0.0, np.zeros(50)), fw.Receivers("p", [100.0]))
+    with pytest.raises(SurveyError, match="all of them are zero"):
+        LINE.simulate(smooth_line(4.0)[0], fw.Survey(shot, 1e-3, 50))
+
+
+def test_ground_that_cuts_cells_gets_a_warning():
+    cliff = np.where(np.arange(30) < 15, 0.0, -100.0)
+    model = fw.Model({"vp": 2000.0}, 10.0, shape=(30, 30), elevation=cliff)
+    shot = fw.Shot(fw.Source("p", (50, 50), fw.ricker(5, 4e-3, 99)), fw.Receivers("p", [(99, 99)]))
+    with pytest.warns(ResolutionWarning, match="may be missed next to the ground") as caught:
+        fw.Solver(eq.acoustic(), accuracy=0.1).check(model, fw.Survey(shot, 4e-3, 99))
+    assert caught[0].filename == __file__
 
 
 def test_a_grid_beyond_the_memory_is_refused_before_it_is_made():

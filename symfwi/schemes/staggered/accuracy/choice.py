@@ -20,10 +20,12 @@ from symfwi.schemes.staggered.accuracy.cells import computing_shape, spacings
 from symfwi.schemes.staggered.accuracy.errors import ErrorModel
 from symfwi.schemes.staggered.surface.choice import LEAST_RADIUS
 
-# The shares of the accuracy that stencils, and sources with receivers, may take. Layers and steps
-# get 0.3 each, and the squares of all add up to less than one.
+# The shares of the accuracy that stencils, and sources with receivers, may take. Layers get 0.3
+# and the step 0.5, and the squares of all add up to less than one.
 _STENCILS, _READINGS = 0.7, 0.4
 _MOST_RADIUS = 8
+# Below this radius, absorbing layers match the stencil of a second derivative poorly.
+_LEAST_COMPACT_RADIUS = 4
 # Beyond this radius a closure's own error is the larger.
 _MOST_CLOSED_RADIUS = 4
 _HALF_WIDTHS = range(4, 7)
@@ -59,7 +61,7 @@ def choose(request: AccuracyRequest) -> Choice:
             ResolutionWarning,
             stacklevel=7,
         )
-    radii = range(2, _MOST_RADIUS + 1)
+    radii = range(_LEAST_COMPACT_RADIUS if errors.compact else 2, _MOST_RADIUS + 1)
     if errors.closed:
         radii = range(LEAST_RADIUS, _MOST_CLOSED_RADIUS + 1)
 

@@ -43,6 +43,7 @@ class ErrorModel:
     Attributes:
         closed: Whether the model gets a fitted surface.
         fits: Whether weights may be fitted. Closures and cut cells build on the classical ones.
+        compact: Whether second derivatives take a stencil of their own.
     """
 
     def __init__(self, request: AccuracyRequest) -> None:
@@ -51,7 +52,8 @@ class ErrorModel:
         self.fits = not self.closed and faces.ground is None
         self._shares = request.shares
         self._turns = 2 * np.pi * request.frequencies * request.duration + _AMPLITUDE
-        self._kinds = _stencil_kinds(request)
+        self._kinds = _stencil_kinds(request, self.closed)
+        self.compact = "curvature" in self._kinds
 
         slope = usual_slope(medium.model)
         # Along a slope the nodes lie further apart.
@@ -109,11 +111,11 @@ def _tabulated(phase: NDArray) -> NDArray:
     return np.searchsorted(_PHASES, np.minimum(phase, np.pi))
 
 
-def _stencil_kinds(request: AccuracyRequest) -> tuple[str, ...]:
+def _stencil_kinds(request: AccuracyRequest, closed: bool) -> tuple[str, ...]:
     """The stencils that a wave's speed depends on."""
     analysis = request.medium.system.analysis
     places = analysis.staggering.places
-    compact = request.faces.compact and has_only_curvatures(analysis.rates)
+    compact = not closed and request.faces.compact and has_only_curvatures(analysis.rates)
     kinds = ("curvature",) if compact else ("difference",)
     couplings = analysis.rates.couplings()
     meet = all(moved(places[term.field], term.axes) == places[state] for state, term in couplings)

@@ -30,11 +30,12 @@ def absorbing_layers(request: AccuracyRequest, spacings: Sequence[float]) -> Pla
     """A layer for each face that is only said to absorb."""
     echo = _MATCHED * request.accuracy
     alpha = 2 * np.pi * _lowest(request, echo)
-    # Thinner layers than this echo from their own cells.
-    fewest = max(-6 * math.log10(echo) - 8, 8)
+    mean = np.average(request.frequencies, weights=request.shares)
+    wavelength = float(request.medium.speeds.fastest / mean)
     layers = {}
     for axis, side in request.absorbing:
-        cells = max(fewest, _unmatched_thickness(request, axis, side) / spacings[axis])
+        points = wavelength / spacings[axis]
+        cells = max(_matched_cells(echo, points), points * _unmatched_thickness(request, axis, side))
         for width in itertools.count(_WIDTHS * math.ceil(cells / _WIDTHS), _WIDTHS):
             # A layer that is designed for a reflection R returns R^cos(a) at an angle a.
             reflection = 10 ** -min(2 + width / 4, _DECADES)
@@ -42,6 +43,15 @@ def absorbing_layers(request: AccuracyRequest, spacings: Sequence[float]) -> Pla
                 break
         layers[axis, side] = CPML(width, reflection, alpha=alpha)
     return layers
+
+
+def _matched_cells(echo: float, points: float) -> float:
+    """The fewest cells whose own steps echo little enough, at some points per wavelength.
+
+    Both bounds are measured. The second is that of second derivatives of order 8, which a layer
+    matches less well the longer a wave is.
+    """
+    return max(8, -6 * math.log10(echo) - 8, 8 * (4e-5 * points / echo) ** (1 / 7))
 
 
 def _least_cosine(request: AccuracyRequest, axis: int, side: int, thickness: float) -> float:
@@ -58,12 +68,11 @@ def _least_cosine(request: AccuracyRequest, axis: int, side: int, thickness: flo
 
 
 def _unmatched_thickness(request: AccuracyRequest, axis: int, side: int) -> float:
-    """The metres over which multiaxial damping must set in, to echo little enough."""
+    """The wavelengths over which multiaxial damping must set in, to echo little enough."""
     medium, faces = request.medium, request.faces
     walls = max((faces.walls(other) for other in range(faces.ndim) if other != axis), default=0)
     share = CPML().field_share(medium, axis, side, walls, usual_slope(medium.model))
-    wavelength = medium.speeds.fastest / np.average(request.frequencies, weights=request.shares)
-    return float(wavelength * (share * _ECHO / (_UNMATCHED * request.accuracy)) ** (1 / _FALL))
+    return float((share * _ECHO / (_UNMATCHED * request.accuracy)) ** (1 / _FALL))
 
 
 def _lowest(request: AccuracyRequest, echo: float) -> float:
