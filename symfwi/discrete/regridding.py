@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from symfwi.data.model import Model
-from symfwi.discrete.interpolation import HALF_WIDTH, line_weights, windowed_sinc
+from symfwi.discrete.interpolation import line_weights, windowed_sinc
 from symfwi.discrete.matrices import along_axes
 from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.numeric import parameter_symbol
 
-# The Kaiser window under which a model is smoothed for wider cells.
-_KAISER = 6.0
+# The Kaiser window under which a model is smoothed for wider cells, in those cells.
+_HALF_WIDTH, _KAISER = 8, 5.0
 
 
 class KindwiseMeans:
@@ -28,10 +28,15 @@ class KindwiseMeans:
         kinds: What `kinds_of` gives for the old cells.
         weights: For each axis, the matrix from the old cells to the new.
         nearest: For each axis, the old cell at the centre of each new one.
+        least: The floor on a sum of weights, for those that have both signs.
     """
 
     def __init__(
-        self, kinds: NDArray, weights: Sequence[sparse.sparray], nearest: Sequence[NDArray]
+        self,
+        kinds: NDArray,
+        weights: Sequence[sparse.sparray],
+        nearest: Sequence[NDArray],
+        least: float = 1e-30,
     ) -> None:
         self._weights = weights
         at_centres = kinds[np.ix_(*nearest)]
@@ -39,7 +44,7 @@ class KindwiseMeans:
         self._by_kind = []
         for kind in np.unique(at_centres):
             members = kinds == kind
-            factors = (at_centres == kind) / np.maximum(along_axes(weights, members), 1e-30)
+            factors = (at_centres == kind) / np.maximum(along_axes(weights, members), least)
             self._by_kind.append((members, factors))
 
     def __call__(self, old: NDArray) -> NDArray:
@@ -151,13 +156,13 @@ class _Axis:
 
     def weights(self) -> sparse.csr_array:
         """The matrix from the old nodes to the new. A model continues beyond its ends."""
-        reach = math.ceil(HALF_WIDTH * self.ratio) if self.ratio > 1 else 1
+        reach = math.ceil(_HALF_WIDTH * self.ratio) if self.ratio > 1 else 1
         index = np.floor(self.positions)[:, None] + np.arange(1 - reach, reach + 1)
         distance = np.abs(index - self.positions[:, None])
         weights = 1 - distance
         if self.ratio > 1:
             distance /= self.ratio
-            weights = windowed_sinc(distance, HALF_WIDTH, _KAISER) * (distance < HALF_WIDTH)
+            weights = windowed_sinc(distance, _HALF_WIDTH, _KAISER) * (distance < _HALF_WIDTH)
         return self._matrix(index, weights / weights.sum(axis=1, keepdims=True), self._old)
 
     def sampling(self) -> sparse.csr_array:

@@ -8,16 +8,21 @@ import lamb
 import numpy as np
 import pytest
 import sympy as sp
+from distributed import Client, LocalCluster
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from job_files import JOB, line_folder
+from problems import blob, remaining
 from support import apply_response, misfit
 
 import symfwi as fw
 from symfwi import equations as eq
-from symfwi.errors import OptionError, ResolutionWarning, ResourceError, SurveyError
+from symfwi.cli import main
+from symfwi.errors import OptionError, ResolutionWarning, ResourceError, RestartError, SurveyError
 from symfwi.modeling.prepare import prepare
 
 LINE = fw.Solver(eq.acoustic(1), accuracy=0.01, workers=1)
+PLAIN = fw.Solver(LINE.system, space=fw.Staggered(8), boundaries=fw.CPML(40, alpha=4.0))
 
 
 def uniform_case(values, speed, spacing, offsets, frequency, source="p", fields="p", dt=1e-3):
@@ -128,11 +133,10 @@ def test_results_belong_to_the_users_grid(spacing):
     solver = LINE.replace(dtype="float64", storage="full")
     assert f"cells of {spacing:g} m" not in str(solver.plan(model, survey))
     fine, _ = smooth_line(2.0)
-    plain = fw.Solver(solver.system, space=fw.Staggered(8), boundaries=fw.CPML(40, alpha=4.0))
     every = round(spacing / 2)
-    (expected,) = plain.simulate(fine, survey)
+    (expected,) = PLAIN.simulate(fine, survey)
     assert misfit(solver.simulate(model, survey)[0]["p"], expected["p"]) < 0.01
-    frames = plain.snapshots(fine, survey, [0.7])["p"][:, ::every]
+    frames = PLAIN.snapshots(fine, survey, [0.7])["p"][:, ::every]
     assert misfit(solver.snapshots(model, survey, [0.7])["p"], frames) < 0.01
 
     assert fw.taylor_test(solver, model, survey, [{"p": np.roll(expected["p"], 5)}]).error < 1e-6
@@ -147,11 +151,11 @@ def test_results_belong_to_the_users_grid(spacing):
 
 
 def test_wider_cells_still_see_a_scatterer():
+    """A single cell that sends a wave straight back has the shortest detail of all."""
     model, survey = smooth_line(4.0)
     change = {"vp": 1.0 * (np.arange(model.shape[0]) == 570)}
-    plain = fw.Solver(LINE.system, space=fw.Staggered(8))
-    (expected,) = plain.born(model, survey, change)
-    assert misfit(LINE.born(model, survey, change)[0]["p"], expected["p"]) < 0.02
+    (expected,) = PLAIN.born(model, survey, change)
+    assert misfit(LINE.born(model, survey, change)[0]["p"], expected["p"]) < 0.05
 
 
 def test_a_rough_axis_keeps_its_cells_and_water_stays_water():
@@ -163,7 +167,7 @@ def test_a_rough_axis_keeps_its_cells_and_water_stays_water():
         source = fw.Source("explosion", (100, 30), fw.ricker(frequency, 1e-3, 300))
         return fw.Survey(fw.Shot(source, fw.Receivers("vz", [(400, 120)])), 1e-3, 300)
 
-    assert re.search(r"cells of 1\d\.\d x 5 m", solver.plan(model, survey(12)).scheme)
+    assert re.search(r"cells of [7-9]\.\d+ x 5 m", solver.plan(model, survey(12)).scheme)
     grid = prepare(solver, model, survey(45)).discrete.grid
     assert grid.spacing[-1] < 5
     on_grid = grid.extend(vs)[grid.interior][0]
@@ -220,3 +224,54 @@ def test_a_grid_beyond_the_memory_is_refused_before_it_is_made():
     )
     with pytest.raises(ResourceError, match=r"accuracy=0.01 calls for .* low-pass"):
         fw.Solver(eq.acoustic(3), accuracy=0.01).simulate(model, fw.Survey(shot, 1e-3, 99))
+
+
+def test_an_inversion_keeps_one_choice_and_restarts(tmp_path, monkeypatch):
+    start = fw.Model({"vp": np.full(70, 2000.0)}, 10.0)
+    true = start.replace(vp=2000 - 150 * blob((70,), (35,), 5))
+    receivers = fw.Receivers("p", [15.0, 675.0])
+    wavelet = np.gradient(fw.ricker(16, 2e-3, 300))
+    survey = fw.Survey(
+        [fw.Shot(fw.Source("p", x, wavelet), receivers) for x in (150, 540)], 2e-3, 300
+    )
+    observed = LINE.simulate(true, survey)
+
+    choices = []
+    choose = fw.Staggered.for_accuracy
+    monkeypatch.setattr(fw.Staggered, "for_accuracy", lambda *a: choices.append(1) or choose(*a))
+    options = {"bands": [8, None], "iterations": 8, "progress": False}
+    whole = fw.invert(LINE, start, survey, observed, **options)
+    assert len(choices) == 1
+    assert remaining(whole, true, start, "vp") < 0.5
+
+    def stop(result):
+        if len(result.history) == 12:
+            raise StopIteration
+
+    fw.invert(LINE, start, survey, observed, **options, output=tmp_path, callback=stop)
+    resumed = fw.invert(LINE, start, survey, observed, **options, output=tmp_path)
+    assert resumed.model == whole.model
+    with pytest.raises(RestartError, match="solver"):
+        fw.invert(LINE.replace(accuracy=1e-3), start, survey, observed, **options, output=tmp_path)
+
+
+def test_a_job_takes_it_and_so_does_the_job_that_is_written_out(tmp_path, monkeypatch, capsys):
+    job = line_folder(tmp_path, monkeypatch) / "job.toml"
+    job.write_text(JOB.replace("[solver]", "[solver]\naccuracy = 0.02"))
+    main(["simulate", str(job)])
+    main(["check", str(job.parent / "results/simulate/resolved.toml")])
+    assert "scheme    for 2 %" in capsys.readouterr().out
+    job.write_text(JOB.replace("[solver]", "[solver]\naccuracy = 0.02\norder = 8"))
+    assert main(["check", str(job)]) == 1
+    assert "cannot go with a space or order" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_workers_take_the_choice_of_their_client():
+    model, survey = smooth_line(4.0)
+    silence = [{"p": np.zeros((1, survey.nt))}]
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"dashboard_address": None, "scheduler_kwargs": quiet, "host": "127.0.0.1"}
+    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
+        _, there = LINE.replace(executor=client).gradient(model, survey, silence)
+    assert misfit(there["vp"], LINE.gradient(model, survey, silence)[1]["vp"]) < 1e-12

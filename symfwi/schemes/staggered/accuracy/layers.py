@@ -35,7 +35,9 @@ def absorbing_layers(request: AccuracyRequest, spacings: Sequence[float]) -> Pla
     layers = {}
     for axis, side in request.absorbing:
         points = wavelength / spacings[axis]
-        cells = max(_matched_cells(echo, points), points * _unmatched_thickness(request, axis, side))
+        cells = max(
+            _matched_cells(echo, points), points * _unmatched_thickness(request, axis, side)
+        )
         for width in itertools.count(_WIDTHS * math.ceil(cells / _WIDTHS), _WIDTHS):
             # A layer that is designed for a reflection R returns R^cos(a) at an angle a.
             reflection = 10 ** -min(2 + width / 4, _DECADES)
