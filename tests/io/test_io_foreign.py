@@ -11,8 +11,6 @@ import h5py
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-import scipy.io
-from support import data_file
 
 from symfwi import io
 from symfwi.errors import FileError, FileWarning
@@ -56,7 +54,6 @@ WRITERS = [
     ("SAC", seismogram("SAC")),
     ("SAC", seismogram("SAC", byteorder=">")),
     ("SEG-D", content(bytes.fromhex("0012 8058 000000000000 21 2290 142629") + bytes(80))),
-    ("MATLAB", lambda path: scipy.io.savemat(path, {"vp": VALUES}, appendmat=False)),
     ("zip", zipped("shot.sgy")),
     ("Excel", zipped("[Content_Types].xml", "xl/workbook.xml")),
     ("gzip", content(gzip.compress(VALUES))),
@@ -82,19 +79,6 @@ def test_a_foreign_file_is_called_by_its_name_whatever_its_suffix(tmp_path, name
             read(path)
 
 
-@pytest.mark.parametrize(
-    "name, file",
-    [
-        ("MALA RAMAC", "field_crosshole_radar/t0102.rad"),
-        ("MALA RAMAC", "field_crosshole_radar/t0102.rd3"),
-        ("MATLAB", "field_ultrasound_arim/contact_notch_aluminium.mat"),
-    ],
-)
-def test_public_files_in_foreign_formats(name, file):
-    with pytest.raises(FileError, match=f"{name} format"):
-        io.read_traces(data_file(file))
-
-
 def test_a_stated_format_reads_a_file_that_bears_a_mark_by_chance(tmp_path):
     (path := tmp_path / "vp.bin").write_bytes(b"II*\0" + VALUES[1:].tobytes())
     assert io.identify(path) == "TIFF"
@@ -109,8 +93,7 @@ def test_matlab_arrays_that_are_read_as_hdf5_are_transposed(tmp_path):
         file["vp"].attrs["MATLAB_class"] = np.bytes_("single")
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file")
-    with pytest.raises(FileError, match="you must transpose"):
-        io.read_grid(path)
+    np.testing.assert_array_equal(io.read_grid(path, order="xz").values, in_matlab)
     with pytest.warns(FileWarning, match=r"size \(10, 40\) transposed"):
         io.read_grid(path, format="hdf5")
     np.testing.assert_array_equal(io.read_grid(path, format="hdf5", order="zx").values, in_matlab)

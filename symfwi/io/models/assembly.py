@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 from symfwi.data.arrays import finite_array, is_count
 from symfwi.data.model import Model, axis_names
 from symfwi.errors import FileError, ModelError, OptionError
+from symfwi.io.datasets import Preferred
 from symfwi.io.files import PathLike, check_memory, check_stated, existing
-from symfwi.io.models.formats.datasets import Preferred
 from symfwi.io.models.formats.own import KIND, open_model
 from symfwi.io.models.grid import Grid
 from symfwi.io.models.reading import per_axis, read_grid

@@ -14,8 +14,8 @@ from symfwi.data.arrays import finite_array, is_count
 from symfwi.data.model import axis_names
 from symfwi.errors import FileError, OptionError
 from symfwi.io.binary import ORDERS
+from symfwi.io.datasets import Preferred
 from symfwi.io.files import PathLike, check_stated, existing, warn
-from symfwi.io.models.formats.datasets import Preferred
 from symfwi.io.models.formats.raw import check_stripes
 from symfwi.io.models.grid import Grid, StoredGrid
 from symfwi.io.quantities import PLAIN, UNITS, spelled
@@ -48,8 +48,8 @@ def read_grid(
 
     Args:
         path: The file.
-        format: "raw", "text", "npy", "npz", "rsf", "hdf5", "netcdf", "symfwi-model", "segy" or
-            "su". By default it is recognised.
+        format: "raw", "text", "npy", "npz", "rsf", "hdf5", "netcdf", "matlab", "symfwi-model",
+            "segy" or "su". By default it is recognised.
         shape: The number of cells along each axis. A raw file needs it.
         order: The file's axes, slowest first. The default is "xz" or "xyz", in which depth runs
             fastest, unless the file names its axes; in RSF it is "yxz".

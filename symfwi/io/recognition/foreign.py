@@ -11,7 +11,6 @@ _UNPACK = "Unpack it, and name the file inside."
 _ARRAYS = "pass the arrays themselves, or save them with numpy.save."
 _PICTURE = "A picture holds no calibrated values: ask for the data that it shows."
 _SHEET = "Save the sheet as CSV."
-_RADAR = "Export it as SEG-Y or DT1, and give the sampling interval as dt=."
 
 # Each format's name, a pattern for its first bytes, and what to do. The first match counts.
 _FORMATS: dict[str, tuple[bytes | None, str]] = {
@@ -31,12 +30,6 @@ _FORMATS: dict[str, tuple[bytes | None, str]] = {
     "SEED": (rb"\d{6}V 0(05|08|10)", _OBSPY),
     "SAC": (None, _OBSPY),
     "SEG-D": (rb"[\d ]{4}SD\d\.\d", "Export it as SEG-Y with the recorder's software."),
-    "MATLAB": (
-        rb"MATLAB \d\.\d MAT-file",
-        "Load it with scipy.io.loadmat (h5py for version 7.3, whose arrays you must transpose), "
-        f"and {_ARRAYS}",
-    ),
-    "MALA RAMAC": (rb"SAMPLES:\s*\d+\s+FREQUENCY:", _RADAR),
     "Excel": (rb"PK\x03\x04.*xl/(workbook|worksheets|_rels)", _SHEET),
     "Microsoft Office (Excel or Word)": (rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", _SHEET),
     "OpenDocument": (rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis", _SHEET),
@@ -61,8 +54,6 @@ _FORMATS: dict[str, tuple[bytes | None, str]] = {
     "Surfer grid": (rb"DSAA\s|DSBB|DSRB\x04\0", "Export it as NetCDF."),
     "VTK": (rb"# vtk DataFile|(<\?xml[^>]*>\s*)?<VTKFile", f"Load it with meshio, and {_ARRAYS}"),
 }
-# The samples of these formats have no header, so only their suffix tells.
-_SUFFIXES = {".rd3": "MALA RAMAC", ".rd7": "MALA RAMAC"}
 _SEG_D = re.compile(
     # In decimal digits: file number, format code, constants, year, day, hour, minute and second.
     r"(\d{4}|ffff)(80|90|00)(15|22|24|36|38|42|44|48|58|80)\d{12}"
@@ -78,9 +69,9 @@ def marked(head: bytes) -> str | None:
     return "SAC" if _is_sac(head) else None
 
 
-def likely(path: Path, head: bytes) -> str | None:
+def likely(head: bytes) -> str | None:
     """A format with no mark, for a file that none of symfwi's readers knows."""
-    return "SEG-D" if _SEG_D.match(head[:16].hex()) else _SUFFIXES.get(path.suffix.lower())
+    return "SEG-D" if _SEG_D.match(head[:16].hex()) else None
 
 
 def refusal(path: Path, format: str) -> str | None:

@@ -16,10 +16,10 @@ from symfwi.io.text.decoding import as_text
 def identify(path: PathLike) -> str:
     """The name of a file's format, from its content.
 
-    Traces are in one of `TRACE_FORMATS`: "segy" (which may hold a grid instead), "su", "seg2",
-    "dt1", "dzt" and "symfwi-traces". Grids are in "symfwi-model", "hdf5", "netcdf", "npy", "npz"
-    or "rsf". Picks are "sgt". A known format that symfwi does not read has its usual name, such as
-    "miniSEED" or "zip". Any other text is "text", and all else is "raw".
+    Traces are in one of `TRACE_FORMATS`: "segy" and "matlab" (which may hold a grid instead), "su",
+    "seg2", "dt1", "dzt", "mala" and "symfwi-traces". Grids are in "symfwi-model", "hdf5", "netcdf",
+    "npy", "npz" or "rsf". Picks are "sgt". A known format that symfwi does not read has its usual
+    name, such as "miniSEED" or "zip". Any other text is "text", and all else is "raw".
     """
     file = existing(path)
     head = peek(file, 0, 2**16)
@@ -31,7 +31,7 @@ def identify(path: PathLike) -> str:
         or _recognised(file, head, FOREIGN, PLAIN_TEXT)
         or _plain_text(file, head)
         or _recognised(file, head, PLAIN_TEXT, math.inf)
-        or foreign.likely(file, head)
+        or foreign.likely(head)
         or _by_suffix(file)
         or "raw"
     )

@@ -19,7 +19,7 @@ from symfwi.io.traces.segy.fields import FieldPlaces
 from symfwi.io.wording import span
 
 # symfwi's own readers. Code outside it may register more.
-TRACE_FORMATS = ("segy", "su", "seg2", "dt1", "dzt", "symfwi-traces")
+TRACE_FORMATS = ("segy", "su", "seg2", "dt1", "dzt", "mala", "matlab", "symfwi-traces")
 
 
 def read_traces(
@@ -51,9 +51,10 @@ def read_traces(
             a type, or None to ignore one, as in `{"record": 17, "source_x": (181, "float32")}`.
         units: The file's unit of length, such as "m" or "ft" (SEG-Y, SU, SEG-2).
         vertical: "depth" if the elevation fields hold depths (SEG-Y, SU, SEG-2, DT1).
-        antennas: How the antennas moved (DT1): "profile", "cmp" or "warr".
+        antennas: How the antennas moved (DT1, MALÅ): "profile", "cmp" or "warr".
         channel: Which channel to read, counted from 1 (DZT).
-        others: The options of any further format.
+        others: The options of any further format: `holes`, the two boreholes of a MALÅ survey,
+            and `dataset`, an array of a MATLAB file.
     """
     file = existing(path)
     check_stated("format", format, _format_names())

@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 
 from symfwi.errors import FileError, SymfwiError
 from symfwi.io import hdf5
+from symfwi.io.datasets import DAMAGE, choose
 from symfwi.io.files import check_memory, peek
 from symfwi.io.models.formats.cf import Variable, decoded, grids_among
-from symfwi.io.models.formats.datasets import DAMAGE, check_loose_axes, choose
+from symfwi.io.models.formats.loose_axes import check_loose_axes
 from symfwi.io.models.grid import StoredGrid
 from symfwi.io.recognition.registry import CONTAINER, grid_format
 

@@ -12,8 +12,8 @@ import numpy as np
 from symfwi.data.model import Model, axis_names
 from symfwi.errors import FileError, ModelError
 from symfwi.io import hdf5
+from symfwi.io.datasets import Preferred, choose
 from symfwi.io.files import PathLike, atomic, check_memory
-from symfwi.io.models.formats.datasets import Preferred, choose
 from symfwi.io.models.grid import StoredGrid
 from symfwi.io.recognition.registry import grid_format
 

@@ -12,10 +12,9 @@ from symfwi.errors import FileError
 from symfwi.io.binary import BinarySamples, regular_samples, storage_note
 from symfwi.io.files import METRES, beside, check_stated, peek
 from symfwi.io.recognition.registry import HEADER, trace_format
-from symfwi.io.text.decoding import read_numeric_text
-from symfwi.io.text.parsing import header_number
 from symfwi.io.traces.base import TraceHeaders
 from symfwi.io.traces.radar.antennas import SPREADS, place_antennas
+from symfwi.io.traces.radar.header import HeaderFile
 from symfwi.io.wording import span
 
 # A trace header is 32 floats. These are their places, counted from 0.
@@ -26,21 +25,6 @@ _FLOATS |= {"adjustment": 20, "zero_flag": 21, "channel": 22}
 _FIELDS = {name: (4 * index, "f4") for name, index in _FLOATS.items()}
 _FIELDS |= {"gps_x": (32, "f8"), "gps_y": (40, "f8"), "gps_z": (48, "f8")}
 _MODES = {"reflection": "profile", "profile": "profile", "cmp": "cmp", "warr": "warr"}
-
-
-class _HdFile:
-    """The lines of an HD file that have the form KEY = value."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.keys = {}
-        for line in read_numeric_text(path).split("\n"):
-            key, _, text = line.partition("=")
-            self.keys[" ".join(key.upper().split())] = text.strip(' \t";')
-
-    def number(self, key: str, default: float) -> float:
-        """A key's value."""
-        return header_number(self.path, key, self.keys[key]) if key in self.keys else default
 
 
 def is_dt1(path: Path, head: bytes) -> bool:
@@ -79,7 +63,7 @@ def open_dt1(
     if partner is None:
         headers.notes.append(f"{path.stem}.HD is missing, and with it the times and the units.")
         return store, headers
-    hd = _HdFile(partner)
+    hd = HeaderFile(partner, "=")
     for key, actual in (("NUMBER OF TRACES", store.count), ("NUMBER OF PTS/TRC", nt)):
         if hd.number(key, actual) != actual:
             raise FileError(
@@ -116,7 +100,7 @@ def _trace_headers(headers: TraceHeaders, store: BinarySamples, width: int) -> d
     return fields
 
 
-def _times(headers: TraceHeaders, hd: _HdFile, fields: dict[str, NDArray], nt: int) -> None:
+def _times(headers: TraceHeaders, hd: HeaderFile, fields: dict[str, NDArray], nt: int) -> None:
     window = hd.number("TOTAL TIME WINDOW", 0)
     if window <= 0:
         headers.notes.append(f"{hd.path.name} gives no TOTAL TIME WINDOW, and so no times.")
@@ -172,7 +156,7 @@ def _antenna_positions(
 
 def _line_positions(
     headers: TraceHeaders,
-    hd: _HdFile,
+    hd: HeaderFile,
     fields: dict[str, NDArray],
     unit: str,
     antennas: str | None,
