@@ -49,7 +49,7 @@ def study(width: float = 4000.0, spacing: float = 20.0) -> Study:
         start=Model({"vp": trend}, spacing),
         survey=Survey([Shot(gun, receivers) for gun in guns], dt, nt),
         bands=[4],
-        iterations=10,
+        iterations=5,
         bounds={"vp": (1500, 3100)},
         mask=free,
         window=np.s_[rim:-rim, rim:-rim],

@@ -15,7 +15,7 @@ import symfwi as fw
 from symfwi import examples
 from symfwi.cli import main
 from symfwi.errors import DataError
-from symfwi.examples import datasets, marmousi, seam
+from symfwi.examples import datasets, marmousi, seam, volume
 from symfwi.examples.traveltimes import first_arrivals
 
 NAME = "marmousi2/marmousi_II_marine.vp"
@@ -109,6 +109,25 @@ def test_marmousi_starts_at_the_tasks_errors():
     study = marmousi.study()
     assert study.errors(study.start) == pytest.approx({"vp": 366, "vs": 211}, abs=0.5)
     assert (len(study.survey), study.true.shape, int(study.mask.argmax())) == (12, (250, 87), 11)
+
+
+def test_the_volume_has_its_stated_size():
+    study = volume.study()
+    study.solver.check(study.true, study.survey)
+    assert (study.true.shape, len(study.survey)) == ((200, 200, 60), 64)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
+def test_a_small_volume_loses_half_its_error(tmp_path, monkeypatch, capsys):
+    small = volume.study(width=2000, spacing=50)
+    monkeypatch.setattr(volume, "study", lambda: small)
+    assert main(["example", "volume", "-o", str(tmp_path), "--iterations", "3"]) == 0
+    said = capsys.readouterr().out
+    first, last = map(float, re.search(r"(\d+) m/s at first, (\d+) m/s now", said).groups())
+    assert last < first / 2
+    assert re.search(r"took \d+ s, and at most [\d.]+ GB", said)
+    assert (tmp_path / "slices.png").stat().st_size > 20_000
 
 
 @pytest.mark.slow

@@ -36,7 +36,8 @@ def test_the_mean_over_all_signs_is_the_gradient_of_all_shots(band, cells):
     vector = objective.unknowns.first + 30 * np.sin(np.arange(70) / 9)
     exact = objective.at(vector)
     batches = [Batch([0, 1, 2], np.array([1, *signs]), 1) for signs in product([-1, 1], repeat=2)]
-    points = [objective.on(batch).at(vector) for batch in batches]
+    first = objective.on(batches).at(vector)
+    points = [first, *first.beside]
     assert misfit(points[0].gradient, exact.gradient) > 0.1
     assert np.mean([point.value for point in points]) == pytest.approx(exact.value, rel=1e-6)
     assert misfit(np.mean([point.gradient for point in points], axis=0), exact.gradient) < 1e-6

@@ -35,6 +35,21 @@ def test_the_other_preconditioners(kind):
     assert remaining(invert(*sound(), preconditioner=kind, iterations=6), true, start, "vp") < 0.35
 
 
+def test_steps_grow_with_the_depth_and_the_cube_of_the_speed():
+    z = 10.0 * np.arange(30)
+    start = fw.Model({"vp": np.tile(np.where(z < 150, 2000.0, 2600.0), (31, 1))}, 10.0)
+    source = fw.Source("p", (150, 0), fw.ricker(18, 2e-3, 120))
+    survey = fw.Survey([fw.Shot(source, fw.Receivers("p", [(150, 0), (250, 0)]))], 2e-3, 120)
+    solver = sound()[0]
+    observed = solver.simulate(start.replace(vp=1.02 * start["vp"]), survey)
+    first = fw.invert(solver, start, survey, observed, iterations=1, progress=False).model
+    _, gradient = solver.gradient(start, survey, observed)
+    under_source = np.s_[15, 5:20]
+    scale = ((start["vp"] - first["vp"]) / gradient["vp"])[under_source]
+    expected = (z * start["vp"] ** 3)[under_source]
+    assert scale / scale[0] == pytest.approx(expected / expected[0], rel=0.02)
+
+
 def test_histories_count_shots():
     options = {"holdout": [1], "iterations": 2}
     adam = invert(*line(), optimizer=fw.optimizers.Adam(batch_size=2), **options).history

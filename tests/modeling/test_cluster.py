@@ -64,6 +64,7 @@ def test_a_users_equation_gives_the_local_results(client):
     [
         {"bands": [10, 25], "holdout": [1], "wavelets": "estimate"},
         {"optimizer": "gauss-newton", "preconditioner": "illumination"},
+        {"bands": [7, None], "batches": "encoded"},
         {"wavelets": fw.Wavelets("estimate", shared=True), "optimizer": "adam"},
     ],
 )

@@ -113,19 +113,25 @@ class DataMisfit:
         inspected = {index: note.inspected for index, note in zip(shots, notes)}
         return Point(vector, value, slope, taps, inspected if inspect else {})
 
-    def encoded(self, vector: NDArray, batch: Batch) -> Point:
-        """The misfit and the gradient of a batch whose shots fire together, and weigh alike."""
+    def of_batches(self, vector: NDArray, batches: Sequence[Batch]) -> list[Point]:
+        """The misfit and the gradient of each batch. Shots that fire together weigh alike."""
         level = self.level
-        shots, signs, runs = batch
-        blends = [dict(zip(shots[k::runs], signs[k::runs])) for k in range(runs)]
-        run = self._run(vector, range(runs), fired_together(level.survey, blends))
+        blends = [blend for batch in batches for blend in batch.blends()]
+        run = self._run(vector, range(len(blends)), fired_together(level.survey, blends))
 
         def compare(k: int) -> Callable[[Gather], Score]:
-            comparison = self._comparison(shots[k], level.blended(blends[k]))
+            comparison = self._comparison(min(blends[k]), level.blended(blends[k]))
             return partial(_scored, comparison, None, True, None)
 
-        value, slope, _ = self._gradient(run, compare)
-        return Point(vector, value, slope, {})
+        counts = [batch.runs for batch in batches]
+        sums = run.gradients(counts, compare, self.unknowns.free, level.solver.storage)
+        self.effort.evaluations += len(batches)
+        self.effort.shots += len(blends)
+        points = []
+        for batch, (value, gradient, notes) in zip(batches, sums):
+            taps = {index: note.taps for index, note in zip(batch.shots, notes)}
+            points.append(Point(vector, value, self.unknowns.pack(level.extended(gradient)), taps))
+        return points
 
     def curvature(self, point: Point, direction: NDArray, shots: Sequence[int]) -> NDArray:
         """The Gauss-Newton Hessian times a direction. It holds a shared wavelet filter fixed.

@@ -59,7 +59,7 @@ def scale_for(optimizer: Optimizer, objective: StageObjective, point: Point) -> 
     batches = objective.batches
     if batches:
         random = np.random.default_rng([objective.task.seed, 3])
-        objective = objective.on(batches.draw(batches.first_size, 1, random))
+        objective = objective.on([batches.draw(batches.first_size, 1, random)])
         point = objective.at(point.vector)
     return inverse_curvature(objective, point)
 

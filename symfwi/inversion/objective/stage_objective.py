@@ -54,7 +54,7 @@ class StageObjective:
         self.batches = task.batches(settings, last=last)
         self.unit = 0.0
         self.lags: Lags | None = None
-        self._batch = Batch.of(self.shots)
+        self._evaluated_on: Sequence[Batch] = ()
 
     def begin(
         self, *, gradient: bool = True, warn: bool = False, later: Sequence[Settings] = ()
@@ -86,16 +86,16 @@ class StageObjective:
             blocks.append(Block(entries, sizes.mean() if has_size else 0.0))
         return blocks
 
-    def on(self, batch: Batch) -> StageObjective:
-        """The objective in whose points a batch stands for all shots. It counts its work here."""
+    def on(self, batches: Sequence[Batch]) -> StageObjective:
+        """The objective of the first batch, with the others beside it. It counts its work here."""
         other = copy.copy(self)
-        other._batch = batch
+        other._evaluated_on = batches
         return other
 
     def at(self, vector: NDArray, batch: Sequence[int] | None = None) -> Point:
         """The misfit and its gradient. A batch of shots stands for all of them."""
         self._check(vector)
-        return (self.on(Batch.of(batch)) if batch else self)._evaluated(vector)
+        return self._evaluated(vector, batch or self.shots)
 
     def measured(self, vector: NDArray) -> Point:
         """The misfit of all shots, without its gradient."""
@@ -108,7 +108,7 @@ class StageObjective:
             if np.array_equal(vector, start.vector):
                 break
             try:
-                return self._evaluated(vector)
+                return self._evaluated(vector, self.shots)
             except (ModelError, InstabilityError):
                 step = (vector - start.vector) / 3
         return None
@@ -151,11 +151,16 @@ class StageObjective:
             product += (ahead - behind) / (2 * nudge)
         return product
 
-    def _evaluated(self, vector: NDArray) -> Point:
-        shots, _, runs = batch = self._batch
-        together = runs < len(shots)
-        point = self.data.encoded(vector, batch) if together else self.data.at(vector, shots)
-        return self._with_priors(point, len(self.shots) / len(shots))
+    def _evaluated(self, vector: NDArray, shots: Sequence[int]) -> Point:
+        """The point of the batches that the objective is `on`, or else of some shots."""
+        batches = self._evaluated_on
+        if not batches:
+            return self._with_priors(self.data.at(vector, shots), len(self.shots) / len(shots))
+        first, *others = (
+            self._with_priors(point, len(self.shots) / len(batch.shots))
+            for point, batch in zip(self.data.of_batches(vector, batches), batches)
+        )
+        return replace(first, beside=others)
 
     def _check(self, vector: NDArray) -> None:
         """Refuse a vector whose model is unphysical, too fast, or outside a ratio's bounds."""

@@ -65,7 +65,8 @@ class BatchedSteps:
         """Two steps, which renew both batches; or None if neither lowers its control's misfit."""
         memory = self._memory
         if "control shots" not in memory:
-            point = _mean(point, self._renew(point.vector), self._renew(point.vector))
+            batches = [self._draw(), self._draw()]
+            point = self._renewed(point, self._objective_on(batches).at(point.vector), batches[1])
         first = self._step(point)
         second = self._step(first or point)
         own, confirmed = memory["gains"]
@@ -76,43 +77,46 @@ class BatchedSteps:
 
     def _step(self, point: Point) -> Point | None:
         memory = self._memory
-        batch = Batch(
+        control = Batch(
             memory["control shots"].tolist(), memory["control signs"], int(memory["control runs"])
         )
         before = Point(point.vector, float(memory["control value"]), memory["control gradient"], {})
-        after = line_search(self._objective_on(batch), before, self._direction(point))
+        # Nearly all first trials succeed, so the fresh batch runs beside them on other cores.
+        batch = self._draw()
+        after = line_search(self._objective_on([control, batch]), before, self._direction(point))
         if after is None:
             return None
+        (fresh,) = after.beside
         s = after.vector - before.vector
         y = after.gradient - before.gradient
         self._learn(s, y)
-        fresh = self._renew(after.vector)
         falls = np.array([before.value - after.value, s @ y / 2 - fresh.gradient @ s])
         ends = np.abs([after.value, fresh.value]) + np.finfo(float).tiny
         gains = np.sign(falls) * (np.log(ends + np.abs(falls)) - np.log(ends))
         memory["gains"] = _FADING * memory["gains"] + gains
-        return _mean(point, after, fresh)
+        return self._renewed(point, after, batch)
 
-    def _renew(self, vector: NDArray) -> Point:
-        """The point of a fresh batch, which becomes the control group."""
+    def _draw(self) -> Batch:
+        turn = int(self._memory["turn"])
+        self._memory["turn"] = np.asarray(turn + 1)
+        return self._batches.draw(int(self._memory["size"]), turn, self._random)
+
+    def _renewed(self, earlier: Point, point: Point, batch: Batch) -> Point:
+        """The mean of a point and the one beside it, whose batch becomes the control group.
+
+        The other shots keep their `earlier` wavelet filters.
+        """
+        (fresh,) = point.beside
         memory = self._memory
-        batch = self._batches.draw(int(memory["size"]), int(memory["turn"]), self._random)
-        point = self._objective_on(batch).at(vector)
-        memory["turn"] = memory["turn"] + 1
         memory["control shots"] = np.asarray(batch.shots)
         memory["control signs"] = batch.signs
         memory["control runs"] = np.asarray(batch.runs)
-        memory["control value"] = np.asarray(point.value)
-        memory["control gradient"] = point.gradient
-        return point
-
-
-def _mean(earlier: Point, first: Point, second: Point) -> Point:
-    """The mean of two batches at one vector. Other shots keep their `earlier` wavelet filters."""
-    return Point(
-        first.vector,
-        (first.value + second.value) / 2,
-        (first.gradient + second.gradient) / 2,
-        {**earlier.taps, **first.taps, **second.taps},
-        estimated=True,
-    )
+        memory["control value"] = np.asarray(fresh.value)
+        memory["control gradient"] = fresh.gradient
+        return Point(
+            point.vector,
+            (point.value + fresh.value) / 2,
+            (point.gradient + fresh.gradient) / 2,
+            {**earlier.taps, **point.taps, **fresh.taps},
+            estimated=True,
+        )

@@ -25,6 +25,7 @@ class Point:
         taps: The filter that estimates the wavelet, for each shot.
         inspected: What an inspection made of each shot's traces, if one was asked for.
         estimated: Whether the value is that of batches, and not of all shots.
+        beside: The points of further batches at this vector, if they were asked for.
     """
 
     vector: NDArray
@@ -33,6 +34,7 @@ class Point:
     taps: Mapping[int, NDArray]
     inspected: Mapping[int, Any] = field(default_factory=dict)
     estimated: bool = False
+    beside: Sequence[Point] = ()
 
 
 class Block(NamedTuple):
@@ -46,16 +48,16 @@ class Block(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Some shots in a number of `runs`. The k-th fires `shots[k::runs]`, with their signs."""
+    """Some shots with their signs, which are dealt into a number of `runs` in turn."""
 
     shots: list[int]
     signs: NDArray
     runs: int
 
-    @staticmethod
-    def of(shots: Sequence[int]) -> Batch:
-        """The shots as they are, each in a run of its own."""
-        return Batch(list(shots), np.ones(len(shots)), len(shots))
+    def blends(self) -> list[dict[int, float]]:
+        """For each run, the sign of each of its shots."""
+        runs = self.runs
+        return [dict(zip(self.shots[k::runs], self.signs[k::runs])) for k in range(runs)]
 
 
 class Dealer(Protocol):
@@ -104,10 +106,13 @@ class Minimand(Protocol):
 
 
 class Batching(NamedTuple):
-    """A dealer, and what gives the function in whose points a batch stands for all shots."""
+    """A dealer, and what gives the function in whose points a batch stands for all shots.
+
+    That is the first of its batches. The others are evaluated `beside` it.
+    """
 
     dealer: Dealer
-    objective_on: Callable[[Batch], Minimand]
+    objective_on: Callable[[Sequence[Batch]], Minimand]
 
 
 class InverseHessian(Protocol):

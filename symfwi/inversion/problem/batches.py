@@ -53,7 +53,8 @@ class Batches:
         count = len(self.shots) // size
         # Golden sections put each batch into the gaps that the last few have left.
         order = np.argsort(np.argsort(np.arange(count) * (math.sqrt(5) - 1) / 2 % 1))
-        return Batch.of(self.shots[order[turn % count] :: count])
+        shots = self.shots[order[turn % count] :: count]
+        return Batch(shots, np.ones(len(shots)), len(shots))
 
 
 def batches_for(

@@ -7,6 +7,7 @@ import pickle
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial, reduce
+from itertools import accumulate
 from typing import Any, TypeVar
 
 from numpy.typing import NDArray
@@ -66,32 +67,40 @@ class ClusterRun(SurveyRun):
     ) -> list[list[NDArray]]:
         return list(self._in_order(lambda index: partial(remote.backpropagate, traces(index))))
 
-    def gradient(
+    def gradients(
         self,
+        counts: Sequence[int],
         compare: ByShot[Callable[[Gather], Score]],
         parameters: Collection[str],
         storage: str,
         *,
         wavelets: bool = False,
-    ) -> tuple[float, Gradient, list[Any]]:
+    ) -> list[tuple[float, Gradient, list[Any]]]:
+        """Workers add up all that they are sent, so the groups run in turn."""
+
         def work(index: int) -> Callable[..., remote.PartialSum]:
             return partial(remote.gradient, compare(index), list(parameters), storage, wavelets)
 
-        with self._dispatch(work) as dispatch:
-            total = reduce(remote.add, dispatch.in_sums())
-        results = [total.by_shot[index] for index in self.shots]
-        gradient = Gradient(total.gradient)
-        gradient.wavelets = [result.wavelets for result in results] if wavelets else None
-        value = sum(result.value for result in results)
-        return value, gradient, [result.note for result in results]
+        def summed(shots: Sequence[int]) -> tuple[float, Gradient, list[Any]]:
+            with self._dispatch(work, shots) as dispatch:
+                total = reduce(remote.add, dispatch.in_sums())
+            results = [total.by_shot[index] for index in shots]
+            gradient = Gradient(total.gradient)
+            gradient.wavelets = [result.wavelets for result in results] if wavelets else None
+            value = sum(result.value for result in results)
+            return value, gradient, [result.note for result in results]
+
+        return [summed(self.shots[end - n : end]) for n, end in zip(counts, accumulate(counts))]
 
     def _in_order(
         self, work: ByShot[Callable[..., T]], change: Change | None = None
     ) -> Iterator[T]:
-        with self._dispatch(work, change) as dispatch:
+        with self._dispatch(work, self.shots, change) as dispatch:
             yield from dispatch.in_order()
 
-    def _dispatch(self, work: ByShot[Callable[..., Any]], change: Change | None = None) -> Dispatch:
+    def _dispatch(
+        self, work: ByShot[Callable[..., Any]], shots: Sequence[int], change: Change | None = None
+    ) -> Dispatch:
         records = self._records
         evaluation = remote.Evaluation(
             self._solver, self.discrete.model, self.survey, records, change
@@ -99,7 +108,7 @@ class ClusterRun(SurveyRun):
         return Dispatch(
             self._solver.executor,
             _pickled(evaluation),
-            self.shots,
+            shots,
             lambda index: _pickled(work(index), records),
             getattr(records, "names", None),
         )

@@ -99,6 +99,18 @@ class SurveyRun:
         wavelets: bool = False,
     ) -> tuple[float, Gradient, list[Any]]:
         """The sum of the shots' values, its gradient, and each shot's note."""
+        return self.gradients([len(self.shots)], compare, parameters, storage, wavelets=wavelets)[0]
+
+    def gradients(
+        self,
+        counts: Sequence[int],
+        compare: ByShot[Callable[[Gather], Score]],
+        parameters: Collection[str],
+        storage: str,
+        *,
+        wavelets: bool = False,
+    ) -> list[tuple[float, Gradient, list[Any]]]:
+        """`gradient` for groups of `counts` successive shots, which run side by side."""
         engine = self._engine
         with engine.lock:
             programs = self.discrete.gradient_programs(parameters)
@@ -115,15 +127,17 @@ class SurveyRun:
                 shot, kernels, programs.sums, tape, compare(index), wavelets=wavelets
             )
 
-        total = GradientSum(self.discrete)
+        totals = [GradientSum(self.discrete) for _ in counts]
+        by_shot = [total for total, count in zip(totals, counts) for _ in range(count)]
         # If memory is tight, the shots need that of earlier calls, and the chain rule the shots'.
         if strategy.tight:
             self._workers.release()
-        for result in self._workers.map(run_shot, self.shots, strategy.shots_at_once):
+        results = self._workers.map(run_shot, self.shots, strategy.shots_at_once)
+        for result, total in zip(results, by_shot):
             total.add(result)
         if strategy.tight:
             self._workers.release()
-        return total.value, total.gradient(parameters), total.notes
+        return [(total.value, total.gradient(parameters), total.notes) for total in totals]
 
     def backpropagate(
         self, traces: ByShot[Callable[[], Mapping[str, NDArray]]]
