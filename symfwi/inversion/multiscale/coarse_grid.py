@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -16,9 +16,11 @@ from symfwi.data.survey import Survey
 from symfwi.discrete.boundaries.wall import Wall
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.matrices import along_axes
+from symfwi.discrete.regridding import KindwiseMeans, kinds_of
 from symfwi.errors import ModelError
 from symfwi.symbolic.medium import Medium
 
+Arrays = Mapping[str, NDArray]
 # How many more cells than the fewest are tried along an axis, to put a contact in its place.
 _SPARE = 0.2
 # The coarse cells that a windowed sinc reaches to each side.
@@ -54,29 +56,33 @@ class Restriction:
             step * (fine - 1) / (coarse - 1)
             for step, fine, coarse in zip(model.spacing, model.shape, shape)
         ]
+        self._cells = grid.model_cells
+        kinds = _kinds(model, grid)
+        nearest = list(map(_nearest, shape, model.shape))
         hats = list(map(_hats, model.shape, shape))
-        self._smooth = self._sharp = _Means(model, grid, hats)
+        self._smooth = self._sharp = KindwiseMeans(kinds, hats, nearest)
         if sharp and shape != model.shape:
-            self._sharp = _Means(model, grid, list(map(_sincs, model.shape, shape)), _LEAST_SHARE)
-        self._first = self._smooth(model)
+            sincs = list(map(_sincs, model.shape, shape))
+            self._sharp = KindwiseMeans(kinds, sincs, nearest, least=_LEAST_SHARE)
+        self._first = self._means(model)
         self._elevation = model.elevation
         if model.elevation is not None:
             sums = partial(along_axes, hats[:-1])
             self._elevation = sums(model.elevation) / sums(np.ones(model.shape[:-1]))
 
-    def __call__(self, change: Mapping[str, NDArray]) -> dict[str, NDArray]:
+    def __call__(self, change: Arrays) -> dict[str, NDArray]:
         """The change of the coarse model."""
-        return self._sharp(change)
+        return _linear(lambda fine: self._sharp(self._cells.fill_air(fine)), change)
 
-    def transposed(self, values: Mapping[str, NDArray]) -> dict[str, NDArray]:
+    def transposed(self, values: Arrays) -> dict[str, NDArray]:
         """The transpose of a call."""
-        return self._sharp.transposed(values)
+        return _linear(lambda array: self._cells.drain_air(self._sharp.transposed(array)), values)
 
     def model(self, fine: Model) -> Model:
         """The coarse model. Cells that the sinc's ripples would make unphysical take the hats."""
         if self._sharp is self._smooth:
-            return self._with(self._smooth(fine))
-        change = self._sharp({name: fine[name] - self._fine[name] for name in fine})
+            return self._with(self._means(fine))
+        change = self({name: fine[name] - self._fine[name] for name in fine})
         coarse = self._with({name: self._first[name] + change[name] for name in fine})
         for _ in range(_REPAIRS):
             try:
@@ -84,7 +90,7 @@ class Restriction:
                 break
             except ModelError as problem:
                 cells = True if problem.cells is None else problem.cells
-                means = self._smooth(fine)
+                means = self._means(fine)
                 varying = (name for name in fine if fine[name].ndim)
                 coarse = coarse.replace({n: np.where(cells, means[n], coarse[n]) for n in varying})
         return coarse
@@ -98,51 +104,17 @@ class Restriction:
         moved[:, -1] = np.minimum(moved[:, -1], coarse.coordinates[-1][-1])
         return moved
 
-    def _with(self, values: Mapping[str, NDArray]) -> Model:
+    def _means(self, values: Arrays) -> dict[str, NDArray]:
+        return _linear(lambda fine: self._smooth(self._cells.fill_air(fine)), values)
+
+    def _with(self, values: Arrays) -> Model:
         origin = self._fine.origin
         return Model(values, self.spacing, origin, shape=self.shape, elevation=self._elevation)
 
 
-class _Means:
-    """Weighted means over the fine cells of each coarse cell's kind. A single number stays so.
-
-    `weights` has a matrix for each axis. Their sum over a kind counts as no less than `least`.
-    """
-
-    def __init__(
-        self, model: Model, grid: Grid, weights: list[sparse.csr_array], least: float = 1e-30
-    ) -> None:
-        self._cells = grid.model_cells
-        self._weights = weights
-        kinds = _kinds(model, grid)
-        at_centres = kinds[np.ix_(*(_nearest(*matrix.shape) for matrix in weights))]
-        # For each kind its fine cells, and the factors that turn their sums into coarse means.
-        self._by_kind = []
-        for kind in np.unique(at_centres):
-            members = kinds == kind
-            factors = (at_centres == kind) / np.maximum(along_axes(weights, members), least)
-            self._by_kind.append((members, factors))
-
-    def __call__(self, values: Mapping[str, NDArray]) -> dict[str, NDArray]:
-        return {name: self._means(array) if array.ndim else array for name, array in values.items()}
-
-    def transposed(self, values: Mapping[str, NDArray]) -> dict[str, NDArray]:
-        return {
-            name: self._transposed_means(array) if array.ndim else array
-            for name, array in values.items()
-        }
-
-    def _means(self, fine: NDArray) -> NDArray:
-        filled = self._cells.fill_air(fine)
-        parts = (
-            factors * along_axes(self._weights, filled * own) for own, factors in self._by_kind
-        )
-        return sum(parts, np.zeros(()))
-
-    def _transposed_means(self, coarse: NDArray) -> NDArray:
-        spreads = [matrix.T for matrix in self._weights]
-        parts = (own * along_axes(spreads, factors * coarse) for own, factors in self._by_kind)
-        return self._cells.drain_air(sum(parts, np.zeros(())))
+def _linear(function: Callable[[NDArray], NDArray], values: Arrays) -> dict[str, NDArray]:
+    """A map of each array. A parameter that is one number stays so."""
+    return {name: function(array) if array.ndim else array for name, array in values.items()}
 
 
 def coarse_shape(
@@ -207,11 +179,7 @@ def _changes_of_kind(kinds: NDArray, stations: NDArray, axis: int, count: int) -
 
 def _kinds(model: Model, grid: Grid) -> NDArray:
     """A code for each cell, with a bit for each parameter that is zero in it."""
-    codes = np.zeros(model.shape, np.int32)
-    for array in model.values():
-        if array.any():
-            codes = 2 * codes + (grid.model_cells.fill_air(array) == 0)
-    return codes
+    return kinds_of(map(grid.model_cells.fill_air, model.values()), model.shape)
 
 
 def _nearest(count: int, other: int) -> NDArray:
