@@ -8,18 +8,17 @@ errors therefore vanish at that model, and stay a small share of the change.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import erfc
 
 from symfwi.data.model import Model
 from symfwi.data.records import Gather, GatherReader, Observed
-from symfwi.data.survey import Receivers, Shot, Source, Survey
+from symfwi.data.survey import Survey
 from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.discrete.boundaries.protocol import Boundary
 from symfwi.discrete.boundaries.resolve import Boundaries
@@ -28,15 +27,14 @@ from symfwi.errors import InstabilityError, ModelError, SurveyError
 from symfwi.inversion.multiscale.band_limited import BandLimitedShot
 from symfwi.inversion.multiscale.blends import Blend, read_together, signed_sum
 from symfwi.inversion.multiscale.coarse_grid import Restriction, coarse_shape
+from symfwi.inversion.multiscale.coarse_survey import low_wavelets, moved_shots
 from symfwi.inversion.multiscale.trace_cache import TraceCache
 from symfwi.inversion.problem.bands import Band
-from symfwi.inversion.problem.wavelets import wavelets_of
 from symfwi.modeling.discretise import pinned
 from symfwi.modeling.options import variant
 from symfwi.modeling.prepare import prepare
 from symfwi.modeling.runs.survey_run import SurveyRun
 from symfwi.modeling.solver import Solver
-from symfwi.modeling.time.spectrum import filtered
 from symfwi.modeling.time.timeline import interpolation
 from symfwi.symbolic.medium import Medium
 
@@ -119,8 +117,8 @@ class CoarseLevel(Level):
         step = max(int(1 / (_SAMPLES * corner * survey.dt)), 1)
         self.stride = step if sparse else 1
         self.dt = self.stride * survey.dt
-        lead, wavelets = _band_limited(survey, corner, step)
-        shots = _moved_shots(survey, wavelets, partial(restriction.positions, coarse=coarse))
+        lead, wavelets = low_wavelets(survey, corner, step)
+        shots = moved_shots(survey, wavelets, partial(restriction.positions, coarse=coarse))
         self.survey = Survey(shots, step * survey.dt, wavelets.shape[1])
         self.solver = pinned(variant(solver, speed), coarse, self.survey)
         instants = lead + np.arange(0, survey.nt, self.stride) / step
@@ -251,42 +249,3 @@ def _thinned_layers(boundaries: Boundaries, absorbing: Boundary) -> Boundaries:
 
     stated = boundaries if isinstance(boundaries, Mapping) else {"all": boundaries}
     return {name: face(value) for name, value in {"all": None, **stated}.items()}  # type: ignore[misc]
-
-
-def _band_limited(survey: Survey, corner: float, step: int) -> tuple[int, NDArray]:
-    """Every `step`-th sample of the wavelets without what lies far above a corner.
-
-    The filter rings ahead of t = 0; the first result is the number of samples that hold that. The
-    second has a row for each source of each shot.
-    """
-    lead = math.ceil(2 / (corner * step * survey.dt))
-
-    def response(frequency: NDArray) -> NDArray:
-        return 0.5 * erfc((frequency / corner - 1.8) / 0.45)
-
-    wavelets = np.concatenate(wavelets_of(survey))
-    padded = np.pad(wavelets, ((0, 0), (lead * step, step - 1)))
-    limited = filtered(padded, survey.dt, response, lead * step)[:, ::step]
-    loud = np.abs(limited) > 3e-3 * np.abs(limited).max(axis=1, keepdims=True)
-    first = min(int(loud.any(axis=0).argmax()), lead)
-    return lead - first, limited[:, first:]
-
-
-def _moved_shots(
-    survey: Survey, wavelets: NDArray, move: Callable[[NDArray], NDArray]
-) -> list[Shot]:
-    """The shots at moved positions, with a new wavelet for each source in turn."""
-    rows = iter(wavelets)
-    # Shots that share their receivers go on sharing them.
-    moved: dict[Receivers, Receivers] = {}
-    shots = []
-    for shot in survey:
-        for group in shot.receivers:
-            if group not in moved:
-                moved[group] = Receivers(group.components, move(group.positions))
-        sources = [
-            Source(source.field, move(source.position[None])[0], next(rows))
-            for source in shot.sources
-        ]
-        shots.append(Shot(sources, [moved[group] for group in shot.receivers]))
-    return shots

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from symfwi.inversion.multiscale.band_limited import BandLimitedShot
 from symfwi.inversion.multiscale.blends import fired_together
 from symfwi.inversion.multiscale.levels import Level, cheapest_level
 from symfwi.inversion.multiscale.trace_cache import TraceCache
+from symfwi.inversion.objective import scores
 from symfwi.inversion.objective.comparison import Comparison, SharedFilter
 from symfwi.inversion.optimizers.protocol import Batch, Point
 from symfwi.inversion.problem.stages import Settings
@@ -30,12 +31,6 @@ from symfwi.modeling.prepare import prepare
 from symfwi.modeling.runs.gradient import Score
 from symfwi.modeling.runs.survey_run import ByShot, SurveyRun
 from symfwi.modeling.shots.born import Change
-
-# Second derivatives of misfits and priors are differences over this share of the traces or model.
-NUDGE = 1e-4
-
-# Makes something of a shot's comparison, its traces with the estimated wavelet, and its misfit.
-Inspection = Callable[[Comparison, Gather, float], Any]
 
 
 @dataclass
@@ -92,7 +87,7 @@ class DataMisfit:
         shots: Sequence[int],
         *,
         gradient: bool = True,
-        inspect: Inspection | None = None,
+        inspect: scores.Inspection | None = None,
         fitted: Point | None = None,
     ) -> Point:
         """The misfit of some shots. A shared wavelet filter is that of `fitted`, if it is given."""
@@ -100,7 +95,7 @@ class DataMisfit:
         shared = self._fixed_filter(fitted) if fitted else self._fitted_filter(run)
 
         def compare(index: int) -> Callable[[Gather], Score]:
-            return partial(_scored, self._comparison(index), shared, gradient, inspect)
+            return partial(scores.scored, self._comparison(index), shared, gradient, inspect)
 
         if gradient:
             value, slope, notes = self._gradient(run, compare)
@@ -121,7 +116,7 @@ class DataMisfit:
 
         def compare(k: int) -> Callable[[Gather], Score]:
             comparison = self._comparison(min(blends[k]), level.blended(blends[k]))
-            return partial(_scored, comparison, None, True, None)
+            return partial(scores.scored, comparison, None, True, None)
 
         counts = [batch.runs for batch in batches]
         sums = run.gradients(counts, compare, self.unknowns.free, level.solver.storage)
@@ -142,20 +137,24 @@ class DataMisfit:
         shared = self._fixed_filter(point)
         arrays = self.level.restricted(self.unknowns.arrays(direction))
         change = Change(arrays, self.unknowns.wavelets(direction))
-        responses = run.born(change, lambda k: partial(_response, self._comparison(k), shared))
+        responses = run.born(
+            change, lambda k: partial(scores.responded, self._comparison(k), shared)
+        )
         adjoint_sources = TraceCache()
         for response, index in zip(responses, shots):
             adjoint_sources[index] = response
         self.effort.shots += len(shots)
         _, product, _ = self._gradient(
-            run, lambda k: partial(_given, self.level.shot(k), adjoint_sources[k])
+            run, lambda k: partial(scores.given, self.level.shot(k), adjoint_sources[k])
         )
         return product
 
     def scrambled_gradient(self, vector: NDArray, shots: Sequence[int]) -> NDArray:
         """The gradient for residuals of white noise, whose mean square is the illumination."""
         run = self._run(vector, shots)
-        _, gradient, _ = self._gradient(run, lambda k: partial(_scrambled, self._comparison(k), k))
+        _, gradient, _ = self._gradient(
+            run, lambda k: partial(scores.scrambled, self._comparison(k), k)
+        )
         return gradient
 
     def wavelets(self, point: Point) -> list[list[NDArray]]:
@@ -180,7 +179,9 @@ class DataMisfit:
             return None
         kept = TraceCache()
         equations = np.zeros(())
-        by_shot = run.forward(lambda index: partial(_equations, self._comparison(index)))
+        by_shot = run.forward(
+            lambda index: partial(scores.filter_equations, self._comparison(index))
+        )
         for (predicted, shot_equations), index in zip(by_shot, run.shots):
             kept[index] = predicted
             equations = equations + shot_equations
@@ -221,70 +222,6 @@ class DataMisfit:
             index, settings.time, settings.offset, self._period, self.level.stride
         )
         return Comparison(shot or self.level.shot(index), weights, settings.misfit, self._matching)
-
-
-# What follows runs where a shot runs, perhaps in another process.
-
-
-class _Note(NamedTuple):
-    """What a shot sends back beside its misfit."""
-
-    taps: NDArray
-    inspected: Any
-
-
-def _scored(
-    comparison: Comparison,
-    shared: SharedFilter | None,
-    gradient: bool,
-    inspect: Inspection | None,
-    traces: Gather,
-) -> Score:
-    predicted = comparison.shot.predicted(traces)
-    value, derivative, taps = comparison.measure(predicted, shared)
-    inspected = inspect(comparison, comparison.matched(predicted, taps), value) if inspect else None
-    adjoint_source = comparison.shot.transposed(derivative) if gradient else {}
-    return Score(value, adjoint_source, _Note(taps, inspected))
-
-
-def _response(
-    comparison: Comparison, shared: SharedFilter | None, traces: Gather, change: Gather
-) -> Gather:
-    """The change of the misfit's derivative with a change of the traces, by differences."""
-    predicted = comparison.shot.predicted(traces)
-    step = comparison.shot.changed(change)
-    relative_sizes = []
-    for name in predicted:
-        size = np.abs(step[name]).max()
-        if size:
-            relative_sizes.append(size / (np.abs(predicted[name]).max() or size))
-    nudge = NUDGE / max(relative_sizes, default=1.0)
-
-    def derivative_at(length: float) -> Gather:
-        moved = {name: predicted[name] + length * step[name] for name in predicted}
-        return comparison.measure(moved, shared).derivative
-
-    ahead = derivative_at(nudge)
-    behind = derivative_at(-nudge)
-    return {name: (ahead[name] - behind[name]) / (2 * nudge) for name in predicted}
-
-
-def _given(shot: BandLimitedShot, derivative: Gather, _: Gather) -> Score:
-    return Score(0.0, shot.transposed(derivative))
-
-
-def _scrambled(comparison: Comparison, seed: int, traces: Gather) -> Score:
-    random = np.random.default_rng(seed)
-    noise = {
-        name: comparison.weights.roots(name) * random.normal(size=array.shape)
-        for name, array in comparison.observed.items()
-    }
-    return _given(comparison.shot, noise, traces)
-
-
-def _equations(comparison: Comparison, traces: Gather) -> tuple[Gather, NDArray]:
-    predicted = comparison.shot.predicted(traces)
-    return predicted, comparison.equations(predicted)
 
 
 def _quiet() -> warnings.catch_warnings:

@@ -18,7 +18,8 @@ from symfwi.errors import InstabilityError, ModelError, OptionError
 from symfwi.inversion.mismatch.summary import Summary, summarise
 from symfwi.inversion.mismatch.verdict import warn_if_mismatched
 from symfwi.inversion.objective.comparison import Comparison
-from symfwi.inversion.objective.data_misfit import NUDGE, DataMisfit, Inspection
+from symfwi.inversion.objective.data_misfit import DataMisfit
+from symfwi.inversion.objective.scores import NUDGE, Inspection
 from symfwi.inversion.objective.skipping import Lags, survey_lags, trace_lags, warn_of_skipping
 from symfwi.inversion.optimizers.protocol import Batch, Block, Point
 from symfwi.inversion.problem.stages import Settings
