@@ -50,6 +50,7 @@ from .schemes.staggered import Staggered as Staggered
 from .starting.model import StartingModel as StartingModel
 from .starting.model import starting_model as starting_model
 from .starting.picking.first_breaks import first_breaks as first_breaks
+from .starting.rays.invert import Tomogram as Tomogram
 from .starting.rays.invert import tomography as tomography
 from .starting.rays.tracing import traveltimes as traveltimes
 from .starting.surface_waves.curve import DispersionCurve as DispersionCurve

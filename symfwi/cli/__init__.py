@@ -1,7 +1,8 @@
 """The `symfwi` command. It loads the numerical libraries only once it has work for them.
 
 `parser.py` has the flags, and `commands.py` a function for each command. Those on jobs lead to
-`symfwi.jobs`, and the others to `files.py`, `formulas.py`, `diagnosis.py` and `trial.py`.
+`symfwi.jobs`, and the others to `starting.py`, `files.py`, `formulas.py`, `diagnosis.py` and
+`trial.py`.
 """
 
 from __future__ import annotations

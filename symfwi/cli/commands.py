@@ -75,6 +75,17 @@ def tune(options: Namespace) -> None:
     _run_job(tune, options)
 
 
+def _step(options: Namespace) -> None:
+    from symfwi.cli.starting import Steps
+
+    steps = Steps(options)
+    _check_creatable(steps.output)
+    steps.run(options.overwrite)
+
+
+pick = tomography = dispersion = profile = start = _step
+
+
 def info(options: Namespace) -> None:
     from symfwi.cli.files import describe
 
@@ -131,8 +142,7 @@ def _run_job(command: Callable[..., None], options: Namespace) -> None:
 
     setup = Setup(options.job)
     output = options.output or Path(os.path.relpath(setup.folder(options.command)))
-    existing = next(path for path in (output, *output.absolute().parents) if path.exists())
-    _check_writable(existing)
+    _check_creatable(output)
     with connected(setup), redirect_stdout(sys.stdout if ranks.is_first() else None):
         command(setup, output, options.overwrite)
 
@@ -152,6 +162,10 @@ def _reading(options: Namespace) -> dict[str, Any]:
     if given["spacing"] and len(given["spacing"]) == 1:
         given["spacing"] = given["spacing"][0]
     return {name: value for name, value in given.items() if value is not None}
+
+
+def _check_creatable(folder: Path) -> None:
+    _check_writable(next(path for path in (folder, *folder.absolute().parents) if path.exists()))
 
 
 def _check_writable(folder: Path) -> None:

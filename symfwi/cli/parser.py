@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from symfwi import __version__
 
@@ -22,6 +23,14 @@ _RUNS = {
     "migrate": "image a job's data in its model",
     "tune": "search for the learning rate and batch size of a job's first stage",
 }
+_STEPS = {
+    "pick": "pick the first breaks of records",
+    "tomography": "fit a smooth model to first breaks",
+    "dispersion": "measure the dispersion curve of surface waves",
+    "profile": "invert a dispersion curve for vs with depth",
+    "start": "make a starting model from records",
+}
+_INPUTS = {"tomography": ", or of picks", "profile": ", or of a curve"}
 
 
 def parser() -> argparse.ArgumentParser:
@@ -46,6 +55,9 @@ def parser() -> argparse.ArgumentParser:
         _add_output_flags(
             run, "FOLDER", f"{name} in the job's output folder", "replace earlier results"
         )
+
+    for name, text in _STEPS.items():
+        _add_step_flags(command(name, text), name)
 
     _add_reading_flags(command("info", "say what a file holds, and how it was read"))
     plot = _add_reading_flags(
@@ -102,6 +114,37 @@ def _add_output_flags(
     command.add_argument("--overwrite", action="store_true", help=overwrite)
 
 
+def _add_step_flags(command: argparse.ArgumentParser, name: str) -> None:
+    inputs = f"a job; or files of records{_INPUTS.get(name, '')}"
+    command.add_argument("files", type=Path, nargs="+", metavar="FILE", help=inputs)
+    default = f"{name} in the job's output folder, or in ./results"
+    _add_output_flags(command, "FOLDER", default, "replace earlier results")
+    add = command.add_argument_group("in place of a job's keys").add_argument
+    add("--sources", metavar="TABLE", help="positions, with a row for each shot")
+    add("--receivers", metavar="TABLE", help="positions, with a row for each channel")
+    add("--geometry", metavar="TABLE", help="positions, with a row for each trace")
+    add("--component", help="what was recorded, such as vz; default: p")
+    add("--delay", type=float, metavar="S", help="the time of the first sample")
+    add("--ndim", type=int, choices=[2, 3], help="default: 2")
+    if name in ("dispersion", "profile"):
+        limits: dict[str, Any] = {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")}
+        add("--window", type=float, metavar="M", help="give a curve for each stretch so long")
+        add("--frequencies", help="those to try, in Hz", **limits)
+        add("--velocities", help="those to pick, in m/s", **limits)
+        return
+    add("--time-zero", type=float, metavar="S", help="when every shot was fired; default: found")
+    if name != "tomography":
+        add("--picks", metavar="FILE", help="picks of your own, as .sgt or .csv")
+    if name != "pick":
+        add("--spacing", type=float, metavar="M", help="the size of the model's cells")
+    if name == "tomography":
+        add("--depth", type=float, metavar="M", help="of the model, below the ground")
+        add("--chi2", type=float, help="the fit to stop at; a larger one is smoother")
+    if name == "start":
+        add("--system", help="a built-in name such as elastic, or physics.py:system")
+        add("--water-depth", type=float, metavar="M", help="0 on land; default: found")
+
+
 def _add_reading_flags(command: argparse.ArgumentParser) -> argparse.ArgumentParser:
     command.add_argument("file", type=Path)
     add = command.add_argument_group("how to read it, where the file does not say").add_argument
@@ -117,5 +160,5 @@ def _add_reading_flags(command: argparse.ArgumentParser) -> argparse.ArgumentPar
     add("--byte-order", choices=["little", "big"])
     add("--decimal", choices=[".", ","], help="the decimal mark of a text file")
     add("--vertical", help="'depth' if the elevation fields, or a mesh's y, hold depths")
-    add("--antennas", help="of a DT1 file: profile, cmp or warr")
+    add("--antennas", help="of a DT1 or MALÅ file: profile, cmp or warr")
     return command

@@ -14,14 +14,16 @@ import numpy as np
 from symfwi import io
 from symfwi.data.model import Model
 from symfwi.data.survey import Survey
-from symfwi.errors import JobError, SymfwiWarning
+from symfwi.errors import JobError, OptionError, SymfwiWarning
 from symfwi.inversion.driver.invert import Inversion
 from symfwi.jobs import surveys
 from symfwi.jobs.inversions import build_inversion
 from symfwi.jobs.keys.reading import read_job, section
 from symfwi.jobs.models import build_model
 from symfwi.jobs.physics import build_solver, build_system
+from symfwi.jobs.starting import Arrivals, job_arrivals, model_from_data, stated_model
 from symfwi.modeling.solver import Solver
+from symfwi.starting.model import StartingModel
 
 
 class Setup:
@@ -49,7 +51,8 @@ class Setup:
     def model(self) -> Model:
         """The starting model."""
         with section("model"):
-            model = build_model(self.job.model)
+            model = self.start_from_data if self.job.model.from_data else self._stated_model
+            assert model is not None
             # This refuses a model that is incomplete or unphysical.
             self.solver.wave_speeds(model)
         # A uniform start is written as a number, but each of its cells is to be inverted.
@@ -57,12 +60,32 @@ class Setup:
         return model.replace({name: np.broadcast_to(model[name], model.shape) for name in spatial})
 
     @cached_property
+    def start_from_data(self) -> StartingModel:
+        """The model that the data give, on the grid of [model] if that has one."""
+        arrivals = self.arrivals
+        with section("model"):
+            return model_from_data(self.job, self.solver.system, self._stated_model, arrivals)
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        """The first breaks and surface waves of the shots that are not held out."""
+        return job_arrivals(self.job, self._raw_records, every_shot=False)
+
+    @cached_property
+    def all_arrivals(self) -> Arrivals:
+        """Those of every shot."""
+        return job_arrivals(self.job, self._raw_records, every_shot=True)
+
+    @cached_property
     def truth(self) -> Model | None:
         """The model that `simulate` records in, if that is not the starting one."""
         if self.job.true_model is None:
             return None
         with section("true_model"):
-            model = build_model(self.job.true_model, self.model)
+            if self.job.true_model.from_data or self.job.true_model.water_depth is not None:
+                raise OptionError("from_data and water_depth belong in [model]. Remove them.")
+            like = self._stated_model if self.job.model.from_data else self.model
+            model = build_model(self.job.true_model, like)
             self.solver.wave_speeds(model)
         return model
 
@@ -72,23 +95,17 @@ class Setup:
         if self.job.survey is None:
             return self.recorded
         with section("survey"):
-            survey = surveys.planned_survey(self.job.survey, self.job.source, self.model)
+            survey = surveys.planned_survey(self.job.survey, self.job.source, self.known_model)
             self.solver.check(self.truth or self.model, survey)
         return survey
 
     @cached_property
     def records(self) -> io.Records:
         """The observed shots, placed and processed."""
-        job = self.job
-        if job.data is None:
-            raise JobError(f"{self.path} has no [data]. Add it, with files = 'shots/*.sgy'.")
-        if self.awaits_simulation:
-            raise JobError(f"[data] {job.data.files} is not there yet. Run symfwi simulate first.")
-        planned = [] if job.survey is None else job.survey.components
-        names = [planned] if isinstance(planned, str) else planned
+        self._check_data()
+        model = self.model
         with section("data"):
-            component = names[0] if len(names) == 1 else None
-            return surveys.open_records(job.data, job.source, self.model, component)
+            return surveys.open_records(self.job, model)
 
     @cached_property
     def recorded(self) -> Survey:
@@ -105,6 +122,11 @@ class Setup:
         """The task and its stages."""
         with section("inversion"):
             return build_inversion(self.job, self.solver, self.model, self.recorded, self.records)
+
+    @property
+    def known_model(self) -> Model:
+        """The start; or the true model, where the start is to come from what that records."""
+        return (self.truth if self.job.model.from_data else None) or self.model
 
     @property
     def awaits_simulation(self) -> bool:
@@ -138,3 +160,22 @@ class Setup:
             yield
         finally:
             warnings.showwarning = show
+
+    @cached_property
+    def _stated_model(self) -> Model | None:
+        with section("model"):
+            return stated_model(self.job.model)
+
+    @cached_property
+    def _raw_records(self) -> io.Records:
+        self._check_data()
+        ndim, ground = self.solver.system.ndim, self._stated_model
+        with section("data"):
+            return surveys.raw_records(self.job, ndim, ground)
+
+    def _check_data(self) -> None:
+        if self.job.data is None:
+            raise JobError(f"{self.path} has no [data]. Add it, with files = 'shots/*.sgy'.")
+        if self.awaits_simulation:
+            files = self.job.data.files
+            raise JobError(f"[data] {files} is not there yet. Run symfwi simulate first.")

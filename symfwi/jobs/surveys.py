@@ -35,29 +35,22 @@ def planned_survey(table: schema.Survey, source: schema.Source, model: Model) ->
     return Survey(shots, table.dt, table.nt)
 
 
-def open_records(
-    table: schema.Data, source: schema.Source, model: Model, component: str | None
-) -> io.Records:
-    """The records, placed and processed. `component` is for files that do not name theirs."""
-    options = table.stated("files", "shots", "source_depth", "receiver_depth", "processing")
-    if table.headers:
-        options["headers"] = {field: _header_place(at) for field, at in table.headers.items()}
-    if component and not isinstance(table.files, dict):
-        options.setdefault("component", component)
-    records, spreads = read_unchecked(table.files, ndim=model.ndim, **options)
-    chosen = records if table.shots is None else records.select(table.shots)
+def open_records(job: schema.Job, model: Model) -> io.Records:
+    """The records of [data], placed and processed."""
+    assert job.data is not None
+    records = _placed_records(job, model.ndim, model)
+    return records if job.data.processing is None else _processed(records, job.data.processing)
 
-    def below(depth: float | None) -> Any:
-        return None if depth is None else lambda at: model.drape(lateral_part(at), depth)
 
-    records = chosen.moved(sources=below(table.source_depth), receivers=below(table.receiver_depth))
-    if table.source_depth is not None or table.receiver_depth is not None:
-        spreads = _at_depths(spreads, records)
-    onset = _wavelet_onset(source)
-    used = set(records.names)
-    doubts = find_doubts(spreads, delay=table.delay, every=True, used=used, wavelet_onset=onset)
-    warn_of(records, doubts)
-    return records if table.processing is None else _processed(records, table.processing)
+def raw_records(job: schema.Job, ndim: int, ground: Model | None) -> io.Records:
+    """The records without their dropped traces, and otherwise as they were recorded.
+
+    With no model to give the ground, they stay at the depths of their headers.
+    """
+    assert job.data is not None
+    records = _placed_records(job, ndim, ground)
+    drop = job.data.processing.drop if job.data.processing else None
+    return processing.process(records, dead=False, drop=drop) if drop else records
 
 
 def recorded_survey(table: schema.Data, source: schema.Source, records: io.Records) -> Survey:
@@ -92,6 +85,35 @@ def corners(band: float | list[float]) -> tuple[float | None, float | None]:
     """A band's (low, high) corners, where a job writes 0 or inf for an open end."""
     low, high = band if isinstance(band, list) else (0, band)
     return None if low in (0, -np.inf) else low, None if high == np.inf else high
+
+
+def _placed_records(job: schema.Job, ndim: int, model: Model | None) -> io.Records:
+    table, source = job.data, job.source
+    assert table is not None
+    options = table.stated("files", "shots", "source_depth", "receiver_depth", "processing")
+    if table.headers:
+        options["headers"] = {field: _header_place(at) for field, at in table.headers.items()}
+    planned = [] if job.survey is None else job.survey.components
+    names = [planned] if isinstance(planned, str) else planned
+    if len(names) == 1 and not isinstance(table.files, dict):
+        # For files that do not name their component.
+        options.setdefault("component", names[0])
+    records, spreads = read_unchecked(table.files, ndim=ndim, **options)
+    chosen = records if table.shots is None else records.select(table.shots)
+
+    def below(depth: float | None) -> Any:
+        if depth is None or model is None:
+            return None
+        return lambda at: model.drape(lateral_part(at), depth)
+
+    records = chosen.moved(sources=below(table.source_depth), receivers=below(table.receiver_depth))
+    if table.source_depth is not None or table.receiver_depth is not None:
+        spreads = _at_depths(spreads, records)
+    onset = _wavelet_onset(source)
+    used = set(records.names)
+    doubts = find_doubts(spreads, delay=table.delay, every=True, used=used, wavelet_onset=onset)
+    warn_of(records, doubts)
+    return records
 
 
 def _positions(given: schema.Line | list[list[float]] | str, model: Model, drape: bool) -> NDArray:

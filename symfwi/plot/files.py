@@ -11,6 +11,7 @@ from symfwi import io, processing
 from symfwi.data.model import Model
 from symfwi.errors import FileError
 from symfwi.plot import models, style
+from symfwi.plot.picks import draw_times
 from symfwi.plot.traces import FEW
 
 
@@ -53,12 +54,7 @@ def grid(file: io.Grid) -> Figure:
 def picks(file: io.Picks) -> Figure:
     """Travel times, with a curve for each shot."""
     figure, axes = plt.subplots(figsize=(9, 4.5), layout="constrained")
-    for source in np.unique(file.sources, axis=0):
-        in_shot = (file.sources == source).all(axis=1)
-        x = file.receivers[in_shot, 0]
-        order = np.argsort(x)
-        axes.plot(x[order], 1e3 * file.times[in_shot][order], ".-")
-    axes.set(xlabel="receiver x (m)", ylabel="time (ms)")
+    draw_times(axes, file)
     return figure
 
 

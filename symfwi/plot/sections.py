@@ -12,6 +12,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 from numpy.typing import NDArray
 
 from symfwi.data.mesh import Mesh
@@ -198,7 +199,8 @@ def _add_colour_bar(axes: Axes, image: Any, extent: Extent, label: str) -> None:
     tallness = max(1.0, (extent.bottom - extent.top) / (extent.right - extent.left))
     place = axes.inset_axes((1 + 0.02 * tallness, 0, 0.025 * tallness, 1))
     bar = axes.figure.colorbar(image, cax=place, label=label)
-    bar.formatter.set_powerlimits((-3, 5))  # type: ignore[attr-defined]
+    if isinstance(bar.formatter, ScalarFormatter):
+        bar.formatter.set_powerlimits((-3, 5))
     bar.ax.yaxis.set_offset_position("left")
     bar.ax.yaxis.OFFSETTEXTPAD = 7
 

@@ -13,7 +13,7 @@ from symfwi.data.arrays import finite_array
 from symfwi.errors import FileError, SurveyError, check_kind
 from symfwi.io.files import PathLike, atomic
 from symfwi.io.picks.writing import csv_text, sgt_text
-from symfwi.io.wording import extent, report, span
+from symfwi.io.wording import extent, report
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Picks:
 
     def select(self, which: ArrayLike) -> Picks:
         """Some of the picks, by their indices or by a mask. The points stay."""
-        rows = np.asarray(which)
+        rows = np.asarray(which) if np.size(which) else np.zeros(0, int)
         columns = {name: getattr(self, name) for name in _BY_PICK}
         return replace(self, **{name: a[rows] for name, a in columns.items() if a is not None})
 
@@ -74,9 +74,9 @@ class Picks:
     def describe(self) -> str:
         """What the picks hold, and how they were made."""
         facts = [f"{len(self.points)} points: {extent(self.points)}, with z = -elevation"]
-        facts.append(f"times: {span(self.times)} s")
-        if self.errors is not None:
-            facts.append(f"errors: {span(self.errors)} s")
+        for name, values in (("times", self.times), ("errors", self.errors)):
+            if values is not None and len(values):
+                facts.append(f"{name}: {values.min():.3g} to {values.max():.3g} s")
         return report(repr(self)[1:-1], [*facts, *self.notes])
 
     def __repr__(self) -> str:

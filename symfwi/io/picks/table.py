@@ -41,7 +41,11 @@ def read_pick_table(file: Path, text: str, decimal: str | None) -> Picks:
     points = np.unique(np.vstack([sources, receivers]), axis=0)
     # A column of zeros stands for errors that were never estimated.
     stated = errors is not None and errors.any()
-    return Picks(points, sources, receivers, times, errors if stated else None)
+    picks = Picks(points, sources, receivers, times, errors if stated else None)
+    valid = table.get("valid", np.ones(len(times))) > 0
+    if not valid.any():
+        raise FileError(f"{file} marks every pick as invalid. Check its column 'valid'.")
+    return picks.select(valid)
 
 
 def _column(file: Path, table: Table, words: str) -> NDArray | None:

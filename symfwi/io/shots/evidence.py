@@ -18,7 +18,7 @@ _LONGEST = 2**17
 # The fewest traces that make a case. One or two may be faulty channels.
 _WITNESSES = 3
 # No P wave is slower than that in loose, dry soil, in m/s.
-_SLOWEST_SPEED = 100.0
+SLOWEST_SPEED = 100.0
 # Loose soil on bedrock, or water beside air for radar, is up to this many times slower.
 _CONTRAST = 10.0
 
@@ -189,7 +189,7 @@ def _timing(arrivals: _Arrivals, source: NDArray) -> Timing | None:
     last = min(count, len(order)) - 1
     steps = _distances(arrivals.positions[order[:2]], arrivals.positions[order[last]])
     leading_away = (offsets[last] - offsets[:2] > 0.8 * steps).any()
-    slowest = 1 / _SLOWEST_SPEED
+    slowest = 1 / SLOWEST_SPEED
     if direct and leading_away:
         slowest = min(_CONTRAST * slowness, slowest)
     return Timing(

@@ -14,7 +14,7 @@ def check(setup: Setup) -> None:
     """Print what a job describes, or raise its first mistake."""
     job = setup.job
     solver = setup.solver
-    model = setup.model
+    model = setup.known_model if setup.awaits_simulation else setup.model
     setup.check_truth()
     system = solver.system
     slowest, fastest = solver.wave_speeds(model)
@@ -37,6 +37,8 @@ def check(setup: Setup) -> None:
         print("There are no data yet, so [inversion] has had only its keys checked.")
         return
     print(setup.records.describe())
+    if job.model.from_data:
+        print(setup.start_from_data.describe())
     _print_stages(setup)
     print(f"{setup.path} is ready to run.")
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import ConfigDict, Field
 
 from symfwi.jobs.keys.inversion import Inversion
+from symfwi.jobs.keys.starting import Dispersion, Picks, Tomography
 from symfwi.jobs.keys.tables import (
     Count,
     File,
@@ -111,6 +112,8 @@ class Values(Table):
 
 
 class Model(Table):
+    from_data: bool | None = None
+    water_depth: Number | File | None = None
     file: File | None = None
     values: dict[str, Number | File | Values] = Field(default_factory=dict)
     spacing: Positive | list[Positive] | None = None
@@ -187,6 +190,8 @@ class Data(Table):
     units: Word | None = None
     vertical: Word | None = None
     antennas: Word | None = None
+    holes: list[Point] | None = None
+    dataset: str | None = None
     channel: Count | None = None
     shots: list[int | str] | None = None
     source_depth: Number | None = None
@@ -231,6 +236,9 @@ class Job(Table):
     source: Source
     survey: Survey | None = None
     data: Data | None = None
+    picks: Picks | None = None
+    tomography: Tomography | None = None
+    dispersion: Dispersion | None = None
     simulation: Simulation = Field(default_factory=Simulation)
     inversion: Inversion = Field(default_factory=Inversion)
     tuning: Tuning = Field(default_factory=Tuning)

@@ -15,6 +15,8 @@ from symfwi.errors import FileError, FileWarning, ModelError, OptionError
 from symfwi.jobs.keys import schema
 from symfwi.jobs.models.depths import TREND_KEYS, is_trend
 
+_NOT_OF_THE_GRID = ("file", "values", "elevation", "from_data", "water_depth")
+
 
 def gridded_model(table: schema.Model, like: Model | None) -> Model:
     """The model of a table, with each trend still at its value at the ground."""
@@ -33,7 +35,7 @@ def gridded_model(table: schema.Model, like: Model | None) -> Model:
         raise ModelError("The model is empty. Give file, or values like vp = 'vp.npy'.")
 
     defaults = {} if like is None else grid_keywords(like)
-    model = io.read_model(sources, **defaults | table.stated("file", "values", "elevation"))
+    model = io.read_model(sources, **defaults | table.stated(*_NOT_OF_THE_GRID))
     grid = grid_keywords(model)
     if like is not None and defaults == grid:
         elevation = like.elevation if model.elevation is None else model.elevation

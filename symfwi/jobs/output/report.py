@@ -30,6 +30,7 @@ def report(
         *_summary(setup, result, fit),
         *_warnings(warned),
         *_models(setup, result),
+        *_start(setup),
         *_misfits(setup, result),
         *_gathers(setup, result, fit),
         *_wavelets(setup, fit),
@@ -85,6 +86,21 @@ def _models(setup: Setup, result: Result) -> Iterator[str]:
     yield page.picture(figure, "Sources (stars) and receivers (triangles), on the result.")
 
 
+def _start(setup: Setup) -> Iterator[str]:
+    if not setup.job.model.from_data:
+        return
+    start = setup.start_from_data
+    yield page.heading("The start, from the data")
+    yield page.table(["Parameter", "Origin"], list(start.origins.items()))
+    figure = plot.first_breaks(setup.arrivals.records, start.picks)
+    yield page.picture(figure, " ".join(["First breaks.", *start.picks.notes]))
+    if start.tomogram is not None:
+        yield page.picture(plot.tomogram(start.tomogram), "Their tomography.")
+    if start.profiles:
+        curves = [profile.curve for profile in start.profiles]
+        yield page.picture(plot.dispersion(curves), "The dispersion of the surface waves.")
+
+
 def _updates(setup: Setup, result: Result, name: str) -> dict[str, dict[str, np.ndarray]]:
     """The change of a parameter in each stage that inverts it, and in all of them, by title."""
     updates = {}
@@ -112,6 +128,9 @@ def _misfits(setup: Setup, result: Result) -> Iterator[str]:
             row.append(_share(last.validation or 0, first.validation))
         rows.append(row)
     yield page.table(header, rows)
+    if result.lags:
+        caption = "Each trace's lag at a stage's start. Beyond half a period, it is cycle-skipped."
+        yield page.picture(plot.lags(result.lags), caption)
 
 
 def _gathers(setup: Setup, result: Result, fit: Review) -> Iterator[str]:

@@ -15,7 +15,8 @@ from symfwi.starting.picking.breaks import Breaks
 from symfwi.starting.picking.doubts import agreed_by_others, on_first_wave
 from symfwi.starting.picking.gather import PERIOD
 from symfwi.starting.picking.picker import Picker
-from symfwi.starting.picking.time_zero import common_delay, find_triggers
+from symfwi.starting.picking.time_zero import common_delay
+from symfwi.starting.picking.triggers import find_triggers
 
 # The components on which a first arrival shows best, in the order of preference.
 _PREFERRED = ("p", "pressure", "vz", "uz")
@@ -53,7 +54,7 @@ def first_breaks(
         zeros = dict.fromkeys(picker.shots, time_zero / picker.dt)
         shots = [replace(shot, times=shot.times - zeros[shot.shot]) for shot in shots]
     shots = _not_empty([shot.select(_recorded(shot, zeros[shot.shot])) for shot in shots])
-    verdicts = agreed_by_others(shots, picker.moveout)
+    verdicts = agreed_by_others(shots)
     shots = _not_empty([shot.select(agreed) for shot, agreed in zip(shots, verdicts)])
 
     spreads = [records.receivers[shot][component] for shot in picker.shots]
@@ -109,7 +110,7 @@ def _from_time_zero(
         listed = [f"{shift * picker.dt:+.3g} s in {names[shot]}" for shot, shift in shifts.items()]
         more = f", and {len(listed) - 10} more" if len(listed) > 10 else ""
         notes.append(f"Trigger errors were removed: {', '.join(listed[:10])}{more}.")
-    delay, real = common_delay(shots)
+    delay, real = common_delay(shots, picker.dt)
     found = f"The nearest picks reach zero offset at {delay * picker.dt:.3g} s"
     if real:
         notes.append(f"{found}, which was taken for time zero.")
@@ -123,7 +124,7 @@ def _from_time_zero(
 def _recorded(shot: Breaks, zero: float) -> NDArray:
     """Which onsets come after the shot, and were not cut off by a record that began too late."""
     whole = (zero > -PERIOD / 8) | (shot.times + zero > PERIOD / 2)
-    return whole & ((shot.times > 0) | (shot.offsets == 0))
+    return whole & np.where(shot.offsets > 0, shot.times > 0, np.abs(shot.times) < PERIOD / 8)
 
 
 def _not_empty(shots: list[Breaks]) -> list[Breaks]:

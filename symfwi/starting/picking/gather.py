@@ -130,8 +130,8 @@ def _normalised(traces: NDArray) -> NDArray:
 def _filtered(traces: NDArray, dt: float, period: float) -> NDArray:
     """Drift is removed by a causal filter, which puts nothing before an onset."""
     traces = _normalised(traces)
-    if _HIGHEST / period < 0.5 / dt:
-        traces = bandpass(traces, dt, (None, _HIGHEST / period), order=2)
+    # A gentle slope well below the Nyquist frequency keeps a sharp onset from ringing.
+    traces = bandpass(traces, dt, (None, min(_HIGHEST / period, 0.3 / dt)), order=2)
     waves = resample(traces, dt, period / PERIOD)
     high_pass = signal.butter(1, _LOWEST, "highpass", fs=PERIOD)
     # The filter starts as if the trace had long been at its first level, unless a wave is there.

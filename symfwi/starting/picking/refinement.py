@@ -144,7 +144,8 @@ def _growth(gather: Gather, times: NDArray) -> tuple[NDArray, NDArray]:
     """On each trace alone, the amplitude after a time over that before, and the peak after it."""
     wave = windows(gather.waves, times, LAGS)
     recorded = (LAGS < 0) & (times[:, None] + LAGS >= 0)
-    before = np.sqrt((recorded * wave**2).sum(axis=1) / np.maximum(recorded.sum(axis=1), 1))
-    before = np.where(times < PERIOD / 2, gather.background, before)
+    missing = np.maximum(PERIOD - recorded.sum(axis=1), 0)
+    energy = (recorded * wave**2).sum(axis=1) + missing * gather.background**2
+    before = np.sqrt(energy / (recorded.sum(axis=1) + missing))
     after = wave[:, (LAGS >= 0) & (LAGS < 1.5 * PERIOD)]
     return after.std(axis=1) / (before + 1e-30), np.abs(after).max(axis=1)

@@ -20,7 +20,7 @@ from symfwi.starting.rays.layout import Layout
 from symfwi.starting.rays.noise import expected_chi2, pick_errors
 from symfwi.starting.rays.objective import PickMisfit, Roughness, depths_below_ground
 from symfwi.starting.rays.tracing import check_inside, slowness_of
-from symfwi.starting.rays.trend import speed_with_depth
+from symfwi.starting.rays.trend import speed_across, speed_with_depth
 
 # Ground is layered: under a surface line, features are taken to be this much longer than thick.
 _FLATNESS = 3.0
@@ -78,7 +78,7 @@ class Tomogram:
             f"speeds where they do: {span(model['vp'][self.coverage > 0].round())} m/s",
             f"the picks' errors {origin}: {np.median(self.errors):.2g} s in the median",
             f"χ² fell from {self.history[0]:.3g} in {len(self.history) - 1} iterations",
-            f"{self.outliers.sum()} outliers",
+            f"outliers: {self.outliers.sum()}",
         ]
         return report(repr(self)[1:-1], facts)
 
@@ -139,7 +139,7 @@ def tomography(
         picks=picks,
         times=picks.times + errors * misfit.residuals,
         errors=errors,
-        outliers=np.abs(misfit.residuals) > misfit.limit,
+        outliers=np.abs(misfit.residuals) > misfit.limits,
         history=tuple(history),
     )
     _review(result, max(chi2, 1))
@@ -176,13 +176,15 @@ def _relax(misfit: PickMisfit, roughness: Roughness, target: float) -> list[floa
 
 
 def _chi2(misfit: PickMisfit) -> float:
-    return float(np.mean(misfit.residuals[np.abs(misfit.residuals) <= misfit.limit] ** 2))
+    return float(np.mean(misfit.residuals[np.abs(misfit.residuals) <= misfit.limits] ** 2))
 
 
 def _first_model(picks: Picks, layout: Layout, spacing: float | None, depth: float | None) -> Model:
     grid = layout.grid(spacing, depth)
     if layout.crosshole:
-        return grid.replace(vp=np.full(grid.shape, np.median(picks.offsets / picks.times)))
+        return grid.replace(
+            vp=np.broadcast_to(speed_across(picks, grid.coordinates[-1]), grid.shape)
+        )
     return grid.replace(vp=speed_with_depth(picks, depths_below_ground(grid)))
 
 

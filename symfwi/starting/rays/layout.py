@@ -8,6 +8,7 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import KDTree, QhullError
 
 from symfwi.data.model import Model
+from symfwi.errors import OptionError
 from symfwi.io.picks.picks import Picks
 from symfwi.starting.robust import station_interval
 
@@ -15,9 +16,12 @@ from symfwi.starting.robust import station_interval
 _DEEP = 0.3
 # Rays that return to the surface seldom dive deeper than this share of their offset.
 _DIVE = 1 / 3
+# Those between boreholes seldom bend by more than this share.
+_BEND = 0.1
 # Cells between neighbouring stations; and the fewest and most cells of a grid, by dimension.
 _CELLS_A_STATION = 3
 _CELLS = {2: (10_000, 30_000), 3: (30_000, 120_000)}
+_FAR_TOO_MANY = 5e7
 # Level stations this near below z = 0, as a share of the largest offset, are under water.
 _TOWED = 0.05
 
@@ -33,11 +37,17 @@ class Layout:
     def __init__(self, picks: Picks) -> None:
         self._points = picks.points
         ends = [np.unique(end, axis=0) for end in (picks.sources, picks.receivers)]
-        self.interval = min(station_interval(end) for end in [*ends, picks.points[[0, -1]]])
+        # Receivers may move a little from shot to shot, so those of one shot give their interval.
+        shots, counts = np.unique(picks.sources, axis=0, return_counts=True)
+        spread = picks.receivers[(picks.sources == shots[counts.argmax()]).all(axis=1)]
+        if len(spread) < 3:
+            spread = ends[1]
+        self.interval = min(map(station_interval, (shots, spread, picks.points[[0, -1]])))
         self._reach = np.linalg.norm((picks.receivers - picks.sources)[:, :-1], axis=1).max()
         self.crosshole = any(_in_boreholes(end) for end in ends) and (
             np.ptp(picks.points[:, -1]) > _DEEP * self._reach
         )
+        self._buried = all(_in_boreholes(end) for end in ends)
         self._surface = _surface_stations(picks.points, ends[0], ends[1], self.interval)
 
     def grid(self, spacing: float | None, depth: float | None) -> Model:
@@ -46,6 +56,10 @@ class Layout:
         level = self.crosshole or np.ptp(self._surface[:, -1]) < 1e-3 * self.interval
         if level and 0 < low[-1] < _TOWED * self._reach:
             low[-1] = 0.0
+        if self.crosshole and self._buried:
+            # Rays bend beyond the first and the last station, but not above z = 0.
+            low[-1] = max(low[-1] - _BEND * self._reach, 0.0 if low[-1] >= 0 else -np.inf)
+            high[-1] += _BEND * self._reach
         if depth is not None:
             high[-1] = max(high[-1], (low[-1] if level else self._surface[:, -1].max()) + depth)
         elif not self.crosshole:
@@ -54,6 +68,10 @@ class Layout:
         margin = 2 * spacing
         low[:-1] = spacing * np.floor((low[:-1] - margin) / spacing)
         shape = np.ceil((high + margin - low) / spacing).astype(int) + 1
+        if np.prod(shape, dtype=float) > _FAR_TOO_MANY:
+            raise OptionError(
+                f"A grid of {shape.tolist()} cells is too large. Give a larger spacing."
+            )
         grid = Model({"vp": 1.0}, spacing, low, shape=shape)
         if level:
             return grid

@@ -13,7 +13,7 @@ from symfwi.inversion.optimizers.protocol import Block, Point
 from symfwi.inversion.priors import Tikhonov
 from symfwi.io.picks.picks import Picks
 from symfwi.starting.rays.tracing import interpolation, ray_lengths, slowness_of
-from symfwi.starting.robust import scatter
+from symfwi.starting.robust import Peers, scatter
 
 # The most by which one step changes the logarithm of a slowness.
 _LONGEST_STEP = 1.0
@@ -76,7 +76,7 @@ class PickMisfit:
 
     Attributes:
         weight: That of the prior.
-        limit: c, in errors.
+        limits: c for each pick, in errors.
     """
 
     shots: list[int] = []  # noqa: RUF012
@@ -89,6 +89,7 @@ class PickMisfit:
         self._first_slowness = slowness_of(start, "vp")
         self._picks = picks
         self._errors = errors
+        self._peers = Peers(picks.sources, picks.receivers)
         self._roughness = roughness
         self._to_nodes = sparse.diags_array(free.ravel().astype(float)) @ roughness.to_nodes
         self.blocks = [Block(slice(None), 1.0)]
@@ -97,14 +98,15 @@ class PickMisfit:
         self.adapt()
 
     def adapt(self) -> None:
-        """Set the limit by the residuals, so that a poor fit is not taken for outliers."""
-        self.limit = _OUTLYING * max(scatter(self.residuals), 1.0)
+        """Set the limits anew. A residual that most picks or a pick's peers share is no outlier."""
+        shared = np.nan_to_num(np.abs(self._peers.median(self.residuals)))
+        self.limits = _OUTLYING * np.maximum(shared, max(scatter(self.residuals), 1.0))
 
     def at(self, vector: NDArray, batch: Sequence[int] | None = None) -> Point:
         self.move(vector)
-        squares = (self.residuals / self.limit) ** 2
+        squares = (self.residuals / self.limits) ** 2
         prior = self.weight * self._roughness(vector)
-        value = self.limit**2 / 2 * np.log1p(squares).sum() + vector @ prior / 2
+        value = self.limits**2 @ np.log1p(squares) / 2 + vector @ prior / 2
         gradient = self._jacobian.T @ (self.residuals / (1 + squares)) + prior
         return Point(vector, value, gradient, {})
 
@@ -119,7 +121,7 @@ class PickMisfit:
 
     def curvature(self, point: Point, direction: NDArray) -> NDArray:
         self.move(point.vector)
-        trust = 1 / (1 + (self.residuals / self.limit) ** 2)
+        trust = 1 / (1 + (self.residuals / self.limits) ** 2)
         of_picks = self._jacobian.T @ (trust * (self._jacobian @ direction))
         return of_picks + self.weight * self._roughness(direction)
 

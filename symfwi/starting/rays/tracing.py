@@ -29,6 +29,8 @@ _BATCH = 1_000_000
 # This many rows above the ground continue it, and the air above them is this many times slower.
 _SKIN = 2
 _AIR = 5.0
+# A ray that is this many times slower than its front has lost its way, and takes the front's time.
+_LOST = 1.2
 
 
 def traveltimes(model: Model, picks: Picks, *, parameter: str = "vp") -> NDArray:
@@ -83,7 +85,15 @@ def ray_lengths(
     spreads = np.split(ends[order], np.cumsum(np.bincount(shot_of_ray))[:-1])
     air = np.arange(grid.shape[-1]) < grid.air.sum(axis=-1, keepdims=True) - _SKIN
     fronts = _Fronts(grid, np.where(air, _AIR * slowness, slowness), shots, spreads)
-    parts = [_lengths(grid, fronts.steps(batch)) for batch in fronts.batches()]
+    parts = []
+    for batch in fronts.batches():
+        bends, marched = fronts.march(batch)
+        lengths = _lengths(grid, fronts.steps(batch, bends))
+        along = lengths @ slowness.ravel()
+        lost = along > _LOST * marched
+        if lost.any():
+            lengths = sparse.diags_array(np.where(lost, marched / (along + ~lost), 1)) @ lengths
+        parts.append(lengths)
     return sparse.vstack(parts, format="csr")[np.argsort(order)]
 
 
@@ -144,13 +154,27 @@ class _Fronts:
         groups = np.cumsum(costs) // _BATCH
         return [np.flatnonzero(groups == group) for group in np.unique(groups)]
 
-    def steps(self, batch: NDArray) -> Iterator[tuple[NDArray, NDArray, NDArray]]:
+    def march(self, batch: NDArray) -> tuple[NDArray, NDArray]:
+        """∇ln τ in the windows of some shots, and the time T = r τ at each of their receivers.
+
+        r is the distance from the source. The windows lie side by side along x, so that one
+        interpolation serves all rays.
+        """
+        bends, times = [], []
+        for shot in batch:
+            tau = self._mean_slowness(shot)
+            bends.append(np.array(np.gradient(np.log(tau), *self._spacing), np.float32))
+            away = self._spreads[shot] - self._shots[shot]
+            at = (away + self._source_nodes[shot]).T
+            means = ndimage.map_coordinates(tau, at, order=1, mode="nearest")
+            times.append(means * _norms(away * self._spacing))
+        return np.concatenate(bends, axis=1), np.concatenate(times)
+
+    def steps(self, batch: NDArray, bends: NDArray) -> Iterator[tuple[NDArray, NDArray, NDArray]]:
         """For each step of some shots' rays: which still run, the middles, and the lengths in m.
 
-        With T = r τ at a distance r from the source, a ray follows -∇T ∝ -∇r - r ∇ln τ.
+        A ray follows -∇T ∝ -∇r - r ∇ln τ.
         """
-        # The windows lie side by side along x, so that one interpolation serves all rays.
-        bends = np.concatenate([self._bends(shot) for shot in batch], axis=1)
         corners = self._source_nodes[batch].astype(float)
         corners[:, 0] += self._shape[0] * np.arange(len(batch))
         own = np.repeat(np.arange(len(batch)), [len(self._spreads[shot]) for shot in batch])
@@ -179,8 +203,8 @@ class _Fronts:
             if not rays.size:
                 return
 
-    def _bends(self, shot: int) -> NDArray:
-        """∇ln τ in a shot's window, by factored fast marching (Treister and Haber, 2016)."""
+    def _mean_slowness(self, shot: int) -> NDArray:
+        """τ in a shot's window, by factored fast marching (Treister and Haber, 2016)."""
         node = self._source_nodes[shot]
         slowness = ndimage.affine_transform(
             self._slowness,
@@ -190,8 +214,12 @@ class _Fronts:
             order=1,
             mode="nearest",
         )
-        tau = eikonalfm.factored_fast_marching(slowness.mean() / slowness, node, self._spacing, 1)
-        return np.array(np.gradient(np.log(tau), *self._spacing), np.float32)
+        speeds = slowness.mean() / slowness
+        tau = eikonalfm.factored_fast_marching(speeds, node, self._spacing, 2)
+        if not tau.min() * speeds.max() > 0.9:
+            # The second order overshoots at a sharp contrast beside the source.
+            tau = eikonalfm.factored_fast_marching(speeds, node, self._spacing, 1)
+        return tau * slowness.mean()
 
     def _confined(self, places: NDArray) -> NDArray:
         """The nearest places in the model and under its ground."""

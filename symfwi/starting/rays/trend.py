@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
-from scipy.optimize import nnls
+from scipy.optimize import least_squares, nnls
 
 from symfwi.io.picks.picks import Picks
 from symfwi.starting.robust import by_offset
@@ -37,6 +37,27 @@ def speed_with_depth(picks: Picks, depths: NDArray) -> NDArray:
         np.log(speeds), _BLUR / np.log(levels[1] / levels[0]), mode="nearest"
     )
     return np.exp(np.interp(depths, levels, blurred))
+
+
+def speed_across(picks: Picks, z: NDArray) -> NDArray:
+    """The speeds at some z, linear in z, that best explain the times of waves that cross a model.
+
+    In a gradient g, the time over a distance r between the speeds v₁ and v₂ is
+
+        t = (2 / g) arsinh(g r / (2 sqrt(v₁ v₂)))
+    """
+    levels = [z.min(), z.max()]
+    mean = np.median(picks.offsets / picks.times)
+
+    def misses(logarithms: NDArray) -> NDArray:
+        speeds = mean * np.exp(logarithms)
+        ends = [np.interp(end[:, -1], levels, speeds) for end in (picks.sources, picks.receivers)]
+        straight = picks.offsets / np.sqrt(ends[0] * ends[1])
+        bend = straight * abs(speeds[1] - speeds[0]) / (levels[1] - levels[0]) / 2 + 1e-12
+        return np.log(straight * np.arcsinh(bend) / bend / picks.times)
+
+    fit = least_squares(misses, np.zeros(2), bounds=(-2, 2), loss="soft_l1", f_scale=0.02)
+    return np.interp(z, levels, mean * np.exp(fit.x))
 
 
 def _concave_curve(picks: Picks) -> tuple[NDArray, NDArray]:
