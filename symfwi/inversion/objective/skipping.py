@@ -18,17 +18,23 @@ from symfwi.inversion.objective.comparison import Comparison
 from symfwi.inversion.problem.bands import Band
 
 # The share of the traces that may be more than half a period off.
-_SHARE = 0.25
+_SHARE = 0.15
 # An arrival has a lag if it is this much like the data there, where 1 is equal.
 _ALIKE = 0.5
-# A lag beyond half a period must leave no more than this part of what a shorter one leaves.
-_CLEARLY = 0.6
+# A lag beyond half a period must be this much more alike than a shorter one.
+_CLEARLY = 0.3
 # The strongest arrival is measured, unless another leaves this share of its energy unexplained.
 _MINOR = 0.1
-# The standard deviation of an arrival's Gaussian window, in periods.
+# An onset has this share of the trace's highest energy, and this many times that of the noise.
+_FAINT = 5e-3
+_ABOVE_NOISE = 30.0
+# A trace is quiet below this share of that.
+_QUIET = 0.1
+# The standard deviations of the energy's blur, and of an arrival's window, in periods.
+_BLUR = 0.3
 _WINDOW = 1.0
 # The samples in a period, as lags are measured.
-_SAMPLES = 16
+_SAMPLES = 12
 
 
 @dataclass(frozen=True)
@@ -90,9 +96,9 @@ def warn_of_skipping(lags: Lags, band: Band) -> None:
 
 
 def lags_between(modelled: NDArray, observed: NDArray) -> NDArray:
-    """The lag of each modelled trace's worst-fitting arrival, in that trace's mean periods.
+    """The lag of each modelled trace's worst-fitting arrival, or of its onset, in its periods.
 
-    A direct wave that fits so hides no weaker wave that is skipped. It is NaN where a trace is
+    So a direct wave that fits hides no weaker wave that is skipped. It is NaN where a trace is
     silent, or its arrival is nowhere in the data.
     """
     lags = np.full(len(modelled), np.nan)
@@ -105,9 +111,13 @@ def lags_between(modelled: NDArray, observed: NDArray) -> NDArray:
     cycles = count * (power @ fft.rfftfreq(2 * count)) / power.sum(axis=1)
     count = int(np.clip(_SAMPLES * np.median(cycles), _SAMPLES, 4 * count))
     u, d = (_unit(signal.resample(traces[loud], count, axis=1)) for traces in (modelled, observed))
-    windows = _worst_arrivals(u, d, _WINDOW * count / np.median(cycles))
+    period = count / np.median(cycles)
+    energies = ndimage.gaussian_filter1d(np.square([u, d, u - d]), _BLUR * period, mode="constant")
+    windows = _worst_arrivals(energies[0], energies[2], _WINDOW * period)
     shifts = np.arange(1 - count, count) * (cycles / count)[:, None]
-    lags[loud] = _best_shifts(_likeness(u, d, windows), shifts)
+    worst = _best_shifts(_likeness(u, d, windows), shifts)
+    first = _onset_gaps(energies[0], energies[1]) * cycles / count
+    lags[loud] = np.where(np.abs(first) > 0.5, first, worst)
     return lags
 
 
@@ -115,12 +125,29 @@ def _unit(traces: NDArray) -> NDArray:
     return traces / np.sqrt(dot(traces, traces))
 
 
-def _worst_arrivals(u: NDArray, d: NDArray, width: float) -> NDArray:
+def _worst_arrivals(energy: NDArray, residual: NDArray, width: float) -> NDArray:
     """For each trace, a window where most of the modelled energy is unexplained."""
-    energy = ndimage.gaussian_filter1d(u**2, width, mode="constant")
-    residual = ndimage.gaussian_filter1d((u - d) ** 2, width, mode="constant")
     centres = np.argmax(np.minimum(residual, energy) + _MINOR * energy, axis=1)
-    return np.exp(-0.5 * ((np.arange(u.shape[1]) - centres[:, None]) / width) ** 2)
+    return np.exp(-0.5 * ((np.arange(energy.shape[1]) - centres[:, None]) / width) ** 2)
+
+
+def _onset_gaps(modelled: NDArray, observed: NDArray) -> NDArray:
+    """By how many samples each modelled trace's energy sets in after the observed one's.
+
+    It is zero unless one is still quiet when the other is loud, so amplitudes may differ.
+    """
+    # The noise is the lower quartile of what mutes have left.
+    highest = observed.max(axis=1, keepdims=True)
+    muted = np.sum(observed < 1e-8 * highest, axis=1, keepdims=True)
+    noise = np.take_along_axis(np.sort(observed), (3 * muted + observed.shape[1]) // 4, axis=1)
+    level = np.maximum(_ABOVE_NOISE * noise, _FAINT * highest)
+
+    def onsets(share: float) -> list[NDArray]:
+        return [np.argmax(energy >= share * level, axis=1) for energy in (modelled, observed)]
+
+    (u_loud, d_loud), (u_quiet, d_quiet) = onsets(1), onsets(_QUIET)
+    both = np.minimum(modelled.max(axis=1), observed.max(axis=1)) >= level[:, 0]
+    return np.where(both & ((u_quiet > d_loud) | (d_quiet > u_loud)), u_loud - d_loud, 0)
 
 
 def _likeness(u: NDArray, d: NDArray, windows: NDArray) -> NDArray:
@@ -135,6 +162,6 @@ def _best_shifts(likeness: NDArray, shifts: NDArray) -> NDArray:
     is_peak = likeness == ndimage.maximum_filter1d(likeness, 3)
     near = np.where(is_peak & (np.abs(shifts) <= 0.5), likeness, -1.0)
     highest = likeness.max(axis=1)
-    far = 1 - highest < _CLEARLY * (1 - near.max(axis=1))
+    far = highest > near.max(axis=1) + _CLEARLY
     chosen = np.where(far, likeness.argmax(axis=1), near.argmax(axis=1))
     return np.where(highest > _ALIKE, shifts[np.arange(len(shifts)), chosen], np.nan)
