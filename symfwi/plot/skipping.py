@@ -45,5 +45,5 @@ def lags(lags: Mapping[int, Lags]) -> Figure:
         axes.set(xlabel=f"offset ({unit})", ylabel="shot")
         axes.set_title(f"stage {index + 1}: {stage.skipped:.0%} skipped", size=10)
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.colorbar(dots, ax=figure.axes, label="lag of the modelled trace (periods)")
+    figure.colorbar(dots, ax=figure.axes, label="modelled lag (periods)")
     return figure

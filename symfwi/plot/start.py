@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 
 import numpy as np
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from symfwi.errors import ModelError, check_kind
@@ -18,11 +19,15 @@ def starting_model(start: StartingModel, *, y: float | None = None) -> Figure:
     check_kind(start, StartingModel, "what fw.starting_model gives", ModelError)
     section = section_of(start, y)
     varying = [name for name in start if np.ptp(start[name]) > 0] or list(start)[:1]
+    varying.sort(key=lambda name: not start.origins[name].startswith(("Tomography", "Dispersion")))
     figure, axes = section.panels(len(varying), 1)
     width, height = figure.get_size_inches()
     letters = int(13 * width)
     for panel, name in zip(axes.flat, varying):
-        section.draw(panel, start[name], style.labelled(name, start), cmap=style.SEQUENTIAL)
+        # Soil would be all one colour beside rock.
+        norm = PowerNorm(0.4) if 0 < 5 * start[name].min() < start[name].max() else None
+        label = style.labelled(name, start)
+        section.draw(panel, start[name], label, cmap=style.SEQUENTIAL, norm=norm)
         panel.set_title(textwrap.fill(start.origins[name], letters), size=9, loc="left")
     lines = []
     for name in (name for name in start if name not in varying):
@@ -30,5 +35,5 @@ def starting_model(start: StartingModel, *, y: float | None = None) -> Figure:
         lines += textwrap.wrap(f"{name} = {value}. {start.origins[name]}", letters)
     if lines:
         figure.supxlabel("\n".join(lines), size=9, x=0.05, ha="left")
-    figure.set_size_inches(width, height + 0.3 * len(varying) + 0.2 * len(lines))
+    figure.set_size_inches(width + 1, height + 0.3 * len(varying) + 0.2 * len(lines))
     return figure

@@ -14,7 +14,7 @@ from symfwi.io.picks.picks import Picks
 from symfwi.io.shots.records import Records
 from symfwi.starting.surface_waves.extraction import Line
 from symfwi.starting.surface_waves.profiles import Profile
-from symfwi.starting.surface_waves.spreads import PER_OCTAVE, live_traces
+from symfwi.starting.surface_waves.spreads import PER_OCTAVE, live_traces, sampled_shots
 
 # A first arrival's window, in periods from its pick.
 _WINDOW = (-0.5, 2.5)
@@ -89,8 +89,7 @@ def first_arrivals(
     """The tapered first arrivals of some of the shots, whose dominant frequency is given in Hz."""
     steps = np.arange(*(round(periods / (frequency * records.dt)) for periods in _WINDOW))
     taper = signal.windows.tukey(len(steps), 0.3)
-    having = [index for index, spread in enumerate(records.receivers) if component in spread]
-    for index in having[:: 1 + len(having) // _MOST_SHOTS]:
+    for index in sampled_shots(records, component, _MOST_SHOTS):
         traces, positions = live_traces(records, index, component)
         near = 1e-3 * np.ptp(picks.points, axis=0).max()
         own = picks.select(np.abs(picks.sources - records.sources[index]).max(axis=1) < near)

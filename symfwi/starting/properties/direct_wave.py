@@ -12,7 +12,7 @@ from scipy import fft
 
 from symfwi.data.records import Gather
 from symfwi.io.shots.records import Records
-from symfwi.starting.surface_waves.spreads import live_traces
+from symfwi.starting.surface_waves.spreads import live_traces, sampled_shots
 
 FEWEST_TRACES = 8
 _MOST_SHOTS = 40
@@ -58,8 +58,7 @@ class Streamer:
         fourier = np.exp(
             -2j * np.pi * np.outer(records.dt * np.arange(records.nt), self.frequencies)
         )
-        having = [k for k, spread in enumerate(records.receivers) if self.component in spread]
-        for index in having[:: 1 + len(having) // _MOST_SHOTS]:
+        for index in sampled_shots(records, self.component, _MOST_SHOTS):
             traces, positions = live_traces(records, index, self.component)
             offsets = np.linalg.norm(positions - records.sources[index], axis=1)
             near = self._is_near(offsets, speed, reach)

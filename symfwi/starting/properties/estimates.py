@@ -69,7 +69,6 @@ class Estimates:
     def speed(self) -> Estimate:
         """That of the first arrivals."""
         site = self.site
-        speeds = site.speed(self.grid)
         typical = np.median(site.picks.offsets / np.maximum(site.picks.times, 1e-300))
         radar = is_electric(self._names)
         if (typical > _SOUND) != radar:
@@ -89,7 +88,9 @@ class Estimates:
             depth = site.water.floor[:, 1].mean()
             origin += f", below {depth:.3g} m of water at {site.water.speed:.0f} m/s"
             origin += f" ({site.water.origin})"
-        return Estimate(self._wet(speeds, site.water.speed if site.water else 0), f"{origin}.")
+        return Estimate(
+            self._wet(site.speed(self.grid), site.water.speed if site.water else 0), f"{origin}."
+        )
 
     def _vp(self) -> Estimate:
         speeds, origin = self.speed
@@ -102,7 +103,8 @@ class Estimates:
         return Estimate(vp, origin)
 
     def _vs(self) -> Estimate:
-        if "vp" not in self._names and not self.site.profiles:
+        if "vp" not in self._names:
+            # Without P waves, the first arrivals are shear waves.
             return self.speed
         vp = self._p_speed
         profiles = self.site.profiles
@@ -117,7 +119,7 @@ class Estimates:
             vs = np.minimum(vs, vp / LEAST_RATIO)
         return Estimate(
             vs,
-            f"Dispersion of {profiles[0].curve.wave.title()} waves in {len(profiles)} window(s), "
+            f"Dispersion of {profiles[0].curve.wave.title()} waves at {len(profiles)} place(s), "
             f"fitted to {np.mean([profile.misfit for profile in profiles]):.1%}. Below "
             f"{np.mean([profile.depth for profile in profiles]):.3g} m it follows vp.",
         )

@@ -15,7 +15,7 @@ from symfwi.data.model import Model
 from symfwi.errors import SurveyError
 from symfwi.io.picks.picks import Picks, checked
 from symfwi.io.shots.records import Records
-from symfwi.starting.picking.first_breaks import first_breaks
+from symfwi.starting.picking.first_breaks import chosen_component, first_breaks
 from symfwi.starting.properties.shear import line_curves, profiles_along
 from symfwi.starting.properties.water import FEWEST_REFRACTIONS, Water, find_water
 from symfwi.starting.rays.invert import Tomogram, tomography
@@ -26,7 +26,7 @@ from symfwi.starting.rays.trend import speed_with_depth
 from symfwi.starting.surface_waves.curve import DispersionCurve
 from symfwi.starting.surface_waves.extraction import Line, warn_of_doubts
 from symfwi.starting.surface_waves.profiles import Profile
-from symfwi.starting.surface_waves.spreads import chosen_component, dominant_frequency
+from symfwi.starting.surface_waves.spreads import dominant_frequency
 
 # The least error of a pick at sea, in periods. Rays feel thin fast layers that long waves do not,
 # and a refraction is hard to pick beside the direct wave.

@@ -15,6 +15,7 @@ from scipy import ndimage, signal
 from symfwi.data.arrays import is_positive
 from symfwi.errors import ModeWarning, OptionError, SurveyError, check_kind
 from symfwi.io.shots.records import Records
+from symfwi.starting.picking.first_breaks import chosen_component
 from symfwi.starting.surface_waves import ridges
 from symfwi.starting.surface_waves.beams import Beams, beam, stacked
 from symfwi.starting.surface_waves.curve import DispersionCurve
@@ -22,7 +23,6 @@ from symfwi.starting.surface_waves.spreads import (
     FEWEST,
     PER_OCTAVE,
     Spread,
-    chosen_component,
     long_enough,
     read_spreads,
     usable_frequencies,

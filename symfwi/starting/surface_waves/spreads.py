@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, signal
-from scipy.spatial import KDTree
+from scipy import signal
 
-from symfwi.errors import SurveyError, check_choice
+from symfwi.data.onsets import dominant_periods
+from symfwi.errors import SurveyError
 from symfwi.io.shots.records import Records
+from symfwi.starting.robust import station_interval
 
 # The fewest traces that show a wavenumber.
 FEWEST = 6
@@ -44,15 +45,6 @@ class Spread:
         )
 
 
-def chosen_component(records: Records, component: str | None) -> str:
-    """The stated component, or else the vertical one, or else the first."""
-    if component is None:
-        vertical = [name for name in records.components if name.lower().endswith("z")]
-        return (vertical or records.components)[0]
-    check_choice("component", component, records.components)
-    return component
-
-
 def usable_frequencies(
     records: Records, component: str, limits: tuple[float, float] | None = None
 ) -> NDArray:
@@ -71,17 +63,20 @@ def usable_frequencies(
 
 
 def dominant_frequency(records: Records, component: str) -> float:
-    """The median of the traces' mean frequencies under their squared power spectra, in Hz."""
-    having = [index for index, spread in enumerate(records.receivers) if component in spread]
-    frequencies = fft.rfftfreq(records.nt, records.dt)
-    means = []
-    for index in having[:: -(-len(having) // _SAMPLED)]:
+    """The median one of some shots' traces, in Hz."""
+    periods: list[float] = []
+    for index in sampled_shots(records, component, _SAMPLED):
         traces, _ = live_traces(records, index, component)
-        weights = np.abs(fft.rfft(traces / np.abs(traces).max(axis=1, keepdims=True))) ** 4
-        means.extend(weights @ frequencies / weights.sum(axis=1))
-    if not means:
+        periods.extend(dominant_periods(traces / np.abs(traces).max(axis=1, keepdims=True)))
+    if not periods:
         raise SurveyError(f"The traces of {component!r} are all dead. Check the records.")
-    return float(np.median(means))
+    return 1 / (records.dt * float(np.median(periods)))
+
+
+def sampled_shots(records: Records, component: str, most: int) -> list[int]:
+    """The indices of evenly spread shots that record a component."""
+    having = [index for index, spread in enumerate(records.receivers) if component in spread]
+    return having[:: 1 + (len(having) - 1) // most]
 
 
 def live_traces(records: Records, index: int, component: str) -> tuple[NDArray, NDArray]:
@@ -108,7 +103,7 @@ def read_spreads(records: Records, component: str, frequencies: NDArray) -> list
         along = apart[:, np.ptp(apart, axis=0).argmax()]
         offsets = np.linalg.norm(apart, axis=1)
         order = np.argsort(offsets)
-        whole = Spread(offsets, positions[:, 0], fourier @ traces.T, _interval(positions))
+        whole = Spread(offsets, positions[:, 0], fourier @ traces.T, station_interval(positions))
         spreads += [whole.part(order[side * along[order] > 0]) for side in (-1, 1)]
     return long_enough(spreads)
 
@@ -116,9 +111,3 @@ def read_spreads(records: Records, component: str, frequencies: NDArray) -> list
 def long_enough(spreads: list[Spread]) -> list[Spread]:
     """The spreads with enough different offsets."""
     return [spread for spread in spreads if len(np.unique(spread.offsets)) >= FEWEST]
-
-
-def _interval(positions: NDArray) -> float:
-    distinct = np.unique(positions, axis=0)
-    distances, _ = KDTree(distinct).query(distinct, k=2)
-    return float(np.median(distances[:, 1]))
