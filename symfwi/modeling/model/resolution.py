@@ -11,7 +11,7 @@ from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.model.paths import worst_path
 
 # The relative L2 error of a far trace from which on a user should know.
-_LARGE = 0.5
+_LARGE = 0.2
 
 
 def warn_if_coarse(discrete: DiscreteModel, survey: Survey, time: str) -> None:
