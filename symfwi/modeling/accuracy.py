@@ -43,7 +43,8 @@ def settled(solver: AnySolver, medium: Medium, survey: Survey, *, lasting: bool)
             "wavelets that cover the band of interest, such as a Ricker wavelet."
         )
     faces = checked_faces(solver.system, solver.space, solver.boundaries, medium.model)
-    band = trace_band(solver.system, survey, survey.dt)
+    ghosted = () if faces.surface is None else faces.surface.zero
+    band = trace_band(solver.system, survey, survey.dt, ghosted)
     headroom = _HEADROOM if lasting else 1.0
     duration = survey.dt * survey.nt
     sources = [np.array([source.position for source in shot.sources]) for shot in survey]
@@ -82,7 +83,7 @@ def described(grid: Grid, accuracy: float) -> str:
 
 
 def _slowest(medium: Medium, faces: Faces) -> float:
-    """The speed of the slowest wave, which under any wall may be one that runs along it."""
+    """The speed of the slowest wave, which under a free top may be one that runs along it."""
     guided = faces.surface is not None and faces.surface.zero.isdisjoint(medium.motion)
     return min(medium.speeds.slowest, medium.surface_speed if guided else math.inf)
 
@@ -95,10 +96,15 @@ def _longest_step(medium: Medium, band: TraceBand, duration: float, error: float
     omega = 2 * np.pi * band.frequencies
     mean = float(omega @ band.shares)
     loss = min(duration * local_rate(medium, mean / medium.speeds.slowest), _MOST_LOSS)
+
+    def predicted(step: float) -> NDArray:
+        # What the warp cuts off is lost for certain, so it counts double.
+        return band.error(
+            np.hypot(2 - 2 * kept_share(omega * step), loss * (omega * step) ** 2 / 8)
+        )
+
     step = rounded_down(2 / mean, 16)
-    while (
-        band.error(np.hypot(1 - kept_share(omega * step), loss * (omega * step) ** 2 / 8)) > error
-    ):
+    while predicted(step) > error:
         step = rounded_down(0.99 * step, 16)
     return step
 

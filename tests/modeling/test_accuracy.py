@@ -80,6 +80,16 @@ def test_cells_that_are_far_too_fine_do_no_harm():
     assert worst(found["p"], closed_forms.pressure(wavelet, survey.dt, 2000, [[900], [5]])) < 0.01
 
 
+def test_a_streamer_meets_it_with_its_ghosts():
+    dt, nt = 4e-3, 400
+    wavelet = fw.ricker(10, dt, nt)
+    model = fw.Model({"vp": 1500.0}, 50.0, shape=(45, 8))
+    shot = fw.Shot(fw.Source("p", (100, 8), wavelet), fw.Receivers("p", [(1900, 12)]))
+    solver = fw.Solver(eq.acoustic(), accuracy=0.03, boundaries={"top": "free"})
+    direct, ghost = closed_forms.pressure(wavelet, dt, 1500, [(1800, 4), (1800, 20)])
+    assert misfit(solver.simulate(model, fw.Survey(shot, dt, nt))[0]["p"][0], direct - ghost) < 0.03
+
+
 def test_elastic_waves_meet_it():
     rock = {"vp": 2100.0, "vs": 1000.0, "rho": 2000.0}
     offsets = [(1500, 400), (500, 700)]

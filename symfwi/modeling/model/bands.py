@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +29,13 @@ class TraceBand(NamedTuple):
         return np.sqrt(np.sum(np.abs(by_frequency) ** 2 * self.shares, axis=-1))
 
 
-def trace_band(system: System, shots: Iterable[Shot], interval: float) -> TraceBand:
-    """The far field's band. Each frequency has the greatest share that any wavelet gives it."""
+def trace_band(
+    system: System, shots: Iterable[Shot], interval: float, ghosted: Collection[str] = ()
+) -> TraceBand:
+    """The far field's band. Each frequency has the greatest share that any wavelet gives it.
+
+    The `ghosted` fields vanish on a wall. Near it, a point and its image make one more derivative.
+    """
     wavelets: dict[bytes, NDArray] = {}
     sent: set[Quantity] = set()
     recorded: set[Quantity] = set()
@@ -41,7 +46,9 @@ def trace_band(system: System, shots: Iterable[Shot], interval: float) -> TraceB
             recorded.update(receivers.components.values())
     # The far field of a point source is a derivative of its wavelet, by a half for each dimension.
     order = (system.ndim - 1) / 2 - bool(system.analysis.rates.derivative)
-    order += _most_derivatives(system, sent) + _most_derivatives(system, recorded)
+    for quantities in (sent, recorded):
+        terms = (term for quantity in quantities for term in system.analysis.terms(quantity))
+        order += max(term.order + len(term.axes) + (term.field in ghosted) for term in terms)
 
     edges = 0.5 / interval * 2 ** np.linspace(-_OCTAVES, 0, _OCTAVES * _PER_OCTAVE + 1)
     frequencies = np.sqrt(edges[1:] * edges[:-1])
@@ -56,8 +63,3 @@ def trace_band(system: System, shots: Iterable[Shot], interval: float) -> TraceB
         shares = np.maximum(shares, power / power.sum())
     counts = shares > _NOTHING
     return TraceBand(frequencies[counts], shares[counts])
-
-
-def _most_derivatives(system: System, quantities: Iterable[Quantity]) -> int:
-    terms = (term for quantity in quantities for term in system.analysis.terms(quantity))
-    return max(term.order + len(term.axes) for term in terms)

@@ -14,6 +14,8 @@ from symfwi.schemes.protocol import AccuracyRequest
 
 # Wider cells must gain this factor, or the model keeps its own.
 _GAIN = 1.1
+# Fewer of them than this could not give snapshots on the model's.
+_FEWEST = 12
 # The cells that lie between a source and a receiver, at the least. Closer in, the field is wrong.
 _NEAREST = 8
 # How many more cells than the fewest are tried, to put a sea floor in its place.
@@ -29,9 +31,9 @@ def computing_shape(request: AccuracyRequest, limit: float, *, may_widen: bool) 
             shape.append(_keeping_contacts(request, axis, _count(request, axis, limit)))
             continue
         wider = min(limit, _resolving(request)) if may_widen and not request.lasting else own
-        if wider >= _GAIN * own:
-            wider = min(wider, _smooth_over(request, axis))
-        shape.append(_count(request, axis, wider) if wider >= _GAIN * own else count)
+        wider = max(min(wider, _smooth_over(request, axis)), own) if wider > own else own
+        fewer = max(_count(request, axis, wider), _FEWEST)
+        shape.append(fewer if _GAIN * fewer <= count else count)
     return tuple(shape)
 
 
@@ -87,7 +89,7 @@ def _keeping_contacts(request: AccuracyRequest, axis: int, fewest: int) -> int:
 
 
 def _count(request: AccuracyRequest, axis: int, spacing: float) -> int:
-    return max(math.ceil(_extent(request, axis) / spacing) + _ends(request, axis), 2)
+    return math.ceil(_extent(request, axis) / spacing) + _ends(request, axis)
 
 
 def _extent(request: AccuracyRequest, axis: int) -> float:
