@@ -82,7 +82,7 @@ class Estimates:
                 "The first breaks came through the air, and say nothing of the ground. Give picks= "
                 "of the ground wave, or values={'epsilon': ...} in F/m."
             )
-        origin = f"Tomography of {len(site.picks.times)} first breaks"
+        origin = f"Tomography of {len(site.tomogram.times)} first breaks"
         origin += f", which it fits to {site.tomogram.rms:.2g} s RMS"
         if site.water is not None:
             depth = site.water.floor[:, 1].mean()
@@ -125,7 +125,8 @@ class Estimates:
         )
 
     def _rho(self) -> Estimate:
-        vp = self._p_speed * (1 if "vp" in self._names or "vs" not in self._names else USUAL_RATIO)
+        shear_alone = "vs" in self._names and "vp" not in self._names
+        vp = self._p_speed * (USUAL_RATIO if shear_alone else 1)
         rho = self._wet(gardner_density(vp, outside="clip"), _WATER_DENSITY)
         return Estimate(rho, "Assumed from vp, by Gardner's relation within 1500 to 6100 m/s.")
 
@@ -167,7 +168,7 @@ class Estimates:
 
     def _arrivals(self) -> Iterator[decay.Arrivals]:
         site = self.site
-        picks = site.picks if site.water is None else site.picks.select(~site.water.direct)
+        picks = site.picks if site.water is None else site.water.refractions(site.picks)
         return decay.first_arrivals(site.records, site.component, picks, site.frequency)
 
     def _wet(self, rock: ArrayLike, water: float) -> Any:

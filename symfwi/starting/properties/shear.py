@@ -19,10 +19,10 @@ from symfwi.starting.surface_waves.extraction import Line
 from symfwi.starting.surface_waves.profiles import USUAL_RATIO, Profile, fitted_profile
 
 # A window's length in the line's longest wavelengths, and at least in receiver intervals.
-_WINDOW = (2.0, 16)
+_WINDOW = (1.5, 16)
 _MOST_WINDOWS = 12
 # A window whose velocities differ by more than this factor from the line's has another mode.
-_ALIKE = 1.4
+_ALIKE = 1.6
 
 
 def line_curves(line: Line, whole: DispersionCurve) -> list[DispersionCurve]:

@@ -30,7 +30,7 @@ from symfwi.starting.surface_waves.spreads import dominant_frequency
 
 # The least error of a pick at sea, in periods. Rays feel thin fast layers that long waves do not,
 # and a refraction is hard to pick beside the direct wave.
-_MARINE_ERROR = 1 / 12
+_MARINE_ERROR = 0.1
 
 
 class Site:
@@ -79,13 +79,14 @@ class Site:
 
     @cached_property
     def tomogram(self) -> Tomogram:
-        """At sea it starts from a trend below the floor, and leaves the water as it is."""
+        """At sea it fits the refractions alone, from a trend below a fixed layer of water."""
         water = self.water
         if water is None:
             return tomography(self.picks)
-        enough = (~water.direct).sum() >= FEWEST_REFRACTIONS
-        refractions = water.removed_from(self.picks) if enough else None
-        if refractions is None or len(refractions.times) < FEWEST_REFRACTIONS:
+        refractions = water.refractions(self.picks)
+        enough = len(refractions.times) >= FEWEST_REFRACTIONS
+        on_floor = water.removed_from(refractions) if enough else refractions
+        if len(on_floor.times) < FEWEST_REFRACTIONS:
             raise SurveyError(
                 "The first breaks are those of the direct wave in the water, and say nothing of "
                 "the rock below. That takes offsets of five times the water's depth or more. Give "
@@ -93,10 +94,10 @@ class Site:
             )
         grid = self.grid(None)
         depths = water.below_floor(grid)
-        trend = np.maximum(speed_with_depth(refractions, np.maximum(depths, 0)), water.speed)
+        trend = np.maximum(speed_with_depth(on_floor, np.maximum(depths, 0)), water.speed)
         start = grid.replace(vp=np.where(depths > 0, trend, water.speed))
-        errors = np.maximum(pick_errors(self.picks), _MARINE_ERROR / self.frequency)
-        return tomography(replace(self.picks, errors=errors), start=start, mask=depths > 0, chi2=1)
+        errors = np.maximum(pick_errors(refractions), _MARINE_ERROR / self.frequency)
+        return tomography(replace(refractions, errors=errors), start=start, mask=depths > 0, chi2=1)
 
     def speed(self, grid: Model) -> NDArray:
         """The speed of the first arrivals on a grid, in m/s. The tomogram's edges continue."""

@@ -56,13 +56,16 @@ class Water:
         x, *_, z = grid.cells.centres
         return np.broadcast_to(z - np.interp(x, *self.floor.T), grid.shape)
 
+    def refractions(self, picks: Picks) -> Picks:
+        """The picks that come before the direct wave. Where it is faint, echoes get picked."""
+        return picks.select(~self.direct & (picks.times < picks.offsets / self.speed))
+
     def removed_from(self, picks: Picks) -> Picks:
-        """The refractions as they would arrive with all stations on the sea floor.
+        """Refractions as they would arrive with all stations on the sea floor.
 
         A ray of the horizontal slowness p = dt/dx spends H tan(i) of its offset and H / (v cos(i))
         of its time in a height H of water, with sin(i) = p v.
         """
-        picks = picks.select(~self.direct)
         ends = (picks.sources, picks.receivers)
         heights = sum(np.maximum(np.interp(at[:, 0], *self.floor.T) - at[:, -1], 0) for at in ends)
         offsets = _horizontal(picks)
