@@ -30,6 +30,8 @@ def first_gradient(name, size, steps):
 
 def launch(cache, *case):
     environment = {**os.environ, "SYMFWI_CACHE": cache, "LAUNCHED": str(time.time())}
+    # An installed package has its bytecode.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     return in_new_process("startup", "first_gradient", *case, env=environment)
 
 
@@ -37,13 +39,14 @@ def report():
     def row(name, size, steps):
         with tempfile.TemporaryDirectory() as cache:
             cold_step, cold_end = launch(cache, name, size, steps)
-            warm_step, _ = launch(cache, name, size, steps)
+            warm_step = min(launch(cache, name, size, steps)[0] for _ in range(3))
         return [name, f"{cold_step - warm_step:.1f}", f"{cold_end:.1f}", f"{warm_step:.1f}"]
 
+    cases = [("K1", 0, 2000), ("K2", 0, 2000), ("K4", 100, 300), ("K5", 100, 300)]
     header = [
         "Case",
         "Compilation, s",
         "Cold process to a gradient, s",
         "Second process to its first step, s",
     ]
-    table(header, (row(*case) for case in (("K1", 0, 2000), ("K2", 0, 2000), ("K5", 100, 300))))
+    table(header, (row(*case) for case in cases))
