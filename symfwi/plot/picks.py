@@ -45,6 +45,7 @@ def first_breaks(
     component = chosen_component(records, component)
     recorded = [k for k, spread in enumerate(records.receivers) if component in spread]
     if shots is None:
+        recorded = [k for k in recorded if len(records.receivers[k][component]) > 1] or recorded
         places = np.linspace(0, len(recorded) - 1, _SHOTS).round().astype(int)
         shots = [recorded[place] for place in np.unique(places)]
     shown = records.select(shots)
@@ -155,7 +156,7 @@ def _draw_gather(axes: Axes, records: Records, shot: int, component: str, picks:
 
 def _picks_of(picks: Picks, source: NDArray, receivers: NDArray) -> tuple[Picks, NDArray]:
     """A shot's picks, and the row of each. A file may have heights that the records lack."""
-    axes = slice(None) if np.ptp(receivers[:, -1]) else slice(-1)
+    axes = slice(None) if receivers[:, -1].any() or source[-1] else slice(-1)
     near = 0.3 * min(station_interval(receivers), np.linalg.norm(receivers - source, axis=1).max())
     gaps, rows = KDTree(receivers[:, axes]).query(picks.receivers[:, axes])
     apart = np.linalg.norm((picks.sources - source)[:, axes], axis=1)

@@ -13,8 +13,8 @@ from symfwi.starting.robust import Peers, by_offset, scatter
 # A curve is continued from this many picks. One that lies this many samples above it, and this
 # share of the curve's rise since its last pick, belongs to a later wave.
 _BEHIND = 5
-_STEP = 0.6 * PERIOD
-_BENT = 0.4
+_STEP = 0.45 * PERIOD
+_BENT = 0.3
 # A pick may differ from its peers by this many times their usual difference, and always by this
 # many samples.
 _UNUSUAL = 3.5

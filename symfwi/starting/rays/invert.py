@@ -15,7 +15,7 @@ from symfwi.errors import OptionError, PickWarning, SurveyError
 from symfwi.inversion.optimizers.newton import GaussNewton
 from symfwi.inversion.optimizers.protocol import Search
 from symfwi.io.picks.picks import Picks, checked
-from symfwi.io.wording import report, span
+from symfwi.io.wording import report
 from symfwi.starting.rays.layout import Layout
 from symfwi.starting.rays.noise import expected_chi2, pick_errors
 from symfwi.starting.rays.objective import PickMisfit, Roughness, depths_below_ground
@@ -71,11 +71,12 @@ class Tomogram:
         """The model and its fit, in words."""
         model = self.model
         rock = ~model.air
+        known = model["vp"][self.coverage > 0]
         origin = "were stated" if self.picks.errors is not None else "come from their scatter"
         facts = [
             f"{' x '.join(map(str, model.shape))} cells of {model.spacing[0]:g} m, of which rays "
             f"cross {np.mean(self.coverage[rock] > 0):.0%}",
-            f"speeds where they do: {span(model['vp'][self.coverage > 0].round())} m/s",
+            f"speeds where they do: {known.min():.4g} to {known.max():.4g} m/s",
             f"the picks' errors {origin}: {np.median(self.errors):.2g} s in the median",
             f"χ² fell from {self.history[0]:.3g} in {len(self.history) - 1} iterations",
             f"outliers: {self.outliers.sum()}",

@@ -98,9 +98,13 @@ class PickMisfit:
         self.adapt()
 
     def adapt(self) -> None:
-        """Set the limits anew. A residual that most picks or a pick's peers share is no outlier."""
-        shared = np.nan_to_num(np.abs(self._peers.median(self.residuals)))
-        self.limits = _OUTLYING * np.maximum(shared, max(scatter(self.residuals), 1.0))
+        """Set the limits anew. A residual that most picks or a pick's peers share is no outlier.
+
+        Late picks may all follow one later wave, so their peers count only so far.
+        """
+        usual = max(scatter(self.residuals), 1.0)
+        shared = np.nan_to_num(self._peers.median(self.residuals))
+        self.limits = _OUTLYING * np.maximum(np.abs(np.maximum(shared, -2 * usual)), usual)
 
     def at(self, vector: NDArray, batch: Sequence[int] | None = None) -> Point:
         self.move(vector)

@@ -21,7 +21,7 @@ from symfwi.errors import ModelError, SurveyError, choices
 from symfwi.io.picks.picks import Picks, checked
 
 # The length of a ray's steps, in cells.
-_STEP = 0.5
+_STEP = 0.75
 # How far a ray may stray sideways beyond its shot's stations, as a share of their largest offset.
 _STRAY = 0.25
 # Rays are traced together until they have about this many steps, or their shots this many nodes.
