@@ -92,6 +92,11 @@ def schemes(page):
     assert roots.imag[roots.imag > 1].min() == pytest.approx(np.pi * 1500 / 400, rel=1e-3)
 
 
+def starting_models(page):
+    assert len(fw.io.read_picks("line.sgt").times) > 0.85 * 216
+    assert np.median(np.abs(page.residuals)) < 1e-3
+
+
 def your_own_equation(page):
     assert page.system.staggering == {"p": (0, 0), "vx": (0.5, 0), "vz": (0, 0.5)}
     assert page.system.conditions == {"free": {"p"}, "rigid": {"vx", "vz"}}
@@ -111,5 +116,6 @@ OUTCOMES = {
     "misfits": misfits,
     "scaling-out": scaling_out,
     "schemes": schemes,
+    "starting-models": starting_models,
     "your-own-equation": your_own_equation,
 }

@@ -77,6 +77,7 @@ GIVEN = {
     "inversion": a_survey,
     "formats": some_files,
     "field-data": field_files,
+    "starting-models": field_files,
     "boundaries": hills,
 }
 
