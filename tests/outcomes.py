@@ -97,6 +97,16 @@ def starting_models(page):
     assert np.median(np.abs(page.residuals)) < 1e-3
 
 
+def surface_waves(page):
+    assert page.profile.misfit < 0.02 and 200 < page.profile.average() < 280
+    assert Path("profile.png").stat().st_size > 0
+
+
+def starting_model_from_data(page):
+    assert set(page.start.origins) == set(page.system.parameters)
+    assert page.start.tomogram.rms < 0.004 and len(page.start.profiles) > 1
+
+
 def your_own_equation(page):
     assert page.system.staggering == {"p": (0, 0), "vx": (0.5, 0), "vz": (0, 0.5)}
     assert page.system.conditions == {"free": {"p"}, "rigid": {"vx", "vz"}}
@@ -117,5 +127,7 @@ OUTCOMES = {
     "scaling-out": scaling_out,
     "schemes": schemes,
     "starting-models": starting_models,
+    "starting-model-from-data": starting_model_from_data,
+    "surface-waves": surface_waves,
     "your-own-equation": your_own_equation,
 }

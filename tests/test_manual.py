@@ -78,6 +78,8 @@ GIVEN = {
     "formats": some_files,
     "field-data": field_files,
     "starting-models": field_files,
+    "surface-waves": field_files,
+    "starting-model-from-data": field_files,
     "boundaries": hills,
 }
 
