@@ -26,7 +26,7 @@ from symfwi.symbolic.medium import Medium
 _STEP_SHARE = 0.5
 # A wave that has lost more nepers than this is gone.
 _MOST_LOSS = 5.0
-# How much slower and faster a model may get while a lasting choice holds.
+# How much faster a model may get before a lasting choice changes its step.
 _HEADROOM = 1.15
 
 
@@ -45,7 +45,6 @@ def settled(solver: AnySolver, medium: Medium, survey: Survey, *, lasting: bool)
     faces = checked_faces(solver.system, solver.space, solver.boundaries, medium.model)
     ghosted = () if faces.surface is None else faces.surface.zero
     band = trace_band(solver.system, survey, survey.dt, ghosted)
-    headroom = _HEADROOM if lasting else 1.0
     duration = survey.dt * survey.nt
     sources = [np.array([source.position for source in shot.sources]) for shot in survey]
     receivers = [np.vstack(list(shot.positions.values())) for shot in survey]
@@ -57,7 +56,7 @@ def settled(solver: AnySolver, medium: Medium, survey: Survey, *, lasting: bool)
         frequencies=band.frequencies,
         shares=band.shares,
         duration=duration,
-        slowest=_slowest(medium, faces) / headroom,
+        slowest=_slowest(medium, faces),
         longest_step=_longest_step(medium, band, duration, _STEP_SHARE * solver.accuracy),
         source_boxes=_boxes(sources),
         receiver_boxes=_boxes(receivers),
@@ -65,7 +64,7 @@ def settled(solver: AnySolver, medium: Medium, survey: Survey, *, lasting: bool)
         lasting=lasting,
     )
     space, layers = solver.space.for_accuracy(request)
-    least_speed = headroom * medium.speeds.fastest if lasting else solver.least_speed
+    least_speed = _HEADROOM * medium.speeds.fastest if lasting else solver.least_speed
     boundaries = with_faces(solver.boundaries, faces.ndim, layers)
     return variant(solver, least_speed, accuracy=None, space=space, boundaries=boundaries)
 

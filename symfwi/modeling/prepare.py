@@ -29,13 +29,12 @@ def prepare(
     with ranks.together():
         medium = checked_medium(solver, model)
         check_survey(solver.system, solver.space, model, survey)
+        chosen = fitting_solver(solver, medium, survey)
     shots = range(len(survey)) if shots is None else shots
     if ranks.communicator():
         ranks.check_alike(_inputs(solver, model, survey, records, shots))
-    stated = solver
-    solver = fitting_solver(stated, medium, survey)
-    discrete = discretise(solver, medium, survey)
-    if solver is stated:
+    discrete = discretise(chosen, medium, survey)
+    if solver.accuracy is None:
         warn_if_coarse(discrete, survey, solver.time)
 
     if solver.executor is None:
@@ -43,7 +42,7 @@ def prepare(
         return SurveyRun(discrete, survey, shots, workers, workers.budget(solver.memory))
     if ranks.communicator():
         raise OptionError("MPI and executor= cannot be combined. Use one of the two.")
-    return ClusterRun(discrete, survey, shots, on_grid(solver, discrete.grid), records)
+    return ClusterRun(discrete, survey, shots, on_grid(chosen, discrete.grid), records)
 
 
 def checked_records(solver: SolverOptions, observed: Observed, survey: Survey) -> Observed:

@@ -11,7 +11,7 @@ import bisect
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from symfwi.discrete.fitting import Reading
 from symfwi.errors import ResolutionWarning
@@ -31,6 +31,8 @@ _MOST_CLOSED_RADIUS = 4
 _HALF_WIDTHS = range(4, 7)
 # Spacings go in steps, so that a small change of the model or the wavelet leaves the choice alone.
 _PER_OCTAVE = 16
+# A lasting choice has room for waves of this share of the slowest speed, if the cells allow that.
+_SLOWER = 0.85
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,16 @@ def choose(request: AccuracyRequest) -> Choice:
             ResolutionWarning,
             stacklevel=7,
         )
+    if request.lasting:
+        roomy = replace(request, slowest=_SLOWER * request.slowest)
+        choice = _cheapest(roomy, ErrorModel(roomy))
+        # Other cells than those of a plain simulation would change the traces next to a source.
+        if choice.shape == request.medium.model.shape:
+            return choice
+    return _cheapest(request, errors)
+
+
+def _cheapest(request: AccuracyRequest, errors: ErrorModel) -> Choice:
     radii = range(_LEAST_COMPACT_RADIUS if errors.compact else 2, _MOST_RADIUS + 1)
     if errors.closed:
         radii = range(LEAST_RADIUS, _MOST_CLOSED_RADIUS + 1)
