@@ -77,6 +77,14 @@ def lenses():
     return surface_study(1800 + 1500 * Z + lens + channel, 20.0, 9, blur=9, shots=6)
 
 
+def blobs():
+    """Smooth bodies on the default scheme, in cells so fine that every band has a coarse grid."""
+    rough = gaussian_filter(np.random.default_rng(3).normal(size=SHAPE), 3.5)
+    vp = (2000 + 900 * Z) * (1 + 0.05 * rough / rough.std() * np.clip(5 * Z - 0.4, 0, 1))
+    study = surface_study(vp, 10.0, 8, blur=12, shots=10)
+    return replace(study, solver=study.solver.replace(space=fw.Staggered()))
+
+
 def slow_zone():
     """A low-velocity zone under a fast lid."""
     depth = Z + 0.1 * (X - 0.5)
@@ -142,6 +150,7 @@ GROUNDS = [
     faults,
     streamer,
     lenses,
+    blobs,
     slow_zone,
     near_surface,
     crosshole,

@@ -18,7 +18,7 @@ class Iteration:
         band: The stage's upper corner frequency in Hz, or None if it has none.
         iteration: The count within the stage.
         misfit: The stage's misfit of the training shots, with its priors. Under batches, it is an
-            estimate in all lines but each stage's first and the inversion's last.
+            estimate in all lines but each stage's first and the last stage's last.
         evaluations: The gradients and Hessian products so far, of all shots or of a batch.
         seconds: The time since the inversion's start.
         stage: The index of the stage.

@@ -56,24 +56,26 @@ class BatchedSteps:
         self._memory.setdefault("turn", np.asarray(0))
         self._memory.setdefault("gains", np.zeros(2))
 
-    @property
-    def outgrown(self) -> bool:
-        """Whether the batches have become too large to save any work."""
-        return not self._batches.pays(int(self._memory["size"]))
-
     def iterate(self, point: Point) -> Point | None:
-        """Two steps, which renew both batches; or None if neither lowers its control's misfit."""
+        """Two steps, which renew both batches; or None once those are too large to save work."""
         memory = self._memory
-        if "control shots" not in memory:
-            batches = [self._draw(), self._draw()]
-            point = self._renewed(point, self._objective_on(batches).at(point.vector), batches[1])
-        first = self._step(point)
-        second = self._step(first or point)
-        own, confirmed = memory["gains"]
-        if not (first and second) or confirmed < _CONFIRMED * own:
-            memory["size"] = 2 * memory["size"]
-            memory["gains"] = np.zeros(2)
-        return second or first
+        while self._batches.pays(int(memory["size"])):
+            if "control shots" not in memory:
+                batches = [self._draw(), self._draw()]
+                both = self._objective_on(batches).at(point.vector)
+                point = self._renewed(point, both, batches[1])
+            first = self._step(point)
+            second = first and self._step(first)
+            own, confirmed = memory["gains"]
+            if second is None or confirmed < _CONFIRMED * own:
+                memory["size"] = 2 * memory["size"]
+                memory["gains"] = np.zeros(2)
+            if second is None:
+                # These batches disagree on the way down, so both are drawn anew.
+                del memory["control shots"]
+            if first is not None:
+                return second or first
+        return None
 
     def _step(self, point: Point) -> Point | None:
         memory = self._memory

@@ -34,8 +34,7 @@ class LBFGS(Optimizer):
         memory = search.memory
         learn = partial(self._learn, memory)
         if search.batching and "all shots" not in memory:
-            steps = BatchedSteps(search, partial(_direction, search), learn)
-            better = None if steps.outgrown else steps.iterate(point)
+            better = BatchedSteps(search, partial(_direction, search), learn).iterate(point)
             if better is not None:
                 return better
             memory["all shots"] = np.ones(())
