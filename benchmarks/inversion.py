@@ -90,21 +90,22 @@ def by_iteration(ground, peer=None):
     # Between boreholes, depth says nothing of the distance from the sources.
     by_depth = ground is not grounds.crosshole
     peer = peer or theirs(study, layer=grounds.LAYER, by_depth=by_depth, cores=1)
-    curves = [peer, ours(study, observed, batches="off"), ours(study, observed)]
+    found = ours(study, observed)
 
     def left(curve):
+        assert len(curve) == study.iterations * len(study.bands), "A band has ended early."
         ends = curve[study.iterations - 1 :: study.iterations]
-        shares = (", ".join(f"{100 * p.errors[n] / first[n]:.0f}" for p in ends) for n in first)
+        shares = (", ".join(f"{100 * p.errors[n] / first[n]:.1f}" for p in ends) for n in first)
         return "; ".join(shares)
 
-    ahead = [all(a.errors[n] < b.errors[n] for n in first) for a, b in zip(curves[-1], peer)]
-    work = f"{curves[-1][-1].shots / peer[-1].shots:.2f}"
-    return [ground.__name__, *map(left, curves), f"{sum(ahead)} of {len(ahead)}", work]
+    ahead = [all(a.errors[n] < b.errors[n] for n in first) for a, b in zip(found, peer)]
+    work = f"{found[-1].shots / peer[-1].shots:.2f}"
+    return [ground.__name__, left(peer), left(found), f"{sum(ahead)} of {len(ahead)}", work]
 
 
 def varied_ground():
     """The per cent of the start's error that each band leaves. No figure depends on the machine."""
-    header = ["Ground", "Deepwave", 'batches="off"', "Defaults", "Iterations ahead", "Work"]
+    header = ["Ground", "Deepwave", "symfwi", "Iterations ahead", "Work"]
     table(header, map(by_iteration, grounds.GROUNDS))
 
 

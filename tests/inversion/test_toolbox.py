@@ -46,7 +46,8 @@ def test_steps_grow_with_the_depth_and_the_cube_of_the_speed():
     _, gradient = solver.gradient(start, survey, observed)
     under_source = np.s_[15, 5:20]
     scale = ((start["vp"] - first["vp"]) / gradient["vp"])[under_source]
-    expected = (z * start["vp"] ** 3)[under_source]
+    near = 2000 / 18 / (2 * np.pi)
+    expected = (np.hypot(z, near) * start["vp"] ** 3)[under_source]
     assert scale / scale[0] == pytest.approx(expected / expected[0], rel=0.02)
 
 

@@ -135,7 +135,14 @@ class _StageRun:
             state.scale = scale_for(optimizer, objective, point)
         preconditioner = Preconditioner(objective, state.scale)
         batching = Batching(objective.batches, objective.on) if objective.batches else None
-        search = Search(objective, preconditioner, state.memory, state.random, batching)
+        search = Search(
+            objective,
+            preconditioner,
+            state.memory,
+            state.random,
+            batching,
+            objective.task.first_release,
+        )
         better = optimizer.step(search, point)
         if last and better is not None and better.estimated:
             return objective.measured(better.vector)

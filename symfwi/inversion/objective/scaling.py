@@ -19,6 +19,8 @@ _PROBE_MISFIT = 0.05
 _WATER_LEVEL = 0.03
 # Amplitudes are averaged over a Gaussian of this many radians of the gradient's own wavelength.
 _SMOOTH = 3.0
+# Edge cells are not slowed to less than this share of the mean scale.
+_LEAST_AT_EDGES = 0.1
 
 
 class Preconditioner:
@@ -72,7 +74,7 @@ def inverse_curvature(objective: StageObjective, point: Point) -> NDArray:
     size. All of that is done with densities, so that the sizes of a mesh's elements play no part.
 
     In 1D, where waves do not spread, "curvature" is the local ratio of the probe to the change. So
-    it is in a run of the first release, which also keeps its smaller steps in edge cells.
+    it is in a run of the first release.
     """
     unknowns = objective.unknowns
     scale = np.zeros(len(point.vector))
@@ -152,11 +154,20 @@ class _Probes:
             change_power = self.volumes[entries] @ (change[entries] ** 2 / pattern)
             response_power = self.volumes[entries] @ (response[entries] ** 2 * pattern)
             scale = pattern * np.sqrt(change_power / response_power)
-        if not self._objective.task.first_release:
-            return scale
-        neighbourhood = unknowns.start.cells.neighbourhood
-        edges = neighbourhood.edge_factors(unknowns.unpack(self.gradient, name))
-        return scale / edges[unknowns.free[name]] ** 2
+        return self._with_edges(name, scale, step)
+
+    def _with_edges(self, name: str, scale: NDArray, step: NDArray) -> NDArray:
+        """A scale that is smaller in edge cells, each of which acts for an absorbing layer too.
+
+        An edge at the stations has small steps already. Still smaller ones would leave it behind
+        its neighbours, which would ripple to make up for it.
+        """
+        unknowns = self._unknowns
+        early = self._objective.task.first_release
+        shown = unknowns.unpack(self.gradient if early else step, name)
+        edges = unknowns.start.cells.neighbourhood.edge_factors(shown)[unknowns.free[name]]
+        least = 0.0 if early else np.minimum(scale, _LEAST_AT_EDGES * scale.mean())
+        return np.maximum(scale / edges**2, least)
 
     def _pattern(self, name: str, local_rms: _LocalRms) -> NDArray:
         """The factors that even out the amplitude of one parameter's gradient."""

@@ -71,7 +71,8 @@ def _direction(search: Search, point: Point) -> NDArray:
     """The two-loop recursion (Nocedal, 1980), among the entries that no bound holds.
 
     Each pair is a step s and the change y of the gradient over it. The first inverse Hessian is the
-    preconditioner P, times s·y / y·Py of the latest pair.
+    preconditioner P, times the largest s·y / y·Py of any pair. The pairs hold the sharp curvatures,
+    so what is left for P is flatter than the latest pair alone suggests.
     """
     movable = search.objective.movable(point)
     pairs = _pairs(search.memory)
@@ -84,8 +85,8 @@ def _direction(search: Search, point: Point) -> NDArray:
         alphas.append(alpha)
     direction = search.precondition(direction) * movable
     if usable:
-        s, y = usable[-1]
-        direction *= s @ y / (y @ search.precondition(y))
+        sizing = usable[-1:] if search.first_release else usable
+        direction *= max(s @ y / (y @ search.precondition(y)) for s, y in sizing)
     for (s, y), alpha in zip(usable, reversed(alphas)):
         beta = y @ direction / (s @ y)
         direction += (alpha - beta) * s

@@ -127,13 +127,17 @@ class InverseHessian(Protocol):
 
 @dataclass
 class Search:
-    """An optimiser's surroundings. All that it remembers is in `memory`, which a restart saves."""
+    """An optimiser's surroundings. All that it remembers is in `memory`, which a restart saves.
+
+    A run that began under the `first_release` must take the steps that it would have taken there.
+    """
 
     objective: Minimand
     precondition: InverseHessian
     memory: dict[str, NDArray]
     random: np.random.Generator
     batching: Batching | None = None
+    first_release: bool = False
 
 
 class Optimizer(ABC):
