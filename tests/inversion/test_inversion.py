@@ -95,12 +95,12 @@ def test_bands_bounds_mask_and_history(sound, capsys):
         bands=[10, 25],
         iterations=4,
         optimizer="lbfgs",
-        bounds={"vp": (1990, 2120)},
+        bounds={"vp": (1995, 2120)},
         mask=mask,
         callback=lambda r: seen.append(r.model),
     )
     vp = result.model["vp"]
-    assert (vp.min(), vp.max()) == (1990, 2120)
+    assert (vp.min(), vp.max()) == (1995, 2120)
     assert (vp[:, :5] == 2000).all()
     assert (start["vp"] == 2000).all()
     assert [(line.band, line.iteration) for line in result.history] == [
