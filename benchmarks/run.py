@@ -1,17 +1,22 @@
-"""Print the figures of docs/performance.md and scaling-out.md. Run it on an idle machine."""
+"""Print the manual's measured figures. Run it on an idle machine."""
 
 import argparse
 
+import accuracy
 import cluster
 import defaults
 import inversion
 import job_memory
 import memory
+import misfits
 import plain_devito
 import schemes
 import speed
+import starting_model
 import startup
 import surface
+import surface_waves
+import traveltimes
 from cases import CASES
 
 if __name__ == "__main__":
@@ -29,6 +34,7 @@ if __name__ == "__main__":
         "dg-marmousi": schemes.marmousi,
         "field": speed.field_cases,
         "live": plain_devito.all_cells_live,
+        "accuracy": lambda: accuracy.one_per_cent(options.beside),
         "startup": startup.report,
         "memory": lambda: memory.against_deepwave([n for n in options.cases if CASES[n].ndim == 2]),
         "storage": memory.by_storage,
@@ -38,13 +44,20 @@ if __name__ == "__main__":
         "large": memory.large,
         "defaults": defaults.report,
         "inversion": lambda: inversion.report(options.tasks),
+        "ground": inversion.varied_ground,
+        "volume": inversion.in_3d,
+        "misfits": misfits.report,
+        "first-breaks": traveltimes.first_breaks,
+        "tomography": traveltimes.against_pygimli,
+        "surface-waves": surface_waves.report,
+        "starting-model": starting_model.report,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--tasks", nargs="+", choices=inversion.TASKS, default=inversion.TASKS)
     parser.add_argument("--peer-repeats-3d", type=int, default=3, help="each takes minutes")
-    parser.add_argument("--beside", help="another checkout of symfwi, for job-memory")
+    parser.add_argument("--beside", help="another checkout of symfwi, for accuracy and job-memory")
     options = parser.parse_args()
     for part in options.only:
         parts[part]()

@@ -35,6 +35,27 @@ def test_traces_version_1():
         assert_array_equal(records[shot]["p"], samples[shot, 2:], strict=True)
 
 
+def test_picks_version_1():
+    picks = fw.io.read_picks(STORED / "picks-version-1.csv")
+    assert_array_equal(picks.sources, [(0, -1.5), (0, -1.5), (20, 0.25)])
+    assert_array_equal(picks.receivers, [(10, -1), (20, 0.25), (10, -1)])
+    assert_array_equal(picks.times, [0.0125, 0.021, 0.0131])
+    assert_array_equal(picks.errors, [5e-4, 1e-3, 5e-4])
+
+
+def test_dispersion_version_1_and_no_later_one(tmp_path):
+    curve = fw.DispersionCurve.read(STORED / "dispersion-version-1.csv")
+    assert (curve.wave, curve.position) == ("love", 12.5)
+    assert_array_equal(curve.frequencies, [10, 20, 40])
+    assert_array_equal(curve.velocities, [310, 250.5, 190])
+    assert_array_equal(curve.errors, [6, 2.5, 1.25])
+
+    text = (STORED / "dispersion-version-1.csv").read_text()
+    (later := tmp_path / "curve.csv").write_text(text.replace("dispersion 1", "dispersion 2"))
+    with pytest.raises(fw.errors.FileError, match="newer symfwi"):
+        fw.DispersionCurve.read(later)
+
+
 @pytest.mark.parametrize(
     ("version", "kind", "misfits", "speeds"),
     [

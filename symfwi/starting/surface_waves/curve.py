@@ -15,7 +15,9 @@ from symfwi.io.files import PathLike, atomic, existing
 from symfwi.io.text.decoding import read_numeric_text
 from symfwi.io.text.tables import read_table
 
-_TITLE = "# symfwi-dispersion 1"
+_KIND = "symfwi-dispersion"
+_VERSION = 1
+_TITLE = f"# {_KIND} {_VERSION}"
 # The error of a velocity that comes without one, as a share of it.
 _USUAL_ERROR = 0.02
 
@@ -85,6 +87,12 @@ class DispersionCurve:
         The columns go by those names, or by that order in a table without names. The `wave` is
         "rayleigh", unless `write` has noted another.
         """
+        text = read_numeric_text(existing(path))
+        version = re.search(rf"{_KIND} (\d+)", text)
+        if version and int(version[1]) > _VERSION:
+            raise FileError(
+                f"{path} is of version {version[1]}, from a newer symfwi. Update this one."
+            )
         table = read_table(path)
         names = ["frequency", "velocity", "error"] if table.names[0] != "1" else ["1", "2", "3"]
         if names[0] not in table or names[1] not in table:
@@ -92,9 +100,7 @@ class DispersionCurve:
                 f"{path} has the columns {', '.join(table)}. A dispersion curve needs frequency "
                 "(Hz) and velocity (m/s), and may have error (m/s)."
             )
-        title = re.search(
-            rf"{_TITLE}: (\w+) at x = (-?[\d.]+(?:e[-+]\d+)?) m", read_numeric_text(existing(path))
-        )
+        title = re.search(rf"{_TITLE}: (\w+) at x = (-?[\d.]+(?:e[-+]\d+)?) m", text)
         noted, position = title.groups() if title else ("rayleigh", "0")
         velocities = table[names[1]]
         errors = table.get(names[2], _USUAL_ERROR * velocities)
