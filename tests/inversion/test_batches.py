@@ -127,7 +127,7 @@ def test_noise_makes_the_batches_grow_to_all_shots():
     noisy = [{"p": g["p"] + 0.5 * g["p"].std() * random.normal(size=(13, 260))} for g in clean]
     result = fw.invert(solver, start, survey, noisy, iterations=10, progress=False)
     work = np.diff([row.shots for row in result.history])
-    assert work[1] < 16 <= work[-1]
+    assert work[1] < 16 <= work[-2:].min()
     assert result.history[-1].misfit < result.history[-2].misfit < result.history[0].misfit
 
 
