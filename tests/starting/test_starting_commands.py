@@ -83,6 +83,16 @@ def test_a_job_starts_from_its_unmuted_data_without_the_held_out_shots():
     assert len(np.unique(own.sources, axis=0)) == 8
 
 
+def test_an_inversion_begins_at_that_start_and_reports_its_steps():
+    start = job("spacing = 2").model
+    text = Path("job.toml").read_text()
+    Path("job.toml").write_text(text.replace("holdout = [4]", "holdout = [4], iterations = 1"))
+    assert main(["invert", "job.toml"]) == 0
+    found = fw.read_model("results/invert/model.h5")
+    assert np.median(found["vp"] / start["vp"]) == pytest.approx(1, rel=0.05)
+    assert "Their tomography." in Path("results/invert/report.html").read_text()
+
+
 def test_the_start_command_writes_a_model_that_a_job_can_name(capsys):
     assert main(["start", "line.h5", "--system", "acoustic", "--spacing", "1"]) == 0
     assert "vp, " in Path("results/start/origins.txt").read_text()
