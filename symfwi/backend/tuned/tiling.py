@@ -83,7 +83,9 @@ def choose_tiling(
         if between[1] != advance:
             avoids_strips = True
             skews, advance = between
-        widths, steps = _shape_3d(_CACHE_SHARE_3D * rows_in_cache, advance, outer_shape)
+        # Threads need about this many tiles along the first axis. Even cuts slide in some more.
+        count = 7 if avoids_strips else 5
+        widths, steps = _shape_3d(_CACHE_SHARE_3D * rows_in_cache, advance, outer_shape[0], count)
 
     cuts = []
     for axis, width in enumerate(widths):
@@ -137,11 +139,14 @@ def list_tasks(tiling: Tiling, layout: Layout, steps: NDArray, windows: NDArray)
     return Tasks(table, step, numbers)
 
 
-def _shape_3d(rows: float, advance: Sequence[int], shape: Sequence[int]) -> tuple[list[int], int]:
-    """The widths of a square tile of some rows, and steps in which it does not slide too far."""
-    side = min(int(math.sqrt(rows)), shape[0] // 5)
-    widths = [max(side, 3 * cells, 4) for cells in advance]
-    return widths, 16 if shape[0] >= 24 * advance[0] else 8
+def _shape_3d(rows: float, advance: Sequence[int], cells: int, count: int) -> tuple[list[int], int]:
+    """The widths of a tile of some rows, and steps in which it does not slide too far.
+
+    The first axis has some `cells`, and is to hold `count` tiles if they are wide enough then.
+    """
+    thin = max(min(int(math.sqrt(rows)), cells // count), 3 * advance[0], 4)
+    wide = max(min(int(rows / thin), 2 * thin), 3 * advance[1], 4)
+    return [thin, wide], 16 if cells >= 24 * advance[0] else 8
 
 
 def _uncut(steps: int) -> NDArray:
