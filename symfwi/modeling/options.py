@@ -18,6 +18,7 @@ from symfwi.errors import OptionError, check_choice, choices
 from symfwi.modeling.model.engine import Engine
 from symfwi.modeling.parallel.budget import as_bytes
 from symfwi.modeling.parallel.workers import Workers
+from symfwi.modeling.storage.checkpoints import load_schedules
 from symfwi.modeling.storage.plan import STORAGES
 from symfwi.schemes.protocol import Scheme
 from symfwi.schemes.staggered.scheme import Staggered
@@ -92,6 +93,9 @@ class SolverOptions:
             raise OptionError(f"workers={workers!r} must be a whole number of cores, 1 or more.")
         checked_faces(system, self.space, boundaries)
         _check_executor(executor)
+        if memory is not None or storage == "checkpoint":
+            # Now, so that it takes nothing from what a call may add.
+            load_schedules()
 
         self.system = system
         self.accuracy = None if accuracy is None else float(accuracy)

@@ -19,13 +19,21 @@ from symfwi.modeling.storage.tapes import Tape, segments
 _SHARES = (0, 0.2, 0.35, 0.5, 0.65, 0.8, 1)
 
 
+def load_schedules() -> Any:
+    """The library of schedules. It loads Numba if that is there, which takes time and memory."""
+    import checkpoint_schedules
+    from checkpoint_schedules import multistage
+
+    # Numba would spend seconds, and 60 MB of a tight budget, on compiling a few integer sums.
+    multistage.n_advance = getattr(multistage.n_advance, "py_func", multistage.n_advance)
+    return checkpoint_schedules
+
+
 class CheckpointTape(Tape):
     """A tape whose buffer and stored states together take no more than `room` bytes."""
 
     def __init__(self, shot: ShotRun, program: Program, room: float) -> None:
-        # It loads Numba if that is there, which no other storage should wait for.
-        import checkpoint_schedules as revolve
-
+        revolve = load_schedules()
         itemsize = shot.discrete.engine.dtype.itemsize
         step_bytes = itemsize * program.planes(HISTORY) * shot.extent.saved_cells
         state_bytes = itemsize * shot.discrete.layout.size(program)
@@ -44,8 +52,7 @@ class CheckpointTape(Tape):
 
     def _follow_schedule(self, forward: Run, adjoint: Run) -> None:
         """Take the schedule's actions up to the end of the forward or of the adjoint run."""
-        import checkpoint_schedules as revolve
-
+        revolve = load_schedules()
         for action in self._actions:
             if isinstance(action, revolve.EndForward | revolve.EndReverse):
                 return
