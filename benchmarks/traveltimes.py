@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,9 @@ from scipy.spatial import KDTree
 
 import symfwi as fw
 from symfwi import io
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from arrival_lines import hammer_line, refraction_line
 
 # pyGIMLi with its defaults, which take 3 % for an error that is not stated.
 PYGIMLI = """
@@ -34,48 +36,26 @@ print(json.dumps([pygimli.__version__, rms, min(seconds)]))
 """
 
 
-def _folder(name):
-    return Path(os.environ["SYMFWI_DATA"], name)
-
-
-def _picks(sources, receivers, times, errors):
-    points = np.unique(np.vstack([sources, receivers]), axis=0)
-    return io.Picks(points, sources, receivers, times, errors)
-
-
-def hammer():
-    folder = _folder("field_hammer_pyrefra")
-    tables = {"sources": folder / "shots.geo", "receivers": folder / "receivers.geo"}
-    with warnings.catch_warnings(action="ignore", category=fw.errors.FileWarning):
-        records = fw.read_records(folder / "*.seg2", component="vz", **tables)
-    shots, channels, times, low, high = np.loadtxt(folder / "picks.dat").T
-    receivers = records.receivers[0]["vz"][channels.astype(int) - 1]
-    return records, _picks(
-        records.sources[shots.astype(int) - 1], receivers, times, (high - low) / 2
-    )
-
-
-def refraction():
-    folder = _folder("field_refraction_refrapy")
-    records = fw.read_records(folder / "*.dat", component="vz")
-    return records, io.read_picks(folder / "field_example_02.sgt")
-
-
-def radar():
-    folder = _folder("field_crosshole_radar")
+def radar_line():
+    folder = Path(os.environ["SYMFWI_DATA"], "field_crosshole_radar")
     # The antennas' centres lie 0.665 m below the positions that were logged.
     holes = [(0.25, 2.96, 0.13 - 0.665), (0, 0, -0.665)]
     records = fw.read_records(folder / "t0102.rad", holes=holes, component="Ey")
     table = np.loadtxt(folder / "t0102_tt.dat")
     sources, receivers = (np.c_[np.hypot(x, y), -z] for x, y, z in (table.T[:3], table.T[3:6]))
-    return records, _picks(sources, receivers, 1e-9 * table[:, 6], 1e-9 * table[:, 7])
+    points = np.unique(np.vstack([sources, receivers]), axis=0)
+    return records, io.Picks(points, sources, receivers, 1e-9 * table[:, 6], 1e-9 * table[:, 7])
 
 
 def first_breaks():
     """With no options. Traces are matched by their places along the line or the holes."""
     print("| Data | Published picks | Picked too | Median difference | Nine in ten | Time |")
     print("|---|---|---|---|---|---|")
-    lines = [(hammer, 0, 1e-3, "ms"), (refraction, 0, 1e-3, "ms"), (radar, 1, 1e-9, "ns")]
+    lines = [
+        (hammer_line, 0, 1e-3, "ms"),
+        (refraction_line, 0, 1e-3, "ms"),
+        (radar_line, 1, 1e-9, "ns"),
+    ]
     for line, axis, scale, unit in lines:
         records, published = line()
         picks = fw.first_breaks(records)
@@ -98,7 +78,7 @@ def against_pygimli():
         return
     print("| Picks | symfwi's RMS | pyGIMLi's | symfwi's time | pyGIMLi's | Ratio |")
     print("|---|---|---|---|---|---|")
-    for line in (hammer, refraction):
+    for line in (hammer_line, refraction_line):
         _, published = line()
         # pyGIMLi refuses picks at the source.
         picks = published.select((published.offsets > 0) & (published.times > 0))
