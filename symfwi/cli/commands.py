@@ -33,9 +33,22 @@ _READING = (
 
 
 def init(options: Namespace) -> None:
-    from symfwi.jobs.commands.init import init
+    common = ("command", "folder", "overwrite")
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    flags = {name: value for name, value in given.items() if name not in common}
+    if "data" in flags:
+        from symfwi.jobs.commands.init_data import init_from_data
+        from symfwi.jobs.planning.request import Request
 
-    init(options.folder, options.overwrite)
+        _check_creatable(options.folder)
+        init_from_data(options.folder, Request.of(**flags), options.overwrite)
+    elif flags:
+        flag = next(iter(flags)).replace("_", "-")
+        raise OptionError(f"--{flag} describes records. Name them too, with --data 'line/*.seg2'.")
+    else:
+        from symfwi.jobs.commands.init import init
+
+        init(options.folder, options.overwrite)
 
 
 def check(options: Namespace) -> None:

@@ -43,9 +43,10 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, text: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
 
-    init = command("init", "write a commented job that runs as it is")
+    init = command("init", "write a commented job that runs as it is, for your records or a toy")
     init.add_argument("folder", type=Path, nargs="?", default=Path(), help="default: this one")
     init.add_argument("--overwrite", action="store_true", help="replace files that exist")
+    _add_survey_flags(init)
 
     check = command("check", "find a job's mistakes, and say what a run would take")
     check.add_argument("job", type=Path, help="a TOML file")
@@ -112,6 +113,25 @@ def _add_output_flags(
 ) -> None:
     command.add_argument("-o", "--output", type=Path, metavar=kind, help=f"default: {default}")
     command.add_argument("--overwrite", action="store_true", help=overwrite)
+
+
+def _add_survey_flags(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--data", type=Path, nargs="+", metavar="FILE", help="the records, as in 'line/*.seg2'"
+    )
+    add = command.add_argument_group("what the files of --data do not say").add_argument
+    table: dict[str, Any] = {"type": Path, "metavar": "TABLE"}
+    add("--sources", help="positions, with a row for each shot", **table)
+    add("--receivers", help="positions, with a row for each channel", **table)
+    add("--geometry", help="positions, with a row for each trace", **table)
+    add("--topography", help="x and elevation along the line", **table)
+    add("--holes", help="the collars of the transmitter's and the receiver's borehole", **table)
+    add("--component", help="what was recorded, such as vz or p")
+    add("--system", help="a built-in name such as elastic, or physics.py:system")
+    add("--dt", type=float, metavar="S", help="the sampling interval")
+    add("--time-zero", type=float, metavar="S", help="when every shot was fired; default: found")
+    add("--water-depth", type=float, metavar="M", help="0 on land; default: found")
+    add("--speed", type=float, metavar="M/S", help="of a specimen under an ultrasonic array")
 
 
 def _add_step_flags(command: argparse.ArgumentParser, name: str) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import ConfigDict, Field
 
 from symfwi.jobs.keys.inversion import Inversion
+from symfwi.jobs.keys.migration import Migration
 from symfwi.jobs.keys.starting import Dispersion, Picks, Tomography
 from symfwi.jobs.keys.tables import (
     Count,
@@ -217,11 +218,6 @@ class Tuning(Table):
     shots: Count | None = None
     learning_rates: Range | None = None
     batch_sizes: Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
-
-
-class Migration(Table):
-    iterations: Count = 1
-    scattered: bool = False
 
 
 class Job(Table):

@@ -1,0 +1,1 @@
+"""One file for each kind of survey, which makes the choices that depend on its physics."""
