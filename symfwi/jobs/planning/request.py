@@ -47,8 +47,8 @@ class Request:
     def of(data: Any, **flags: Any) -> Request:
         """The request for one path or several, with paths that may be relative."""
         files = [data] if isinstance(data, str | os.PathLike) else data
-        tables = {name: _absolute(flags[name]) for name in _TABLES if flags.get(name) is not None}
-        return Request(data=[_absolute(path) for path in files], **flags | tables)
+        flags |= {name: _absolute(flags[name]) for name in _TABLES if flags.get(name) is not None}
+        return Request(data=[_absolute(path) for path in files], **flags)
 
 
 def _absolute(path: str | os.PathLike[str]) -> Path:
