@@ -1,4 +1,4 @@
-"""How well an inversion's first and last models explain the data, by its last stage's measure."""
+"""How well an inversion's first and last models explain the data, as its last stage sees them."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.data.records import Gather
-from symfwi.data.survey import with_wavelets
+from symfwi.data.model import Model
+from symfwi.data.survey import Survey, with_wavelets
+from symfwi.inversion.appraisal.conditions import broken_conditions
+from symfwi.inversion.appraisal.rating import Rating, rate
+from symfwi.inversion.appraisal.yardstick import Yardstick
 from symfwi.inversion.driver.invert import Inversion
-from symfwi.inversion.objective.comparison import Comparison
 from symfwi.inversion.objective.stage_objective import StageObjective
 from symfwi.inversion.problem.task import Task
 from symfwi.inversion.result import Result
@@ -22,70 +24,58 @@ class Review:
     """The first and the last model against the data.
 
     Attributes:
-        misfits: Indexed (first or last, shot).
-        gathers: The traces of some shots, by shot and by "observed", "start" or "result".
-        wavelets: Those of the last model, indexed [shot][source].
+        task: The data, and which shots were held out.
+        yardstick: What counts of them.
+        shown: Some fitted shots. Both ratings hold their traces, and those of the held-out shots.
     """
 
-    misfits: NDArray
-    gathers: dict[int, dict[str, Gather]]
-    wavelets: list[list[NDArray]]
+    task: Task
+    yardstick: Yardstick
+    start: Rating
+    end: Rating
+    shown: list[int]
+
+    @property
+    def misfits(self) -> NDArray:
+        """By the last stage's own measure, indexed (first or last, shot)."""
+        return np.array([self.start.misfits, self.end.misfits])
+
+    @property
+    def broken(self) -> list[str]:
+        """A sentence for each condition of the explained share that the last stage breaks."""
+        survey = self.task.survey
+        return broken_conditions(self.yardstick, self.end.census, survey.nt * survey.dt)
+
+    def explained(self, rating: Rating) -> dict[str, float | None]:
+        """The explained share of the "fitted" shots, and of any "held_out" ones."""
+        groups = {"fitted": self.task.training, "held_out": self.task.held_out}
+        return {name: rating.fit(ks).explained if ks else None for name, ks in groups.items()}
 
     def totals(self, held_out: Sequence[int]) -> dict[str, NDArray]:
         """The first and the last misfit of the inverted shots, and of the others."""
-        held = np.isin(np.arange(self.misfits.shape[1]), held_out)
+        misfits = self.misfits
+        held = np.isin(np.arange(misfits.shape[1]), held_out)
         groups = {"inverted": ~held, "held-out": held}
         return {
-            name: self.misfits[:, shots].sum(axis=1)
-            for name, shots in groups.items()
-            if shots.any()
+            name: misfits[:, shots].sum(axis=1) for name, shots in groups.items() if shots.any()
         }
 
 
 def review(inversion: Inversion, result: Result, shown: int) -> Review:
-    """Each model gets its own wavelet estimates. The traces of `shown` shots are kept."""
+    """Each model gets its own wavelet estimates. The traces of `shown` fitted shots are kept."""
     task = inversion.task
-    stage = replace(inversion.stages[-1], coarsen=False, priors=())
-    chosen = _shown_shots(task, shown)
+    yardstick = Yardstick.of(inversion.stages[-1], task.survey)
+    places = (np.arange(shown) + 0.5) * len(task.training) / shown
+    chosen = sorted({task.training[int(place)] for place in places})
     inverted = any(settings.wavelets.method == "invert" for settings in inversion.stages)
     last_survey = with_wavelets(task.survey, result.wavelets) if inverted else task.survey
-    ends = [("start", task.start, task.survey), ("result", result.model, last_survey)]
-    misfits = np.zeros((2, len(task.survey)))
-    gathers: dict[int, dict[str, Gather]] = {index: {} for index in chosen}
-    for row, (title, model, survey) in enumerate(ends):
-        objective = StageObjective(task, stage, model, survey, last=True)
-        data = objective.data
-        vector = objective.unknowns.first
-        point = data.at(vector, task.training, gradient=False, inspect=_misfit)
-        by_shot = dict(point.inspected)
-        if task.held_out:
-            point = objective.validation(point, _misfit)
-            by_shot |= point.inspected
-        for index, misfit in by_shot.items():
-            misfits[row, index] = misfit
-        compared = data.at(vector, chosen, gradient=False, inspect=_counted, fitted=point)
-        for index, (observed, simulated) in compared.inspected.items():
-            gathers[index] |= {"observed": observed, title: simulated}
-    return Review(misfits, gathers, data.wavelets(point))
+    start, end = (
+        rate(_last_stage(inversion, model, survey), yardstick, {*chosen, *task.held_out})
+        for model, survey in ((task.start, task.survey), (result.model, last_survey))
+    )
+    return Review(task, yardstick, start, end, chosen)
 
 
-def _shown_shots(task: Task, count: int) -> list[int]:
-    """Held-out shots for up to half of the count, and evenly spread training shots for the rest."""
-    held_out = task.held_out[: count // 2]
-    spread = np.linspace(0, len(task.training) - 1, count - len(held_out)).round().astype(int)
-    return sorted({*held_out, *(task.training[k] for k in spread)})
-
-
-def _misfit(comparison: Comparison, traces: Gather, misfit: float) -> float:
-    return misfit
-
-
-def _counted(comparison: Comparison, traces: Gather, misfit: float) -> tuple[Gather, Gather]:
-    """What counts of the observed and of the simulated traces."""
-    weights = comparison.weights
-
-    def counted(gather: Gather) -> Gather:
-        muted = weights.muted(gather)
-        return {name: muted[name] * (weights.traces[name] > 0)[:, None] for name in muted}
-
-    return counted(comparison.observed), counted(traces)
+def _last_stage(inversion: Inversion, model: Model, survey: Survey) -> StageObjective:
+    stage = replace(inversion.stages[-1], coarsen=False, priors=())
+    return StageObjective(inversion.task, stage, model, survey, last=True)

@@ -137,7 +137,10 @@ def _gathers(setup: Setup, result: Result, fit: Review) -> Iterator[str]:
     yield page.heading("Observed and modelled traces")
     yield page.paragraph("They are shown as the last stage sees them, with its band and its mutes.")
     balanced = getattr(setup.inversion.stages[-1].misfit, "normalised", False)
-    for index, gathers in fit.gathers.items():
+    for index in sorted({*fit.shown, *result.held_out[:2]} & set(fit.end.pairs.kept)):
+        start, end = fit.start.pairs[index], fit.end.pairs[index]
+        rows = {"observed": end.observed, "start": start.modelled, "result": end.modelled}
+        gathers = {title: end.spread(traces) for title, traces in rows.items()}
         before, after = fit.misfits[:, index]
         caption = f"Shot {setup.records.names[index]}"
         if index in result.held_out:
@@ -155,7 +158,7 @@ def _wavelets(setup: Setup, fit: Review) -> Iterator[str]:
     step = math.ceil(len(survey) / _WAVELETS)
     shots = "all shots" if step == 1 else f"one shot in {step}; wavelets.csv has all"
     yield page.heading("Wavelets")
-    figure = plot.wavelets(fit.wavelets[::step], survey.dt)
+    figure = plot.wavelets(fit.end.wavelets[::step], survey.dt)
     yield page.picture(figure, f"The {origin} wavelets of {shots}.")
 
 

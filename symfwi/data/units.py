@@ -1,0 +1,24 @@
+"""Numbers in the multiple of their SI unit that reads best."""
+
+from __future__ import annotations
+
+_PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"))
+
+
+def scaled_unit(largest: float, unit: str) -> tuple[float, str]:
+    """The multiple of an SI unit in which numbers up to a size read best, such as (1e3, "km")."""
+    for scale, prefix in _PREFIXES:
+        least = 2 if scale > 1 else 0.2
+        if largest >= least * scale:
+            return scale, prefix + unit
+    scale, prefix = _PREFIXES[-1]
+    return scale, prefix + unit
+
+
+def with_unit(values: float | tuple[float, float], unit: str) -> str:
+    """A value or a range to three digits, such as "1.2 ms" or "40 to 160 MHz"."""
+    ends = values if isinstance(values, tuple) else (values,)
+    # Half the size keeps 0.3 µs from standing for 300 ns.
+    scale, multiple = scaled_unit(max(map(abs, ends)) / 2 or 1.0, unit)
+    numbers = (f"{float(f'{end / scale:.3g}'):g}" for end in ends)
+    return f"{' to '.join(numbers)} {multiple}"

@@ -1,0 +1,88 @@
+"""Whether a yardstick takes in enough of the data for its explained share to mean much.
+
+A narrow band, a few near traces or a window on the early arrivals are all easy to fit.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from symfwi.data.records import Gather
+from symfwi.data.units import with_unit
+from symfwi.inversion.appraisal.share import Pairs
+from symfwi.inversion.appraisal.wavelet import unit_norm
+from symfwi.inversion.appraisal.yardstick import Yardstick
+
+_OCTAVES = 2
+_KEPT = 2 / 3
+# An arrival is in the window if its taper leaves this much of it.
+_INSIDE = 0.5
+# Corners that were rounded for a job may miss two octaves by this much.
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Census:
+    """What some shots' records hold, and how much of it counts. Those of shots add up.
+
+    Attributes:
+        live: The traces that are not dead.
+        kept: Those of them that count.
+        cut: Those of these whose strongest arrival lies outside the window.
+        spectrum: The sum of the live traces' amplitude spectra, each at unit norm.
+    """
+
+    live: int = 0
+    kept: int = 0
+    cut: int = 0
+    spectrum: NDArray | float = 0.0
+
+    @staticmethod
+    def of(record: Gather, in_band: Gather, pairs: Pairs) -> Census:
+        """That of one shot, from its processed traces before and after the stage's filter."""
+        traces = np.concatenate(list(record.values()), dtype=float)
+        whole = pairs.rows(in_band)
+        strongest = np.arange(len(whole)), np.abs(whole).argmax(axis=1)
+        cut = np.abs(pairs.observed[strongest]) < _INSIDE * np.abs(whole[strongest])
+        spectrum = np.abs(fft.rfft(unit_norm(traces))).sum(axis=0)
+        return Census(int(traces.any(axis=1).sum()), len(whole), int(cut.sum()), spectrum)
+
+    def __add__(self, other: Census) -> Census:
+        return Census(
+            self.live + other.live,
+            self.kept + other.kept,
+            self.cut + other.cut,
+            self.spectrum + other.spectrum,
+        )
+
+    def peak(self, duration: float) -> float:
+        """The frequency at which the mean spectrum of records of some length is highest, in Hz."""
+        return int(np.argmax(self.spectrum)) / duration
+
+
+def broken_conditions(yardstick: Yardstick, census: Census, duration: float) -> list[str]:
+    """A sentence for each condition that the yardstick does not meet."""
+    low, high = yardstick.band
+    octaves = math.log2(high / low)
+    peak = census.peak(duration)
+    broken = []
+    if octaves < _OCTAVES - _ROUNDING:
+        broken.append(f"The band spans {math.floor(10 * octaves) / 10} octaves, and not two.")
+    if not low <= peak <= high:
+        broken.append(f"The band misses the peak of the mean spectrum, at {with_unit(peak, 'Hz')}.")
+    if census.kept < _KEPT * census.live:
+        broken.append(
+            f"Only {census.kept} of the {census.live} live traces count, which is less than two "
+            "thirds."
+        )
+    if census.cut:
+        broken.append(
+            f"The window or a mute cuts off the strongest arrival in {census.cut} of the "
+            f"{census.kept} traces."
+        )
+    return broken
