@@ -20,6 +20,11 @@ from symfwi.io.shots.gathering import read_unchecked, warn_of
 from symfwi.io.traces.own import in_3d
 from symfwi.jobs.keys import schema
 from symfwi.jobs.keys.tables import Table
+from symfwi.processing.pipeline import EVERY
+
+# The keys of [data] that `read_records` does not take, and those of its processing that mend.
+_AFTER_READING = ("files", "shots", "stack", "source_depth", "receiver_depth", "processing")
+_MENDS = ("drop", "flip")
 
 
 def planned_survey(table: schema.Survey, source: schema.Source, model: Model) -> Survey:
@@ -38,19 +43,58 @@ def planned_survey(table: schema.Survey, source: schema.Source, model: Model) ->
 def open_records(job: schema.Job, model: Model) -> io.Records:
     """The records of [data], placed and processed."""
     assert job.data is not None
-    records = _placed_records(job, model.ndim, model)
-    return records if job.data.processing is None else _processed(records, job.data.processing)
+    return processed(job.data, raw_records(job, model.ndim, model))
 
 
 def raw_records(job: schema.Job, ndim: int, ground: Model | None) -> io.Records:
-    """The records without their dropped traces, and otherwise as they were recorded.
+    """The records with their traces dropped, flipped and stacked, and otherwise as recorded.
 
     With no model to give the ground, they stay at the depths of their headers.
     """
     assert job.data is not None
-    records = _placed_records(job, ndim, ground)
-    drop = job.data.processing.drop if job.data.processing else None
-    return processing.process(records, dead=False, drop=drop) if drop else records
+    return mended(job.data, _placed_records(job, ndim, ground))
+
+
+def read_data(
+    table: schema.Data, ndim: int, component: str | None = None
+) -> tuple[io.Records, list[Spread]]:
+    """The shots that [data] chooses, and the spreads of all. `component` is a default."""
+    options = table.stated(*_AFTER_READING)
+    if table.headers:
+        options["headers"] = {field: _header_place(at) for field, at in table.headers.items()}
+    options.setdefault("component", component)
+    records, spreads = read_unchecked(table.files, ndim=ndim, **options)
+    return records if table.shots is None else records.select(table.shots), spreads
+
+
+def mended(table: schema.Data, records: io.Records) -> io.Records:
+    """Traces are dropped and flipped in the shots as they were recorded, and then stacked."""
+
+    def is_used(shot: str) -> bool:
+        # Choosing fewer shots must not take an edit of every other key.
+        return table.shots is None or shot == EVERY or shot in records.names
+
+    steps: dict[str, Any] = {}
+    for name in _MENDS:
+        traces = getattr(table.processing, name, None) or {}
+        steps[name] = {shot: rows for shot, rows in traces.items() if is_used(shot)}
+    if any(steps.values()):
+        records = processing.process(records, dead=False, **steps)
+    groups = [list(filter(is_used, group)) for group in table.stack or []]
+    return records.stacked(filter(None, groups))
+
+
+def processed(table: schema.Data, records: io.Records) -> io.Records:
+    """Mended records after the other steps of [data.processing]."""
+    if table.processing is None:
+        return records
+    steps: dict[str, Any] = {
+        name: option.stated() if isinstance(option, Table) else option
+        for name, option in table.processing.stated(*_MENDS).items()
+    }
+    if "band" in steps:
+        steps["band"] = corners(steps["band"])
+    return processing.process(records, **steps)
 
 
 def recorded_survey(table: schema.Data, source: schema.Source, records: io.Records) -> Survey:
@@ -90,16 +134,11 @@ def corners(band: float | list[float]) -> tuple[float | None, float | None]:
 def _placed_records(job: schema.Job, ndim: int, model: Model | None) -> io.Records:
     table, source = job.data, job.source
     assert table is not None
-    options = table.stated("files", "shots", "source_depth", "receiver_depth", "processing")
-    if table.headers:
-        options["headers"] = {field: _header_place(at) for field, at in table.headers.items()}
     planned = [] if job.survey is None else job.survey.components
     names = [planned] if isinstance(planned, str) else planned
-    if len(names) == 1 and not isinstance(table.files, dict):
-        # For files that do not name their component.
-        options.setdefault("component", names[0])
-    records, spreads = read_unchecked(table.files, ndim=ndim, **options)
-    chosen = records if table.shots is None else records.select(table.shots)
+    # For files that do not name their component.
+    component = names[0] if len(names) == 1 and not isinstance(table.files, dict) else None
+    chosen, spreads = read_data(table, ndim, component)
 
     def below(depth: float | None) -> Any:
         if depth is None or model is None:
@@ -135,16 +174,6 @@ def _header_place(stated: int | list[int | str]) -> int | tuple[int | str, ...] 
     if stated is False:
         return None
     return tuple(stated) if isinstance(stated, list) else stated
-
-
-def _processed(records: io.Records, table: schema.Processing) -> io.Records:
-    steps: dict[str, Any] = {
-        name: option.stated() if isinstance(option, Table) else option
-        for name, option in table.stated().items()
-    }
-    if "band" in steps:
-        steps["band"] = corners(steps["band"])
-    return processing.process(records, **steps)
 
 
 def _tabled_wavelets(path: str, dt: float, nt: int, shots: int) -> NDArray:

@@ -36,13 +36,18 @@ class Shots(Protocol):
 
 
 R = TypeVar("R", bound=Shots)
+# Some traces: for a shot's name or index, its receivers, or True for all of them.
+Chosen = Mapping[Any, Sequence[int] | bool]
+# The name that stands for every shot.
+EVERY = "*"
 
 
 def process(
     records: R,
     *,
     dead: bool | float = True,
-    drop: Mapping[Any, Sequence[int]] | None = None,
+    drop: Chosen | None = None,
+    flip: Chosen | None = None,
     spreading: str | Mapping[str, Any] | None = None,
     band: tuple[float | None, float | None] | None = None,
     dt: float | None = None,
@@ -57,7 +62,9 @@ def process(
     Args:
         records: What `read_records` returned.
         dead: Whether dead traces become exact zeros, or the threshold of `dead_traces`.
-        drop: More traces to zero: for a shot's name or index, its receivers counted from 0.
+        drop: More traces to zero: for a shot's name or index, its receivers counted from 0, or
+            True for all. The name "*" stands for every shot.
+        flip: Traces whose sign is to change, likewise. One that is named twice keeps its sign.
         spreading: The `wave` of `correct_spreading`, or its options by name, as in
             `{"wave": "reflected", "speed": 1500}`.
         band: The corners of `bandpass`, in Hz.
@@ -79,14 +86,15 @@ def process(
         nt,
         offsets=list(map(_offsets, records.sources, records.receivers)),
         dead=_dead_options(dead),
-        drop=_dropped(records, drop or {}),
+        drop=_chosen("drop", records, drop or {}),
+        flip=_chosen("flip", records, flip or {}),
         spreading=_options("spreading", spreading, ["wave", "speed", "delay"]),
         band=band,
         mute=_options("mute", mute, ["top", "bottom", "near", "far", "taper"]),
         balance="trace" if balance is True else balance or None,
     )
     # One blank trace meets every check now, not in the middle of an inversion.
-    blank = steps.processed(np.zeros((1, records.nt)), offsets=np.ones(1), drop=[])
+    blank = steps.processed(np.zeros((1, records.nt)), offsets=np.ones(1), drop=[], flip=[])
     steps.balanced({"": blank})
     if band is not None and max(corner or 0 for corner in band) > 0.5 / new_dt:
         raise OptionError(
@@ -94,7 +102,8 @@ def process(
         )
     asked: dict[str, Any] = {
         "dead": dead,
-        "drop": drop,
+        "drop": drop and f"{sum(len(set(rows)) for rows in steps.drop.values())} traces",
+        "flip": flip and f"{sum(map(len, steps.flip.values()))} traces",
         "spreading": spreading,
         "band": band,
         "dt": dt,
@@ -116,6 +125,7 @@ class _Steps:
     offsets: list[dict[str, NDArray]]
     dead: dict[str, Any] | None
     drop: dict[int, list[int]]
+    flip: dict[int, list[int]]
     spreading: dict[str, Any] | None
     band: tuple[float | None, float | None] | None
     mute: dict[str, Any] | None
@@ -123,16 +133,19 @@ class _Steps:
 
     def __call__(self, index: int, gather: Gather) -> Gather:
         offsets = self.offsets[index]
-        drop = self.drop.get(index, [])
-        done = {name: self.processed(gather[name], offsets[name], drop) for name in gather}
+        drop, flip = self.drop.get(index, []), self.flip.get(index, [])
+        done = {name: self.processed(gather[name], offsets[name], drop, flip) for name in gather}
         done = self.balanced(done)
         return {name: done[name].astype(np.result_type(gather[name], np.float32)) for name in done}
 
-    def processed(self, samples: NDArray, offsets: NDArray, drop: list[int]) -> NDArray:
+    def processed(
+        self, samples: NDArray, offsets: NDArray, drop: list[int], flip: list[int]
+    ) -> NDArray:
         """One component's traces after every step but the balancing."""
         # No later step mixes traces, so zeros stay exact zeros.
         samples = np.array(samples, float)
         samples[[row for row in drop if row < len(samples)]] = 0
+        samples[[row for row in set(flip) if row < len(samples) and flip.count(row) % 2]] *= -1
         if self.dead is not None:
             samples[amplitudes.dead_traces(samples, **self.dead)] = 0
         if self.spreading is not None:
@@ -187,13 +200,20 @@ def _options(name: str, given: Mapping[str, Any] | None, known: list[str]) -> di
     return dict(given)
 
 
-def _dropped(records: Shots, drop: Mapping[Any, Sequence[int]]) -> dict[int, list[int]]:
-    """The receivers to zero, by the index of their shot."""
-    dropped: dict[int, list[int]] = {}
-    for shot, rows in drop.items():
-        index = records.find(shot)
-        count = max(map(len, records.receivers[index].values()))
+def _chosen(option: str, records: Shots, chosen: Chosen) -> dict[int, list[int]]:
+    """The receivers that an option names, by the index of their shot."""
+    if not isinstance(chosen, Mapping):
+        raise OptionError(f"{option}={chosen!r} must be a dict, as in {{'{EVERY}': [0, 5]}}.")
+    by_index: dict[int, list[int]] = {}
+    counts = [max(map(len, spread.values())) for spread in records.receivers]
+    for shot, given in chosen.items():
+        indices = range(len(counts)) if shot == EVERY else [records.find(shot)]
+        count = max((counts[index] for index in indices), default=0)
+        rows: Any = range(count * given) if isinstance(given, bool) else given
         if not np.iterable(rows) or not all(is_count(row, 0) and row < count for row in rows):
-            raise OptionError(f"drop needs a list of receivers from 0 to {count - 1} for {shot!r}.")
-        dropped.setdefault(index, []).extend(rows)
-    return dropped
+            raise OptionError(
+                f"{option} needs a list of receivers from 0 to {count - 1} for {shot!r}."
+            )
+        for index in indices:
+            by_index.setdefault(index, []).extend(rows)
+    return by_index

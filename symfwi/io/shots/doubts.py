@@ -56,7 +56,7 @@ def find_doubts(
             # A damaged shot has its error when it is loaded, and the others can still be used.
             continue
     timings = {spread: seen.timing for spread, seen in evidence.items() if seen.timing}
-    common, errors = _clock_errors(timings, wavelet_onset)
+    common, errors = clock_errors(timings, wavelet_onset)
     if used is not None:
         evidence = {spread: seen for spread, seen in evidence.items() if spread.name in used}
         errors = {spread: error for spread, error in errors.items() if spread.name in used}
@@ -73,7 +73,7 @@ def affordable(spreads: Sequence[Spread]) -> int:
     return min(len(spreads), max(_MOST_SHOTS * _USUAL_LENGTH // length, _CROWD))
 
 
-def _clock_errors(
+def clock_errors(
     timings: Mapping[Spread, Timing], wavelet_onset: float
 ) -> tuple[float, dict[Spread, float]]:
     """How late the survey as a whole is, in seconds, and each shot that differs from it."""

@@ -29,6 +29,7 @@ from symfwi.io.shots.grouping import Components, ShotRows, find_shots, name_shot
 from symfwi.io.shots.opening import Files, open_files
 from symfwi.io.shots.records import Records
 from symfwi.io.shots.stations import place_receivers, place_sources, read_stations
+from symfwi.io.shots.topography import read_topography
 from symfwi.io.traces.base import Traces
 
 
@@ -40,6 +41,7 @@ class _Request(NamedTuple):
     geometry: Geometry | None
     sources: Geometry | None
     receivers: Geometry | None
+    topography: Geometry | None
     delay: Delay | None
     line: ArrayLike | None
     code: int | Mapping[str, int] | None
@@ -54,6 +56,7 @@ def read_records(
     geometry: Geometry | None = None,
     sources: Geometry | None = None,
     receivers: Geometry | None = None,
+    topography: Geometry | None = None,
     delay: Delay | None = None,
     line: ArrayLike | None = None,
     code: int | Mapping[str, int] | None = None,
@@ -76,6 +79,7 @@ def read_records(
         sources: A station table, or columns by name, with a row for each shot in their order.
             Without a header its columns are station number, x, y and elevation, in metres.
         receivers: The same, with a row for each channel.
+        topography: A table of x and elevation, or a .sgt file. All stations are put on its ground.
         delay: The time of the first sample in seconds, in place of the headers': one for all
             shots, or a mapping from the names of some. There "*" stands for all the others.
         line: Two map points `[(x0, y0), (x1, y1)]`. In 1D and 2D, x becomes the distance from the
@@ -83,7 +87,9 @@ def read_records(
         code: The SEG-Y identification code of the traces to take, for all components or for each.
         options: Passed to `read_traces`.
     """
-    request = _Request(ndim, component, geometry, sources, receivers, delay, line, code, options)
+    request = _Request(
+        ndim, component, geometry, sources, receivers, topography, delay, line, code, options
+    )
     records, spreads = _sort_into_shots(paths, request)
     warn_of(records, find_doubts(spreads, delay=delay))
     examined = affordable(spreads)
@@ -131,6 +137,8 @@ def _sort_into_shots(
     notes += _place_stations(request, components, shots, files)
     for trace_index in components.values():
         _check_positions(trace_index, files)
+    if request.topography is not None:
+        notes.append(read_topography(request.topography).place(list(components.values())))
 
     names = name_shots([_label(shot, components, files) for shot in shots])
     shot_traces = [_shot_traces(shot, components, files) for shot in shots]

@@ -95,7 +95,7 @@ def along_line(points: NDArray, line: ArrayLike | None) -> tuple[NDArray, str | 
     elif not np.ptp(points[:, 1]):
         return points[:, 0], None
     else:
-        start, direction = _fitted_line(points)
+        start, direction = fitted_line(points)
     along = (points - start) @ direction
     # Rounding must not put the first point before the start of the line.
     if line is None:
@@ -115,7 +115,7 @@ def along_line(points: NDArray, line: ArrayLike | None) -> tuple[NDArray, str | 
     return along, note
 
 
-def _fitted_line(points: NDArray) -> tuple[NDArray, NDArray]:
+def fitted_line(points: NDArray) -> tuple[NDArray, NDArray]:
     """The start and the unit direction of the line that lies nearest to the distinct points.
 
     It passes through their mean, along the leading eigenvector of their covariance (Pearson, 1901).

@@ -34,7 +34,7 @@ def open_files(
     chosen: dict[str, list[tuple[int, NDArray]]] = {}
     groups: Mapping[Any, Files] = paths if isinstance(paths, Mapping) else {component: paths}
     for wanted, group in groups.items():
-        for item in _expand(group):
+        for item in expand(group):
             traces = item if isinstance(item, Traces) else read_traces(item, **options)
             for name in _component_names(traces, wanted):
                 taken = _live(traces, code.get(name) if isinstance(code, Mapping) else code)
@@ -73,7 +73,7 @@ def _positions(points: NDArray | None, rows: NDArray) -> NDArray:
     return np.full((len(rows), 3), np.nan) if points is None else points[rows]
 
 
-def _expand(group: Files) -> list[PathLike | Traces]:
+def expand(group: Files) -> list[PathLike | Traces]:
     """Files one by one. A pattern's matches come in natural order: 9.dat before 10.dat."""
     items = [group] if isinstance(group, str | os.PathLike | Traces) else list(group)
     files: list[PathLike | Traces] = []
@@ -81,7 +81,7 @@ def _expand(group: Files) -> list[PathLike | Traces]:
         if isinstance(item, Traces) or os.path.exists(item) or not re.search(r"[*?[]", str(item)):
             files.append(item)
         elif matches := glob.glob(os.path.expanduser(item)):
-            files += sorted(matches, key=_natural_order)
+            files += sorted(matches, key=natural_order)
         else:
             raise FileError(f"No file matches {item}. Check the pattern and the folder.")
     if not files:
@@ -89,7 +89,8 @@ def _expand(group: Files) -> list[PathLike | Traces]:
     return files
 
 
-def _natural_order(name: str) -> str:
+def natural_order(name: str) -> str:
+    """A key that sorts the numbers within names by their values."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 

@@ -125,6 +125,53 @@ class Records(Sequence[Gather]):
         other.receivers = [self.receivers[index] for index in indices]
         return other
 
+    def stacked(self, groups: Iterable[Sequence[int | str]]) -> Records:
+        """Each group of repeated shots as their mean, under the name of its first shot.
+
+        Their receivers must be the same. Traces of zeros do not count in the mean.
+        """
+        other = copy.copy(self)
+        other._loaders = list(self._loaders)
+        stacks = [self._repeats(group) for group in groups]
+        members = list(itertools.chain.from_iterable(stacks))
+        if len(set(members)) < len(members):
+            twice = self.names[max(members, key=members.count)]
+            raise SurveyError(f"Shot {twice} is listed twice among the shots to stack. Keep one.")
+        for stack in stacks:
+            other._loaders[stack[0]] = partial(_mean, [self._loaders[index] for index in stack])
+        if stacks:
+            other.notes += (f"{len(members)} repeated shots were stacked into {len(stacks)}.",)
+        merged = set(members) - {stack[0] for stack in stacks}
+        return other.select(index for index in range(len(self)) if index not in merged)
+
+    def _repeats(self, group: Sequence[int | str]) -> list[int]:
+        """The indices of some shots that were recorded at the same places."""
+        if isinstance(group, str) or not np.iterable(group) or not len(group):
+            raise SurveyError(f"A stack is a list of shots, as in [[0, 1], [2, 3]], not {group!r}.")
+        first, *others = map(self.find, group)
+        for index in others:
+            if not self.repeats(first, index):
+                raise SurveyError(
+                    f"Shots {self.names[first]} and {self.names[index]} differ in their source or "
+                    "their receivers, so they cannot be stacked. Check their names and positions."
+                )
+        return [first, *others]
+
+    def repeats(self, one: int, other: int) -> bool:
+        """Whether two shots have the same stations, within a tenth of a receiver interval.
+
+        :meta private:
+        """
+        spreads = self.receivers[one], self.receivers[other]
+        shapes = [{name: at.shape for name, at in spread.items()} for spread in spreads]
+        if shapes[0] != shapes[1]:
+            return False
+        ours, theirs = (np.vstack([spread[name] for name in shapes[0]]) for spread in spreads)
+        steps = np.linalg.norm(np.diff(ours, axis=0), axis=1)
+        moves = np.vstack([theirs - ours, self.sources[other] - self.sources[one]])
+        interval = np.median(steps) if len(steps) else 0.0
+        return bool(np.linalg.norm(moves, axis=1).max() <= 0.1 * interval)
+
     def find(self, shot: int | str) -> int:
         """The index of a shot, from its name or from an index that may be negative."""
         if isinstance(shot, str):
@@ -185,6 +232,16 @@ def _mapped(
     function: Callable[[int, Gather], Gather], index: int, load: Callable[[], Gather]
 ) -> Gather:
     return function(index, load())
+
+
+def _mean(loaders: Sequence[Callable[[], Gather]]) -> Gather:
+    gathers = [load() for load in loaders]
+    mean = {}
+    for name in gathers[0]:
+        repeats = np.array([gather[name] for gather in gathers])
+        live = repeats.any(axis=2, keepdims=True).sum(axis=0, dtype=repeats.dtype)
+        mean[name] = repeats.sum(axis=0) / np.maximum(live, 1)
+    return mean
 
 
 def _each_moved(receivers: Mapping[str, NDArray], move: Move) -> dict[str, ArrayLike]:

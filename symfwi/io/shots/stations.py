@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,10 +68,10 @@ def read_stations(table: Geometry, end: str, vertical: str | None) -> Stations:
     content = table if isinstance(table, Mapping) else read_table(table)
     if isinstance(content, Table) and all(name.isdigit() for name in content):
         names = _unnamed(label, content.array)
-        _check_title(existing(label), names, end)
+        check_title(label, names, end)
         columns = dict(zip(names, content.array.T))
     else:
-        columns = _named(label, content, end)
+        columns = named_columns(label, content, end)
         if vertical is None and "z" in columns and columns["z"].any():
             message = (
                 f"{label}: z was read as an elevation, which points up, while symfwi's own z "
@@ -84,7 +83,8 @@ def read_stations(table: Geometry, end: str, vertical: str | None) -> Stations:
     return Stations(label, columns)
 
 
-def _named(label: str, table: Mapping, end: str) -> dict[str, NDArray]:
+def named_columns(label: str, table: Mapping, end: str) -> dict[str, NDArray]:
+    """The coordinates of a table with a header, under their standard names."""
     skipped = table.skipped if isinstance(table, Table) else ()
     for title in skipped:
         if _standard(title, end) not in (None, "station"):
@@ -154,10 +154,10 @@ def _unnamed(label: str, array: NDArray) -> Sequence[str]:
     )
 
 
-def _check_title(path: Path, names: Sequence[str], end: str) -> None:
+def check_title(path: str, names: Sequence[str], end: str) -> None:
     """A header with more or fewer words than columns passes for a title, but must not be defied."""
     assumed = ["elevation" if name == "z" else name for name in names if name != "station"]
-    for number, line in enumerate(read_numeric_text(path).split("\n"), 1):
+    for number, line in enumerate(read_numeric_text(existing(path)).split("\n"), 1):
         words = [_standard(word, end) for word in re.findall(r"[a-z_]+", line.lower())]
         stated = ["elevation" if word == "z" else word for word in words]
         stated = [word for word in stated if word in ("x", "y", "elevation", "depth")]

@@ -51,6 +51,11 @@ def known_columns(label: str, table: Mapping[str, ArrayLike]) -> dict[str, NDArr
     return columns
 
 
+def names_an_end(title: str) -> bool:
+    """Whether a column is a coordinate of the sources or of the receivers."""
+    return "_" in (_standard(column_name(title)) or "")
+
+
 def _standard(name: str) -> str | None:
     return next((known for known, words in _PATTERNS.items() if re.fullmatch(words, name)), None)
 

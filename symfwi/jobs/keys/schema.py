@@ -166,7 +166,8 @@ class Cuts(Table):
 
 class Processing(Table):
     dead: bool | Positive = True
-    drop: dict[str, list[int]] | None = None
+    drop: dict[str, list[int] | bool] | None = None
+    flip: dict[str, list[int] | bool] | None = None
     spreading: Word | Spreading | None = None
     band: Range | None = None
     dt: Positive | None = None
@@ -181,6 +182,7 @@ class Data(Table):
     geometry: File | None = None
     sources: File | None = None
     receivers: File | None = None
+    topography: File | None = None
     line: list[Point] | None = None
     code: int | dict[str, int] | None = None
     format: Word | None = None
@@ -195,6 +197,7 @@ class Data(Table):
     dataset: str | None = None
     channel: Count | None = None
     shots: list[int | str] | None = None
+    stack: list[list[str]] | None = None
     source_depth: Number | None = None
     receiver_depth: Number | None = None
     processing: Processing | None = None

@@ -39,6 +39,13 @@ def first_breaks(
         time_zero: When the waves of every shot set out, in seconds on the records. By default the
             picks tell: both the shots that triggered wrongly and a delay that all share.
     """
+    return first_breaks_and_period(records, component, time_zero)[0]
+
+
+def first_breaks_and_period(
+    records: Records, component: str | None, time_zero: float | None
+) -> tuple[Picks, float]:
+    """Those of `first_breaks`, and the period of the first arrivals in seconds."""
     check_kind(records, Records, "Records, as read_records gives them", SurveyError)
     component = chosen_component(records, component)
     if time_zero is not None and not (
@@ -68,7 +75,7 @@ def first_breaks(
     # A wave's shape drifts along its way, by about a sample in each period, as a random walk.
     errors = np.sqrt(np.concatenate([shot.errors for shot in shots]) ** 2 + times / PERIOD)
     indices = np.repeat([shot.shot for shot in shots], counts)
-    return Picks(
+    picks = Picks(
         points=np.unique(np.vstack([records.sources[picker.shots], *spreads]), axis=0),
         sources=records.sources[indices],
         receivers=np.vstack([shot.receivers for shot in shots]),
@@ -78,6 +85,7 @@ def first_breaks(
         time_zero={records.names[shot]: float(picker.dt * zero) for shot, zero in zeros.items()},
         notes=tuple(notes),
     )
+    return picks, picker.period
 
 
 def chosen_component(records: Records, component: str | None) -> str:

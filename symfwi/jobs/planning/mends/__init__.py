@@ -1,0 +1,1 @@
+"""The keys that `mending` writes: `clock` has time zero, `traces` those to drop and flip."""

@@ -1,0 +1,72 @@
+"""Traces that reached the recorder's limit."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.io.shots.records import Records
+from symfwi.starting.quality.gathers import shots_of
+
+# A plateau is level within this share of its height, and its flanks begin at this share.
+_LEVEL = 0.005
+_FLANK = 0.8
+# Of the samples above the flanks' foot, a parabola has √(0.005 / 0.2) = 16 % on its plateau.
+_FLAT = 0.5
+_FEWEST = 5
+# A trace with fewer values than this has plateaus from its rounding alone.
+_COARSE = 32
+# A peak within this share of the ceiling has touched it.
+_TOUCHING = 0.95
+
+
+def clipped_traces(records: Records) -> list[NDArray]:
+    """For each shot, which traces have a flat top, or touch a ceiling that the survey shows."""
+    flat, peaks, troughs, offsets = [], [], [], []
+    for shot in shots_of(records):
+        flat.append(np.array([_has_plateau(trace) for trace in shot.traces]))
+        peaks.append(shot.traces.max(axis=1))
+        troughs.append(-shot.traces.min(axis=1))
+        offsets.append(shot.offsets)
+    ceiling = _ceiling(peaks, troughs, offsets)
+    sizes = map(np.maximum, peaks, troughs)
+    return [_without_gaps(has | (size > ceiling), size) for has, size in zip(flat, sizes)]
+
+
+def _without_gaps(clipped: NDArray, sizes: NDArray) -> NDArray:
+    """A trace that is as large as the clipped ones on both its sides is clipped too."""
+    as_large = sizes[1:-1] > _TOUCHING * np.minimum(sizes[:-2], sizes[2:])
+    return clipped | np.pad(clipped[:-2] & clipped[2:] & as_large, 1)[: len(sizes)]
+
+
+def _has_plateau(trace: NDArray) -> bool:
+    """The recorder's filter may overshoot at the corners, so the top need not be the plateau."""
+    size = np.abs(trace).max()
+    counts = np.zeros(2, int)
+    for wave in (trace, -trace):
+        top = np.sort(wave[wave > _FLANK**2 * size])
+        if not len(top):
+            continue
+        level = np.arange(len(top)) + 1 - np.searchsorted(top, (1 - _LEVEL) * top)
+        height = top[level.argmax()]
+        found = np.array([level.max(), np.sum(wave > _FLANK * height)])
+        if found[0] > max(_FLAT * found[1], 1):
+            counts += found
+    return bool(counts[0] >= _FEWEST and len(np.unique(trace)) > _COARSE)
+
+
+def _ceiling(peaks: list[NDArray], troughs: list[NDArray], offsets: list[NDArray]) -> float:
+    """The size from which a trace is clipped, or infinity.
+
+    A recorder that stacks blows, or saturates gently, leaves no plateau. But in shot after shot,
+    traces at quite different offsets then reach one size, both upwards and downwards.
+    """
+    sizes = [np.maximum(up, down) for up, down in zip(peaks, troughs)]
+    ceiling = _TOUCHING * float(np.median([size.max() for size in sizes]))
+    witnesses = 0
+    for up, down, size, distances in zip(peaks, troughs, sizes, offsets):
+        touching = distances[size > ceiling]
+        # Where most traces have one size, they were scaled to it.
+        if 1 < len(touching) < len(size) / 2 and size.max() < ceiling / _TOUCHING**2:
+            witnesses += touching.max() > 2 * touching.min() and min(up.max(), down.max()) > ceiling
+    return ceiling if witnesses >= max(len(sizes) / 3, 2) else np.inf
