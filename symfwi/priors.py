@@ -5,5 +5,6 @@ value counts in units of the stage's first misfit, so a weight means the same fo
 """
 
 from symfwi.inversion.priors import Tikhonov, TotalVariation
+from symfwi.starting.rays.prior import FirstBreaks
 
-__all__ = ["Tikhonov", "TotalVariation"]
+__all__ = ["FirstBreaks", "Tikhonov", "TotalVariation"]

@@ -101,6 +101,11 @@ class Shot:
         """The receiver positions of each recorded component."""
         return {name: group.positions for group in self.receivers for name in group.components}
 
+    @property
+    def centre(self) -> NDArray:
+        """The mean position of the sources, from which offsets count."""
+        return np.mean([source.position for source in self.sources], axis=0)
+
     def __repr__(self) -> str:
         return f"Shot({list(self.sources)}, {list(self.receivers)})"
 

@@ -60,6 +60,7 @@ class Objective:
         priors: Sequence[Prior] | Prior = (),
         preconditioner: str = "curvature",
         coarsen: bool = True,
+        coupling: bool = False,
         holdout: Holdout = None,
         seed: int = 0,
     ) -> None:

@@ -21,6 +21,7 @@ from symfwi.inversion.problem.options import Options
 from symfwi.inversion.problem.stages import Stage
 from symfwi.inversion.problem.wavelets import Wavelets
 from symfwi.inversion.problem.weights import Mute
+from symfwi.jobs.held_out import HeldOut
 from symfwi.jobs.keys import inversion as keys
 from symfwi.jobs.keys import schema
 from symfwi.jobs.keys.reading import section
@@ -29,8 +30,9 @@ from symfwi.jobs.models import build_mask, build_model, on_grid
 from symfwi.jobs.physics import own_object
 from symfwi.jobs.surveys import corners
 from symfwi.modeling.solver import Solver
+from symfwi.starting.rays.prior import FirstBreaks
 
-_PRIORS = {"tikhonov": Tikhonov, "total-variation": TotalVariation}
+_PRIORS = {"tikhonov": Tikhonov, "total-variation": TotalVariation, "first-breaks": FirstBreaks}
 
 
 def build_inversion(
@@ -39,11 +41,11 @@ def build_inversion(
     """The checked inversion of a job."""
     table = job.inversion
     processing = job.data.processing if job.data else None
-    options = _as_options(table.stated("mask", "masks"), model)
+    held_out = HeldOut(table, records)
+    options = _as_options(table.stated("mask", "masks"), model, held_out)
     options["mask"] = build_masks(table, solver, model)
     options["mutes"] += _matching_mutes(processing)
-    if isinstance(table.holdout, list):
-        options["holdout"] = [records.find(shot) for shot in table.holdout]
+    options["holdout"] = held_out.shots
     try:
         inversion = Inversion.checked(solver, model, survey, records, Options(**options))
     except FileError as problem:
@@ -60,25 +62,27 @@ def build_masks(table: keys.Inversion, solver: Solver, model: Model) -> dict[str
     return {name: build_mask(mask, model) for name, mask in tables.items() if mask is not None}
 
 
-def _as_options(stated: dict[str, Any], model: Model) -> dict[str, Any]:
+def _as_options(stated: dict[str, Any], model: Model, held_out: HeldOut) -> dict[str, Any]:
     """The keys of [inversion] or of a stage, as keywords. Those not listed here pass unchanged."""
     makers: dict[str, Callable[[Any], Any]] = {
         "band": corners,
         "bands": lambda bands: [corners(band) for band in bands],
-        "stages": lambda stages: [Stage(**_as_options(stage.stated(), model)) for stage in stages],
+        "stages": lambda stages: [
+            Stage(**_as_options(s.stated(), model, held_out)) for s in stages
+        ],
         "bounds": lambda bounds: {name: _ends(name, bounds[name], model) for name in bounds},
         "weights": _weights,
         "mutes": lambda mutes: [Mute(**mute.stated()) for mute in mutes],
         "misfit": lambda given: _made("misfit", given, MISFITS),
         "optimizer": lambda given: _made("optimizer", given, OPTIMIZERS),
         "wavelets": lambda given: given if isinstance(given, str) else Wavelets(**given.stated()),
-        "priors": lambda priors: [_made("prior", prior, _PRIORS, model) for prior in priors],
+        "priors": lambda priors: [_prior(prior, model, held_out) for prior in priors],
     }
     return {key: makers[key](value) if key in makers else value for key, value in stated.items()}
 
 
-def _made(label: str, given: Any, kinds: Mapping[str, Any], model: Model | None = None) -> Any:
-    """A registered kind with its options, or the user's own function."""
+def _made(label: str, given: Any, kinds: Mapping[str, Any], **made: Any) -> Any:
+    """A registered kind with its options, or the user's own function. `made` replaces options."""
     name = given if isinstance(given, str) else given.name
     options = {} if isinstance(given, str) else given.stated("name")
     is_users = ":" in name and label != "optimizer"
@@ -89,10 +93,20 @@ def _made(label: str, given: Any, kinds: Mapping[str, Any], model: Model | None 
         if key not in known:
             fix = choices(key, known) if known else "Remove it."
             raise OptionError(f"The {label} {name!r} has no {key!r}. {fix}")
-    if label == "prior" and "reference" in options:
-        reference = schema.Model.model_construct(file=given.reference)
-        options["reference"] = build_model(reference, model)
-    return own_object(name) if is_users else kinds[name](**options)
+    return own_object(name) if is_users else kinds[name](**options | made)
+
+
+def _prior(table: keys.Prior, model: Model, held_out: HeldOut) -> Any:
+    """A built-in prior that states no weight takes it from the data."""
+    if table.name == "first-breaks":
+        if table.file is None:
+            raise OptionError("The prior 'first-breaks' needs a file of picks, as file = 'a.sgt'.")
+        picks = held_out.removed_from(io.read_picks(table.file))
+        return _made("prior", table.model_copy(update={"file": None}), _PRIORS, picks=picks)
+    made: dict[str, Any] = {} if table.weight is not None else {"weight": "auto"}
+    if table.reference is not None and table.name == "tikhonov":
+        made["reference"] = build_model(schema.Model.model_construct(file=table.reference), model)
+    return _made("prior", table, _PRIORS, **made)
 
 
 def _ends(name: str, pair: list[float | str], model: Model) -> tuple[Any, ...]:

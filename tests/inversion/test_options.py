@@ -53,6 +53,7 @@ def test_an_objective_has_all_options_but_those_of_the_steps():
         "iterations",
         "optimizer",
         "batches",
+        "widen",
         "smoothing",
         "patience",
     }

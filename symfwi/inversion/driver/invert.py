@@ -57,6 +57,8 @@ def invert(
     preconditioner: str = "curvature",
     coarsen: bool = True,
     batches: str = "auto",
+    widen: bool = False,
+    coupling: bool = False,
     holdout: Holdout = None,
     patience: int | None = None,
     seed: int = 0,

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from symfwi.data.survey import with_wavelets
+from symfwi.inversion.driver.widening import allowed
 from symfwi.inversion.objective.scaling import Preconditioner, scale_for
 from symfwi.inversion.objective.stage_objective import StageObjective
 from symfwi.inversion.optimizers.protocol import Batching, Point, Search
@@ -54,17 +55,21 @@ class _StageRun:
         later: Sequence[Settings],
     ) -> None:
         self._state = state
-        self._settings = settings
         self._began = began
         self._later = later
         result = state.result
         self._index = len(result.stages)
         model = result.stages[-1] if result.stages else state.start
         survey = with_wavelets(task.survey, state.wavelets)
+        work = 0.0
+        if settings.widen and later:
+            settings, work = allowed(task, settings, model, survey)
+        self._settings = settings
         # A level takes two forward runs to set up, which one iteration does not earn back.
         settings = replace(settings, coarsen=settings.coarsen and settings.iterations > 1)
         self._objective = StageObjective(task, settings, model, survey, last=not later)
         self._objective.unit = state.unit
+        self._objective.effort.shots += work
         self._resume_counting()
         ratios = np.divide(self._objective.data.level.model(model).spacing, model.spacing)
         self._coarsening = math.prod(ratios.tolist()) ** (1 / model.ndim)

@@ -51,7 +51,7 @@ class Comparison:
         self.weights = weights
         self._misfit = misfit
         self._matching = matching
-        self._normalised = getattr(misfit, "normalised", False)
+        self.normalised = getattr(misfit, "normalised", False)
         self._observed: Gather | None = None
 
     @property
@@ -111,7 +111,7 @@ class Comparison:
 
         Otherwise the filter would serve only the traces that the physics makes too strong.
         """
-        if not self._normalised:
+        if not self.normalised:
             return predicted, lambda derivative: derivative
         muted = self.weights.muted(predicted)
         muted_data = self.weights.muted(self.observed)
@@ -150,7 +150,7 @@ class Comparison:
     def _roots(self) -> Gather:
         """Where the misfit ignores the sizes of traces, each gets the same say in the filter."""
         roots = {name: self.weights.roots(name) for name in self.observed}
-        if self._normalised:
+        if self.normalised:
             muted_data = self.weights.muted(self.observed)
             return {name: root / norms(muted_data[name]) for name, root in roots.items()}
         return roots

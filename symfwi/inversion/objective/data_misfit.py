@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -23,6 +23,7 @@ from symfwi.inversion.multiscale.trace_cache import TraceCache
 from symfwi.inversion.objective import scores
 from symfwi.inversion.objective.comparison import Comparison, SharedFilter
 from symfwi.inversion.optimizers.protocol import Batch, Point
+from symfwi.inversion.problem.coupling import Coupling, coupling_lags, fitted_coupling
 from symfwi.inversion.problem.stages import Settings
 from symfwi.inversion.problem.task import Task
 from symfwi.inversion.problem.wavelets import MatchingFilter, wavelets_of
@@ -50,6 +51,9 @@ class DataMisfit:
         model: The stage's first model.
         survey: The shots, with the stage's first wavelets.
         last: Whether no stage follows.
+
+    Attributes:
+        coupling: The receivers' filters, which stay as they are through the stage.
     """
 
     def __init__(
@@ -80,6 +84,10 @@ class DataMisfit:
             count = len(survey.times[:: self.level.stride])
             self._matching = MatchingFilter(spectrum, self.level.dt, count, settings.wavelets)
         self._shares_filter = self._matching is not None and settings.wavelets.shared
+        lags = coupling_lags(spectrum, self.level.dt)
+        self.coupling = Coupling(self.level.dt, lags, {})
+        if settings.coupling:
+            self.coupling = self._fitted_coupling(lags)
 
     def at(
         self,
@@ -145,7 +153,7 @@ class DataMisfit:
             adjoint_sources[index] = response
         self.effort.shots += len(shots)
         _, product, _ = self._gradient(
-            run, lambda k: partial(scores.given, self.level.shot(k), adjoint_sources[k])
+            run, lambda k: partial(scores.given, self._comparison(k).shot, adjoint_sources[k])
         )
         return product
 
@@ -190,6 +198,17 @@ class DataMisfit:
         slopes = list(run.each(lambda k: partial(self._comparison(k).by_taps, kept[k], taps)))
         return SharedFilter(taps, self._matching.solve(equations, np.sum(slopes, axis=0)))
 
+    def _fitted_coupling(self, lags: NDArray) -> Coupling:
+        """That of the stage's first model, from the training shots alone."""
+        shots = self._task.training
+        run = self._run(self.unknowns.first, shots)
+        shared = self._fitted_filter(run)
+        products = run.forward(
+            lambda k: partial(scores.coupling_products, self._comparison(k), shared, lags)
+        )
+        self.effort.shots += len(shots) / 2
+        return fitted_coupling(zip((self._survey[k] for k in shots), products), lags, self.level.dt)
+
     def _gradient(
         self, run: SurveyRun, compare: ByShot[Callable[[Gather], Score]]
     ) -> tuple[float, NDArray, Sequence[Any]]:
@@ -221,7 +240,9 @@ class DataMisfit:
         weights = self._task.weighting.of_shot(
             index, settings.time, settings.offset, self._period, self.level.stride
         )
-        return Comparison(shot or self.level.shot(index), weights, settings.misfit, self._matching)
+        coupling = self.coupling.of_shot(self._survey[index])
+        shot = replace(shot or self.level.shot(index), coupling=coupling)
+        return Comparison(shot, weights, settings.misfit, self._matching)
 
 
 def _quiet() -> warnings.catch_warnings:

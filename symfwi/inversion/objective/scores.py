@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from symfwi.data.records import Gather
 from symfwi.inversion.multiscale.band_limited import BandLimitedShot
 from symfwi.inversion.objective.comparison import Comparison, SharedFilter
+from symfwi.inversion.problem.coupling import trace_products
 from symfwi.modeling.runs.gradient import Score
 
 # Second derivatives of misfits and priors are differences over this share of the traces or model.
@@ -79,3 +80,13 @@ def scrambled(comparison: Comparison, seed: int, traces: Gather) -> Score:
 def filter_equations(comparison: Comparison, traces: Gather) -> tuple[Gather, NDArray]:
     predicted = comparison.shot.predicted(traces)
     return predicted, comparison.equations(predicted)
+
+
+def coupling_products(
+    comparison: Comparison, shared: SharedFilter | None, lags: NDArray, traces: Gather
+) -> Gather:
+    predicted = comparison.shot.predicted(traces)
+    matched = comparison.matched(predicted, comparison.measure(predicted, shared).taps)
+    return trace_products(
+        matched, comparison.observed, comparison.weights, lags, normalised=comparison.normalised
+    )

@@ -72,9 +72,8 @@ def survey_lags(by_shot: Mapping[int, Gather], survey: Survey) -> Lags:
     """The `trace_lags` of some shots together."""
     rows = []
     for index, lags in by_shot.items():
-        centre = np.mean([source.position for source in survey[index].sources], axis=0)
         for name, periods in lags.items():
-            apart = survey[index].positions[name] - centre
+            apart = survey[index].positions[name] - survey[index].centre
             offsets = np.copysign(np.linalg.norm(apart, axis=1), apart[:, 0])
             rows.append(np.c_[np.full(len(periods), index), offsets, periods])
     table = np.concatenate(rows)

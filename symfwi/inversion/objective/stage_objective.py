@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from symfwi.data.model import Model
 from symfwi.data.records import Gather
 from symfwi.data.survey import Survey
-from symfwi.errors import InstabilityError, ModelError, OptionError
+from symfwi.errors import InstabilityError, ModelError
 from symfwi.inversion.mismatch.summary import Summary, summarise
 from symfwi.inversion.mismatch.verdict import warn_if_mismatched
 from symfwi.inversion.objective.comparison import Comparison
 from symfwi.inversion.objective.data_misfit import DataMisfit
-from symfwi.inversion.objective.scores import NUDGE, Inspection
+from symfwi.inversion.objective.penalties import Penalties
+from symfwi.inversion.objective.scores import Inspection
 from symfwi.inversion.objective.skipping import Lags, survey_lags, trace_lags, warn_of_skipping
 from symfwi.inversion.optimizers.protocol import Batch, Block, Point
 from symfwi.inversion.problem.stages import Settings
@@ -51,6 +52,7 @@ class StageObjective:
         self.shared_wavelet = settings.wavelets.shared
         self.data = DataMisfit(task, settings, model, survey, last=last)
         self.unknowns = self.data.unknowns
+        self._penalties = Penalties(task, settings, self.unknowns)
         self.effort = self.data.effort
         self.batches = task.batches(settings, last=last)
         self.unit = 0.0
@@ -145,12 +147,7 @@ class StageObjective:
     def curvature(self, point: Point, direction: NDArray) -> NDArray:
         """The Gauss-Newton Hessian times a direction. The priors' part is a central difference."""
         product = self.data.curvature(point, direction, self.shots)
-        if self.settings.priors and direction.any():
-            nudge = NUDGE * (np.abs(point.vector).max() or 1.0) / np.abs(direction).max()
-            _, ahead = self._priors(point.vector + nudge * direction)
-            _, behind = self._priors(point.vector - nudge * direction)
-            product += (ahead - behind) / (2 * nudge)
-        return product
+        return self._penalties.curvature(point, direction, product, self.unit)
 
     def _evaluated(self, vector: NDArray, shots: Sequence[int]) -> Point:
         """The point of the batches that the objective is `on`, or else of some shots."""
@@ -171,27 +168,10 @@ class StageObjective:
         check_speed(checked_medium(solver, model), solver.max_speed)
 
     def _with_priors(self, point: Point, data_factor: float = 1.0) -> Point:
-        value, gradient = self._priors(point.vector) if self.settings.priors else (0.0, 0.0)
-        return replace(
-            point,
-            value=data_factor * point.value + value,
-            gradient=data_factor * point.gradient + gradient,
+        whole = replace(
+            point, value=data_factor * point.value, gradient=data_factor * point.gradient
         )
-
-    def _priors(self, vector: NDArray) -> tuple[float, NDArray]:
-        """The sum of the priors, and its gradient, in the misfit's units."""
-        model = self.unknowns.model(vector)
-        total = 0.0
-        slopes = {name: np.zeros(model[name].shape) for name in self.unknowns.free}
-        for prior in self.settings.priors:
-            value, gradient = prior(model, self.task.start)
-            total += value
-            for name in slopes.keys() & gradient.keys():
-                slopes[name] += gradient[name]
-        packed = self.unknowns.pack(slopes)
-        if not (np.isfinite(total) and np.isfinite(packed).all()):
-            raise OptionError("A prior's value or gradient is not finite. Check the prior.")
-        return self.unit * total, self.unit * packed
+        return self._penalties.added(whole, self.unit)
 
 
 class _FirstLook(NamedTuple):

@@ -79,7 +79,7 @@ def batches_for(
         if unbatched or few or settings.wavelets.method != "known":
             return None
     size = math.sqrt(len(shots)) / (2 if last else 4) if encoded else _SHARE * len(shots)
-    centres = np.array([np.mean([s.position for s in shot.sources], axis=0) for shot in survey])
+    centres = np.array([shot.centre for shot in survey])
     batches = Batches(_by_place(shots, centres), encoded, max(round(size), 1))
     return batches if batches.pays(batches.first_size) else None
 

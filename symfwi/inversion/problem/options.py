@@ -111,6 +111,17 @@ class Options:
         'Whether L-BFGS steps on batches of shots that grow: "encoded" fires shots together, '
         '"sampled" takes some of them, "off" takes all, and "auto" chooses what is safe.',
     )
+    widen: bool = _option(
+        Scope.STAGE,
+        False,
+        "Whether a stage takes only as much of its band and offsets as its first model is near to "
+        "fitting. The last stage takes all.",
+    )
+    coupling: bool = _option(
+        Scope.STAGE,
+        False,
+        "Whether each receiver gets a short filter, estimated at the start of each stage.",
+    )
     holdout: Holdout = _option(
         Scope.INVERSION,
         None,

@@ -73,6 +73,8 @@ def _settled(stage: Stage, options: Options, system: System, survey: Survey) -> 
         smoothing=_lengths(options.smoothing, system.ndim),
         coarsen=bool(options.coarsen),
         batches=options.batches,
+        widen=bool(options.widen),
+        coupling=bool(options.coupling),
     )
 
 

@@ -36,6 +36,8 @@ class Stage:
     smoothing: float | Sequence[float] | None = None
     coarsen: bool | None = None
     batches: str | None = None
+    widen: bool | None = None
+    coupling: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -54,3 +56,5 @@ class Settings:
     smoothing: tuple[float, ...]
     coarsen: bool
     batches: str
+    widen: bool
+    coupling: bool

@@ -12,6 +12,7 @@ from symfwi.data.model import Model
 from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import OptionError, check_choice
+from symfwi.inversion.priors import Prior, with_fixed_weight
 from symfwi.inversion.problem.batches import Batches, batches_for
 from symfwi.inversion.problem.inventory import take_inventory
 from symfwi.inversion.problem.options import Options
@@ -81,6 +82,12 @@ class Task:
         if self.first_release:
             return None
         return batches_for(settings, self.survey, self.weighting, self.training, last=last)
+
+    def priors(self, settings: Settings) -> list[Prior]:
+        """A stage's priors. The first release took no weight from the data."""
+        return list(
+            map(with_fixed_weight, settings.priors) if self.first_release else settings.priors
+        )
 
     def check(self, settings: Settings) -> None:
         """Refuse now what would stop a stage hours later."""

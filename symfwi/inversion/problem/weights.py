@@ -108,13 +108,12 @@ class Weighting:
         """A shot's factors within a stage's windows, at every `stride`-th sample."""
         shot = self._survey[index]
         times = self._survey.times[::stride]
-        centre = np.mean([source.position for source in shot.sources], axis=0)
         mutes = self.mutes + self._window(time, period)
         given = self.weights[index]
         by_trace = {}
         by_sample = {}
         for name, positions in shot.positions.items():
-            offsets = np.linalg.norm(positions - centre, axis=1)
+            offsets = np.linalg.norm(positions - shot.centre, axis=1)
             weight = given.get(name, np.ones(()))
             counts = self._live[index][name] & (offsets >= offset[0]) & (offsets <= offset[1])
             gains = [mute._gains(offsets, times, period) for mute in mutes]

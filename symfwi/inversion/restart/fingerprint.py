@@ -114,7 +114,7 @@ def _stage_parts(task: Task, stage: Settings) -> dict[str, Any]:
         parts["misfit"] = _tried_misfit(task, stage.misfit)
     parts["priors"] = [
         prior if isinstance(prior, Tikhonov | TotalVariation) else _tried_prior(prior, task.start)
-        for prior in stage.priors
+        for prior in task.priors(stage)
     ]
     return parts
 

@@ -47,9 +47,10 @@ class Wavelets(Table):
 
 class Prior(Table):
     name: Name
-    weight: Number | None = None
+    weight: Number | Word | None = None
     order: int | None = None
     reference: File | None = None
+    file: File | None = None
     parameters: list[str] | None = None
 
 
@@ -83,6 +84,8 @@ class Stage(Table):
     smoothing: Number | Point | None = None
     coarsen: bool | None = None
     batches: Word | None = None
+    widen: bool | None = None
+    coupling: bool | None = None
 
 
 class Inversion(Table):
@@ -105,6 +108,8 @@ class Inversion(Table):
     preconditioner: Word = _default("preconditioner")
     coarsen: bool = _default("coarsen")
     batches: Word = _default("batches")
+    widen: bool = _default("widen")
+    coupling: bool = _default("coupling")
     holdout: int | Number | list[int | str] | None = None
     patience: Count | None = None
     seed: int = _default("seed")

@@ -28,11 +28,15 @@ class Draft:
     """The keys of a job, and the files that go beside it. Nothing is on the disk before `write`.
 
     A value is what TOML can hold, a NumPy number or array, or a `Path`.
+
+    Attributes:
+        doubts: Sentences on what the user should look at before trusting the job.
     """
 
     def __init__(self) -> None:
         self._tables: dict[str, dict[str, Choice]] = {}
         self._stages: list[Choice] = []
+        self.doubts: list[str] = []
         self._files: dict[str, Callable[[Path], object]] = {}
 
     def set(self, key: str, value: Any, reason: str) -> None:
