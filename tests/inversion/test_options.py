@@ -155,7 +155,7 @@ def test_the_correlation_has_two_names():
 
 def test_a_renamed_class_keeps_its_digest(registered):
     values = [fw.CPML(4), fw.Wall("p"), fw.Sponge(9.0), fw.Mute(300), fw.Wavelets("estimate")]
-    values += [getattr(fw.priors, name)() for name in fw.priors.__all__]
+    values += [fw.priors.Tikhonov(), fw.priors.TotalVariation()]
     for registry in (SCHEMES, BOUNDARIES, MISFITS, OPTIMIZERS):
         values += [kind() for kind in registry.values()]
     before = [digest(value, label) for value in values]

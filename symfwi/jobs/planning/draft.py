@@ -84,7 +84,7 @@ class Draft:
             if table:
                 lines += ["", f"[{table}]"]
             for name, (value, reason) in self._tables[table].items():
-                lines += _commented(f"{_key(name)} = {toml(value, folder)}", reason)
+                lines += _entry(_key(name), value, reason, folder)
         for keys, reason in self._stages:
             lines += ["", *_commented("[[inversion.stages]]", reason)]
             lines += [f"{name} = {toml(value, folder)}" for name, value in keys.items()]
@@ -133,8 +133,24 @@ def _key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
 
 
+def _entry(key: str, value: Any, reason: str, folder: Path) -> list[str]:
+    """A key under its reason. A table or a list that is too long for a line takes several."""
+    line = f"{key} = {toml(value, folder)}"
+    if len(line) <= _WIDTH or not isinstance(value, Mapping | list | tuple):
+        return _commented(line, reason)
+    if isinstance(value, Mapping):
+        lines = [f"{key}.{_key(name)} = {toml(item, folder)}" for name, item in value.items()]
+    else:
+        lines = [f"{key} = [", *(f"    {toml(item, folder)}," for item in value), "]"]
+    return [_comment(reason), *lines]
+
+
+def _comment(reason: str) -> str:
+    return f"# {' '.join(reason.split())}"
+
+
 def _commented(line: str, reason: str) -> list[str]:
     """A line with its reason beside it, or above it if there is no room."""
-    comment = f"# {' '.join(reason.split())}"
+    comment = _comment(reason)
     beside = f"{line:30}  {comment}"
     return [beside] if len(beside) <= _WIDTH else [comment, line]
