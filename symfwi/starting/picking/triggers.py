@@ -66,7 +66,19 @@ def find_triggers(shots: list[Breaks], moveout: Moveout) -> Triggers:
     # Where the trigger jitters in most shots, even a doubtful shift is nearer the truth than none.
     needed = np.where((scatter(shifts) > 2 * errors) & (spare > _PAIRS), 1.0, SIGNIFICANT)
     real = np.abs(shifts) > np.maximum(needed * errors, LEAST)
+    real &= ~_denied_at_the_source(shots, shifts)
     return Triggers(shifts * real, errors * real, mismatch / np.sqrt(2) if spare > _PAIRS else 0.0)
+
+
+def _denied_at_the_source(shots: list[Breaks], shifts: NDArray) -> NDArray:
+    """Which shifts the nearest picks lack, on a way too short for the ground to have hidden them."""
+    offsets = np.concatenate([shot.offsets for shot in shots])
+    times = np.concatenate([shot.times - shift for shot, shift in zip(shots, shifts)])
+    curve = by_offset(offsets, times, np.median)
+    usual = [np.interp(shot.offsets[:2], *curve) for shot in shots]
+    late = np.array([np.mean(shot.times[:2] - way) for shot, way in zip(shots, usual)])
+    ways = np.array([np.abs(way).mean() for way in usual])
+    return np.abs(shifts - late) > np.maximum(np.abs(late), ways / 2 + LEAST)
 
 
 def _near_delays(

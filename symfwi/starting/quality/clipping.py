@@ -13,6 +13,7 @@ _LEVEL = 0.005
 _FLANK = 0.8
 # Of the samples above the flanks' foot, a parabola has √(0.005 / 0.2) = 16 % on its plateau.
 _FLAT = 0.5
+# Noise makes shorter plateaus by chance, though not of equal samples.
 _FEWEST = 5
 # A trace with fewer values than this has plateaus from its rounding alone.
 _COARSE = 32
@@ -52,7 +53,8 @@ def _has_plateau(trace: NDArray) -> bool:
         found = np.array([level.max(), np.sum(wave > _FLANK * height)])
         if found[0] > max(_FLAT * found[1], 1):
             counts += found
-    return bool(counts[0] >= _FEWEST and len(np.unique(trace)) > _COARSE)
+    ties = sum(np.sum(trace == end) - 1 for end in (trace.min(), trace.max()))
+    return bool(counts[0] >= (_FEWEST if ties < 2 else 2) and len(np.unique(trace)) > _COARSE)
 
 
 def _ceiling(peaks: list[NDArray], troughs: list[NDArray], offsets: list[NDArray]) -> float:

@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 from symfwi.io.shots.records import Records
 from symfwi.starting.picking.first_breaks import chosen_component
 from symfwi.starting.picking.gather import main_period
-from symfwi.starting.quality.gathers import Shot, shots_of
+from symfwi.starting.quality.gathers import Shot, load, shots_of
 from symfwi.starting.robust import by_offset
 
 # No coupling makes a trace this many times weaker than the ground beside it.
@@ -17,12 +17,14 @@ _WEAK = 10.0
 # In noise alone, the strongest period has up to this many times the amplitude of a quiet one.
 _STEADY = 6.0
 # A noisy trace has this many times less contrast than is usual, or this many times more amplitude.
-_UNUSUAL = 5.0
+_UNUSUAL = 3.0
+# And it correlates less than this with its neighbours.
+_ALIKE = 0.6
 # A resonance has this share of a trace's energy within this share of its frequency on either side,
-# which is this many times what the neighbours have there.
+# which is this many times what the neighbours have there. Five times that band adds half at most.
 _RINGING = 0.25
 _NARROW = 0.05
-_ALONE = 10.0
+_ALONE = 5.0
 _NEIGHBOURS = 4
 
 
@@ -43,10 +45,12 @@ def faulty_traces(records: Records) -> dict[str, list[NDArray]]:
         ringing.append(_ringing(shot))
     loudness, clearness = _unusual(offsets, levels), _less_trend(offsets, contrasts)
     dead = list(map(_dead, loudness))
-    noisy = [
-        (contrast < np.log(_STEADY)) & (np.maximum(loud, -clear) > np.log(_UNUSUAL))
-        for contrast, loud, clear in zip(contrasts, loudness, clearness)
-    ]
+    noisy = []
+    for number, (contrast, loud, clear) in enumerate(zip(contrasts, loudness, clearness)):
+        suspects = (contrast < np.log(_STEADY)) & (np.maximum(loud, -clear) > np.log(_UNUSUAL))
+        noisy.append(
+            _unlike_others(load(records, number), suspects) if suspects.any() else suspects
+        )
     return {
         "dead": dead,
         "ringing": [rings & ~gone for rings, gone in zip(ringing, dead)],
@@ -95,6 +99,20 @@ def _dead(loudness: NDArray) -> NDArray:
     return dead
 
 
+def _unlike_others(shot: Shot, suspects: NDArray) -> NDArray:
+    """Those that resemble no sound neighbour at any lag. Waves may well fill a whole record."""
+    unlike = suspects.copy()
+    sound = np.flatnonzero(shot.live & ~suspects)
+    norms = np.linalg.norm(shot.traces, axis=1, keepdims=True) + 1e-300
+    spectra = np.fft.rfft(shot.traces / norms)
+    for row in np.flatnonzero(suspects):
+        gaps = np.linalg.norm(shot.receivers[sound] - shot.receivers[row], axis=1)
+        others = sound[np.argsort(gaps)[:_NEIGHBOURS]]
+        correlations = np.fft.irfft(spectra[others] * spectra[row].conj())
+        unlike[row] = np.abs(correlations).max(initial=0) < _ALIKE
+    return unlike
+
+
 def _ringing(shot: Shot) -> NDArray:
     """A loose geophone's resonance, or the hum of the mains."""
     ringing = np.zeros(len(shot.traces), bool)
@@ -102,14 +120,19 @@ def _ringing(shot: Shot) -> NDArray:
     if len(live) <= _NEIGHBOURS:
         return ringing
     below = np.cumsum(np.abs(np.fft.rfft(shot.traces[live])) ** 2, axis=1)
-    bins = np.arange(2, below.shape[1])
-    reach = np.ceil(_NARROW * bins).astype(int)
-    shares = below[:, np.minimum(bins + reach, bins[-1])] - below[:, bins - reach - 1]
-    shares /= below[:, -1:]
+    shares, around = (_shares(below, width) for width in (_NARROW, 5 * _NARROW))
     for place, row in enumerate(live):
-        narrow = np.flatnonzero(shares[place] > _RINGING)
+        narrow = np.flatnonzero(shares[place] > np.maximum(_RINGING, around[place] / 1.5))
         gaps = np.linalg.norm(shot.receivers[live] - shot.receivers[row], axis=1)
         others = shares[np.argsort(gaps, kind="stable")[1 : _NEIGHBOURS + 1, None], narrow]
         # The second greatest, since a neighbour may ring too.
         ringing[row] = (shares[place, narrow] > _ALONE * np.sort(others, axis=0)[-2]).any()
     return ringing
+
+
+def _shares(below: NDArray, width: float) -> NDArray:
+    """The share of the energy near each frequency, from its running sum over frequency."""
+    bins = np.arange(2, below.shape[1])
+    reach = np.ceil(width * bins).astype(int)
+    within = below[:, np.minimum(bins + reach, bins[-1])] - below[:, bins - reach - 1]
+    return within / below[:, -1:]

@@ -1,49 +1,30 @@
-"""Traces, channels and shots whose sign is the opposite of the others'.
-
-Ground roll may change its sign from one geophone to the next, so only first arrivals are compared.
-Each comparison is a link between two traces, with a vote from -1 for opposite to 1 for alike.
-"""
+"""Channels, traces and shots whose sign is the opposite of the others'."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal.windows import tukey
 
 from symfwi.io.picks.picks import Picks
 from symfwi.io.shots.records import Records
 from symfwi.starting.picking.first_breaks import chosen_component
-from symfwi.starting.picking.gather import PERIOD, Gather, windows
+from symfwi.starting.picking.gather import Gather
+from symfwi.starting.quality import likeness
+from symfwi.starting.quality.likeness import Arrivals, Links, joined
 
-# Arrivals are compared over these samples from their picks, and at these shifts.
-_COMPARED = np.arange(-3 * PERIOD // 4, PERIOD)
-_SHIFTS = np.arange(-5 * PERIOD // 8, 5 * PERIOD // 8 + 1)
-_LAGS = np.arange(_COMPARED[0] + _SHIFTS[0], _COMPARED[-1] + _SHIFTS[-1] + 1)
-# Even clean neighbours differ by this share of their energy.
-_UNLIKE = 0.03
-# Each trace is linked to this many beyond it, and each shot likewise.
-_REACH = 3
-# A group is reversed if the mean vote of its links is below this, and their sum below that.
-_MEAN = -0.35
-_SUM = -2.5
+# A group of traces is reversed if the votes on the links that leave it add up to less than this,
+# and to less than this share of their sizes.
+_SUM = -3.0
+_SHARE = -0.6
+# A single trace is if they add up to less than this, and its phase steps to less than this.
+_SINGLE_SUM = -2.0
+_SINGLE_STEPS = -0.5
 
-
-class Links(NamedTuple):
-    """Pairs of traces, which are counted through all shots, and the vote on each pair."""
-
-    one: NDArray
-    other: NDArray
-    votes: NDArray
-
-
-class _Arrivals(NamedTuple):
-    """A shot's traces along the line: their numbers, signed offsets and waves at `_LAGS`."""
-
-    traces: NDArray
-    offsets: NDArray
-    waves: NDArray
+# From each link's lower and higher group and its vote, and the number of groups, to the sums of
+# the votes that leave some ranges of groups, and those ranges.
+Cut = Callable[[NDArray, NDArray, NDArray, int], tuple[NDArray, NDArray]]
 
 
 def reversed_traces(records: Records, picks: Picks, period: float) -> list[NDArray]:
@@ -56,118 +37,77 @@ def reversed_traces(records: Records, picks: Picks, period: float) -> list[NDArr
     counts = list(map(len, spreads))
     starts = np.cumsum([0, *counts])
     along = int(np.ptp(np.vstack(spreads), axis=0).argmax())
-    shots = [
-        _arrivals(Gather(records, shot, component, period), records, picks, starts[shot], along)
-        for shot in range(len(records))
-    ]
-    links = _joined([_within(shot) for shot in shots])
-    channels = np.concatenate(list(map(np.arange, counts)))
-    places = np.unique(np.vstack(spreads), axis=0, return_inverse=True)[1].ravel()
-    # A fault of the cable stays with its channel, and one of a geophone with its place.
-    signs = _signs(links, channels, np.ones(starts[-1]), runs=True)
-    for groups in (places, places * max(counts) + channels, np.arange(starts[-1])):
-        signs = _signs(links, groups, signs, runs=False)
+    arrivals, steps = [], []
+    for shot, first in enumerate(starts[:-1]):
+        gather = Gather(records, shot, component, period)
+        times = _picked(gather, picks, picks.time_zero.get(records.names[shot], 0.0))
+        arrivals.append(likeness.first_arrivals(gather, times, first, along))
+        steps.append(likeness.by_phase_steps(gather, first, along))
 
+    signs = _within_shots(joined(list(map(likeness.within_shot, arrivals))), joined(steps), spreads)
     order = np.argsort(records.sources[:, along], kind="stable")
-    pairs = [(a, b) for step in range(1, _REACH + 1) for a, b in zip(order, order[step:])]
-    between = _joined([_between(shots[a], shots[b]) for a, b in pairs])
-    signs = _signs(between, np.repeat(np.argsort(order), counts), signs, runs=True)
+    between = _between_shots([arrivals[shot] for shot in order])
+    signs = _turned(signs, between, np.repeat(np.argsort(order), counts), _runs, _SUM)
     return np.split(signs < 0, starts[1:-1])
 
 
-def _picked(gather: Gather, records: Records, picks: Picks) -> NDArray:
+def _picked(gather: Gather, picks: Picks, time_zero: float) -> NDArray:
     """The sample of each trace's pick, or NaN."""
     assert picks.traces is not None
     own = picks.traces[:, 0] == gather.shot
-    times = picks.times[own] + picks.time_zero.get(records.names[gather.shot], 0.0)
-    by_row = dict(zip(picks.traces[own, 1], times / gather.dt))
+    by_row = dict(zip(picks.traces[own, 1], (picks.times[own] + time_zero) / gather.dt))
     return np.array([by_row.get(row, np.nan) for row in gather.rows])
 
 
-def _arrivals(gather: Gather, records: Records, picks: Picks, first: int, along: int) -> _Arrivals:
-    """A reversed trace may have no pick, so a trace near picked ones takes its time from them."""
-    offsets = gather.receivers[:, along] - gather.source[along]
-    order = np.argsort(offsets, kind="stable")
-    times = _picked(gather, records, picks)[order]
-    known = np.flatnonzero(np.isfinite(times))
-    if len(known) < _REACH:
-        return _Arrivals(np.zeros(0, int), np.zeros(0), np.zeros((0, len(_LAGS))))
-    times = np.interp(offsets[order], offsets[order][known], times[known])
-    near = np.abs(np.arange(len(order))[:, None] - known).min(axis=1) <= 1
-    rows = order[near]
-    waves = windows(gather.waves, times[near], _LAGS, rows)
-    return _Arrivals(first + gather.rows[rows], offsets[rows], waves)
+def _within_shots(arrivals: Links, steps: Links, spreads: list[NDArray]) -> NDArray:
+    """Each trace's sign. A cable's fault stays with its channels, and a geophone's at its place."""
+    links = joined([arrivals, steps])
+    channels = np.concatenate([np.arange(len(spread)) for spread in spreads])
+    places = np.unique(np.vstack(spreads), axis=0, return_inverse=True)[1].ravel()
+    plantings = np.unique(np.c_[places, channels], axis=0, return_inverse=True)[1].ravel()
+    signs = _turned(np.ones(len(channels)), links, channels, _runs, _SUM)
+    for groups in (places, plantings):
+        signs = _turned(signs, links, groups, _each, _SUM)
+    suspects = _turned(signs, links, np.arange(len(signs)), _each, _SINGLE_SUM) != signs
+    votes = steps.votes * signs[steps.one] * signs[steps.other]
+    confirmed = _each(steps.one, steps.other, votes, len(signs))[0] < _SINGLE_STEPS
+    return np.where(suspects & confirmed, -signs, signs)
 
 
-def _within(shot: _Arrivals) -> Links:
-    """Links on one side of the source, since horizontal motion changes its sign there."""
-    one, other = np.triu_indices(len(shot.traces), 1)
-    linked = (other - one <= _REACH) & (shot.offsets[one] * shot.offsets[other] > 0)
-    one, other = one[linked], other[linked]
-    return Links(shot.traces[one], shot.traces[other], _votes(shot.waves[one], shot.waves[other]))
+def _between_shots(shots: list[Arrivals]) -> Links:
+    """From each shot to the next few along the line."""
+    links = []
+    for step in range(1, likeness.REACH + 1):
+        links += map(likeness.between_shots, shots, shots[step:])
+    return joined(links)
 
 
-def _between(shot: _Arrivals, beside: _Arrivals) -> Links:
-    """Links from some traces to those of another shot that have about the same offset."""
-    one = np.arange(0, len(shot.traces) * bool(len(beside.traces)), len(shot.traces) // 24 + 1)
-    other = np.array([np.abs(beside.offsets - x).argmin() for x in shot.offsets[one]], int)
-    linked = np.abs(beside.offsets[other] - shot.offsets[one]) < np.abs(shot.offsets[one]) / 3
-    one, other = one[linked], other[linked]
-    return Links(
-        shot.traces[one], beside.traces[other], _votes(shot.waves[one], beside.waves[other])
-    )
-
-
-def _votes(one: NDArray, other: NDArray) -> NDArray:
-    """From what the best shift leaves unexplained, with the same sign and with the opposite."""
-    taper = tukey(len(_COMPARED))
-    fixed = one[:, _COMPARED - _LAGS[0]] * taper
-    moved = other[:, _SHIFTS[:, None] + _COMPARED - _LAGS[0]] * taper
-    norms = np.linalg.norm(fixed, axis=1, keepdims=True) * np.linalg.norm(moved, axis=2)
-    fits = np.einsum("ik,isk->is", fixed, moved) / (norms + 1e-300)
-    same, opposite = (1 + _UNLIKE - np.maximum(c, 0).max(axis=1) ** 2 for c in (fits, -fits))
-    return (opposite - same) / (opposite + same)
-
-
-def _joined(parts: list[Links]) -> Links:
-    none = Links(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
-    return Links(*map(np.concatenate, zip(none, *parts)))
-
-
-def _signs(links: Links, groups: NDArray, signs: NDArray, *, runs: bool) -> NDArray:
-    """The traces' signs after turning the groups that most disagree, one after another.
-
-    With `runs`, groups with consecutive numbers may turn together, as a section of a cable does.
-    """
+def _turned(signs: NDArray, links: Links, groups: NDArray, cut: Cut, limit: float) -> NDArray:
+    """The traces' signs after turning the groups that most disagree, one after another."""
     count = groups.max() + 1
     ends = np.sort([groups[links.one], groups[links.other]], axis=0)
     apart = ends[0] != ends[1]
     low, high = ends[:, apart]
     votes = (links.votes * signs[links.one] * signs[links.other])[apart]
-    turned = np.ones(count)
-    cut = _cut_by_runs if runs else _cut_by_groups
-    numbers, _ = cut(low, high, np.ones(len(votes)), count)
+    sizes, _ = cut(low, high, np.abs(votes), count)
+    turns = np.ones(count)
     while True:
-        sums, spans = cut(low, high, votes * turned[low] * turned[high], count)
-        sums = np.where(sums < _MEAN * numbers, sums, 0)
-        if sums.min() >= _SUM:
+        sums, ranges = cut(low, high, votes * turns[low] * turns[high], count)
+        sums = np.where(sums < _SHARE * sizes, sums, 0)
+        if sums.min() >= limit:
             break
-        turned[slice(*spans[sums.argmin()])] *= -1
-    return signs * turned[groups] * (-1 if turned[groups].mean() < 0 else 1)
+        turns[slice(*ranges[sums.argmin()])] *= -1
+    return signs * turns[groups] * (-1 if turns[groups].mean() < 0 else 1)
 
 
-def _cut_by_groups(
-    low: NDArray, high: NDArray, votes: NDArray, count: int
-) -> tuple[NDArray, NDArray]:
-    """The sum over the links that leave each group, and its first and its end."""
+def _each(low: NDArray, high: NDArray, votes: NDArray, count: int) -> tuple[NDArray, NDArray]:
+    """The `Cut` around each single group."""
     sums = np.bincount(low, votes, count) + np.bincount(high, votes, count)
     return sums, np.arange(count)[:, None] + [0, 1]
 
 
-def _cut_by_runs(
-    low: NDArray, high: NDArray, votes: NDArray, count: int
-) -> tuple[NDArray, NDArray]:
-    """The same for every run of groups: the links of its members, less those among them."""
+def _runs(low: NDArray, high: NDArray, votes: NDArray, count: int) -> tuple[NDArray, NDArray]:
+    """The `Cut` around each run of groups, such as a section of a cable, by a summed-area table."""
     table = np.zeros((count + 1, count + 1))
     np.add.at(table, (low + 1, high + 1), votes)
     table = (table + table.T).cumsum(axis=0).cumsum(axis=1)
