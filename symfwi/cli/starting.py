@@ -89,7 +89,7 @@ class Steps:
         records = io.read_records(self._paths, **self._of(_READING))
         own = self._flags.get("picks")
         picks = Picks.model_construct(file=own) if own else self._table(Picks)
-        return Arrivals(records, picks, self._table(Dispersion), [])
+        return Arrivals(records, picks, self._table(Dispersion), None)
 
     @property
     def _is_table(self) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from symfwi import io
 from symfwi.data.model import Model
 from symfwi.data.survey import Survey
-from symfwi.errors import JobError, OptionError, SymfwiWarning
+from symfwi.errors import JobError, OptionError, SymfwiWarning, choices
 from symfwi.inversion.driver.invert import Inversion
 from symfwi.jobs import surveys
 from symfwi.jobs.inversions import build_inversion
@@ -25,9 +25,13 @@ from symfwi.jobs.starting import Arrivals, job_arrivals, model_from_data, stated
 from symfwi.modeling.solver import Solver
 from symfwi.starting.model import StartingModel
 
+_WARNINGS = {kind.__name__: kind for kind in SymfwiWarning.__subclasses__()}
+
 
 class Setup:
     """A job file, and the objects of its tables. An error names the table that it comes from.
+
+    The warnings that the job calls `quiet` are ignored from now on, as by `warnings.simplefilter`.
 
     Attributes:
         path: The job file.
@@ -39,6 +43,10 @@ class Setup:
         self.path = path
         self.job = read_job(path)
         self.warnings: list[str] = []
+        for name in self.job.quiet or ():
+            if name not in _WARNINGS:
+                raise JobError(f"{path}: quiet names {name!r}. {choices(name, _WARNINGS)}")
+            warnings.simplefilter("ignore", _WARNINGS[name])
 
     @cached_property
     def solver(self) -> Solver:
@@ -102,18 +110,17 @@ class Setup:
     @cached_property
     def records(self) -> io.Records:
         """The observed shots, placed and processed."""
-        self._check_data()
-        model = self.model
+        records = self._placed.records
+        assert self.job.data is not None
         with section("data"):
-            return surveys.open_records(self.job, model)
+            return surveys.processed(self.job.data, records)
 
     @cached_property
     def recorded(self) -> Survey:
         """The survey of the observed shots."""
         records = self.records
-        assert self.job.data is not None
         with section("data"):
-            survey = surveys.recorded_survey(self.job.data, self.job.source, records)
+            survey = surveys.recorded_survey(self.job, records, self._placed.groups)
             self.solver.check(self.model, survey)
         return survey
 
@@ -171,7 +178,14 @@ class Setup:
         self._check_data()
         ndim, ground = self.solver.system.ndim, self._stated_model
         with section("data"):
-            return surveys.raw_records(self.job, ndim, ground)
+            return surveys.raw_records(self.job, ndim, ground).records
+
+    @cached_property
+    def _placed(self) -> surveys.Placed:
+        self._check_data()
+        model = self.model
+        with section("data"):
+            return surveys.raw_records(self.job, model.ndim, model)
 
     def _check_data(self) -> None:
         if self.job.data is None:

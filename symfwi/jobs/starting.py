@@ -5,12 +5,10 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from symfwi import io
 from symfwi.data.model import Model
 from symfwi.errors import OptionError
-from symfwi.inversion.problem.task import held_out_shots
+from symfwi.jobs.held_out import HeldOut
 from symfwi.jobs.keys import schema
 from symfwi.jobs.keys.reading import section
 from symfwi.jobs.keys.starting import Dispersion, Picks
@@ -33,17 +31,18 @@ class Arrivals:
         records: All shots.
         picks: The table [picks].
         dispersion: The table [dispersion].
-        held_out: The indices of the shots that must not count.
+        held_out: The shots that must not count, if any.
 
     Attributes:
         records: The other shots.
     """
 
     def __init__(
-        self, records: io.Records, picks: Picks, dispersion: Dispersion, held_out: list[int]
+        self, records: io.Records, picks: Picks, dispersion: Dispersion, held_out: HeldOut | None
     ) -> None:
-        self.records = records.select(k for k in range(len(records)) if k not in held_out)
-        self._held_out = records.sources[held_out]
+        left_out = [] if held_out is None else held_out.shots
+        self.records = records.select(k for k in range(len(records)) if k not in left_out)
+        self._held_out = held_out
         self._picks = picks
         self._dispersion = dispersion
 
@@ -53,14 +52,7 @@ class Arrivals:
             if self._picks.file is None:
                 return first_breaks(self.records, **self._picks.stated())
             picks = io.read_picks(self._picks.file)
-        if not len(self._held_out) or picks.sources.shape[1] != self._held_out.shape[1]:
-            return picks
-        # A file's positions may be rounded, so each of its shots is the nearest of the records'.
-        used, held = (
-            np.linalg.norm(picks.sources[:, None] - sources, axis=-1).min(axis=1)
-            for sources in (self.records.sources, self._held_out)
-        )
-        return picks.select(used < held)
+        return picks if self._held_out is None else self._held_out.removed_from(picks)
 
     @cached_property
     def curves(self) -> list[DispersionCurve]:
@@ -81,13 +73,8 @@ class Arrivals:
 
 def job_arrivals(job: schema.Job, records: io.Records, *, every_shot: bool) -> Arrivals:
     """Those of a job's records, with or without the shots that its inversion holds out."""
-    held_out = []
-    if not every_shot:
-        with section("inversion"):
-            holdout: Any = job.inversion.holdout
-            if isinstance(holdout, list):
-                holdout = [records.find(shot) for shot in holdout]
-            held_out = held_out_shots(holdout, len(records), job.inversion.seed)
+    with section("inversion"):
+        held_out = None if every_shot else HeldOut(job.inversion, records)
     return Arrivals(records, job.picks or Picks(), job.dispersion or Dispersion(), held_out)
 
 

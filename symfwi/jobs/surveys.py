@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,48 +13,106 @@ from numpy.typing import NDArray
 from symfwi import io, processing
 from symfwi.data.cells.grid import lateral_part
 from symfwi.data.model import Model, axis_names
-from symfwi.data.survey import Receivers, Shot, Source, Survey
-from symfwi.data.wavelets import ricker
-from symfwi.errors import FileError, OptionError, SurveyError
+from symfwi.data.survey import Receivers, Shot, Survey
+from symfwi.errors import FileWarning, SurveyError
 from symfwi.io.shots.doubts import find_doubts
 from symfwi.io.shots.evidence import Spread
 from symfwi.io.shots.gathering import read_unchecked, warn_of
-from symfwi.io.traces.own import in_3d
+from symfwi.io.traces.own import SEVERAL_SOURCES, in_3d
 from symfwi.jobs.keys import schema
 from symfwi.jobs.keys.tables import Table
+from symfwi.jobs.sources import (
+    Group,
+    build_group,
+    build_wavelets,
+    matched_groups,
+    stated_groups,
+    wavelet_onset,
+)
 from symfwi.processing.pipeline import EVERY
 
 # The keys of [data] that `read_records` does not take, and those of its processing that mend.
-_AFTER_READING = ("files", "shots", "stack", "source_depth", "receiver_depth", "processing")
+_AFTER_READING = (
+    "files",
+    "shots",
+    "stack",
+    "together",
+    "source_depth",
+    "receiver_depth",
+    "processing",
+)
 _MENDS = ("drop", "flip")
+
+
+class Placed(NamedTuple):
+    """Mended records at their depths, and by name the shots that have several sources."""
+
+    records: io.Records
+    groups: dict[str, Group]
 
 
 def planned_survey(table: schema.Survey, source: schema.Source, model: Model) -> Survey:
     """The shots of [survey], all into the same receivers."""
-    sources = _positions(table.sources, model, table.drape)
-    receivers = _positions(table.receivers, model, table.drape)
-    wavelets = build_wavelets(source, table.dt, table.nt, len(sources))
-    spread = Receivers(table.components, receivers)
+    groups = _planned_groups(table, model)
+    spread = Receivers(table.components, _positions(table.receivers, model, table.drape))
+    wavelets = build_wavelets(source, table.dt, table.nt, len(groups))
     shots = [
-        Shot(Source(source.field, position, wavelet), spread)
-        for position, wavelet in zip(sources, wavelets)
+        Shot(group.sources(source.field, wavelet, table.dt), spread)
+        for group, wavelet in zip(groups, wavelets)
     ]
     return Survey(shots, table.dt, table.nt)
 
 
-def open_records(job: schema.Job, model: Model) -> io.Records:
-    """The records of [data], placed and processed."""
-    assert job.data is not None
-    return processed(job.data, raw_records(job, model.ndim, model))
-
-
-def raw_records(job: schema.Job, ndim: int, ground: Model | None) -> io.Records:
+def raw_records(job: schema.Job, ndim: int, ground: Model | None) -> Placed:
     """The records with their traces dropped, flipped and stacked, and otherwise as recorded.
 
     With no model to give the ground, they stay at the depths of their headers.
     """
+    table = job.data
+    assert table is not None
+    planned = [] if job.survey is None else job.survey.components
+    names = [planned] if isinstance(planned, str) else planned
+    # For files that do not name their component.
+    component = names[0] if len(names) == 1 and not isinstance(table.files, dict) else None
+    inherited = _inherited_groups(job, ground)
+    with warnings.catch_warnings():
+        if table.together or inherited:
+            warnings.filterwarnings("ignore", f".*{SEVERAL_SOURCES}", FileWarning)
+        records, spreads = read_data(table, ndim, component)
+    groups = matched_groups(inherited, spreads, records)
+
+    to_sources, to_receivers = (
+        _below(ground, at) for at in (table.source_depth, table.receiver_depth)
+    )
+    records = records.moved(sources=to_sources, receivers=to_receivers)
+    groups |= stated_groups(table, records, to_sources)
+    centres = [
+        groups[n].centre if n in groups else at for n, at in zip(records.names, records.sources)
+    ]
+    records = records.moved(sources=np.array(centres).reshape(records.sources.shape))
+    if table.source_depth is not None or table.receiver_depth is not None:
+        spreads = _at_depths(spreads, records)
+    # The traces of several sources would contradict any one position and time.
+    if not groups:
+        used, onset = set(records.names), wavelet_onset(job.source)
+        doubts = find_doubts(spreads, delay=table.delay, every=True, used=used, wavelet_onset=onset)
+        warn_of(records, doubts)
+    return Placed(mended(table, records), groups)
+
+
+def recorded_survey(job: schema.Job, records: io.Records, groups: Mapping[str, Group]) -> Survey:
+    """The survey of some records, whose wavelets have passed the same band-pass as they."""
     assert job.data is not None
-    return mended(job.data, _placed_records(job, ndim, ground))
+    wavelets = build_wavelets(job.source, records.dt, records.nt, len(records))
+    steps = job.data.processing
+    if steps and steps.band:
+        wavelets = processing.bandpass(wavelets, records.dt, corners(steps.band))
+    shots = list(records.survey(job.source.field, wavelets))
+    for index, name in enumerate(records.names):
+        if name in groups:
+            sources = groups[name].sources(job.source.field, wavelets[index], records.dt)
+            shots[index] = Shot(sources, shots[index].receivers)
+    return Survey(shots, records.dt, records.nt)
 
 
 def read_data(
@@ -97,62 +157,44 @@ def processed(table: schema.Data, records: io.Records) -> io.Records:
     return processing.process(records, **steps)
 
 
-def recorded_survey(table: schema.Data, source: schema.Source, records: io.Records) -> Survey:
-    """The survey of some records, whose wavelets have passed the same band-pass as they."""
-    wavelets = build_wavelets(source, records.dt, records.nt, len(records))
-    if table.processing and table.processing.band:
-        wavelets = processing.bandpass(wavelets, records.dt, corners(table.processing.band))
-    return records.survey(source.field, wavelets)
-
-
-def build_wavelets(table: schema.Source, dt: float, nt: int, shots: int) -> NDArray:
-    """A wavelet for each shot, indexed (shot, time)."""
-    if (table.frequency is None) == (table.file is None) or (table.file and table.delay):
-        raise OptionError(
-            "[source] needs either a Ricker wavelet's frequency and delay, or a file."
-        )
-    if table.frequency is None:
-        return table.amplitude * _tabled_wavelets(str(table.file), dt, nt, shots)
-    # The record must hold half a period, and a period four samples.
-    lowest = 0.5 / (nt * dt)
-    highest = 0.25 / dt
-    if not lowest <= table.frequency <= highest:
-        raise OptionError(
-            f"The source's frequency = {table.frequency:g} Hz does not suit {nt} samples of "
-            f"{dt:g} s. Give it in Hz, from {lowest:.3g} to {highest:.3g}."
-        )
-    wavelet = table.amplitude * ricker(table.frequency, dt, nt, delay=table.delay)
-    return np.tile(wavelet, (shots, 1))
-
-
 def corners(band: float | list[float]) -> tuple[float | None, float | None]:
     """A band's (low, high) corners, where a job writes 0 or inf for an open end."""
     low, high = band if isinstance(band, list) else (0, band)
     return None if low in (0, -np.inf) else low, None if high == np.inf else high
 
 
-def _placed_records(job: schema.Job, ndim: int, model: Model | None) -> io.Records:
-    table, source = job.data, job.source
-    assert table is not None
-    planned = [] if job.survey is None else job.survey.components
-    names = [planned] if isinstance(planned, str) else planned
-    # For files that do not name their component.
-    component = names[0] if len(names) == 1 and not isinstance(table.files, dict) else None
-    chosen, spreads = read_data(table, ndim, component)
+def _below(ground: Model | None, depth: float | None) -> Callable[[NDArray], NDArray]:
+    """What moves positions to a depth below the ground, if both are known."""
+    if depth is None or ground is None:
+        return lambda at: at
+    return lambda at: ground.drape(lateral_part(at), depth)
 
-    def below(depth: float | None) -> Any:
-        if depth is None or model is None:
-            return None
-        return lambda at: model.drape(lateral_part(at), depth)
 
-    records = chosen.moved(sources=below(table.source_depth), receivers=below(table.receiver_depth))
-    if table.source_depth is not None or table.receiver_depth is not None:
-        spreads = _at_depths(spreads, records)
-    onset = _wavelet_onset(source)
-    used = set(records.names)
-    doubts = find_doubts(spreads, delay=table.delay, every=True, used=used, wavelet_onset=onset)
-    warn_of(records, doubts)
-    return records
+def _planned_groups(table: schema.Survey, model: Model) -> list[Group]:
+    """The sources of each shot of [survey]."""
+    if not isinstance(table.sources, list):
+        points = _positions(table.sources, model, table.drape)
+        return [Group(point[None], np.zeros(1), np.ones(1)) for point in points]
+
+    def place(points: NDArray) -> NDArray:
+        return _positions(points.tolist(), model, table.drape)
+
+    if not table.sources:
+        raise SurveyError("sources is empty. Give a position for each shot.")
+    shots: list[Any] = [
+        [shot] if isinstance(shot[0], float | int) else shot for shot in table.sources
+    ]
+    return [build_group(shot, model.ndim, place) for shot in shots]
+
+
+def _inherited_groups(job: schema.Job, ground: Model | None) -> list[Group]:
+    """Those of [survey], if it has any, and [data] does not state its own."""
+    assert job.data is not None
+    if job.survey is None or ground is None or job.data.together:
+        return []
+    shots = job.survey.sources if isinstance(job.survey.sources, list) else []
+    has_groups = any(not isinstance(shot[0], float | int) for shot in shots)
+    return _planned_groups(job.survey, ground) if has_groups else []
 
 
 def _positions(given: schema.Line | list[list[float]] | str, model: Model, drape: bool) -> NDArray:
@@ -176,23 +218,6 @@ def _header_place(stated: int | list[int | str]) -> int | tuple[int | str, ...] 
     return tuple(stated) if isinstance(stated, list) else stated
 
 
-def _tabled_wavelets(path: str, dt: float, nt: int, shots: int) -> NDArray:
-    """The columns of a table after that of time, on the samples of the traces."""
-    times, *columns = io.read_table(path).array.T
-    step = (times[-1] - times[0]) / max(len(times) - 1, 1)
-    uneven = step <= 0 or np.abs(times / step - np.arange(len(times))).max() > 0.01
-    if len(columns) not in (1, shots) or uneven:
-        raise FileError(
-            f"{path} needs a column of evenly spaced times in seconds from 0, then one of "
-            f"values, or one for each of the {shots} shots."
-        )
-    if not 1e-3 < step / dt < 1e3:
-        raise FileError(f"{path} has steps of {step:g}, and the traces {dt:g} s. Give seconds.")
-    samples = processing.resample(np.array(columns), step, dt)[:, :nt]
-    samples = np.pad(samples, ((0, 0), (0, nt - samples.shape[1])))
-    return np.broadcast_to(samples, (shots, nt))
-
-
 def _at_depths(spreads: list[Spread], records: io.Records) -> list[Spread]:
     """The spreads of the records' shots, at the depths that those have been moved to."""
     by_name = {spread.name: spread for spread in spreads}
@@ -202,15 +227,3 @@ def _at_depths(spreads: list[Spread], records: io.Records) -> list[Spread]:
         receivers = in_3d(shot[spread.component])
         moved.append(replace(spread, source=in_3d(source[None])[0], receivers=receivers))
     return moved
-
-
-def _wavelet_onset(source: schema.Source) -> float:
-    """How long after t = 0 the job's own wavelet sets in, in seconds."""
-    if source.file is not None:
-        times, *columns = io.read_table(source.file).array.T
-        strength = np.abs(columns).max(axis=0, initial=0)
-        return float(times[np.argmax(strength >= 0.01 * strength.max())])
-    if source.frequency is None or source.delay is None:
-        return 0.0
-    # A Ricker wavelet begins one period before its peak.
-    return max(source.delay - 1 / source.frequency, 0.0)

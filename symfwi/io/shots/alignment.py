@@ -117,14 +117,14 @@ def load_shot(shot: ShotTraces, nt: int) -> Gather:
         gather[name] = np.zeros((len(indices), nt), samples.dtype)
         for shift in np.unique(shifts):
             rows = shifts == shift
-            moved, first = _shifted(samples[rows], float(shift))
+            moved, first = shifted(samples[rows], float(shift))
             kept = moved[:, max(-first, 0) : max(nt - first, 0)]
             start = max(first, 0)
             gather[name][rows, start : start + kept.shape[1]] = kept
     return gather
 
 
-def _shifted(samples: NDArray, shift: float) -> tuple[NDArray, int]:
+def shifted(samples: NDArray, shift: float) -> tuple[NDArray, int]:
     """Traces that start `shift` samples late, at whole samples; and the index of their first.
 
     A part of a sample is interpolated with a Kaiser-windowed sinc (Hicks, 2002). At a lag of l

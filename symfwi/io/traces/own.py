@@ -31,6 +31,7 @@ _DESCRIPTION = (
     "positions in metres, along the named axes, with z down. shot counts from 1, and component "
     "indexes the attribute components. all_sources and all_sources_shot list every source."
 )
+SEVERAL_SOURCES = "Some shots have sources at several places; the first is given"
 
 
 class Hdf5Samples:
@@ -80,7 +81,7 @@ def open_own(path: Path) -> tuple[Hdf5Samples, TraceHeaders]:
         headers.components = names[arrays["component"]]
         headers.notes.append(f"Format version {file.attrs['version']}, {ndim}D, {store.dtype}.")
         if len(arrays["all_sources"]) > len(np.unique(headers.records)):
-            headers.doubt("Some shots have sources at several places; the first is given.")
+            headers.doubt(f"{SEVERAL_SOURCES}. In a job, state them all as [data] together.")
     return store, headers
 
 

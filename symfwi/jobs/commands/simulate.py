@@ -9,7 +9,7 @@ from pathlib import Path
 from symfwi import plot
 from symfwi.data.noise import add_noise, with_noise
 from symfwi.data.records import Gather
-from symfwi.data.survey import Survey
+from symfwi.data.survey import Shot, Source, Survey
 from symfwi.errors import FileError, OptionError, check_choice
 from symfwi.io.traces.writing import check_writable, trace_writer
 from symfwi.jobs.keys.reading import section
@@ -34,7 +34,7 @@ def simulate(setup: Setup, output: Path, overwrite: bool) -> None:
     data: Iterable[Gather] = setup.solver.simulate_in_turn(model, survey)
     if table.noise:
         data = with_noise(data, **table.noise.stated())
-    first = _write_shots(folder, files, survey, data)
+    first = _write_shots(folder, files, _as_written(survey, table.format), data)
     folder.provenance(setup.job)
     folder.figure("model.png", plot.model(model, setup.solver.system.parameters, survey=survey))
     folder.figure("first-shot.png", plot.gather(first, survey))
@@ -58,10 +58,21 @@ def trace_files(setup: Setup) -> dict[str, str | None]:
         if not all(name.isidentifier() for name in names):
             raise OptionError(f"The components {names} cannot name files. Use format = 'hdf5'.")
         try:
-            check_writable(survey, names[0])
+            check_writable(_as_written(survey, table.format), names[0])
         except FileError as problem:
             raise FileError(f"{problem} Set format = 'hdf5' for that.") from None
     return {f"{name}.{_SUFFIXES[table.format]}": name for name in names}
+
+
+def _as_written(survey: Survey, format: str) -> Survey:
+    """SEG-Y and SU hold one position for a shot, so that of several sources is their centre."""
+    if format == "hdf5":
+        return survey
+    shots = []
+    for shot in survey:
+        first = shot.sources[0]
+        shots.append(Shot(Source(first.field, shot.centre, first.wavelet), shot.receivers))
+    return Survey(shots, survey.dt, survey.nt)
 
 
 def _write_shots(

@@ -141,11 +141,23 @@ class Line(Table):
     count: Count
 
 
+class Member(Table):
+    """One of the sources that fire together in a shot."""
+
+    position: Point | None = None
+    offset: Point | None = None
+    delay: Annotated[Number, Field(ge=0)] = 0.0
+    amplitude: Number = 1.0
+
+
+Together = Annotated[list[Point | Member], Field(min_length=1)]
+
+
 class Survey(Table):
     dt: Positive
     nt: Count
     components: Annotated[list[str], Field(min_length=1)] | str
-    sources: Line | list[Point] | File
+    sources: Line | list[Point | Together] | File
     receivers: Line | list[Point] | File
     drape: bool = False
 
@@ -198,6 +210,7 @@ class Data(Table):
     channel: Count | None = None
     shots: list[int | str] | None = None
     stack: list[list[str]] | None = None
+    together: dict[str, Together] | None = None
     source_depth: Number | None = None
     receiver_depth: Number | None = None
     processing: Processing | None = None
@@ -226,6 +239,7 @@ class Tuning(Table):
 class Job(Table):
     version: Count = VERSION
     title: str = ""
+    quiet: list[str] | None = None
     output: File = Field("results", validate_default=True)
     system: System
     solver: Solver = Field(default_factory=Solver)

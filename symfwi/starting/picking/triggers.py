@@ -71,7 +71,7 @@ def find_triggers(shots: list[Breaks], moveout: Moveout) -> Triggers:
 
 
 def _denied_at_the_source(shots: list[Breaks], shifts: NDArray) -> NDArray:
-    """Which shifts the nearest picks lack, on a way too short for the ground to have hidden them."""
+    """Which shifts the nearest picks lack, on a way too short for the ground to hide them."""
     offsets = np.concatenate([shot.offsets for shot in shots])
     times = np.concatenate([shot.times - shift for shot, shift in zip(shots, shifts)])
     curve = by_offset(offsets, times, np.median)

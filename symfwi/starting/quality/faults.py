@@ -17,7 +17,7 @@ _WEAK = 10.0
 # In noise alone, the strongest period has up to this many times the amplitude of a quiet one.
 _STEADY = 6.0
 # A noisy trace has this many times less contrast than is usual, or this many times more amplitude.
-_UNUSUAL = 3.0
+_UNUSUAL = 4.0
 # And it correlates less than this with its neighbours.
 _ALIKE = 0.6
 # A resonance has this share of a trace's energy within this share of its frequency on either side,

@@ -76,7 +76,7 @@ def _within_shots(arrivals: Links, steps: Links, spreads: list[NDArray]) -> NDAr
 
 def _between_shots(shots: list[Arrivals]) -> Links:
     """From each shot to the next few along the line."""
-    links = []
+    links: list[Links] = []
     for step in range(1, likeness.REACH + 1):
         links += map(likeness.between_shots, shots, shots[step:])
     return joined(links)

@@ -22,8 +22,9 @@ _RANGES = 8
 _POOLED = 40
 # Spectra are averaged over this share of the frequency, on either side.
 _SMOOTHING = 0.05
-# A usable frequency has more signal than noise, and this share of the peak's amplitude.
-_FAINT = 0.03
+# A usable frequency has this many times the noise's power, and this share of the peak's amplitude.
+_ABOVE = 2.0
+_FAINT = 0.05
 # A notch of a ghost, or a hum, does not end the band if its edges are within this ratio.
 _NOTCH = 1.2
 _FEWEST_SAMPLES = 24
@@ -67,7 +68,7 @@ def spectra(records: Records) -> Spectra:
     noise = _smoothed(noise * np.sum(fade**2))[1:]
     signal = np.maximum(_smoothed(whole)[1:] - noise, 0)
 
-    prevails = signal > noise
+    prevails = signal > _ABOVE * noise
     if not prevails.any():
         raise SurveyError(
             "At no frequency do the shots' waves stand above the noise. Look at the records: they "
