@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from symfwi.data.records import Gather
+from symfwi.data.survey import Survey
 from symfwi.data.units import with_unit
 from symfwi.inversion.appraisal.share import Pairs
 from symfwi.inversion.appraisal.wavelet import unit_norm
 from symfwi.inversion.appraisal.yardstick import Yardstick
+from symfwi.inversion.problem.bands import Band
 
 _OCTAVES = 2
 _KEPT = 2 / 3
@@ -35,12 +37,15 @@ class Census:
         kept: Those of them that count.
         cut: Those of these whose strongest arrival lies outside the window.
         spectrum: The sum of the live traces' amplitude spectra, each at unit norm.
+        neighbours: At each frequency, the summed products of such traces at neighbouring receivers,
+            and the summed energy of those pairs.
     """
 
     live: int = 0
     kept: int = 0
     cut: int = 0
     spectrum: NDArray | float = 0.0
+    neighbours: NDArray | float = 0.0
 
     @staticmethod
     def of(record: Gather, in_band: Gather, pairs: Pairs) -> Census:
@@ -49,8 +54,14 @@ class Census:
         whole = pairs.rows(in_band)
         strongest = np.arange(len(whole)), np.abs(whole).argmax(axis=1)
         cut = np.abs(pairs.observed[strongest]) < _INSIDE * np.abs(whole[strongest])
-        spectrum = np.abs(fft.rfft(unit_norm(traces))).sum(axis=0)
-        return Census(int(traces.any(axis=1).sum()), len(whole), int(cut.sum()), spectrum)
+        live = traces.any(axis=1)
+        spectra = fft.rfft(unit_norm(traces))
+        adjacent = np.flatnonzero(live[:-1] & live[1:])
+        this, following = spectra[adjacent], spectra[adjacent + 1]
+        energy = (np.abs(this) ** 2 + np.abs(following) ** 2) / 2
+        neighbours = np.sum([np.real(this * following.conj()), energy], axis=1)
+        counts = int(live.sum()), len(whole), int(cut.sum())
+        return Census(*counts, np.abs(spectra).sum(axis=0), neighbours)
 
     def __add__(self, other: Census) -> Census:
         return Census(
@@ -58,18 +69,25 @@ class Census:
             self.kept + other.kept,
             self.cut + other.cut,
             self.spectrum + other.spectrum,
+            self.neighbours + other.neighbours,
         )
 
-    def peak(self, duration: float) -> float:
-        """The frequency at which the mean spectrum of records of some length is highest, in Hz."""
-        return int(np.argmax(self.spectrum)) / duration
+    def peak(self, survey: Survey) -> float:
+        """The frequency at which the mean spectrum is highest, in Hz."""
+        return int(np.argmax(self.spectrum)) / (survey.nt * survey.dt)
+
+    def coherence(self, band: Band, survey: Survey) -> float:
+        """How alike neighbouring traces are in a band: 0 for noise, and 1 for long waves alone."""
+        passed = band._response(fft.rfftfreq(survey.nt, survey.dt)) ** 2
+        products, energy = np.asarray(self.neighbours) @ passed
+        return float(products / energy) if energy else 1.0
 
 
-def broken_conditions(yardstick: Yardstick, census: Census, duration: float) -> list[str]:
+def broken_conditions(yardstick: Yardstick, census: Census, survey: Survey) -> list[str]:
     """A sentence for each condition that the yardstick does not meet."""
     low, high = yardstick.band
     octaves = math.log2(high / low)
-    peak = census.peak(duration)
+    peak = census.peak(survey)
     broken = []
     if octaves < _OCTAVES - _ROUNDING:
         broken.append(f"The band spans {math.floor(10 * octaves) / 10} octaves, and not two.")

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from symfwi.data.records import Gather
 from symfwi.inversion.appraisal.conditions import Census
 from symfwi.inversion.appraisal.share import Fit, Pairs, paired
+from symfwi.inversion.appraisal.wavelet import ShortFilter
 from symfwi.inversion.appraisal.yardstick import Yardstick, signed_offsets
 from symfwi.inversion.multiscale.trace_cache import TraceCache
 from symfwi.inversion.objective.comparison import Comparison, SharedFilter
@@ -25,14 +26,16 @@ class KeptPairs:
 
     def __init__(self) -> None:
         self.kept: dict[int, dict[str, NDArray]] = {}
+        self._wavelets: dict[int, ShortFilter] = {}
         self._traces = TraceCache()
 
     def __setitem__(self, shot: int, pairs: Pairs) -> None:
         self.kept[shot] = pairs.kept
+        self._wavelets[shot] = pairs.wavelet
         self._traces[shot] = {"observed": pairs.observed, "modelled": pairs.modelled}
 
     def __getitem__(self, shot: int) -> Pairs:
-        return Pairs(self.kept[shot], **self._traces[shot])
+        return Pairs(self.kept[shot], self._wavelets[shot], **self._traces[shot])
 
 
 @dataclass

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from symfwi.data.records import Gather
-from symfwi.inversion.appraisal.wavelet import fitted_filter, unit_norm
+from symfwi.inversion.appraisal.wavelet import ShortFilter, fitted_filter, unit_norm
 from symfwi.inversion.appraisal.yardstick import Yardstick
 from symfwi.inversion.problem.weights import ShotWeights
 
@@ -26,9 +26,11 @@ class Pairs:
 
     Attributes:
         kept: By component, which receivers those are.
+        wavelet: The filter that the modelled traces have passed.
     """
 
     kept: dict[str, NDArray]
+    wavelet: ShortFilter
     observed: NDArray
     modelled: NDArray
 
@@ -118,8 +120,8 @@ def paired(
         for gather in (muted, predicted, weights.muted(ones))
     )
     seconds, top = yardstick.longest_wavelet, yardstick.band[1]
-    modelled = window * fitted_filter(modelled, data, window, dt, seconds, top)(modelled)
-    if modelled.any():
-        # The filter's size is arbitrary, and this one suits a picture.
-        modelled *= np.abs(data).max() / np.abs(modelled).max()
-    return Pairs(kept, data, modelled)
+    wavelet = fitted_filter(modelled, data, window, dt, seconds, top)
+    modelled = window * wavelet(modelled)
+    # The filter's size is arbitrary, and this one suits a picture.
+    size = np.abs(data).max() / np.abs(modelled).max() if modelled.any() else 1.0
+    return Pairs(kept, wavelet._replace(taps=size * wavelet.taps), data, size * modelled)

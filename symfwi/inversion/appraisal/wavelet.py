@@ -41,6 +41,10 @@ class ShortFilter(NamedTuple):
             total += tap * padded[:, reach - delay : reach - delay + count]
         return total
 
+    def transposed(self, traces: NDArray) -> NDArray:
+        """Traces under the filter reversed in time."""
+        return ShortFilter(-self.delays, self.taps)(traces)
+
 
 def fitted_filter(
     modelled: NDArray, observed: NDArray, window: NDArray, dt: float, seconds: float, top: float

@@ -48,9 +48,14 @@ class Yardstick:
         )
 
     @property
+    def centre(self) -> float:
+        """The band's arithmetic centre in Hz, which allows a shorter wavelet than the geometric."""
+        return float(np.mean(self.band))
+
+    @property
     def longest_wavelet(self) -> float:
-        """In seconds. The arithmetic centre of a band allows less than the geometric one."""
-        return _PERIODS / float(np.mean(self.band))
+        """In seconds."""
+        return _PERIODS / self.centre
 
     @property
     def parts(self) -> NDArray:

@@ -2,80 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symfwi.data.model import Model
 from symfwi.data.survey import Survey, with_wavelets
-from symfwi.inversion.appraisal.conditions import broken_conditions
+from symfwi.inversion.appraisal.outcome import Review
 from symfwi.inversion.appraisal.rating import Rating, rate
+from symfwi.inversion.appraisal.sensitivity import tolerances
 from symfwi.inversion.appraisal.yardstick import Yardstick
 from symfwi.inversion.driver.invert import Inversion
 from symfwi.inversion.objective.stage_objective import StageObjective
 from symfwi.inversion.problem.task import Task
 from symfwi.inversion.result import Result
+from symfwi.modeling.discretise import checked_medium
 
-
-@dataclass(frozen=True)
-class Review:
-    """The first and the last model against the data.
-
-    Attributes:
-        task: The data, and which shots were held out.
-        yardstick: What counts of them.
-        shown: Some fitted shots. Both ratings hold their traces, and those of the held-out shots.
-    """
-
-    task: Task
-    yardstick: Yardstick
-    start: Rating
-    end: Rating
-    shown: list[int]
-
-    @property
-    def misfits(self) -> NDArray:
-        """By the last stage's own measure, indexed (first or last, shot)."""
-        return np.array([self.start.misfits, self.end.misfits])
-
-    @property
-    def broken(self) -> list[str]:
-        """A sentence for each condition of the explained share that the last stage breaks."""
-        survey = self.task.survey
-        return broken_conditions(self.yardstick, self.end.census, survey.nt * survey.dt)
-
-    def explained(self, rating: Rating) -> dict[str, float | None]:
-        """The explained share of the "fitted" shots, and of any "held_out" ones."""
-        groups = {"fitted": self.task.training, "held_out": self.task.held_out}
-        return {name: rating.fit(ks).explained if ks else None for name, ks in groups.items()}
-
-    def totals(self, held_out: Sequence[int]) -> dict[str, NDArray]:
-        """The first and the last misfit of the inverted shots, and of the others."""
-        misfits = self.misfits
-        held = np.isin(np.arange(misfits.shape[1]), held_out)
-        groups = {"inverted": ~held, "held-out": held}
-        return {
-            name: misfits[:, shots].sum(axis=1) for name, shots in groups.items() if shots.any()
-        }
+# The share of the cells that may be slower than what counts as the slowest waves.
+_FEW = 0.05
 
 
 def review(inversion: Inversion, result: Result, shown: int) -> Review:
-    """Each model gets its own wavelet estimates. The traces of `shown` fitted shots are kept."""
+    """Each model gets its own wavelet estimates. The traces of `shown` fitted shots are kept.
+
+    It takes a forward run in each model, and a gradient in the last.
+    """
+    task, stages = inversion.task, inversion.stages
+    yardstick = Yardstick.of(stages[-1], task.survey)
+    chosen = _spread_shots(task, shown)
+    start = rate_start(inversion, shown)
+    inverted = any(settings.wavelets.method == "invert" for settings in stages)
+    survey = with_wavelets(task.survey, result.wavelets) if inverted else task.survey
+    objective = _last_stage(inversion, result.model, survey)
+    end = rate(objective, yardstick, {*chosen, *task.held_out})
+    speed = _slow_speed(task, result.model)
+    share = end.fit(task.training).explained
+    found = tolerances(objective, yardstick, speed / yardstick.centre, share)
+    return Review(task, stages, result, yardstick, start, end, chosen, speed, found)
+
+
+def rate_start(inversion: Inversion, shown: int) -> Rating:
+    """The part of `review` that needs no result."""
     task = inversion.task
     yardstick = Yardstick.of(inversion.stages[-1], task.survey)
-    places = (np.arange(shown) + 0.5) * len(task.training) / shown
-    chosen = sorted({task.training[int(place)] for place in places})
-    inverted = any(settings.wavelets.method == "invert" for settings in inversion.stages)
-    last_survey = with_wavelets(task.survey, result.wavelets) if inverted else task.survey
-    start, end = (
-        rate(_last_stage(inversion, model, survey), yardstick, {*chosen, *task.held_out})
-        for model, survey in ((task.start, task.survey), (result.model, last_survey))
-    )
-    return Review(task, yardstick, start, end, chosen)
+    keep = {*_spread_shots(task, shown), *task.held_out}
+    return rate(_last_stage(inversion, task.start, task.survey), yardstick, keep)
 
 
 def _last_stage(inversion: Inversion, model: Model, survey: Survey) -> StageObjective:
-    stage = replace(inversion.stages[-1], coarsen=False, priors=())
+    """The last stage on the model's own grid, with the parameters of all stages."""
+    names = dict.fromkeys(name for stage in inversion.stages for name in stage.parameters)
+    stage = replace(inversion.stages[-1], coarsen=False, priors=(), parameters=tuple(names))
     return StageObjective(inversion.task, stage, model, survey, last=True)
+
+
+def _spread_shots(task: Task, count: int) -> list[int]:
+    places = ((k + 0.5) * len(task.training) / count for k in range(count))
+    return sorted({task.training[int(place)] for place in places})
+
+
+def _slow_speed(task: Task, model: Model) -> float:
+    speeds = np.broadcast_to(checked_medium(task.solver, model).slowest, model.shape)
+    moving = speeds[np.isfinite(speeds) & ~model.air]
+    return float(np.quantile(moving, _FEW)) if moving.size else 0.0

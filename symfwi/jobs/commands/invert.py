@@ -10,7 +10,8 @@ from pathlib import Path
 
 from symfwi.data.units import with_unit
 from symfwi.errors import OptionError
-from symfwi.inversion.driver.review import Review, review
+from symfwi.inversion.appraisal.outcome import Review
+from symfwi.inversion.driver.review import review
 from symfwi.inversion.restart.folder import LOCK_FILE, STATE_FILE, locked
 from symfwi.inversion.result import Interrupted, Iteration, Result
 from symfwi.jobs.output.folder import JOB_FILE, VERSIONS_FILE, RunFolder, model_file

@@ -10,7 +10,7 @@ import numpy as np
 
 from symfwi import plot
 from symfwi.data.model import Model
-from symfwi.inversion.driver.review import Review
+from symfwi.inversion.appraisal.outcome import Review
 from symfwi.inversion.result import Result
 from symfwi.jobs.output import page
 from symfwi.jobs.output.folder import resolved, versions

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from symfwi.data.survey import Receivers, Shot, Survey
-from symfwi.inversion.driver.review import Review
+from symfwi.inversion.appraisal.outcome import Review
 from symfwi.io.traces.writing import trace_writer
 from symfwi.jobs.output.folder import RunFolder
 
