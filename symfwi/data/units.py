@@ -22,3 +22,9 @@ def with_unit(values: float | tuple[float, float], unit: str) -> str:
     scale, multiple = scaled_unit(max(map(abs, ends)) / 2 or 1.0, unit)
     numbers = (f"{float(f'{end / scale:.3g}'):g}" for end in ends)
     return f"{' to '.join(numbers)} {multiple}"
+
+
+def duration(seconds: float) -> str:
+    """A run's time to two digits, in the unit that a person would wait in."""
+    size, unit = (1, "s") if seconds < 100 else (60, "min") if seconds < 6000 else (3600, "h")
+    return f"{float(f'{seconds / size:.2g}'):g} {unit}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -97,6 +97,22 @@ def tomogram(result: Tomogram, *, y: float | None = None) -> Figure:
     draw_times(fit, result.picks, result.times)
     fit.set_title("picked (dots) and modelled (lines)")
     _draw_residuals(residuals, result)
+    return figure
+
+
+def time_fit(picks: Picks, modelled: Mapping[str, NDArray]) -> Figure:
+    """Picks with the last of some times by title, beside the residuals of all by offset."""
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+    *_, last = modelled
+    draw_times(left, picks, modelled[last])
+    left.set_title(f"picked (dots) and in the {last} (lines)", size="medium")
+    scale, unit = style.scaled_unit(np.abs(picks.times).max(), "s")
+    for title, times in modelled.items():
+        colour = style.FITTED if title == last else "0.7"
+        right.plot(picks.offsets, (picks.times - times) / scale, ".", c=colour, ms=3, label=title)
+    right.axhline(0, color="black", linewidth=0.6)
+    right.set(xlabel="offset (m)", ylabel=f"picked - modelled ({unit})")
+    right.legend(frameon=False)
     return figure
 
 

@@ -96,6 +96,16 @@ class Section(ABC):
         else:
             artist.set_array(shown.T)
 
+    def fade(self, artist: Any, opacity: NDArray) -> None:
+        """Give what `draw` returned an opacity in each cell. A curve is greyed out instead."""
+        shown = np.ma.filled(self.shown(opacity), 0)
+        if self.model.ndim > 1:
+            artist.set_alpha(shown.T)
+            return
+        x, heights = self._curve(shown)
+        axes = artist.axes
+        axes.fill_between(x, 0, 1, heights < 0.5, color="0.88", transform=axes.get_xaxis_transform())
+
     def mark(self, axes: Axes, survey: Survey) -> None:
         """Show a survey's sources and receivers, unless the section is a curve."""
         if self.model.ndim == 1:

@@ -61,6 +61,11 @@ class Review:
         return self.task.held_out or self.task.training
 
     @property
+    def bands(self) -> list[Band]:
+        """The band that each stage took, which may be less than it was allowed."""
+        return [Band(line.low, line.band) for line in self.result.history if line.iteration == 0]
+
+    @property
     def wavelength(self) -> float:
         """That of the slowest waves at the band's centre, in metres."""
         return self.speed / self.yardstick.centre

@@ -19,6 +19,7 @@ from symfwi.inversion.multiscale.trace_cache import TraceCache
 from symfwi.inversion.objective.comparison import Comparison, SharedFilter
 from symfwi.inversion.objective.stage_objective import StageObjective
 from symfwi.inversion.optimizers.protocol import Point
+from symfwi.inversion.problem.coupling import Coupling
 
 
 class KeptPairs:
@@ -43,6 +44,7 @@ class Rating:
     """One model against the data.
 
     Attributes:
+        coupling: The receivers' filters, which the modelled traces have passed.
         misfits: Each shot's, by the stage's own measure.
         fits: Each shot's, by the yardstick.
         wavelets: Those of the stage, indexed [shot][source].
@@ -50,6 +52,7 @@ class Rating:
         pairs: The compared traces of the shots that were asked for, if any of theirs count.
     """
 
+    coupling: Coupling
     misfits: list[float] = field(default_factory=list)
     fits: list[Fit] = field(default_factory=list)
     wavelets: list[list[NDArray]] = field(default_factory=list)
@@ -70,7 +73,7 @@ def rate(objective: StageObjective, yardstick: Yardstick, keep: Collection[int])
         offsets = signed_offsets(task.survey[index])
         return partial(_look, data._comparison(index), shared, yardstick, offsets, index in keep)
 
-    rating = Rating()
+    rating = Rating(data.coupling)
     taps = {}
     for index, seen in enumerate(data._run(vector, range(len(task.survey))).forward(look)):
         rating.misfits.append(seen.misfit)

@@ -65,8 +65,7 @@ class Yardstick:
 
 def signed_offsets(shot: Shot) -> dict[str, NDArray]:
     """Each trace's distance from its source in metres, negative on the side of smaller x."""
-    centre = np.mean([source.position for source in shot.sources], axis=0)
-    apart = {name: positions - centre for name, positions in shot.positions.items()}
+    apart = {name: positions - shot.centre for name, positions in shot.positions.items()}
     return {
         name: np.copysign(np.linalg.norm(way, axis=1), way[:, 0]) for name, way in apart.items()
     }

@@ -1,1 +1,4 @@
-"""What a run leaves: its folder (`folder.py`), and an inversion's `report.py` on a `page.py`."""
+"""What a run leaves: its `folder`, an inversion's `summary`, and pages made of `page`'s pieces.
+
+An inversion's `report` has `fit_sections` and then its `course`. `job_page` explains a written job.
+"""

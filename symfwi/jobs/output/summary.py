@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import asdict
 from typing import Any
 
 from symfwi.data.survey import Receivers, Shot, Survey
 from symfwi.inversion.appraisal.outcome import Review
+from symfwi.inversion.appraisal.verdict import Verdict
+from symfwi.jobs.pick_fit import PickFit
 from symfwi.io.traces.writing import trace_writer
 from symfwi.jobs.output.folder import RunFolder
 
@@ -17,7 +20,7 @@ TRACE_FILES = ("held-out-observed.h5", "held-out-modelled.h5")
 _VERSION = 1
 
 
-def summary_of(fit: Review, names: Sequence[str]) -> dict[str, Any]:
+def summary_of(fit: Review, names: Sequence[str], verdict: Verdict, picks: Mapping[str, PickFit]) -> dict[str, Any]:
     """What summary.json holds. `names` are those of all shots."""
     yardstick = fit.yardstick
     return {
@@ -31,6 +34,9 @@ def summary_of(fit: Review, names: Sequence[str]) -> dict[str, Any]:
         "live_traces": fit.end.census.live,
         "kept_traces": fit.end.census.kept,
         "broken_conditions": fit.broken,
+        "verdict": verdict.grade,
+        "symptoms": [asdict(symptom) for symptom in verdict.symptoms],
+        "picks_rms": {"start": picks["start"].rms, "end": picks["result"].rms} if picks else None,
     }
 
 

@@ -46,13 +46,13 @@ def no_gain(review: Review) -> Iterator[Symptom]:
 def noise_bands(review: Review) -> Iterator[Symptom]:
     """A stage that changed the model in a band without signal."""
     models = [review.task.start, *review.result.stages]
-    for number, (stage, before, after) in enumerate(zip(review.stages, models, models[1:]), 1):
-        coherence = review.coherence(stage.band)
+    for number, (band, before, after) in enumerate(zip(review.bands, models, models[1:]), 1):
+        coherence = review.coherence(band)
         if coherence is not None and coherence < _NOISE and after != before:
             yield Symptom(
                 "band-of-noise",
                 False,
-                f"The band of stage {number} ({stage.band}) holds little but noise: neighbouring "
+                f"The band of stage {number} ({band}) holds little but noise: neighbouring "
                 f"traces have {max(coherence, 0):.0%} in common. That stage put noise into the "
                 "model.",
                 "Move its band to where the data's spectrum rises above the noise.",

@@ -1,0 +1,80 @@
+"""Figures of a model as a geophysicist reads it: in the field's units, and faded where unknown."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+from numpy.typing import NDArray
+
+from symfwi.data.model import Model
+from symfwi.data.survey import Survey
+from symfwi.inversion.appraisal.outcome import BLIND, CONSTRAINED
+from symfwi.plot import style
+from symfwi.plot.sections import Section, section_of
+
+# What is left of the colours where the data are blind.
+_FAINTEST = 0.15
+# Values that span more than this factor get a logarithmic scale, lest soil be one colour.
+_WIDE = 4
+
+
+def faded_model(
+    model: Model,
+    name: str,
+    survey: Survey,
+    held_out: Collection[int],
+    tolerance: NDArray | None = None,
+) -> Figure:
+    """One parameter with the stations. It fades where the data would tolerate a large change."""
+    section = section_of(model)
+    unit, label = style.field_unit(name, model)
+    values = model[name] / unit
+    opacity = np.ones(())
+    if tolerance is not None:
+        known = np.log(BLIND / tolerance) / np.log(BLIND / CONSTRAINED)
+        opacity = np.clip(known, _FAINTEST, 1)
+    figure, ((axes,),) = section.panels(1, 1)
+    norm = _norm(section.shown(values), section.shown(opacity))
+    artist = section.draw(axes, values, label, cmap=style.SEQUENTIAL, norm=norm)
+    section.fade(artist, opacity)
+    if model.ndim > 1:
+        _mark_stations(axes, section, survey, held_out)
+        if isinstance(norm, LogNorm):
+            ticks = (1, 2, 5) if np.log10(norm.vmax / norm.vmin) < 3 else (1,)  # type: ignore[operator]
+            bar = artist.colorbar.ax.yaxis
+            bar.set(major_locator=LogLocator(subs=ticks), minor_formatter=NullFormatter())
+            bar.set_major_formatter("{x:g}")
+    return figure
+
+
+def _norm(values: NDArray, opacity: NDArray) -> Normalize:
+    """Colours for all but the extremes of the cells that are not faded out."""
+    seen = np.ma.compressed(values[np.ma.filled(opacity > _FAINTEST, False)])
+    low, high = np.percentile(seen if seen.size else np.ma.compressed(values), [0.5, 99.5])
+    return LogNorm(low, high) if 0 < _WIDE * low < high else Normalize(low, high)
+
+
+def _mark_stations(axes: Axes, section: Section, survey: Survey, held_out: Collection[int]) -> None:
+    spreads = {group: group.positions for shot in survey for group in shot.receivers}
+    x, z = np.unique(np.vstack(list(spreads.values())), axis=0)[:, [0, -1]].T / section.scale
+    axes.plot(x, z, ".", color="black", markersize=2, clip_on=False, label="receivers")
+    for label, colour, held in (("fitted", "white", False), ("held-out", style.HELD_OUT, True)):
+        centres = [shot.centre for k, shot in enumerate(survey) if (k in held_out) == held]
+        if centres:
+            x, z = np.array(centres)[:, [0, -1]].T / section.scale
+            marks = {"markeredgecolor": "black", "markeredgewidth": 0.5, "markersize": 9}
+            axes.plot(x, z, "*", color=colour, clip_on=False, label=f"{label} shots", **marks)  # type: ignore[arg-type]
+    is_wide = axes.get_data_ratio() < 0.9
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1.02),
+        ncols=3 if is_wide else 1,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+    )
