@@ -4,4 +4,5 @@
 2. `setup.py` builds its tables, through `physics/`, `models/`, `surveys.py` and `inversions.py`.
    A start from the data comes through `starting.py`.
 3. `commands/` runs them, perhaps on one of the `clusters/`, and writes through `output/`.
+   `calls.py` has two of them for Python.
 """

@@ -16,19 +16,13 @@ from symfwi.inversion.restart.folder import LOCK_FILE, STATE_FILE, locked
 from symfwi.inversion.result import Interrupted, Iteration, Result
 from symfwi.jobs.output.folder import JOB_FILE, VERSIONS_FILE, RunFolder, model_file
 from symfwi.jobs.output.report import report
-from symfwi.jobs.output.summary import (
-    SUMMARY_FILE,
-    TRACE_FILES,
-    summary_of,
-    write_held_out,
-    write_summary,
-)
+from symfwi.jobs.commands import conclusion
 from symfwi.jobs.setup import Setup
 from symfwi.modeling.parallel import ranks
 
 _REPORT = "report.html"
 _WARNINGS = "warnings.txt"
-_TABLES = ("history.csv", "shots.csv", "wavelets.csv", SUMMARY_FILE, *TRACE_FILES)
+_TABLES = ("history.csv", *conclusion.FILES)
 _GRIDS = ("model.h5", "model-start.h5", "model-stage-*.h5")
 _MESHES = ("model.vtu", "model-start.vtu", "model-stage-*.vtu")
 _RUN_FILES = (STATE_FILE, JOB_FILE, VERSIONS_FILE, _REPORT, _WARNINGS, *_GRIDS, *_MESHES, *_TABLES)
@@ -51,27 +45,14 @@ def invert(setup: Setup, output: Path, overwrite: bool, appendix: Appendix | Non
             _write_progress(setup, folder, result)
             written = folder.model("model", result.model)
             print("Comparing the first and the last model's traces with the data", flush=True)
-            fit = review(setup.inversion, result, _SHOWN)
-            _write_shot_tables(setup, folder, result, fit)
-            write_held_out(folder, fit)
-            write_summary(folder, summary_of(fit, setup.records.names))
+            found = conclusion.Conclusion.of(setup, review(setup.inversion, result, _SHOWN))
+            found.write(setup, folder)
             sections = appendix(result) if appendix else ()
             warned = _keep_warnings(setup, folder)
-            folder.text(_REPORT, report(setup, result, fit, warned, sections))
-    for label, (before, after) in fit.totals(result.held_out).items():
-        print(f"The misfit of the {label} shots is {after / (before or 1):.3f} of the start's.")
-    _print_shares(fit)
+            text = report(setup, found.fit, found.verdict, found.picks, warned, sections)
+            folder.text(_REPORT, text)
+    found.show()
     print(f"Wrote {written} and {output / _REPORT}")
-
-
-def _print_shares(fit: Review) -> None:
-    before, after = fit.explained(fit.start), fit.explained(fit.end)
-    print(f"Explained share, at {with_unit(fit.yardstick.band, 'Hz')}:")
-    for group, label in (("fitted", "fitted"), ("held_out", "held-out")):
-        if after[group] is not None:
-            print(f"  {label} shots: {after[group]:.1%}, from {before[group]:.1%} at the start")
-    for sentence in fit.broken:
-        print(f"  This is not the standard figure. {sentence}")
 
 
 def _run(setup: Setup, folder: RunFolder, overwrite: bool) -> Result:
@@ -132,15 +113,3 @@ def _keep_warnings(setup: Setup, folder: RunFolder) -> list[str]:
     if warned != earlier:
         folder.text(_WARNINGS, "\n".join(warned) + "\n")
     return warned
-
-
-def _write_shot_tables(setup: Setup, folder: RunFolder, result: Result, fit: Review) -> None:
-    rows = (
-        (index, name, index in result.held_out, *fit.misfits[:, index])
-        for index, name in enumerate(setup.records.names)
-    )
-    folder.table("shots.csv", ["shot", "name", "held_out", "first_misfit", "last_misfit"], rows)
-    # A job's shot has one source.
-    wavelets = [of_shot[0] for of_shot in fit.end.wavelets]
-    header = ["time", *(f"shot_{index}" for index in range(len(wavelets)))]
-    folder.table("wavelets.csv", header, zip(setup.recorded.times, *wavelets))

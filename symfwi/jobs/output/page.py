@@ -32,6 +32,7 @@ table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular
 th, td { text-align: left; padding: 0.25rem 1.2rem 0.25rem 0; border-bottom: 1px solid #e4e4e4;
   vertical-align: top }
 pre { background: #f5f5f5; padding: 1rem; white-space: pre-wrap; font-size: 0.85rem }
+dt { margin-top: 0.6rem } dd { color: #555; margin-left: 1.5rem }
 summary { cursor: pointer; margin: 0.5rem 0 }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -104,6 +105,15 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
     body = "".join(line(row, "td") for row in rows)
     return f"<table>{line(header, 'th')}{body}</table>"
+
+
+def keys(entries: Iterable[tuple[str, str, str]]) -> str:
+    """Keys with their values and reasons, as a list that fits a narrow window."""
+    items = (
+        f"<dt><code><b>{escape(key)}</b> = {escape(value)}</code></dt><dd>{escape(reason)}</dd>"
+        for key, value, reason in entries
+    )
+    return f"<dl>{''.join(items)}</dl>"
 
 
 def picture(figure: Figure, caption: str) -> str:

@@ -16,7 +16,8 @@ from symfwi.io.traces.writing import trace_writer
 from symfwi.jobs.output.folder import RunFolder
 
 SUMMARY_FILE = "summary.json"
-TRACE_FILES = ("held-out-observed.h5", "held-out-modelled.h5")
+_TRACE_FILES = ("held-out-observed.h5", "held-out-modelled.h5")
+FILES = (SUMMARY_FILE, *_TRACE_FILES)
 _VERSION = 1
 
 
@@ -60,7 +61,7 @@ def write_held_out(folder: RunFolder, fit: Review) -> None:
     with ExitStack() as stack:
         observed, modelled = (
             stack.enter_context(trace_writer(folder.file(name), held_out, overwrite=True))
-            for name in TRACE_FILES
+            for name in _TRACE_FILES
         )
         for number, index in enumerate(indices):
             pairs = compared[index]

@@ -1,0 +1,103 @@
+"""The end of `symfwi invert`: judge the result, write all that says so, and print the verdict."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfwi.data.units import with_unit
+from symfwi.errors import ModelError, SurveyError
+from symfwi.inversion.appraisal.outcome import Review
+from symfwi.inversion.appraisal.verdict import Verdict, verdict
+from symfwi.jobs.output import summary
+from symfwi.jobs.output.folder import RunFolder
+from symfwi.jobs.pick_fit import PickFit, job_picks
+from symfwi.jobs.setup import Setup
+
+FILES = ("shots.csv", "wavelets.csv", "tolerance.h5", "tolerance.vtu", *summary.FILES)
+# The letters in a line of the terminal.
+_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """A review, the fit of any picks in the "start" and the "result", and the verdict on both."""
+
+    fit: Review
+    picks: dict[str, PickFit]
+    verdict: Verdict
+
+    @staticmethod
+    def of(setup: Setup, fit: Review) -> Conclusion:
+        picks = _pick_fits(setup, fit)
+        errors = (picks["start"].rms, picks["result"].rms) if picks else None
+        return Conclusion(fit, picks, verdict(fit, setup.records.names, errors))
+
+    def write(self, setup: Setup, folder: RunFolder) -> None:
+        """Write the `FILES`."""
+        fit, names = self.fit, setup.records.names
+        header = ["shot", "name", "held_out", "first_misfit", "last_misfit"]
+        columns = (
+            range(len(names)),
+            names,
+            [index in fit.task.held_out for index in range(len(names))],
+            *fit.misfits,
+            *([shot.explained for shot in rating.fits] for rating in (fit.start, fit.end)),
+        )
+        folder.table("shots.csv", [*header, "first_explained", "last_explained"], zip(*columns))
+        wavelets = _wavelet_columns(fit.end.wavelets)
+        times = setup.recorded.times
+        folder.table("wavelets.csv", ["time", *wavelets], zip(times, *wavelets.values()))
+        if fit.tolerances:
+            folder.arrays("tolerance", fit.result.model, fit.tolerances, prefix="tolerance")
+        summary.write_held_out(folder, fit)
+        summary.write_summary(folder, summary.summary_of(fit, names, self.verdict, self.picks))
+
+    def show(self) -> None:
+        """Print the figures, and then the verdict."""
+        fit = self.fit
+        for label, (before, after) in fit.totals(fit.task.held_out).items():
+            print(f"The misfit of the {label} shots is {after / (before or 1):.3f} of the start's.")
+        first, last = fit.explained(fit.start), fit.explained(fit.end)
+        print(f"Explained share, in {with_unit(fit.yardstick.band, 'Hz')}:")
+        for group, label in (("fitted", "fitted"), ("held_out", "held-out")):
+            if last[group] is not None:
+                print(f"  {label} shots: {last[group]:.1%}, from {first[group]:.1%} at the start")
+        if self.picks:
+            before, after = (with_unit(picks.rms, "s") for picks in self.picks.values())
+            print(f"Rays miss the first breaks by {after} RMS, from {before} at the start.")
+        print(self.verdict.headline)
+        for symptom in self.verdict.symptoms:
+            print(bullet(f"{symptom.finding} {symptom.advice}"))
+
+
+def bullet(text: str) -> str:
+    """An item of a list on the terminal."""
+    indents = {"initial_indent": "  - ", "subsequent_indent": "    "}
+    return textwrap.fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False, **indents)  # type: ignore[arg-type]
+
+
+def _pick_fits(setup: Setup, fit: Review) -> dict[str, PickFit]:
+    picks = job_picks(setup)
+    if picks is None:
+        return {}
+    models = {"start": fit.task.start, "result": fit.result.model}
+    try:
+        return {title: PickFit.of(picks, model) for title, model in models.items()}
+    except (ModelError, SurveyError):
+        # A start from the data may have no speed that rays know.
+        return {}
+
+
+def _wavelet_columns(wavelets: list[list[NDArray]]) -> dict[str, NDArray]:
+    """One for each shot, and one for each source where a shot's wavelets differ."""
+    columns = {}
+    for index, of_shot in enumerate(wavelets):
+        if np.ptp(of_shot, axis=0).any():
+            columns |= {f"shot_{index}_source_{k}": wavelet for k, wavelet in enumerate(of_shot)}
+        else:
+            columns[f"shot_{index}"] = of_shot[0]
+    return columns
