@@ -104,7 +104,9 @@ class Section(ABC):
             return
         x, heights = self._curve(shown)
         axes = artist.axes
-        axes.fill_between(x, 0, 1, heights < 0.5, color="0.88", transform=axes.get_xaxis_transform())
+        axes.fill_between(
+            x, 0, 1, heights < 0.5, color="0.88", transform=axes.get_xaxis_transform()
+        )
 
     def mark(self, axes: Axes, survey: Survey) -> None:
         """Show a survey's sources and receivers, unless the section is a curve."""

@@ -34,7 +34,8 @@ def by_shot(ratings: Mapping[str, Rating], task: Task) -> Figure:
     for rating, shots, look in _curves(ratings, task):
         shots = [index for index in shots if rating.fits[index].products.size]
         shares = [100 * rating.fits[index].explained for index in shots]
-        axes.plot(along[shots], shares, **look | {"linestyle": "", "marker": "o"})
+        look["linestyle"] = ""
+        axes.plot(along[shots], shares, **look)
     return _with_legend(figure)
 
 
@@ -62,7 +63,7 @@ def by_frequency(ratings: Mapping[str, Rating], task: Task, yardstick: Yardstick
         axes.plot(np.sqrt(edges[1:] * edges[:-1]), 100 * rating.fit(shots).by_frequency, **look)
     energy = rating.fit(task.training).spectra[1]
     shares = 100 * energy / (energy.sum() or 1.0)
-    axes.stairs(shares, edges, fill=True, color="0.88", zorder=0, label="the data's energy")
+    axes.stairs(shares, edges, fill=True, color="0.88", zorder=0)
     axes.set_xscale("log")
     axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 3, 5, 7)), minor_formatter=NullFormatter())
     axes.xaxis.set_major_formatter("{x:g}")
@@ -110,6 +111,6 @@ def _panel(label: str) -> tuple[Figure, Axes]:
 
 
 def _with_legend(figure: Figure) -> Figure:
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
     figure.axes[0].legend(ncols=2, frameon=False, fontsize="small", columnspacing=1, **place)
     return figure

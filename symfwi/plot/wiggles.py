@@ -50,10 +50,11 @@ def _draw(
     peaks = np.abs(np.hstack([observed[rows], modelled[rows]])).max(axis=1, keepdims=True)
     # Receivers down a hole stand at their depths, and time then runs to the right.
     is_hole = label.startswith("receiver z")
-    for title, traces, colour in (("observed", observed, "black"), ("modelled", modelled, "red")):
+    layers = (("observed", observed, "black", 1.0), ("modelled", modelled, "red", 0.7))
+    for title, traces, colour, width in layers:
         curves = along[:, None] + 0.85 * interval * traces[rows, busy] / peaks
         points = (times, curves.T) if is_hole else (curves.T, times)
-        panel.plot(*points, color=colour, linewidth=0.8)[0].set_label(title)
+        panel.plot(*points, color=colour, linewidth=width)[0].set_label(title)
     labels = [label, f"time ({unit})"]
     panel.set(xlabel=labels[is_hole], ylabel=labels[not is_hole])
     panel.margins(*((0, 0.02) if is_hole else (0.02, 0)))

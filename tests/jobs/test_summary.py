@@ -13,6 +13,8 @@ from symfwi.cli import main
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
+    """Drawing the report would take most of these tests' time."""
+    monkeypatch.setattr("symfwi.jobs.commands.invert.report", lambda *_: "")
     return line_folder(tmp_path, monkeypatch)
 
 

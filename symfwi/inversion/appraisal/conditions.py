@@ -54,7 +54,7 @@ class Census:
         whole = pairs.rows(in_band)
         strongest = np.arange(len(whole)), np.abs(whole).argmax(axis=1)
         cut = np.abs(pairs.observed[strongest]) < _INSIDE * np.abs(whole[strongest])
-        live = traces.any(axis=1)
+        live = np.asarray(traces.any(axis=1))
         spectra = fft.rfft(unit_norm(traces))
         adjacent = np.flatnonzero(live[:-1] & live[1:])
         this, following = spectra[adjacent], spectra[adjacent + 1]

@@ -19,7 +19,7 @@ from symfwi.jobs.setup import Setup
 
 FILES = ("shots.csv", "wavelets.csv", "tolerance.h5", "tolerance.vtu", *summary.FILES)
 # The letters in a line of the terminal.
-_WIDTH = 100
+_WIDTH = 96
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,8 @@ class Conclusion:
 
 def bullet(text: str) -> str:
     """An item of a list on the terminal."""
-    indents = {"initial_indent": "  - ", "subsequent_indent": "    "}
-    return textwrap.fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False, **indents)  # type: ignore[arg-type]
+    lines = textwrap.wrap(text, _WIDTH, break_on_hyphens=False, break_long_words=False)
+    return "  - " + "\n    ".join(lines)
 
 
 def _pick_fits(setup: Setup, fit: Review) -> dict[str, PickFit]:
@@ -94,7 +94,7 @@ def _pick_fits(setup: Setup, fit: Review) -> dict[str, PickFit]:
 
 def _wavelet_columns(wavelets: list[list[NDArray]]) -> dict[str, NDArray]:
     """One for each shot, and one for each source where a shot's wavelets differ."""
-    columns = {}
+    columns: dict[str, NDArray] = {}
     for index, of_shot in enumerate(wavelets):
         if np.ptp(of_shot, axis=0).any():
             columns |= {f"shot_{index}_source_{k}": wavelet for k, wavelet in enumerate(of_shot)}

@@ -78,7 +78,9 @@ def _build(setup: Setup) -> None:
     try:
         _ = setup.inversion if _inverts(setup) else setup.recorded
     except JobError as problem:
-        raise JobError(f"The job for these records would not run, so none was written. {problem}") from problem
+        raise JobError(
+            f"The job for these records would not run, so none was written. {problem}"
+        ) from problem
 
 
 def _publish(draft: Draft, scratch: Path, folder: Path) -> None:

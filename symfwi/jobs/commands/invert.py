@@ -8,15 +8,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from symfwi.data.units import with_unit
 from symfwi.errors import OptionError
-from symfwi.inversion.appraisal.outcome import Review
 from symfwi.inversion.driver.review import review
 from symfwi.inversion.restart.folder import LOCK_FILE, STATE_FILE, locked
 from symfwi.inversion.result import Interrupted, Iteration, Result
+from symfwi.jobs.commands import conclusion
 from symfwi.jobs.output.folder import JOB_FILE, VERSIONS_FILE, RunFolder, model_file
 from symfwi.jobs.output.report import report
-from symfwi.jobs.commands import conclusion
 from symfwi.jobs.setup import Setup
 from symfwi.modeling.parallel import ranks
 

@@ -55,11 +55,12 @@ def traces(ratings: Mapping[str, Rating], task: Task, names: Sequence[str]) -> I
 
 def breakdown(ratings: Mapping[str, Rating], task: Task, yardstick: Yardstick) -> Iterator[str]:
     """The explained share by shot, offset and frequency."""
+    by_frequency = "By frequency. The grey bars are the parts of the data's energy."
     yield page.row(
         [
             page.picture(shares.by_shot(ratings, task), "By shot."),
             page.picture(shares.by_offset(ratings, task), "By offset."),
-            page.picture(shares.by_frequency(ratings, task, yardstick), "By frequency."),
+            page.picture(shares.by_frequency(ratings, task, yardstick), by_frequency),
         ],
         "thirds",
     )

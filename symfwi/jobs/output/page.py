@@ -84,7 +84,7 @@ def section(title: str, parts: Iterable[str]) -> str:
 
 
 def row(pictures: Iterable[str], columns: str = "") -> str:
-    """Pictures side by side as far as they fit: in "halves", in "thirds", or as wide as they are."""
+    """Pictures side by side as far as they fit: in "halves", in "thirds", or each at its size."""
     return f'<div class="row {escape(columns)}">{"".join(pictures)}</div>'
 
 

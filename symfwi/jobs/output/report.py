@@ -57,7 +57,7 @@ def _model(fit: Review) -> Iterator[str]:
     pictures = []
     for name in sorted(seen, key=lambda name: -seen[name]):
         figure = faded_model(model, name, task.survey, task.held_out, fit.tolerances[name])
-        caption = f"{style.field_unit(name, model)[1]}."
+        caption = f"The result for {style.field_unit(name, model)[1]}."
         if not seen[name]:
             caption += " The data constrain it nowhere."
         pictures.append(page.picture(figure, caption))

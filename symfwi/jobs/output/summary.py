@@ -11,9 +11,9 @@ from typing import Any
 from symfwi.data.survey import Receivers, Shot, Survey
 from symfwi.inversion.appraisal.outcome import Review
 from symfwi.inversion.appraisal.verdict import Verdict
-from symfwi.jobs.pick_fit import PickFit
 from symfwi.io.traces.writing import trace_writer
 from symfwi.jobs.output.folder import RunFolder
+from symfwi.jobs.pick_fit import PickFit
 
 SUMMARY_FILE = "summary.json"
 _TRACE_FILES = ("held-out-observed.h5", "held-out-modelled.h5")
@@ -21,7 +21,9 @@ FILES = (SUMMARY_FILE, *_TRACE_FILES)
 _VERSION = 1
 
 
-def summary_of(fit: Review, names: Sequence[str], verdict: Verdict, picks: Mapping[str, PickFit]) -> dict[str, Any]:
+def summary_of(
+    fit: Review, names: Sequence[str], verdict: Verdict, picks: Mapping[str, PickFit]
+) -> dict[str, Any]:
     """What summary.json holds. `names` are those of all shots."""
     yardstick = fit.yardstick
     return {

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -46,17 +46,19 @@ def no_gain(review: Review) -> Iterator[Symptom]:
 def noise_bands(review: Review) -> Iterator[Symptom]:
     """A stage that changed the model in a band without signal."""
     models = [review.task.start, *review.result.stages]
+    noisy = {}
     for number, (band, before, after) in enumerate(zip(review.bands, models, models[1:]), 1):
         coherence = review.coherence(band)
         if coherence is not None and coherence < _NOISE and after != before:
-            yield Symptom(
-                "band-of-noise",
-                False,
-                f"The band of stage {number} ({band}) holds little but noise: neighbouring "
-                f"traces have {max(coherence, 0):.0%} in common. That stage put noise into the "
-                "model.",
-                "Move its band to where the data's spectrum rises above the noise.",
-            )
+            noisy[number] = max(coherence, 0)
+    if noisy:
+        yield Symptom(
+            "band-of-noise",
+            False,
+            f"There is little but noise in the band of {_stages(noisy)}: neighbouring traces have "
+            f"{max(noisy.values()):.0%} in common. Fitting it has put noise into the model.",
+            "Begin where the data's spectrum rises above the noise.",
+        )
 
 
 def rejected_stages(review: Review) -> Iterator[Symptom]:
@@ -71,9 +73,9 @@ def rejected_stages(review: Review) -> Iterator[Symptom]:
         yield Symptom(
             "stages-rejected",
             False,
-            f"No step of stage {', '.join(map(str, rejected))} helped the held-out shots. What the "
+            f"No step of {_stages(rejected)} helped the held-out shots. What the "
             "fitted shots ask for there is noise, or something that the physics lacks.",
-            "Smooth more in those stages, or drop them.",
+            "Smooth more there, or leave that out.",
         )
 
 
@@ -89,3 +91,8 @@ def first_breaks(review: Review, before: float, after: float) -> Iterator[Sympto
             "later arrivals.",
             "Keep the picks in the objective with the prior 'first-breaks', or raise its weight.",
         )
+
+
+def _stages(numbers: Iterable[int]) -> str:
+    *others, last = map(str, numbers)
+    return f"stages {', '.join(others)} and {last}" if others else f"stage {last}"
