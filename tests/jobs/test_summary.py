@@ -61,7 +61,7 @@ def test_open_ends_are_finite_and_no_held_out_shots_leave_no_traces(folder):
 def test_each_broken_condition_is_named(folder, capsys):
     stage = "stages = [{ band = [20, 30], offset = [0, 200], time = [0, 0.17] }]"
     _, summary = inverted(folder, ("bands = [8, inf]", stage), ("ns = 3", "ns = 0"))
-    printed = capsys.readouterr().out
+    printed = " ".join(capsys.readouterr().out.split())
     expected = ("0.5 octaves", "misses the peak", "two thirds", "strongest arrival")
     for words, sentence in zip(expected, summary["broken_conditions"], strict=True):
         assert words in sentence and sentence in printed

@@ -31,7 +31,7 @@ class Review:
         task: The data, and which shots were held out.
         yardstick: What counts of them.
         shown: Some fitted shots. Both ratings hold their traces, and those of the held-out shots.
-        speed: That of the result's slowest waves, but for a few cells, in m/s.
+        speed: That of the slowest waves, but for a few cells, in m/s.
         tolerances: By inverted parameter, the relative change that the data would just notice.
     """
 

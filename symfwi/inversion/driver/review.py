@@ -35,7 +35,8 @@ def review(inversion: Inversion, result: Result, shown: int) -> Review:
     survey = with_wavelets(task.survey, result.wavelets) if inverted else task.survey
     objective = _last_stage(inversion, result.model, survey)
     end = rate(objective, yardstick, {*chosen, *task.held_out})
-    speed = _slow_speed(task, result.model)
+    # A run that has gone astray may have made up its slowest cells.
+    speed = max(_slow_speed(task, task.start), _slow_speed(task, result.model))
     share = end.fit(task.training).explained
     found = tolerances(objective, yardstick, speed / yardstick.centre, share)
     return Review(task, stages, result, yardstick, start, end, chosen, speed, found)
