@@ -65,3 +65,12 @@ def test_each_broken_condition_is_named(folder, capsys):
     expected = ("0.5 octaves", "misses the peak", "two thirds", "strongest arrival")
     for words, sentence in zip(expected, summary["broken_conditions"], strict=True):
         assert words in sentence and sentence in printed
+
+
+def test_the_wavelet_of_several_sources_is_that_of_their_shot(folder):
+    first = "{ position = [20], delay = 0.031, amplitude = -2 }"
+    sources = f"[[{first}, {{ position = [60], delay = 0.05 }}], [300], [670]]"
+    edits = [("{ first = [20], last = [670], count = 4 }", sources), ("ns = 3", "ns = 0")]
+    run, _ = inverted(folder, *edits)
+    _, *wavelets = np.loadtxt(run / "wavelets.csv", delimiter=",", skiprows=1).T
+    np.testing.assert_allclose(wavelets, [fw.ricker(14, 0.002, 260)] * 3, atol=1e-3)

@@ -40,7 +40,9 @@ def recipe(request, records, draft):
     fitted = records.select(hold_out(records, draft))
     sources = np.repeat(fitted.sources, len(fitted.receivers[0]["p"]), axis=0)
     receivers = np.vstack([spread["p"] for spread in fitted.receivers])
-    picks = fw.io.Picks(sources, receivers, np.linalg.norm(sources - receivers, axis=1) / 2100)
+    points = np.unique(np.vstack([sources, receivers]), axis=0)
+    times = np.linalg.norm(sources - receivers, axis=1) / 2100
+    picks = fw.io.Picks(points, sources, receivers, times)
     prior = {"name": "first-breaks", "file": draft.attach("picks.sgt", picks.write)}
     start = draft.attach("start.h5", lambda path: fw.write_model(path, START))
     keys = {

@@ -12,10 +12,12 @@ from symfwi.data.units import with_unit
 from symfwi.errors import ModelError, SurveyError
 from symfwi.inversion.appraisal.outcome import Review
 from symfwi.inversion.appraisal.verdict import Verdict, verdict
+from symfwi.io.shots.alignment import shifted
 from symfwi.jobs.output import summary
 from symfwi.jobs.output.folder import RunFolder
 from symfwi.jobs.pick_fit import PickFit, job_picks
 from symfwi.jobs.setup import Setup
+from symfwi.jobs.sources import Group
 
 FILES = ("shots.csv", "wavelets.csv", "tolerance.h5", "tolerance.vtu", *summary.FILES)
 # The letters in a line of the terminal.
@@ -48,9 +50,13 @@ class Conclusion:
             *([shot.explained for shot in rating.fits] for rating in (fit.start, fit.end)),
         )
         folder.table("shots.csv", [*header, "first_explained", "last_explained"], zip(*columns))
-        wavelets = _wavelet_columns(fit.end.wavelets)
-        times = setup.recorded.times
-        folder.table("wavelets.csv", ["time", *wavelets], zip(times, *wavelets.values()))
+        survey, groups = fit.task.survey, setup._placed.groups
+        wavelets = [
+            _shot_wavelet(by_source, groups.get(name), survey.dt)
+            for name, by_source in zip(names, fit.end.wavelets)
+        ]
+        header = ["time", *(f"shot_{index}" for index in range(len(names)))]
+        folder.table("wavelets.csv", header, zip(survey.times, *wavelets))
         if fit.tolerances:
             folder.arrays("tolerance", fit.result.model, fit.tolerances, prefix="tolerance")
         summary.write_held_out(folder, fit)
@@ -92,12 +98,10 @@ def _pick_fits(setup: Setup, fit: Review) -> dict[str, PickFit]:
         return {}
 
 
-def _wavelet_columns(wavelets: list[list[NDArray]]) -> dict[str, NDArray]:
-    """One for each shot, and one for each source where a shot's wavelets differ."""
-    columns: dict[str, NDArray] = {}
-    for index, of_shot in enumerate(wavelets):
-        if np.ptp(of_shot, axis=0).any():
-            columns |= {f"shot_{index}_source_{k}": wavelet for k, wavelet in enumerate(of_shot)}
-        else:
-            columns[f"shot_{index}"] = of_shot[0]
-    return columns
+def _shot_wavelet(by_source: list[NDArray], group: Group | None, dt: float) -> NDArray:
+    """What [source] would have to state: the first source's, without its delay and amplitude."""
+    if group is None or not group.amplitudes.any():
+        return by_source[0]
+    first = np.argmin(np.where(group.amplitudes != 0, group.delays, np.inf))
+    samples, start = shifted(by_source[first], -group.delays[first] / dt)
+    return np.pad(samples[-start:], (0, -start)) / group.amplitudes[first]

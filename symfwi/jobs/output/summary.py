@@ -38,7 +38,9 @@ def summary_of(
         "kept_traces": fit.end.census.kept,
         "broken_conditions": fit.broken,
         "verdict": verdict.grade,
-        "symptoms": [asdict(found) | {"serious": bool(found.serious)} for found in verdict.symptoms],
+        "symptoms": [
+            asdict(found) | {"serious": bool(found.serious)} for found in verdict.symptoms
+        ],
         "picks_rms": {"start": picks["start"].rms, "end": picks["result"].rms} if picks else None,
     }
 
