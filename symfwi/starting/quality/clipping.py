@@ -19,42 +19,58 @@ _FEWEST = 5
 _COARSE = 32
 # A peak within this share of the ceiling has touched it.
 _TOUCHING = 0.95
+# A sine that is cut at 0.7 touches for this share of each lobe, and 2 % of its energy change shape.
+_SPOILT = 0.55
 
 
 def clipped_traces(records: Records) -> list[NDArray]:
-    """For each shot, which traces have a flat top, or touch a ceiling that the survey shows."""
-    flat, peaks, troughs, offsets = [], [], [], []
+    """For each shot, which traces have lost their shape at a plateau or the survey's ceiling."""
+    peaks, troughs, offsets = [], [], []
     for shot in shots_of(records):
-        flat.append(np.array([_has_plateau(trace) for trace in shot.traces]))
         peaks.append(shot.traces.max(axis=1))
         troughs.append(-shot.traces.min(axis=1))
         offsets.append(shot.offsets)
     ceiling = _ceiling(peaks, troughs, offsets)
-    sizes = map(np.maximum, peaks, troughs)
-    return [_without_gaps(has | (size > ceiling), size) for has, size in zip(flat, sizes)]
+    clipped = []
+    for shot in shots_of(records):
+        spoilt = [_is_spoilt(trace, min(_plateau(trace), ceiling)) for trace in shot.traces]
+        clipped.append(_without_gaps(np.array(spoilt), np.abs(shot.traces).max(axis=1)))
+    return clipped
 
 
-def _without_gaps(clipped: NDArray, sizes: NDArray) -> NDArray:
-    """A trace that is as large as the clipped ones on both its sides is clipped too."""
-    as_large = sizes[1:-1] > _TOUCHING * np.minimum(sizes[:-2], sizes[2:])
-    return clipped | np.pad(clipped[:-2] & clipped[2:] & as_large, 1)[: len(sizes)]
-
-
-def _has_plateau(trace: NDArray) -> bool:
-    """The recorder's filter may overshoot at the corners, so the top need not be the plateau."""
+def _plateau(trace: NDArray) -> float:
+    """The size just below a trace's flat top, or infinity. A filter may overshoot its corners."""
     size = np.abs(trace).max()
-    counts = np.zeros(2, int)
+    heights, samples = [], 0
     for wave in (trace, -trace):
         top = np.sort(wave[wave > _FLANK**2 * size])
         if not len(top):
             continue
         level = np.arange(len(top)) + 1 - np.searchsorted(top, (1 - _LEVEL) * top)
         height = top[level.argmax()]
-        found = np.array([level.max(), np.sum(wave > _FLANK * height)])
-        if found[0] > max(_FLAT * found[1], 1):
-            counts += found
+        if level.max() > max(_FLAT * np.sum(wave > _FLANK * height), 1):
+            heights.append(height)
+            samples += level.max()
     ties = sum(np.sum(trace == end) - 1 for end in (trace.min(), trace.max()))
-    return bool(counts[0] >= (_FEWEST if ties < 2 else 2) and len(np.unique(trace)) > _COARSE)
+    is_flat = samples >= (_FEWEST if ties < 2 else 2) and len(np.unique(trace)) > _COARSE
+    return _TOUCHING * min(heights) if is_flat else np.inf
+
+
+def _is_spoilt(trace: NDArray, limit: float) -> bool:
+    """Whether some lobe lies beyond a limit for much of its length."""
+    beyond = np.abs(trace) > limit
+    if not beyond.any():
+        return False
+    # A lobe ends where it falls to a tenth, since it may ride on a slower wave.
+    sides = np.sign(trace) * (np.abs(trace) > limit / 10)
+    lobes = np.cumsum(np.diff(sides, prepend=sides[0]) != 0)
+    return bool(np.any(np.bincount(lobes, beyond) > _SPOILT * np.bincount(lobes)))
+
+
+def _without_gaps(clipped: NDArray, sizes: NDArray) -> NDArray:
+    """A trace that is as large as the clipped ones on both its sides is clipped too."""
+    as_large = sizes[1:-1] > _TOUCHING * np.minimum(sizes[:-2], sizes[2:])
+    return clipped | np.pad(clipped[:-2] & clipped[2:] & as_large, 1)[: len(sizes)]
 
 
 def _ceiling(peaks: list[NDArray], troughs: list[NDArray], offsets: list[NDArray]) -> float:

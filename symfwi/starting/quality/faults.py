@@ -24,7 +24,7 @@ _ALIKE = 0.6
 # which is this many times what the neighbours have there. Five times that band adds half at most.
 _RINGING = 0.25
 _NARROW = 0.05
-_ALONE = 5.0
+_ALONE = 10.0
 _NEIGHBOURS = 4
 
 

@@ -18,6 +18,8 @@ from symfwi.starting.quality.likeness import Arrivals, Links, joined
 # and to less than this share of their sizes.
 _SUM = -3.0
 _SHARE = -0.6
+# Shots differ more than a shot's traces do, and its own wavelet makes up for one that is missed.
+_SHOT_SHARE = -0.8
 # A single trace is if they add up to less than this, and its phase steps to less than this.
 _SINGLE_SUM = -2.0
 _SINGLE_STEPS = -0.5
@@ -47,7 +49,7 @@ def reversed_traces(records: Records, picks: Picks, period: float) -> list[NDArr
     signs = _within_shots(joined(list(map(likeness.within_shot, arrivals))), joined(steps), spreads)
     order = np.argsort(records.sources[:, along], kind="stable")
     between = _between_shots([arrivals[shot] for shot in order])
-    signs = _turned(signs, between, np.repeat(np.argsort(order), counts), _runs, _SUM)
+    signs = _turned(signs, between, np.repeat(np.argsort(order), counts), _runs, share=_SHOT_SHARE)
     return np.split(signs < 0, starts[1:-1])
 
 
@@ -65,9 +67,9 @@ def _within_shots(arrivals: Links, steps: Links, spreads: list[NDArray]) -> NDAr
     channels = np.concatenate([np.arange(len(spread)) for spread in spreads])
     places = np.unique(np.vstack(spreads), axis=0, return_inverse=True)[1].ravel()
     plantings = np.unique(np.c_[places, channels], axis=0, return_inverse=True)[1].ravel()
-    signs = _turned(np.ones(len(channels)), links, channels, _runs, _SUM)
+    signs = _turned(np.ones(len(channels)), links, channels, _runs)
     for groups in (places, plantings):
-        signs = _turned(signs, links, groups, _each, _SUM)
+        signs = _turned(signs, links, groups, _each)
     suspects = _turned(signs, links, np.arange(len(signs)), _each, _SINGLE_SUM) != signs
     votes = steps.votes * signs[steps.one] * signs[steps.other]
     confirmed = _each(steps.one, steps.other, votes, len(signs))[0] < _SINGLE_STEPS
@@ -82,7 +84,14 @@ def _between_shots(shots: list[Arrivals]) -> Links:
     return joined(links)
 
 
-def _turned(signs: NDArray, links: Links, groups: NDArray, cut: Cut, limit: float) -> NDArray:
+def _turned(
+    signs: NDArray,
+    links: Links,
+    groups: NDArray,
+    cut: Cut,
+    limit: float = _SUM,
+    share: float = _SHARE,
+) -> NDArray:
     """The traces' signs after turning the groups that most disagree, one after another."""
     count = groups.max() + 1
     ends = np.sort([groups[links.one], groups[links.other]], axis=0)
@@ -93,7 +102,7 @@ def _turned(signs: NDArray, links: Links, groups: NDArray, cut: Cut, limit: floa
     turns = np.ones(count)
     while True:
         sums, ranges = cut(low, high, votes * turns[low] * turns[high], count)
-        sums = np.where(sums < _SHARE * sizes, sums, 0)
+        sums = np.where(sums < share * sizes, sums, 0)
         if sums.min() >= limit:
             break
         turns[slice(*ranges[sums.argmin()])] *= -1

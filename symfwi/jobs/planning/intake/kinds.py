@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal, stats
+from scipy import signal
 
-from symfwi.data.onsets import find_onsets
-from symfwi.errors import OptionError, SurveyError
+from symfwi.errors import OptionError, PickWarning, SurveyError
 from symfwi.io import Picks, Records
 from symfwi.io.shots.evidence import Spread
 from symfwi.io.traces.codes import PRESSURE
+from symfwi.starting.picking.first_breaks import first_breaks
+from symfwi.starting.quality.gathers import shots_of
 from symfwi.starting.rays.layout import Layout
 from symfwi.symbolic.system import System
 
@@ -20,11 +23,18 @@ from symfwi.symbolic.system import System
 _FASTEST_SEISMOGRAPH = 5e-6
 # Sound takes more than a record's length to cross a spread that light crosses in it, in m/s.
 _FASTER_THAN_SOUND = 1e5
-# What a few traces may give for the speed of water, in m/s.
-_WATER = (1380.0, 1620.0)
-# The waves are measured on this many of the nearest traces, of this many shots.
+# In m/s. Nothing in water is slower than the first, while ground roll is, unless P waves exceed the
+# second. Onsets that are faster than the third come from below.
+_GROUND_ROLL = 1200.0
+_ROCK = 2100.0
+_ECHO = 7000.0
+# Two measures of one wave's speed agree within this factor.
+_LEEWAY = 1.2
+# Energy is followed over this many traces on each side of a source, and onsets over this many,
+# in this many shots.
 _NEAR = 12
-_SAMPLED = 9
+_NEAREST = 4
+_SAMPLED = 6
 
 
 def kind_of(
@@ -55,52 +65,78 @@ def kind_of(
 
 def _is_at_sea(records: Records, ends: Picks) -> bool:
     """At sea no strong wave is slower than sound in water, and the direct one has that speed."""
-    first, strongest = _near_speeds(records)
-    slowest, fastest = _WATER
-    if strongest < slowest:
+    sample = records[:: len(records) // _SAMPLED + 1]
+    strongest = _energy_speed(sample)
+    if strongest < _GROUND_ROLL:
         return False
-    if slowest < first < fastest and strongest < fastest:
+    first = _onset_speed(sample)
+    if _GROUND_ROLL < first < _ROCK:
         return True
     # Depths may have been written as elevations, so only their being level counts.
     depths = ends.receivers[:, -1]
-    is_towed = depths.all() and not np.ptp(depths) and not np.ptp(ends.sources[:, -1])
-    if is_towed and (slowest < first < fastest or strongest < fastest):
-        return True
-    # The sea surface may cancel the direct wave, and a floor's echo is flat at first.
-    is_streamer = len(np.unique((ends.receivers - ends.sources)[:, 0].round(1))) < len(depths) / 2
-    is_streamer &= len(np.unique(ends.receivers[:, 0])) > len(depths) / len(records)
-    if is_towed and is_streamer:
-        return True
-    if np.isnan(strongest):
+    if depths.all() and not np.ptp(depths) and not np.ptp(ends.sources[:, -1]):
+        # The sea surface may cancel the direct wave. But on rock, no wave outruns the first.
+        moves = any(not np.array_equal(*pair) for pair in pairwise(_spreads(records)))
+        return moves or not (_ROCK <= first < _ECHO and strongest < _LEEWAY * first)
+    if np.isnan(first):
         raise SurveyError(
-            "No wave stands out near the sources, so nothing tells land from sea. Give "
-            "--water-depth, in metres or 0 on land; and check the positions."
+            "No wave stands out near the sources, so nothing tells land from sea. Check the "
+            "positions, and give --water-depth: in metres, or 0 on land."
         )
     return False
 
 
-def _near_speeds(records: Records) -> NDArray:
-    """The speeds of the onsets and of the strongest wave near the sources; NaN if none shows."""
-    slownesses = []
-    for shot in range(0, len(records), len(records) // _SAMPLED + 1):
-        ((name, traces),) = records[shot].items()
-        offsets = np.linalg.norm(records.receivers[shot][name] - records.sources[shot], axis=1)
-        rows = np.argsort(offsets)[:_NEAR]
-        onsets = find_onsets(traces[rows]).starts
-        centred = traces[rows] - np.median(traces[rows], axis=1, keepdims=True)
-        peaks = np.abs(signal.hilbert(centred)).argmax(axis=1)
-        clear = np.isfinite(onsets)
-        if len(np.unique(offsets[rows][clear])) > 2:
-            x = offsets[rows][clear]
-            slownesses.append([stats.theilslopes(t[clear], x).slope for t in (onsets, peaks)])
-    if not slownesses:
-        return np.full(2, np.nan)
-    return 1 / np.maximum(records.dt * np.median(slownesses, axis=0), 1e-9)
+def _energy_speed(records: Records) -> float:
+    """How fast the strongest waves leave the sources, by the lags between traces' envelopes."""
+    slopes = []
+    for shot in shots_of(records):
+        across = shot.receivers[:, 0] - records.sources[shot.number, 0]
+        for rows in _sides(np.where(shot.live, across, np.nan), _NEAR):
+            energy = np.abs(signal.hilbert(shot.traces[rows])) ** 2
+            correlations = signal.fftconvolve(energy[2:], energy[:-2, ::-1], axes=1)
+            lags = records.dt * (correlations.argmax(axis=1) - (records.nt - 1))
+            slopes += list(lags / (shot.offsets[rows[2:]] - shot.offsets[rows[:-2]]))
+    return _speed(slopes)
+
+
+def _onset_speed(records: Records) -> float:
+    """That of the nearest first breaks."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=PickWarning):
+            picks = first_breaks(records, time_zero=0.0)
+    except SurveyError:
+        return np.nan
+    assert picks.traces is not None
+    slopes = []
+    for shot in range(len(records)):
+        own = picks.select(picks.traces[:, 0] == shot)
+        for rows in _sides((own.receivers - own.sources)[:, 0], _NEAREST):
+            times, offsets = own.times[rows], own.offsets[rows]
+            slopes += list((times[2:] - times[:-2]) / (offsets[2:] - offsets[:-2]))
+    return _speed(slopes)
+
+
+def _sides(across: NDArray, count: int) -> Iterator[NDArray]:
+    """The nearest traces on each side of a source that has three, by their signed distances."""
+    for side in (across > 0, across < 0):
+        rows = np.flatnonzero(side)
+        rows = rows[np.unique(np.abs(across[rows]), return_index=True)[1]][:count]
+        if len(rows) >= 3:
+            yield rows
+
+
+def _speed(slopes: list[float]) -> float:
+    """From the median, since few pairs of traces straddle a jump to another wave; NaN for none."""
+    return 1 / max(float(np.median(slopes)), 1e-9) if slopes else np.nan
+
+
+def _spreads(records: Records) -> list[NDArray]:
+    return [np.vstack(list(spread.values())) for spread in records.receivers]
 
 
 def _all_traces(records: Records) -> Picks:
     """The ends of every trace."""
-    spreads = [np.vstack(list(spread.values())) for spread in records.receivers]
+    spreads = _spreads(records)
     receivers = np.vstack(spreads)
     sources = np.repeat(records.sources, list(map(len, spreads)), axis=0)
     points = np.unique(np.vstack([sources, receivers]), axis=0)
