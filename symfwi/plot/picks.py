@@ -106,7 +106,8 @@ def time_fit(picks: Picks, modelled: Mapping[str, NDArray]) -> Figure:
     *_, last = modelled
     draw_times(left, picks, modelled[last])
     left.set_title(f"picked (dots) and in the {last} (lines)", size="medium")
-    scale, unit = style.scaled_unit(np.abs(picks.times).max(), "s")
+    worst = max(np.abs(picks.times - times).max() for times in modelled.values())
+    scale, unit = style.scaled_unit(worst / 2 or 1.0, "s")
     for title, times in modelled.items():
         colour = style.FITTED if title == last else "0.7"
         right.plot(picks.offsets, (picks.times - times) / scale, ".", c=colour, ms=3, label=title)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -62,13 +63,14 @@ def _norm(values: NDArray, opacity: NDArray) -> Normalize:
 def _mark_stations(axes: Axes, section: Section, survey: Survey, held_out: Collection[int]) -> None:
     spreads = {group: group.positions for shot in survey for group in shot.receivers}
     x, z = np.unique(np.vstack(list(spreads.values())), axis=0)[:, [0, -1]].T / section.scale
-    axes.plot(x, z, ".", color="black", markersize=2, clip_on=False, label="receivers")
+    dots: dict[str, Any] = {"markersize": 3, "markeredgewidth": 0.3, "markeredgecolor": "white"}
+    axes.plot(x, z, "o", color="black", clip_on=False, label="receivers", **dots)
+    stars: dict[str, Any] = {"markersize": 9, "markeredgewidth": 0.5, "markeredgecolor": "black"}
     for label, colour, held in (("fitted", "white", False), ("held-out", style.HELD_OUT, True)):
         centres = [shot.centre for k, shot in enumerate(survey) if (k in held_out) == held]
         if centres:
             x, z = np.array(centres)[:, [0, -1]].T / section.scale
-            marks = {"markeredgecolor": "black", "markeredgewidth": 0.5, "markersize": 9}
-            axes.plot(x, z, "*", color=colour, clip_on=False, label=f"{label} shots", **marks)  # type: ignore[arg-type]
+            axes.plot(x, z, "*", color=colour, clip_on=False, label=f"{label} shots", **stars)
     is_wide = axes.get_data_ratio() < 0.9
     axes.legend(
         loc="lower left",

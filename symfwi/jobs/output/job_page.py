@@ -42,7 +42,7 @@ def job_page(
         page.paragraph(outlook),
         page.callout(grade, headline, doubts),
         page.section("The layout and the start", _start(setup, findings, start)),
-        page.section("The records", _records(findings)),
+        page.section("The records", _records(setup, findings)),
         page.section("Signal and noise", _spectra(setup, findings, start)),
         page.section("Surface waves", _dispersion(findings)),
         page.section("How the start fits the first breaks", _picks(setup) if start else ()),
@@ -62,7 +62,7 @@ def _start(setup: Setup, findings: Findings, start: Rating | None) -> Iterator[s
     drawn = [name for name in names if np.ptp(model[name]) > 0] or names[:1]
     pictures = []
     for name in drawn:
-        caption = f"{style.field_unit(name, model)[1]}. {origins.get(name, '')}"
+        caption = f"The start for {style.field_unit(name, model)[1]}. {origins.get(name, '')}"
         pictures.append(page.picture(faded_model(model, name, setup.recorded, held_out), caption))
     yield page.row(pictures)
     for name in (name for name in names if name not in drawn):
@@ -71,11 +71,15 @@ def _start(setup: Setup, findings: Findings, start: Rating | None) -> Iterator[s
         yield page.note(f"{label} is {value:.4g} everywhere. {origins.get(name, '')}")
 
 
-def _records(findings: Findings) -> Iterator[str]:
+def _records(setup: Setup, findings: Findings) -> Iterator[str]:
     records, picks = findings.records, findings.picks
     if picks is not None:
         caption = " ".join(["Some shots, mended, with their first breaks in red.", *picks.notes])
-        yield page.picture(plot.first_breaks(records, picks), caption)
+        # The held-out shots may have no picks.
+        names = setup.records.names
+        fitted = [names[index] for index in setup.inversion.task.training]
+        shown = records.select(name for name in records.names if name in fitted)
+        yield page.picture(plot.first_breaks(shown, picks), caption)
         return
     survey = records.survey(records.components[0], np.zeros(records.nt))
     pictures = []
