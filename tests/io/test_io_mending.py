@@ -65,6 +65,9 @@ def test_a_buried_source_stays_buried_and_the_ground_is_level_beyond_its_table(t
     assert "level at 1 stations" in records.describe()
     with pytest.raises(FileError, match="Give both from one origin"):
         io.read_records(shot(tmp_path), topography={"x": [1000, 1040], "elevation": [1, 2]})
+    (tmp_path / "map.txt").write_text("0 500000 6000000\n40 500024 6000032\n")
+    with pytest.raises(FileError, match="no ground lies at 6000032 m"):
+        io.read_records(shot(tmp_path), topography=tmp_path / "map.txt")
     with pytest.raises(FileError, match="needs the columns x and elevation"):
         io.read_records(shot(tmp_path), topography={"x": [0, 40]})
 

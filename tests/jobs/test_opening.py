@@ -239,7 +239,7 @@ def test_the_refraction_line_has_three_unplugged_channels_and_no_other_error():
 @pytest.mark.slow
 def test_the_hammer_line_has_four_early_triggers_and_clips_near_its_sources():
     folder = data_file("field_hammer_pyrefra")
-    with pytest.raises(SymfwiError, match="station numbers.*--sources"):
+    with pytest.raises(SymfwiError, match=r"station numbers.*--sources"):
         opened(folder / "*.seg2")
     found, draft = mended(folder, sources=folder / "shots.geo", receivers=folder / "receivers.geo")
     early = {"06": 0.070, "08": 0.070, "09": 0.061, "25": 0.068}

@@ -85,7 +85,7 @@ def test_a_clipped_trace_is_kept_while_it_keeps_its_shape(level, is_spoilt):
 
 
 def test_channels_a_cable_a_trace_and_a_shot_are_turned_back():
-    records = site(4)
+    records = site(0)
     signs = np.ones((6, 32))
     signs[:, [3, 20, 21, 22, 23, 24, 25]] *= -1
     signs[1, 13] *= -1

@@ -29,7 +29,7 @@ _COLUMNS = {
     "station": "(station|stn|point|sp|file|record|ffid)?_?(number|num|no|nr|id)?|n|index|name",
 }
 # No ground lies this far from sea level, in metres, so a larger coordinate is a northing.
-_HIGHEST = 11e3
+HIGHEST = 11e3
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ def _unnamed(label: str, array: NDArray) -> Sequence[str]:
         return ["x", "y", "z"]
     last = array[:, -1]
     on_a_map = ["station", "x", "y"] if numbered else ["x", "y"]
-    if width == len(on_a_map) and (not last.any() or np.abs(last).min() > _HIGHEST):
+    if width == len(on_a_map) and (not last.any() or np.abs(last).min() > HIGHEST):
         return on_a_map
     examples = {2: "'x elevation' or 'station x'", 3: "'station x elevation' or 'x y elevation'"}
     raise FileError(

@@ -13,7 +13,7 @@ from symfwi.errors import FileError, OptionError
 from symfwi.io.picks.reading import read_picks
 from symfwi.io.recognition.identify import identify
 from symfwi.io.shots.geometry import Geometry, TraceIndex, fitted_line
-from symfwi.io.shots.stations import check_title, named_columns
+from symfwi.io.shots.stations import HIGHEST, check_title, named_columns
 from symfwi.io.text.tables import Table, column_name, read_table
 
 # Names for the distance along the line, in a table that may have map coordinates too.
@@ -85,6 +85,11 @@ def read_topography(table: Geometry) -> Topography:
     elevations = columns.get("elevation", columns.get("z"))
     if elevations is None or len(elevations) < 2:
         raise FileError(f"{label} needs the columns x and elevation, with two rows or more.")
+    if np.abs(elevations).max() > HIGHEST:
+        raise FileError(
+            f"{label}: no ground lies at {np.abs(elevations).max():.10g} m. Give the elevations "
+            "in the last column, or name the columns in a header."
+        )
     along, on_map = columns.get("distance"), None
     if "y" in columns and np.ptp(columns["y"]):
         on_map = np.c_[columns["x"], columns["y"]]

@@ -55,6 +55,46 @@ def mend(request: Request, records: Records, draft: Draft, *, shared_delay: bool
         draft: The job so far.
         shared_delay: Whether to remove a delay that all shots share, or leave it to the caller.
     """
+    clock, unusable = _from_headers(request, records, draft, shared_delay)
+    records, _ = unmended_shots(draft)
+    faults, clipped = _faults(records)
+    faulty = union(faults)
+    unusable |= {name: "hold little but noise" for name in faulty if faulty[name].mean() > _LOST}
+    sound = _without(records, faulty, unusable)
+
+    known_zero = None if request.time_zero is None else 0.0
+    picks, period = first_breaks_and_period(sound, None, known_zero)
+    turned = dict(zip(sound.names, reversed_traces(sound, picks, period)))
+    if any(rows.any() for rows in turned.values()):
+        # On a reversed trace the picker may have taken the second lobe.
+        picks, period = first_breaks_and_period(_flipped(sound, turned), None, known_zero)
+    moves = clock.set_by_picks(picks, period, shared_delay)
+
+    lined_up = _without(unmended_shots(draft)[0], union(faults | {"clipped": clipped}), unusable)
+    stacks = _stacks(lined_up, turned, unusable, clock)
+    used = [name for name in records.names if name not in unusable]
+    _set_shots(used, unusable, stacks, draft)
+    set_flipped(_of(used, turned), faulty, draft)
+    faults = {kind: _of(used, marks) for kind, marks in faults.items()}
+    set_dropped(faults, draft)
+    with_clipped = drafted_records(draft)
+    faults["clipped"] = _of(used, clipped)
+    set_dropped(faults, draft)
+
+    if with_clipped.names == sound.names:
+        picks = replace(picks, time_zero={n: picks.time_zero[n] - moves[n] for n in used})
+    else:
+        picks, _ = first_breaks_and_period(with_clipped, None, known_zero)
+    doubts = _doubts(unusable, union(faults), clock.cut_short(used, period))
+    return Mended(
+        records=drafted_records(draft), with_clipped=with_clipped, picks=picks, doubts=doubts
+    )
+
+
+def _from_headers(
+    request: Request, records: Records, draft: Draft, shared_delay: bool
+) -> tuple[Clock, dict[str, str]]:
+    """A clock that is right enough to pick by, and what is wrong with misplaced shots."""
     _, spreads = unmended_shots(draft)
     evidence = {spread: examine(spread) for spread in spreads}
     clock = Clock(spreads, draft)
@@ -63,44 +103,8 @@ def mend(request: Request, records: Records, draft: Draft, *, shared_delay: bool
     else:
         _check_time_zero(request.time_zero, records)
         clock.set_by_hand(request.time_zero)
-    records, _ = unmended_shots(draft)
-
-    faults, clipped = _faults(records)
-    faulty = union(faults)
-    unusable = {name: "hold little but noise" for name in faulty if faulty[name].mean() > _LOST}
-    for spread, seen in evidence.items():
-        if seen.elsewhere is not None:
-            unusable.setdefault(spread.name, "were fired elsewhere than their positions say")
-    sound = _without(records, faulty, unusable)
-
-    picks, period = first_breaks_and_period(sound, None, None if request.time_zero is None else 0.0)
-    turned = dict(zip(sound.names, reversed_traces(sound, picks, period)))
-    before = dict(clock.shifts)
-    if request.time_zero is None:
-        clock.set_by_picks(picks, period, shared_delay)
-
-    lined_up = _without(unmended_shots(draft)[0], union(faults | {"": clipped}), unusable)
-    stacks = _stacks(lined_up, turned, unusable, clock)
-    used = [name for name in records.names if name not in unusable]
-    if unusable:
-        draft.set("data.shots", used, f"all but {listed(list(unusable))}, which are unusable")
-    if stacks:
-        reason = f"{sum(map(len, stacks))} shots are repeats at {len(stacks)} places"
-        draft.set("data.stack", stacks, reason)
-    faults = {kind: {name: marks[name] for name in used} for kind, marks in faults.items()}
-    set_flipped({name: turned[name] for name in used}, faulty, draft)
-    set_dropped(faults, draft)
-    with_clipped = drafted_records(draft)
-    faults["clipped"] = {name: clipped[name] for name in used}
-    set_dropped(faults, draft)
-
-    moves = {name: clock.shifts[name] - before[name] for name in used}
-    return Mended(
-        records=drafted_records(draft),
-        with_clipped=with_clipped,
-        picks=_carried_over(picks, sound.names, with_clipped.names, moves),
-        doubts=_doubts(unusable, union(faults), [n for n in clock.cut_short(period) if n in used]),
-    )
+    misplaced = [spread.name for spread, seen in evidence.items() if seen.elsewhere is not None]
+    return clock, dict.fromkeys(misplaced, "were fired elsewhere than their positions say")
 
 
 def _check_time_zero(time_zero: float, records: Records) -> None:
@@ -138,9 +142,8 @@ def _stacks(
     records: Records, turned: Marks, unusable: dict[str, str], clock: Clock
 ) -> list[list[str]]:
     """The groups to stack. Their shots get one time zero and one sign, or become unusable."""
-    flip = {name: np.flatnonzero(rows).tolist() for name, rows in turned.items()}
     stacks = []
-    for repeats in find_repeats(process(records, dead=False, flip=flip)):
+    for repeats in find_repeats(_flipped(records, turned)):
         names = np.array(records.names)[repeats.shots]
         alike = repeats.alike
         unusable |= dict.fromkeys(names[~alike].tolist(), "differ from other shots at their place")
@@ -152,15 +155,23 @@ def _stacks(
     return stacks
 
 
-def _carried_over(
-    picks: Picks, picked: list[str], kept: list[str], moves: Mapping[str, float]
-) -> Picks:
-    """The picks of the shots that are kept, under their new indices and time zeros."""
-    assert picks.traces is not None
-    indices = np.array([kept.index(name) if name in kept else -1 for name in picked])
-    traces = np.c_[indices[picks.traces[:, 0]], picks.traces[:, 1]]
-    zeros = {name: picks.time_zero[name] - moves[name] for name in kept}
-    return replace(picks, traces=traces, time_zero=zeros).select(traces[:, 0] >= 0)
+def _set_shots(
+    used: list[str], unusable: Mapping[str, str], stacks: list[list[str]], draft: Draft
+) -> None:
+    if unusable:
+        draft.set("data.shots", used, f"all but {listed(list(unusable))}, which are unusable")
+    if stacks:
+        reason = f"{sum(map(len, stacks))} shots are repeats at {len(stacks)} places"
+        draft.set("data.stack", stacks, reason)
+
+
+def _of(shots: list[str], marks: Marks) -> Marks:
+    return {name: marks[name] for name in shots}
+
+
+def _flipped(records: Records, turned: Marks) -> Records:
+    flip = {name: np.flatnonzero(turned[name]).tolist() for name in records.names}
+    return process(records, dead=False, flip=flip)
 
 
 def _doubts(unusable: Mapping[str, str], dropped: Marks, cut_short: list[str]) -> list[str]:

@@ -12,9 +12,8 @@ from symfwi.io.shots.doubts import clock_errors
 from symfwi.io.shots.evidence import Evidence, Spread
 from symfwi.jobs.planning.draft import Draft
 
-# A shot's own wavelet takes up a trigger error of this many periods, and this late a start in all.
+# A shot's own wavelet takes up a trigger error of this many periods.
 _JITTER = 0.25
-_WAVELET_DELAY = 1.0
 
 
 class Clock:
@@ -48,11 +47,15 @@ class Clock:
     def set_by_picks(self, picks: Picks, period: float, shared: bool) -> dict[str, float]:
         """Apply what the wavelets cannot take up, and give that for each shot."""
         common = float(np.median(list(picks.time_zero.values())))
+        assert picks.traces is not None
+        counts = np.bincount(picks.traces[:, 0], minlength=len(picks.time_zero))
+        # Where few of a shot's picks agreed with the others, they may lie on another lobe.
+        least = period * np.where(counts < np.median(counts) / 2, 1.0, _JITTER)
         moves = {
-            name: zero - common if abs(zero - common) > _JITTER * period else 0.0
-            for name, zero in picks.time_zero.items()
+            name: zero - common if abs(zero - common) > limit else 0.0
+            for (name, zero), limit in zip(picks.time_zero.items(), least)
         }
-        if shared and not -_JITTER * period < common < _WAVELET_DELAY * period:
+        if shared and abs(common) > _JITTER * period:
             moves = {name: move + common for name, move in moves.items()}
         return self.move(moves)
 
@@ -66,9 +69,9 @@ class Clock:
             self._write(self._reason())
         return dict(moves)
 
-    def cut_short(self, period: float) -> list[str]:
-        """The shots whose recording began well after they were fired."""
-        began = {name: self._headers[name] - shift for name, shift in self.shifts.items()}
+    def cut_short(self, shots: Sequence[str], period: float) -> list[str]:
+        """Those of some shots whose recording began well after they were fired."""
+        began = {name: self._headers[name] - self.shifts[name] for name in shots}
         return [name for name, time in began.items() if self.shifts[name] and time > period / 2]
 
     def _reason(self) -> str:
