@@ -59,5 +59,5 @@ def verdict(review: Review, names: Sequence[str], picks: tuple[float, float] | N
     symptoms.sort(key=lambda symptom: not symptom.serious)
     before, after = (rating.fit(review.judges).explained for rating in (review.start, review.end))
     shots = "held-out" if review.task.held_out else "fitted"
-    share = f"It explains {after:.0%} of the {shots} shots, and the start {before:.0%}."
+    share = f"It explains {after:.1%} of the {shots} shots, and the start {before:.1%}."
     return Verdict(symptoms, share)
