@@ -23,6 +23,9 @@ from symfwi.io.traces.radar.antennas import SPREADS, place_antennas
 from symfwi.io.traces.radar.header import HeaderFile
 
 _ENCODINGS = {".rd7": "i4", ".rd3": "i2"}
+# How far the feed point lies below the top of the transmitter and of the receiver, in metres, for
+# the borehole antennas of each frequency in MHz. They are the values of LIAMG's program bh_tomo.
+_FEED_POINTS = {100: (0.665, 0.665), 250: (0.325, 0.365)}
 
 
 def is_mala(path: Path, head: bytes) -> bool:
@@ -62,6 +65,13 @@ def open_mala(
     if beside(samples, ".cor"):
         headers.doubt("The GPS positions of the .cor file were not used. Pass them as geometry=.")
     return store, headers
+
+
+def feed_points(path: Path) -> tuple[str, tuple[float, float] | None]:
+    """The antennas' name, and how far their centres lie below their logged depths, if known."""
+    name = HeaderFile(_partners(path)[0], ":").keys.get("ANTENNAS", "")
+    match = re.match(r"BH\s*(\d+)", name.upper())
+    return name, _FEED_POINTS.get(int(match[1])) if match else None
 
 
 def _partners(path: Path) -> tuple[Path, Path]:

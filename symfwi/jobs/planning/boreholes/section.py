@@ -22,7 +22,7 @@ from symfwi.starting.robust import scatter
 _COLUMNS = 9
 _MOST_ROWS = 120
 # Beds are taken to be this many times longer than thick.
-_FLATNESS = 4.0
+_FLATNESS = 10.0
 # The prior's weight falls through these values, with a Gauss-Newton step for each.
 _WEIGHTS = (3000, 1000, 300, 100, 100, 100, 100, 100)
 # A change of the slowness by more than this share in a wavelength is an edge, and is not smoothed.
@@ -42,13 +42,17 @@ class Section(NamedTuple):
         speeds: On the grid, in m/s.
         shifts: How much later than the others each shot was fired, by its index in the picks.
         zero: When the usual shot was fired.
+        zero_error: The standard deviation of that.
         residuals: Each pick less its modelled time.
+        cost: What was minimised, by which two fits of the same times compare.
     """
 
     speeds: NDArray
     shifts: NDArray
     zero: float
+    zero_error: float
     residuals: NDArray
+    cost: float
 
 
 def fit_section(picks: Picks, grid: Model, period: float, *, free_zero: bool = False) -> Section:
@@ -59,13 +63,14 @@ def fit_section(picks: Picks, grid: Model, period: float, *, free_zero: bool = F
     """
     assert picks.traces is not None
     errors = pick_errors(picks)
-    usual = float(np.median(picks.times / picks.offsets))
+    zero = _intercept(picks) if free_zero else 0.0
+    usual = float(np.median((picks.times - zero) / picks.offsets))
     wavelength = period / usual
     to_grid, slopes, area = _unknowns(grid, wavelength)
     shots = np.eye(picks.traces[:, 0].max() + 1)[picks.traces[:, 0]]
     clocks = period * np.c_[shots, np.full(len(shots), float(free_zero))]
     u = np.zeros(to_grid.shape[1])
-    lates = np.zeros(clocks.shape[1])
+    lates = np.r_[np.zeros(shots.shape[1]), zero / period]
 
     def traced() -> tuple[NDArray, sparse.csr_array, NDArray]:
         slowness = usual * np.exp(to_grid @ u)
@@ -87,7 +92,17 @@ def fit_section(picks: Picks, grid: Model, period: float, *, free_zero: bool = F
         lates += step[len(u) :]
     slowness, _, residuals = traced()
     speeds = 1 / slowness.reshape(grid.shape)
-    return Section(speeds, period * lates[:-1], period * lates[-1], residuals)
+    error = period * np.sqrt(np.linalg.solve(normal, np.eye(len(normal))[-1])[-1])
+    of_picks = _OUTLYING**2 / 2 * np.log1p((residuals / errors / _OUTLYING) ** 2).sum()
+    of_beds = weight * area * _EDGE**2 * np.hypot(1, slopes @ u / _EDGE).sum()
+    cost = of_picks + of_beds + np.log1p((lates[:-1] / _JITTER) ** 2).sum()
+    return Section(speeds, period * lates[:-1], period * lates[-1], error, residuals, cost)
+
+
+def _intercept(picks: Picks) -> float:
+    """Where the line of time against distance meets zero distance, if the picks show a slope."""
+    slope, intercept = np.polyfit(picks.offsets, picks.times, 1)
+    return float(min(intercept, 0.9 * picks.times.min())) if slope > 0 else 0.0
 
 
 def _unknowns(grid: Model, wavelength: float) -> tuple[sparse.csr_array, sparse.csr_array, float]:
