@@ -57,11 +57,11 @@ def find_onsets(traces: NDArray) -> Onsets:
         for row in np.flatnonzero(transient):
             end = int(rises[row]) + 1
             first = max(end - int(_LONGEST_RISE * periods[row]) - _FEWEST, 0)
-            starts[row] = first + _last_quiet_sample(waves[row, first:end])
+            starts[row] = first + last_quiet_sample(waves[row, first:end])
     return Onsets(starts, rises, periods, peaks * waves.std(axis=1))
 
 
-def _last_quiet_sample(wave: NDArray) -> float:
+def last_quiet_sample(wave: NDArray) -> float:
     """Where noise gives way to a wave whose peak is one, or NaN if there is no quiet before it.
 
     The n samples are split after the k-th, where Akaike's criterion is least:

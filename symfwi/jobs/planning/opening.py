@@ -10,6 +10,7 @@ import numpy as np
 from symfwi import io
 from symfwi.errors import FileError, FileWarning
 from symfwi.io.shots.evidence import Spread
+from symfwi.jobs.planning.boreholes.antennas import is_radar, open_radar
 from symfwi.jobs.planning.draft import Draft
 from symfwi.jobs.planning.intake import sensors, stations
 from symfwi.jobs.planning.intake.files import record_files
@@ -23,6 +24,8 @@ _WITH_ELEVATIONS = ("segy", "su", "seg2")
 
 def open_survey(request: Request, draft: Draft) -> tuple[io.Records, str]:
     """The records of one component as [data] now reads them, and the name of their recipe."""
+    if is_radar(request):
+        return open_radar(request, draft), "radar"
     system = sensors.asked_system(request)
     files = _opened(request, draft)
     stations.set_tables(request, files, draft)

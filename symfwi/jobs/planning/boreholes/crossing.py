@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,26 +10,25 @@ from scipy import ndimage
 
 from symfwi.data.model import Model
 from symfwi.data.units import with_unit
-from symfwi.errors import PickWarning, SurveyError
+from symfwi.errors import SurveyError
 from symfwi.io import Picks, Records
+from symfwi.jobs.planning.boreholes.onsets import picked, shot_of
 from symfwi.jobs.planning.boreholes.section import Section, fit_section
 from symfwi.jobs.planning.draft import Draft
 from symfwi.jobs.planning.intake.files import listed
 from symfwi.jobs.planning.mends.clock import Clock
 from symfwi.jobs.planning.reading import drafted_records, unmended_shots
-from symfwi.starting.picking.first_breaks import first_breaks_and_period
 from symfwi.starting.rays.tracing import traveltimes
 
 # The rays' grid has about this many cells, and a margin of this share of the holes' distance.
 _CELLS = 6000
 _MARGIN = 0.12
 # A shot that is off by less than this share of a period is left to its wavelet.
-_ON_TIME = 0.05
+_ON_TIME = 0.08
 # A shared delay counts if it is this many times its error.
 _SIGNIFICANT = 3.0
 # One whose error is this share of the usual travel time leaves the speeds in doubt.
 _LOOSE = 0.02
-_FEWEST_PICKS = 30
 
 
 @dataclass(frozen=True)
@@ -78,27 +76,14 @@ def cross(draft: Draft, fitted: list[int], *, bias: float | None) -> Crossing:
     others = [name for name in records.names if name not in names]
     shifts |= _late_against(model, records.select(others), zero)
     shifts = {name: shift for name, shift in shifts.items() if abs(shift) > _ON_TIME * period}
-    _move(draft, zero, shifts, period)
+    _move(draft, zero, shifts)
 
     # Shots that are on time confirm each other, so more of their picks are kept.
     picks, _ = picked(drafted_records(draft).select(fitted))
     section = fit_section(picks, grid, period)
-    assert picks.traces is not None
-    picks = replace(picks, times=picks.times - section.shifts[picks.traces[:, 0]])
+    picks = replace(picks, times=picks.times - section.shifts[shot_of(picks)])
     rms = float(np.sqrt(np.mean(section.residuals**2)))
     return Crossing(picks, period, grid.replace(vp=section.speeds), rms)
-
-
-def picked(records: Records) -> tuple[Picks, float]:
-    """First breaks from the records' own time zero, and their period in seconds."""
-    with warnings.catch_warnings(action="ignore", category=PickWarning):
-        picks, period = first_breaks_and_period(records, None, 0.0)
-    if len(picks.times) < _FEWEST_PICKS:
-        raise SurveyError(
-            f"Only {len(picks.times)} traces show a first break, too few for a start. Look at the "
-            "records with symfwi plot, and check the positions and --time-zero."
-        )
-    return picks, period
 
 
 def ray_grid(picks: Picks) -> Model:
@@ -133,29 +118,27 @@ def _late_against(model: Model, records: Records, zero: float) -> dict[str, floa
         picks, _ = picked(records)
     except SurveyError:
         return {}
-    assert picks.traces is not None
     low, high = np.transpose([axis[[0, -1]] for axis in model.coordinates])
     ends = {name: np.clip(getattr(picks, name), low, high) for name in ("sources", "receivers")}
     lates = picks.times - zero - traveltimes(model, replace(picks, **ends))
     shifts = {}
-    for shot in np.unique(picks.traces[:, 0]):
-        least, usual, most = np.quantile(lates[picks.traces[:, 0] == shot], [0.1, 0.5, 0.9])
+    for shot in np.unique(shot_of(picks)):
+        least, usual, most = np.quantile(lates[shot_of(picks) == shot], [0.1, 0.5, 0.9])
         # An error of the model differs from ray to ray, and one of the clock does not.
         if abs(usual) > most - least:
             shifts[records.names[shot]] = float(usual)
     return shifts
 
 
-def _move(draft: Draft, zero: float, shifts: dict[str, float], period: float) -> None:
+def _move(draft: Draft, zero: float, shifts: dict[str, float]) -> None:
     _, spreads = unmended_shots(draft)
     # The shots of a stack go by the name of its first.
     leaders = {name: stack[0] for stack in draft.get("data.stack", []) for name in stack}
     moves = {s.name: zero + shifts.get(leaders.get(s.name, s.name), 0.0) for s in spreads}
     Clock(spreads, draft).move(moves, whole=False)
-    far_off = [name for name, shift in shifts.items() if abs(shift) > 2 * _ON_TIME * period]
-    if far_off:
+    if shifts:
         largest = with_unit(max(map(abs, shifts.values())), "s")
         draft.doubts.append(
-            f"All first breaks of {listed(far_off)} are early or late alike, by up to {largest}. "
+            f"All first breaks of {listed(list(shifts))} are early or late alike, by up to {largest}. "
             "That was taken for the source's clock, and not for the ground beside it."
         )

@@ -14,7 +14,8 @@ from symfwi.io.files import beside
 from symfwi.io.shots.stations import read_stations
 from symfwi.io.text.positions import names_an_end, replace_coordinates
 from symfwi.io.traces.radar.mala import feed_points
-from symfwi.jobs.planning.boreholes.crossing import picked, ray_grid
+from symfwi.jobs.planning.boreholes.crossing import ray_grid
+from symfwi.jobs.planning.boreholes.onsets import picked
 from symfwi.jobs.planning.boreholes.section import fit_section
 from symfwi.jobs.planning.draft import Draft
 from symfwi.jobs.planning.reading import drafted_records

@@ -86,7 +86,7 @@ def set_inversion(
     picks = draft.attach("picks.sgt", lambda path: crossing.picks.write(path, overwrite=True))
     draft.set(
         "inversion.priors",
-        [{"name": "first-breaks", "file": picks, "weight": 1.0}, {"name": "total-variation"}],
+        [{"name": "first-breaks", "file": picks, "weight": 1.0}, {"name": "total-variation", "weight": "auto"}],
         "the picks fix the mean speed, which a free wavelet does not; and the ground is blocky",
     )
     draft.set("inversion.parameters", speeds + losses, "what the waves between holes feel")

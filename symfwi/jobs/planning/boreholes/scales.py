@@ -12,10 +12,13 @@ from symfwi.data.model import Model
 from symfwi.io import Records
 from symfwi.jobs.planning.boreholes.crossing import Crossing
 from symfwi.jobs.planning.draft import rounded
+from symfwi.processing import process
 from symfwi.starting.quality.gathers import shots_of
 from symfwi.starting.quality.length import record_length
 from symfwi.starting.quality.spectra import Spectra, spectra
 
+# What takes this many periods of the first arrivals is drift, which a radar calls wow.
+_DRIFT = 5.0
 # The last band ends between these multiples of the spectrum's peak, and spans two octaves.
 _TOP = (1.3, 2.0)
 _SPAN = 4.0
@@ -82,7 +85,7 @@ class Scales:
 
 def measure_scales(records: Records, crossing: Crossing, slower: float = 1.0) -> Scales:
     """The scales of some records, whose slowest waves are some times `slower` than the first."""
-    found = spectra(records)
+    found = spectra(process(records, dead=False, band=(1 / (_DRIFT * crossing.period), None)))
     speeds = crossing.model["vp"] / slower
     top = rounded(float(np.clip(found.high, *np.multiply(_TOP, found.peak))))
     first = min(max(_FIRST * found.peak, 1.5 * found.low), top)

@@ -22,13 +22,13 @@ from symfwi.jobs.planning.reading import drafted_records, unmended_shots
 from symfwi.jobs.planning.recipes.protocol import RECIPES
 from symfwi.jobs.planning.request import Request
 from symfwi.processing import bandpass
+from symfwi.starting.picking.gather import main_period
 from symfwi.starting.quality.clipping import clipped_traces
 from symfwi.starting.quality.gathers import Shot, shots_of
-from symfwi.starting.quality.spectra import spectra
 from symfwi.symbolic.system import System
 
 # Steep rays run along the antennas and come early, which feigns a delay of this many periods.
-_ANTENNA_BIAS = 0.2
+_ANTENNA_BIAS = 0.1
 # Neighbouring traces correlate by the signal's share of their energy, and by less than this in noise.
 _COHERENT = 0.6
 # A shot with fewer traces cannot tell its wavelet from the ground.
@@ -114,7 +114,7 @@ def _set_time_zero(time_zero: float, records: Records, draft: Draft) -> None:
 def _drop_noise(draft: Draft) -> None:
     """Antennas send little along their axes, so steep paths often hold nothing but noise."""
     records = drafted_records(draft)
-    peak = spectra(records).peak
+    peak = 1 / main_period(records, range(len(records)), records.components[0])
     silent = [_likeness(shot, records.dt, peak) < _COHERENT for shot in shots_of(records)]
     clipped = [marks & ~noise for marks, noise in zip(clipped_traces(records), silent)]
     faults = {"mere noise": silent, "clipped": clipped}
@@ -128,7 +128,8 @@ def _drop_noise(draft: Draft) -> None:
         )
     if len(used) < len(records):
         others = listed([name for name in records.names if name not in used])
-        draft.set("data.shots", used, f"all but {others}, with too few traces that hold a wave")
+        indices = list(map(records.find, used))
+        draft.set("data.shots", indices, f"all but {others}, with too few traces that hold a wave")
     set_dropped({kind: {name: marks[name] for name in used} for kind, marks in named.items()}, draft)
     share = np.concatenate(silent).mean()
     if share > 0.25:
