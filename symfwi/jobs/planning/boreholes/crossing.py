@@ -25,6 +25,8 @@ _CELLS = 6000
 _MARGIN = 0.12
 # A shot that is off by less than this share of a period is left to its wavelet.
 _ON_TIME = 0.08
+# A pick that misses by this share of a period lies on another wave or lobe.
+_STRAY = 0.2
 # A shared delay counts if it is this many times its error.
 _SIGNIFICANT = 3.0
 # One whose error is this share of the usual travel time leaves the speeds in doubt.
@@ -82,8 +84,9 @@ def cross(draft: Draft, fitted: list[int], *, bias: float | None) -> Crossing:
     picks, _ = picked(drafted_records(draft).select(fitted))
     section = fit_section(picks, grid, period)
     picks = replace(picks, times=picks.times - section.shifts[shot_of(picks)])
-    rms = float(np.sqrt(np.mean(section.residuals**2)))
-    return Crossing(picks, period, grid.replace(vp=section.speeds), rms)
+    is_first = np.abs(section.residuals) < _STRAY * period
+    rms = float(np.sqrt(np.mean(section.residuals[is_first] ** 2)))
+    return Crossing(picks.select(is_first), period, grid.replace(vp=section.speeds), rms)
 
 
 def ray_grid(picks: Picks) -> Model:

@@ -18,11 +18,15 @@ from symfwi.jobs.planning.draft import Draft, rounded
 from symfwi.starting.model import StartingModel, starting_model
 from symfwi.symbolic.system import System
 
+# First arrivals see what is fast, so no ground is this many times faster than they say.
+FASTER = 1.2
 _ITERATIONS = 15
 _LAST_ITERATIONS = 25
 # Steps are smoothed over this share of the stage's shortest wavelength, and more along the beds.
 _SMOOTHING = 0.1
 _FLATNESS = 1.5
+# Picks that are all off by their errors cost this share of a stage's first misfit.
+_PICKS = 1.0
 # Noise and short records need this water level in a wavelet's estimate.
 _DAMPING = 1e-2
 
@@ -58,7 +62,7 @@ def set_start(
     return start
 
 
-def set_waves(draft: Draft, scales: Scales, source: str, reason: str) -> None:
+def set_waves(draft: Draft, scales: Scales, fastest: float, source: str, reason: str) -> None:
     """Enter the source's field and first wavelet, and the processing."""
     found = scales.spectra
     peak = rounded(found.peak)
@@ -75,6 +79,11 @@ def set_waves(draft: Draft, scales: Scales, source: str, reason: str) -> None:
         [rounded(0.8 * scales.bands[0][0]), rounded(1.5 * scales.bands[-1][1])],
         f"removes drift and hiss; the signal prevails from {with_unit((found.low, found.high), 'Hz')}",
     )
+    draft.set(
+        "data.processing.mute",
+        {"top": [0, rounded(FASTER * fastest)], "taper": rounded(0.25 / peak)},
+        "no wave comes sooner, but the filter rings there",
+    )
     draft.set("data.processing.dt", scales.dt, "six samples in the shortest period")
     draft.set("data.processing.duration", scales.duration, "holds the strongest arrivals")
 
@@ -84,11 +93,12 @@ def set_inversion(
 ) -> None:
     """Enter the stages, which fit the parameters that set the `speeds`, and later the `losses`."""
     picks = draft.attach("picks.sgt", lambda path: crossing.picks.write(path, overwrite=True))
-    draft.set(
-        "inversion.priors",
-        [{"name": "first-breaks", "file": picks, "weight": 1.0}, {"name": "total-variation", "weight": "auto"}],
-        "the picks fix the mean speed, which a free wavelet does not; and the ground is blocky",
-    )
+    priors: list[dict[str, Any]] = [{"name": "first-breaks", "file": picks, "weight": _PICKS}]
+    reason = "the picks fix the mean speed, which a free wavelet does not"
+    if losses:
+        priors.append({"name": "tikhonov", "weight": "auto", "parameters": losses})
+        reason += "; the losses are known less sharply"
+    draft.set("inversion.priors", priors, reason)
     draft.set("inversion.parameters", speeds + losses, "what the waves between holes feel")
     draft.set("inversion.misfit", "normalised-correlation", "gives weak traces the same say")
     draft.set(
@@ -104,7 +114,7 @@ def set_inversion(
         keys: dict[str, Any] = {"band": band, "offset": [0, scales.farthest]}
         keys["smoothing"] = [rounded(_FLATNESS * width), width]
         if band != scales.bands[-1]:
-            draft.stage(f"the speeds, from {with_unit(band, 'Hz')}", **keys, parameters=speeds)
+            draft.stage(f"the waves' shapes from {with_unit(band, 'Hz')}", **keys)
             continue
         keys["wavelets"] = {"method": "estimate", "damping": _DAMPING}
         reason = "two octaves, with a wavelet for each shot"

@@ -23,7 +23,7 @@ _DRIFT = 5.0
 _TOP = (1.3, 2.0)
 _SPAN = 4.0
 # The first ends at this multiple of the peak, and each further one this many times higher.
-_FIRST = 0.5
+_FIRST = 0.65
 _STEP = 1.45
 _EARLY_SPAN = 2.5
 # The cells in the start's shortest wavelength. Order 8 then still carries half that speed.
@@ -95,7 +95,7 @@ def measure_scales(records: Records, crossing: Crossing, slower: float = 1.0) ->
     bands.append((top / _SPAN, top))
 
     offsets = np.concatenate([shot.offsets[shot.live] for shot in shots_of(records)])
-    farthest = max(np.quantile(offsets, _KEPT), 1.2 * np.quantile(crossing.picks.offsets, _PICKED))
+    farthest = max(np.quantile(offsets, _KEPT), np.quantile(crossing.picks.offsets, _PICKED))
     farthest = math.ceil(100 * min(farthest, offsets.max())) / 100
     # Low bands spread an arrival out, so the record goes on for one more period.
     duration = record_length(records, bands[-1], (0, farthest)) + 1 / found.peak

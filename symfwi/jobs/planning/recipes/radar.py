@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import constants, signal
+from scipy import constants, ndimage, signal
 
+from symfwi.data.model import Model
 from symfwi.errors import OptionError, SurveyError
-from symfwi.io import Records
+from symfwi.io import Records, write_model
 from symfwi.jobs.planning.boreholes import job
 from symfwi.jobs.planning.boreholes.antennas import surface_refusal
 from symfwi.jobs.planning.boreholes.crossing import cross
@@ -35,8 +36,9 @@ _COHERENT = 0.6
 _FEWEST_TRACES = 4
 # The relative permittivity of water, the highest in the ground.
 _WATER = 81.0
-# The permittivity may fall this many times below the start's least, and the conductivity change so.
-_DRIER = 2.0
+# Rays misplace a bed by up to this share of a wavelength.
+_BLUR = 0.15
+# The conductivity stays within this factor of what the decay with distance gives.
 _LOSS_RANGE = 20.0
 
 
@@ -65,19 +67,27 @@ def plan(request: Request, records: Records, draft: Draft) -> Findings:
     speeds = np.clip(crossing.speeds(grid), constants.c / np.sqrt(_WATER), constants.c)
     epsilon = 1 / (constants.mu_0 * speeds**2)
     start = job.set_start(draft, system, records.select(fitted), crossing, grid, {"epsilon": epsilon})
-    job.set_waves(draft, scales, field, "the current along the antenna")
+    job.set_waves(draft, scales, speeds.max(), field, "the current along the antenna")
     job.set_inversion(draft, scales, crossing, ["epsilon"], ["sigma"])
     job.thin_shots(draft, records, fitted, scales.affordable_shots(grid, speeds.max(), 3))
     draft.set("solver.boundaries", {"all": {"width": 10}}, "the ground goes on beyond the grid")
+    _set_bounds(draft, start, scales.wavelength)
+    return Findings(records=records, picks=crossing.picks, start=start)
+
+
+def _set_bounds(draft: Draft, start: Model, wavelength: float) -> None:
+    """Rays go round what is slow, so the permittivity may rise up to water's, but hardly fall."""
+    reach = 2 * round(_BLUR * wavelength / start.spacing[0]) + 1
+    least = ndimage.minimum_filter(start["epsilon"], reach) / job.FASTER**2
+    floor = Model({"epsilon": np.maximum(least, 0.999 * constants.epsilon_0)}, start.spacing, start.origin)
+    name = draft.attach("least-epsilon.h5", lambda path: write_model(path, floor, overwrite=True))
     sigma = float(np.median(start["sigma"]))
-    least = max(epsilon.min() / _DRIER, constants.epsilon_0)
     bounds = {
-        "epsilon": [rounded(0.99 * least, 3), rounded(1.01 * _WATER * constants.epsilon_0, 3)],
+        "epsilon": [name, rounded(1.01 * _WATER * constants.epsilon_0, 3)],
         "sigma": [rounded(sigma / _LOSS_RANGE), rounded(sigma * _LOSS_RANGE)],
     }
-    reason = f"in F/m, up to water's; in S/m, within {_LOSS_RANGE:g} times the decay's {sigma:.2g}"
+    reason = f"at most {job.FASTER:g} times as fast as the first breaks say, or as slow as water"
     draft.set("inversion.bounds", bounds, reason)
-    return Findings(records=records, picks=crossing.picks, start=start)
 
 
 def _set_physics(request: Request, draft: Draft) -> tuple[System, str]:
