@@ -25,8 +25,8 @@ from symfwi.cli import main
 class Site:
     """Lengths count in wavelengths of the usual speed at the peak frequency, and times in periods.
 
-    A bed is (depth, thickness, dip, speed), and a lens (x, depth, half its width and height, speed).
-    Their speeds are shares of the usual one.
+    A bed is (depth, thickness, dip, speed), and a lens (x, depth, half its width and height,
+    speed). Their speeds are shares of the usual one.
     """
 
     name: str
@@ -60,9 +60,32 @@ class Site:
 
 
 SITES = [
-    Site("gravel", "Ez", 9e7, 1e8, 4.5, (2, 9), ((4, 0.7, 0.15, 0.88), (6.8, 1.2, 0.2, 1.1)), delay=2),
-    Site("wet-bed", "Ez", 1.2e8, 2.5e8, 3.5, (3, 9), ((5.5, 0.8, 0, 0.72),), ((2, 7.6, 0.8, 0.4, 1.12),), 0.04, 0.6),
-    Site("soil", "p", 1600, 400, 5, (0.6, 8), ((3, 0.8, -0.1, 0.85), (9, 4, 0.1, 1.25)), noise=0.03, is_free=True),
+    Site(
+        "gravel", "Ez", 9e7, 1e8, 4.5, (2, 9), ((4, 0.7, 0.15, 0.88), (6.8, 1.2, 0.2, 1.1)), delay=2
+    ),
+    Site(
+        "wet-bed",
+        "Ez",
+        1.2e8,
+        2.5e8,
+        3.5,
+        (3, 9),
+        ((5.5, 0.8, 0, 0.72),),
+        ((2, 7.6, 0.8, 0.4, 1.12),),
+        0.04,
+        0.6,
+    ),
+    Site(
+        "soil",
+        "p",
+        1600,
+        400,
+        5,
+        (0.6, 8),
+        ((3, 0.8, -0.1, 0.85), (9, 4, 0.1, 1.25)),
+        noise=0.03,
+        is_free=True,
+    ),
     Site("cavity", "p", 4500, 3000, 6, (20, 28), (), ((2.5, 24, 0.9, 0.6, 0.8),), 0.05, 0.4),
     Site("sandstone", "vz", 3000, 150, 3, (10, 14.5), ((12, 0.6, 0.1, 0.88),), source="vz"),
 ]
@@ -82,7 +105,9 @@ def record(site, path, shots=14, receivers=29):
     unit = site.wavelength
     spacing = unit / _CELLS / (1.5 if site.source else 1)
     origin = unit * np.array([-0.7, 0 if site.is_free else site.depths[0] - 0.7])
-    shape = ((unit * np.array([site.apart, site.depths[1]]) + 0.7 * unit - origin) / spacing).astype(int)
+    shape = (
+        (unit * np.array([site.apart, site.depths[1]]) + 0.7 * unit - origin) / spacing
+    ).astype(int)
     v = site.speeds(*(origin[:, None, None] + spacing * np.indices(shape)))
     density = 2000 * (v / site.speed) ** 0.25
     if site.component == "Ez":
@@ -128,7 +153,9 @@ def errors(site, model):
         pairs = {"v": (1 / np.sqrt(constants.mu_0 * model["epsilon"]), true)}
         pairs["sigma"] = (model["sigma"], conductivity(site, true))
     else:
-        pairs = {"vp": (model["vp"], true)} | ({"vs": (model["vs"], true / _RATIO)} if "vs" in model else {})
+        pairs = {"vp": (model["vp"], true)} | (
+            {"vs": (model["vs"], true / _RATIO)} if "vs" in model else {}
+        )
     found = {}
     for name, (values, truth) in pairs.items():
         between = RegularGridInterpolator(model.coordinates, np.broadcast_to(values, model.shape))

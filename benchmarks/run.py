@@ -3,6 +3,7 @@
 import argparse
 
 import accuracy
+import boreholes
 import cluster
 import defaults
 import inversion
@@ -50,6 +51,7 @@ if __name__ == "__main__":
         "first-breaks": traveltimes.first_breaks,
         "tomography": traveltimes.against_pygimli,
         "surface-waves": surface_waves.report,
+        "boreholes": boreholes.report,
         "starting-model": starting_model.report,
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -13,7 +13,6 @@ from measure import best_time
 from scipy.spatial import KDTree
 
 import symfwi as fw
-from symfwi import io
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from arrival_lines import hammer_line, refraction_line
@@ -41,10 +40,7 @@ def radar_line():
     # The antennas' centres lie 0.665 m below the positions that were logged.
     holes = [(0.25, 2.96, 0.13 - 0.665), (0, 0, -0.665)]
     records = fw.read_records(folder / "t0102.rad", holes=holes, component="Ey")
-    table = np.loadtxt(folder / "t0102_tt.dat")
-    sources, receivers = (np.c_[np.hypot(x, y), -z] for x, y, z in (table.T[:3], table.T[3:6]))
-    points = np.unique(np.vstack([sources, receivers]), axis=0)
-    return records, io.Picks(points, sources, receivers, 1e-9 * table[:, 6], 1e-9 * table[:, 7])
+    return records, fw.examples.radar.published_picks()
 
 
 def first_breaks():

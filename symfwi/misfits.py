@@ -13,6 +13,7 @@ from symfwi.inversion.misfits.phase import InstantaneousPhase as InstantaneousPh
 from symfwi.inversion.misfits.shape import NormalisedCorrelation as NormalisedCorrelation
 from symfwi.inversion.misfits.shape import Transport as Transport
 from symfwi.inversion.misfits.shape import Traveltime as Traveltime
+from symfwi.inversion.misfits.sizes import ShapeAndSize as ShapeAndSize
 from symfwi.inversion.misfits.wavenumbers import FrequencyWavenumber as FrequencyWavenumber
 
 Correlation = NormalisedCorrelation

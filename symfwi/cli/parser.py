@@ -13,7 +13,10 @@ EXAMPLES = {
     "marmousi": "invert Marmousi2 for vp and vs",
     "seam": "invert a section of SEAM with a salt body for vp",
     "volume": "invert a generated 3D model of 200 x 200 x 60 cells from 64 shots; needs no data",
-    "refraction": "invert a real refraction line from its SEG-2 files, and write a report",
+    "hammer": "invert a real line of 31 hammer shots from its SEG-2 files, and write a report",
+    "refraction": "the same for a line with topography",
+    "radar": "the same for radar between two boreholes, from MALÅ's files",
+    "ultrasound": "image a notch in aluminium, from a real array's capture",
     "foothills": "model an elastic shot under the mountains of the Foothills model",
 }
 _RUNS = {

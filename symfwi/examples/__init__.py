@@ -21,6 +21,8 @@ study.errors(result.model)
 | `seam.study()`, `seam.richardson_study()` | A section with a salt body | SEAM Phase I |
 | `volume.study()` | Beds, a channel and a lens in 3D, acoustic | none |
 | `foothills.foothills()`, `foothills.survey(model)` | A shot under mountains | Foothills |
+| `hammer.files()`, `hammer.published_picks()` | A real hammer line; its picks | PyRefra's |
+| `radar.published_picks()` | The picks of a real survey between boreholes | BhTomoPy's |
 | `refraction.shot_files()`, `refraction.write_job(folder)` | A real land line | Refrapy's |
 | `refraction.starting_model(job)`, `refraction.Arrivals` | Its start; its picks | Refrapy's |
 | `traveltimes.first_arrivals(...)` | The times of the fastest paths | |
@@ -42,6 +44,7 @@ __all__ = [
     "demo",
     "elements",
     "foothills",
+    "hammer",
     "marmousi",
     "multiscale",
     "radar",
@@ -49,6 +52,7 @@ __all__ = [
     "seam",
     "source_estimation",
     "traveltimes",
+    "ultrasound",
     "volume",
 ]
 

@@ -1,19 +1,24 @@
-"""Crosshole radar in a generated aquifer, inverted for permittivity and conductivity."""
+"""Crosshole radar for permittivity and conductivity: a generated aquifer, and a real survey."""
 
 from __future__ import annotations
+
+from pathlib import Path
 
 import numpy as np
 from scipy.constants import epsilon_0, mu_0
 from scipy.special import expit
 
-from symfwi import equations
+from symfwi import equations, io
 from symfwi.data.model import Model
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.data.wavelets import ricker
 from symfwi.discrete.boundaries.cpml import CPML
+from symfwi.examples.datasets import fetch, fetch_all
+from symfwi.examples.field import invert_beside, planned
 from symfwi.examples.study import Study
 from symfwi.modeling.solver import Solver
 
+_FOLDER = "field_crosshole_radar"
 _SPACING = 0.08
 _SHAPE = (71, 101)
 # The x of the two boreholes, in metres.
@@ -57,3 +62,18 @@ def study() -> Study:
         mask=(x > _HOLES[0] + 0.2) & (x < _HOLES[1] - 0.2),
         window=np.s_[:, :],
     )
+
+
+def published_picks() -> io.Picks:
+    """Those of the real survey, with x from the receiver's hole and z down from its collar."""
+    table = np.loadtxt(fetch(f"{_FOLDER}/t0102_tt.dat"))
+    sources, receivers = (np.c_[np.hypot(x, y), -z] for x, y, z in (table.T[:3], table.T[3:6]))
+    points = np.unique(np.vstack([sources, receivers]), axis=0)
+    return io.Picks(points, sources, receivers, 1e-9 * table[:, 6], 1e-9 * table[:, 7])
+
+
+def run(folder: Path, iterations: int | None) -> None:
+    """Invert LIAMG's 100 MHz survey between two holes 3 m apart."""
+    headers = [path for path in fetch_all(_FOLDER) if path.suffix == ".rad"]
+    setup = planned(folder, iterations, headers, holes=fetch(f"{_FOLDER}/coord_forages.txt"))
+    invert_beside(setup, setup.folder("invert"), published_picks())

@@ -151,3 +151,11 @@ def test_noise_has_the_stated_ratio(snr, coloured, seed):
     assert np.array_equal(again[0]["p"], noisy["p"])
     power = np.abs(np.fft.rfft(noisy["p"] - data[0]["p"])) ** 2
     assert (power[:, 50:].sum() < 1e-3 * power.sum()) == coloured
+
+
+@given(strength=st.floats(1e-3, 1e3), ratio=st.floats(0.2, 5))
+def test_shape_and_size_sees_the_ratio_of_two_traces_and_not_the_source(strength, ratio):
+    observed = {"p": pulses([0.4, 0.6], [1, 1])}
+    simulated = {"p": strength * pulses([0.4, 0.6], [1, ratio])}
+    value, _ = misfits.ShapeAndSize(weight=1)(simulated, observed, DT)
+    assert value == pytest.approx(2 * (np.hypot(1, np.log(ratio) / 2) - 1), abs=1e-5)

@@ -17,7 +17,7 @@ _FEWEST = 3
 
 
 def is_in_air(traces: Traces) -> bool:
-    """Whether a file holds no gathers between holes, but single traces or waves as fast as light."""
+    """Whether a file holds no gathers, but single traces or waves as fast as light."""
     if not has_depths(traces):
         return False
     shots = len(np.unique(traces.records))
@@ -49,6 +49,8 @@ def _time_zero(traces: Traces) -> float | None:
     if len(np.unique(flights)) < _FEWEST:
         return None
     zero = float(np.median(onsets - flights))
-    is_straight = np.median(np.abs(onsets - flights - zero)) < _TOLERANCE * flights.std() + traces.dt
+    is_straight = (
+        np.median(np.abs(onsets - flights - zero)) < _TOLERANCE * flights.std() + traces.dt
+    )
     is_light = abs(stats.theilslopes(onsets, flights).slope - 1) < _TOLERANCE
     return zero if is_straight and is_light else None

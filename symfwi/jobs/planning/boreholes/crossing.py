@@ -71,7 +71,9 @@ def cross(draft: Draft, fitted: list[int], *, bias: float | None) -> Crossing:
     grid = ray_grid(picks)
     zero = 0.0
     if bias is not None:
-        zero = _shared_delay(picks, fit_section(picks, grid, period, free_zero=True), bias * period, draft)
+        zero = _shared_delay(
+            picks, fit_section(picks, grid, period, free_zero=True), bias * period, draft
+        )
     section = fit_section(replace(picks, times=picks.times - zero), grid, period)
     shifts = dict(zip(names, section.shifts))
     model = grid.replace(vp=section.speeds)
@@ -142,6 +144,6 @@ def _move(draft: Draft, zero: float, shifts: dict[str, float]) -> None:
     if shifts:
         largest = with_unit(max(map(abs, shifts.values())), "s")
         draft.doubts.append(
-            f"All first breaks of {listed(list(shifts))} are early or late alike, by up to {largest}. "
-            "That was taken for the source's clock, and not for the ground beside it."
+            f"All first breaks of {listed(list(shifts))} are early or late alike, by up to "
+            f"{largest}. That was taken for the source's clock, and not for the ground."
         )

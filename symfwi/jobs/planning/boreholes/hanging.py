@@ -68,7 +68,8 @@ def from_collars(path: Path, files: list[io.Traces], draft: Draft) -> None:
         draft.doubts.append(
             f"{path.name} lists {count} holes, and the first two count. The transmitter was put in "
             f"that of row {rows[0] + 1}, as the first breaks fit no better the other way round. If "
-            "that is wrong, the section is mirrored: give a table of two rows, the transmitter's first."
+            "that is wrong, the section is mirrored: give a table of two rows, the "
+            "transmitter's first."
         )
 
 
@@ -81,7 +82,9 @@ def from_stations(sources: Path, receivers: Path, files: list[io.Traces], draft:
     stops = (depths[0, runs], depths[1, run_of_trace == longest])
     ends = [
         _along_the_hole(path, end, at, wanted)
-        for path, end, at, wanted in zip((sources, receivers), ("source", "receiver"), stops, depths)
+        for path, end, at, wanted in zip(
+            (sources, receivers), ("source", "receiver"), stops, depths
+        )
     ]
     header = ",".join(f"{end}_{axis}" for end in ("source", "receiver") for axis in "xyz")
 
@@ -93,7 +96,7 @@ def from_stations(sources: Path, receivers: Path, files: list[io.Traces], draft:
 
 
 def _along_the_hole(path: Path, end: str, stops: NDArray, depths: NDArray) -> NDArray:
-    """The positions at some logged depths, from a table with a row for each stop, or for each trace."""
+    """The positions at some logged depths, from a row for each stop or for each trace."""
     stations = read_stations(path, end, None)
     points = stations.at(np.arange(len(stations)), np.zeros((len(stations), 3)))
     if len(points) == len(depths):

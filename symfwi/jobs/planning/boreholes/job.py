@@ -67,7 +67,9 @@ def set_waves(draft: Draft, scales: Scales, fastest: float, source: str, reason:
     found = scales.spectra
     peak = rounded(found.peak)
     draft.set("source.field", source, reason)
-    draft.set("source.frequency", peak, "the peak of the spectrum; only a first guess of the wavelet")
+    draft.set(
+        "source.frequency", peak, "the peak of the spectrum; only a first guess of the wavelet"
+    )
     draft.set("source.delay", rounded(1 / peak), "so that the guess sets in at time zero")
     draft.set(
         "data.processing.spreading",
@@ -77,7 +79,7 @@ def set_waves(draft: Draft, scales: Scales, fastest: float, source: str, reason:
     draft.set(
         "data.processing.band",
         [rounded(0.8 * scales.bands[0][0]), rounded(1.5 * scales.bands[-1][1])],
-        f"removes drift and hiss; the signal prevails from {with_unit((found.low, found.high), 'Hz')}",
+        f"without drift and hiss; signal from {with_unit((found.low, found.high), 'Hz')}",
     )
     draft.set(
         "data.processing.mute",

@@ -48,7 +48,10 @@ def _with_lone_shots(picks: Picks, records: Records) -> Picks:
         with contextlib.suppress(SurveyError):
             own, _ = first_breaks_and_period(records.select([shot]), None, 0.0)
             assert own.traces is not None
-            parts = picks.select(shot_of(picks) != shot), replace(own, traces=own.traces + [shot, 0])
+            parts = (
+                picks.select(shot_of(picks) != shot),
+                replace(own, traces=np.add(own.traces, [shot, 0])),
+            )
             columns = ("sources", "receivers", "times", "errors", "traces")
             joined = {c: np.concatenate([getattr(part, c) for part in parts]) for c in columns}
             picks = replace(picks, **joined)  # type: ignore[arg-type]

@@ -127,7 +127,7 @@ def _set_boundaries(draft: Draft, records: Records, scales: Scales, system: Syst
     faces: dict[str, Any] = {"all": {"width": 10}}
     top = stations(records)[:, 1].min()
     echo = np.hypot(np.abs(records.sources[:, 0] - stations(records)[-1, 0]).min(), 2 * top)
-    if not 0 <= top or echo > scales.farthest or "free" not in system.conditions:
+    if not top >= 0 or echo > scales.farthest or "free" not in system.conditions:
         draft.set("solver.boundaries", faces, "no station is near a ground at z = 0")
         return None
     faces["top"] = "free"

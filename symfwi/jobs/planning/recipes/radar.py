@@ -30,7 +30,7 @@ from symfwi.symbolic.system import System
 
 # Steep rays run along the antennas and come early, which feigns a delay of this many periods.
 _ANTENNA_BIAS = 0.1
-# Neighbouring traces correlate by the signal's share of their energy, and by less than this in noise.
+# Neighbouring traces correlate by the signal's share of their energy; noise by less than this.
 _COHERENT = 0.6
 # A shot with fewer traces cannot tell its wavelet from the ground.
 _FEWEST_TRACES = 4
@@ -66,7 +66,9 @@ def plan(request: Request, records: Records, draft: Draft) -> Findings:
     grid = scales.grid(stations(records))
     speeds = np.clip(crossing.speeds(grid), constants.c / np.sqrt(_WATER), constants.c)
     epsilon = 1 / (constants.mu_0 * speeds**2)
-    start = job.set_start(draft, system, records.select(fitted), crossing, grid, {"epsilon": epsilon})
+    start = job.set_start(
+        draft, system, records.select(fitted), crossing, grid, {"epsilon": epsilon}
+    )
     job.set_waves(draft, scales, speeds.max(), field, "the current along the antenna")
     job.set_inversion(draft, scales, crossing, ["epsilon"], ["sigma"])
     job.thin_shots(draft, records, fitted, scales.affordable_shots(grid, speeds.max(), 3))
@@ -79,7 +81,9 @@ def _set_bounds(draft: Draft, start: Model, wavelength: float) -> None:
     """Rays go round what is slow, so the permittivity may rise up to water's, but hardly fall."""
     reach = 2 * round(_BLUR * wavelength / start.spacing[0]) + 1
     least = ndimage.minimum_filter(start["epsilon"], reach) / job.FASTER**2
-    floor = Model({"epsilon": np.maximum(least, 0.999 * constants.epsilon_0)}, start.spacing, start.origin)
+    floor = Model(
+        {"epsilon": np.maximum(least, 0.999 * constants.epsilon_0)}, start.spacing, start.origin
+    )
     name = draft.attach("least-epsilon.h5", lambda path: write_model(path, floor, overwrite=True))
     sigma = float(np.median(start["sigma"]))
     bounds = {
@@ -140,7 +144,9 @@ def _drop_noise(draft: Draft) -> None:
         others = listed([name for name in records.names if name not in used])
         indices = list(map(records.find, used))
         draft.set("data.shots", indices, f"all but {others}, with too few traces that hold a wave")
-    set_dropped({kind: {name: marks[name] for name in used} for kind, marks in named.items()}, draft)
+    set_dropped(
+        {kind: {name: marks[name] for name in used} for kind, marks in named.items()}, draft
+    )
     share = np.concatenate(silent).mean()
     if share > 0.25:
         draft.doubts.append(
