@@ -10,6 +10,7 @@ import sympy as sp
 
 from symfwi import equations
 from symfwi.equations import relations
+from symfwi.equations.space import Space
 from symfwi.errors import OptionError, check_choice, choices
 from symfwi.jobs.keys import schema
 from symfwi.jobs.physics.own_code import errors_located_in, own_object
@@ -81,6 +82,8 @@ def _tied(system: System, tie: schema.Tie) -> sp.Expr:
     if tie.relation is not None:
         check_choice("relation", tie.relation, _RELATIONS)
         value = getattr(relations, tie.relation)(value, outside=tie.outside)
+    if isinstance(tie.factor, str):
+        return Space(system.ndim).positive(tie.factor) * value
     return value if tie.factor == 1 else tie.factor * value
 
 
