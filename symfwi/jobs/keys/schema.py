@@ -28,7 +28,7 @@ VERSION = 1
 class Tie(Table):
     of: str
     relation: Word | None = None
-    factor: Number = 1.0
+    factor: Number | str = 1.0
     outside: Word = "raise"
 
 

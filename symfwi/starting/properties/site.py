@@ -47,6 +47,7 @@ class Site:
         picks: Picks | None,
         curves: Sequence[DispersionCurve],
         water_depth: ArrayLike | None,
+        water: Water | None = None,
     ) -> None:
         self.records = records
         self._curves = curves
@@ -54,8 +55,8 @@ class Site:
         self.component = chosen_component(records, None)
         self.frequency = dominant_frequency(records, self.component)
         self._layout = Layout(_all_traces(records))
-        self.water: Water | None = None
-        if water_depth is not None or not self._layout.crosshole:
+        self.water = water
+        if water is None and (water_depth is not None or not self._layout.crosshole):
             self.water = find_water(records, self.picks, self.frequency, water_depth)
         if picks is None and self.water is not None and self.water.sharpened is not None:
             self.picks = replace(first_breaks(self.water.sharpened), time_zero=self.picks.time_zero)

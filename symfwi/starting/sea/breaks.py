@@ -27,8 +27,8 @@ _SLOPES = 5
 _OVER_NOISE = 4.0
 # It reaches this share of what follows within three periods, or else is only that one's ringing.
 _OVER_RINGING = 0.08
-# A pick's error in periods. It is dropped if it differs from its neighbours' by three times that.
-_ERROR = 0.1
+# A pick's error, in periods: weak waves through thin fast layers come and go along a spread.
+_ERROR = 0.25
 
 
 def refraction_breaks(records: Records, sounding: Sounding, band: tuple[float, float]) -> Picks:
@@ -54,8 +54,9 @@ def refraction_breaks(records: Records, sounding: Sounding, band: tuple[float, f
         spectra = fft.rfft(samples, length) * shaping
         envelopes = _beams(spectra, frequencies, across, sounding.sea.speed, period)
         times = _onsets(envelopes[:, : samples.shape[1]], dt, np.abs(across), period) + 1 / width
-        early = times < np.abs(across) / sounding.sea.speed
-        kept = early & _agreeing(across, times, 3 * _ERROR * period)
+        direct = np.hypot(across, receivers[:, 1] - records.sources[index, 1]) / sounding.sea.speed
+        early = times < direct - _ERROR * period
+        kept = early & _agreeing(across, times, _ERROR * period)
         rows.append(np.c_[np.full(len(times), index), receivers, times][kept])
     shots, x, z, times = np.vstack([np.zeros((0, 4)), *rows]).T
     spreads = [spread for shot in records.receivers for spread in shot.values()]

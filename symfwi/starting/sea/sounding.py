@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,11 +23,11 @@ _SPEEDS = (1400.0, _USUAL_SPEED, 1570.0)
 # Out to this many depths of water, the floor reflects much as it does straight down.
 _STEEP = 1.0
 # So many shots are sounded, and so many of those settle what all have in common.
-_MOST_SHOTS, _COMMON_SHOTS = 60, 6
+_MOST_SHOTS, _COMMON_SHOTS = 40, 5
 # An arrival reaches this share of the strongest one. The lobes of a wavelet's ringing do not.
 _CLEAR = 0.4
-# So many crests of the stack are tried for the floor's echo.
-_CANDIDATES = 5
+# The floor's echo leaves less than this share of what the direct wave does.
+_ECHO = 0.7
 # A window ends this many periods after its last wave's pulse, before the rock has much say.
 _TAIL = 0.5
 # Receivers lie on the floor if they are this many times deeper than the sources, and this many
@@ -35,6 +36,8 @@ _ON_FLOOR = (3.0, 50.0)
 _BY_RECEIVERS = "that of the receivers"
 # The floor's reflection coefficient: that of mud, of usual sediment and of rock.
 _REFLECTION = (0.02, 0.3, 0.8)
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -85,15 +88,13 @@ def sound(records: Records, peak: float, high: float, depth: float | None = None
     """
     shots = _near_shots(records, 1 / peak, max(1 / (2.6 * high), records.dt))
     pulse = _pulse_time(shots)
-    few = slice(None, None, 1 + (len(shots) - 1) // _COMMON_SHOTS)
     seas = [Sea(_USUAL_SPEED, *kind) for kind in itertools.product([True, False], repeat=2)]
     depths, origin = _known_depths(shots, depth)
     is_known = depths is not None
     if depths is None:
-        first = min(seas, key=lambda sea: _direct_misfit(shots[few], sea, pulse))
-        depths = np.array([_echo_depth(shot, first, pulse) for shot in shots])
-        depths = ndimage.median_filter(depths, 3, mode="nearest")
-    early = [_Window(shot, pulse, guess, False) for shot, guess in zip(shots[few], depths[few])]
+        first = min(seas, key=lambda sea: _direct_misfit(_few(shots), sea, pulse))
+        depths = _echo_depths(shots, first, pulse)
+    early = [_Window(shot, pulse, guess, False) for shot, guess in _few(list(zip(shots, depths)))]
     fits = [_best_speed(early, sea) for sea in seas]
     unexplained, sea = min(fits, key=lambda fit: fit[0])
     windows = [_Window(shot, pulse, guess, True) for shot, guess in zip(shots, depths)]
@@ -137,7 +138,7 @@ class _Window:
         """The share that the echo leaves of what the direct wave alone would."""
         alone, *with_echo = (
             np.sum(self.match(sea, reflection, self.depth).residuals ** 2)
-            for reflection in (0, 0.1, 0.25, 0.5)
+            for reflection in (0, 0.12, 0.35)
         )
         return min(with_echo) / alone
 
@@ -197,30 +198,29 @@ def _known_depths(shots: Sequence[NearShot], depth: float | None) -> tuple[NDArr
     return None, "by the echo of its floor"
 
 
-def _echo_depth(shot: NearShot, sea: Sea, pulse: float) -> float:
-    """Of the depths that a matched filter suggests, the one whose echo explains the most."""
-    frequencies = shot.frequencies
-    wavelet = shot.spectra(_direct_match(shot, sea, pulse).wavelet)
-    direct = shot.offsets[:, None] * sea.direct(shot.source, shot.receivers, frequencies)
-    direct /= np.linalg.norm(direct, axis=0)
-    rest = shot.offsets[:, None] * shot.spectra(shot.traces)
-    rest = (rest - direct * np.sum(direct.conj() * rest, axis=0)) / shot.offsets[:, None]
-    ghosts = sea.ghosts(shot.source[1:], frequencies) * sea.ghosts(shot.receivers[:, 1], frequencies)
-    echo = wavelet * ghosts * (1 if sea.point_sources else (1j * frequencies) ** -0.5)
-    power = np.abs(echo) ** 2
-    spikes = shot.analytic(rest * echo.conj() / (power + 0.1 * power.max()))
-    shallowest = max(shot.source[1], shot.receivers[:, 1].max())
-    depths = np.arange(shallowest, sea.speed * shot.times[-1] / 2, sea.speed * shot.period / 64)
-    # With its ghosts, the echo is centred on the time from the surface and back to it.
-    towed = (shot.source[1] + shot.receivers[:, 1].mean()) / 2
-    along = shot.echo_times(depths + sea.surface * towed, sea.speed).T
-    dense = signal.resample(spikes, 4 * spikes.shape[1], axis=1)
-    times = shot.dt / 4 * np.arange(dense.shape[1])
-    stack = np.sum([np.interp(at, times, row) for at, row in zip(along, dense.real)], axis=0)
-    # The floor is harder than the water, so its echo is a positive spike.
-    crests, _ = signal.find_peaks(stack)
-    highest = depths[crests[np.argsort(-stack[crests])[:_CANDIDATES]]]
-    return float(min(highest, key=lambda depth: _Window(shot, pulse, depth, True).left_by_echo(sea)))
+def _echo_depths(shots: Sequence[NearShot], sea: Sea, pulse: float) -> NDArray:
+    """The floor under each shot. A few shots say how far down the search may begin."""
+    highest = min(_echo_depth(shot, sea, pulse, 0.0) for shot in _few(shots))
+    depths = [_echo_depth(shot, sea, pulse, highest / 2) for shot in shots]
+    return ndimage.median_filter(depths, 3, mode="nearest")
+
+
+def _echo_depth(shot: NearShot, sea: Sea, pulse: float, least: float) -> float:
+    """The shallowest depth whose echo explains much of what the direct wave leaves."""
+    wavelength = sea.speed * shot.period
+    least = max(least, shot.source[1], shot.receivers[:, 1].max())
+    most = sea.speed * (shot.times[-1] - pulse) / 2
+    shares: dict[float, float] = {}
+    for depth in np.arange(least, max(most, least + wavelength), wavelength / 12):
+        shares[depth] = _Window(shot, pulse, depth, True).left_by_echo(sea)
+        best = min(shares, key=shares.__getitem__)
+        if shares[best] < _ECHO and depth > best + wavelength / 2:
+            break
+    return float(best)
+
+
+def _few(items: Sequence[Item]) -> Sequence[Item]:
+    return items[:: 1 + (len(items) - 1) // _COMMON_SHOTS]
 
 
 def _best_speed(windows: Sequence[_Window], sea: Sea) -> tuple[float, Sea]:
