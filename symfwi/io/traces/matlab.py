@@ -20,6 +20,8 @@ from symfwi.io.recognition.registry import trace_format
 from symfwi.io.traces.base import TraceHeaders
 
 _SAMPLES = "time_data"
+# Where older and newer captures state the speed.
+_SPEEDS = ("/ph_velocity", "/vel_spherical_harmonic_coeffs")
 _CENTRES = ("array/el_xc", "array/el_yc", "array/el_zc")
 
 
@@ -62,6 +64,14 @@ def open_matlab(path: Path, *, dataset: str | None = None) -> tuple[_LoadedSampl
         _times(headers, store, fields["time"])
         _elements(headers, store, fields)
     return store, headers
+
+
+def stated_speed(path: Path) -> float | None:
+    """The specimen's speed of sound in m/s, if a capture states one."""
+    for name, value in matlab.arrays(path).items():
+        if name.endswith(_SPEEDS) and value.size == 1 and 0 < value < np.inf:
+            return float(value)
+    return None
 
 
 def _times(headers: TraceHeaders, store: _LoadedSamples, times: NDArray) -> None:

@@ -8,3 +8,4 @@ from symfwi.jobs.keys.tables import Count, Table
 class Migration(Table):
     iterations: Count = 1
     scattered: bool = False
+    only: bool = False

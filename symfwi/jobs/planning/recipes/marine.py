@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from symfwi.jobs.planning.recipes.marine_model import set_model, set_physics
 from symfwi.jobs.planning.recipes.marine_stages import Size, clear_low, set_stages
 from symfwi.jobs.planning.recipes.protocol import RECIPES
 from symfwi.jobs.planning.request import Request
+from symfwi.jobs.planning.wavelet_file import attach_wavelet
 from symfwi.processing import resample
 from symfwi.starting.quality.length import record_length
 from symfwi.starting.quality.spectra import spectra
@@ -90,15 +90,10 @@ def _submerged(records: io.Records, peak: float, draft: Draft) -> io.Records:
 
 def _set_source(sounding: Sounding, dt: float, draft: Draft) -> None:
     wavelet = resample(np.pad(sounding.wavelet, (0, 16)), sounding.dt, dt)
-    table = np.c_[dt * np.arange(len(wavelet)), wavelet]
-
-    def write(path: Path) -> None:
-        np.savetxt(path, table, "%.9g", ",", header="time,wavelet", comments="")
-
     draft.set("source.field", "p", "an air gun changes the pressure")
     draft.set(
         "source.file",
-        draft.attach("wavelet.csv", write),
+        attach_wavelet(wavelet, dt, draft),
         f"the direct wave without its ghost; it peaks at {with_unit(sounding.pulse, 's')}",
     )
     draft.set(
