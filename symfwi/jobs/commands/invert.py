@@ -13,6 +13,7 @@ from symfwi.inversion.driver.review import review
 from symfwi.inversion.restart.folder import LOCK_FILE, STATE_FILE, locked
 from symfwi.inversion.result import Interrupted, Iteration, Result
 from symfwi.jobs.commands import conclusion
+from symfwi.jobs.commands.migrate import migrate
 from symfwi.jobs.output.folder import JOB_FILE, VERSIONS_FILE, RunFolder, model_file
 from symfwi.jobs.output.report import report
 from symfwi.jobs.setup import Setup
@@ -33,6 +34,9 @@ Appendix = Callable[[Result], Sequence[str]]
 
 def invert(setup: Setup, output: Path, overwrite: bool, appendix: Appendix | None = None) -> None:
     """A folder that holds this inversion's state is continued; `overwrite` starts it afresh."""
+    if setup.job.migration.only:
+        migrate(setup, output, overwrite)
+        return
     folder = RunFolder.claimed(output, overwrite or (output / LOCK_FILE).exists())
     with setup.noting_warnings():
         result = _run(setup, folder, overwrite)

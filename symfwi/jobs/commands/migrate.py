@@ -27,7 +27,10 @@ def _migrate(setup: Setup, output: Path, overwrite: bool) -> None:
     survey = setup.recorded
     folder = RunFolder.claimed(output, overwrite)
     with section("inversion"):
-        options = {"mask": build_masks(job.inversion, solver, model), **job.migration.stated("only")}
+        options = {
+            "mask": build_masks(job.inversion, solver, model),
+            **job.migration.stated("only"),
+        }
         names = chosen_parameters(solver.system, job.inversion.parameters)
     image = migration.migrate(solver, model, survey, setup.records, parameters=names, **options)
     folder.provenance(job)

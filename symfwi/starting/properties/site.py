@@ -17,7 +17,7 @@ from symfwi.io.picks.picks import Picks, checked
 from symfwi.io.shots.records import Records
 from symfwi.starting.picking.first_breaks import chosen_component, first_breaks
 from symfwi.starting.properties.shear import line_curves, profiles_along
-from symfwi.starting.properties.water import FEWEST_REFRACTIONS, Water, find_water
+from symfwi.starting.properties.water import Water, find_water
 from symfwi.starting.rays.invert import Tomogram, tomography
 from symfwi.starting.rays.layout import Layout
 from symfwi.starting.rays.noise import pick_errors
@@ -84,15 +84,14 @@ class Site:
         water = self.water
         if water is None:
             return tomography(self.picks)
-        refractions = water.refractions(self.picks)
-        enough = len(refractions.times) >= FEWEST_REFRACTIONS
-        on_floor = water.removed_from(refractions) if enough else refractions
-        if len(on_floor.times) < FEWEST_REFRACTIONS:
+        if not water.can_see_rock(self.picks):
             raise SurveyError(
                 "The first breaks are those of the direct wave in the water, and say nothing of "
                 "the rock below. That takes offsets of five times the water's depth or more. Give "
                 "a trend of your own in values=, or water_depth=0 if this is no sea."
             )
+        refractions = water.refractions(self.picks)
+        on_floor = water.removed_from(refractions)
         grid = self.grid(None)
         depths = water.below_floor(grid)
         trend = np.maximum(speed_with_depth(on_floor, np.maximum(depths, 0)), water.speed)

@@ -60,6 +60,14 @@ class Water:
         """The picks that come before the direct wave. Where it is faint, echoes get picked."""
         return picks.select(~self.direct & (picks.times < picks.offsets / self.speed))
 
+    def can_see_rock(self, picks: Picks) -> bool:
+        """Whether enough of some picks are refractions that have run through the rock."""
+        refractions = self.refractions(picks)
+        return (
+            len(refractions.times) >= FEWEST_REFRACTIONS
+            and len(self.removed_from(refractions).times) >= FEWEST_REFRACTIONS
+        )
+
     def removed_from(self, picks: Picks) -> Picks:
         """Refractions as they would arrive with all stations on the sea floor.
 

@@ -2,7 +2,9 @@
 
 images.py     the direct wave and the floor's echo in closed form
 near.py       a shot's nearest traces, and the wavelet that fits such waves to them
+floor.py      the depth under one shot
 sounding.py   the water's speed and depth, its surface, and the kind of source
-rock.py       the speed below the floor, from refractions
-moveout.py    the same from reflections, where refractions do not reach
+breaks.py     the first breaks of refractions
+moveout.py    a trend from reflections, where there are no refractions
+rock.py       the speed below the floor, from either
 """

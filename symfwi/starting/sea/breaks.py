@@ -27,6 +27,8 @@ _SLOPES = 5
 _OVER_NOISE = 4.0
 # It reaches this share of what follows within three periods, or else is only that one's ringing.
 _OVER_RINGING = 0.08
+# And it reaches this share of its trace's strongest wave, since a sharp low cut rings for long.
+_FAINT = 0.027
 # A pick's error, in periods: weak waves through thin fast layers come and go along a spread.
 _ERROR = 0.25
 
@@ -73,7 +75,8 @@ def refraction_breaks(records: Records, sounding: Sounding, band: tuple[float, f
 def _far_wavelet(records: Records, sounding: Sounding, frequencies: NDArray) -> NDArray:
     """The spectrum of a wave that has gone down and come up again, with its ghosts."""
     sea = sounding.sea
-    wavelet = fft.rfft(resample(sounding.wavelet, sounding.dt, sounding.dt / 2), 2 * len(frequencies) - 2)
+    length = 2 * len(frequencies) - 2
+    wavelet = fft.rfft(resample(sounding.wavelet, sounding.dt, sounding.dt / 2), length)
     receivers = np.vstack([spread for shot in records.receivers for spread in shot.values()])
     depths = np.array([np.median(records.sources[:, 1]), np.median(receivers[:, 1])])
     ghosts = sea.ghosts(depths, frequencies, _COSINE)
@@ -106,7 +109,7 @@ def _onsets(envelopes: NDArray, dt: float, offsets: NDArray, period: float) -> N
     noise = np.median(envelopes[quiet]) if quiet.any() else 0.0
     reach = round(3 * period / dt)
     following = ndimage.maximum_filter1d(envelopes, reach, origin=-(reach // 2))
-    ringing = _OVER_RINGING * np.maximum(following, envelopes.max(axis=1, keepdims=True) / 3)
+    ringing = np.maximum(_OVER_RINGING * following, _FAINT * envelopes.max(axis=1, keepdims=True))
     clear = ~quiet & (envelopes > np.maximum(_OVER_NOISE * noise, ringing))
     onsets = np.full(len(offsets), np.inf)
     for row in np.flatnonzero(clear.any(axis=1)):
@@ -127,5 +130,7 @@ def _agreeing(across: NDArray, times: NDArray, tolerance: float) -> NDArray:
         rows = np.flatnonzero(side & np.isfinite(times))
         if len(rows) >= 3 and np.ptp(across[rows]) > 0:
             rest = times[rows] - np.polyval(np.polyfit(across[rows], times[rows], 1), across[rows])
-            agreeing[rows] = np.abs(rest - ndimage.median_filter(rest, 9, mode="mirror")) < tolerance
+            agreeing[rows] = (
+                np.abs(rest - ndimage.median_filter(rest, 9, mode="mirror")) < tolerance
+            )
     return agreeing

@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+# That of sound in sea water, in m/s.
+USUAL_SPEED = 1500.0
+
 
 @dataclass(frozen=True)
 class Sea:

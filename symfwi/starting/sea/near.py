@@ -32,6 +32,10 @@ class Match(NamedTuple):
     wavelet: NDArray
     residuals: NDArray
 
+    @property
+    def unexplained(self) -> float:
+        return float(self.residuals @ self.residuals)
+
 
 @dataclass(frozen=True)
 class NearShot:
@@ -100,8 +104,7 @@ class NearShot:
         and all count alike.
         """
         fading = np.clip((ends[:, None] - self.times) / (self.period / 2), 0, 1)
-        begun = self.times > pulse - 2 * _BEFORE * self.period + ends.min() - ends.max()
-        rows, samples = np.nonzero(fading * begun)
+        rows, samples = np.nonzero(fading * (self.times > pulse - _BEFORE * self.period))
         norms = np.linalg.norm(fading * self.traces, axis=1) * np.sqrt(len(ends))
         weights = (fading / np.where(norms > 0, norms, np.inf)[:, None])[rows, samples]
         first, last = (round((pulse + n * self.period) / self.dt) for n in (-_BEFORE, _AFTER))
@@ -110,7 +113,7 @@ class NearShot:
         matrix = weights[:, None] * responses[rows[:, None], samples[:, None] - lags]
         data = weights * self.traces[rows, samples]
         normal = matrix.T @ matrix
-        normal += _DAMPING * np.trace(normal) / len(lags) * np.eye(len(lags))
+        normal += (_DAMPING * np.trace(normal) / len(lags) or 1.0) * np.eye(len(lags))
         wavelet = np.zeros(last + 1)
         wavelet[lags] = linalg.solve(normal, matrix.T @ data, assume_a="pos")
         return Match(wavelet, data - matrix @ wavelet[lags])

@@ -128,14 +128,16 @@ def _back_wall(capture: Capture) -> tuple[float | None, float | None]:
     for peak in peaks[np.argsort(-envelope[peaks])][:6]:
         speed, agreement = _hyperbola(capture, capture.times[peak], 0.0, _SPEEDS)
         if agreement > _COHERENT:
-            return _peak(capture, _curve(capture, capture.times[peak], 0.0, speed), 1)[0] + capture.times[peak], speed
+            return _peak(capture, _curve(capture, capture.times[peak], 0.0, speed), 1)[
+                0
+            ] + capture.times[peak], speed
     return None, None
 
 
 def _peak(
     capture: Capture, curve: NDArray, periods: float, pairs: NDArray | slice = slice(None)
 ) -> tuple[float, float]:
-    """How much later than a curve some pairs' stack peaks, within some periods; and the coherence."""
+    """The lag of a stack's peak behind a curve, within some periods; and its coherence."""
     lags = capture.period * np.linspace(-periods, periods, 1 + round(24 * periods))
     values = capture.at(curve + lags[:, None])[:, pairs]
     envelope = np.abs(values.sum(axis=1))

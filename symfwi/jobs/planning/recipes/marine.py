@@ -27,8 +27,6 @@ from symfwi.starting.sea.sounding import Sounding, sound
 _FLUIDS = ("acoustic", "acoustic_density", "acoustic_first_order", "viscoacoustic")
 # Stations without a depth are put this far under water: a twentieth of a wavelength, times Hz.
 _SHALLOW = 1500 / 20
-# Shots share a wavelet if theirs correlate this well with their mean.
-_ALIKE = 0.97
 # The closed forms are in doubt if they leave this share, or a rival leaves less than this times it.
 _UNEXPLAINED = 0.3
 _RIVAL = 1.2
@@ -48,14 +46,15 @@ def plan(request: Request, records: io.Records, draft: Draft) -> Findings:
     size = Size.affordable(records, len(fitted), rock, band, record_length(records, band))
 
     set_physics(request.system, rock, size, draft)
-    start = set_model(rock, size, draft)
+    set_model(rock, size, draft)
     _set_source(sounding, records.dt, draft)
     _set_processing(sounding, size, draft)
     set_stages(size, len(fitted), draft)
-    if rock.has_refractions:
-        draft.attach("picks.sgt", partial(rock.picks.write, overwrite=True))
+    picks = None if rock.site is None else rock.picks
+    if picks is not None:
+        draft.attach("picks.sgt", partial(picks.write, overwrite=True))
     doubts = [*mended.doubts, *_doubts(sounding, rock)]
-    return Findings(records=records, picks=rock.picks, start=start, doubts=doubts)
+    return Findings(records=records, picks=picks, doubts=doubts)
 
 
 def _check_request(request: Request, records: io.Records) -> None:
@@ -79,7 +78,7 @@ def _submerged(records: io.Records, peak: float, draft: Draft) -> io.Records:
         if not stations[:, 1].any():
             draft.set(f"data.{name}_depth", depth, "assumed, since the headers state none")
             draft.doubts.append(f"The {name}s have no depth, and were put {depth:g} m deep.")
-            records = records.moved(**{f"{name}s": lambda at: at + [0, depth]})
+            records = records.moved(**{f"{name}s": lambda at: np.add(at, [0, depth])})
         elif stations[:, 1].min() <= 0:
             raise SurveyError(
                 f"Some {name}s lie at or above the sea's surface, which is z = 0. Give their "
@@ -127,7 +126,7 @@ def _doubts(sounding: Sounding, rock: Rock) -> list[str]:
     for name, question in questions.items():
         if sounding.rivals[name] < _RIVAL * sounding.unexplained:
             doubts.append(f"The direct wave hardly tells whether {question}.")
-    if not rock.has_refractions:
+    if rock.site is None:
         doubts.append(
             "No refraction comes before the direct wave, so the start is a trend from the "
             "reflections' moveout, and the same all along the line."

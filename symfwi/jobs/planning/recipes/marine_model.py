@@ -22,6 +22,8 @@ _LOSSLESS = 500.0
 _LEEWAY = 1.5
 # vp stays above this share of the water's: mud can be slower than water.
 _SLOWEST = 0.92
+# It stays below this many times the start's highest, which is a mean of fast and slow layers.
+_FASTEST = 1.4
 
 
 def set_physics(asked: str | None, rock: Rock, size: Size, draft: Draft) -> None:
@@ -29,16 +31,31 @@ def set_physics(asked: str | None, rock: Rock, size: Size, draft: Draft) -> None
     if asked is not None:
         name, reason = asked, "as you gave it"
     elif rock.quality < _LOSSY:
-        name, reason = "viscoacoustic", f"the refractions lose their high frequencies, as by a Q of {rock.quality:.0f}"
+        name, reason = (
+            "viscoacoustic",
+            f"the refractions lose their high frequencies, as by a Q of {rock.quality:.0f}",
+        )
     else:
-        name, reason = "acoustic_density", "the floor reflects by its density, and no clear losses show"
+        name, reason = (
+            "acoustic_density",
+            "the floor reflects by its density, and no clear losses show",
+        )
     draft.set("system.name", name, reason)
     if name == "viscoacoustic":
-        draft.set("system.options", {"band": size.passed, "mechanisms": 2}, "Q is constant in the band")
+        draft.set(
+            "system.options", {"band": size.passed, "mechanisms": 2}, "Q is constant in the band"
+        )
     if name != "acoustic":
         draft.set(
             "system.ties",
-            {"rho": {"of": "vp", "relation": "gardner_density", "outside": "extrapolate", "factor": "packing"}},
+            {
+                "rho": {
+                    "of": "vp",
+                    "relation": "gardner_density",
+                    "outside": "extrapolate",
+                    "factor": "packing",
+                }
+            },
             "Gardner's density times a packing, which is 1 in rock and about 0.53 in water",
         )
     surface = rock.sounding.sea.surface
@@ -57,7 +74,7 @@ def set_model(rock: Rock, size: Size, draft: Draft) -> None:
     vp, rho = _across_floor(rock.speed(grid), sounding.sea.speed, cells_below)
     values = {"vp": vp}
     masks = {"vp": cells_below > -_LEEWAY}
-    bounds = {"vp": [rounded(_SLOWEST * sounding.sea.speed, 3), rounded(rock.fastest)]}
+    bounds = {"vp": [rounded(_SLOWEST * sounding.sea.speed, 3), rounded(_FASTEST * vp.max())]}
     if draft.get("system.ties"):
         values["packing"] = rho / gardner_density(vp, outside="extrapolate")
         masks["packing"] = np.abs(cells_below) < _LEEWAY
@@ -75,10 +92,16 @@ def set_model(rock: Rock, size: Size, draft: Draft) -> None:
     draft.set("inversion.parameters", list(masks), "the speed, and the density around the floor")
     draft.set("inversion.bounds", bounds, "from mud to rock that is far faster than the start's")
     files = {
-        name: {"file": _attached(f"free-{name}.h5", Model({"mask": 1.0 * free}, grid.spacing, grid.origin), draft)}
+        name: {
+            "file": _attached(
+                f"free-{name}.h5", Model({"mask": 1.0 * free}, grid.spacing, grid.origin), draft
+            )
+        }
         for name, free in masks.items()
     }
-    draft.set("inversion.masks", files, f"the water is fixed, but its floor may move by {_LEEWAY} cells")
+    draft.set(
+        "inversion.masks", files, f"the water is fixed, but its floor may move by {_LEEWAY} cells"
+    )
 
 
 def _across_floor(rock: NDArray, water: float, cells_below: NDArray) -> tuple[NDArray, NDArray]:

@@ -24,7 +24,7 @@ _FOOT = 0.08
 _FIRST, _RATIO = 1.35, 1.3
 _ITERATIONS = 30
 # Cells times steps times shots, in one gradient of the last stage: about five seconds on a core.
-_WORK = 1.5e9
+_WORK = 1e9
 # From this many shots on, the steps are taken on samples of them.
 _MANY_SHOTS = 16
 
@@ -38,7 +38,7 @@ def clear_low(spectrum: Spectra) -> float:
 
 @dataclass(frozen=True)
 class Size:
-    """A grid and the band in Hz that it carries, with the records' length and samples in seconds."""
+    """A grid and the band in Hz that it carries, with the records' length and step in seconds."""
 
     grid: Model
     low: float
@@ -54,13 +54,13 @@ class Size:
         low, top = band[0], 0.85 * band[1]
         sounding = rock.sounding
         x = np.concatenate([records.sources[:, 0], *(at["p"][:, 0] for at in records.receivers)])
-        depth = rock.depth_heard(seconds - sounding.pulse)
+        depths, speeds = rock.profile(seconds - sounding.pulse)
         while True:
             spacing = rounded(sounding.sea.speed / (_CELLS * top))
             first, last = math.floor(x.min() / spacing) - 2, math.ceil(x.max() / spacing) + 2
-            shape = (last - first + 1, math.ceil(depth / spacing) + 1)
+            shape = (last - first + 1, math.ceil(depths[-1] / spacing) + 1)
             cells = (shape[0] + 2 * LAYER) * (shape[1] + LAYER)
-            steps = 2 * seconds * rock.fastest / spacing
+            steps = 2 * seconds * speeds.max() / spacing
             if cells * steps * _in_a_step(shots) <= _WORK or top < _FIRST * _RATIO * low:
                 break
             top *= 0.97
@@ -76,7 +76,9 @@ class Size:
 
 def set_stages(size: Size, shots: int, draft: Draft) -> None:
     """Bands whose tops rise evenly, so that no step skips a cycle."""
-    draft.set("inversion.misfit", "normalised-correlation", "far and weak traces count like near ones")
+    draft.set(
+        "inversion.misfit", "normalised-correlation", "far and weak traces count like near ones"
+    )
     draft.set("inversion.iterations", _ITERATIONS, "for each stage")
     draft.set("inversion.patience", 6, "a stage is kept as far as the held-out shots gain")
     draft.set(

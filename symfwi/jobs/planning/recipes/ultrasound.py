@@ -104,6 +104,8 @@ def _set_model(specimen: Specimen, records: io.Records, top: float, draft: Draft
     draft.set("model.spacing", spacing, f"{_CELLS} cells in a wavelength at {with_unit(top, 'Hz')}")
     draft.set("model.origin", [left * spacing, elements[:, 1].min()], "a little beside the array")
     draft.set("model.shape", shape, reason)
+    inner = {"x": spacing * np.array([left + 0.5, right - 0.5]), "depth": [0, depth - spacing]}
+    draft.set("inversion.mask", inner, "an edge cell would gather its absorbing layer's image")
     seconds = math.hypot(2 * depth, np.ptp(elements[:, 0])) / speed
     work = math.prod(shape) * 2 * seconds * speed / spacing * len(records)
     stride = min(math.ceil(work / _WORK), len(records) // _FEWEST_SHOTS)
@@ -120,15 +122,19 @@ def _set_processing(
     seconds: float,
     draft: Draft,
 ) -> None:
-    duration = min(specimen.delay.value + seconds, capture.times[-1]) + min(shift, 0)
+    duration = min(specimen.delay.value + seconds, capture.times[-1]) + shift
     cuts = {
         "top": [rounded(specimen.quiet + shift), rounded(SURFACE_WAVE * specimen.speed.value)],
         "near": rounded(capture.offsets.min() / 2),
         "taper": rounded(2 * capture.period),
     }
     draft.set("data.processing.band", list(band), "that of the pulse")
-    draft.set("data.processing.duration", rounded(0.99 * duration, 3), "no echo from the grid is later")
-    draft.set("data.processing.mute", cuts, "the ring-down, surface waves, and elements' own ringing")
+    draft.set(
+        "data.processing.duration", rounded(0.99 * duration, 3), "no echo from the grid is later"
+    )
+    draft.set(
+        "data.processing.mute", cuts, "the ring-down, surface waves, and elements' own ringing"
+    )
 
 
 def _elements(records: io.Records) -> NDArray:
