@@ -78,7 +78,7 @@ def sound(records: Records, peak: float, high: float, depth: float | None = None
     floor, origin = _known_floor(records, depth)
     middles = [_middle(shot) for shot in shots]
     if floor is None:
-        first = min(seas, key=lambda sea: _direct_misfit(shots[few], sea, pulse))
+        first = _first_sea(shots[few], seas, pulse)
         depths = _echo_depths(shots, shots[few], first, pulse)
     else:
         depths = np.interp(middles, *floor.T)
@@ -147,14 +147,22 @@ def _known_floor(records: Records, depth: float | None) -> tuple[NDArray | None,
     return None, "by the echo of its floor"
 
 
-def _direct_misfit(shots: Sequence[NearShot], sea: Sea, pulse: float) -> float:
-    total = 0.0
-    for shot in shots:
-        waves = sea.direct(shot.source, shot.receivers, shot.frequencies)
-        total += shot.match(
-            waves, pulse, pulse + shot.offsets / sea.speed + shot.period
-        ).unexplained
-    return total
+def _first_sea(shots: Sequence[NearShot], seas: Sequence[Sea], pulse: float) -> Sea:
+    """That whose direct wave fits best, with its speed, while the floor is still unknown."""
+
+    def residuals(sea: Sea) -> NDArray:
+        parts = []
+        for shot in shots:
+            waves = sea.direct(shot.source, shot.receivers, shot.frequencies)
+            ends = pulse + shot.offsets / USUAL_SPEED + shot.period / 2
+            parts.append(shot.match(waves, pulse, ends).residuals)
+        return np.concatenate(parts)
+
+    def best(sea: Sea) -> tuple[float, Sea]:
+        fit = fitted(lambda trial: residuals(replace(sea, speed=trial[0])), _SPEEDS)
+        return fit.cost, replace(sea, speed=float(fit.x[0]))
+
+    return min(map(best, seas), key=lambda fit: fit[0])[1]
 
 
 def _echo_depths(

@@ -61,6 +61,21 @@ class Capture:
         slow = ndimage.map_coordinates(self._slow, [rows, times / self.times[1]], order=1)
         return slow * np.exp(2j * np.pi * times / self.period)
 
+    def peak(
+        self, curve: NDArray, periods: float, pairs: NDArray | slice = slice(None)
+    ) -> tuple[float, float]:
+        """The lag of a stack's peak behind a curve, within some periods; and its coherence."""
+        lags = self.period * np.linspace(-periods, periods, 1 + round(24 * periods))
+        values = self.at(curve + lags[:, None])[:, pairs]
+        envelope = np.abs(values.sum(axis=1))
+        best = envelope.argmax()
+        if best in (0, len(lags) - 1):
+            return float(lags[best]), 0.0
+        # The top of a parabola through three samples.
+        before, top, after = envelope[best - 1 : best + 2]
+        shift = (before - after) / (2 * (before - 2 * top + after))
+        return float(lags[best] + shift * (lags[1] - lags[0])), float(coherence(values[best]))
+
 
 def coherence(values: NDArray) -> NDArray:
     """How well the phases agree along the last axis, from 0 to 1. Zeros count against it."""

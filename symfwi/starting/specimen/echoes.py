@@ -28,9 +28,12 @@ _AROUND = np.linspace(0.92, 1.08, 161)
 _COHERENT = 0.7
 # A pulse reaches this many periods to either side of its peak.
 HALF_PULSE = 3.0
-# No echo counts within this many periods of the record's start, and no peak below this share.
+# No echo counts within this many periods of the record's start.
 _DEAD = 8.0
+# A pulse begins, and a ring-down ends, at this share of the echo's height.
 _FAINT = 0.1
+# So many of the strongest echoes are tried for the back wall.
+_CANDIDATES = 6
 # Surface waves run at about half the speed of the pressure wave, and no slower than this share.
 SURFACE_WAVE = 0.42
 
@@ -40,6 +43,17 @@ class Measured(NamedTuple):
 
     value: float
     origin: str
+
+
+class Echo(NamedTuple):
+    """A level wall's, by its time at zero offset, the pulse's delay, and the speed."""
+
+    time: float
+    delay: float
+    speed: float
+
+    def curve(self, capture: Capture) -> NDArray:
+        return self.delay + np.hypot(capture.offsets / self.speed, self.time - self.delay)
 
 
 @dataclass(frozen=True)
@@ -70,91 +84,84 @@ def examine(
 
     `fired` is when the pulse set in, if that is known.
     """
-    echo, guess = _back_wall(capture)
-    guess = speed or guess or nominal
+    wall = _back_wall(capture)
+    guess = speed or (wall.speed if wall else nominal)
     if guess is None:
         raise OptionError(
             "No level back wall shows in the capture, so its echo cannot tell the speed of sound. "
             "Give that with --speed, in m/s."
         )
     lateral = _lateral_wave(capture, guess)
-    period = _wall_period(capture, echo, guess) if echo else None
     lags = capture.times[1] * np.arange(-_reach(capture), _reach(capture) + 1)
-    pulse = _pulse(capture, echo, guess, lags)
+    pulse = _pulse(capture, wall, lags)
     rise = -float(lags[np.argmax(np.abs(pulse) > _FAINT * np.abs(pulse).max())])
     if fired is not None:
         delay = Measured(fired + rise, "the time that you gave, and the pulse's rise")
-    elif echo and period:
-        delay = Measured(echo - period, "the back wall's first and second echo")
+    elif wall and (repeated := _delay_by_second_echo(capture, wall)) is not None:
+        delay = Measured(repeated, "the back wall's first and second echo")
     elif lateral:
         delay = Measured(lateral[1], "the lateral wave")
     else:
         delay = Measured(rise, "an assumed start of the pulse at t = 0")
+    if wall:
+        wall = _refined(capture, wall, delay.value)
     if speed:
         found = Measured(speed, "as you gave it")
     elif lateral:
         found = Measured(lateral[0], "that of the lateral wave along the array")
-    elif nominal or not echo:
-        found = Measured(nominal or guess, "as the file states it")
+    elif wall and not nominal:
+        found = Measured(wall.speed, "from the hyperbola of the back wall's echo")
     else:
-        fitted, _ = _hyperbola(capture, echo, delay.value, guess * _AROUND)
-        found = Measured(fitted, "from the hyperbola of the back wall's echo")
-    thickness = found.value * (echo - delay.value) / 2 if echo else None
-    return Specimen(found, delay, thickness, lags, pulse, _ring_down(capture, echo, delay.value))
+        found = Measured(nominal or guess, "as the file states it")
+    thickness = found.value * (wall.time - delay.value) / 2 if wall else None
+    return Specimen(found, delay, thickness, lags, pulse, _ring_down(capture, wall, delay.value))
 
 
 def _reach(capture: Capture) -> int:
     return round(HALF_PULSE * capture.period / capture.times[1])
 
 
-def _curve(capture: Capture, echo: float, delay: float, speeds: NDArray | float) -> NDArray:
-    """The times of a wall's echo by (speed, pair), from its time at zero offset."""
-    return delay + np.hypot(capture.offsets / np.asarray(speeds)[..., None], echo - delay)
-
-
-def _hyperbola(capture: Capture, echo: float, delay: float, speeds: NDArray) -> tuple[float, float]:
-    """The speed whose curve stacks best, and the coherence along it; zero at the range's end."""
-    values = capture.at(_curve(capture, echo, delay, speeds))
-    best = np.abs(values.sum(axis=1)).argmax()
-    return float(speeds[best]), float(coherence(values[best])) * (0 < best < len(speeds) - 1)
-
-
-def _back_wall(capture: Capture) -> tuple[float | None, float | None]:
-    """The time at zero offset and the rough speed of the strongest echo that is a level wall's."""
+def _back_wall(capture: Capture) -> Echo | None:
+    """The strongest echo that is a level wall's, as if the pulse had no delay."""
     envelope = np.abs(capture.signals[capture.near].mean(axis=0))
-    envelope[capture.times < _DEAD * capture.period] = np.inf
     peaks, _ = signal.find_peaks(envelope, distance=2 * _reach(capture))
-    peaks = peaks[np.isfinite(envelope[peaks])]
-    for peak in peaks[np.argsort(-envelope[peaks])][:6]:
-        speed, agreement = _hyperbola(capture, capture.times[peak], 0.0, _SPEEDS)
+    peaks = peaks[capture.times[peaks] > _DEAD * capture.period]
+    for peak in peaks[np.argsort(-envelope[peaks])][:_CANDIDATES]:
+        echo, agreement = _best_speed(capture, Echo(capture.times[peak], 0.0, 0.0), _SPEEDS)
         if agreement > _COHERENT:
-            return _peak(capture, _curve(capture, capture.times[peak], 0.0, speed), 1)[
-                0
-            ] + capture.times[peak], speed
-    return None, None
+            return _refined(capture, echo, 0.0)
+    return None
 
 
-def _peak(
-    capture: Capture, curve: NDArray, periods: float, pairs: NDArray | slice = slice(None)
-) -> tuple[float, float]:
-    """The lag of a stack's peak behind a curve, within some periods; and its coherence."""
-    lags = capture.period * np.linspace(-periods, periods, 1 + round(24 * periods))
-    values = capture.at(curve + lags[:, None])[:, pairs]
-    envelope = np.abs(values.sum(axis=1))
-    best = envelope.argmax()
-    if best in (0, len(lags) - 1):
-        return float(lags[best]), 0.0
-    before, top, after = envelope[best - 1 : best + 2]
-    shift = (before - after) / (2 * (before - 2 * top + after))
-    return float(lags[best] + shift * (lags[1] - lags[0])), float(coherence(values[best]))
+def _best_speed(capture: Capture, echo: Echo, speeds: NDArray) -> tuple[Echo, float]:
+    """The echo that stacks best, and the coherence along it; zero at the speeds' ends."""
+    trials = [echo._replace(speed=float(speed)) for speed in speeds]
+    values = capture.at(np.array([trial.curve(capture) for trial in trials]))
+    best = np.abs(values.sum(axis=1)).argmax()
+    return trials[best], float(coherence(values[best])) * (0 < best < len(speeds) - 1)
 
 
-def _wall_period(capture: Capture, echo: float, speed: float) -> float | None:
-    """The time between the wall's first two echoes, if the record holds the second."""
-    # The second comes a delay sooner than twice the first, and no delay exceeds the dead time.
-    middle = 2 * echo - _DEAD * capture.period / 2
-    lag, agreement = _peak(capture, _curve(capture, middle, 0.0, speed), _DEAD / 2 + 1)
-    return middle + lag - echo if agreement > _COHERENT else None
+def _refined(capture: Capture, echo: Echo, delay: float) -> Echo:
+    """The same echo for another delay, which keeps its curvature."""
+    guess = echo.speed * np.sqrt((echo.time - echo.delay) / (echo.time - delay))
+    echo = Echo(echo.time, delay, guess)
+    echo = echo._replace(time=echo.time + capture.peak(echo.curve(capture), 1)[0])
+    return _best_speed(capture, echo, guess * _AROUND)[0]
+
+
+def _delay_by_second_echo(capture: Capture, first: Echo) -> float | None:
+    """The second comes a delay sooner than twice the first, if the record holds it."""
+    delay = _DEAD * capture.period / 2
+    # The delay lies within the dead time. A second look has the curve that the first has found.
+    for periods in (_DEAD / 2 + 1, 1):
+        second = Echo(
+            2 * first.time - delay, delay, first.speed * np.sqrt(first.time / (first.time - delay))
+        )
+        lag, agreement = capture.peak(second.curve(capture), periods)
+        delay -= lag
+        if not agreement or delay >= first.time / 2:
+            return None
+    return delay if agreement > _COHERENT else None
 
 
 def _lateral_wave(capture: Capture, guess: float) -> tuple[float, float] | None:
@@ -165,7 +172,7 @@ def _lateral_wave(capture: Capture, guess: float) -> tuple[float, float] | None:
     if not far.any() or np.ptp(capture.offsets[far]) < 4 * guess * capture.period:
         return None
     middle = _DEAD * capture.period / 2
-    lag, _ = _peak(capture, middle + capture.offsets / guess, _DEAD / 2 + 1, far)
+    lag, _ = capture.peak(middle + capture.offsets / guess, _DEAD / 2 + 1, far)
     centre = capture.offsets[far].mean()
     speeds = guess * _AROUND
     times = middle + lag + centre / guess + (capture.offsets - centre) / speeds[:, None]
@@ -173,24 +180,24 @@ def _lateral_wave(capture: Capture, guess: float) -> tuple[float, float] | None:
     best = agreement.argmax()
     if agreement[best] < _COHERENT or best in (0, len(speeds) - 1):
         return None
-    later, _ = _peak(capture, times[best], 1, far)
+    later, _ = capture.peak(times[best], 1, far)
     return float(speeds[best]), float(times[best, 0] + later - capture.offsets[0] / speeds[best])
 
 
-def _pulse(capture: Capture, echo: float | None, speed: float, lags: NDArray) -> NDArray:
+def _pulse(capture: Capture, wall: Echo | None, lags: NDArray) -> NDArray:
     """The wall's echo, or without one a Gaussian pulse of the dominant period."""
-    if echo is None:
+    if wall is None:
         return np.exp(2j * np.pi * lags / capture.period - (lags / capture.period) ** 2)
-    stack = capture.at(_curve(capture, echo, 0.0, speed) + lags[:, None]).mean(axis=1)
+    stack = capture.at(wall.curve(capture) + lags[:, None]).mean(axis=1)
     return stack * signal.windows.tukey(len(lags), 0.6)
 
 
-def _ring_down(capture: Capture, echo: float | None, delay: float) -> float:
-    """When the near pairs first fall to a share of what comes later."""
+def _ring_down(capture: Capture, wall: Echo | None, delay: float) -> float:
+    """When the near pairs first fall to a share of the wall's echo, or to their usual level."""
     level = np.median(np.abs(capture.signals[capture.near]), axis=0)
     level = ndimage.maximum_filter1d(level, _reach(capture))
     begun = capture.times > delay + HALF_PULSE * capture.period
-    loud = _FAINT * np.interp(echo, capture.times, level) if echo else 0.0
+    loud = _FAINT * np.interp(wall.time, capture.times, level) if wall else 0.0
     calm = begun & (level < max(loud, 3 * np.median(level)))
     quiet = float(capture.times[calm.argmax()])
-    return min(quiet, (delay + echo) / 2) if echo else quiet
+    return min(quiet, (delay + wall.time) / 2) if wall else quiet

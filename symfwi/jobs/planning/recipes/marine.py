@@ -27,6 +27,8 @@ from symfwi.starting.sea.sounding import Sounding, sound
 _FLUIDS = ("acoustic", "acoustic_density", "acoustic_first_order", "viscoacoustic")
 # Stations without a depth are put this far under water: a twentieth of a wavelength, times Hz.
 _SHALLOW = 1500 / 20
+# The records keep this share of their energy, since deep reflections have little of it.
+_ENERGY = 0.995
 # The closed forms are in doubt if they leave this share, or a rival leaves less than this times it.
 _UNEXPLAINED = 0.3
 _RIVAL = 1.2
@@ -43,7 +45,8 @@ def plan(request: Request, records: io.Records, draft: Draft) -> Findings:
     sounding = sound(fitted, spectrum.peak, spectrum.high, request.water_depth)
     band = (clear_low(spectrum), spectrum.high)
     rock = Rock(fitted, sounding, band)
-    size = Size.affordable(records, len(fitted), rock, band, record_length(records, band))
+    seconds = record_length(records, band, energy=_ENERGY)
+    size = Size.affordable(records, len(fitted), rock, band, seconds)
 
     set_physics(request.system, rock, size, draft)
     set_model(rock, size, draft)
@@ -112,7 +115,7 @@ def _set_processing(sounding: Sounding, size: Size, draft: Draft) -> None:
         )
     draft.set("data.processing.band", size.passed, "what stands above the noise and fits the grid")
     draft.set("data.processing.dt", size.dt, "enough samples for that band")
-    draft.set("data.processing.duration", size.seconds, "holds most of each trace's energy")
+    draft.set("data.processing.duration", size.seconds, "holds nearly all of each trace's energy")
 
 
 def _doubts(sounding: Sounding, rock: Rock) -> list[str]:

@@ -82,11 +82,11 @@ def set_model(rock: Rock, size: Size, draft: Draft) -> None:
     if draft.get("system.name") == "viscoacoustic":
         values["Q"] = np.where(cells_below > 0, min(rock.quality, _LOSSLESS), _LOSSLESS)
     start = grid.replace(values)
-    depths = sounding.floor[:, 1]
+    depths = sorted({f"{end:.0f}" for end in np.quantile(sounding.floor[:, 1], [0, 1])}, key=int)
     draft.set(
         "model.file",
         _attached("start.h5", start, draft),
-        f"{depths.min():.0f} to {depths.max():.0f} m of water ({sounding.origin}) at "
+        f"{' to '.join(depths)} m of water ({sounding.origin}) at "
         f"{sounding.sea.speed:.0f} m/s, over {rock.origin}; cells of {grid.spacing[0]:g} m",
     )
     draft.set("inversion.parameters", list(masks), "the speed, and the density around the floor")

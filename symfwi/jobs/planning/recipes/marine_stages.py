@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symfwi.data.model import Model
 from symfwi.data.units import with_unit
@@ -18,6 +19,8 @@ ORDER = 8
 LAYER = 12
 # Cells in the water's wavelength at the highest corner. Order 8 is then 0.3 % too slow.
 _CELLS = 3.5
+# With so many rows of water, fitting them to the floor changes the spacing by a tenth at most.
+_FEWEST_ROWS = 5
 # A band's foot has this share of the peak's amplitude, and twice that of the noise.
 _FOOT = 0.08
 # The first band ends at this many times its foot, and each next one at most this much higher.
@@ -56,7 +59,7 @@ class Size:
         x = np.concatenate([records.sources[:, 0], *(at["p"][:, 0] for at in records.receivers)])
         depths, speeds = rock.profile(seconds - sounding.pulse)
         while True:
-            spacing = rounded(sounding.sea.speed / (_CELLS * top))
+            spacing = _between_rows(sounding.sea.speed / (_CELLS * top), sounding.floor[:, 1])
             first, last = math.floor(x.min() / spacing) - 2, math.ceil(x.max() / spacing) + 2
             shape = (last - first + 1, math.ceil(depths[-1] / spacing) + 1)
             cells = (shape[0] + 2 * LAYER) * (shape[1] + LAYER)
@@ -93,6 +96,13 @@ def set_stages(size: Size, shots: int, draft: Draft) -> None:
     for top in np.geomspace(first, size.top, count)[:-1]:
         draft.stage(f"up to {with_unit(rounded(top), 'Hz')}", band=rounded(top))
     draft.stage("all that the grid carries", band=[min(size.low, size.top / 4), size.top])
+
+
+def _between_rows(spacing: float, depths: NDArray) -> float:
+    """A like spacing that puts the floor halfway between two rows, where it reflects in full."""
+    depth = float(np.median(depths))
+    rows = math.floor(depth / spacing)
+    return rounded(depth / (rows + 0.5), 3) if rows >= _FEWEST_ROWS else rounded(spacing)
 
 
 def _in_a_step(shots: int) -> float:

@@ -94,6 +94,9 @@ def _set_model(specimen: Specimen, records: io.Records, top: float, draft: Draft
     heard = speed * (records.dt * records.nt - specimen.delay.value) / 2
     depth = min(_BELOW * specimen.thickness, heard) if specimen.thickness else heard
     spacing = rounded(speed / (_CELLS * top))
+    if specimen.thickness:
+        # With a row at the wall, the image's crest there is not lost between two rows.
+        spacing = rounded(specimen.thickness / math.ceil(specimen.thickness / spacing), 5)
     left = math.floor((elements[:, 0].min() - _BESIDE * depth) / spacing)
     right = math.ceil((elements[:, 0].max() + _BESIDE * depth) / spacing)
     shape = [right - left + 1, math.ceil(depth / spacing) + 1]
