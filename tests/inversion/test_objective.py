@@ -44,6 +44,9 @@ CHAINS = {
     "unknown wavelets": {"wavelets": "invert", "band": 25},
     "one unknown wavelet alone": {"wavelets": fw.Wavelets("invert", True), "parameters": []},
     "priors": {"priors": [fw.priors.Tikhonov(order=2), fw.priors.TotalVariation(), stiff]},
+    "priors that multiply": {
+        "priors": [fw.priors.Tikhonov("auto"), fw.priors.TotalVariation("auto"), stiff]
+    },
     "illumination": {"preconditioner": "illumination", "mask": np.arange(70) > 9},
 }
 
