@@ -68,9 +68,11 @@ class Grid(ABC):
         connectivity: How the cells join, unless they lie in rows.
         fitted_points: The points per wavelength to which the stencils are fitted, if they are.
         longest_step: The bound on the time step in seconds, in place of the sampling interval.
+        row_heights: Of each row, against the last axis's spacing.
     """
 
     pad = 0
+    row_heights: NDArray = np.ones(1)
     fitted_points: float | None = None
     longest_step: float | None = None
     connectivity: Connectivity | None = None

@@ -84,7 +84,9 @@ def profiles(
         inside = depth > 0
         changed = layer.profiles(
             np.minimum(depth[inside], 1.0),
-            layer.width * grid.spacing[axis],
+            layer.width
+            * grid.spacing[axis]
+            * (grid.row_heights[-side] if axis == grid.ndim - 1 else 1),
             dt=dt,
             speed=speed,
             frequency=frequency,

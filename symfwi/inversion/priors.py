@@ -15,8 +15,10 @@ from symfwi.errors import OptionError, choices
 
 Prior = Callable[[Model, Model], tuple[float, Mapping[str, NDArray]]]
 
-# Total variation is rounded off below this change from cell to cell in units, or in a wavelength.
+# Total variation is rounded off below this change from cell to cell in units; and with
+# weight="auto", below this change of the logarithm in a wavelength.
 _ROUNDING = 1e-2
+_ROUNDING_IN_A_WAVE = 0.05
 # With weight="auto": the share of the misfit that a change by a factor of e costs, if it
 # recurs in every wavelength.
 _SHARE_OF_TIKHONOV = 0.5
@@ -111,7 +113,7 @@ class TotalVariation:
 
     def _of_change(self, change: NDArray, model: Model, cells: float) -> tuple[float, NDArray]:
         variation, slope = model.cells.neighbourhood.total_variation(
-            change, 1 / cells, _ROUNDING, _SHARE_OF_VARIATION
+            change, 1 / cells, _ROUNDING_IN_A_WAVE, _SHARE_OF_VARIATION
         )
         return _SHARE_OF_VARIATION * variation, slope
 

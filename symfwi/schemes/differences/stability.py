@@ -114,6 +114,8 @@ def _uniform_frequency(problem: StabilityProblem) -> float:
     """
     grid = problem.grid
     gains = [sum(map(abs, grid.weights[f"difference {axis}"])) for axis in range(grid.ndim)]
+    # Where the rows grow, that takes the fastest waves to be deep. The proof sees where they are.
+    gains[-1] /= grid.row_heights.max()
     return 2 * problem.speed * math.hypot(*gains) / grid.length
 
 
@@ -156,6 +158,8 @@ def _actions(coupling: Coupling, problem: StabilityProblem) -> tuple[_Actions, _
             mode = "wrap" if factor.axis in grid.faces.periodic else "nearest"
             actions[factor] = partial(_correlated, kernel, factor.axis, mode)
             uniform[factor] = partial(np.multiply, kernel.sum())
+            if factor.name == f"difference {grid.ndim - 1}" and grid.row_heights.max() > 1:
+                actions[factor] = partial(_over_heights, actions[factor], grid.row_heights)
         elif isinstance(factor, Sparse):
             # Only the ground is left among the boundaries, and its matrices know their own size.
             recipe: Any = recipes[factor.name]
@@ -172,6 +176,13 @@ def _scaling(values: Callable[[], NDArray]) -> Callable[[NDArray], NDArray]:
 def _correlated(kernel: NDArray, axis: int, mode: str, array: NDArray) -> NDArray:
     # SciPy loads this package on first use, which most models never come to.
     return scipy.ndimage.correlate1d(array, kernel, axis, mode=mode)
+
+
+def _over_heights(
+    action: Callable[[NDArray], NDArray], heights: NDArray, array: NDArray
+) -> NDArray:
+    """A vertical difference on rows that grow. The half rows count as no higher than those above."""
+    return action(array) / heights
 
 
 def _power_iteration(

@@ -31,7 +31,7 @@ from symfwi.schemes.staggered.discretisation import StaggeredDifferences
 from symfwi.schemes.staggered.grid import StaggeredGrid
 from symfwi.schemes.staggered.leapfrog import leapfrog
 from symfwi.schemes.staggered.operators import StaggeredOperators
-from symfwi.schemes.staggered.surface.choice import LEAST_RADIUS, fitted_grid
+from symfwi.schemes.staggered.surface.choice import LEAST_RADIUS, check_stretchable, fitted_grid
 from symfwi.schemes.staggered.surface.flat import ClosedDifferences, ClosedGrid, ClosedOperators
 from symfwi.schemes.staggered.surface.mapped_grid import MappedGrid
 from symfwi.schemes.staggered.surface.mapped_operators import MappedOperators
@@ -54,12 +54,15 @@ class Staggered(Scheme):
         points: Fits the weights to all waves with this many points per wavelength or more, in place
             of the classical ones, which favour the longest. A fitted surface and topography keep
             the classical weights.
+        stretch: Under a free top, the rows grow with depth to this many times the model's, each by
+            an eighth at most. Where slow soil lies on fast rock, that saves rows and time steps.
     """
 
     order: int = 4
     surface: str = "fitted"
     warp: bool = True
     points: float | None = None
+    stretch: float | None = None
 
     supports = "1D to 3D; leapfrog, rk2, rk4, ab3; CPML, walls, periodic faces, topography"
     default_time = "leapfrog"
@@ -77,6 +80,8 @@ class Staggered(Scheme):
             raise OptionError(f"warp={self.warp!r} must be True or False.")
         if self.points is not None and not (is_positive(self.points) and self.points > 2):
             raise OptionError(f"points={self.points!r} must be more than 2 points per wavelength.")
+        if self.stretch is not None and not (is_positive(self.stretch) and self.stretch >= 1):
+            raise OptionError(f"stretch={self.stretch!r} must be a factor of 1 or more.")
 
     @property
     def radius(self) -> int:
@@ -91,6 +96,9 @@ class Staggered(Scheme):
 
     def grid(self, request: GridRequest) -> Grid:
         medium, faces = request.medium, request.faces
+        if self.stretch is not None:
+            check_stretchable(medium, faces, self._fits_surface)
+            return MappedGrid(medium.model, faces, max(self.radius, LEAST_RADIUS), self.stretch)
         kind = fitted_grid(medium, faces) if self._fits_surface else None
         if kind is not None:
             return self._grid_of(kind, request, max(self.radius, LEAST_RADIUS))

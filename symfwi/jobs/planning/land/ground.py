@@ -12,9 +12,16 @@ from symfwi.io import Picks, Records
 from symfwi.jobs.planning.draft import Draft, rounded
 from symfwi.starting.properties.site import all_traces
 from symfwi.starting.rays.layout import Layout
+from symfwi.starting.rays.objective import depths_below_ground
 
 # Layers are thinner than the waves are long, so a cell is this much wider than high.
 _FLATNESS = 2
+# A surface wave has this share of the mean vs, down to this share of its length.
+_RAYLEIGH = 0.92
+_FELT = 0.7
+# Deep rows may grow to this share of a shear wave, and to so many times the top row.
+_DEEP_ROW = 1 / 4
+_MOST_STRETCH = 4.0
 
 
 def grid_under(records: Records, width: float, depth: float) -> Model:
@@ -25,6 +32,25 @@ def grid_under(records: Records, width: float, depth: float) -> Model:
     spacing = (width, width / _FLATNESS)
     shape = (square.shape[0], rows)
     return Model({"vp": 1.0}, spacing, square.origin, shape=shape, elevation=square.elevation)
+
+
+def shortest_wave(model: Model, frequency: float) -> float:
+    """The length of a surface wave under the slower part of a line, in metres."""
+    lengths = []
+    for vs, air in zip(np.broadcast_to(model["vs"], model.shape), model.air):
+        depths = model.spacing[1] * (1 + np.arange(np.sum(~air)))
+        times = np.cumsum(model.spacing[1] / vs[~air])
+        # With c = 0.92 z / t at z = 0.7 c / f, the time down to z is 0.7 * 0.92 / f.
+        lengths.append(np.interp(_FELT * _RAYLEIGH / frequency, times, depths) / _FELT)
+    return float(np.quantile(lengths, 0.3))
+
+
+def stretch_of(model: Model, height: float, frequency: float) -> float:
+    """How far rows of a height in metres may grow, for the shear waves below the first ten."""
+    depths = depths_below_ground(model)
+    deep = np.broadcast_to(model["vs"], model.shape)[depths >= min(10 * height, depths.max())]
+    wavelength = np.quantile(deep, 0.05) / frequency
+    return rounded(np.clip(_DEEP_ROW * wavelength / height, 1, _MOST_STRETCH))
 
 
 def source_depth(records: Records, grid: Model) -> float:

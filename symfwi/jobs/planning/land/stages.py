@@ -19,7 +19,7 @@ _LADDER = ((0.5, 1.0), (0.7, 1.0), (1.0, 1.5), (1.0, 1.5))
 # A band needs this factor above the lowest usable frequency.
 _NARROWEST = 1.5
 # The cell updates in the forward runs of all gradients, which two cores do in a quarter of an hour.
-_WORK = 1.6e11
+_WORK = 0.9e11
 # What a stage's set-up and an iteration cost, in gradients of all shots.
 _SET_UP = 4.0
 _ITERATION = 1.3
@@ -52,7 +52,7 @@ def choose_stages(records: Records, start: Start, window: Window, draft: Draft) 
         "inversion.priors",
         [
             {"name": "first-breaks", "file": "picks.sgt"},
-            {"name": "total-variation", "weight": "auto"},
+            {"name": "total-variation", "weight": "auto", "parameters": speeds},
         ],
         "the picks hold the speeds that the waveforms let drift, and speckle has a cost",
     )
@@ -67,7 +67,7 @@ def choose_stages(records: Records, start: Start, window: Window, draft: Draft) 
     ladder = [
         rung for rung in _LADDER if rung[0] == 1 or rung[0] * high >= _NARROWEST * window.usable[0]
     ]
-    iterations = _iterations(len(records), model, window, [share for _, share in ladder])
+    iterations = _iterations(len(records), start, window, [share for _, share in ladder])
     interval = np.median(
         [station_interval(at) for shot in records.receivers for at in shot.values()]
     )
@@ -108,13 +108,17 @@ def _bounds(model: Model) -> dict[str, list[float]]:
     return bounds
 
 
-def _iterations(shots: int, model: Model, window: Window, shares: list[float]) -> int:
+def _iterations(shots: int, start: Start, window: Window, shares: list[float]) -> int:
     """Those of a first stage, such that all stages stay within the work that a user waits for."""
+    model = start.model
     fastest = np.max(model["vp" if "vp" in model else "vs"])
-    steps = window.duration * fastest * np.linalg.norm(1 / np.array(model.spacing)) / 0.75
-    cells = (model.shape[0] + 2 * LAYER) * (model.shape[1] + 2 * LAYER)
-    # Rows that follow the ground have more terms.
-    slope = 1.0 if model.elevation is None else 1.5
-    gradients = _WORK / (shots * cells * steps * slope)
+    steps = (
+        window.duration
+        * fastest
+        * np.linalg.norm(1 / np.multiply(model.spacing, (1, start.stretch)))
+        / 0.65
+    )
+    cells = (model.shape[0] + 2 * LAYER) * (model.shape[1] / start.stretch + 2 * LAYER)
+    gradients = _WORK / (shots * cells * steps)
     affordable = (gradients - _SET_UP * len(shares)) / (_ITERATION * sum(shares))
     return int(np.clip(affordable, *_ITERATIONS))

@@ -17,7 +17,7 @@ from symfwi.starting.quality.length import record_length
 from symfwi.starting.quality.spectra import spectra
 
 # The band ends this factor above the peak. Each octave more costs eight times the work.
-_ABOVE_PEAK = 1.25
+_ABOVE_PEAK = 1.15
 _SPAN = 4.0
 # The share of all traces that count. Far ones have lost the surface waves to noise and scattering.
 _KEPT = 0.7

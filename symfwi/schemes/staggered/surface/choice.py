@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.protocol import Layer
+from symfwi.errors import OptionError
 from symfwi.schemes.staggered.surface.closures import ROWS
 from symfwi.schemes.staggered.surface.flat import FEWEST_ROWS, ClosedGrid, mirror_is_exact
 from symfwi.schemes.staggered.surface.mapped_grid import MappedGrid, can_follow
@@ -28,3 +29,18 @@ def fitted_grid(medium: Medium, faces: Faces) -> type[ClosedGrid] | None:
     kinds = medium.wave_kinds
     under_water = kinds is not None and kinds[..., :2].max() == 1
     return None if under_water else ClosedGrid
+
+
+def check_stretchable(medium: Medium, faces: Faces, is_fitted: bool) -> None:
+    """Refuse to stretch the rows of a grid that cannot follow its surface."""
+    needs = {
+        "a fitted surface, of order 4 or more": is_fitted,
+        "a free or rigid top, in 2D or 3D": faces.surface is not None,
+        "an absorbing bottom": isinstance(faces.sides[-1][1], Layer),
+        "a model without water": medium.wave_kinds is None,
+    }
+    for need, is_met in needs.items():
+        if not is_met:
+            raise OptionError(f"stretch needs {need}. Leave it out.")
+    if not can_follow(medium.model, faces):
+        raise OptionError("stretch needs ground that is nowhere steeper than 72°. Leave it out.")

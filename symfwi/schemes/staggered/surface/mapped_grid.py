@@ -16,7 +16,12 @@ from symfwi.discrete.boundaries.protocol import Layer
 from symfwi.discrete.grid import PointsPerWavelength, Wavefronts, following
 from symfwi.schemes.staggered.surface.closures import closure
 from symfwi.schemes.staggered.surface.flat import FEWEST_ROWS, ClosedGrid
-from symfwi.schemes.staggered.surface.mapping import DepthMap, continued_ground
+from symfwi.schemes.staggered.surface.mapping import (
+    DepthMap,
+    continued_ground,
+    row_depths,
+    row_heights,
+)
 from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.structure.staggering import NODE, Place
 
@@ -42,17 +47,20 @@ def can_follow(model: Model, faces: Faces) -> bool:
 class MappedGrid(ClosedGrid):
     """A flat grid in x, y and the depth below the ground, whose top face is the ground.
 
-    Under the summit it reaches the model's last row, and elsewhere it goes on below that.
+    Under the summit it reaches the model's last row, and elsewhere it goes on below that. With a
+    `stretch`, its rows grow with depth to so many of the model's, and take the mean of those.
     """
 
-    def __init__(self, model: Model, faces: Faces, radius: int) -> None:
-        assert faces.ground is not None
+    def __init__(self, model: Model, faces: Faces, radius: int, stretch: float = 1.0) -> None:
+        assert faces.surface is not None
         ground = _ground_rows(model)
         last_row = model.shape[-1] - 1
-        rows = max(math.ceil(last_row - ground.min() - 1e-6) + 1, FEWEST_ROWS)
+        thickness = last_row - ground.min()
+        depths = row_depths(math.ceil(thickness) + 1, stretch)[::2]
+        rows = max(int(np.searchsorted(depths, thickness - 1e-6)) + 1, FEWEST_ROWS)
         flat = Model({}, model.spacing, model.origin, shape=(*model.shape[:-1], rows))
         bottom = faces.sides[-1][1]
-        super().__init__(flat, Faces((*faces.sides[:-1], (faces.ground, bottom))), radius)
+        super().__init__(flat, Faces((*faces.sides[:-1], (faces.surface, bottom))), radius)
         self.model_cells = model.cells
         self._regular = model.shape
         self.map = DepthMap(
@@ -61,25 +69,30 @@ class MappedGrid(ClosedGrid):
             faces.periodic,
             radius,
             floor=None if isinstance(bottom, Layer) else last_row,
+            stretch=stretch,
         )
+        self.row_heights = row_heights(np.arange(self.shape[-1]), stretch)
 
-        # Each node of the model's columns lies between two of their rows.
-        depth = np.clip(self.map.nodes[self.interior], 0, last_row).round(9)
+        # Each node of the model's columns is the mean of some samples, each between two rows.
+        count = 2 * math.ceil(stretch) - 1
+        spread = np.outer((np.arange(count) + 0.5) / count - 0.5, self.row_heights[:rows] - 1)
+        depth = self.map.nodes[self.interior][..., None, :] + spread
+        depth = np.clip(depth, 0, last_row).round(9)
         self._above = np.minimum(depth.astype(np.int32), last_row - 1)
         self._fraction = depth - self._above
 
     def extend(self, array: NDArray) -> NDArray:
         if array.ndim == 0:
             return array
-        columns = np.broadcast_to(array, self._regular)
+        columns = np.broadcast_to(array, self._regular)[..., None, :]
         above = np.take_along_axis(columns, self._above, -1)
         below = np.take_along_axis(columns, self._above + 1, -1)
-        return super().extend(above + self._fraction * (below - above))
+        return super().extend(np.mean(above + self._fraction * (below - above), axis=-2))
 
     def restrict(self, array: NDArray) -> NDArray:
         shape = self._regular
-        values = super().restrict(array)
-        tops = shape[-1] * np.arange(math.prod(shape[:-1])).reshape(*shape[:-1], 1)
+        values = super().restrict(array)[..., None, :] / self._above.shape[-2]
+        tops = shape[-1] * np.arange(math.prod(shape[:-1])).reshape(*shape[:-1], 1, 1)
         above = (tops + self._above).ravel()
         total = np.bincount(above, ((1 - self._fraction) * values).ravel(), math.prod(shape))
         total += np.bincount(above + 1, (self._fraction * values).ravel(), math.prod(shape))
@@ -127,7 +140,7 @@ class MappedGrid(ClosedGrid):
         stretch = self.map.stretch(NODE)
         # In coarse steps, since each value costs some small eigenvalue problems.
         slope = math.ceil(20 * np.max(self._steepness / stretch)) / 20
-        thinnest = math.floor(50 * stretch.min() + 1e-6) / 50
+        thinnest = math.floor(50 * np.min(stretch / self.row_heights) + 1e-6) / 50
         return _frequency_gain(self.radius, self.spacing, slope, thinnest)
 
     def wavefronts(self, medium: Medium, dt: float) -> Wavefronts | None:
@@ -154,7 +167,8 @@ class _FlattenedFronts:
 
 
 def _ground_rows(model: Model) -> NDArray:
-    assert model.elevation is not None
+    if model.elevation is None:
+        return np.zeros(model.shape[:-1])
     return (-model.elevation - model.origin[-1]) / model.spacing[-1]
 
 

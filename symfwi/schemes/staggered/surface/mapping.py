@@ -2,10 +2,11 @@
 
 The grid's coordinates are x, y and the depth η below the ground, and a point's true depth is
 
-    z = η + g(x, y, η)
+    z = h(η) + g(x, y, η)
 
 At η = 0, g is the ground. Below, it diffuses sideways, ∂g/∂η = β ∇²g, so that its roughness fades
 from the rows while its slopes stay. Under a plane, cells are only sheared and keep their size.
+h(η) is η itself, unless the rows are to grow with depth.
 Lengths in this file are in cells, each along its own axis.
 """
 
@@ -28,6 +29,23 @@ _DIFFUSION, _MOST_STRETCH = 0.25, 0.3
 _HALO = 10
 # The columns over which the slope at the model's edge is taken.
 _EDGE = 2
+# Rows that grow do so by at most this share from one to the next, which reflects next to nothing.
+_GROWTH = 0.12
+
+
+def row_heights(rows: NDArray, stretch: float) -> NDArray:
+    """dh/dη at some η. It rises smoothly from 1 at the ground to `stretch`."""
+    if stretch == 1:
+        return np.ones(len(rows))
+    # The steepest slope of tanh² is 0.77.
+    scale = 0.77 * np.log(stretch) / _GROWTH
+    return stretch ** (np.tanh(rows / scale) ** 2)
+
+
+def row_depths(count: int, stretch: float) -> NDArray:
+    """h at η = 0, 1/2, 1 and so on, for a count of rows."""
+    middles = row_heights(np.arange(2 * count - 1) / 2 + 0.25, stretch)
+    return np.r_[0, np.cumsum(middles / 2)]
 
 
 class DepthMap:
@@ -39,13 +57,20 @@ class DepthMap:
         periodic: The axes that wrap around.
         radius: How far the grid's stencils reach.
         floor: The row that the grid's last one must lie on, if the bottom is a wall.
+        stretch: The height that the deep rows come to.
 
     Attributes:
         nodes: The map on the nodes.
     """
 
     def __init__(
-        self, ground: NDArray, rows: int, periodic: Collection[int], radius: int, floor: int | None
+        self,
+        ground: NDArray,
+        rows: int,
+        periodic: Collection[int],
+        radius: int,
+        floor: int | None,
+        stretch: float = 1.0,
     ) -> None:
         self._periodic = periodic
         self._radius = radius
@@ -60,8 +85,8 @@ class DepthMap:
             changes.append(diffusion * self._laplacian(levels[-1]))
             levels.append(levels[-1] + changes[-1] / 2)
         depth = np.arange(2 * rows) / 2
-        self._depths = depth + np.stack(levels[:-1], axis=-1)
-        self._stretches = 1 + np.stack(changes, axis=-1)
+        self._depths = row_depths(rows, stretch) + np.stack(levels[:-1], axis=-1)
+        self._stretches = row_heights(depth, stretch) + np.stack(changes, axis=-1)
         if floor is not None:
             tilt = (floor - self._depths[..., -2:-1]) / (rows - 1)
             self._depths += tilt * depth
