@@ -55,7 +55,7 @@ class Staggered(Scheme):
             of the classical ones, which favour the longest. A fitted surface and topography keep
             the classical weights.
         stretch: Under a free top, the rows grow with depth to this many times the model's, each by
-            an eighth at most. Where slow soil lies on fast rock, that saves rows and time steps.
+            15 % at most. Where slow soil lies on fast rock, that saves rows and time steps.
     """
 
     order: int = 4

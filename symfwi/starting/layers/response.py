@@ -6,6 +6,7 @@ times its displacement. Such a matrix is held as its entries xx, xz and zz.
 
 from __future__ import annotations
 
+import copy
 from functools import lru_cache
 
 import numpy as np
@@ -40,6 +41,7 @@ class Response:
         offsets: NDArray,
         slowest: float,
         reference: float,
+        *,
         vertical: bool = True,
     ) -> None:
         omega = 2 * np.pi * frequencies[:, None]
@@ -52,6 +54,12 @@ class Response:
         self._hankel = np.array([_hankel_weights(k, offsets, bessel) for k in self._k], complex)
         # A search changes one layer at a time.
         self._layer = lru_cache(maxsize=32)(self._stiffness)
+
+    def at(self, offsets: NDArray) -> Response:
+        """The same at some of its offsets, by their indices."""
+        other = copy.copy(self)
+        other._hankel = self._hankel[..., offsets]
+        return other
 
     def __call__(self, stack: Stack) -> NDArray:
         """The spectra, indexed (frequency, offset)."""

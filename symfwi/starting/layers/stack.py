@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 from symfwi.equations.relations import gardner_density
 
+# The least vp / vs. Poisson's ratio is zero there, which loose, dry soil comes near to.
+LEAST_RATIO = 2**0.5
+
 
 @dataclass(frozen=True, eq=False)
 class Stack:
@@ -40,6 +43,10 @@ class Stack:
     @property
     def rho(self) -> NDArray:
         return gardner_density(self.vp, outside="clip")
+
+    def scaled(self, factor: float) -> Stack:
+        """The stack that is some times as fast and as thick."""
+        return Stack(factor * self.thickness, factor * self.vp, factor * self.vs, self.quality)
 
     def first_arrivals(self, offsets: NDArray) -> NDArray:
         """The time of the direct wave or of the earliest head wave, in seconds.

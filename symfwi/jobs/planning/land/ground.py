@@ -15,21 +15,22 @@ from symfwi.starting.rays.layout import Layout
 from symfwi.starting.rays.objective import depths_below_ground
 
 # Layers are thinner than the waves are long, so a cell is this much wider than high.
-_FLATNESS = 2
+_FLATNESS = 3
 # A surface wave has this share of the mean vs, down to this share of its length.
 _RAYLEIGH = 0.92
 _FELT = 0.7
 # Deep rows may grow to this share of a shear wave, and to so many times the top row.
 _DEEP_ROW = 1 / 4
-_MOST_STRETCH = 4.0
+_MOST_STRETCH = 6.0
 
 
 def grid_under(records: Records, width: float, depth: float) -> Model:
     """Cells of a width in metres, from the ground through the stations down to a depth below it."""
-    width = rounded(width)
+    height = rounded(width / _FLATNESS)
+    width = rounded(_FLATNESS * height, 3)
     square = Layout(all_traces(records)).grid(width, depth)
     rows = math.ceil((square.shape[1] - 3) * _FLATNESS) + 1
-    spacing = (width, width / _FLATNESS)
+    spacing = (width, height)
     shape = (square.shape[0], rows)
     return Model({"vp": 1.0}, spacing, square.origin, shape=shape, elevation=square.elevation)
 
@@ -46,9 +47,9 @@ def shortest_wave(model: Model, frequency: float) -> float:
 
 
 def stretch_of(model: Model, height: float, frequency: float) -> float:
-    """How far rows of a height in metres may grow, for the shear waves below the first ten."""
+    """How far rows of a height in metres may grow, for the shear waves below the first 15."""
     depths = depths_below_ground(model)
-    deep = np.broadcast_to(model["vs"], model.shape)[depths >= min(10 * height, depths.max())]
+    deep = np.broadcast_to(model["vs"], model.shape)[depths >= min(15 * height, depths.max())]
     wavelength = np.quantile(deep, 0.05) / frequency
     return rounded(np.clip(_DEEP_ROW * wavelength / height, 1, _MOST_STRETCH))
 

@@ -12,6 +12,7 @@ from symfwi.jobs.planning.draft import Draft, rounded
 from symfwi.jobs.planning.land.physics import LAYER
 from symfwi.jobs.planning.land.start import Start
 from symfwi.jobs.planning.land.window import Window
+from symfwi.starting.layers.stack import LEAST_RATIO
 from symfwi.starting.robust import station_interval
 
 # The top of each stage's band over the last one's, and its share of the iterations.
@@ -101,8 +102,7 @@ def _bounds(model: Model) -> dict[str, list[float]]:
             bounds[name] = [rounded(0.5 * rock[name].min()), rounded(1.1 * rock[name].max(), 3)]
     if "vp" in rock:
         bounds["vs"][1] = rounded(max(bounds["vs"][1], bounds["vp"][1] / 1.5), 3)
-        # Poisson's ratio is zero at the root of two, which loose soil comes near to.
-        bounds["vp/vs"] = [1.35, math.inf]
+        bounds["vp/vs"] = [rounded(0.95 * LEAST_RATIO), math.inf]
     if "Qs" in rock:
         bounds["Qs"] = [min(3.0, rock["Qs"].min()), max(200.0, rock["Qs"].max())]
     return bounds

@@ -16,14 +16,16 @@ from symfwi.jobs.planning.land.window import Window
 from symfwi.starting.layers.search import Sounding, soundings
 from symfwi.starting.layers.section import section
 from symfwi.starting.layers.spreads import Spreads
+from symfwi.starting.layers.stack import LEAST_RATIO
 from symfwi.starting.model import StartingModel, starting_model
-from symfwi.starting.surface_waves.profiles import LEAST_RATIO
 from symfwi.symbolic.system import System
 
 # The cells along the line in the shortest surface wave, for differences of order 6.
 _CELLS = 4.5
 # The layers are fitted up to this factor above the last band, where their top shows more clearly.
-_BEYOND = 1.5
+_BEYOND = 1.2
+# What a pick of the air wave may give for its speed, in m/s.
+_AIR = (280.0, 425.0)
 
 _Maker = Callable[..., StartingModel]
 
@@ -34,6 +36,12 @@ class Start(NamedTuple):
     model: StartingModel
     wavelength: float
     stretch: float
+
+
+def through_the_ground(picks: Picks) -> Picks:
+    """The picks without those that may be the blow's sound in the air, unless most are such."""
+    in_air = (picks.offsets > _AIR[0] * picks.times) & (picks.offsets < _AIR[1] * picks.times)
+    return picks if in_air.mean() > 0.5 else picks.select(~in_air)
 
 
 def land_start(records: Records, picks: Picks, system: System, window: Window) -> Start:

@@ -15,6 +15,7 @@ from symfwi.jobs.planning.draft import Draft, rounded
 from symfwi.jobs.planning.reading import drafted_records
 from symfwi.starting.quality.length import record_length
 from symfwi.starting.quality.spectra import spectra
+from symfwi.starting.robust import station_interval
 
 # The band ends this factor above the peak. Each octave more costs eight times the work.
 _ABOVE_PEAK = 1.15
@@ -91,7 +92,7 @@ def _offsets(records: Records) -> tuple[float, float]:
     offsets = np.concatenate([np.linalg.norm(at[name] - source, axis=1) for at, source in spreads])
     is_live = np.concatenate([shot[name].any(axis=1) for shot in records])
     # The spreading correction fails at the source.
-    near = float(np.quantile(offsets, 0.5)) / 20
+    near = 0.75 * np.median([station_interval(shot[name]) for shot in records.receivers])
     counted = np.sort(offsets[is_live & (offsets >= near)])
     far = counted[min(math.ceil(_KEPT * len(offsets)), len(counted)) - 1]
     return rounded(near), rounded(1.01 * far, 3)

@@ -11,7 +11,7 @@ from symfwi.jobs.planning.holdout import hold_out
 from symfwi.jobs.planning.land.ground import place_stations
 from symfwi.jobs.planning.land.physics import choose_physics
 from symfwi.jobs.planning.land.stages import choose_stages
-from symfwi.jobs.planning.land.start import land_start
+from symfwi.jobs.planning.land.start import land_start, through_the_ground
 from symfwi.jobs.planning.land.window import choose_window
 from symfwi.jobs.planning.mending import mend
 from symfwi.jobs.planning.recipes.protocol import RECIPES
@@ -28,7 +28,7 @@ def plan(request: Request, records: Records, draft: Draft) -> Findings:
     system = choose_physics(request, records.components[0], window, draft)
 
     shots = mended.records.select(fitted)
-    picks = first_breaks(mended.with_clipped.select(fitted))
+    picks = through_the_ground(first_breaks(mended.with_clipped.select(fitted)))
     start = land_start(shots, picks, system, window)
     model = start.model
     picks = place_stations(shots, picks, model, draft)

@@ -30,7 +30,7 @@ _HALO = 10
 # The columns over which the slope at the model's edge is taken.
 _EDGE = 2
 # Rows that grow do so by at most this share from one to the next, which reflects next to nothing.
-_GROWTH = 0.12
+_GROWTH = 0.15
 
 
 def row_heights(rows: NDArray, stretch: float) -> NDArray:
