@@ -54,7 +54,7 @@ class Site:
         self.picks = first_breaks(records) if picks is None else checked(picks)
         self.component = chosen_component(records, None)
         self.frequency = dominant_frequency(records, self.component)
-        self._layout = Layout(_all_traces(records))
+        self._layout = Layout(all_traces(records))
         self.water = water
         if water is None and (water_depth is not None or not self._layout.crosshole):
             self.water = find_water(records, self.picks, self.frequency, water_depth)
@@ -132,7 +132,7 @@ class Site:
         return profiles_along(curves, self.tomogram.model) if curves else []
 
 
-def _all_traces(records: Records) -> Picks:
+def all_traces(records: Records) -> Picks:
     """The ends of every trace, in the form that a `Layout` takes."""
     spreads = [np.vstack(list(spread.values())) for spread in records.receivers]
     receivers = np.vstack(spreads)

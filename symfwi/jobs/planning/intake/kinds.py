@@ -15,6 +15,7 @@ from symfwi.io import Picks, Records
 from symfwi.io.shots.evidence import Spread
 from symfwi.io.traces.codes import PRESSURE
 from symfwi.starting.picking.first_breaks import first_breaks
+from symfwi.starting.properties.site import all_traces
 from symfwi.starting.quality.gathers import shots_of
 from symfwi.starting.rays.layout import Layout
 from symfwi.symbolic.system import System
@@ -47,7 +48,7 @@ def kind_of(
     """The name of the recipe. The last three arguments are None where nothing states them."""
     if water_depth is not None and not 0 <= water_depth < np.inf:
         raise OptionError(f"--water-depth {water_depth:g} must be in metres, or 0 on land.")
-    ends = _all_traces(records)
+    ends = all_traces(records)
     reach = ends.offsets.max() / (records.nt * records.dt)
     if system is not None and "epsilon" in system.parameters:
         return "radar"
@@ -132,12 +133,3 @@ def _speed(slopes: list[float]) -> float:
 
 def _spreads(records: Records) -> list[NDArray]:
     return [np.vstack(list(spread.values())) for spread in records.receivers]
-
-
-def _all_traces(records: Records) -> Picks:
-    """The ends of every trace."""
-    spreads = _spreads(records)
-    receivers = np.vstack(spreads)
-    sources = np.repeat(records.sources, list(map(len, spreads)), axis=0)
-    points = np.unique(np.vstack([sources, receivers]), axis=0)
-    return Picks(points, sources, receivers, np.ones(len(sources)))
