@@ -41,6 +41,9 @@ from .io import read_traces as read_traces
 from .io import write_mesh as write_mesh
 from .io import write_model as write_model
 from .io import write_traces as write_traces
+from .jobs.calls import JobResult as JobResult
+from .jobs.calls import run_job as run_job
+from .jobs.calls import write_job as write_job
 from .modeling.checks import dot_test as dot_test
 from .modeling.checks import taylor_test as taylor_test
 from .modeling.solver import Solver as Solver

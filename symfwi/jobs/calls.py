@@ -35,19 +35,15 @@ class JobResult(Result):
 
 
 def write_job(
-    data: PathLike | Sequence[PathLike],
-    folder: PathLike = ".",
-    *,
-    overwrite: bool = False,
-    **flags: Any,
+    folder: PathLike, data: PathLike | Sequence[PathLike], *, overwrite: bool = False, **flags: Any
 ) -> Path:
     """Write the job for some records and its page, and return the job's path.
 
     It is `symfwi init FOLDER --data ...`, and prints what that does.
 
     Args:
-        data: The files of the records, or patterns for them.
         folder: Where `job.toml` goes, with its start, its picks and `job.html`.
+        data: The files of the records, or patterns for them.
         overwrite: Replace those files if they exist.
         flags: Those of the command, such as `sources="shots.geo"` or `time_zero=0.01`.
     """

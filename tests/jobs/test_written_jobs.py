@@ -8,7 +8,6 @@ from job_files import Markup, fails
 
 import symfwi as fw
 from symfwi.errors import OptionError, SymfwiWarning
-from symfwi.jobs import calls
 from symfwi.jobs.commands import init_data
 from symfwi.jobs.output import page
 from symfwi.jobs.planning.findings import Findings
@@ -62,7 +61,7 @@ def recipe(request, records, draft):
 
 
 def test_from_files_to_a_judged_model_in_two_calls(data, tmp_path, capsys):
-    job = calls.write_job(data, tmp_path / "site")
+    job = fw.write_job(tmp_path / "site", data)
     printed = capsys.readouterr().out
     shown = Markup(tmp_path / "site/job.html")
     outlook = re.search(r"The start explains (\d+)% .* Expect the run to take about \d.*", printed)
@@ -70,7 +69,7 @@ def test_from_files_to_a_judged_model_in_two_calls(data, tmp_path, capsys):
         assert words in printed and words in shown.text
     assert [tag for tag, _ in shown.tags].count("img") == 9
 
-    result = calls.run_job(job)
+    result = fw.run_job(job)
     assert result.folder == tmp_path / "site/results/invert"
     assert result.model == fw.read_model(result.folder / "model.h5") != START
     explained, picks = result.summary["explained"], result.summary["picks_rms"]
@@ -84,7 +83,7 @@ def test_from_files_to_a_judged_model_in_two_calls(data, tmp_path, capsys):
     assert places == sorted(places)
     tolerance = fw.read_model(result.folder / "tolerance.h5")["tolerance_vp"]
     assert 0 < 3 * tolerance[20, 2] < tolerance[20, -1] <= 1
-    assert calls.run_job(job).summary == result.summary
+    assert fw.run_job(job).summary == result.summary
 
 
 def test_a_job_that_would_not_run_is_not_written(data, tmp_path, capsys):
@@ -96,13 +95,13 @@ def test_a_job_that_would_not_run_is_not_written(data, tmp_path, capsys):
     assert "none was written" in line and "outside its bounds" in line
     assert {path.name: path.read_text() for path in folder.iterdir()} == {"job.toml": "mine"}
     with pytest.raises(OptionError, match="sources"):
-        calls.write_job(data, folder, source="shots.geo")
+        fw.write_job(folder, data, source="shots.geo")
 
 
 def test_a_page_that_fails_does_not_lose_the_job(data, tmp_path, monkeypatch):
     monkeypatch.setattr(init_data, "expected_seconds", lambda _: 1 / 0)
     with pytest.warns(SymfwiWarning, match="has no page. ZeroDivisionError"):
-        job = calls.write_job(data, tmp_path / "site")
+        job = fw.write_job(tmp_path / "site", data)
     assert {path.name for path in job.parent.iterdir()} == {"job.toml", "picks.sgt", "start.h5"}
 
 
