@@ -6,6 +6,7 @@ import accuracy
 import boreholes
 import cluster
 import defaults
+import faults
 import inversion
 import job_memory
 import memory
@@ -51,6 +52,7 @@ if __name__ == "__main__":
         "first-breaks": traveltimes.first_breaks,
         "tomography": traveltimes.against_pygimli,
         "surface-waves": surface_waves.report,
+        "faults": faults.report,
         "boreholes": boreholes.report,
         "starting-model": starting_model.report,
     }

@@ -28,3 +28,8 @@ def duration(seconds: float) -> str:
     """A run's time to two digits, in the unit that a person would wait in."""
     size, unit = (1, "s") if seconds < 100 else (60, "min") if seconds < 6000 else (3600, "h")
     return f"{float(f'{seconds / size:.2g}'):g} {unit}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 shot" or "3 shots"."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"

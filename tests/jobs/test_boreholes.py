@@ -170,6 +170,12 @@ def test_what_a_radar_lacks_is_asked_for(tmp_path):
         planned(tmp_path, data, holes=holes, time_zero=12.0)
     with pytest.raises(OptionError, match="epsilon, sigma"):
         planned(tmp_path, data, holes=holes, system="elastic")
+    with pytest.raises(OptionError, match="given twice"):
+        opened(data, holes=holes, sources=holes)
+    with pytest.raises(OptionError, match="out of their holes"):
+        opened(data, holes=holes, topography=holes)
+    with pytest.raises(FileError, match=r"5 unnamed columns.*Give --holes"):
+        opened(data, geometry=tmp_path / "line.tlf")
     holes.write_text("0 0 0\n")
     with pytest.raises(FileError, match="has one row"):
         opened(data, holes=holes)

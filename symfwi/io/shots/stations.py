@@ -175,7 +175,8 @@ def place_sources(
     if len(stations) != len(shots):
         raise FileError(
             f"{stations.label} has {len(stations)} rows for {len(shots)} shots. Give a row for "
-            "each shot, in the order of the files and then of their record numbers."
+            "each shot, in the order of the files and then of their record numbers. Repeated "
+            "shots each need theirs."
         )
     for number, shot in enumerate(shots):
         for name, rows in shot.items():

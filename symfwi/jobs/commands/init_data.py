@@ -8,7 +8,7 @@ import warnings
 from contextlib import ExitStack
 from pathlib import Path
 
-from symfwi.data.units import duration, with_unit
+from symfwi.data.units import counted, duration, with_unit
 from symfwi.errors import JobError, OptionError, SymfwiWarning
 from symfwi.inversion.driver.review import rate_start
 from symfwi.inversion.driver.timing import expected_seconds
@@ -121,7 +121,8 @@ def _explain(setup: Setup, draft: Draft, findings: Findings, folder: Path) -> No
         else:
             plan = setup.solver.plan(setup.model, setup.recorded)
             seconds = setup.job.migration.iterations * plan.seconds
-    outlook = f"Expect the run to take about {duration(seconds)} on {available_cores()} core(s)."
+    cores = counted(available_cores(), "core")
+    outlook = f"Expect the run to take about {duration(seconds)} on {cores}."
     if start is not None and setup.inversion.task.held_out:
         share = start.fit(setup.inversion.task.held_out).explained
         outlook = f"The start explains {share:.0%} of the held-out shots. {outlook}"

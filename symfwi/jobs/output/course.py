@@ -10,7 +10,7 @@ import numpy as np
 
 from symfwi import plot
 from symfwi.data.model import Model
-from symfwi.data.units import duration
+from symfwi.data.units import counted, duration
 from symfwi.inversion.appraisal.outcome import Review
 from symfwi.jobs.output import page
 from symfwi.jobs.setup import Setup
@@ -58,8 +58,9 @@ def stages(fit: Review) -> Iterator[str]:
     """The misfits through the iterations, and the lags at each stage's start."""
     result = fit.result
     last = result.history[-1]
+    iterations = counted(len(result.history) - len(fit.stages), "iteration")
     yield page.paragraph(
-        f"{len(result.history) - len(fit.stages)} iterations in {len(fit.stages)} stage(s) took "
+        f"{iterations} in {counted(len(fit.stages), 'stage')} took "
         f"{duration(last.seconds)} and {last.shots:.0f} shot gradients."
     )
     yield page.picture(plot.history(result.history), "Each stage's misfit, over its first one.")

@@ -68,7 +68,7 @@ def _start(setup: Setup, findings: Findings, start: Rating | None) -> Iterator[s
     for name in (name for name in names if name not in drawn):
         unit, label = style.field_unit(name, model)
         value = model[name].flat[0] / unit
-        yield page.note(f"{label} is {value:.4g} everywhere. {origins.get(name, '')}")
+        yield page.note(f"The start's {label} is {value:.4g} everywhere. {origins.get(name, '')}")
 
 
 def _records(setup: Setup, findings: Findings) -> Iterator[str]:

@@ -117,6 +117,8 @@ def toml(value: Any, folder: Path) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(toml(item, folder) for item in value)}]"
     if isinstance(value, float):
+        if 1e6 <= abs(value) < 1e10 and value % 1e3 == 0:
+            return f"{value / 1e6:.10g}e6"
         whole = math.isfinite(value) and value == round(value) and abs(value) < 1e6
         return str(int(value)) if whole else f"{value:.10g}"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
@@ -141,8 +143,14 @@ def _entry(key: str, value: Any, reason: str, folder: Path) -> list[str]:
     if isinstance(value, Mapping):
         lines = [f"{key}.{_key(name)} = {toml(item, folder)}" for name, item in value.items()]
     else:
-        lines = [f"{key} = [", *(f"    {toml(item, folder)}," for item in value), "]"]
+        lines = [f"{key} = [", *_filled([toml(item, folder) for item in value]), "]"]
     return [_comment(reason), *lines]
+
+
+def _filled(items: list[str]) -> list[str]:
+    """The lines of a long list, each with as many items as fit."""
+    count = max((_WIDTH - 3) // (max(map(len, items)) + 2), 1)
+    return [f"    {', '.join(items[k : k + count])}," for k in range(0, len(items), count)]
 
 
 def _comment(reason: str) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from symfwi.data.units import counted
 from symfwi.errors import OptionError, SurveyError
 from symfwi.io import Picks, Records
 from symfwi.io.shots.evidence import examine
@@ -159,9 +160,9 @@ def _set_shots(
     used: list[str], unusable: Mapping[str, str], stacks: list[list[str]], draft: Draft
 ) -> None:
     if unusable:
-        draft.set("data.shots", used, f"all but {listed(list(unusable))}, which are unusable")
+        draft.set("data.shots", used, f"the usable ones: all but {listed(list(unusable))}")
     if stacks:
-        reason = f"{sum(map(len, stacks))} shots are repeats at {len(stacks)} places"
+        reason = f"{sum(map(len, stacks))} shots are repeats at {counted(len(stacks), 'place')}"
         draft.set("data.stack", stacks, reason)
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.units import with_unit
 from symfwi.errors import OptionError, PickWarning, SurveyError, check_choice, check_kind
 from symfwi.io.picks.picks import Picks
 from symfwi.io.shots.records import Records
@@ -54,7 +55,7 @@ def first_breaks_and_period(
         raise OptionError(f"time_zero={time_zero!r} must be a time in seconds.")
     picker = Picker(records, component)
     shots = [shot.select(on_first_wave(shot, picker.moveout)) for shot in _not_empty(picker.pick())]
-    notes = [f"The first arrivals on {component} have a period of {picker.period:.3g} s."]
+    notes = [f"The first arrivals on {component} have a period of {with_unit(picker.period, 's')}."]
     if time_zero is None:
         shots, zeros = _from_time_zero(shots, picker, notes)
     else:

@@ -82,8 +82,18 @@ def _place(request: Request, files: list[io.Traces], draft: Draft) -> None:
     """Enter the positions, in whichever way they were given."""
     geometry, collars = request.geometry, request.holes
     has_depths = all(map(hanging.has_depths, files))
+    if (
+        sum(way is not None for way in (geometry, collars, request.sources or request.receivers))
+        > 1
+    ):
+        raise OptionError(
+            "The antennas' positions were given twice. Keep one of --holes, --geometry, and "
+            "--sources with --receivers."
+        )
+    if request.topography is not None:
+        raise OptionError(f"--topography would lift the antennas out of their holes. {hanging.ASK}")
     if has_depths and geometry is not None and hanging.holds_collars(geometry, files):
-        geometry, collars = None, collars or geometry
+        geometry, collars = None, geometry
     if geometry is not None:
         draft.set("data.geometry", geometry, "the positions of each trace")
     elif collars is not None and not has_depths:
@@ -98,8 +108,7 @@ def _place(request: Request, files: list[io.Traces], draft: Draft) -> None:
     elif has_depths:
         raise FileError(
             f"{files[0].path.stem}.tlf says how deep the antennas hung, but not where the holes "
-            "are. Give --holes: a table with the x, y and elevation of the transmitter's collar, "
-            "and then of the receiver's. For holes that are not vertical, give --geometry."
+            f"are. {hanging.ASK}"
         )
     else:
         _from_tables(request, files, draft)

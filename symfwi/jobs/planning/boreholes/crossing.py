@@ -12,6 +12,7 @@ from symfwi.data.model import Model
 from symfwi.data.units import with_unit
 from symfwi.errors import SurveyError
 from symfwi.io import Picks, Records
+from symfwi.io.shots.opening import natural_order
 from symfwi.jobs.planning.boreholes.onsets import picked, shot_of
 from symfwi.jobs.planning.boreholes.section import Section, fit_section
 from symfwi.jobs.planning.draft import Draft
@@ -143,7 +144,8 @@ def _move(draft: Draft, zero: float, shifts: dict[str, float]) -> None:
     Clock(spreads, draft).move(moves, whole=False)
     if shifts:
         largest = with_unit(max(map(abs, shifts.values())), "s")
+        names = listed(sorted(shifts, key=natural_order))
         draft.doubts.append(
-            f"All first breaks of {listed(list(shifts))} are early or late alike, by up to "
+            f"All first breaks of {names} are early or late alike, by up to "
             f"{largest}. That was taken for the source's clock, and not for the ground."
         )

@@ -20,6 +20,14 @@ from symfwi.jobs.planning.boreholes.section import fit_section
 from symfwi.jobs.planning.draft import Draft
 from symfwi.jobs.planning.reading import drafted_records
 
+ASK = (
+    "Give --holes: a table with the x, y and elevation of the transmitter's collar, and then of "
+    "the receiver's. For holes that are not vertical, give --geometry, with a row for each trace "
+    "and the columns source_x, source_z, receiver_x and receiver_z."
+)
+# The columns of a table of collars without a header. Four are those of a station table.
+_UNNAMED = {2: ["x", "elevation"], 3: ["x", "y", "elevation"]}
+
 
 def logged(path: Path, dt: float | None) -> io.Traces:
     """A file's traces. If it has a table of depths, they hang at those below z = 0."""
@@ -116,9 +124,14 @@ def _along_the_hole(path: Path, end: str, stops: NDArray, depths: NDArray) -> ND
 
 def _collars(path: Path) -> dict[str, NDArray]:
     table = io.read_table(path)
-    unnamed = {2: ["x", "elevation"], 3: ["x", "y", "elevation"]}.get(table.array.shape[1])
-    if unnamed and all(name.isdigit() for name in table):
-        return dict(zip(unnamed, table.array.T))
+    rows, width = table.array.shape
+    if all(name.isdigit() for name in table) and width != 4:
+        if width not in _UNNAMED:
+            raise FileError(
+                f"{path} has {rows} rows of {width} unnamed columns, which are neither the holes' "
+                f"collars nor each trace's positions. {ASK}"
+            )
+        return dict(zip(_UNNAMED[width], table.array.T))
     return read_stations(path, "source", "elevation").columns
 
 

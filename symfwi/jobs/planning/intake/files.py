@@ -6,6 +6,7 @@ import glob
 from collections.abc import Sequence
 from pathlib import Path
 
+from symfwi.data.units import counted
 from symfwi.errors import FileError
 from symfwi.io.files import existing
 from symfwi.io.recognition.identify import identify
@@ -33,11 +34,11 @@ def record_files(data: Sequence[Path], draft: Draft) -> list[Path]:
     if not files:
         raise FileError(
             f"No records are among {listed([path.name for path in named])}. Give --data the "
-            "recorder's files, such as SEG-2 or SEG-Y."
+            "recorder's files, such as SEG-2, SEG-Y or a radar's .rd3."
         )
     files = _without_twins(files, formats)
     strays = [path.name for path in named if path not in files]
-    reason = f"{len(files)} {formats[files[0]]} file{'s' * (len(files) > 1)}"
+    reason = counted(len(files), f"{formats[files[0]]} file")
     if strays:
         reason += f"; no further records are in {listed(strays)}"
     draft.set("data.files", _shortest(files), reason)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from symfwi.data.units import counted, with_unit
 from symfwi.io import Picks
 from symfwi.io.shots.alignment import OTHERS
 from symfwi.io.shots.doubts import clock_errors
@@ -81,11 +82,11 @@ class Clock:
         findings = []
         if common:
             side = "after" if common > 0 else "before"
-            findings.append(f"the waves set out {abs(common):.3g} s {side} the headers' time zero")
+            time = with_unit(abs(common), "s")
+            findings.append(f"the waves set out {time} {side} the headers' time zero")
         if errors.any():
-            findings.append(
-                f"{np.count_nonzero(errors)} shot(s) triggered up to {errors.max():.2g} s off"
-            )
+            shots = counted(np.count_nonzero(errors), "shot")
+            findings.append(f"{shots} triggered up to {with_unit(errors.max(), 's')} off")
         return f"the time of the first sample: {', and '.join(findings) or 'as in the headers'}"
 
     def _write(self, reason: str) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.units import counted
 from symfwi.jobs.planning.draft import Draft
 from symfwi.processing.pipeline import EVERY
 
@@ -42,9 +43,7 @@ def set_flipped(marks: Marks, dropped: Marks, draft: Draft) -> None:
             key[name] = _rows(odd ^ most[name])
     counts = {"channel": len(channels), "shot": sum(most.values()), "single trace": singles}
     if key or draft.get("data.processing.flip"):
-        found = ", ".join(
-            f"{count} {kind}{'s' * int(count > 1)}" for kind, count in counts.items() if count
-        )
+        found = ", ".join(counted(count, kind) for kind, count in counts.items() if count)
         draft.set(
             "data.processing.flip", key, f"opposite in sign to their neighbours: {found or 'none'}"
         )
