@@ -42,6 +42,8 @@ _AFTER_READING = (
     "processing",
 )
 _MENDS = ("drop", "flip")
+# Records of so few samples are processed once, since that can take as long as modelling them.
+_REMEMBERED = 4_000_000
 
 
 class Placed(NamedTuple):
@@ -154,7 +156,9 @@ def processed(table: schema.Data, records: io.Records) -> io.Records:
     }
     if "band" in steps:
         steps["band"] = corners(steps["band"])
-    return processing.process(records, **steps)
+    records = processing.process(records, **steps)
+    traces = sum(len(points) for shot in records.receivers for points in shot.values())
+    return records.remembered() if traces * records.nt <= _REMEMBERED else records
 
 
 def corners(band: float | list[float]) -> tuple[float | None, float | None]:

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from arrival_lines import on_line, records_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from trace_files import build_seg2
@@ -99,3 +100,16 @@ def test_flips_multiply(every, own):
     assert np.array_equal(flipped[1]["p"], shared * mine * ROWS)
     with pytest.raises(OptionError, match="flip needs a list of receivers from 0 to 2"):
         process(records, flip={"*": [3]})
+
+
+def test_remembered_shots_are_read_once_and_pickle_without_their_samples():
+    reads = []
+    plain = records_of([(0, 0)], [on_line([1.0, 2.0])], [np.ones((2, 5))], 1e-3)
+    records = plain.map(lambda index, gather: reads.append(index) or gather).remembered()
+    records[0]["p"][:] = 0
+    assert records[0]["p"].all() and reads == [0]
+
+    records = plain.remembered()
+    before = pickle.dumps(records)
+    assert np.array_equal(pickle.loads(before)[0]["p"], records[0]["p"])
+    assert pickle.dumps(records) == before

@@ -201,6 +201,15 @@ class Records(Sequence[Gather]):
         other.notes = (*self.notes, *notes)
         return other
 
+    def remembered(self) -> Records:
+        """Records that keep each shot in memory once it has been read.
+
+        :meta private:
+        """
+        other = copy.copy(self)
+        other._loaders = list(map(_Remembered, self._loaders))
+        return other
+
     def describe(self) -> str:
         """What the records hold and how they were read. No samples are loaded."""
         points: list[NDArray] = []
@@ -226,6 +235,22 @@ class Records(Sequence[Gather]):
 
     def __repr__(self) -> str:
         return f"<Records of {len(self)} shots, {self.nt} samples of {self.dt:g} s>"
+
+
+class _Remembered:
+    """Loads a shot once, and gives copies. It is pickled without the samples."""
+
+    def __init__(self, load: Callable[[], Gather]) -> None:
+        self._load = load
+        self._gather: Gather | None = None
+
+    def __call__(self) -> Gather:
+        if self._gather is None:
+            self._gather = self._load()
+        return {name: traces.copy() for name, traces in self._gather.items()}
+
+    def __reduce__(self) -> tuple[type, tuple[Callable[[], Gather]]]:
+        return _Remembered, (self._load,)
 
 
 def _mapped(
