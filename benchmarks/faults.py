@@ -23,6 +23,15 @@ from layered_sites import random_site, shoot
 
 SEEDS = range(200, 212)
 FAULTS = ["dead", "noisy", "ringing", "clipped", "reversed"]
+ROWS = {
+    **{kind: f"A {kind} channel" for kind in FAULTS},
+    **{f"{kind}1": f"One {kind} trace" for kind in FAULTS},
+    "shot": "A reversed shot",
+    "trigger": "An early trigger",
+    "sound": "Sound traces that were dropped or turned",
+    "on_time": "Shots on time that were moved",
+    "before": "Dropped or turned before any fault was put in",
+}
 
 
 def site(seed):
@@ -57,10 +66,10 @@ def mended(records, gathers):
     return marked(dropped), marked(named("flip") % 2 * (dropped == 0)), zeros - np.median(zeros)
 
 
-def trial(records, seed, found, put):
-    """Add one spoilt copy of a line to the counts."""
+def trial(records, unspoilt, seed, found, put):
+    """Add one spoilt copy of a line to the counts. `unspoilt` is what `mended` gave for it."""
     period = 1 / spectra(records).peak
-    before, turned, zeros = mended(records, gathers_of(records))
+    before, _, zeros = unspoilt
     faulty = {row for _, row in before if sum(row == other for _, other in before) > 2}
     kinds = [*FAULTS, *(f"{kind}1" for kind in FAULTS)]
     line = spoilt(records, seed, kinds, avoid=faulty if len(faulty) < 12 else ())
@@ -85,25 +94,30 @@ def trial(records, seed, found, put):
     found.update(sound=len((dropped | flipped) - spoiled - before))
     put.update(on_time=len(errors) - 1)
     found.update(on_time=int(np.sum(np.delete(errors, early) > period / 4)))
-    return len(before), len(turned), int(np.count_nonzero(zeros))
+
+
+def column(lines):
+    """The counts for some lines, each with the seeds of its spoilt copies."""
+    found, put = Counter(), Counter()
+    for records, seeds in lines:
+        gathers = gathers_of(records)
+        unspoilt = mended(records, gathers)
+        found.update(before=len(unspoilt[0] | unspoilt[1]))
+        put.update(before=sum(map(len, gathers)))
+        for seed in seeds:
+            trial(records, unspoilt, seed, found, put)
+    return [f"{found[kind]} of {put[kind]}" for kind in ROWS]
 
 
 def report():
-    groups = {
-        "Layered sites": [(site(seed), seed) for seed in SEEDS],
-        "Hammer line": [(hammer_line()[0], 200)],
-        "Refraction line": [(refraction_line()[0], seed) for seed in SEEDS[:4]],
-    }
-    columns = []
-    for name, lines in groups.items():
-        found, put = Counter(), Counter()
-        for records, seed in lines:
-            unspoilt = trial(records, seed, found, put)
-            print(f"{name} {seed}, unspoilt: (dropped, turned, shifted) = {unspoilt}", flush=True)
-        columns.append({kind: f"{found[kind]} of {put[kind]}" for kind in put})
-    table(["", *groups], [[kind, *(column[kind] for column in columns)] for kind in columns[0]])
+    with warnings.catch_warnings(action="ignore", category=fw.errors.SymfwiWarning):
+        columns = {
+            "Layered sites": column((site(seed), [seed]) for seed in SEEDS),
+            "Hammer line": column([(hammer_line()[0], SEEDS[:1])]),
+            "Refraction line": column([(refraction_line()[0], SEEDS[:4])]),
+        }
+    table(["", *columns], list(map(list, zip(ROWS.values(), *columns.values()))))
 
 
 if __name__ == "__main__":
-    with warnings.catch_warnings(action="ignore", category=fw.errors.SymfwiWarning):
-        report()
+    report()
