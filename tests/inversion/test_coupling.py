@@ -89,3 +89,18 @@ def test_the_filters_transpose(seed, stride, count):
     u, v = random.normal(size=(2, 3, count))
     there = np.vdot(filters({"p": u})["p"], v)
     assert there == pytest.approx(np.vdot(u, filters({"p": v}, transposed=True)["p"]), abs=1e-11)
+
+
+def test_a_receiver_that_stops_a_little_aside_keeps_its_filter():
+    solver, true, _, survey = line(10)
+    shots = [
+        fw.Shot(shot.sources, fw.Receivers("p", shot.positions["p"] + 0.4 * number))
+        for number, shot in enumerate(survey)
+    ]
+    survey = fw.Survey(shots, survey.dt, survey.nt)
+    observed = list(map(badly_planted, solver.simulate(true, survey)))
+    f = fw.Objective(solver, true, survey, observed, coupling=True, holdout=[3])
+    coupling = f._stage.data.coupling
+    first, held_out = (coupling.of_shot(survey[k]).taps["p"] for k in (0, 3))
+    assert np.array_equal(first, held_out)
+    assert np.corrcoef(first.sum(axis=1), GAINS)[0, 1] > 0.9

@@ -207,7 +207,8 @@ class DataMisfit:
             lambda k: partial(scores.coupling_products, self._comparison(k), shared, lags)
         )
         self.effort.shots += len(shots) / 2
-        return fitted_coupling(zip((self._survey[k] for k in shots), products), lags, self.level.dt)
+        fitted = zip((self._survey[k] for k in shots), products)
+        return fitted_coupling(fitted, lags, self.level.dt, self._survey)
 
     def _gradient(
         self, run: SurveyRun, compare: ByShot[Callable[[Gather], Score]]

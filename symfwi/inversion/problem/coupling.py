@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from symfwi.data.records import Gather
 from symfwi.data.survey import Shot
@@ -27,6 +28,8 @@ _MADE_UP = (30.0, 10.0, 3.0, 1.0, 0.3)
 _WHITE = 0.02
 # The filters are used only if they remove this share of the misfit of shots that they did not see.
 _LEAST_GAIN = 0.02
+# Positions within this share of the receivers' interval get one filter.
+_SAME_STOP = 0.2
 
 # A receiver is known by its component and its position.
 Station = tuple[str, tuple[float, ...]]
@@ -102,14 +105,20 @@ def trace_products(
     return products
 
 
-def fitted_coupling(shots: Iterable[tuple[Shot, Gather]], lags: NDArray, dt: float) -> Coupling:
-    """The filters for some shots with their `trace_products`. Every other shot checks the rest."""
+def fitted_coupling(
+    shots: Iterable[tuple[Shot, Gather]], lags: NDArray, dt: float, survey: Iterable[Shot]
+) -> Coupling:
+    """A survey's filters, from some shots with their `trace_products`.
+
+    Every other shot checks the rest.
+    """
     size = len(lags) + 1
+    stops = _stops(survey)
     sums: dict[Station, NDArray] = {}
     for number, (shot, products) in enumerate(shots):
         for name, positions in shot.positions.items():
             for position, product in zip(positions, products[name]):
-                halves = sums.setdefault(_station(name, position), np.zeros((2, size, size)))
+                halves = sums.setdefault(stops[_station(name, position)], np.zeros((2, size, size)))
                 halves[number % 2] += product
     first, second = np.stack(list(sums.values()), axis=1)
     if not (first[:, :-1, :-1].any() and second[:, :-1, :-1].any()):
@@ -125,7 +134,27 @@ def fitted_coupling(shots: Iterable[tuple[Shot, Gather]], lags: NDArray, dt: flo
     taps = _filters(first + second, best)
     # What all receivers share belongs to the wavelet.
     taps += (lags == 0) - _filters(first + second, 1e9)
-    return Coupling(dt, lags, dict(zip(sums, taps)))
+    by_stop = dict(zip(sums, taps))
+    return Coupling(dt, lags, {at: by_stop[stop] for at, stop in stops.items() if stop in by_stop})
+
+
+def _stops(survey: Iterable[Shot]) -> dict[Station, Station]:
+    """The station that each one counts as, since an antenna never stops twice at one place."""
+    spreads: dict[str, list[NDArray]] = {}
+    for shot in survey:
+        for name, positions in shot.positions.items():
+            spreads.setdefault(name, []).append(positions)
+    stops: dict[Station, Station] = {}
+    for name, each in spreads.items():
+        steps = np.concatenate([np.linalg.norm(np.diff(at, axis=0), axis=1) for at in each])
+        near = _SAME_STOP * np.median(steps) if len(steps) else 0.0
+        places = np.unique(np.vstack(each), axis=0)
+        for place, others in zip(places, KDTree(places).query_ball_point(places, near)):
+            stop = stops.setdefault(_station(name, place), _station(name, place))
+            if stop == _station(name, place):
+                for other in others:
+                    stops.setdefault(_station(name, places[other]), stop)
+    return stops
 
 
 def _filters(products: NDArray, made_up: float) -> NDArray:
