@@ -20,11 +20,11 @@ from symfwi.symbolic.system import System
 
 # First arrivals see what is fast, so no ground is this many times faster than they say.
 FASTER = 1.2
-_ITERATIONS = 15
-_LAST_ITERATIONS = 25
+_ITERATIONS = 12
+_LAST_ITERATIONS = 20
 # Steps are smoothed over this share of the stage's shortest wavelength, and more along the beds.
-_SMOOTHING = 0.1
-_FLATNESS = 1.5
+_SMOOTHING = 0.13
+_FLATNESS = 6.0
 # Picks that are all off by their errors cost this share of a stage's first misfit.
 _PICKS = 1.0
 # Noise and short records need this water level in a wavelet's estimate.
@@ -93,21 +93,21 @@ def set_waves(draft: Draft, scales: Scales, fastest: float, source: str, reason:
 def set_inversion(
     draft: Draft, scales: Scales, crossing: Crossing, speeds: list[str], losses: list[str]
 ) -> None:
-    """Enter the stages, which fit the parameters that set the `speeds`, and later the `losses`."""
+    """Enter the stages, which fit the parameters that set the `speeds`, and any `losses`."""
     picks = draft.attach("picks.sgt", lambda path: crossing.picks.write(path, overwrite=True))
-    priors: list[dict[str, Any]] = [{"name": "first-breaks", "file": picks, "weight": _PICKS}]
-    reason = "the picks fix the mean speed, which a free wavelet does not"
-    if losses:
-        priors.append({"name": "tikhonov", "weight": "auto", "parameters": losses})
-        reason += "; the losses are known less sharply"
-    draft.set("inversion.priors", priors, reason)
+    draft.set(
+        "inversion.priors",
+        [
+            {"name": "first-breaks", "file": picks, "weight": _PICKS},
+            {"name": "tikhonov", "weight": "auto"},
+        ],
+        "the picks fix the mean speed, which a free wavelet does not; the update stays smooth",
+    )
     draft.set("inversion.parameters", speeds + losses, "what the waves between holes feel")
     draft.set("inversion.misfit", "normalised-correlation", "gives weak traces the same say")
-    draft.set(
-        "inversion.wavelets",
-        {"method": "estimate", "shared": True, "damping": _DAMPING},
-        "one for all shots at first, so that none can hide the delay of the ground around it",
-    )
+    wavelets = {"method": "estimate", "damping": _DAMPING}
+    draft.set("inversion.wavelets", wavelets, "a source's pulse depends on the ground around it")
+    draft.set("inversion.coupling", True, "so does a receiver's; used only if other shots gain")
     draft.set("inversion.iterations", _ITERATIONS, "at most, in each stage")
     draft.set("inversion.patience", 4, "a stage is kept only as far as the held-out shots gain")
     draft.set("inversion.coarsen", False, "a coarse grid would blur thin beds, and save little")
@@ -115,15 +115,16 @@ def set_inversion(
         width = rounded(_SMOOTHING * scales.speed / band[1])
         keys: dict[str, Any] = {"band": band, "offset": [0, scales.farthest]}
         keys["smoothing"] = [rounded(_FLATNESS * width), width]
-        if band != scales.bands[-1]:
+        if band == scales.bands[-1]:
+            draft.stage("the waves' shapes in two octaves", **keys, iterations=_LAST_ITERATIONS)
+        elif band == scales.bands[0]:
+            reason = "one wavelet at first, so that no shot can hide a delay of the ground"
+            draft.stage(reason, **keys, wavelets=wavelets | {"shared": True}, coupling=False)
+        else:
             draft.stage(f"the waves' shapes from {with_unit(band, 'Hz')}", **keys)
-            continue
-        keys["wavelets"] = {"method": "estimate", "damping": _DAMPING}
-        reason = "two octaves, with a wavelet for each shot"
-        if losses:
-            keys["misfit"] = "shape-and-size"
-            reason += "; the traces' sizes now tell the losses"
-        draft.stage(reason, **keys, iterations=_LAST_ITERATIONS)
+    if losses:
+        reason = "the traces' sizes tell the losses"
+        draft.stage(reason, **keys, parameters=losses, misfit="shape-and-size")
 
 
 def thin_shots(draft: Draft, records: io.Records, fitted: list[int], most: int) -> None:

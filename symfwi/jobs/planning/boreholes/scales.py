@@ -83,8 +83,17 @@ class Scales:
         return max(int(_MOST_WORK / (fields * cells * steps)), _FEWEST_SHOTS)
 
 
-def measure_scales(records: Records, crossing: Crossing, slower: float = 1.0) -> Scales:
-    """The scales of some records, whose slowest waves are some times `slower` than the first."""
+def measure_scales(
+    records: Records, crossing: Crossing, slower: float = 1.0, steepest: float = 90.0
+) -> Scales:
+    """The scales of some records.
+
+    Args:
+        records: The fitted shots.
+        crossing: What their first breaks say.
+        slower: How many times slower than the first waves the slowest are.
+        steepest: The dip in degrees beyond which paths are left out, if enough others remain.
+    """
     found = spectra(process(records, dead=False, band=(1 / (_DRIFT * crossing.period), None)))
     speeds = crossing.model["vp"] / slower
     top = rounded(float(np.clip(found.high, *np.multiply(_TOP, found.peak))))
@@ -95,7 +104,12 @@ def measure_scales(records: Records, crossing: Crossing, slower: float = 1.0) ->
     bands.append((top / _SPAN, top))
 
     offsets = np.concatenate([shot.offsets[shot.live] for shot in shots_of(records)])
-    farthest = max(np.quantile(offsets, _KEPT), np.quantile(crossing.picks.offsets, _PICKED))
+    picks = crossing.picks
+    apart = np.median(np.abs(picks.sources - picks.receivers)[:, 0])
+    trusted = np.quantile(picks.offsets, _PICKED)
+    if steepest < 90:
+        trusted = min(trusted, apart / math.cos(math.radians(steepest)))
+    farthest = max(np.quantile(offsets, _KEPT), trusted)
     farthest = math.ceil(100 * min(farthest, offsets.max())) / 100
     # Low bands spread an arrival out, so the record goes on for one more period.
     duration = record_length(records, bands[-1], (0, farthest)) + 1 / found.peak

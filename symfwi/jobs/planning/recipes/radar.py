@@ -30,6 +30,8 @@ from symfwi.symbolic.system import System
 
 # Steep rays run along the antennas and come early, which feigns a delay of this many periods.
 _ANTENNA_BIAS = 0.1
+# Beyond this dip in degrees, an antenna's length shapes its pulse, and a point cannot stand for it.
+_STEEPEST = 50.0
 # Neighbouring traces correlate by the signal's share of their energy; noise by less than this.
 _COHERENT = 0.6
 # A shot with fewer traces cannot tell its wavelet from the ground.
@@ -62,7 +64,7 @@ def plan(request: Request, records: Records, draft: Draft) -> Findings:
         )
 
     records = drafted_records(draft)
-    scales = measure_scales(records.select(fitted), crossing)
+    scales = measure_scales(records.select(fitted), crossing, steepest=_STEEPEST)
     grid = scales.grid(stations(records))
     speeds = np.clip(crossing.speeds(grid), constants.c / np.sqrt(_WATER), constants.c)
     epsilon = 1 / (constants.mu_0 * speeds**2)
