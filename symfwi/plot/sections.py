@@ -46,6 +46,12 @@ class Section(ABC):
         farthest = max(np.abs(axis).max() for axis in model.coordinates)
         self.scale, self.unit = style.scaled_unit(farthest, "m")
 
+    @property
+    def is_tall(self) -> bool:
+        """Whether the section is much deeper than wide, as between boreholes."""
+        sides = self._sides()
+        return bool(sides[-1] > 1.5 * sides[0])
+
     def panels(self, rows: int, columns: int, extra: float = 0.0) -> tuple[Figure, NDArray]:
         """A figure with a grid of axes that fit the section, and `extra` inches below them."""
         is_curve = self.model.ndim == 1

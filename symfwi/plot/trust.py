@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,10 @@ from symfwi.plot.sections import Section, section_of
 _FAINTEST = 0.15
 # Values that span more than this factor get a logarithmic scale, lest soil be one colour.
 _WIDE = 4
+# The parameters that set the waves' speeds.
+_SPEEDS = ("vp", "vs", "epsilon")
+# The height of a figure of a tall section, in inches.
+_TALL = 7.5
 
 
 def faded_model(
@@ -40,6 +44,8 @@ def faded_model(
         known = np.log(BLIND / tolerance) / np.log(BLIND / CONSTRAINED)
         opacity = np.clip(known, _FAINTEST, 1)
     figure, ((axes,),) = section.panels(1, 1)
+    if section.is_tall:
+        figure.set_size_inches(figure.get_size_inches() * _TALL / figure.get_figheight())
     norm = _norm(section.shown(values), section.shown(opacity))
     artist = section.draw(axes, values, label, cmap=style.SEQUENTIAL, norm=norm)
     section.fade(artist, opacity)
@@ -51,6 +57,11 @@ def faded_model(
             bar.set(major_locator=LogLocator(subs=ticks), minor_formatter=NullFormatter())
             bar.set_major_formatter("{x:g}")
     return figure
+
+
+def speeds_first(names: Iterable[str]) -> list[str]:
+    """Parameters in the order in which a reader looks for them, and otherwise as given."""
+    return sorted(names, key=lambda name: name not in _SPEEDS)
 
 
 def _norm(values: NDArray, opacity: NDArray) -> Normalize:

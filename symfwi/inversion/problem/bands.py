@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from symfwi.data.arrays import is_positive
 from symfwi.data.records import Gather
 from symfwi.data.survey import Survey, distinct_wavelets
+from symfwi.data.units import with_unit
 from symfwi.errors import OptionError
 from symfwi.modeling.time.spectrum import Spectrum, filtered
 from symfwi.processing.filters import butterworth
@@ -46,6 +47,8 @@ class Band:
         return {name: self.filter(np.asarray(traces, float), dt) for name, traces in gather.items()}
 
     def __str__(self) -> str:
+        if self.low and self.high and self.high >= 1e5:
+            return with_unit((self.low, self.high), "Hz")
         if self.low and self.high:
             return f"{self.low:g} to {self.high:g} Hz"
         if self.low or self.high:

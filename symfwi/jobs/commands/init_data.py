@@ -44,6 +44,9 @@ def init_from_data(folder: Path, request: Request, overwrite: bool) -> Path:
     draft = Draft()
     records, kind = open_survey(request, draft)
     print(f"Read {len(records)} shots of a {kind} survey. Measuring them", flush=True)
+    first = request.data[0]
+    title = f"The {kind} survey in {(first if first.is_dir() else first.parent).name}"
+    draft.set("title", title, "heads the job's page and the report")
     findings = RECIPES[kind](request, records, draft)
     _check_free([folder / name for name in draft.attachments], overwrite)
     with tempfile.TemporaryDirectory(prefix="symfwi-job-") as scratch:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,9 +10,11 @@ import numpy as np
 
 from symfwi import plot
 from symfwi.data.units import with_unit
+from symfwi.errors import ModeWarning, SurveyError
 from symfwi.inversion.appraisal.conditions import broken_conditions
 from symfwi.inversion.appraisal.rating import Rating
 from symfwi.inversion.appraisal.yardstick import Yardstick
+from symfwi.io import Records
 from symfwi.jobs.output import fit_sections, page
 from symfwi.jobs.pick_fit import PickFit, job_picks
 from symfwi.jobs.planning.draft import Draft, toml
@@ -19,8 +22,10 @@ from symfwi.jobs.planning.findings import Findings
 from symfwi.jobs.setup import Setup
 from symfwi.plot import style
 from symfwi.plot.spectra import spectra as draw_spectra
-from symfwi.plot.trust import faded_model
+from symfwi.plot.trust import faded_model, speeds_first
 from symfwi.starting.quality.spectra import spectra
+from symfwi.starting.rays.layout import Layout
+from symfwi.starting.surface_waves.extraction import dispersion
 
 # The most letters of a value that the table of choices shows.
 _VALUE = 160
@@ -44,7 +49,7 @@ def job_page(
         page.section("The layout and the start", _start(setup, findings, start)),
         page.section("The records", _records(setup, findings)),
         page.section("Signal and noise", _spectra(setup, findings, start)),
-        page.section("Surface waves", _dispersion(findings)),
+        page.section("Surface waves", _dispersion(setup, findings)),
         page.section("How the start fits the first breaks", _picks(setup) if start else ()),
         page.section("How the start fits the waveforms", _waveforms(setup, start) if start else ()),
         page.section("The choices", _choices(draft, folder)),
@@ -58,7 +63,7 @@ def _start(setup: Setup, findings: Findings, start: Rating | None) -> Iterator[s
     model = setup.model
     held_out = setup.inversion.task.held_out if start else []
     origins = findings.start.origins if findings.start else {}
-    names = [name for name in setup.solver.system.parameters if name in model]
+    names = speeds_first(name for name in setup.solver.system.parameters if name in model)
     drawn = [name for name in names if np.ptp(model[name]) > 0] or names[:1]
     pictures = []
     for name in drawn:
@@ -76,10 +81,7 @@ def _records(setup: Setup, findings: Findings) -> Iterator[str]:
     if picks is not None:
         caption = " ".join(["Some shots, mended, with their first breaks in red.", *picks.notes])
         # The held-out shots may have no picks.
-        names = setup.records.names
-        fitted = [names[index] for index in setup.inversion.task.training]
-        shown = records.select(name for name in records.names if name in fitted)
-        yield page.picture(plot.first_breaks(shown, picks), caption)
+        yield page.picture(plot.first_breaks(_fitted(setup, records), picks), caption)
         return
     survey = records.survey(records.components[0], np.zeros(records.nt))
     pictures = []
@@ -97,10 +99,27 @@ def _spectra(setup: Setup, findings: Findings, start: Rating | None) -> Iterator
     yield page.picture(draw_spectra(measured, bands), caption)
 
 
-def _dispersion(findings: Findings) -> Iterator[str]:
+def _dispersion(setup: Setup, findings: Findings) -> Iterator[str]:
+    """That which gave the start, or else that of a line of geophones on a solid."""
+    picks = findings.picks
     if findings.start is not None and findings.start.profiles:
         curves = [profile.curve for profile in findings.start.profiles]
         yield page.picture(plot.dispersion(curves), "Their dispersion, in the fitted shots.")
+    elif "vs" in setup.model and picks is not None and not Layout(picks).crosshole:
+        try:
+            with warnings.catch_warnings(action="ignore", category=ModeWarning):
+                curve = dispersion(_fitted(setup, findings.records))
+        except SurveyError as problem:
+            yield page.note(f"No dispersion curve was found. {problem}")
+            return
+        caption = "Their dispersion in the fitted shots. The start does not rest on this curve."
+        yield page.picture(plot.dispersion(curve), caption)
+
+
+def _fitted(setup: Setup, records: Records) -> Records:
+    """The shots that the job fits."""
+    fitted = {setup.records.names[index] for index in setup.inversion.task.training}
+    return records.select(name for name in records.names if name in fitted)
 
 
 def _picks(setup: Setup) -> Iterator[str]:

@@ -12,7 +12,7 @@ from symfwi.jobs.output.folder import resolved, versions
 from symfwi.jobs.pick_fit import PickFit
 from symfwi.jobs.setup import Setup
 from symfwi.plot import shares, style
-from symfwi.plot.trust import faded_model
+from symfwi.plot.trust import faded_model, speeds_first
 
 
 def report(
@@ -51,11 +51,11 @@ def report(
 
 
 def _model(fit: Review) -> Iterator[str]:
-    """The parameters of which the data see the most come first."""
+    """The speeds come first, and then the parameters of which the data see the most."""
     task, model = fit.task, fit.result.model
     seen = {name: (tolerance < BLIND).mean() for name, tolerance in fit.tolerances.items()}
     pictures = []
-    for name in sorted(seen, key=lambda name: -seen[name]):
+    for name in speeds_first(sorted(seen, key=lambda name: -seen[name])):
         figure = faded_model(model, name, task.survey, task.held_out, fit.tolerances[name])
         caption = f"The result for {style.field_unit(name, model)[1]}."
         if not seen[name]:
