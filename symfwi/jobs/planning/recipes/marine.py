@@ -12,9 +12,10 @@ from symfwi.errors import OptionError, SurveyError
 from symfwi.jobs.planning.draft import Draft, rounded
 from symfwi.jobs.planning.findings import Findings
 from symfwi.jobs.planning.holdout import hold_out
+from symfwi.jobs.planning.marine.size import Size, clear_low
+from symfwi.jobs.planning.marine.stages import set_stages
+from symfwi.jobs.planning.marine.start import set_model, set_physics
 from symfwi.jobs.planning.mending import mend
-from symfwi.jobs.planning.recipes.marine_model import set_model, set_physics
-from symfwi.jobs.planning.recipes.marine_stages import Size, clear_low, set_stages
 from symfwi.jobs.planning.recipes.protocol import RECIPES
 from symfwi.jobs.planning.request import Request
 from symfwi.jobs.planning.wavelet_file import attach_wavelet

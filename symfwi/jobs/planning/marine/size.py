@@ -1,4 +1,4 @@
-"""How large a marine job may be, and its stages."""
+"""How large a marine job may be: its band, its grid and its records."""
 
 from __future__ import annotations
 
@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.model import Model
-from symfwi.data.units import with_unit
 from symfwi.io import Records
-from symfwi.jobs.planning.draft import Draft, rounded
+from symfwi.jobs.planning.draft import rounded
 from symfwi.starting.quality.spectra import Spectra
 from symfwi.starting.sea.rock import Rock
 
@@ -24,12 +23,11 @@ _FEWEST_ROWS = 5
 # A band's foot has this share of the peak's amplitude, and twice that of the noise.
 _FOOT = 0.08
 # The first band ends at this many times its foot, and each next one at most this much higher.
-_FIRST, _RATIO = 1.35, 1.3
-_ITERATIONS = 30
+FIRST, RATIO = 1.35, 1.3
 # Cells times steps times shots, in one gradient of the last stage: about five seconds on a core.
 _WORK = 1e9
 # From this many shots on, the steps are taken on samples of them.
-_MANY_SHOTS = 16
+MANY_SHOTS = 16
 
 
 def clear_low(spectrum: Spectra) -> float:
@@ -64,7 +62,7 @@ class Size:
             shape = (last - first + 1, math.ceil(depths[-1] / spacing) + 1)
             cells = (shape[0] + 2 * LAYER) * (shape[1] + LAYER)
             steps = 2 * seconds * speeds.max() / spacing
-            if cells * steps * _in_a_step(shots) <= _WORK or top < _FIRST * _RATIO * low:
+            if cells * steps * _in_a_step(shots) <= _WORK or top < FIRST * RATIO * low:
                 break
             top *= 0.97
         grid = Model({"vp": 1.0}, spacing, (first * spacing, 0.0), shape=shape)
@@ -77,27 +75,6 @@ class Size:
         return [rounded(0.8 * self.low), rounded(1.2 * self.top)]
 
 
-def set_stages(size: Size, shots: int, draft: Draft) -> None:
-    """Bands whose tops rise evenly, so that no step skips a cycle."""
-    draft.set(
-        "inversion.misfit", "normalised-correlation", "far and weak traces count like near ones"
-    )
-    draft.set("inversion.iterations", _ITERATIONS, "for each stage")
-    draft.set("inversion.patience", 6, "a stage is kept as far as the held-out shots gain")
-    draft.set(
-        "inversion.priors",
-        [{"name": "total-variation", "weight": "auto", "parameters": ["vp"]}],
-        "layers rather than speckle, with a weight from the misfit that is left",
-    )
-    if shots >= _MANY_SHOTS:
-        draft.set("inversion.batches", "sampled", f"neighbours among {shots} shots say the same")
-    first = min(_FIRST * size.low, size.top)
-    count = math.ceil(math.log(size.top / first) / math.log(_RATIO)) + 1
-    for top in np.geomspace(first, size.top, count)[:-1]:
-        draft.stage(f"up to {with_unit(rounded(top), 'Hz')}", band=rounded(top))
-    draft.stage("all that the grid carries", band=[min(size.low, size.top / 4), size.top])
-
-
 def _between_rows(spacing: float, depths: NDArray) -> float:
     """A like spacing that puts the floor halfway between two rows, where it reflects in full."""
     depth = float(np.median(depths))
@@ -107,4 +84,4 @@ def _between_rows(spacing: float, depths: NDArray) -> float:
 
 def _in_a_step(shots: int) -> float:
     """About how many shots an iteration runs."""
-    return shots if shots < _MANY_SHOTS else max(0.7 * shots, _MANY_SHOTS)
+    return shots if shots < MANY_SHOTS else max(0.7 * shots, MANY_SHOTS)

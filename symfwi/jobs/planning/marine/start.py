@@ -11,7 +11,7 @@ from symfwi import io
 from symfwi.data.model import Model
 from symfwi.equations.relations import gardner_density
 from symfwi.jobs.planning.draft import Draft, rounded
-from symfwi.jobs.planning.recipes.marine_stages import LAYER, ORDER, Size
+from symfwi.jobs.planning.marine.size import LAYER, ORDER, Size
 from symfwi.starting.sea.rock import Rock
 
 _WATER_DENSITY = 1025.0
