@@ -39,6 +39,7 @@ class Site:
     seconds: float
     dt: float
     snr: float
+    swell: float = 0.0
     window: tuple[tuple[float, float], tuple[float, float]]
     surface: bool = True
     point_sources: bool = False
@@ -93,7 +94,7 @@ SITES = {
     "marmousi-towed": replace(
         MARMOUSI,
         ground=partial(marmousi2, "marine", 1),
-        shots=np.arange(200.0, 5900, 240),
+        shots=np.arange(200.0, 5900, 200),
         channels=np.arange(120.0, 4100, 40),
         towed=True,
         depths=(20, 20),
@@ -102,6 +103,7 @@ SITES = {
         phase=-1.2,
         seconds=4,
         snr=5,
+        swell=4,
         window=((1000, 7500), (440, 2000)),
     ),
     "slope": Site(
@@ -166,14 +168,16 @@ def deepwave_shot(site, true, shot, dt):
 
 
 def record(site, path):
-    """Write the shots with white noise, and with nothing at all below the lowest frequency."""
+    """Write the shots with white noise. Below the lowest frequency only `swell` times that is left."""
     true, survey = site.ground(), site.survey()
     with warnings.catch_warnings(action="ignore"):
         data = [deepwave_shot(site, true, shot, survey.dt) for shot in survey]
     kept = np.fft.rfftfreq(survey.nt, survey.dt) >= site.lowest
-    noisy = fw.add_noise(data, site.snr)
-    data = [{"p": np.fft.irfft(np.fft.rfft(shot["p"]) * kept, survey.nt)} for shot in noisy]
-    fw.io.write_traces(path, survey, data)
+    gathers = []
+    for clean, noisy in zip(data, fw.add_noise(data, site.snr)):
+        whole, noise = np.fft.rfft([noisy["p"], noisy["p"] - clean["p"]])
+        gathers.append({"p": np.fft.irfft(np.where(kept, whole, site.swell * noise), survey.nt)})
+    fw.io.write_traces(path, survey, gathers)
 
 
 def in_window(site, model):

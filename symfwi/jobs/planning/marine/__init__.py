@@ -1,1 +1,1 @@
-"""The choices for a line at sea: the `size` of the job, then its `start` and its `stages`."""
+"""The choices for a line at sea: its `shots` and `size`, then the `start` and the `stages`."""

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-import math
-
-import numpy as np
-
 from symfwi.data.units import with_unit
 from symfwi.jobs.planning.draft import Draft, rounded
-from symfwi.jobs.planning.marine.size import FIRST, MANY_SHOTS, RATIO, Size
+from symfwi.jobs.planning.marine.size import MANY_SHOTS, Size
 
-_ITERATIONS = 30
+# The smoothing of the steps along the line and in depth, in the rock's wavelengths at the corner.
+_SMOOTHING = (1 / 5, 1 / 20)
+# The stage for thin beds takes the frequencies above this share of the highest.
+_THIN = 2 / 3
 
 
 def set_stages(size: Size, shots: int, draft: Draft) -> None:
-    """Bands whose tops rise evenly, so that no step skips a cycle."""
+    """From long waves to short ones, and then all together, for some `shots` that are fitted."""
     draft.set(
         "inversion.misfit", "normalised-correlation", "far and weak traces count like near ones"
     )
-    draft.set("inversion.iterations", _ITERATIONS, "for each stage")
-    draft.set("inversion.patience", 6, "a stage is kept as far as the held-out shots gain")
+    draft.set("inversion.iterations", size.iterations, "for each stage, to end within half an hour")
+    draft.set(
+        "inversion.optimizer",
+        {"name": "lbfgs", "memory": size.iterations},
+        "deep rock converges slowly, so no step of a stage is forgotten",
+    )
+    draft.set("inversion.patience", 8, "a stage is kept as far as the held-out shots gain")
     draft.set(
         "inversion.priors",
         [{"name": "total-variation", "weight": "auto", "parameters": ["vp"]}],
@@ -27,8 +31,19 @@ def set_stages(size: Size, shots: int, draft: Draft) -> None:
     )
     if shots >= MANY_SHOTS:
         draft.set("inversion.batches", "sampled", f"neighbours among {shots} shots say the same")
-    first = min(FIRST * size.low, size.top)
-    count = math.ceil(math.log(size.top / first) / math.log(RATIO)) + 1
-    for top in np.geomspace(first, size.top, count)[:-1]:
-        draft.stage(f"up to {with_unit(rounded(top), 'Hz')}", band=rounded(top))
-    draft.stage("all that the grid carries", band=[min(size.low, size.top / 4), size.top])
+    for corner in size.corners:
+        draft.stage(
+            f"up to {with_unit(corner, 'Hz')}, in steps that are smooth along the beds",
+            band=corner,
+            smoothing=[rounded(share * size.speed / corner) for share in _SMOOTHING],
+        )
+    along = [rounded(_SMOOTHING[0] * size.speed / size.top), 0]
+    if _THIN * size.top > size.low:
+        draft.stage(
+            "thin beds, whose faint high frequencies the others would drown",
+            band=[rounded(_THIN * size.top), size.top],
+            smoothing=along,
+        )
+    draft.stage(
+        "all that the grid carries", band=[min(size.low, size.top / 4), size.top], smoothing=along
+    )

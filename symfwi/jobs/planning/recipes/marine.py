@@ -12,6 +12,7 @@ from symfwi.errors import OptionError, SurveyError
 from symfwi.jobs.planning.draft import Draft, rounded
 from symfwi.jobs.planning.findings import Findings
 from symfwi.jobs.planning.holdout import hold_out
+from symfwi.jobs.planning.marine.shots import thinned
 from symfwi.jobs.planning.marine.size import Size, clear_low
 from symfwi.jobs.planning.marine.stages import set_stages
 from symfwi.jobs.planning.marine.start import set_model, set_physics
@@ -39,6 +40,7 @@ _RIVAL = 1.2
 def plan(request: Request, records: io.Records, draft: Draft) -> Findings:
     """The nearest traces give the water and the wavelet, and the refractions the rock."""
     _check_request(request, records)
+    records = thinned(records, draft)
     mended = mend(request, records, draft, shared_delay=False)
     spectrum = spectra(mended.records)
     records = _submerged(mended.records, spectrum.peak, draft)
