@@ -43,7 +43,8 @@ def init_from_data(folder: Path, request: Request, overwrite: bool) -> Path:
     _check_free([job, folder / _PAGE], overwrite)
     draft = Draft()
     records, kind = open_survey(request, draft)
-    print(f"Read {len(records)} shots of a {kind} survey. Measuring them", flush=True)
+    article = "an" if kind[0] in "aeiou" else "a"
+    print(f"Read {len(records)} shots of {article} {kind} survey. Measuring them", flush=True)
     first = request.data[0]
     title = f"The {kind} survey in {(first if first.is_dir() else first.parent).name}"
     draft.set("title", title, "heads the job's page and the report")
@@ -123,7 +124,8 @@ def _explain(setup: Setup, draft: Draft, findings: Findings, folder: Path) -> No
             start = rate_start(setup.inversion, 2)
         else:
             plan = setup.solver.plan(setup.model, setup.recorded)
-            seconds = setup.job.migration.iterations * plan.seconds
+            # An iteration costs two gradients, and the illumination one more.
+            seconds = (2 * setup.job.migration.iterations + 1) * plan.seconds
     cores = counted(available_cores(), "core")
     outlook = f"Expect the run to take about {duration(seconds)} on {cores}."
     if start is not None and setup.inversion.task.held_out:
