@@ -60,6 +60,12 @@ CASES = {
     "elastic, topography": (eq.elastic, WRAPPED, {"hills": True, "order": 6}),
     "elastic, topography, layers": (eq.elastic, {}, {"hills": True}),
     "elastic, topography, cut cells": (eq.elastic, WRAPPED, {"hills": True, "space": IMAGE}),
+    "elastic, topography, stretched": (
+        eq.elastic,
+        {},
+        {"hills": True, "space": fw.Staggered(stretch=2)},
+    ),
+    "elastic, stretched": (eq.elastic, FREE, {"space": fw.Staggered(stretch=3)}),
     "elastic, image": (eq.elastic, FREE, {"space": IMAGE}),
     "elastic, tied": (tied, {"all": "rigid"}, {}),
     "electromagnetic": (eq.electromagnetic, {"top": "conductor"}, {}),

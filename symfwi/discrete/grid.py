@@ -160,6 +160,10 @@ class Grid(ABC):
         """The tangent of the greatest angle by which the cells of an absorbing layer are skewed."""
         return 0.0
 
+    def difference_gains(self, axis: int) -> NDArray | None:
+        """By row, the factor on the size of differences along an axis, if the rows are unlike."""
+        return None
+
     def averaged(self, medium: Medium) -> Medium:
         """A medium as this grid sees it, where that changes its wave speeds."""
         return medium

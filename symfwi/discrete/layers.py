@@ -82,11 +82,10 @@ def profiles(
         else:
             depth = (position - (grid.shape[axis] - 1 - grid.pad - layer.width)) / layer.width
         inside = depth > 0
+        stretch = grid.row_heights[-side] if axis == grid.ndim - 1 else 1
         changed = layer.profiles(
             np.minimum(depth[inside], 1.0),
-            layer.width
-            * grid.spacing[axis]
-            * (grid.row_heights[-side] if axis == grid.ndim - 1 else 1),
+            layer.width * grid.spacing[axis] * stretch,
             dt=dt,
             speed=speed,
             frequency=frequency,

@@ -252,6 +252,8 @@ def test_jobs_reach_every_option_with_the_same_default():
         (inversion_keys.Prior, [getattr(fw.priors, name) for name in fw.priors.__all__]),
     ):
         names = {field.name for kind in kinds for field in dataclasses.fields(kind)}
+        # A job names the file that holds a prior's picks.
+        names = {"file" if name == "picks" else name for name in names if name[0] != "_"}
         assert names == table.model_fields.keys() - {"name", "sponge", "vertical"}
     assert keywords(fw.processing.process).keys() == schema.Processing.model_fields.keys()
     for function, table in ((fw.read_traces, schema.Data), (fw.read_grid, schema.Values)):

@@ -24,6 +24,15 @@ class GridNeighbourhood(Neighbourhood):
     def blur(self, array: NDArray, width: float | NDArray) -> NDArray:
         return gaussian_filter(array, width)
 
+    def blur_along_ground(self, array: NDArray, width: float | NDArray) -> NDArray:
+        # Each column moves up until its first cell of rock is on top.
+        below_ground = np.flip(self._rock, -1)
+        levelled = np.zeros(array.shape)
+        levelled[below_ground] = array[self._rock]
+        blurred = np.zeros(array.shape)
+        blurred[self._rock] = gaussian_filter(levelled, width)[below_ground]
+        return blurred
+
     def wavelength(self, array: NDArray) -> float:
         scaled = array / np.abs(array).max()
         slopes = sum(np.sum(np.diff(scaled, axis=axis) ** 2) for axis in range(array.ndim))

@@ -23,6 +23,10 @@ class Neighbourhood(ABC):
     def blur(self, array: NDArray, width: float | NDArray) -> NDArray:
         """The local mean under a Gaussian, whose standard deviation may differ by axis."""
 
+    def blur_along_ground(self, array: NDArray, width: float | NDArray) -> NDArray:
+        """The same among cells at like depths below the ground, as layers of soil lie."""
+        return self.blur(array, width)
+
     @abstractmethod
     def wavelength(self, array: NDArray) -> float:
         """The typical wavelength of an array u over 2π, which is sqrt(∫ u² / ∫ |∇u|²)."""

@@ -30,6 +30,8 @@ class Preconditioner:
         self.scale = scale
         self._unknowns = objective.unknowns
         self._widths = np.divide(objective.settings.smoothing, objective.unknowns.start.spacing)
+        near = objective.unknowns.start.cells.neighbourhood
+        self._blur = near.blur if objective.task.first_release else near.blur_along_ground
 
     def __call__(self, vector: NDArray) -> NDArray:
         if not self._widths.any():
@@ -45,12 +47,11 @@ class Preconditioner:
         if not self._widths.any():
             return smoothed
         unknowns = self._unknowns
-        blur = unknowns.start.cells.neighbourhood.blur
         widths = self._widths / np.sqrt(2)
         for name, free in unknowns.free.items():
             if free.ndim:
-                once = blur(unknowns.unpack(vector, name), widths)
-                smoothed[unknowns.parts[name]] = blur(once, widths)[free]
+                once = self._blur(unknowns.unpack(vector, name), widths)
+                smoothed[unknowns.parts[name]] = self._blur(once, widths)[free]
         return smoothed
 
 

@@ -158,8 +158,10 @@ def _actions(coupling: Coupling, problem: StabilityProblem) -> tuple[_Actions, _
             mode = "wrap" if factor.axis in grid.faces.periodic else "nearest"
             actions[factor] = partial(_correlated, kernel, factor.axis, mode)
             uniform[factor] = partial(np.multiply, kernel.sum())
-            if factor.name == f"difference {grid.ndim - 1}" and grid.row_heights.max() > 1:
-                actions[factor] = partial(_over_heights, actions[factor], grid.row_heights)
+            gains = grid.difference_gains(factor.axis)
+            if gains is not None and factor.name == f"difference {factor.axis}":
+                actions[factor] = partial(_times, gains, actions[factor])
+                del uniform[factor]
         elif isinstance(factor, Sparse):
             # Only the ground is left among the boundaries, and its matrices know their own size.
             recipe: Any = recipes[factor.name]
@@ -178,11 +180,8 @@ def _correlated(kernel: NDArray, axis: int, mode: str, array: NDArray) -> NDArra
     return scipy.ndimage.correlate1d(array, kernel, axis, mode=mode)
 
 
-def _over_heights(
-    action: Callable[[NDArray], NDArray], heights: NDArray, array: NDArray
-) -> NDArray:
-    """A vertical difference on rows that grow. The half rows count as no higher than those above."""
-    return action(array) / heights
+def _times(gains: NDArray, action: Callable[[NDArray], NDArray], array: NDArray) -> NDArray:
+    return gains * action(array)
 
 
 def _power_iteration(

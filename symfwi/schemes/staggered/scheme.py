@@ -33,8 +33,8 @@ from symfwi.schemes.staggered.leapfrog import leapfrog
 from symfwi.schemes.staggered.operators import StaggeredOperators
 from symfwi.schemes.staggered.surface.choice import LEAST_RADIUS, check_stretchable, fitted_grid
 from symfwi.schemes.staggered.surface.flat import ClosedDifferences, ClosedGrid, ClosedOperators
-from symfwi.schemes.staggered.surface.mapped_grid import MappedGrid
-from symfwi.schemes.staggered.surface.mapped_operators import MappedOperators
+from symfwi.schemes.staggered.surface.mapped_grid import MappedGrid, flattened_cells
+from symfwi.schemes.staggered.surface.mapped_operators import LevelOperators, MappedOperators
 from symfwi.schemes.staggered.surface.mapped_points import MappedDifferences
 
 
@@ -92,7 +92,8 @@ class Staggered(Scheme):
         return not isinstance(boundary, Sponge)
 
     def least_shape(self, model: Model, faces: Faces) -> tuple[int, ...]:
-        return StaggeredGrid(model, faces, self.radius).shape
+        cells = model if self.stretch is None else flattened_cells(model, self.stretch)
+        return StaggeredGrid(cells, faces, self.radius).shape
 
     def grid(self, request: GridRequest) -> Grid:
         medium, faces = request.medium, request.faces
@@ -120,7 +121,8 @@ class Staggered(Scheme):
 
     def essentials(self, grid: Grid | None) -> Scheme:
         if isinstance(grid, MappedGrid):
-            return _Fitted(2 * grid.radius, operators=MappedOperators, kind=MappedDifferences)
+            operators = LevelOperators if grid.is_level else MappedOperators
+            return _Fitted(2 * grid.radius, operators=operators, kind=MappedDifferences)
         if isinstance(grid, ClosedGrid):
             return _Fitted(2 * grid.radius, operators=ClosedOperators, kind=ClosedDifferences)
         return Staggered(self.order)

@@ -19,17 +19,17 @@ _FLATNESS = 3
 # A surface wave has this share of the mean vs, down to this share of its length.
 _RAYLEIGH = 0.92
 _FELT = 0.7
-# Deep rows may grow to this share of a shear wave, and to so many times the top row.
-_DEEP_ROW = 1 / 4
-_MOST_STRETCH = 6.0
+# Deep rows may grow to this share of the shortest shear wave, which hardly gets there.
+_DEEP_ROW = 0.4
 
 
 def grid_under(records: Records, width: float, depth: float) -> Model:
-    """Cells of a width in metres, from the ground through the stations down to a depth below it."""
+    """Cells of a width, down to a depth below the usual ground, and half that below the lowest."""
     height = rounded(width / _FLATNESS)
     width = rounded(_FLATNESS * height, 3)
     square = Layout(all_traces(records)).grid(width, depth)
-    rows = math.ceil((square.shape[1] - 3) * _FLATNESS) + 1
+    ground = square.drape(square.coordinates[0])[:, 1] - square.origin[1]
+    rows = math.ceil(max(np.median(ground) + depth, ground.max() + depth / 2) / height) + 1
     spacing = (width, height)
     shape = (square.shape[0], rows)
     return Model({"vp": 1.0}, spacing, square.origin, shape=shape, elevation=square.elevation)
@@ -46,12 +46,11 @@ def shortest_wave(model: Model, frequency: float) -> float:
     return float(np.quantile(lengths, 0.3))
 
 
-def stretch_of(model: Model, height: float, frequency: float) -> float:
-    """How far rows of a height in metres may grow, for the shear waves below the first 15."""
+def tallest_row(model: Model, height: float, frequency: float) -> float:
+    """In metres, for the shear waves below the first rows, which have a height in metres."""
     depths = depths_below_ground(model)
-    deep = np.broadcast_to(model["vs"], model.shape)[depths >= min(15 * height, depths.max())]
-    wavelength = np.quantile(deep, 0.05) / frequency
-    return rounded(np.clip(_DEEP_ROW * wavelength / height, 1, _MOST_STRETCH))
+    deep = np.broadcast_to(model["vs"], model.shape)[depths >= min(20 * height, depths.max())]
+    return float(_DEEP_ROW * np.quantile(deep, 0.05) / frequency)
 
 
 def source_depth(records: Records, grid: Model) -> float:

@@ -1,4 +1,4 @@
-"""The equations, the boundaries and the source of a land line."""
+"""The equations and the source of a land line."""
 
 from __future__ import annotations
 
@@ -11,14 +11,12 @@ from symfwi.jobs.planning.land.window import Window
 from symfwi.jobs.planning.request import Request
 from symfwi.symbolic.system import System
 
-# The cells of an absorbing layer. The ground's own losses do the rest.
-LAYER = 10
 # A Ricker wavelet that peaks at this share of a band's top covers its two octaves evenly.
 _RICKER = 0.7
 
 
 def choose_physics(request: Request, component: str, window: Window, draft: Draft) -> System:
-    """Set [system], [solver] and [source], and return the system."""
+    """Set [system] and [source], and return the system."""
     name, reason = "viscoelastic", "surface waves need a solid, and soil takes much of their energy"
     if component == "vy":
         name, reason = "sh", "the geophones lie across the line, and record shear waves alone"
@@ -39,11 +37,6 @@ def choose_physics(request: Request, component: str, window: Window, draft: Draf
         draft.set("system.options", keys["options"], "one relaxation holds Q over two octaves")
         keys["ties"] = {"Qp": {"of": "Qs"}}
         draft.set("system.ties", keys["ties"], "the records do not tell the two losses apart")
-    draft.set(
-        "solver.boundaries",
-        {"top": "free", "all": {"width": LAYER}},
-        "the ground is a free surface, and the other sides absorb",
-    )
     frequency = rounded(_RICKER * window.band[1])
     across = component == "vy"
     draft.set(

@@ -11,7 +11,8 @@ import numpy as np
 from symfwi.data.model import Model
 from symfwi.errors import SurveyError
 from symfwi.io import Picks, Records
-from symfwi.jobs.planning.land.ground import grid_under, shortest_wave, stretch_of
+from symfwi.jobs.planning.land.ground import grid_under, shortest_wave, tallest_row
+from symfwi.jobs.planning.land.numerics import best_stretch
 from symfwi.jobs.planning.land.window import Window
 from symfwi.starting.layers.search import Sounding, soundings
 from symfwi.starting.layers.section import section
@@ -57,7 +58,7 @@ def land_start(records: Records, picks: Picks, system: System, window: Window) -
     draft = on(grid_under(records, depth / 25, depth), 1.0)
     wavelength = shortest_wave(draft, window.band[1])
     grid = grid_under(records, min(wavelength / _CELLS, depth / 10), max(depth, wavelength))
-    stretch = stretch_of(draft, grid.spacing[1], window.band[1])
+    stretch = best_stretch(system, grid, tallest_row(draft, grid.spacing[1], window.band[1]))
     return Start(on(grid, stretch), wavelength, stretch)
 
 

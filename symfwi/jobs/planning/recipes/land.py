@@ -9,6 +9,7 @@ from symfwi.jobs.planning.draft import Draft
 from symfwi.jobs.planning.findings import Findings
 from symfwi.jobs.planning.holdout import hold_out
 from symfwi.jobs.planning.land.ground import place_stations
+from symfwi.jobs.planning.land.numerics import choose_solver
 from symfwi.jobs.planning.land.physics import choose_physics
 from symfwi.jobs.planning.land.stages import choose_stages
 from symfwi.jobs.planning.land.start import land_start, through_the_ground
@@ -39,15 +40,6 @@ def plan(request: Request, records: Records, draft: Draft) -> Findings:
         f"from the fitted shots, on cells of {model.spacing[0]:g} x {model.spacing[1]:g} m for "
         f"waves of {start.wavelength:.2g} m, to {model.shape[1] * model.spacing[1]:.0f} m deep",
     )
-    draft.set(
-        "solver.space",
-        {"name": "staggered", "stretch": start.stretch},
-        "the waves lengthen with depth, so the rows may grow, which saves most of the work",
-    )
-    draft.set(
-        "quiet",
-        ["ResolutionWarning"],
-        "it goes by the slowest cell and the wavelet's top, and the grid by the last band's waves",
-    )
+    choose_solver(start.stretch, draft)
     choose_stages(shots, start, window, draft)
     return Findings(records=mended.records, picks=mended.picks, start=model, doubts=mended.doubts)

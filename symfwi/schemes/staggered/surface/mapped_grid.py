@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.model import Model
-from symfwi.discrete import stencils
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.protocol import Layer
 from symfwi.discrete.grid import PointsPerWavelength, Wavefronts, following
-from symfwi.schemes.staggered.surface.closures import closure
+from symfwi.schemes.staggered.surface.closures import ROWS
 from symfwi.schemes.staggered.surface.flat import FEWEST_ROWS, ClosedGrid
+from symfwi.schemes.staggered.surface.frequencies import gain_at_top, gain_below
 from symfwi.schemes.staggered.surface.mapping import (
     DepthMap,
     continued_ground,
@@ -44,25 +44,35 @@ def can_follow(model: Model, faces: Faces) -> bool:
     return bool(thickness.min() >= max(_THINNEST * thickness.max(), FEWEST_ROWS))
 
 
+def flattened_cells(model: Model, stretch: float) -> Model:
+    """A model's columns, with the rows that it takes from the summit down to its last one."""
+    thickness = model.shape[-1] - 1 - _ground_rows(model).min()
+    depths = row_depths(math.ceil(thickness) + 1, stretch)[::2]
+    rows = max(int(np.searchsorted(depths, thickness - 1e-6)) + 1, FEWEST_ROWS)
+    return Model({}, model.spacing, model.origin, shape=(*model.shape[:-1], rows))
+
+
 class MappedGrid(ClosedGrid):
     """A flat grid in x, y and the depth below the ground, whose top face is the ground.
 
     Under the summit it reaches the model's last row, and elsewhere it goes on below that. With a
     `stretch`, its rows grow with depth to so many of the model's, and take the mean of those.
+
+    Attributes:
+        is_level: Whether the ground, and so each row, has no slope.
     """
 
     def __init__(self, model: Model, faces: Faces, radius: int, stretch: float = 1.0) -> None:
         assert faces.surface is not None
         ground = _ground_rows(model)
         last_row = model.shape[-1] - 1
-        thickness = last_row - ground.min()
-        depths = row_depths(math.ceil(thickness) + 1, stretch)[::2]
-        rows = max(int(np.searchsorted(depths, thickness - 1e-6)) + 1, FEWEST_ROWS)
-        flat = Model({}, model.spacing, model.origin, shape=(*model.shape[:-1], rows))
+        flat = flattened_cells(model, stretch)
+        rows = flat.shape[-1]
         bottom = faces.sides[-1][1]
         super().__init__(flat, Faces((*faces.sides[:-1], (faces.surface, bottom))), radius)
         self.model_cells = model.cells
         self._regular = model.shape
+        self.is_level = not np.ptp(ground)
         self.map = DepthMap(
             continued_ground(ground, self.margins[:-1]),
             self.shape[-1],
@@ -137,11 +147,28 @@ class MappedGrid(ClosedGrid):
 
     @cached_property
     def frequency_gain(self) -> float:
-        stretch = self.map.stretch(NODE)
+        # On even rows, the top's gain counts everywhere.
+        return self._gain(slice(None)) if self.row_heights.max() == 1 else self._row_gains[-1]
+
+    def difference_gains(self, axis: int) -> NDArray | None:
+        if self.row_heights.max() == 1:
+            return None
+        gains = self._row_gains / self.frequency_gain
+        return gains / self.row_heights if axis == self.ndim - 1 else gains
+
+    @cached_property
+    def _row_gains(self) -> NDArray:
+        return np.array([self._gain(slice(row, row + 1)) for row in range(self.shape[-1])])
+
+    def _gain(self, rows: slice) -> float:
+        """The `frequency_gain` of a grid that is everywhere like the worst cells of some rows."""
+        height = float(self.row_heights[rows].min())
+        stretch = self.map.stretch(NODE)[..., rows] / height
         # In coarse steps, since each value costs some small eigenvalue problems.
-        slope = math.ceil(20 * np.max(self._steepness / stretch)) / 20
-        thinnest = math.floor(50 * np.min(stretch / self.row_heights) + 1e-6) / 50
-        return _frequency_gain(self.radius, self.spacing, slope, thinnest)
+        slope = math.ceil(20 * np.max(self._steepness[..., rows] / stretch)) / 20
+        thinnest = math.floor(50 * np.min(stretch) + 1e-6) / 50
+        gain = gain_at_top if (rows.start or 0) < ROWS else gain_below
+        return gain(self.radius, (*self.spacing[:-1], height * self.spacing[-1]), slope, thinnest)
 
     def wavefronts(self, medium: Medium, dt: float) -> Wavefronts | None:
         # A wave crosses sloping or thin rows sooner.
@@ -153,7 +180,14 @@ class MappedGrid(ClosedGrid):
         points = super().points_per_wavelength(medium, frequency)
         # Along a slope the nodes lie further apart. A few steep cells do no harm.
         usual_slope = np.quantile(self._steepness[..., 0], 0.9)
-        return points._replace(found=points.found / math.hypot(1, usual_slope))
+        points = points._replace(found=points.found / math.hypot(1, usual_slope))
+        if self.row_heights.max() == 1:
+            return points
+        speeds = np.broadcast_to(self.extend(np.asarray(medium.slowest)), self.shape)
+        by_cell = speeds / (frequency * self.spacing[-1] * self.row_heights)
+        worst = np.unravel_index(by_cell.argmin(), self.shape)
+        in_depth = points._replace(found=float(by_cell[worst]), speed=float(speeds[worst]))
+        return min(points, in_depth, key=lambda sampling: sampling.found)
 
 
 @dataclass(frozen=True)
@@ -170,28 +204,3 @@ def _ground_rows(model: Model) -> NDArray:
     if model.elevation is None:
         return np.zeros(model.shape[:-1])
     return (-model.elevation - model.origin[-1]) / model.spacing[-1]
-
-
-@cache
-def _frequency_gain(radius: int, spacing: tuple[float, ...], slope: float, stretch: float) -> float:
-    """By how much a slope, thin rows and the closure raise the highest frequency of a flat grid.
-
-    That is the norm of the divergence on a uniform slope, for waves of any length along it.
-    """
-    rows = closure(radius)
-    weights = stencils.weights(radius, (1.0,))
-    nodes, halves = np.sqrt(rows.node_norm), np.sqrt(rows.half_norm)
-    sideways = math.hypot(*(1 / size for size in spacing[:-1]))
-    sheared = slope / spacing[-1] * rows.midpoint(True) @ rows.derivative(False, False)
-    vertical = rows.derivative(True, False) / (stretch * spacing[-1])
-    taps = np.arange(radius) + 0.5
-
-    largest = 0.0
-    for phase in np.linspace(np.pi / 2, np.pi, 9):
-        difference = 2j * np.sin(taps * phase) @ weights["difference 0"]
-        midpoint = 2 * np.cos(taps * phase) @ weights["midpoint"]
-        horizontal = difference * sideways * np.eye(len(nodes)) - midpoint * sheared
-        divergence = nodes[:, None] * np.hstack([horizontal / nodes, vertical / halves])
-        largest = max(largest, float(np.linalg.norm(divergence, 2)))
-    flat = 2 * np.abs(weights["difference 0"]).sum() * math.hypot(sideways, 1 / spacing[-1])
-    return max(largest / flat, 1.0)

@@ -114,9 +114,9 @@ class MappedOperators(ClosedOperators):
             elif atom.axis == self._vertical:
                 flux.append(operand.then(weight=weight))
             else:
-                along_row, across_rows = self._of_traction(atom, operand)
+                along_row, *across_rows = self._of_traction(atom, operand)
                 terms.append(along_row.then(weight=weight))
-                flux.append(across_rows.then(weight=-weight))
+                flux += [term.then(weight=-weight) for term in across_rows]
         if flux:
             terms.append(self._of_flux(source, self.define("flux through the rows", flux)))
         return terms
@@ -129,15 +129,21 @@ class MappedOperators(ClosedOperators):
         derivative = self._absorbed(atom, operand, place)
         if atom.axis != self._vertical:
             target = moved(place, [atom.axis])
-            downward = self._of_motion(replace(atom, axis=self._vertical), operand)
-            downward = self.carry(downward, moved(place, [self._vertical]), target)
+            tilted = self._tilted(atom, operand)
             along_row = self.times(self._stretch(target), derivative)
-            tilted = self.times(-self._slope(atom.axis, target), downward)
             derivative = self.define(f"level d{atom.axis} {atom.operand}", along_row + tilted)
         self._known[atom] = derivative
         return derivative
 
-    def _of_traction(self, atom: Atom, operand: Term) -> tuple[Term, Term]:
+    def _tilted(self, atom: Atom, operand: Term) -> list[Term]:
+        """The -s ∂f/∂η of the first form."""
+        place = self.dynamics.places[atom.operand]
+        target = moved(place, [atom.axis])
+        downward = self._of_motion(replace(atom, axis=self._vertical), operand)
+        downward = self.carry(downward, moved(place, [self._vertical]), target)
+        return self.times(-self._slope(atom.axis, target), downward)
+
+    def _of_traction(self, atom: Atom, operand: Term) -> tuple[Term, ...]:
         """∂(J f)/∂ξ, and the s f that stands under ∂/∂η."""
         place = self.dynamics.places[atom.operand]
         stretched = self.define("stretched", self.times(self._stretch(place), operand))
@@ -172,3 +178,13 @@ class MappedOperators(ClosedOperators):
 
     def _slope(self, axis: int, place: Place) -> sp.Expr:
         return self.coefficients.given(RowSlope(axis, place))
+
+
+class LevelOperators(MappedOperators):
+    """The same under level ground, where s is zero and J the same along each row."""
+
+    def _tilted(self, atom: Atom, operand: Term) -> list[Term]:
+        return []
+
+    def _of_traction(self, atom: Atom, operand: Term) -> tuple[Term, ...]:
+        return (self._of_motion(atom, operand),)

@@ -1,0 +1,69 @@
+"""Flat layers that fit the wavefield near each shot, against sites of another method."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from layered_sites import Site, _compliance, shoot
+from scipy.special import j0
+from support import misfit
+
+import symfwi as fw
+from symfwi.errors import SurveyError
+from symfwi.starting.layers.response import Response
+from symfwi.starting.layers.search import Sounding, soundings
+from symfwi.starting.layers.section import section
+from symfwi.starting.layers.spreads import Spreads
+from symfwi.starting.layers.stack import Stack
+
+STACK = Stack(*map(np.array, ([2.0, 4], [350.0, 700, 1800], [150.0, 280, 600], [20.0] * 3)))
+SITE = Site(STACK.thickness, STACK.vp, STACK.vs, STACK.rho, q=20.0, reference=30.0)
+
+
+@pytest.mark.parametrize("frequency", [12.0, 30.0, 60.0])
+def test_the_response_is_that_of_propagator_matrices(frequency):
+    offsets = np.linspace(3, 25, 12)
+    found = Response(np.array([frequency]), 6.0, offsets, 100.0, 30.0)(STACK)[0]
+    k = np.arange(0.001, 16, 0.002)
+    kernel = _compliance(SITE, 2 * np.pi * frequency - 6j, k) * np.exp(-((k / 9) ** 8))
+    assert misfit(found, j0(np.outer(offsets, k)) @ (kernel * k) * 0.002) < 0.08
+
+
+def test_first_arrivals_are_the_direct_wave_and_then_head_waves():
+    two = Stack(np.array([5.0]), np.array([300.0, 500]), np.ones(2), np.ones(2))
+    expected = [10 / 300, 100 / 500 + 2 * 5 * 0.8 / 300]
+    assert two.first_arrivals(np.array([10.0, 100])) == pytest.approx(expected)
+
+
+@given(factor=st.floats(0.5, 2))
+def test_a_scaled_stack_has_the_same_times_at_scaled_offsets(factor):
+    offsets = np.array([1.0, 10, 40])
+    scaled = Stack.of(STACK.scaled(factor).logarithms)
+    assert scaled.first_arrivals(factor * offsets) == pytest.approx(STACK.first_arrivals(offsets))
+
+
+def test_a_section_follows_the_ground_and_blends_its_stacks():
+    grid = fw.Model({}, (1.0, 0.25), shape=(41, 60), elevation=-0.125 * np.arange(41))
+    places = [Sounding(0.0, STACK, 1), Sounding(40.0, STACK.scaled(1.21), 1)]
+    vs = section(places, grid)["vs"]
+    assert vs[0, [4, 12, 40]] == pytest.approx([150, 280, 600])
+    assert vs[20, [14, 22, 50]] == pytest.approx([165, 308, 660])
+    # A cell across a contact has the mean compliance.
+    assert vs[0, 8] == pytest.approx(np.mean(np.array([150.0, 280]) ** -2) ** -0.5)
+
+
+def test_shots_with_few_traces_are_refused():
+    with pytest.raises(SurveyError, match="live traces on one side"):
+        Spreads(shoot(SITE, [-2.0], np.arange(4.0), 30), "vz", (12, 50))
+
+
+@pytest.mark.slow
+def test_the_search_finds_the_soil_under_a_noisy_line():
+    records = shoot(SITE, [-2.0, 17.0, 48.0], 2.0 * np.arange(24), 30, snr=10)
+    found = soundings(Spreads(records, "vz", (12, 55)), fw.first_breaks(records))
+    for sounding in found:
+        stack = sounding.stack
+        site = Site(stack.thickness, stack.vp, stack.vs, stack.rho)
+        assert sounding.explained > 0.9
+        for depth in (1.5, 3, 6):
+            assert site.average_vs(depth) == pytest.approx(SITE.average_vs(depth), rel=0.06)
