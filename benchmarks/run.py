@@ -9,6 +9,7 @@ import defaults
 import faults
 import inversion
 import job_memory
+import land
 import memory
 import misfits
 import plain_devito
@@ -53,6 +54,7 @@ if __name__ == "__main__":
         "tomography": traveltimes.against_pygimli,
         "surface-waves": surface_waves.report,
         "faults": faults.report,
+        "land": land.report,
         "boreholes": boreholes.report,
         "starting-model": starting_model.report,
     }

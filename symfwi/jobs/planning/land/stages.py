@@ -9,36 +9,73 @@ import numpy as np
 from symfwi.data.model import Model
 from symfwi.io import Records
 from symfwi.jobs.planning.draft import Draft, rounded
-from symfwi.jobs.planning.land.physics import LAYER
+from symfwi.jobs.planning.land.numerics import cell_updates
 from symfwi.jobs.planning.land.start import Start
 from symfwi.jobs.planning.land.window import Window
 from symfwi.starting.layers.stack import LEAST_RATIO
 from symfwi.starting.robust import station_interval
+from symfwi.symbolic.system import System
 
-# The top of each stage's band over the last one's, and its share of the iterations.
-_LADDER = ((0.5, 1.0), (0.7, 1.0), (1.0, 1.5), (1.0, 1.5))
+# The top of each stage's band over the last one's. Higher modes skip a cycle at wider steps.
+_LADDER = (0.53, 0.67, 0.8, 1.0, 1.0)
 # A band needs this factor above the lowest usable frequency.
 _NARROWEST = 1.5
-# The cell updates in the forward runs of all gradients, which two cores do in a quarter of an hour.
-_WORK = 0.9e11
+# Steps are smoothed along the line over this share of a wave, and of the gap between shots.
+_OF_A_WAVE = 0.8
+_OF_A_GAP = 1 / 3
+# The cell updates in the forward runs of all gradients, which two cores do in about ten minutes.
+_WORK = 4.5e10
 # What a stage's set-up and an iteration cost, in gradients of all shots.
-_SET_UP = 4.0
+_SET_UP = 3.5
 _ITERATION = 1.3
-# The fewest and the most iterations of a first stage.
-_ITERATIONS = (3, 12)
-# Sampled batches pay from this many shots on.
+# The fewest and the most iterations of a lower band. The whole band gets this factor more.
+_ITERATIONS = (3, 10)
+_WHOLE_BAND = 1.5
+# Sampled batches pay from this many shots on, and leave this share of the work.
 _MANY_SHOTS = 16
+_SAMPLED = 0.7
 
 
-def choose_stages(records: Records, start: Start, window: Window, draft: Draft) -> None:
+def choose_stages(
+    records: Records, system: System, start: Start, window: Window, draft: Draft
+) -> None:
     """Set [inversion] for the shots that are to be fitted."""
-    model = start.model
-    speeds = [name for name in ("vp", "vs") if name in model]
-    losses = [name for name in ("Qs",) if name in model]
-    draft.set("inversion.parameters", speeds + losses, "the density has too little say to be found")
-    draft.set(
-        "inversion.bounds", _bounds(model), "around the start; the fastest speed sets the time step"
-    )
+    speeds = [name for name in ("vp", "vs") if name in start.model]
+    losses = [name for name in ("Qs",) if name in start.model]
+    _set_objective(speeds, losses, start.model, draft)
+    draft.set("inversion.widen", True, "a stage takes only the band and offsets that it nearly fits")
+    draft.set("inversion.patience", 6, "a stage is kept only as far as the held-out shots gain")
+    draft.set("inversion.coarsen", False, "coarser cells would blur the thin layers on top")
+    work = len(records) * cell_updates(system, start.model, start.stretch, window.duration)
+    if len(records) >= _MANY_SHOTS:
+        draft.set("inversion.batches", "sampled", "neighbouring shots say much the same")
+        work *= _SAMPLED
+
+    low, high = window.band
+    tops = [top for top in _LADDER if top == 1 or top * high >= _NARROWEST * window.usable[0]]
+    width = max(_OF_A_WAVE * start.wavelength, _OF_A_GAP * station_interval(records.sources))
+    for number, (top, iterations) in enumerate(zip(tops, _iterations(tops, work)), 1):
+        is_last = number == len(tops)
+        lowest = low if top == 1 else rounded(min(low, max(top * low, window.usable[0])))
+        along = width / top / (2 if is_last else 1)
+        keys = {
+            "band": [lowest, rounded(top * high)],
+            "offset": window.offsets,
+            "iterations": iterations,
+            "smoothing": [rounded(along), rounded(start.wavelength / top**2 / 10)],
+        }
+        if is_last:
+            reason = "finer features, the losses, and each geophone's coupling"
+            draft.stage(reason, **keys, parameters=speeds + losses, coupling=True)
+        elif top == 1:
+            draft.stage("two octaves that hold the spectrum's peak", **keys)
+        else:
+            draft.stage("long waves first, which skip no cycles", **keys)
+
+
+def _set_objective(speeds: list[str], losses: list[str], start: Model, draft: Draft) -> None:
+    draft.set("inversion.parameters", speeds, "the density has too little say to be found")
+    draft.set("inversion.bounds", _bounds(start), "around the start; the fastest sets the time step")
     draft.set(
         "inversion.misfit",
         "normalised-correlation",
@@ -49,48 +86,17 @@ def choose_stages(records: Records, start: Start, window: Window, draft: Draft) 
         {"method": "estimate", "damping": 1e-3},
         "each blow differs, and so gets a wavelet of its own",
     )
+    priors: list[dict[str, object]] = [
+        {"name": "first-breaks", "file": "picks.sgt"},
+        {"name": "tikhonov", "weight": "auto", "order": 0},
+    ]
+    if losses:
+        priors.append({"name": "total-variation", "weight": "auto", "parameters": losses})
     draft.set(
         "inversion.priors",
-        [
-            {"name": "first-breaks", "file": "picks.sgt"},
-            {"name": "total-variation", "weight": "auto", "parameters": speeds},
-        ],
-        "the picks hold the speeds that the waveforms let drift, and speckle has a cost",
+        priors,
+        "the picks hold what the waveforms let drift, and what neither sees stays as it starts",
     )
-    draft.set(
-        "inversion.widen", True, "a stage takes only the band and offsets that it nearly fits"
-    )
-    draft.set("inversion.patience", 3, "a stage is kept only as far as the held-out shots gain")
-    if len(records) >= _MANY_SHOTS:
-        draft.set("inversion.batches", "sampled", "neighbouring shots say much the same")
-
-    low, high = window.band
-    ladder = [
-        rung for rung in _LADDER if rung[0] == 1 or rung[0] * high >= _NARROWEST * window.usable[0]
-    ]
-    iterations = _iterations(len(records), start, window, [share for _, share in ladder])
-    interval = np.median(
-        [station_interval(at) for shot in records.receivers for at in shot.values()]
-    )
-    for number, (top, share) in enumerate(ladder, 1):
-        is_last = number == len(ladder)
-        wavelength = start.wavelength / top
-        width = max(wavelength, interval / top) * (0.4 if is_last else 0.8)
-        keys = {
-            "band": [
-                low if top == 1 else rounded(min(low, max(top * low, window.usable[0]))),
-                rounded(top * high),
-            ],
-            "offset": window.offsets,
-            "iterations": round(share * iterations),
-            "smoothing": [rounded(width), rounded(wavelength / 10)],
-        }
-        if is_last:
-            draft.stage("finer features, and each geophone's coupling", **keys, coupling=True)
-        elif top == 1:
-            draft.stage("two octaves that hold the spectrum's peak", **keys)
-        else:
-            draft.stage("long waves first, which skip no cycles", **keys, parameters=speeds)
 
 
 def _bounds(model: Model) -> dict[str, list[float]]:
@@ -108,17 +114,8 @@ def _bounds(model: Model) -> dict[str, list[float]]:
     return bounds
 
 
-def _iterations(shots: int, start: Start, window: Window, shares: list[float]) -> int:
-    """Those of a first stage, such that all stages stay within the work that a user waits for."""
-    model = start.model
-    fastest = np.max(model["vp" if "vp" in model else "vs"])
-    steps = (
-        window.duration
-        * fastest
-        * np.linalg.norm(1 / np.multiply(model.spacing, (1, start.stretch)))
-        / 0.65
-    )
-    cells = (model.shape[0] + 2 * LAYER) * (model.shape[1] / start.stretch + 2 * LAYER)
-    gradients = _WORK / (shots * cells * steps)
-    affordable = (gradients - _SET_UP * len(shares)) / (_ITERATION * sum(shares))
-    return int(np.clip(affordable, *_ITERATIONS))
+def _iterations(tops: list[float], work: float) -> list[int]:
+    """Those of each stage, such that all stay within what a user waits for."""
+    shares = [_WHOLE_BAND if top == 1 else 1.0 for top in tops]
+    affordable = (_WORK / work - _SET_UP * len(tops)) / (_ITERATION * sum(shares))
+    return [round(share * np.clip(affordable, *_ITERATIONS)) for share in shares]

@@ -41,5 +41,5 @@ def plan(request: Request, records: Records, draft: Draft) -> Findings:
         f"waves of {start.wavelength:.2g} m, to {model.shape[1] * model.spacing[1]:.0f} m deep",
     )
     choose_solver(start.stretch, draft)
-    choose_stages(shots, start, window, draft)
+    choose_stages(shots, system, start, window, draft)
     return Findings(records=mended.records, picks=mended.picks, start=model, doubts=mended.doubts)
