@@ -25,6 +25,7 @@ study.errors(result.model)
 | `radar.published_picks()` | The picks of a real survey between boreholes | BhTomoPy's |
 | `refraction.shot_files()`, `refraction.write_job(folder)` | A real land line | Refrapy's |
 | `refraction.starting_model(job)`, `refraction.Arrivals` | Its start; its picks | Refrapy's |
+| `field.Published(picks, models, held_out)` | Such picks beside rays through models | |
 | `traveltimes.first_arrivals(...)` | The times of the fastest paths | |
 | `datasets.fetch(name)` | The path of a public file | |
 
@@ -43,6 +44,7 @@ __all__ = [
     "datasets",
     "demo",
     "elements",
+    "field",
     "foothills",
     "hammer",
     "marmousi",

@@ -156,6 +156,7 @@ def test_seam_with_the_defaults():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_refraction_line(tmp_path, capsys):
     data_file("field_refraction_refrapy")
     assert main(["example", "refraction", "-o", str(tmp_path)]) == 0

@@ -20,7 +20,7 @@ _FLATNESS = 3
 _RAYLEIGH = 0.92
 _FELT = 0.7
 # Deep rows may grow to this share of the shortest shear wave, which hardly gets there.
-_DEEP_ROW = 0.4
+_DEEP_ROW = 0.5
 
 
 def grid_under(records: Records, width: float, depth: float) -> Model:
