@@ -121,7 +121,9 @@ def record(site, folder):
     traces = traces / level + random.normal(size=traces.shape)
     for number, (x, rows) in enumerate(zip(site.sources, traces)):
         places = {"SOURCE_LOCATION": x, "RECEIVER_LOCATION": list(site.receivers)}
-        build_seg2(folder / f"{number:02}.seg2", rows.astype("<f4"), places | {"SAMPLE_INTERVAL": dt})
+        build_seg2(
+            folder / f"{number:02}.seg2", rows.astype("<f4"), places | {"SAMPLE_INTERVAL": dt}
+        )
 
 
 def error(site, model):

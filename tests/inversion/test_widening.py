@@ -41,7 +41,7 @@ def test_a_far_start_gets_those_within_half_a_period_and_the_last_stage_all():
 def test_the_band_is_lowered_if_even_the_near_offsets_are_skipped():
     stages = [fw.Stage(band=30, offset=(100, 200))] * 2
     result, _ = run(1500.0, stages, iterations=0, widen=True)
-    assert [row.band for row in result.history][0] < 25
+    assert result.history[0].band < 25
     assert result.history[-1].band == 30
 
 

@@ -10,6 +10,7 @@ from support import misfit
 import symfwi as fw
 from symfwi import equations as eq
 from symfwi.errors import OptionError, ResolutionWarning
+from symfwi.modeling.discretise import faces_of
 from symfwi.schemes.staggered.surface.mapping import DepthMap, row_heights
 
 quietly = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
@@ -56,6 +57,8 @@ def test_the_time_step_is_stable_wherever_the_fast_rock_begins(seed):
     # White noise stirs the shortest waves, which are the first to grow.
     source = fw.Source("vz", model.drape(15.0), np.r_[random.normal(size=20), np.zeros(580)])
     survey = fw.Survey(fw.Shot(source, fw.Receivers("vz", model.drape([20.0]))), 5e-4, 600)
+    shape = solver(6).plan(model, survey).shape
+    assert solver(6).space.least_shape(model, faces_of(solver(6), model)) == shape
     (trace,) = np.abs(solver(6).simulate(model, survey)[0]["vz"])
     assert trace[500:].max() < trace[:200].max()
 

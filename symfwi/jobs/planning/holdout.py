@@ -39,13 +39,15 @@ def hold_out(records: Records, draft: Draft) -> list[int]:
 
 def _most_dispensable(line: Records, axis: int, place: int) -> int:
     """That shot of an ordered line, or one beside it that the fit would miss much less."""
-    holes = {k: _hole(line, axis, k) for k in (place - 1, place, place + 1) if 0 < k < len(line) - 1}
+    holes = {
+        k: _hole(line, axis, k) for k in (place - 1, place, place + 1) if 0 < k < len(line) - 1
+    }
     best = min(holes, key=holes.__getitem__)
     return best if holes[best] < _SMALLER_HOLE * holes[place] else place
 
 
 def _hole(line: Records, axis: int, place: int) -> float:
-    """The gap between a shot's neighbours, over the share of its spread that both of theirs span."""
+    """The gap between a shot's neighbours, over the share of its spread that theirs both span."""
     before, own, after = (
         np.vstack(list(line.receivers[k].values()))[:, axis] for k in (place - 1, place, place + 1)
     )

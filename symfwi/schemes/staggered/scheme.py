@@ -33,7 +33,7 @@ from symfwi.schemes.staggered.leapfrog import leapfrog
 from symfwi.schemes.staggered.operators import StaggeredOperators
 from symfwi.schemes.staggered.surface.choice import LEAST_RADIUS, check_stretchable, fitted_grid
 from symfwi.schemes.staggered.surface.flat import ClosedDifferences, ClosedGrid, ClosedOperators
-from symfwi.schemes.staggered.surface.mapped_grid import MappedGrid, flattened_cells
+from symfwi.schemes.staggered.surface.mapped_grid import MappedGrid, flattened
 from symfwi.schemes.staggered.surface.mapped_operators import LevelOperators, MappedOperators
 from symfwi.schemes.staggered.surface.mapped_points import MappedDifferences
 
@@ -92,8 +92,9 @@ class Staggered(Scheme):
         return not isinstance(boundary, Sponge)
 
     def least_shape(self, model: Model, faces: Faces) -> tuple[int, ...]:
-        cells = model if self.stretch is None else flattened_cells(model, self.stretch)
-        return StaggeredGrid(cells, faces, self.radius).shape
+        if self.stretch is not None and faces.surface is not None:
+            model, faces = flattened(model, faces, self.stretch)
+        return StaggeredGrid(model, faces, self.radius).shape
 
     def grid(self, request: GridRequest) -> Grid:
         medium, faces = request.medium, request.faces

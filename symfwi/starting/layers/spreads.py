@@ -103,7 +103,7 @@ class Spreads:
     def scaled_to(self, stack: Stack) -> Spreads:
         """The same with the scale that suits each spread best.
 
-        Ground that is a times as fast and as thick has at each offset x what the stack has at x / a.
+        Ground that is a times as fast and as thick has at an offset x what the stack has at x / a.
         So one stack can stand for a line along which the ground changes.
         """
         spectra = self._everywhere(stack).T

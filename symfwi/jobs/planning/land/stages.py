@@ -43,7 +43,9 @@ def choose_stages(
     speeds = [name for name in ("vp", "vs") if name in start.model]
     losses = [name for name in ("Qs",) if name in start.model]
     _set_objective(speeds, losses, start.model, draft)
-    draft.set("inversion.widen", True, "a stage takes only the band and offsets that it nearly fits")
+    draft.set(
+        "inversion.widen", True, "a stage takes only the band and offsets that it nearly fits"
+    )
     draft.set("inversion.patience", 6, "a stage is kept only as far as the held-out shots gain")
     draft.set("inversion.coarsen", False, "coarser cells would blur the thin layers on top")
     work = len(records) * cell_updates(system, start.model, start.stretch, window.duration)
@@ -75,7 +77,9 @@ def choose_stages(
 
 def _set_objective(speeds: list[str], losses: list[str], start: Model, draft: Draft) -> None:
     draft.set("inversion.parameters", speeds, "the density has too little say to be found")
-    draft.set("inversion.bounds", _bounds(start), "around the start; the fastest sets the time step")
+    draft.set(
+        "inversion.bounds", _bounds(start), "around the start; the fastest sets the time step"
+    )
     draft.set(
         "inversion.misfit",
         "normalised-correlation",

@@ -86,7 +86,7 @@ def _mean_peak(records: Records, lowest: float) -> float:
 
 
 def _offsets(records: Records) -> tuple[float, float]:
-    """From beside the source to where the live traces make up their share of all, even dead ones."""
+    """From beside the source to where the live traces are their share of all, even dead ones."""
     (name,) = records.components
     spreads = zip(records.receivers, records.sources)
     offsets = np.concatenate([np.linalg.norm(at[name] - source, axis=1) for at, source in spreads])

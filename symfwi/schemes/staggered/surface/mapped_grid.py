@@ -44,12 +44,14 @@ def can_follow(model: Model, faces: Faces) -> bool:
     return bool(thickness.min() >= max(_THINNEST * thickness.max(), FEWEST_ROWS))
 
 
-def flattened_cells(model: Model, stretch: float) -> Model:
-    """A model's columns, with the rows that it takes from the summit down to its last one."""
+def flattened(model: Model, faces: Faces, stretch: float) -> tuple[Model, Faces]:
+    """A model's columns with the rows from its summit to its bottom, and the ground on top."""
+    assert faces.surface is not None
     thickness = model.shape[-1] - 1 - _ground_rows(model).min()
     depths = row_depths(math.ceil(thickness) + 1, stretch)[::2]
     rows = max(int(np.searchsorted(depths, thickness - 1e-6)) + 1, FEWEST_ROWS)
-    return Model({}, model.spacing, model.origin, shape=(*model.shape[:-1], rows))
+    cells = Model({}, model.spacing, model.origin, shape=(*model.shape[:-1], rows))
+    return cells, Faces((*faces.sides[:-1], (faces.surface, faces.sides[-1][1])))
 
 
 class MappedGrid(ClosedGrid):
@@ -63,13 +65,12 @@ class MappedGrid(ClosedGrid):
     """
 
     def __init__(self, model: Model, faces: Faces, radius: int, stretch: float = 1.0) -> None:
-        assert faces.surface is not None
         ground = _ground_rows(model)
         last_row = model.shape[-1] - 1
-        flat = flattened_cells(model, stretch)
+        flat, flat_faces = flattened(model, faces, stretch)
         rows = flat.shape[-1]
         bottom = faces.sides[-1][1]
-        super().__init__(flat, Faces((*faces.sides[:-1], (faces.surface, bottom))), radius)
+        super().__init__(flat, flat_faces, radius)
         self.model_cells = model.cells
         self._regular = model.shape
         self.is_level = not np.ptp(ground)
