@@ -1,10 +1,12 @@
 """Flat layers that fit the wavefield near each shot, against sites of another method."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from layered_sites import Site, _compliance, shoot
+from layered_sites import Site, _compliance, as_records, shoot
 from scipy.special import j0
 from support import misfit
 
@@ -50,6 +52,22 @@ def test_a_section_follows_the_ground_and_blends_its_stacks():
     assert vs[20, [14, 22, 50]] == pytest.approx([165, 308, 660])
     # A cell across a contact has the mean compliance.
     assert vs[0, 8] == pytest.approx(np.mean(np.array([150.0, 280]) ** -2) ** -0.5)
+
+
+@pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
+@pytest.mark.parametrize("component", ["vx", "vz"])
+def test_the_true_stack_explains_both_sides_of_a_shot(component):
+    grid = fw.Model({}, (0.4, 0.2), shape=(110, 80))
+    values = section([Sounding(0.0, STACK, 1)], grid)
+    model = grid.replace(vp=values["vp"], vs=values["vs"], rho=STACK.rho[0])
+    x = 22 + np.r_[-20:-3:1.5, 3.5:21:1.5]
+    source = fw.Source("vz", (22, 0), fw.ricker(28, 1e-3, 400))
+    survey = fw.Survey(fw.Shot(source, fw.Receivers(component, model.drape(x))), 1e-3, 400)
+    data = fw.Solver(fw.equations.elastic(), boundaries={"top": "free"}).simulate(model, survey)
+    spreads = Spreads(as_records(data, 1e-3, [(22.0, 0.0)], x), component, (15, 50))
+    true = replace(STACK, quality=np.full(3, 1e3))
+    left, wrongly = (np.sum(spreads.residuals(s) ** 2) for s in (true, true.scaled(1.3)))
+    assert left < 0.1 and wrongly > 0.3
 
 
 def test_shots_with_few_traces_are_refused():

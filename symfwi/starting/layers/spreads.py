@@ -159,7 +159,9 @@ def _sides(records: Records, component: str, near: float, far: float) -> Iterato
         for side in (-1, 1):
             chosen = usable & (np.sign(at[:, 0] - source[0]) == side)
             if chosen.sum() >= _FEWEST:
-                yield _Side(traces[chosen], offsets[chosen], (source[0] + at[chosen, 0].mean()) / 2)
+                # A stack's horizontal motion counts away from the source.
+                outwards = traces[chosen] * (side if component == "vx" else 1)
+                yield _Side(outwards, offsets[chosen], (source[0] + at[chosen, 0].mean()) / 2)
 
 
 def _padded(arrays: list[NDArray]) -> NDArray:
