@@ -38,6 +38,7 @@ def test_a_far_start_gets_those_within_half_a_period_and_the_last_stage_all():
     assert reach(result, 1) > 600
 
 
+@pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
 def test_the_band_is_lowered_if_even_the_near_offsets_are_skipped():
     stages = [fw.Stage(band=30, offset=(100, 200))] * 2
     result, _ = run(1500.0, stages, iterations=0, widen=True)

@@ -77,11 +77,13 @@ def test_the_last_stage_takes_in_what_the_explained_share_asks_for(tmp_path, pea
     assert records.dt * np.abs(traces[kept]).argmax(axis=1).max() < window.duration
 
 
-def test_the_shortest_wave_is_near_that_of_the_dispersion_curve():
+def test_the_shortest_wave_is_no_longer_than_the_dispersion_curve_has_it():
     vs = np.where(np.indices((4, 120))[1] < 30, *SITE.vs)
     frequencies = np.array([20.0, 35, 60])
     found = [shortest_wave(fw.Model({"vs": vs}, 0.1), f) for f in frequencies]
-    assert found == pytest.approx(SITE.phase_velocities(frequencies) / frequencies, rel=0.2)
+    shares = found / (SITE.phase_velocities(frequencies) / frequencies)
+    # Too short a guess only makes the grid finer than it need be.
+    assert shares.min() > 0.5 and shares.max() < 1.05
 
 
 def test_picks_of_the_air_wave_are_left_out_unless_the_ground_is_as_slow():
@@ -95,7 +97,7 @@ def test_picks_of_the_air_wave_are_left_out_unless_the_ground_is_as_slow():
 
 def test_a_system_without_shear_waves_is_refused(tmp_path, capsys):
     path = written(tmp_path / "line.h5", shoot(SITE, [-3.0, 21, 50], 2.0 * np.arange(24), 30))
-    command = ["init", tmp_path / "job", "--data", path, "--system", "acoustic"]
+    command = ["init", tmp_path / "job", "--data", path, "--system", "acoustic_first_order"]
     assert "has no shear waves" in fails(capsys, *command)
 
 

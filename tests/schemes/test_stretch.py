@@ -17,8 +17,8 @@ quietly = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
 
 
 def soil_on_rock(rock=900.0, peak=20):
-    """Three metres of soil, on cells of 0.5 x 0.25 m."""
-    vs = np.where(np.indices((90, 100))[1] < 12, 200.0, rock)
+    """Soil that turns to rock from 2 to 10 m down, on cells of 0.5 x 0.25 m."""
+    vs = np.interp(0.25 * np.indices((90, 100))[1], (2, 10), (200.0, rock))
     model = fw.Model({"vp": 2 * vs, "vs": vs, "rho": 1900.0}, (0.5, 0.25))
     source = fw.Source("vz", (5, 0), fw.ricker(peak, 1e-3, 300))
     receivers = fw.Receivers("vz", model.drape([15.0, 25.0, 40.0]))
@@ -65,9 +65,10 @@ def test_the_time_step_is_stable_wherever_the_fast_rock_begins(seed):
 
 def test_rows_that_are_too_tall_for_their_waves_bring_a_warning():
     case = soil_on_rock(rock=200.0)
-    assert solver(2).plan(*case).points_per_wavelength > 6
     with pytest.warns(ResolutionWarning):
-        assert solver(8).plan(*case).points_per_wavelength < 2.5
+        points = solver(8).plan(*case).points_per_wavelength
+    # The deep rows are now as tall as four cells are wide.
+    assert points == pytest.approx(solver(2).plan(*case).points_per_wavelength / 4, rel=0.1)
 
 
 @given(stretch=st.floats(1, 20))

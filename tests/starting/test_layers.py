@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from layered_sites import Site, _compliance, as_records, shoot
 from scipy.special import j0
-from support import misfit
 
 import symfwi as fw
 from symfwi.errors import SurveyError
@@ -28,7 +27,8 @@ def test_the_response_is_that_of_propagator_matrices(frequency):
     found = Response(np.array([frequency]), 6.0, offsets, 100.0, 30.0)(STACK)[0]
     k = np.arange(0.001, 16, 0.002)
     kernel = _compliance(SITE, 2 * np.pi * frequency - 6j, k) * np.exp(-((k / 9) ** 8))
-    assert misfit(found, j0(np.outer(offsets, k)) @ (kernel * k) * 0.002) < 0.08
+    expected = j0(np.outer(offsets, k)) @ (kernel * k) * 0.002
+    assert np.linalg.norm(found - expected) < 0.02 * np.linalg.norm(expected)
 
 
 def test_first_arrivals_are_the_direct_wave_and_then_head_waves():

@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
 from scipy.special import j0, j1
 
 from symfwi.starting.layers.stack import Stack
@@ -111,9 +112,17 @@ def _condensed(near: NDArray, far: NDArray, below: NDArray) -> NDArray:
 
 
 def _hankel_weights(k: NDArray, offsets: NDArray, bessel: np.ufunc) -> NDArray:
-    """The matrix of ∫ f(k) J(k x) k dk, for an f that is linear between some wavenumbers."""
-    step = min(0.3 / offsets.max(), k[-1] / 1000)
-    fine = np.arange(step / 2, k[-1], step)
-    fade = np.cos(np.pi / 2 * np.clip(2 * fine / k[-1] - 1, 0, 1)) ** 2
-    hats = np.array([np.interp(fine, k, peak) for peak in np.eye(len(k))])
-    return (hats * fine * fade * step) @ bessel(np.outer(fine, offsets))
+    """The matrix of ∫ f(k) J(k x) k dk, for an f that is a spline through some wavenumbers.
+
+    Beyond the last, f falls like 1 / k, as under a static load. That part is the near field, and
+    follows from  ∫ J(k x) dk = 1 / x  over all k.
+    """
+    count = max(int(k[-1] * offsets.max() / 0.3), 1000)
+    step = k[-1] / count
+    fine = step * (np.arange(count) + 0.5)
+    waves = bessel(np.outer(fine, offsets)) * step
+    splines = CubicSpline(k, np.eye(len(k)))(np.maximum(fine, k[0]))
+    weights = (splines.T * fine) @ waves
+    # An offset of zero stands for a trace that is missing.
+    weights[-1] += k[-1] * (1 / np.where(offsets > 0, offsets, np.inf) - waves.sum(axis=0))
+    return weights

@@ -28,9 +28,9 @@ _WORK = 4.5e10
 # What a stage's set-up and an iteration cost, in gradients of all shots.
 _SET_UP = 3.5
 _ITERATION = 1.3
-# The fewest and the most iterations of a lower band. The whole band gets this factor more.
+# The fewest and the most iterations of a lower band. The first whole one gets this factor more.
 _ITERATIONS = (3, 10)
-_WHOLE_BAND = 1.5
+_WHOLE_BAND = 2.4
 # Sampled batches pay from this many shots on, and leave this share of the work.
 _MANY_SHOTS = 16
 _SAMPLED = 0.7
@@ -46,7 +46,7 @@ def choose_stages(
     draft.set(
         "inversion.widen", True, "a stage takes only the band and offsets that it nearly fits"
     )
-    draft.set("inversion.patience", 6, "a stage is kept only as far as the held-out shots gain")
+    draft.set("inversion.patience", 7, "a stage is kept only as far as the held-out shots gain")
     draft.set("inversion.coarsen", False, "coarser cells would blur the thin layers on top")
     work = len(records) * cell_updates(system, start.model, start.stretch, window.duration)
     if len(records) >= _MANY_SHOTS:
@@ -120,6 +120,6 @@ def _bounds(model: Model) -> dict[str, list[float]]:
 
 def _iterations(tops: list[float], work: float) -> list[int]:
     """Those of each stage, such that all stay within what a user waits for."""
-    shares = [_WHOLE_BAND if top == 1 else 1.0 for top in tops]
+    shares = [1.0] * (len(tops) - 2) + [_WHOLE_BAND, 1.0]
     affordable = (_WORK / work - _SET_UP * len(tops)) / (_ITERATION * sum(shares))
     return [round(share * np.clip(affordable, *_ITERATIONS)) for share in shares]
