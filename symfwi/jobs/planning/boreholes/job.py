@@ -116,15 +116,16 @@ def set_inversion(
         keys: dict[str, Any] = {"band": band, "offset": [0, scales.farthest]}
         keys["smoothing"] = [rounded(_FLATNESS * width), width]
         if band == scales.bands[-1]:
+            if losses:
+                reason = "the traces' sizes tell the losses"
+                draft.stage(reason, **keys, parameters=losses, misfit="shape-and-size")
+                keys["parameters"] = speeds
             draft.stage("the waves' shapes in two octaves", **keys, iterations=_LAST_ITERATIONS)
         elif band == scales.bands[0]:
             reason = "one wavelet at first, so that no shot can hide a delay of the ground"
             draft.stage(reason, **keys, wavelets=wavelets | {"shared": True}, coupling=False)
         else:
             draft.stage(f"the waves' shapes from {with_unit(band, 'Hz')}", **keys)
-    if losses:
-        reason = "the traces' sizes tell the losses"
-        draft.stage(reason, **keys, parameters=losses, misfit="shape-and-size")
 
 
 def thin_shots(draft: Draft, records: io.Records, fitted: list[int], most: int) -> None:
