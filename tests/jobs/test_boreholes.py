@@ -104,6 +104,9 @@ def test_radar_gets_its_speed_clocks_losses_and_noisy_traces(tmp_path):
     assert delays["line.rd3:10"] - delays["*"] == pytest.approx(4e-9, abs=0.05 * PERIOD)
     assert "line.rd3:10 are early or late" in doubts
     assert keys["data"]["processing"]["drop"] == {"line.rd3:1": [0], "line.rd3:2": [9]}
+    *_, sizes, last = setup.inversion.stages
+    assert (sizes.parameters, last.parameters) == (("sigma",), ("epsilon",))
+    assert np.degrees(np.arccos(APART / last.offset[1])) == pytest.approx(50, abs=0.2)
     held_out = setup.records.sources[setup.inversion.task.held_out, 1]
     assert np.abs(io.read_picks(tmp_path / "picks.sgt").sources[:, 1:] - held_out).min() > 0.5
 

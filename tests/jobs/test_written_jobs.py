@@ -4,14 +4,17 @@ import re
 
 import numpy as np
 import pytest
+from arrival_lines import between
 from job_files import Markup, fails
+from layered_sites import random_site, shoot
 
 import symfwi as fw
 from symfwi.errors import OptionError, SymfwiWarning
 from symfwi.jobs.commands import init_data
-from symfwi.jobs.output import page
+from symfwi.jobs.output import job_page, page
 from symfwi.jobs.planning.findings import Findings
 from symfwi.jobs.planning.holdout import hold_out
+from symfwi.jobs.setup import Setup
 
 START = fw.Model({"vp": np.tile(2000 + 20.0 * np.arange(16), (40, 1))}, 20.0)
 
@@ -67,6 +70,7 @@ def test_from_files_to_a_judged_model_in_two_calls(data, tmp_path, capsys):
     outlook = re.search(r"The start explains (\d+)% .* Expect the run to take about \d.*", printed)
     for words in (outlook[0], "the draft's.", "the recipe's.", "the reason for <model.file>"):
         assert words in printed and words in shown.text
+    assert f"The toy survey in {tmp_path.name}" in shown.text
     assert [tag for tag, _ in shown.tags].count("img") == 9
 
     result = fw.run_job(job)
@@ -110,3 +114,26 @@ def test_a_figure_that_fails_does_not_lose_the_page():
         section = page.section("Models", (page.paragraph(str(1 / k)) for k in (4, 0)))
     assert "0.25" in section and "ZeroDivisionError" in section
     assert page.section("Nothing", ()) == ""
+
+
+def test_a_line_on_a_solid_shows_its_dispersion(tmp_path):
+    site, survey = random_site(0)
+    records = shoot(site, **survey | {"sources": [-5.0, -2.0], "snr": 30})
+    line = records.survey("vz", np.ones(records.nt))
+    fw.write_traces(tmp_path / "line.h5", line, list(records))
+    (tmp_path / "job.toml").write_text(
+        f"""
+        system.name = "elastic"
+        source = {{ field = "vz", frequency = {survey["peak"]} }}
+        data.files = "line.h5"
+        [model]
+        spacing = 1
+        origin = [-10, 0]
+        shape = [{round(survey["receivers"][-1]) + 20}, 20]
+        values = {{ vp = 600, vs = 300, rho = 1800 }}
+        """
+    )
+    setup = Setup(tmp_path / "job.toml")
+    picks = between(records.sources, records.receivers[0]["vz"], lambda a, b: (b - a)[:, 0] / 600)
+    (shown,) = job_page._dispersion(setup, Findings(records=setup.records, picks=picks))
+    assert shown.startswith("<figure><img")
