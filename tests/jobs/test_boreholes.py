@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import constants
 from support import data_file
+from trace_files import build_dt1
 
 import symfwi as fw
 from symfwi import io
@@ -184,12 +185,17 @@ def test_what_a_radar_lacks_is_asked_for(tmp_path):
         opened(data, holes=holes)
 
 
-@pytest.mark.parametrize(
-    ("name", "said"), [("WARR_XLINE00.DT1", "one gather"), ("FILE____032.DZT", "a profile")]
-)
-@pytest.mark.filterwarnings("ignore::symfwi.errors.FileWarning")
-def test_radar_on_the_ground_is_told_what_it_can_do(tmp_path, name, said):
+@pytest.mark.parametrize(("mode", "said"), [("WARR", "one gather"), ("Reflection", "a profile")])
+def test_radar_on_the_ground_is_told_what_it_can_do(tmp_path, mode, said):
+    data = build_dt1(tmp_path / "line.DT1", keys={"SURVEY MODE": mode})
     with pytest.raises(SurveyError, match=f"{said}.*--geometry.*symfwi plot"):
+        planned(tmp_path, data)
+
+
+@pytest.mark.parametrize("name", ["WARR_XLINE00.DT1", "FILE____032.DZT"])
+@pytest.mark.filterwarnings("ignore::symfwi.errors.FileWarning")
+def test_public_files_whose_headers_state_a_profile_are_told_so(tmp_path, name):
+    with pytest.raises(SurveyError, match=r"a profile.*--geometry.*symfwi plot"):
         planned(tmp_path, data_file(f"field_gpr/{name}"))
 
 
