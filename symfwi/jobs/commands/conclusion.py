@@ -19,7 +19,8 @@ from symfwi.jobs.pick_fit import PickFit, job_picks
 from symfwi.jobs.setup import Setup
 from symfwi.jobs.sources import Group
 
-FILES = ("shots.csv", "wavelets.csv", "tolerance.h5", "tolerance.vtu", *summary.FILES)
+_OWN_FILES = ("shots.csv", "wavelets.csv", "tolerance.h5", "tolerance.vtu")
+FILES: tuple[str, ...] = (*_OWN_FILES, *summary.FILES)
 # The letters in a line of the terminal.
 _WIDTH = 96
 

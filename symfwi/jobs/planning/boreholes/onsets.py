@@ -44,7 +44,7 @@ def shot_of(picks: Picks) -> NDArray:
 def _with_lone_shots(picks: Picks, records: Records) -> Picks:
     """A shot that was fired off time loses its picks, since no other confirms them."""
     counts = np.bincount(shot_of(picks), minlength=len(records))
-    for shot in np.flatnonzero(counts < _FEW * np.median(counts)):
+    for shot in np.flatnonzero(counts < _FEW * np.median(counts)).tolist():
         with contextlib.suppress(SurveyError):
             own, _ = first_breaks_and_period(records.select([shot]), None, 0.0)
             assert own.traces is not None

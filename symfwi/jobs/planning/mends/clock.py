@@ -85,7 +85,7 @@ class Clock:
             time = with_unit(abs(common), "s")
             findings.append(f"the waves set out {time} {side} the headers' time zero")
         if errors.any():
-            shots = counted(np.count_nonzero(errors), "shot")
+            shots = counted(int(np.count_nonzero(errors)), "shot")
             findings.append(f"{shots} triggered up to {with_unit(errors.max(), 's')} off")
         return f"the time of the first sample: {', and '.join(findings) or 'as in the headers'}"
 

@@ -59,7 +59,7 @@ def plan(request: Request, records: Records, draft: Draft) -> Findings:
         name, reason = request.system, "as you gave it"
     band = [scales.bands[0][0], scales.bands[-1][1]]
     system = job.set_system(draft, name, {"band": band} if "visco" in name else {}, reason)
-    speeds = [name for name in ("vp", "vs") if name in system.parameters]
+    speeds: list[str] = [name for name in ("vp", "vs") if name in system.parameters]
     if not speeds:
         raise OptionError(f"--system {name} has no vp or vs for the first breaks to set.")
 
