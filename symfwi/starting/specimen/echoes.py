@@ -34,8 +34,8 @@ _DEAD = 8.0
 _FAINT = 0.1
 # So many of the strongest echoes are tried for the back wall.
 _CANDIDATES = 6
-# Surface waves run at about half the speed of the pressure wave, and no slower than this share.
-SURFACE_WAVE = 0.42
+# Surface waves run at about half the speed of the pressure wave, within these shares of it.
+SURFACE_WAVE, _FASTEST_SURFACE_WAVE = 0.42, 0.55
 
 
 class Measured(NamedTuple):
@@ -54,6 +54,15 @@ class Echo(NamedTuple):
 
     def curve(self, capture: Capture) -> NDArray:
         return self.delay + np.hypot(capture.offsets / self.speed, self.time - self.delay)
+
+    def clear(self, capture: Capture) -> NDArray:
+        """The pairs at which no surface wave arrives with it."""
+        earliest, latest = (
+            self.delay + capture.offsets / (share * self.speed)
+            for share in (_FASTEST_SURFACE_WAVE, SURFACE_WAVE)
+        )
+        times, reach = self.curve(capture), HALF_PULSE * capture.period / 2
+        return capture.near | (times < earliest - reach) | (times > latest + reach)
 
 
 @dataclass(frozen=True)
@@ -133,10 +142,12 @@ def _back_wall(capture: Capture) -> Echo | None:
     return None
 
 
-def _best_speed(capture: Capture, echo: Echo, speeds: NDArray) -> tuple[Echo, float]:
+def _best_speed(
+    capture: Capture, echo: Echo, speeds: NDArray, pairs: NDArray | slice = slice(None)
+) -> tuple[Echo, float]:
     """The echo that stacks best, and the coherence along it; zero at the speeds' ends."""
     trials = [echo._replace(speed=float(speed)) for speed in speeds]
-    values = capture.at(np.array([trial.curve(capture) for trial in trials]))
+    values = capture.at(np.array([trial.curve(capture) for trial in trials]))[:, pairs]
     best = np.abs(values.sum(axis=1)).argmax()
     return trials[best], float(coherence(values[best])) * (0 < best < len(speeds) - 1)
 
@@ -145,8 +156,9 @@ def _refined(capture: Capture, echo: Echo, delay: float) -> Echo:
     """The same echo for another delay, which keeps its curvature."""
     guess = echo.speed * np.sqrt((echo.time - echo.delay) / (echo.time - delay))
     echo = Echo(echo.time, delay, guess)
-    echo = echo._replace(time=echo.time + capture.peak(echo.curve(capture), 1)[0])
-    return _best_speed(capture, echo, guess * _AROUND)[0]
+    clear = echo.clear(capture)
+    echo = echo._replace(time=echo.time + capture.peak(echo.curve(capture), 1, clear)[0])
+    return _best_speed(capture, echo, guess * _AROUND, clear)[0]
 
 
 def _delay_by_second_echo(capture: Capture, first: Echo) -> float | None:
@@ -157,7 +169,7 @@ def _delay_by_second_echo(capture: Capture, first: Echo) -> float | None:
         second = Echo(
             2 * first.time - delay, delay, first.speed * np.sqrt(first.time / (first.time - delay))
         )
-        lag, agreement = capture.peak(second.curve(capture), periods)
+        lag, agreement = capture.peak(second.curve(capture), periods, second.clear(capture))
         delay -= lag
         if not agreement or delay >= first.time / 2:
             return None
@@ -166,7 +178,7 @@ def _delay_by_second_echo(capture: Capture, first: Echo) -> float | None:
 
 def _lateral_wave(capture: Capture, guess: float) -> tuple[float, float] | None:
     """Its speed and its time at zero offset, from the pairs at which it leads the surface wave."""
-    lead = capture.offsets / guess * (1 / (1.3 * SURFACE_WAVE) - 1)
+    lead = capture.offsets / guess * (1 / (_FASTEST_SURFACE_WAVE) - 1)
     far = lead > 1.5 * HALF_PULSE * capture.period
     # Its phase must turn by some cycles along those pairs, to tell the speed within 1 %.
     if not far.any() or np.ptp(capture.offsets[far]) < 4 * guess * capture.period:
