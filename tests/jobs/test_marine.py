@@ -1,6 +1,6 @@
 """The job for hydrophones at sea, on waves of closed forms."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -11,6 +11,8 @@ from scipy.special import hankel2
 import symfwi as fw
 from symfwi.errors import OptionError, SurveyError
 from symfwi.jobs.planning.draft import Draft
+from symfwi.jobs.planning.marine.shots import thinned
+from symfwi.jobs.planning.marine.size import Size
 from symfwi.jobs.planning.opening import open_survey
 from symfwi.jobs.planning.recipes.protocol import RECIPES
 from symfwi.jobs.planning.request import Request
@@ -35,6 +37,7 @@ class Line:
     phase: float = 1.0
     reach: float = 700.0
     reflection: float = 0.3
+    shots: tuple[float, ...] = (0.0, 150.0, 300.0, 450.0)
 
     def gather(self, offsets, seed):
         frequencies = np.fft.rfftfreq(2 * NT, DT)[1:]
@@ -75,7 +78,7 @@ class Line:
                 fw.Source("p", (x, z), np.zeros(NT)),
                 fw.Receivers("p", [(x + offset, z) for offset in offsets]),
             )
-            for x in (0.0, 150.0, 300.0, 450.0)
+            for x in self.shots
         ]
         data = [{"p": self.gather(offsets, seed)} for seed in range(len(shots))]
         fw.io.write_traces(path, fw.Survey(shots, DT, NT), data)
@@ -92,6 +95,7 @@ def planned(path, **flags):
     return draft, [*draft.doubts, *findings.doubts]
 
 
+@pytest.mark.slow
 @settings(max_examples=10, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(
     st.builds(
@@ -129,7 +133,15 @@ def test_the_written_job_models_the_water_waves(tmp_path):
     assert draft.get("data.processing.spreading") is None
     draft.write(tmp_path / "job.toml")
     setup = Setup(tmp_path / "job.toml")
-    assert setup.inversion.stages
+    bands = [stage.band for stage in setup.inversion.stages]
+    corners = np.array([band.high for band in bands])
+    assert corners[0] < PEAK
+    assert (corners[1:] < 1.4 * corners[:-1]).all()
+    assert 4 * bands[-1].low <= bands[-1].high
+    assert bands[-1].low < PEAK < bands[-1].high
+    x, z = setup.model.coordinates
+    assert x[0] < 0 < 450 + line.reach - 25 < x[-1]
+    assert z[-1] > line.depth + 200
     (modelled,) = setup.solver.simulate(setup.model, setup.recorded[:1])
     # With no filter fitted, the direct wave and the floor's echo agree in shape and in time.
     early = np.s_[:8, : round(0.7 / setup.records.dt)]
@@ -149,10 +161,37 @@ def test_point_sources_are_corrected_and_missing_depths_are_assumed(tmp_path):
     assert any("no depth" in doubt for doubt in doubts)
 
 
-def test_what_the_records_cannot_settle_is_asked_for(tmp_path):
-    path = replace(Line(), reflection=0).write(tmp_path / "line.sgy")
+@pytest.mark.parametrize(("count", "step", "kept"), [(24, 25, 24), (60, 10, 20), (120, 25, 48)])
+def test_dense_shots_are_thinned_evenly_and_keep_their_repeats(tmp_path, count, step, kept):
+    places = step * np.arange(float(count))
+    records, draft = Line(shots=(*places, 0.0)).records(tmp_path), Draft()
+    chosen = thinned(records, draft)
+    x = np.unique(chosen.sources[:, 0])
+    assert (len(x), len(chosen)) == (kept, kept + 1)
+    assert (x[0], x[-1]) == (0, places[-1])
+    assert np.ptp(np.diff(x)) <= step
+    assert draft.get("data.shots", records.names) == chosen.names
+
+
+def test_more_shots_cost_bandwidth_and_then_iterations(tmp_path):
+    records, band = Line().records(tmp_path), (5, 2.7 * PEAK)
+    rock = Rock(records, sound(records, PEAK, band[1]), band)
+    few, many, countless = (Size.affordable(records, n, rock, band, 2.0) for n in (3, 300, 10**5))
+    assert few.top == pytest.approx(0.85 * band[1], rel=0.01)
+    assert few.top > many.top > countless.top > band[0]
+    assert few.iterations >= many.iterations > countless.iterations > 0
+    for size in (few, many, countless):
+        assert 1490 / size.top > 3 * size.grid.spacing[0]
+
+
+@pytest.mark.slow
+def test_without_an_echo_the_depth_is_asked_for(tmp_path):
     with pytest.raises(SurveyError, match="--water-depth"):
-        planned(path)
+        planned(Line(reflection=0).write(tmp_path / "line.sgy"))
+
+
+def test_flags_that_do_not_suit_the_sea_are_refused(tmp_path):
+    path = Line().write(tmp_path / "line.sgy")
     with pytest.raises(OptionError, match="above the sources"):
         planned(path, water_depth=3)
     with pytest.raises(OptionError, match="--system"):

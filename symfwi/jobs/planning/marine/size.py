@@ -19,8 +19,8 @@ LAYER = 12
 # From this many shots on, the steps are taken on samples of them, which saves a little work.
 MANY_SHOTS = 16
 _SAMPLED = 0.85
-# Cells in the water's wavelength at the highest corner. Order 8 is then 0.3 % too slow.
-_CELLS = 3.5
+# Cells in the water's wavelength at the highest corner.
+CELLS = 3.5
 # With so many rows of water, fitting them to the floor changes the spacing by a tenth at most.
 _FEWEST_ROWS = 5
 # A band's foot has this share of the peak's amplitude, and twice that of the noise.
@@ -28,14 +28,14 @@ _FOOT = 0.08
 # The first band ends at this many times its foot, and each next one at most this much higher.
 _FIRST, _RATIO = 1.35, 1.3
 # The cell updates in the forward runs of all gradients, which two cores do in about 20 minutes.
-_WORK = 1.5e11
+_WORK = 1.2e11
 # Filtering and comparing one sample of a trace costs as much as this many cell updates.
 _SAMPLE = 140
 # A band runs on a coarser grid if its corner lies this far below the highest.
 _COARSE = 1.6
 # The iterations of a stage. The band is lowered until the first number fits, and where even the
 # narrowest band does not allow that, they fall as far as the last.
-_ENOUGH, _MOST, _FEWEST = 30, 45, 10
+_ENOUGH, _MOST, _FEWEST = 35, 45, 10
 
 
 def clear_low(spectrum: Spectra) -> float:
@@ -74,7 +74,7 @@ class Size:
         depths, speeds = rock.profile(seconds - rock.sounding.pulse)
         speed = float(speeds[depths >= min(floor.max(), depths[-1])].mean())
         while True:
-            spacing = _between_rows(water / (_CELLS * top), floor)
+            spacing = _between_rows(water / (CELLS * top), floor)
             grid = _grid((x.min(), x.max()), depths[-1], spacing)
             dt = rounded(records.dt * max(math.floor(1 / (5 * top * records.dt)), 1), 6)
             size = Size(grid, rounded(low), rounded(top, 3), rounded(seconds, 3), dt, speed)

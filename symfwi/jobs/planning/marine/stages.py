@@ -23,13 +23,16 @@ def set_stages(size: Size, shots: int, draft: Draft) -> None:
         {"name": "lbfgs", "memory": size.iterations},
         "deep rock converges slowly, so no step of a stage is forgotten",
     )
-    draft.set("inversion.patience", 8, "a stage is kept as far as the held-out shots gain")
+    is_sampled = shots >= MANY_SHOTS
+    # Steps on samples of the shots make the held-out misfit wander.
+    patience = 12 if is_sampled else 8
+    draft.set("inversion.patience", patience, "a stage is kept as far as the held-out shots gain")
     draft.set(
         "inversion.priors",
         [{"name": "total-variation", "weight": "auto", "parameters": ["vp"]}],
         "layers rather than speckle, with a weight from the misfit that is left",
     )
-    if shots >= MANY_SHOTS:
+    if is_sampled:
         draft.set("inversion.batches", "sampled", f"neighbours among {shots} shots say the same")
     for corner in size.corners:
         draft.stage(

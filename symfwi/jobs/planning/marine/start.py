@@ -11,7 +11,7 @@ from symfwi import io
 from symfwi.data.model import Model
 from symfwi.equations.relations import gardner_density
 from symfwi.jobs.planning.draft import Draft, rounded
-from symfwi.jobs.planning.marine.size import LAYER, ORDER, Size
+from symfwi.jobs.planning.marine.size import CELLS, LAYER, ORDER, Size
 from symfwi.starting.sea.rock import Rock
 
 _WATER_DENSITY = 1025.0
@@ -60,6 +60,11 @@ def set_physics(asked: str | None, rock: Rock, size: Size, draft: Draft) -> None
         )
     surface = rock.sounding.sea.surface
     draft.set("solver.order", ORDER, "few cells in a wavelength, over many wavelengths")
+    draft.set(
+        "solver.space",
+        {"name": "staggered", "points": CELLS},
+        "weights that are fitted to the band keep the far water waves on time",
+    )
     draft.set(
         "solver.boundaries",
         {"all": {"width": LAYER}} | ({"top": "free"} if surface else {}),
