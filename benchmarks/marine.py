@@ -168,7 +168,7 @@ def deepwave_shot(site, true, shot, dt):
 
 
 def record(site, path):
-    """Write the shots with white noise. Below the lowest frequency only `swell` times that is left."""
+    """Write the shots with white noise. Below the lowest frequency is only that, times `swell`."""
     true, survey = site.ground(), site.survey()
     with warnings.catch_warnings(action="ignore"):
         data = [deepwave_shot(site, true, shot, survey.dt) for shot in survey]
