@@ -23,6 +23,9 @@ from symfwi.modeling.runs.gradient import Score, given
 from symfwi.modeling.shots.born import Change, change_only
 from symfwi.modeling.solver import Solver, check_solver
 
+# The illumination is averaged over two wavelengths, in radians, lest its noise mottle the image.
+_BLUR = 4 * np.pi
+
 
 def migrate(
     solver: Solver,
@@ -93,7 +96,7 @@ def _compensation(jacobian: Jacobian) -> NDArray:
     scale = np.zeros(len(noise))
     for name, entries in unknowns.parts.items():
         if noise[entries].any():
-            diagonal = illumination(unknowns, name, noise) * volumes(unknowns)[entries]
+            diagonal = illumination(unknowns, name, noise, _BLUR) * volumes(unknowns)[entries]
             scale[entries] = diagonal**-0.5
     return scale
 

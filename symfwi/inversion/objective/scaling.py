@@ -90,10 +90,12 @@ def inverse_curvature(objective: StageObjective, point: Point) -> NDArray:
     return scale / probes.volumes
 
 
-def illumination(unknowns: Unknowns, name: str, noise: NDArray) -> NDArray:
+def illumination(
+    unknowns: Unknowns, name: str, noise: NDArray, radians: float = _SMOOTH
+) -> NDArray:
     """One parameter's part of the Hessian's diagonal, from the gradient for white residuals."""
     density = noise / volumes(unknowns)
-    return _floored(_LocalRms(unknowns, name, density)(density) ** 2)
+    return _floored(_LocalRms(unknowns, name, density)(density, radians) ** 2)
 
 
 def volumes(unknowns: Unknowns) -> NDArray:
@@ -224,9 +226,9 @@ class _LocalRms:
         self._name = name
         self._gradient = unknowns.unpack(gradient, name)
 
-    def __call__(self, vector: NDArray) -> NDArray:
+    def __call__(self, vector: NDArray, radians: float = _SMOOTH) -> NDArray:
         neighbourhood = self._unknowns.start.cells.neighbourhood
-        width = _SMOOTH * neighbourhood.wavelength(self._gradient)
+        width = radians * neighbourhood.wavelength(self._gradient)
         array = self._unknowns.unpack(vector, self._name)
         free = self._unknowns.free[self._name]
         size = np.abs(array).max() or 1.0
