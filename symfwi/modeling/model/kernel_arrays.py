@@ -63,6 +63,12 @@ class KernelArrays:
 
         return multiply_out(term, grid.shape, grid.weights, entries, scale)
 
+    def values(self, factor: Scale, frequency: float) -> NDArray:
+        """A pointwise factor as it is: one number, a line along its axis, or one for each cell."""
+        if factor.kind is Kind.PROFILE:
+            return self._profiles(frequency)[factor.name][1]
+        return self._coefficients.value(Coefficients.symbol(factor.name))
+
     def forget(self) -> None:
         """Lay the coefficients out anew when they are next read, since some have changed."""
         self._planes = {}

@@ -15,7 +15,8 @@ from symfwi.modeling.parallel import ranks
 def slabs_of(engine: Engine, grid: Grid) -> Slabs | None:
     """The slabs of the ranks, with ghosts for all of an engine's steps, if there are ranks."""
     comm = ranks.communicator()
-    if comm is None:
+    # The portable lowering leaves the decomposition to Devito.
+    if comm is None or engine.target.name == "devito":
         return None
     if grid.ndim == 1 or 0 in grid.faces.periodic or grid.shape[0] < comm.size:
         raise OptionError(
