@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -20,14 +21,24 @@ def finite_array(
         raise error(f"{label} must hold real numbers, not {array.dtype}.")
     if np.ma.is_masked(value):
         raise error(f"{label} has masked entries. Fill them with values.")
-    finite = np.isfinite(array)
-    if not finite.all():
+    if not is_finite(array):
+        finite = np.isfinite(array)
         first = tuple(np.argwhere(~finite)[0].tolist()) if array.ndim else ()
         raise error(
             f"{label} has {array.size - finite.sum()} NaN or infinite values, the first at index "
             f"{first}. Replace them with finite ones."
         )
     return np.array(array, float, order="C") if copy else array
+
+
+def is_finite(array: NDArray) -> bool:
+    """Whether all values are finite. No array of their size is made."""
+    return math.isfinite(magnitude(array))
+
+
+def magnitude(array: NDArray | float) -> float:
+    """The largest absolute value, or NaN if there is one. No array of their size is made."""
+    return max(abs(float(np.max(array, initial=0))), abs(float(np.min(array, initial=0))))
 
 
 def is_count(value: object, least: int = 1) -> bool:

@@ -19,6 +19,8 @@ from symfwi.data.survey import Receivers, Shot, Source
 
 # Gives the word that stands for a dataclass in a digest.
 Label = Callable[[type], str]
+# The values of an array that are hashed at a time.
+_PIECE = 2**16
 
 
 def digest(value: Any, label: Label = repr) -> str:
@@ -38,9 +40,11 @@ def _chunks(value: Any, label: Label) -> Iterator[Any]:
     """The bytes of a value, piece by piece."""
     value = _plain(value, label)
     if isinstance(value, np.ndarray | np.generic | int | float):
-        # A large array is read in place.
         yield repr(np.shape(value)).encode()
-        yield np.ascontiguousarray(value, "<f8")
+        # A large array is never converted as a whole.
+        count = np.size(value) // _PIECE
+        for piece in np.array_split(value, count) if count > 1 else [value]:
+            yield np.ascontiguousarray(piece, "<f8")
         yield b"\0"
     elif isinstance(value, Mapping):
         yield from _chunks([(key, value[key]) for key in sorted(value, key=str)], label)
@@ -60,7 +64,7 @@ def _chunks(value: Any, label: Label) -> Iterator[Any]:
 def _plain(value: Any, label: Label) -> Any:
     """One of symfwi's objects as a tuple or a dict. Any other value stays as it is."""
     if isinstance(value, Model):
-        return dict(value), *value.cells.identity
+        return value.stored, *value.cells.identity
     if isinstance(value, Mesh):
         return value.digest
     if isinstance(value, Shot):

@@ -17,7 +17,10 @@ from symfwi.errors import ModelError, choices
 class Model(Mapping[str, NDArray]):
     """Parameters by name, as arrays indexed `[x]`, `[x, z]` or `[x, y, z]`, with z pointing down.
 
-    Entry `[i, k]` lies at `origin + (i, k) * spacing`. The model keeps its own float64 copies.
+    Entry `[i, k]` lies at `origin + (i, k) * spacing`. The model keeps its own copies, and
+    `model[name]` is a float64 array. Until that is asked for, float32 values stay float32, a
+    broadcast array stays small, and a file that is mapped with mode "r" is read in place, so it
+    must not change.
 
     Args:
         values: An array for each parameter, in SI units. A single number holds everywhere.
@@ -60,6 +63,14 @@ class Model(Mapping[str, NDArray]):
         return GridCells(self.shape, self.spacing, self.origin, self.elevation)
 
     @property
+    def stored(self) -> Mapping[str, NDArray]:
+        """The arrays as they are kept, which may be read-only and of any real type.
+
+        :meta private:
+        """
+        return self._values
+
+    @property
     def ndim(self) -> int:
         """The number of space dimensions."""
         return len(self.shape)
@@ -96,7 +107,13 @@ class Model(Mapping[str, NDArray]):
     def __getitem__(self, name: str) -> NDArray:
         if name not in self._values:
             raise KeyError(f"The model has no parameter {name!r}. {choices(name, self._values)}")
+        array = self._values[name]
+        if array.dtype != float or not array.flags.writeable:
+            self._values[name] = np.array(array, float, order="C")
         return self._values[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._values
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
@@ -121,8 +138,15 @@ class Model(Mapping[str, NDArray]):
         )
 
     def _checked_array(self, given: Any, label: str) -> NDArray:
-        """The model's own copy of one parameter's values."""
-        return finite_array(given, label, ModelError)
+        """One parameter's values, in little memory and safe from later changes of `given`."""
+        array = finite_array(given, label, ModelError, copy=False)
+        if array.ndim and isinstance(given, np.memmap) and given.mode == "r":
+            return given
+        if 0 in array.strides:
+            distinct = array[tuple(slice(None if stride else 1) for stride in array.strides)]
+            return np.broadcast_to(distinct.astype(float), array.shape)
+        is_single = array.ndim and array.dtype == np.float32
+        return np.array(array, np.float32 if is_single else float, order="C")
 
     def _per_axis(self, value: float | Sequence[float], label: str) -> tuple[float, ...]:
         array = finite_array(value, label, ModelError)

@@ -66,6 +66,11 @@ class Medium:
         """The fields that, right on a contact, are read on the side with more kinds of wave."""
         return self.system.conditions.get("rigid", frozenset())
 
+    @property
+    def amplifies(self) -> bool:
+        """Whether a damping term is negative somewhere, which other losses may make up for."""
+        return self.system.analysis.validity.amplifies(self.values)
+
     @cached_property
     def speeds(self) -> Speeds:
         """The slowest and the fastest phase speeds."""

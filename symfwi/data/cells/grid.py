@@ -61,13 +61,25 @@ class GridCells(Cells):
     def air(self) -> NDArray:
         if self.elevation is None:
             return super().air
-        return self.coordinates[-1] < -self.elevation[..., None] - _ROUNDING * self.spacing[-1]
+        return np.arange(self.shape[-1]) < self._first_rock
 
     def fill_air(self, array: NDArray) -> NDArray:
         if self.elevation is None or array.ndim == 0:
             return array
         rows = np.maximum(np.arange(array.shape[-1]), self._first_rock)
         return np.take_along_axis(array, rows, -1)
+
+    def below_air(self, index: tuple[NDArray, ...]) -> tuple[NDArray, ...]:
+        if self.elevation is None:
+            return index
+        *column, row = index
+        return (*column, np.maximum(row, self._first_rock[(*column, 0)]))
+
+    def in_rows(self, rows: slice) -> GridCells:
+        kept = range(self.shape[0])[rows]
+        origin = (self.origin[0] + kept.start * self.spacing[0], *self.origin[1:])
+        elevation = None if self.elevation is None else self.elevation[rows]
+        return GridCells((len(kept), *self.shape[1:]), self.spacing, origin, elevation)
 
     def drain_air(self, array: NDArray) -> NDArray:
         if self.elevation is None:
@@ -124,7 +136,9 @@ class GridCells(Cells):
     @cached_property
     def _first_rock(self) -> NDArray:
         """The first row of rock in each column."""
-        return self.air.sum(axis=-1, keepdims=True)
+        assert self.elevation is not None
+        ground = -self.elevation[..., None] - _ROUNDING * self.spacing[-1]
+        return np.searchsorted(self.coordinates[-1], ground)
 
 
 def lateral_part(positions: NDArray) -> NDArray:

@@ -58,6 +58,15 @@ class Cells(ABC):
         """An array in which the air has the value of the first rock below it."""
         return array
 
+    def below_air(self, index: tuple[NDArray, ...]) -> tuple[NDArray, ...]:
+        """The cells from which `fill_air` takes the values of some cells."""
+        return index
+
+    def in_rows(self, rows: slice) -> Cells:
+        """The cells of some rows of the first axis. A mesh has no rows, and must stay whole."""
+        assert rows == slice(None)
+        return self
+
     def drain_air(self, array: NDArray) -> NDArray:
         """The transpose of `fill_air`."""
         return array

@@ -80,7 +80,7 @@ class CoefficientValues:
         """Set the change of some parameters, of which `change` and Born kernels see the effect."""
         grid = self._grid
         self._changes = {
-            parameter_symbol(name): grid.extend(grid.model_cells.fill_air(array))
+            parameter_symbol(name): grid.extend(grid.model_cells.fill_air(np.asarray(array, float)))
             for name, array in changes.items()
         }
         for symbol in list(self._values):

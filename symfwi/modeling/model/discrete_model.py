@@ -101,6 +101,11 @@ class DiscreteModel:
         self.readouts = Readouts(medium.system, engine, self.points, self.coefficients)
         self._perturbation: object = None
 
+    @property
+    def cells(self) -> int:
+        """The most cells that any process sets up, which is the same number on all MPI ranks."""
+        return math.prod(self.grid.shape)
+
     @cached_property
     def dual_points(self) -> Points:
         """Like `points`, for the fields of the adjoint equations."""
