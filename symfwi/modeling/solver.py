@@ -274,7 +274,7 @@ def _checked_change(
         raise ModelError("Give the change by parameter, as in {'vp': array}.")
     arrays = {}
     for name in chosen_parameters(system, change):
-        array = finite_array(change[name], f"The change of {name!r}", ModelError)
+        array = finite_array(change[name], f"The change of {name!r}", ModelError, copy=False)
         if array.shape not in ((), model.shape):
             raise ModelError(
                 f"The change of {name!r} has shape {array.shape}, but the model has {model.shape}."

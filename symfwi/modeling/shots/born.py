@@ -6,11 +6,11 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.backend.tuned.kernel import Kernel
 from symfwi.backend.tuned.run import Worker
+from symfwi.data.arrays import magnitude
 from symfwi.data.model import Model
 from symfwi.data.records import Gather
 from symfwi.discrete.discretisation import inlet
@@ -36,8 +36,8 @@ class Change:
         """A scale near its size against the model's, at which the fields stay within float32."""
         shares = []
         for name, change in self.parameters.items():
-            largest = np.abs(model[name]).max() or 1.0
-            shares.append(np.abs(change).max() / largest)
+            largest = magnitude(model.stored[name]) or 1.0
+            shares.append(magnitude(change) / largest)
         return power_of_two(max(shares, default=0.0))
 
 

@@ -124,7 +124,7 @@ def _is_growing(extent: ShotExtent, gain: float, energy: Callable[[NDArray], NDA
     discrete = extent.discrete
     steps = extent.timeline.steps
     harmless = _HARMLESS.setdefault(discrete.engine, {})
-    if discrete.system.analysis.validity.amplifies(discrete.medium.values):
+    if discrete.medium.amplifies:
         # Waves that a damping term feeds may leave the model before the end.
         energies = _energies(extent, energy)
         return energies is None or energies.max() > _GAIN * energies[0] or _rises(energies)

@@ -58,16 +58,16 @@ class Costs:
         self._timeline = timeline
         self._survey = survey
         self._layout = discrete.layout
-        self._cells = math.prod(discrete.grid.shape)
+        self._cells = discrete.cells
         self._itemsize = discrete.engine.dtype.itemsize
         self._trace_counts = [sum(map(len, shot.positions.values())) for shot in survey]
 
     def model_memory(self, program: Program) -> float:
-        """The parameters on the grid, the speeds and the coefficient planes, which shots share."""
-        inputs = sum(map(np.size, self._discrete.coefficients.inputs.values()))
-        speeds = math.prod(self._discrete.model.shape)
+        """The parameters on the grid and the coefficient planes, which shots share."""
+        inputs = self._discrete.coefficients.inputs.values()
+        arrays = sum(min(np.shape(array), default=1) > 1 for array in inputs)
         planes = len(program.scales[Kind.MEDIUM]) * self._layout.cells
-        return _FLOAT64 * (inputs + speeds) + self._itemsize * planes
+        return _FLOAT64 * arrays * self._cells + self._itemsize * planes
 
     def shot_memory(self, *programs: Program) -> float:
         """One shot's states, its series in and out, and the traces that pass through the misfit."""
@@ -99,9 +99,10 @@ class Costs:
         return sum(self._trace_counts) * self._survey.nt * self._itemsize
 
     def scratch_memory(self) -> float:
-        """What the chain rule holds at once."""
-        arrays = _SCRATCH_ARRAYS + len(self._discrete.system.parameters)
-        return _FLOAT64 * self._cells * arrays
+        """What the chain rule holds at once. An MPI rank also gets the whole model's gradient."""
+        gradient = max(self._cells, math.prod(self._discrete.model.shape))
+        parameters = len(self._discrete.system.parameters)
+        return _FLOAT64 * (_SCRATCH_ARRAYS * self._cells + parameters * gradient)
 
     def history_per_cell(self, programs: Linearisation) -> int:
         """The bytes that one step saves in one cell."""
