@@ -126,9 +126,13 @@ class Run:
         It may be a view, which the next step changes.
         """
         self._check_ranks({"the fields": (name, step)})
-        home = self.kernel.program.homes[name]
-        held = self.layout.read(self.arenas[STATE], home.first + step % home.depth)
+        held = self.held(name, step)
         return self.layout.slabs.gathered(held) if self.layout.slabs else held
+
+    def held(self, name: str, step: int = 0) -> NDArray:
+        """Like `value`, in the rows that this MPI rank holds."""
+        home = self.kernel.program.homes[name]
+        return self.layout.read(self.arenas[STATE], home.first + step % home.depth)
 
     def largest(self) -> dict[str, float]:
         """The size of each value on the grid, which is NaN or infinite where the value is."""
