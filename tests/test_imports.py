@@ -58,7 +58,9 @@ def test_toolboxes_can_be_imported_by_their_public_names(name, home, member):
     assert module is getattr(fw, name)
     assert member in module.__all__
     for own in module.__all__:
-        assert getattr(module, own).__module__.startswith(f"symfwi.{home}.{name}")
+        # The prior of first breaks lies with the rays that it traces.
+        homes = f"symfwi.{home}.{name}", "symfwi.starting.rays.prior"
+        assert getattr(module, own).__module__.startswith(homes)
 
 
 def test_a_star_import_gives_every_name_but_torch():

@@ -38,29 +38,30 @@ def test_the_contrasts_of_the_start_cost_nothing():
     assert abs(value) < 1e-15 and not gradient["vs"].any()
 
 
-def errors_left(true, noise, priors):
-    solver, _, start, survey = sound()
+def errors_left(true, start, noise, priors, **options):
+    solver, _, _, survey = sound()
     observed = solver.simulate(true, survey)
     observed = fw.add_noise(observed, 1 / noise, coloured=True) if noise else observed
-    options = {"bands": [8, 16, None], "iterations": 8, "progress": False}
+    options |= {"iterations": 8, "progress": False}
     results = (fw.invert(solver, start, survey, observed, priors=p, **options) for p in priors)
     return [remaining(result, true, start, "vp") for result in results]
 
 
-@pytest.mark.filterwarnings("ignore::symfwi.errors.CycleSkipWarning")
 def test_automatic_total_variation_spares_a_strong_contrast():
-    start = sound()[2]
-    salt = start.replace(vp=2000 + 1500 * (blob(start.shape, (18, 22), 8) > 0.4))
-    plain, fixed, automatic = errors_left(salt, 0, [[], TotalVariation(), AUTOMATIC[0]])
-    print(plain, fixed, automatic)
+    _, true, uniform, _ = sound()
+    # The rock lies below the stations, where the data would not notice its loss.
+    rock = 2500.0 * (np.indices(true.shape)[1] >= 38)
+    true, start = (model.replace(vp=model["vp"] + rock) for model in (true, uniform))
+    plain, fixed, automatic = errors_left(true, start, 0, [[], TotalVariation(), AUTOMATIC[0]])
     assert automatic < 1.02 * plain < 0.8 * fixed
 
 
+@pytest.mark.slow
 def test_automatic_priors_hold_noise_back():
     start = sound()[2]
     true = start.replace(vp=2000 + 150 * (blob(start.shape, (18, 22), 8) > 0.4))
-    plain, *held = errors_left(true, 0.2, [[], AUTOMATIC[0], AUTOMATIC[2]])
-    print(plain, held)
+    priors = [[], AUTOMATIC[0], AUTOMATIC[2]]
+    plain, *held = errors_left(true, start, 0.2, priors, bands=[8, 16, None])
     assert max(held) < 0.7 * plain
 
 

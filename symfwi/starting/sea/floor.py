@@ -78,6 +78,6 @@ def echo_depth(shot: NearShot, sea: Sea, pulse: float, least: float) -> float | 
 
 def fitted(residuals: Callable[[NDArray], NDArray], *ranges: ArrayLike) -> optimize.OptimizeResult:
     """Least squares for unknowns that each have a lowest, a first and a highest value."""
-    low, first, high = np.transpose(ranges)
+    low, first, high = np.array(ranges, float).T
     scale = high - low
     return optimize.least_squares(residuals, first, bounds=(low, high), x_scale=scale, ftol=1e-3)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,7 @@ def choose_stages(
         is_last = number == len(tops)
         lowest = low if top == 1 else rounded(min(low, max(top * low, window.usable[0])))
         along = width / top / (2 if is_last else 1)
-        keys = {
+        keys: dict[str, Any] = {
             "band": [lowest, rounded(top * high)],
             "offset": window.offsets,
             "iterations": iterations,
