@@ -43,6 +43,7 @@ def page():
         ("modeling.runs.gradient", "Gradient"),
         ("modeling.storage.plan", "Plan"),
         ("modeling.diagnostics.assembly", "Semidiscrete"),
+        ("modeling.bundle", "DevitoBundle"),
         ("modeling.checks", "TaylorTest"),
     ):
         parts += _entry(name, getattr(importlib.import_module(f"symfwi.{home}"), name), seen)

@@ -3,6 +3,7 @@
 A call goes down this list, and never back up:
 
     solver        the user's calls; `checks` has the dot test and the Taylor test of them
+    bundle        hands one shot over as Devito's own Operators
     prepare       checks the input and sets a call up, from the solver's `options`
     cluster/      sends shots to Dask's workers, on which the rest happens
     discretise    finds the grid, the engine and the time step for a model

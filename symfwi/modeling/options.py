@@ -15,7 +15,7 @@ from symfwi.backend.toolchain.targets import Target
 from symfwi.data.arrays import is_count, is_positive
 from symfwi.discrete.boundaries.resolve import Boundaries
 from symfwi.errors import OptionError, check_choice, choices
-from symfwi.modeling.model.engine import Engine
+from symfwi.modeling.model.engine import Engine, settled_target
 from symfwi.modeling.parallel.budget import as_bytes
 from symfwi.modeling.parallel.workers import Workers
 from symfwi.modeling.storage.checkpoints import load_schedules
@@ -134,7 +134,7 @@ def variant(solver: AnySolver, least_speed: float, **options: Any) -> AnySolver:
 
 def local_workers(solver: SolverOptions) -> Workers:
     """The threads and the memory of a solver in this process."""
-    target = usable_target()
+    target = settled_target(usable_target())
     if target not in solver.pools:
         solver.pools[target] = Workers(solver.workers, target, alone=solver.executor is not None)
     return solver.pools[target]

@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from symfwi.backend.toolchain.targets import all_portable
 from symfwi.backend.tuned.kernel import Kernel
 from symfwi.data.arrays import finite_array, is_count
 from symfwi.data.mesh_model import MeshModel
@@ -22,20 +23,20 @@ from symfwi.data.records import (
     read_gather,
 )
 from symfwi.data.survey import Survey
-from symfwi.errors import ModelError, OptionError, SurveyError, check_kind
+from symfwi.errors import OptionError, SurveyError, check_kind
 from symfwi.modeling.accuracy import described
+from symfwi.modeling.bundle import DevitoBundle
 from symfwi.modeling.diagnostics.assembly import Semidiscrete, assemble
 from symfwi.modeling.diagnostics.snapshots import adjoint_snapshots, forward_snapshots
 from symfwi.modeling.discretise import checked_medium, discretise, engine_of, faces_of
-from symfwi.modeling.options import SolverOptions, chosen_parameters
+from symfwi.modeling.options import SolverOptions, chosen_parameters, local_workers, variant
 from symfwi.modeling.parallel import ranks
 from symfwi.modeling.prepare import checked_records, prepare
 from symfwi.modeling.runs.gradient import Gradient, Score, score
-from symfwi.modeling.shots.born import Change
+from symfwi.modeling.shots.born import Change, checked_change
 from symfwi.modeling.shots.misfit import Misfit, least_squares
-from symfwi.modeling.shots.shot import ShotRun
-from symfwi.modeling.storage.plan import Plan
-from symfwi.symbolic.system import System
+from symfwi.modeling.shots.shot import ShotRun, in_precision
+from symfwi.modeling.storage.plan import Plan, is_sampled
 
 
 class Solver(SolverOptions):
@@ -73,7 +74,7 @@ class Solver(SolverOptions):
     def simulate(self, model: Model, survey: Survey) -> list[Gather]:
         """The traces of every shot: `result[shot][component]` is indexed (receiver, time)."""
         run = prepare(self, model, survey)
-        return list(run.forward(lambda _: partial(_in_precision, self.dtype), keep=True))
+        return list(run.forward(lambda _: partial(in_precision, self.dtype), keep=True))
 
     def born(self, model: Model, survey: Survey, change: Mapping[str, ArrayLike]) -> list[Gather]:
         """The first-order change of `simulate` when `change` is added to some parameters.
@@ -81,7 +82,7 @@ class Solver(SolverOptions):
         It is exact for the discrete problem, and `gradient` applies its transpose.
         """
         run = prepare(self, model, survey)
-        arrays = _checked_change(self.system, model, change)
+        arrays = checked_change(self.system, model, change)
         use = partial(_change_in_precision, self.dtype)
         return list(run.born(Change(arrays), lambda _: use, keep=True))
 
@@ -198,11 +199,37 @@ class Solver(SolverOptions):
         exact = self.replace(dtype="float64")
         return assemble(discretise(exact, checked_medium(exact, model), None))
 
+    def to_devito(
+        self,
+        model: Model,
+        survey: Survey,
+        shot: int = 0,
+        *,
+        parameters: Iterable[str] | None = None,
+    ) -> DevitoBundle:
+        """One shot as ordinary Devito Operators, with their equations and Functions.
+
+        Args:
+            model: The model.
+            survey: The shots.
+            shot: The index of the one to run.
+            parameters: Those that the gradient and Born runs serve; all by default. With none,
+                the forward run saves no wavefield.
+        """
+        names = chosen_parameters(self.system, parameters)
+        here = variant(self, self.least_speed, executor=None)
+        with all_portable():
+            run = prepare(here, model, survey)
+            room = local_workers(here).budget(self.memory)
+        _check_shot(shot, survey)
+        return DevitoBundle(run, shot % len(survey), names, is_sampled(self.storage), room)
+
     def operators(self, model: Model | None = None) -> dict[str, Any]:
         """The Devito Operators "forward" and "adjoint" of a gradient for all parameters.
 
         Give the model to see the code that runs on it: a free surface, topography, water and
-        multiaxial damping change that.
+        multiaxial damping change that. They take symfwi's own arrays; `to_devito` gives Operators
+        that you can apply.
         """
         return {name: kernel.operator for name, kernel in self.gradient_kernels(model).items()}
 
@@ -216,7 +243,7 @@ class Solver(SolverOptions):
         :meta private:
         """
         run = prepare(self, model, survey)
-        return run.forward(lambda _: partial(_in_precision, self.dtype))
+        return run.forward(lambda _: partial(in_precision, self.dtype))
 
     def gradient_kernels(self, model: Model | None) -> dict[str, Kernel]:
         """The kernels behind `operators`, which need not be compiled yet.
@@ -228,21 +255,22 @@ class Solver(SolverOptions):
             engine = engine_of(self, faces_of(self, None), None)
             programs_for = engine.correlated if engine.continuous else engine.linearisation
             programs = programs_for(parameters)
+            grid = None
         else:
             # Any sampling interval serves: the time step is an argument of the code.
             discrete = discretise(self, checked_medium(self, model), None)
             engine = discrete.engine
             programs = discrete.gradient_programs(parameters)
+            grid = discrete.grid
         return {
-            "forward": engine.kernel("forward", programs.forward),
-            "adjoint": engine.kernel("adjoint", programs.adjoint),
+            "forward": engine.written("forward", programs.forward, grid),
+            "adjoint": engine.written("adjoint", programs.adjoint, grid),
         }
 
     def _watched(self, model: Model, survey: Survey, shot: int) -> ShotRun:
         """One shot, with its fields in every cell."""
         run = prepare(self, model, survey)
-        if not is_count(shot, -len(survey)) or shot >= len(survey):
-            raise SurveyError(f"shot={shot!r} is not an index of the survey's {len(survey)} shots.")
+        _check_shot(shot, survey)
         return run.watched(shot)
 
 
@@ -267,20 +295,9 @@ class _ShotMisfit:
         return self(traces).value
 
 
-def _checked_change(
-    system: System, model: Model, change: Mapping[str, ArrayLike]
-) -> dict[str, NDArray]:
-    if not isinstance(change, Mapping):
-        raise ModelError("Give the change by parameter, as in {'vp': array}.")
-    arrays = {}
-    for name in chosen_parameters(system, change):
-        array = finite_array(change[name], f"The change of {name!r}", ModelError, copy=False)
-        if array.shape not in ((), model.shape):
-            raise ModelError(
-                f"The change of {name!r} has shape {array.shape}, but the model has {model.shape}."
-            )
-        arrays[name] = array
-    return arrays
+def _check_shot(shot: int, survey: Survey) -> None:
+    if not is_count(shot, -len(survey)) or shot >= len(survey):
+        raise SurveyError(f"shot={shot!r} is not an index of the survey's {len(survey)} shots.")
 
 
 def _checked_times(times: ArrayLike, survey: Survey) -> NDArray:
@@ -294,15 +311,4 @@ def _checked_times(times: ArrayLike, survey: Survey) -> NDArray:
 
 
 def _change_in_precision(dtype: np.dtype, traces: Gather, change: Gather) -> Gather:
-    return _in_precision(dtype, change)
-
-
-def _in_precision(dtype: np.dtype, gather: Gather) -> Gather:
-    """Traces in a solver's precision, if they fit its range."""
-    largest = max(max(traces.max(), -traces.min()) for traces in gather.values())
-    if largest > np.finfo(dtype).max:
-        raise SurveyError(
-            f"The traces reach {largest:.1e}, too much for {dtype.name}. Scale the wavelets, or "
-            "use dtype='float64'."
-        )
-    return {name: traces.astype(dtype, copy=False) for name, traces in gather.items()}
+    return in_precision(dtype, change)

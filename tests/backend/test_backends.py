@@ -63,8 +63,10 @@ def has_gpu():
         ("DEVITO_PLATFORM=nvidiaX", GPU),
         ("DEVITO_LANGUAGE=openacc DEVITO_PLATFORM=cpu64", HOST),
         ("SYMFWI_BACKEND=opnacc", "Did you mean 'openacc'"),
-        ("DEVITO_LANGUAGE=cuda", "not supported"),
-        ("DEVITO_PLATFORM=amdgpuX", "nvidiaX"),
+        ("DEVITO_LANGUAGE=cuda", "not supported.*SYMFWI_BACKEND=devito"),
+        ("DEVITO_PLATFORM=amdgpuX", "SYMFWI_BACKEND=devito.*nvidiaX"),
+        ("DEVITO_PLATFORM=intelgpuX DEVITO_LANGUAGE=openmp", "SYMFWI_BACKEND=devito"),
+        ("DEVITO_ARCH=hip", "SYMFWI_BACKEND=devito"),
         ("DEVITO_PLATFORM=nvidiaX DEVITO_LANGUAGE=openmp", "DEVITO_LANGUAGE=openacc"),
     ],
 )

@@ -11,17 +11,25 @@ import contextlib
 import hashlib
 import os
 import tempfile
+from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 
 from symfwi.folders import cache_folder
 
 _MAGIC = b"symfwi kernel 2\n"
+# The shelves: one for sources and libraries, and one for what is known of Devito on this machine.
+KERNELS = "kernels"
+NOTES = "notes"
+_BYPASSED = ContextVar("bypassed", default=False)
 
 
-def load(key: str) -> bytes | None:
+def load(key: str, shelf: str = KERNELS) -> bytes | None:
     """What is stored under a key, if it is there and whole."""
+    if _BYPASSED.get():
+        return None
     try:
-        magic, checksum, body = _split((private_folder() / key).read_bytes())
+        magic, checksum, body = _split((private_folder(shelf) / key).read_bytes())
     except OSError:
         return None
     if magic != _MAGIC or checksum != _checksum(key, body):
@@ -29,10 +37,12 @@ def load(key: str) -> bytes | None:
     return body
 
 
-def store(key: str, body: bytes) -> None:
+def store(key: str, body: bytes, shelf: str = KERNELS) -> None:
     """Store an entry, if the disk allows it."""
+    if _BYPASSED.get():
+        return
     with contextlib.suppress(OSError):
-        folder = private_folder()
+        folder = private_folder(shelf)
         handle, partial = tempfile.mkstemp(dir=folder, suffix=".partial")
         try:
             with os.fdopen(handle, "wb") as file:
@@ -42,9 +52,19 @@ def store(key: str, body: bytes) -> None:
             Path(partial).unlink(missing_ok=True)
 
 
-def private_folder() -> Path:
-    """The folder of the kernels. Its files are run as code, so only its owner may write there."""
-    folder = cache_folder() / "kernels"
+@contextlib.contextmanager
+def bypassed() -> Iterator[None]:
+    """A block in which this thread neither finds nor leaves an entry."""
+    token = _BYPASSED.set(True)
+    try:
+        yield
+    finally:
+        _BYPASSED.reset(token)
+
+
+def private_folder(shelf: str = KERNELS) -> Path:
+    """The folder of a shelf. Kernels are run as code, so only its owner may write there."""
+    folder = cache_folder() / shelf
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     status = folder.stat()
     if status.st_uid != os.getuid() or status.st_mode & 0o022:

@@ -11,13 +11,17 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import warnings
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from symfwi.backend.toolchain.targets import Target, current_target
+from symfwi.backend.toolchain.targets import Target, current_target, program_of
 from symfwi.errors import CompilerError, SymfwiWarning
+
+# Held while Devito makes or compiles anything: its caches and settings are not safe to share.
+DEVITO_LOCK = threading.RLock()
 
 _COMPILERS = ("gcc", "cc", "clang")
 _GPU_COMPILERS = ("nvc", *_COMPILERS)
@@ -83,11 +87,12 @@ def command(target: Target | None = None) -> tuple[str, ...]:
     """The compiler and its flags. `CC` names the compiler, and `SYMFWI_CFLAGS` adds flags."""
     check_system()
     target = target or current_target()
-    chosen = [target.compiler] if target.compiler else shlex.split(os.environ.get("CC", ""))
+    asked = program_of(target.compiler)
+    chosen = [asked] if asked else shlex.split(os.environ.get("CC", ""))
     names = chosen[:1] or (_GPU_COMPILERS if target.gpu else _COMPILERS)
     path = next(filter(None, map(shutil.which, names)), None)
     if path is None:
-        asker = "DEVITO_ARCH" if target.compiler else "CC"
+        asker = "DEVITO_ARCH" if asked else "CC"
         missing = f"{asker} names {names[0]!r}, which was not found" if chosen else "none was found"
         raise CompilerError(
             f"symfwi needs a C compiler to run its kernels, but {missing}. "
@@ -109,8 +114,8 @@ def _gnu_flags(target: Target) -> list[str]:
 
 
 def _nvidia_flags(target: Target) -> list[str]:
-    parallel = {"c": "-mp", "openmp": "-mp", "openacc": "-acc=gpu", "openacc-host": "-acc=host"}
-    return ["-O2", "-fPIC", "-shared", parallel[target.name]]
+    parallel = {"openacc": "-acc=gpu", "openacc-host": "-acc=host"}
+    return ["-O2", "-fPIC", "-shared", parallel.get(target.name, "-mp")]
 
 
 def version(compiler: tuple[str, ...]) -> str:

@@ -8,7 +8,7 @@ import hashlib
 import json
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -80,10 +80,17 @@ class Library:
 
 def _load(path: str) -> ctypes.CDLL:
     """A library that was built with -ffast-math changes the floating-point mode as it loads."""
+    with kept_float_mode():
+        return ctypes.CDLL(path)
+
+
+@contextlib.contextmanager
+def kept_float_mode() -> Iterator[None]:
+    """A block after which the thread rounds, and treats subnormal numbers, as it did before."""
     system = ctypes.CDLL(None)
     environment = ctypes.create_string_buffer(256)
     system.fegetenv(environment)
     try:
-        return ctypes.CDLL(path)
+        yield
     finally:
         system.fesetenv(environment)

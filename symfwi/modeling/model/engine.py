@@ -7,10 +7,15 @@ from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import sympy as sp
 
+from symfwi.backend import fallback
+from symfwi.backend.portable.domain import Domain
+from symfwi.backend.portable.kernel import PortableKernel
+from symfwi.backend.portable.listing import Listing
 from symfwi.backend.toolchain.targets import Target
 from symfwi.backend.tuned.kernel import Kernel
 from symfwi.backend.tuned.layout import Layout
@@ -19,6 +24,7 @@ from symfwi.backend.tuned.schedule import schedule
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.coefficients import Coefficients
 from symfwi.discrete.discretisation import Discretisation, Tables
+from symfwi.discrete.grid import Grid
 from symfwi.discrete.passes.correlate import ContinuousAdjoint
 from symfwi.discrete.passes.linearise import linearise
 from symfwi.discrete.passes.prescale import Matrix, prescale
@@ -26,6 +32,7 @@ from symfwi.discrete.passes.tangent import tangent
 from symfwi.discrete.passes.transpose import transpose
 from symfwi.discrete.step import Kind, Role, Scale, Step
 from symfwi.modeling.model.inverses import Inverse, invert
+from symfwi.modeling.parallel import ranks
 from symfwi.schemes.formulation import formulate
 from symfwi.schemes.protocol import Scheme
 from symfwi.symbolic.dual import read_dual
@@ -73,14 +80,16 @@ class Engine:
 
     Attributes:
         discretisation: The system's Step.
+        target: The design's backend, or the portable one if this Devito does not suit that.
         continuous: The adjoint equations, if the design takes its gradients from them.
         lock: Held while a model is set up, which adds to the coefficient graph and to the programs.
     """
 
     def __init__(self, system: System, design: Design) -> None:
         self.dtype = design.dtype
-        self.target = design.target
+        self.target = settled_target(design.target)
         self.warped = design.warped
+        self._faces = design.faces
         shared = Tables()
 
         def discretised(dual: Rates | None = None) -> Discretisation:
@@ -97,17 +106,20 @@ class Engine:
         self._correlated: dict[tuple[str, ...], Linearisation] = {}
         self._tangents: dict[tuple[str, ...], Program] = {}
         self._kernels: dict[int, Kernel] = {}
+        # What each program was scheduled from, by its identity.
+        self._steps: dict[int, tuple[Step, tuple[str, ...], bool]] = {}
+        self._listings: dict[int, Listing] = {}
         self.lock = threading.RLock()
 
     @cached_property
     def plain(self) -> Program:
         """The forward step alone."""
-        return schedule(self.discretisation.step)
+        return self._program(self.discretisation.step)
 
     @cached_property
     def transposed(self) -> Program:
         """The adjoint step alone, with every state kept."""
-        return schedule(transpose(self.discretisation.step))
+        return self._program(transpose(self.discretisation.step), backward=True)
 
     @cached_property
     def varying(self) -> dict[str, sp.Symbol]:
@@ -146,8 +158,8 @@ class Engine:
                 for matrix, inverse in self.inverses.items()
                 if matrix not in singular
             }
-            adjoint = self._prescaled(adjoint, usable.get)
-            self._linearisations[names, singular] = _scheduled(forward, adjoint, names)
+            programs = _scheduled(forward, self._prescaled(adjoint, usable.get), names)
+            self._linearisations[names, singular] = self._noted(programs, forward, adjoint)
         return self._linearisations[names, singular]
 
     def correlated(self, parameters: Collection[str]) -> Linearisation:
@@ -158,29 +170,90 @@ class Engine:
         names = tuple(name for name, product in products.items() if product.factors.keys() & wanted)
         if names not in self._correlated:
             forward, adjoint = self.continuous.steps(names)
-            self._correlated[names] = _scheduled(forward, adjoint, names)
+            programs = _scheduled(forward, adjoint, names)
+            self._correlated[names] = self._noted(programs, forward, adjoint)
         return self._correlated[names]
 
     def tangent(self, parameters: Collection[str]) -> Program:
         """The forward step with its first-order change under changes of some parameters."""
         names = self._depending_on(parameters)
         if names not in self._tangents:
-            self._tangents[names] = schedule(tangent(self.discretisation.step, names))
+            self._tangents[names] = self._program(tangent(self.discretisation.step, names))
         return self._tangents[names]
 
     def kernel(self, name: str, program: Program) -> Kernel:
         """The kernel of one of this engine's programs, which need not be compiled yet."""
         if id(program) not in self._kernels:
-            self._kernels[id(program)] = Kernel(program, self.dtype, name, self.target)
+            if self.target.portable:
+                # Shots hand a kernel on unopened, until `ShotRun` starts a run of its kind.
+                portable = PortableKernel(self.listing(program), self.dtype, name, self.target)
+                self._kernels[id(program)] = cast(Kernel, portable)
+            else:
+                self._kernels[id(program)] = Kernel(program, self.dtype, name, self.target)
         return self._kernels[id(program)]
 
     def kernels(self, layout: Layout, **programs: Program) -> list[Kernel]:
         """Some kernels, ready to run on a layout. Their compilations overlap."""
         with self.lock:
+            self.check_target()
             kernels = [self.kernel(name, program) for name, program in programs.items()]
-            with ThreadPoolExecutor(len(kernels)) as pool:
-                list(pool.map(lambda kernel: kernel.compile(layout.fit), kernels))
+            if self.target.portable:
+                for kernel in kernels:
+                    cast(PortableKernel, kernel).on(self.domain(layout.grid)).compile()
+                return kernels
+            try:
+                with ThreadPoolExecutor(len(kernels)) as pool:
+                    list(pool.map(lambda kernel: kernel.compile(layout.fit), kernels))
+            except Exception as problem:
+                # Slabs and a device's memory were set up for the tuned kernels.
+                if layout.slabs or self.target.offloads or not fallback.blames_devito(problem):
+                    raise
+                return self.kernels(layout, **programs)
         return kernels
+
+    def written(self, name: str, program: Program, grid: Grid | None) -> Kernel:
+        """A kernel whose `operator` and `code` can be looked at, for one grid or for any."""
+        with self.lock:
+            self.check_target()
+            kernel = self.kernel(name, program)
+            if not isinstance(kernel, PortableKernel):
+                return kernel
+            example = Domain.example(self._faces, kernel.listing.reach)
+            return cast(Kernel, kernel.on(example if grid is None else self.domain(grid)))
+
+    def check_target(self) -> None:
+        """Turn to the portable backend, if the installed Devito does not suit the tuned ones."""
+        target = fallback.suitable(self.target)
+        if target != self.target:
+            self.target = target
+            self._kernels.clear()
+
+    def listing(self, program: Program) -> Listing:
+        """The Step behind one of this engine's programs, for the portable backend."""
+        if id(program) not in self._listings:
+            step, saved, backward = self._steps[id(program)]
+            self._listings[id(program)] = Listing(step, saved, backward=backward)
+        return self._listings[id(program)]
+
+    def domain(self, grid: Grid) -> Domain:
+        """A grid, as the portable backend shares it among any MPI ranks."""
+        return Domain.of(grid, ranks.communicator())
+
+    def state_size(self, layout: Layout, program: Program) -> int:
+        """The number of values that a run of a program holds, without its history."""
+        if not self.target.portable:
+            return layout.size(program)
+        return self.listing(program).size(self.domain(layout.grid))
+
+    def _program(self, step: Step, *, backward: bool = False) -> Program:
+        program = schedule(step)
+        self._steps[id(program)] = step, (), backward
+        return program
+
+    def _noted(self, programs: Linearisation, forward: Step, adjoint: Step) -> Linearisation:
+        self._steps[id(programs.forward)] = forward, _saved(forward), False
+        self._steps[id(programs.adjoint)] = adjoint, _saved(forward), True
+        return programs
 
     def _prescaled(self, adjoint: Step, inverse_of: Callable[[Matrix], Matrix | None]) -> Step:
         # An integrator's adjoint stores the products that its stencils read in any case.
@@ -193,10 +266,18 @@ class Engine:
         return tuple(name for name, node in self.varying.items() if graph.inputs(node) & wanted)
 
 
+def settled_target(target: Target) -> Target:
+    """A target to set up for. Ranks and devices cannot change theirs later, so they check now."""
+    return fallback.suitable(target, probe=target.offloads or ranks.communicator() is not None)
+
+
+def _saved(forward: Step) -> tuple[str, ...]:
+    return tuple(update.target for update in forward.updates if update.role is Role.HISTORY)
+
+
 def _scheduled(forward: Step, adjoint: Step, sums: tuple[str, ...]) -> Linearisation:
     """The programs of a gradient's two Steps."""
-    saved = tuple(update.target for update in forward.updates if update.role is Role.HISTORY)
-    programs = [schedule(forward, saved), schedule(adjoint, saved)]
+    programs = [schedule(step, _saved(forward)) for step in (forward, adjoint)]
     # With one list of coefficient planes, the two runs share one array of them.
     names: set[str] = set()
     for program in programs:

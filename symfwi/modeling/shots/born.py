@@ -6,20 +6,22 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from symfwi.backend.tuned.kernel import Kernel
 from symfwi.backend.tuned.run import Worker
-from symfwi.data.arrays import magnitude
+from symfwi.data.arrays import finite_array, magnitude
 from symfwi.data.model import Model
 from symfwi.data.records import Gather
 from symfwi.discrete.discretisation import inlet
 from symfwi.discrete.matrices import Entries
 from symfwi.discrete.passes.tangent import CHANGE
+from symfwi.errors import ModelError, OptionError, choices
 from symfwi.modeling.acquisition.series import Acquisition, power_of_two
 from symfwi.modeling.parallel import ranks
 from symfwi.modeling.shots.extent import ShotExtent
 from symfwi.modeling.shots.shot import ShotRun
+from symfwi.symbolic.system import System
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,26 @@ class Change:
         return power_of_two(max(shares, default=0.0))
 
 
+def checked_change(
+    system: System, model: Model, change: Mapping[str, ArrayLike]
+) -> dict[str, NDArray]:
+    """A change by parameter, as finite arrays that fit a model."""
+    if not isinstance(change, Mapping):
+        raise ModelError("Give the change by parameter, as in {'vp': array}.")
+    arrays = {}
+    for name in change:
+        if name not in system.parameters:
+            known = choices(name, system.parameters)
+            raise OptionError(f"{name!r} is not a parameter of the system. {known}")
+        array = finite_array(change[name], f"The change of {name!r}", ModelError, copy=False)
+        if array.shape not in ((), model.shape):
+            raise ModelError(
+                f"The change of {name!r} has shape {array.shape}, but the model has {model.shape}."
+            )
+        arrays[name] = array
+    return arrays
+
+
 def scatter(
     extent: ShotExtent,
     worker: Worker,
@@ -57,19 +79,22 @@ def scatter(
     shot = ShotRun(extent, worker)
     acquisition = shot.acquisition
     coefficients = extent.discrete.coefficients
-    acquisition.couplings |= _couplings_of_changes(acquisition)
+    acquisition.couplings |= couplings_of_changes(acquisition)
     changes = acquisition.series(gains=coefficients.change)
     if wavelets is not None:
         changes += acquisition.series(wavelets) / size
 
     run = shot.forward(kernel, changes=changes)
     run.advance(shot.steps)
-    traces = shot.traces(run)
+    return shot.traces(run), changed_traces(acquisition, run.output, shot.scale * size)
 
-    scale = shot.scale * size
-    scattered = acquisition.traces(run.output[:, acquisition.outputs :], scale)
-    at_receivers = acquisition.traces(run.output, scale, gains=coefficients.change)
-    return traces, {name: scattered[name] + at_receivers[name] for name in traces}
+
+def changed_traces(acquisition: Acquisition, output: NDArray, scale: float) -> Gather:
+    """The change of the traces, from a Born kernel's output that is `scale` times too small."""
+    gains = acquisition.discrete.coefficients.change
+    scattered = acquisition.traces(output[:, acquisition.outputs :], scale)
+    at_receivers = acquisition.traces(output, scale, gains=gains)
+    return {name: scattered[name] + at_receivers[name] for name in scattered}
 
 
 def change_only(traces: Gather, change: Gather) -> Gather:
@@ -77,7 +102,7 @@ def change_only(traces: Gather, change: Gather) -> Gather:
     return change
 
 
-def _couplings_of_changes(acquisition: Acquisition) -> dict[str, Entries]:
+def couplings_of_changes(acquisition: Acquisition) -> dict[str, Entries]:
     """A copy of each coupling, which leads to the second half of its series."""
     ports = itertools.chain(*acquisition.discrete.discretisation.ports.values())
     inlets = {inlet(port.value).name for port in ports}

@@ -76,6 +76,9 @@ class ShotExtent:
     @cached_property
     def cells(self) -> NDArray:
         """The number of cells in each step's window, with rows of whole vectors."""
+        engine = self.discrete.engine
+        if engine.target.portable:
+            return np.full(len(self.steps), engine.domain(self.discrete.grid).cells)
         counts = np.maximum(np.diff(self.windows)[..., 0] + 1, 0)
         # An MPI rank holds only a slab of the first axis.
         counts[:, 0] = np.minimum(counts[:, 0], self.discrete.layout.widest)

@@ -18,6 +18,7 @@ from weakref import WeakKeyDictionary, WeakSet
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.backend.portable.run import PortableRun
 from symfwi.backend.tuned.program import STATE
 from symfwi.backend.tuned.run import Run
 from symfwi.errors import EquationError, GrowthWarning
@@ -46,8 +47,8 @@ _WARNED: WeakSet[DiscreteModel] = WeakSet()
 _HARMLESS: WeakKeyDictionary[Engine, dict[int, float]] = WeakKeyDictionary()
 
 
-class WatchedRun(Run):
-    """A run that notes the squared norms of some states when it first passes some steps."""
+class _Watching:
+    """Lets a run note the squared norms of some states when it first passes some steps."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -66,15 +67,26 @@ class WatchedRun(Run):
             self._states = states
 
     def advance(self, steps: range, history: Any = None, slots: NDArray | None = None) -> None:
+        advance = super().advance  # type: ignore[misc]
         while self._marks and steps and self._marks[0] <= steps.stop:
             count = bisect.bisect_left(steps, self._marks.pop(0))
-            super().advance(steps[:count], history, None if slots is None else slots[:count])
+            advance(steps[:count], history, None if slots is None else slots[:count])
             self.norms.append(self._squared_norms())
             steps = steps[count:]
             slots = None if slots is None else slots[count:]
         if steps:
-            super().advance(steps, history, slots)
+            advance(steps, history, slots)
 
+    def _squared_norms(self) -> NDArray:
+        raise NotImplementedError
+
+
+class WatchedPortableRun(_Watching, PortableRun):
+    def _squared_norms(self) -> NDArray:
+        return self.squared_norms(self._states)
+
+
+class WatchedRun(_Watching, Run):
     def _squared_norms(self) -> NDArray:
         norms = []
         homes = self.kernel.program.homes

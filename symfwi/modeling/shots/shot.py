@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.backend.portable.arrays import Factors
+from symfwi.backend.portable.kernel import PortableKernel
 from symfwi.backend.tuned.kernel import Kernel
 from symfwi.backend.tuned.program import INPUT
 from symfwi.backend.tuned.run import Run, Worker
 from symfwi.data.records import Gather
 from symfwi.discrete.matrices import Entries
-from symfwi.errors import InstabilityError
+from symfwi.errors import InstabilityError, SurveyError
 from symfwi.modeling.acquisition.dual_series import DualAcquisition
 from symfwi.modeling.acquisition.series import Acquisition, power_of_two
 from symfwi.modeling.parallel.workers import new_buffers
 from symfwi.modeling.shots.energy import energy_history
 from symfwi.modeling.shots.extent import ShotExtent
-from symfwi.modeling.shots.growth import WatchedRun, warn_if_growing
+from symfwi.modeling.shots.growth import WatchedPortableRun, WatchedRun, warn_if_growing
 
 # How far a field may exceed the sum of its sources before the run counts as unstable.
 _GROWTH = 1e3
@@ -141,6 +144,16 @@ class ShotRun:
                 "damping along the layer, as in CPML(multiaxial=0.5)."
             )
 
+    def factors(self, couplings: Mapping[str, Entries]) -> Factors:
+        """The values of the Step's factors, as the portable backend takes them."""
+        arrays = self.discrete.arrays
+        frequency = self.extent.frequency
+        return Factors(
+            lambda scale: arrays.values(scale, frequency),
+            lambda term: arrays.matrix(term, couplings, frequency),
+            self.discrete.grid.weights,
+        )
+
     def _energy(self, times: NDArray) -> NDArray:
         """The energy in a repeat of the shot, on all cells and in memory of its own."""
         extent = ShotExtent(self.discrete, self.extent.timeline, self.extent.shot, everywhere=True)
@@ -163,6 +176,18 @@ class ShotRun:
         """Hand the backend a kernel with all that it reads."""
         arrays = self.discrete.arrays
         frequency = self.extent.frequency
+        if isinstance(kernel, PortableKernel):
+            run = WatchedPortableRun(
+                kernel,
+                self.discrete.engine.domain(self.discrete.grid),
+                self.factors(couplings),
+                self.worker,
+                label,
+                inputs,
+                outputs,
+            )
+            # It has all the methods through which shots and tapes use a run.
+            return cast(WatchedRun, run)
         return WatchedRun(
             kernel,
             self.discrete.layout,
@@ -174,3 +199,14 @@ class ShotRun:
             inputs,
             outputs,
         )
+
+
+def in_precision(dtype: np.dtype, gather: Gather) -> Gather:
+    """Traces in a solver's precision, if they fit its range."""
+    largest = max(max(traces.max(), -traces.min()) for traces in gather.values())
+    if largest > np.finfo(dtype).max:
+        raise SurveyError(
+            f"The traces reach {largest:.1e}, too much for {dtype.name}. Scale the wavelets, or "
+            "use dtype='float64'."
+        )
+    return {name: traces.astype(dtype, copy=False) for name, traces in gather.items()}

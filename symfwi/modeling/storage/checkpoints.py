@@ -36,7 +36,7 @@ class CheckpointTape(Tape):
         revolve = load_schedules()
         itemsize = shot.discrete.engine.dtype.itemsize
         step_bytes = itemsize * program.planes(HISTORY) * shot.extent.saved_cells
-        state_bytes = itemsize * shot.discrete.layout.size(program)
+        state_bytes = itemsize * shot.discrete.engine.state_size(shot.discrete.layout, program)
         division = divide_memory(step_bytes, state_bytes, room)
         super().__init__(shot, program, division.buffer_bytes)
         # The schedule also counts the state at rest, which takes no memory.

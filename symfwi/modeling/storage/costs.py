@@ -72,7 +72,7 @@ class Costs:
     def shot_memory(self, *programs: Program) -> float:
         """One shot's states, its series in and out, and the traces that pass through the misfit."""
         discrete = self._discrete
-        states = sum(map(self._layout.size, programs))
+        states = sum(discrete.engine.state_size(self._layout, program) for program in programs)
 
         sources = max(len(shot.sources) for shot in self._survey)
         ports = max(map(len, discrete.discretisation.ports.values()))
@@ -143,7 +143,8 @@ class Costs:
 
         if room < largest_step:
             return TapeCost(largest_step, math.inf)
-        state_bytes = self._itemsize * self._layout.size(programs.forward)
+        engine = self._discrete.engine
+        state_bytes = self._itemsize * engine.state_size(self._layout, programs.forward)
         division = divide_memory(step_bytes, state_bytes, room)
         # A byte less, so that round-off does not take a tape that fills its room beyond it.
         memory = min(division.buffer_bytes, history) + division.states * state_bytes - 1

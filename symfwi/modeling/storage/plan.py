@@ -136,14 +136,14 @@ class Planner:
     def choose(self, programs: Linearisation, wanted: str) -> Strategy:
         """The fastest way to a gradient that fits, for a solver's `storage` option."""
         storage = _candidates(wanted)[0]
-        sampled = _is_sampled(wanted)
+        sampled = is_sampled(wanted)
         if storage in ("full", "sampled") and self._is_ample(programs):
             return Strategy(storage, sampled, self._most_at_once, room=math.inf)
         return self._fastest(programs, wanted, self._costs.workload(sampled))
 
     def report(self, programs: Linearisation, wanted: str) -> Plan:
         """The figures of what `choose` gives."""
-        workload = self._costs.workload(_is_sampled(wanted))
+        workload = self._costs.workload(is_sampled(wanted))
         strategy = self._fastest(programs, wanted, workload)
         largest = workload.largest
         return Plan(
@@ -171,7 +171,7 @@ class Planner:
         strategies = []
         for storage in storages:
             for at_once in range(self._most_at_once, 0, -1):
-                strategy = self._weigh(programs, storage, _is_sampled(wanted), at_once, workload)
+                strategy = self._weigh(programs, storage, is_sampled(wanted), at_once, workload)
                 strategies.append(strategy)
 
         fitting = [strategy for strategy in strategies if strategy.memory <= self._budget]
@@ -221,7 +221,7 @@ def _candidates(wanted: str) -> tuple[str, ...]:
     return _AUTOMATIC if wanted == "auto" else (wanted,)
 
 
-def _is_sampled(wanted: str) -> bool:
+def is_sampled(wanted: str) -> bool:
     """All but the two storages that promise an exact gradient. "auto" samples checkpoints too."""
     return wanted not in ("full", "checkpoint")
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from symfwi.backend.tuned.program import HISTORY, Program
 from symfwi.backend.tuned.run import Run
 from symfwi.discrete.grid import VECTOR
+from symfwi.modeling.parallel import ranks
 from symfwi.modeling.shots.shot import ShotRun
 
 # The bytes of history that are compressed or written at a time.
@@ -83,12 +84,12 @@ class SpillingTape(Tape):
     def __init__(self, shot: ShotRun, program: Program, store: SegmentStore) -> None:
         super().__init__(shot, program, SEGMENT)
         self._store = store
+        # Cells that round a row up to whole vectors, or fill a rank's share, are not written.
+        self._has_gaps = bool(shot.discrete.grid.shape[-1] % VECTOR or ranks.communicator())
 
     def record(self, forward: Run) -> None:
-        # Cells that round a row up to whole vectors are not written, but are compressed.
-        has_gaps = forward.layout.grid.shape[-1] % VECTOR or forward.layout.slabs
         for steps in self._segments:
-            if has_gaps:
+            if self._has_gaps:
                 self._history(steps)[...] = 0
             self._write(forward, steps)
             if steps is not self._segments[-1]:
