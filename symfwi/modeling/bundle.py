@@ -65,7 +65,7 @@ class DevitoBundle:
 
         domain = self._engine.domain(discrete.grid)
         with devito_at_work(domain.comm):
-            from symfwi.backend.portable.equations import Space
+            from symfwi.backend.portable.space import Space
 
             origin = getattr(discrete.grid, "origin", None)
             dt = discrete.dt / run.timeline.stages

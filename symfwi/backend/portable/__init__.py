@@ -6,6 +6,7 @@ no scheduling with `tuned/`, and so is also its check.
     domain      the cells, the strips of the absorbing layers, and the ranks that share them
     listing     the Step's values by name, and its updates as statements; it needs no Devito
     arrays      the numbers that a listing reads in one shot, as Devito lays them out
+    space       a domain as Devito's Grid and SubDomains
     equations   a listing as Devito's Functions and Eqs
     operators   builds and applies Operators, as the environment asks
     kernel      one Operator for all models and shots on a domain

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,70 +10,11 @@ import devito
 import numpy as np
 import sympy as sp
 
-from symfwi.backend.portable.arrays import Placement
-from symfwi.backend.portable.domain import Domain
-from symfwi.backend.portable.listing import SAVED, SLOT, Listing, Scatter, Statement
+from symfwi.backend.portable.listing import SAVED, SLOT, ZERO, Listing, Scatter, Statement
+from symfwi.backend.portable.space import Space
 from symfwi.discrete.step import Cycle, Factor, Kind, Role, Scale, Stencil, Term
 
 Index = tuple[Any, ...]
-
-
-class _Strip(devito.SubDomain):
-    """Some cells along one axis, and all along the others."""
-
-    def __init__(self, grid: devito.Grid, axis: int, cells: range) -> None:
-        self.name = f"{grid.dimensions[axis]}_{cells.start}_to_{cells.stop - 1}"
-        self._axis = axis
-        # Devito takes a "left" or a "right" strip to need nothing from other ranks.
-        self._extent = ("middle", cells.start, grid.shape[axis] - cells.stop)
-        super().__init__(grid=grid)
-
-    def define(self, dimensions: Index) -> dict[Any, Any]:
-        return {d: self._extent if k == self._axis else d for k, d in enumerate(dimensions)}
-
-
-class Space:
-    """A domain as a `devito.Grid`.
-
-    The equations use neither the origin, nor the spacing in metres, nor the step in seconds. Those
-    serve the equations that a user adds.
-    """
-
-    def __init__(
-        self,
-        domain: Domain,
-        dtype: np.dtype,
-        origin: Sequence[float] | None = None,
-        spacing: Sequence[float] | float = 1.0,
-        dt: float = 1.0,
-    ) -> None:
-        self.domain = domain
-        self.dtype = dtype.type
-        step = devito.Constant(name="dt", dtype=self.dtype, value=dt)
-        ranks = {} if domain.comm is None else {"comm": domain.comm, "topology": domain.topology}
-        self.grid = devito.Grid(
-            shape=domain.shape,
-            extent=tuple((np.subtract(domain.shape, 1) * spacing).tolist()),
-            origin=None if origin is None else tuple(origin),
-            dtype=self.dtype,
-            time_dimension=devito.TimeDimension(name="time", spacing=step),
-            **ranks,
-        )
-        self.owned = devito.Function(name="cells", grid=self.grid, space_order=0).local_indices
-        self._strips: dict[int, list[_Strip]] = {}
-
-    def subdomains(self, strip: int | None) -> Sequence[Any]:
-        """Where a statement with a `strip` acts. None stands for the whole grid."""
-        if strip is None:
-            return [None]
-        if strip not in self._strips:
-            axis, ranges = self.domain.strips(strip)
-            self._strips[strip] = [_Strip(self.grid, axis, cells) for cells in ranges]
-        return self._strips[strip]
-
-    def placement(self, listing: Listing) -> Placement:
-        """How this rank's arrays for a listing lie on the grid."""
-        return Placement(self.domain, self.owned, listing.halo(self.domain))
 
 
 class Equations:
@@ -115,7 +57,7 @@ class Equations:
         self.equations: list[devito.Eq] = []
         for statement in listing.statements:
             if isinstance(statement, Scatter):
-                self.equations.append(self._scatter(statement))
+                self.equations += [*self._exchange(statement), self._scatter(statement)]
             else:
                 self.equations += self._assignments(statement)
 
@@ -141,6 +83,8 @@ class Equations:
                 self._add(devito.Constant, name)
         for name in listing.weights.values():
             self._add(devito.Constant, name)
+        if self._space.domain.comm is not None:
+            self._add(devito.Constant, ZERO, value=0)
 
         for name in listing.cycles.values():
             self._table(name, self._time)
@@ -199,6 +143,24 @@ class Equations:
             sp.Mul(*cycles, weights[entry], self._cell(term.source, term.lag, indices[to:])),
             implicit_dims=(self._when(scatter), entry),
         )
+
+    def _exchange(self, scatter: Scatter) -> list[devito.Eq]:
+        """Under MPI, an equation that has Devito refresh the halo which a scatter reads.
+
+        Devito exchanges halos for stencils, and not for lists of cells. So one cell of the target
+        first gains zero times a stencil of the source.
+        """
+        term = scatter.terms[0]
+        domain = self._space.domain
+        if domain.comm is None or {scatter.target, term.source} & self._listing.series.keys():
+            return []
+        index = self._grid.dimensions
+        sides = [(d - 1, d + 1) if n > 1 else (d,) for d, n in zip(index, domain.topology)]
+        corners = [self._cell(term.source, term.lag, cell) for cell in itertools.product(*sides)]
+        target = self._cell(scatter.target, 0, index)
+        total = target + self.functions[ZERO] * sp.Add(*corners)
+        where = self._space.first_cell
+        return [devito.Eq(target, total, subdomain=where, implicit_dims=self._when(scatter))]
 
     def _when(self, statement: Statement | Scatter) -> Any:
         return self._sampled if statement.sampled else self._time

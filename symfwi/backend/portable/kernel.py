@@ -35,12 +35,13 @@ class Built:
         recipe = repr((listing.statements, domain, dtype.name, name, target))
         self._attempts = operators.Attempts(recipe, name)
         with operators.devito_at_work(domain.comm):
-            from symfwi.backend.portable.equations import Equations, Space
+            from symfwi.backend.portable.equations import Equations
+            from symfwi.backend.portable.space import Space
 
             space = Space(domain, dtype)
             self.placement = space.placement(listing)
             equations = Equations(listing, space).equations
-            self.operator = operators.build(equations, self._attempts.name, target)
+            self.operator = operators.build(equations, self._attempts.name, target, domain.comm)
         self._parameters = {parameter.name for parameter in self.operator.parameters}
         self.offloads = "deviceid" in self._parameters
         self._compiled = False

@@ -31,12 +31,15 @@ SLOT = "slot"
 SAVED = "saved"
 # The array that counts how often each step was taken.
 PASSES = "passes"
+# A Constant whose value Devito cannot know.
+ZERO = "zero"
 # C's own words, and the names that Devito gives to its loops, bounds and scalars.
 _TAKEN = re.compile(
     r"auto|break|case|char|class|const|continue|default|delete|do|double|else|enum|extern|float|for"
     r"|goto|if|int|long|new|register|restrict|return|short|signed|sizeof|static|struct|switch|this"
     r"|typedef|union|unsigned|void|volatile|while|time|timers|dt|comm|nb|nthreads|sampled|slot"
-    r"|saved|passes|I|MIN|MAX|START|STOP|i?[txyz]\d*|(r|e|k|cells|weights)\d+|[ho]_[xyz]|(time|[txyz])_.*|.*_(vec|size|m|M)"
+    r"|saved|passes|zero|I|MIN|MAX|START|STOP|i?[txyz]\d*|(r|e|k|cells|weights)\d+"
+    r"|[ho]_[xyz]|(time|[txyz])_.*|.*_(vec|size|m|M)"
 )
 
 

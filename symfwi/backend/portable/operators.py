@@ -6,14 +6,16 @@ import contextlib
 import hashlib
 import logging
 import os
+import re
 import shutil
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from symfwi.backend.devices.agreement import check_alike
 from symfwi.backend.toolchain import cache as disk
 from symfwi.backend.toolchain import compiler
 from symfwi.backend.toolchain.library import kept_float_mode
@@ -36,23 +38,37 @@ def devito_at_work(comm: Any) -> Iterator[None]:
         yield
 
 
-def build(equations: Sequence[Any], name: str, target: Target) -> Any:
-    """The Operator of some equations. What the target leaves open is as Devito is configured."""
+def build(equations: Sequence[Any], name: str, target: Target, comm: Any) -> Any:
+    """The Operator of some equations. Ranks make sure that theirs exchange the same halos."""
+    chosen = options(target, comm)
+    with _explained(f"Devito could not make an Operator{_asked(chosen)}"):
+        operator = _devito().Operator(equations, name=name, **chosen)
+    if comm is not None:
+        exchanges = re.findall(r"\bhaloupdate\d*\((\w+),", str(operator))
+        check_alike(comm, {"the halo exchanges that Devito wrote for them": exchanges})
+    return operator
+
+
+def options(target: Target, comm: Any) -> dict[str, Any]:
+    """The keywords for an Operator. What the target leaves open is as Devito is configured."""
     devito = _devito()
-    options = {}
+    chosen: dict[str, Any] = {}
     for option, stated, known in (
         ("platform", target.platform, devito.platform_registry),
         ("compiler", target.compiler, devito.compiler_registry),
     ):
         spelled = {spelling.lower(): spelling for spelling in known}
         if stated in spelled:
-            options[option] = spelled[stated]
+            chosen[option] = spelled[stated]
         elif stated and option == "platform":
             raise OptionError(f"DEVITO_PLATFORM={stated} is unknown. {choices(stated, known)}")
     if target.dialect:
-        options["language"] = target.dialect
-    with _explained(f"Devito could not make an Operator{_asked(options)}"):
-        return devito.Operator(equations, name=name, **options)
+        chosen["language"] = target.dialect
+    if comm is not None:
+        # Each rank merges and hoists its exchanges in an order of its own, and then they deadlock.
+        mode = devito.configuration["opt"]
+        chosen["opt"] = (mode if isinstance(mode, str) else "advanced", {"opt-comms": False})
+    return chosen
 
 
 class Attempts:
@@ -122,8 +138,8 @@ def _explained(what: str) -> Iterator[None]:
         ) from problem
 
 
-def _asked(options: dict[str, str]) -> str:
-    return " with " + ", ".join(f"{k}={v}" for k, v in options.items()) if options else ""
+def _asked(settings: Mapping[str, Any]) -> str:
+    return " with " + ", ".join(f"{k}={v}" for k, v in settings.items()) if settings else ""
 
 
 def _find_mpi_compiler() -> None:

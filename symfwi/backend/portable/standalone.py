@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from symfwi.backend.portable import operators
 from symfwi.backend.portable.arrays import Factors, cycle_arrays, factor_arrays, scatter_arrays
-from symfwi.backend.portable.equations import Equations, Space
+from symfwi.backend.portable.equations import Equations
 from symfwi.backend.portable.listing import PASSES, SAVED, SLOT, Listing
+from symfwi.backend.portable.space import Space
 from symfwi.backend.toolchain.targets import Target
 from symfwi.errors import InstabilityError, OptionError
 
@@ -80,7 +81,7 @@ class Standalone:
     @cached_property
     def operator(self) -> devito.Operator:
         with operators.devito_at_work(self._comm):
-            return operators.build(self.equations, self.name, self._target)
+            return operators.build(self.equations, self.name, self._target, self._comm)
 
     def change_factors(self, factors: Factors, skip: Mapping[str, Any]) -> None:
         """Give the factors other values, but for some Functions."""

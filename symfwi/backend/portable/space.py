@@ -1,0 +1,75 @@
+"""A domain as Devito's Grid and SubDomains."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import devito
+import numpy as np
+
+from symfwi.backend.portable.arrays import Placement
+from symfwi.backend.portable.domain import Domain
+from symfwi.backend.portable.listing import Listing
+
+
+class _Box(devito.SubDomain):
+    """Some cells along some axes, and all along the others."""
+
+    def __init__(self, grid: devito.Grid, cells: Mapping[int, range]) -> None:
+        self.name = "_".join(f"{grid.dimensions[k]}_{r[0]}_to_{r[-1]}" for k, r in cells.items())
+        # Devito takes a "left" or a "right" strip to need nothing from other ranks.
+        self._extents = {k: ("middle", r.start, grid.shape[k] - r.stop) for k, r in cells.items()}
+        super().__init__(grid=grid)
+
+    def define(self, dimensions: Sequence[Any]) -> dict[Any, Any]:
+        return {d: self._extents.get(k, d) for k, d in enumerate(dimensions)}
+
+
+class Space:
+    """A domain as a `devito.Grid`.
+
+    The equations use neither the origin, nor the spacing in metres, nor the step in seconds. Those
+    serve the equations that a user adds.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        dtype: np.dtype,
+        origin: Sequence[float] | None = None,
+        spacing: Sequence[float] | float = 1.0,
+        dt: float = 1.0,
+    ) -> None:
+        self.domain = domain
+        self.dtype = dtype.type
+        step = devito.Constant(name="dt", dtype=self.dtype, value=dt)
+        ranks = {} if domain.comm is None else {"comm": domain.comm, "topology": domain.topology}
+        self.grid = devito.Grid(
+            shape=domain.shape,
+            extent=tuple((np.subtract(domain.shape, 1) * spacing).tolist()),
+            origin=None if origin is None else tuple(origin),
+            dtype=self.dtype,
+            time_dimension=devito.TimeDimension(name="time", spacing=step),
+            **ranks,
+        )
+        self.owned = devito.Function(name="cells", grid=self.grid, space_order=0).local_indices
+        self._strips: dict[int, list[_Box]] = {}
+
+    @cached_property
+    def first_cell(self) -> devito.SubDomain:
+        return _Box(self.grid, dict.fromkeys(range(self.grid.dim), range(1)))
+
+    def subdomains(self, strip: int | None) -> Sequence[Any]:
+        """Where a statement with a `strip` acts. None stands for the whole grid."""
+        if strip is None:
+            return [None]
+        if strip not in self._strips:
+            axis, ranges = self.domain.strips(strip)
+            self._strips[strip] = [_Box(self.grid, {axis: cells}) for cells in ranges]
+        return self._strips[strip]
+
+    def placement(self, listing: Listing) -> Placement:
+        """How this rank's arrays for a listing lie on the grid."""
+        return Placement(self.domain, self.owned, listing.halo(self.domain))
