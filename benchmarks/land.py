@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from measure import table
 from scipy import special
 
 import symfwi as fw
@@ -147,16 +148,16 @@ def row(site, folder):
     errors = [error(site, model) for model in (fw.read_model(folder / "start.h5"), result.model)]
     shares = [result.summary["explained"][when]["held_out"] for when in ("start", "end")]
     changes = (f"{first:.1%} to {last:.1%}" for first, last in (errors, shares))
-    return "| {} | {} | {} | {:.0f} min |".format(site.name, *changes, minutes)
+    return [site.name, *changes, f"{minutes:.0f} min"]
 
 
-def report():
-    with tempfile.TemporaryDirectory() as folder:
-        rows = [row(site, Path(folder, site.name)) for site in SITES]
-    print("| Site | Error of vs | Explained, held out | CPU time |", "|---|---|---|---|", sep="\n")
-    print(*rows, sep="\n")
+def report(folder=None, names=()):
+    """Run the sites with these names, or all, and keep their files if a folder is given."""
+    with tempfile.TemporaryDirectory() as scratch:
+        chosen = (site for site in SITES if site.name in names or not names)
+        rows = (row(site, Path(folder or scratch, f"land-{site.name}")) for site in chosen)
+        table(["Site", "Error of vs", "Explained, held out", "CPU time"], rows)
 
 
 if __name__ == "__main__":
-    for chosen in (site for site in SITES if site.name in sys.argv[2:]):
-        print(row(chosen, Path(sys.argv[1], f"land-{chosen.name}")))
+    report(sys.argv[1], sys.argv[2:])
