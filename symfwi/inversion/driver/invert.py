@@ -30,6 +30,7 @@ from symfwi.inversion.restart.fingerprint import Fingerprint
 from symfwi.inversion.restart.folder import StateFile, began_in_first_release, locked
 from symfwi.inversion.result import Interrupted, Result
 from symfwi.modeling.parallel import ranks
+from symfwi.modeling.parallel.blas import one_blas_thread
 from symfwi.modeling.shots.misfit import Misfit, least_squares
 from symfwi.modeling.solver import Solver
 
@@ -121,6 +122,7 @@ class Inversion:
         lengths = [stage.iterations for stage in self.stages]
         ranks.check_alike({"iterations=": lengths, "patience=": self.patience})
         with ExitStack() as stack:
+            stack.enter_context(one_blas_thread())
             state = first_state(self.task)
             state_file = None
             if output is not None:

@@ -15,6 +15,7 @@ from symfwi.backend.devices.openacc import DeviceBuffers, device_count, free_mem
 from symfwi.backend.toolchain.targets import Target
 from symfwi.backend.tuned.run import Worker
 from symfwi.modeling.parallel import ranks
+from symfwi.modeling.parallel.blas import one_blas_thread
 from symfwi.modeling.parallel.budget import SAFE_SHARE, default_budget
 
 T = TypeVar("T")
@@ -93,16 +94,17 @@ class Workers:
         pool = ThreadPoolExecutor(at_once, thread_name_prefix="symfwi")
         running: deque[Future[T]] = deque()
         try:
-            if ranks.communicator():
-                # No rank may begin a shot before all have seen how the last one ended.
-                yield from map(run, range(count))
-                return
-            for turn in range(count):
-                running.append(pool.submit(run, turn))
-                if len(running) > at_once:
+            with one_blas_thread():
+                if ranks.communicator():
+                    # No rank may begin a shot before all have seen how the last one ended.
+                    yield from map(run, range(count))
+                    return
+                for turn in range(count):
+                    running.append(pool.submit(run, turn))
+                    if len(running) > at_once:
+                        yield running.popleft().result()
+                while running:
                     yield running.popleft().result()
-            while running:
-                yield running.popleft().result()
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)
