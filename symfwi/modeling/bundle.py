@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from symfwi.backend.portable.arrays import Factors
 from symfwi.backend.portable.listing import SAVED
-from symfwi.backend.portable.operators import devito_at_work
+from symfwi.backend.portable.operators import devito_at_work, options
 from symfwi.backend.tuned.program import Program
 from symfwi.data.arrays import readable
 from symfwi.data.records import Gather, Observed, check_records, read_gather
@@ -47,6 +47,8 @@ class DevitoBundle:
         times: The time in seconds at each value of Devito's `time`, at the start of that step.
         scale: The factor from the forward run's fields to physical ones. It is 1, unless float32
             could not hold them.
+        options: The keywords of these Operators. Give them to one of your own, as in
+            `devito.Operator(equations, **bundle.options)`; under MPI it needs them.
     """
 
     def __init__(
@@ -70,6 +72,7 @@ class DevitoBundle:
             origin = getattr(discrete.grid, "origin", None)
             dt = discrete.dt / run.timeline.stages
             self._space = Space(domain, self._engine.dtype, origin, discrete.grid.spacing, dt)
+            self.options: dict[str, Any] = options(self._engine.target, domain.comm)
         self.grid: Any = self._space.grid
 
         with self._engine.lock:

@@ -68,9 +68,10 @@ class Standalone:
 
         with operators.devito_at_work(self._comm):
             written = Equations(listing, space, shapes, shared)
-            time = space.grid.time_dim
+            # With a loop of its own the count is made on a device, from which Devito copies it back.
+            axes = space.grid.time_dim, devito.Dimension(f"{PASSES}_column")
             passes = devito.Function(
-                name=PASSES, dimensions=(time,), shape=(times,), dtype=np.int32
+                name=PASSES, dimensions=axes, shape=(times, 1), dtype=np.int32, space_order=0
             )
             self.equations = [*written.equations, devito.Eq(passes, passes + 1)]
             self.functions = {**written.functions, PASSES: passes}
