@@ -295,3 +295,18 @@ def test_a_tie_keeps_its_range():
     assert slowest(1400, outside="clip") == pytest.approx(fw.relations.brocher_vs(1500))
     with pytest.raises(ModelError, match="vp must stay between 1500 and"):
         slowest(1400)
+
+
+def test_rotated_derivatives_leave_each_axis_a_centred_one():
+    p, vx, vz = (sp.Function(name)(fw.t, fw.x, fw.z) for name in ("p", "vx", "vz"))
+    tilt = sp.Function("tilt")(fw.x, fw.z)
+
+    def across(field):
+        return sp.cos(tilt) * field.diff(fw.x) - sp.sin(tilt) * field.diff(fw.z)
+
+    def along(field):
+        return sp.sin(tilt) * field.diff(fw.x) + sp.cos(tilt) * field.diff(fw.z)
+
+    rates = {p: across(vx) + along(vz), vx: across(p), vz: along(p)}
+    system = fw.System([sp.Eq(field.diff(fw.t), -rate) for field, rate in rates.items()])
+    assert system.staggering == {"p": (0, 0), "vx": (0.5, 0), "vz": (0, 0.5)}

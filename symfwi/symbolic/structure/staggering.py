@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import NamedTuple
@@ -55,7 +55,7 @@ def infer_staggering(rates: Rates, ndim: int) -> Staggering:
     ties = [_tie(rates, state, term) for state, term in rates.couplings()]
 
     ties.sort(key=lambda tie: (not tie.mutual, bool(tie.axes)))
-    places, roots = _label(rates.terms, ties, gap=lambda tie: moved(NODE, tie.axes))
+    places, roots = _place(rates.terms, ties, ndim)
     ties.sort(key=lambda tie: (not tie.mutual, not tie.leaps))
     stages, _ = _label(rates.terms, ties, gap=lambda tie: int(tie.leaps))
     alternates = all(stages[tie.state] != stages[tie.field] for tie in ties if tie.leaps)
@@ -85,6 +85,32 @@ class _Tie(NamedTuple):
 def _tie(rates: Rates, state: str, term: Term) -> _Tie:
     leaps = bool(term.axes) or rates.is_principal(state, term)
     return _Tie(state, term.field, term.axes, rates.is_mutual(state, term), leaps)
+
+
+def _place(
+    states: Collection[str], ties: list[_Tie], ndim: int
+) -> tuple[dict[str, Place], dict[str, str]]:
+    """The places and families of the states, with a centred derivative along each axis if it can.
+
+    An interpolated derivative vanishes on the grid's shortest wave. Along an axis with no other
+    kind, a point source sends that wave out beside the true one. Rotated derivatives tie two states
+    along every axis, so the first ties may leave such an axis. Then names such as `vz` decide.
+    """
+    letters = {1: ("x",), 2: ("x", "yz"), 3: ("x", "y", "z")}[ndim]
+
+    def gap(tie: _Tie) -> Place:
+        return moved(NODE, tie.axes)
+
+    def is_named(tie: _Tie) -> bool:
+        return any(name[-1] in letters[a] for a in tie.axes for name in (tie.state, tie.field))
+
+    def centred_axes(places: Mapping[str, Place]) -> set[int]:
+        centred = (tie for tie in ties if places[tie.state] ^ places[tie.field] == gap(tie))
+        return {axis for tie in centred for axis in tie.axes}
+
+    by_name = sorted(ties, key=lambda tie: (not tie.mutual, bool(tie.axes), not is_named(tie)))
+    layouts = [_label(states, order, gap) for order in (ties, by_name)]
+    return max(layouts, key=lambda layout: len(centred_axes(layout[0])))
 
 
 def _label(
