@@ -116,17 +116,18 @@ def _levels(terms: Mapping[str, Sequence[Term]], notation: Notation) -> dict[str
     if not any(term.axes for _, term in edges):
         raise EquationError("The equations contain no space derivative, so they carry no waves.")
     levels = dict.fromkeys(terms, 0)
-    offenders = [term for _, term in edges if len(term.axes) > 2]
+    offenders = [(state, term) for state, term in edges if len(term.axes) > 2]
     for _ in range(2 * len(terms) + 2):
         raised = []
         for state, term in edges:
             needed = levels[state] + len(term.axes) - 1
             if levels[term.field] < needed:
                 levels[term.field] = needed
-                raised.append(term)
+                raised.append((state, term))
         if not raised and not offenders:
             return levels
-    worst = max(offenders or raised, key=lambda term: len(term.axes))
+    # Of terms with as many derivatives, one that drives its own field is the cause of the rest.
+    _, worst = max(offenders or raised, key=lambda e: (len(e[1].axes), e[0] == e[1].field))
     raise EquationError(
         f"The term {notation.write(worst)} is diffusive or dispersive: it has too many space "
         "derivatives for a finite wave speed. Model losses by damping terms or memory variables."
