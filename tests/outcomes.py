@@ -107,6 +107,16 @@ def starting_model_from_data(page):
     assert page.start.tomogram.rms < 0.004 and len(page.start.profiles) > 1
 
 
+def from_devito(page):
+    for system in (page.solved, page.explicit):
+        (found,), (expected,) = system.equations, page.acoustic.equations
+        assert (found.lhs - found.rhs - expected.lhs + expected.rhs).expand() == 0
+    assert fw.Solver(page.elastic).wave_speeds(page.model)[1] == pytest.approx(3000)
+    assert set(page.gradient) == {"lam", "mu", "b", "qp", "qs", "w0"}
+    # The observed waves lost nothing, so higher quality factors fit them better.
+    assert page.gradient["qp"].sum() < 0
+
+
 def your_own_equation(page):
     assert page.system.staggering == {"p": (0, 0), "vx": (0.5, 0), "vz": (0, 0.5)}
     assert page.system.conditions == {"free": {"p"}, "rigid": {"vx", "vz"}}
@@ -120,6 +130,7 @@ OUTCOMES = {
     "equations": equations,
     "field-data": field_data,
     "formats": formats,
+    "from-devito": from_devito,
     "inversion": inversion,
     "linearisation": linearisation,
     "meshes": meshes,

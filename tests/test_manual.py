@@ -71,7 +71,7 @@ def hills():
 
 
 SLOW = pytest.mark.slow
-MARKS = {"inversion": SLOW, "meshes": SLOW, "api": [SLOW, pytest.mark.long]}
+MARKS = {"inversion": SLOW, "meshes": SLOW, "from-devito": SLOW, "api": [SLOW, pytest.mark.long]}
 # What a page's text takes as given.
 GIVEN = {
     "inversion": a_survey,

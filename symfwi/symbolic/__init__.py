@@ -8,5 +8,6 @@
 
 A `medium.Medium` then joins the system to a model that meets those conditions. `numeric` evaluates
 expressions on its cells, and `energy` gives its energy. Beside this path, `adjoint` writes the
-continuous adjoint for people to read, and `dual` reads it back in.
+continuous adjoint for people to read, and `dual` reads it back in. Ahead of it,
+`translation/` rewrites equations that were written for Devito.
 """

@@ -21,6 +21,8 @@ from symfwi.symbolic.reading.notation import read_notation
 from symfwi.symbolic.structure.conditions import infer_conditions
 from symfwi.symbolic.structure.staggering import by_stage, half_axes, infer_staggering
 from symfwi.symbolic.terms import Notation, Term, parse
+from symfwi.symbolic.translation.equations import translate
+from symfwi.symbolic.translation.expressions import names_of
 
 
 class System:
@@ -62,6 +64,34 @@ class System:
         # Reading each quantity now refuses a bad one at once.
         for expr in self.quantities.values():
             self.analysis.terms(expr)
+
+    @classmethod
+    def from_devito(
+        cls,
+        equations: Any,
+        *,
+        subs: Mapping[Any, Any] | None = None,
+        conditions: Mapping[str, Iterable[Any]] | None = None,
+        quantities: Mapping[str, Any] | None = None,
+    ) -> System:
+        """Return the system of differential equations for those written with Devito's objects.
+
+        Each `TimeFunction`, and each component of a vector or a tensor of them, is a field under
+        its Devito name. Each `Function` and `Constant` is a parameter under its own. The grid's
+        axes become `x`, `(x, z)` or `(x, y, z)` by their order, so in 2D `v_y` points along z.
+        Stencils, staggering and the arrays' data are not read: the solver and the model give those.
+
+        Args:
+            equations: A list of `devito.Eq`, or of expressions that are zero. Each is a
+                differential equation, or an update such as `Eq(u.forward, solve(pde, u.forward))`.
+            subs: Numbers or expressions to put in place of Functions and Constants, by object or
+                by name. `{"damp": 1}` takes out a damping mask.
+            conditions: As for `System`, with the fields by name or as Devito's objects.
+            quantities: As for `System`, in Devito's objects, such as `{"dilatation": div(v)}`.
+        """
+        translated, named = translate(equations, subs or {}, quantities or {})
+        walls = {kind: names_of(fields) for kind, fields in (conditions or {}).items()}
+        return cls(translated, conditions=walls, quantities=named)
 
     @property
     def ndim(self) -> int:
@@ -213,6 +243,8 @@ def _as_equations(equations: sp.Basic | Iterable[sp.Basic]) -> list[sp.Eq]:
     if not items:
         raise EquationError("A System needs at least one equation.")
     for item in items:
+        if type(item).__module__.startswith("devito."):
+            raise EquationError("These are Devito's equations. Give them to System.from_devito.")
         if not isinstance(item, sp.Eq | sp.Expr):
             raise EquationError(
                 f"{item!r} is not an equation. Write sp.Eq(lhs, rhs); `lhs == rhs` only compares."
