@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 
 from symfwi import __version__
-from symfwi.backend.devices.openacc import device_count, free_memory
+from symfwi.backend.devices.openacc import Device, device_count
 from symfwi.backend.toolchain import cache, compiler
 from symfwi.backend.toolchain.targets import BACKENDS, Target, current_target
 from symfwi.data.arrays import readable
@@ -74,7 +74,10 @@ def _backend(target: Target) -> str:
         compiler.build(compiler.PLAIN_PROBE, command)
         return name
     count = device_count(target)
-    return f"{name}: {count} GPU(s), {readable(free_memory(target))} free" if target.gpu else name
+    if not target.gpu:
+        return name
+    free = min(Device(target, number).free_memory() for number in range(count))
+    return f"{name}: {count} GPU(s), {readable(free)} free"
 
 
 def _cache() -> str:

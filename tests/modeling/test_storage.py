@@ -12,7 +12,7 @@ from support import misfit
 
 import symfwi as fw
 from symfwi import equations as eq
-from symfwi.backend.tuned import pipeline, run, tiling
+from symfwi.backend.tuned import host_stepper, pipeline, tiling
 from symfwi.errors import ResourceError
 from symfwi.modeling.parallel import budget
 from symfwi.modeling.storage import compression, tapes
@@ -231,7 +231,7 @@ def test_tiles_and_threads_change_no_result(system, shape, nt, boundaries, monke
     piped = []
     monkeypatch.setattr(pipeline, "_THREAD_WORK", 0)
     monkeypatch.setattr(
-        run, "run_pipelined", lambda *given: piped.append(pipeline.run_pipelined(*given))
+        host_stepper, "run_pipelined", lambda *given: piped.append(pipeline.run_pipelined(*given))
     )
     for workers in (2, 3, 7):
         assert worst(gradient(case, workers=workers), tiled) == 0

@@ -40,10 +40,6 @@ class Buffers:
         """Like `take`, in the memory that kernels work on."""
         return self.take(name, shape, dtype, clear=clear)
 
-    def send(self, name: str, array: NDArray, *, constant: bool = False) -> Any:
-        """An array in the memory that kernels work on. A `constant` one goes there only once."""
-        return array
-
     @property
     def nbytes(self) -> int:
         return sum(len(memory) for memory in self._memory.values())

@@ -1,88 +1,40 @@
-"""The memory of an OpenACC device, and which device a run takes.
-
-Kernels get device addresses, and every transfer is an explicit call from here. The host's stand-in
-device has separate memory too, so a missing transfer gives a wrong result there as on a GPU.
-"""
+"""The devices of OpenACC, and which one a run takes."""
 
 from __future__ import annotations
 
-import ctypes
 import itertools
 import math
 import os
 import platform
 import tempfile
+import threading
 import weakref
-from collections import Counter
-from functools import cache
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 
 import numpy as np
 from numpy.typing import NDArray
 
-from symfwi.backend.devices.buffers import ALIGNMENT, Buffers
-from symfwi.backend.toolchain.library import library
+from symfwi.backend.devices.batches import Work, merged
+from symfwi.backend.devices.buffers import ALIGNMENT
+from symfwi.backend.devices.launching import entries
+from symfwi.backend.devices.runtime import runtime
+from symfwi.backend.toolchain.library import Library
 from symfwi.backend.toolchain.targets import Target
 from symfwi.errors import DeviceError, ResourceError
 
-_RUNTIME = """
-#define _GNU_SOURCE
-#include <dlfcn.h>
-#include <stddef.h>
-#include <openacc.h>
-int count(void) { return acc_get_num_devices(KIND); }
-void choose(int k) { acc_set_device_num(k, KIND); }
-size_t room(int k) {
-#ifdef __NVCOMPILER
-  return acc_get_property(k, KIND, acc_property_free_memory);
-#else
-  /* PyTorch brings an older libgomp, with which a library that links to this would not load. */
-  size_t (*ask)(int, acc_device_t, acc_device_property_t) = dlsym(RTLD_DEFAULT, "acc_get_property");
-  return ask ? ask(k, KIND, acc_property_free_memory) : 0;
-#endif
-}
-void *reserve(size_t bytes) { return acc_malloc(bytes); }
-void release(void *p) { acc_free(p); }
-void upload(void *to, void *from, size_t bytes) { acc_memcpy_to_device(to, from, bytes); }
-void download(void *to, void *from, size_t bytes) { acc_memcpy_from_device(to, from, bytes); }
-void duplicate(int *restrict to, int *restrict from, size_t bytes) {
-  const size_t n = bytes / sizeof(int);
-  #pragma acc parallel loop deviceptr(to, from)
-  for (size_t i = 0; i < n; i++) to[i] = from[i];
-}
-void zero(int *to, size_t bytes) {
-  const size_t n = bytes / sizeof(int);
-  #pragma acc parallel loop deviceptr(to)
-  for (size_t i = 0; i < n; i++) to[i] = 0;
-}
-"""
-_POINTER = ctypes.c_void_p
-_SIZE = ctypes.c_size_t
-# The result and the arguments of those functions.
-_SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
-    "room": (_SIZE, [ctypes.c_int]),
-    "reserve": (_POINTER, [_SIZE]),
-    "release": (None, [_POINTER]),
-    "zero": (None, [_POINTER, _SIZE]),
-    **{name: (None, [_POINTER, _POINTER, _SIZE]) for name in ("upload", "download", "duplicate")},
-}
-
 # Where claims are made: not in TMPDIR, which a batch system may give each rank for itself.
 LOCKS = "/dev/shm"
-# The bytes that this process has moved, by direction: "upload" and "download".
+# The bytes that this process has moved: arrays by "upload" and "download", and its "tasks".
 TRAFFIC: Counter[str] = Counter()
 
-
-@cache
-def runtime(target: Target) -> Any:
-    """The few calls of the OpenACC runtime that we use, built by the kernels' own compiler."""
-    code = f"#define KIND acc_device_{'nvidia' if target.gpu else 'host'}{_RUNTIME}"
-    calls = library(code, target).loaded
-    for name, (result, arguments) in _SIGNATURES.items():
-        function = getattr(calls, name)
-        function.restype = result
-        function.argtypes = arguments
-    return calls
+# A library has one place in its table on each device, so a device serves one thread at a time.
+_TURNS: dict[tuple[Target, int], threading.Lock] = defaultdict(threading.Lock)
+# While a thread launches, its `postponed` lists the memory that it is to free afterwards.
+_THREAD = threading.local()
+# The threads that are launched between two looks at the stop signal.
+_CHUNK = 10**8
 
 
 def device_count(target: Target) -> int:
@@ -97,9 +49,11 @@ def device_count(target: Target) -> int:
     return int(count)
 
 
-def free_memory(target: Target) -> float:
-    """The bytes that the fullest device has free. The host's stand-in sets no limit of its own."""
-    return min(runtime(target).room(k) or math.inf for k in range(device_count(target)))
+def claim_devices(target: Target) -> list[Device]:
+    """All devices of a target, from the one on whose turn it is on this node."""
+    count = device_count(target)
+    claim = Claim()
+    return [Device(target, (claim.turn + k) % count, claim) for k in range(count)]
 
 
 class Claim:
@@ -131,118 +85,112 @@ class Claim:
             os.close(descriptor)
 
 
-class _Block:
-    """One allocation on a device, which is freed with the last array in it."""
+class Device:
+    """One device, which keeps alive any claim that led to it."""
 
-    def __init__(self, calls: Any, device: int, size: int) -> None:
-        self._calls = calls
-        self._device = device
-        self.size = size
-        self.address = self.calls.reserve(size)
+    def __init__(self, target: Target, number: int, claim: Claim | None = None) -> None:
+        self.target = target
+        self.number = number
+        self._claim = claim
+        self._turn = _TURNS[target, self.number]
+        self._table: Block | None = None
+        self._constant: tuple[weakref.ref, Block] | None = None
+
+    def constant(self, array: NDArray) -> Block:
+        """A copy of an array that never changes. The latest is kept, and all shots share it."""
+        with self._turn:
+            if self._constant is None or self._constant[0]() is not array:
+                self._constant = None
+                block = Block(self, array.nbytes)
+                block.upload(0, array)
+                self._constant = weakref.ref(array), block
+            return self._constant[1]
+
+    @property
+    def nbytes(self) -> int:
+        """The bytes of that copy."""
+        return self._constant[1].size if self._constant else 0
+
+    def release(self) -> None:
+        """Give up that copy."""
+        with self._turn:
+            self._constant = None
+
+    def free_memory(self) -> float:
+        """The bytes that are free. The host's stand-in sets no limit of its own."""
+        return runtime(self.target).room(self.number) or math.inf
+
+    def carry_out(self, lists: Sequence[Sequence[Work]], stop: threading.Event) -> None:
+        """Do the work of some shots: send its tasks, launch all of it, and only then wait."""
+        works = list(merged(lists))
+        tables: dict[Library, list[NDArray]] = {}
+        for work in works:
+            tables.setdefault(work.library, []).append(work.tasks.view(np.uint8))
+        whole = np.concatenate([part for parts in tables.values() for part in parts])
+        # Loading a library may choose another device for this thread.
+        functions = {library: entries(library) for library in tables}
+
+        calls = runtime(self.target)
+        with self._turn:
+            if self._table is None or self._table.size < whole.nbytes:
+                self._table = Block(self, 2 * whole.nbytes)
+            _THREAD.postponed = []
+            try:
+                self._table.upload(0, whole, "tasks")
+                address = self._table.address
+                for library, parts in tables.items():
+                    functions[library][0](address)
+                    address += sum(map(len, parts))
+                for work in works:
+                    _launch(functions[work.library][1], work, stop)
+            finally:
+                calls.finish()
+                for arguments in vars(_THREAD).pop("postponed"):
+                    _release(*arguments)
+
+
+def _launch(launch: Callable[[int, int], None], work: Work, stop: threading.Event) -> None:
+    count = int(work.rounds[-1]) + 1
+    chunk = max(_CHUNK * count // int(work.tasks["cells"].sum(dtype=np.int64)), 1)
+    for first in range(0, count, chunk):
+        if stop.is_set():
+            raise CancelledError
+        tasks = work.tasks[np.searchsorted(work.rounds, first) :]
+        launch(tasks.ctypes.data, min(chunk, count - first))
+
+
+class Block:
+    """One allocation on a device, which is freed with its last reference."""
+
+    def __init__(self, device: Device, size: int) -> None:
+        self._calls = runtime(device.target)
+        self._device = device.number
+        self.size = max(size, ALIGNMENT)
+        self.address: int = self._calls.reserve(device.number, self.size)
         if not self.address:
             raise ResourceError(
                 f"The GPU has no room for {size / 1e6:.0f} MB more. Set memory= below what it has "
                 "free, or stop what else runs on it."
             )
-        weakref.finalize(self, _release, calls, device, self.address).atexit = False
+        weakref.finalize(self, _release, device.target, device.number, self.address).atexit = False
 
-    @property
-    def calls(self) -> Any:
-        """The runtime, with this block's device chosen for the calling thread."""
-        self._calls.choose(self._device)
-        return self._calls
+    def upload(self, start: int, array: NDArray, kind: str = "upload") -> None:
+        """Copy an array to the bytes from `start` on."""
+        host = np.ascontiguousarray(array)
+        if host.nbytes:
+            self._calls.upload(self._device, self.address + start, host.ctypes.data, host.nbytes)
+            TRAFFIC[kind] += host.nbytes
 
-
-def _release(calls: Any, device: int, address: int) -> None:
-    calls.choose(device)
-    calls.release(address)
-
-
-class DeviceArray:
-    """A contiguous array on a device. It can be cut along its first axis, read and assigned."""
-
-    def __init__(self, block: _Block, shape: tuple[int, ...], dtype: np.dtype, start: int = 0):
-        self.shape = shape
-        self.dtype = dtype
-        self.address = block.address + start
-        self.nbytes = math.prod(shape) * dtype.itemsize
-        self._block = block
-        self._start = start
-
-    def __getitem__(self, key: Any) -> DeviceArray:
-        if key is ...:
-            return self
-        rows = range(self.shape[0])[key]
-        shape = self.shape[1:]
-        row_bytes = math.prod(shape) * self.dtype.itemsize
-        first = rows
-        if isinstance(rows, range):
-            first = rows.start
-            shape = (len(rows), *shape)
-        return DeviceArray(self._block, shape, self.dtype, self._start + first * row_bytes)
-
-    def __setitem__(self, key: Any, value: Any) -> None:
-        part = self[key]
-        calls = self._block.calls
-        if isinstance(value, DeviceArray):
-            calls.duplicate(part.address, value.address, part.nbytes)
-        elif np.ndim(value) == 0 and value == 0:
-            calls.zero(part.address, part.nbytes)
-        elif part.nbytes:
-            host = np.ascontiguousarray(value, self.dtype).reshape(part.shape)
-            calls.upload(part.address, host.ctypes.data, part.nbytes)
-            TRAFFIC["upload"] += part.nbytes
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray:
-        host = np.empty(self.shape, self.dtype)
-        if self.nbytes:
-            self._block.calls.download(host.ctypes.data, self.address, self.nbytes)
-            TRAFFIC["download"] += self.nbytes
-        return host.astype(dtype or self.dtype, copy=False)
-
-    def __len__(self) -> int:
-        return self.shape[0]
+    def download(self, start: int, host: NDArray) -> None:
+        """Fill a contiguous array from the bytes from `start` on."""
+        if host.nbytes:
+            self._calls.download(self._device, host.ctypes.data, self.address + start, host.nbytes)
+            TRAFFIC["download"] += host.nbytes
 
 
-class DeviceBuffers(Buffers):
-    """Buffers whose resident arrays lie on one device, the next of the node's in turn."""
-
-    def __init__(self, target: Target) -> None:
-        super().__init__()
-        self._calls = runtime(target)
-        self._claim = Claim()
-        self.device = self._claim.turn % device_count(target)
-        self._blocks: dict[str, _Block] = {}
-        self._sent: dict[str, tuple[weakref.ref, DeviceArray]] = {}
-
-    def resident(
-        self, name: str, shape: tuple[int, ...], dtype: np.dtype, *, clear: bool = True
-    ) -> DeviceArray:
-        self._calls.choose(self.device)
-        size = max(math.prod(shape) * dtype.itemsize, ALIGNMENT)
-        if name not in self._blocks or self._blocks[name].size < size:
-            self._blocks.pop(name, None)
-            self._blocks[name] = _Block(self._calls, self.device, size)
-            clear = True
-        array = DeviceArray(self._blocks[name], shape, dtype)
-        if clear:
-            array[...] = 0
-        return array
-
-    def send(self, name: str, array: NDArray, *, constant: bool = False) -> DeviceArray:
-        if constant and name in self._sent:
-            original, copy = self._sent[name]
-            if original() is array:
-                return copy
-        self._sent.pop(name, None)
-        if constant:
-            # A run that is still at work keeps the block that it was given.
-            self._blocks.pop(name, None)
-        copy = self.resident(name, array.shape, array.dtype, clear=False)
-        copy[...] = array
-        self._sent[name] = weakref.ref(array), copy
-        return copy
-
-    @property
-    def resident_bytes(self) -> int:
-        return sum(block.size for block in self._blocks.values())
+def _release(target: Target, device: int, address: int) -> None:
+    """The garbage collector may call this between two launches, where it would wait for them."""
+    if hasattr(_THREAD, "postponed"):
+        _THREAD.postponed.append((target, device, address))
+    else:
+        runtime(target).release(device, address)

@@ -2,7 +2,8 @@
 
 `schedule` turns the Step into a `Program`, `codegen` writes that as C, and a `Kernel` is the
 binary. A `Run` calls it with arrays that a `Layout` arranges, with the lists of `entries` for
-sources, receivers and walls, and in the order that `tiling` chooses. In 3D the C has this shape:
+sources, receivers and walls, and in the order that `tiling` chooses for its `host_stepper`. For a
+GPU, `offload` writes the source and a `device_stepper` runs it. The processor's C is, in 3D:
 
     for task in tasks:                          # one time step on one tile of the grid
         for x, y in tile:                       # a traversal

@@ -6,7 +6,7 @@ cycles, so an entry has its addresses and its weight once for each phase.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,6 @@ from symfwi.backend.tuned.program import (
     Home,
     Program,
     Statement,
-    Traversal,
     cycles_of,
 )
 from symfwi.discrete.matrices import Entries
@@ -30,8 +29,8 @@ from symfwi.discrete.step import Term
 Matrices = Callable[[Term], Entries]
 
 
-class _EntryList(NamedTuple):
-    rows: NDArray  # [entry]: the row of the cell that places the entry in a tile
+class EntryList(NamedTuple):
+    cells: NDArray  # [entry]: in a whole plane, the target's cell or else the source's
     addresses: NDArray  # [phase, entry, target or source]
     weights: NDArray  # [phase, entry]
     reach: NDArray  # [outer axis]: the greatest distance between a target and its source
@@ -57,9 +56,10 @@ def sparse_lists(
         if not traversal.sparse:
             reaches.append(np.zeros(layout.grid.ndim - 1, int))
             continue
-        listed = _traversal_list(program, layout, traversal, matrix)
-        order = np.argsort(listed.rows, kind="stable")
-        starts.append(total + np.searchsorted(listed.rows[order], row_numbers))
+        listed = entry_list(program, layout, traversal.statements, matrix)
+        rows = listed.cells // layout.shape[-1]
+        order = np.argsort(rows, kind="stable")
+        starts.append(total + np.searchsorted(rows[order], row_numbers))
         addresses.append(listed.addresses[:, order])
         weights.append(listed.weights[:, order])
         reaches.append(listed.reach)
@@ -72,17 +72,18 @@ def sparse_lists(
     return arrays, reaches
 
 
-def _traversal_list(
-    program: Program, layout: Layout, traversal: Traversal, matrix: Matrices
-) -> _EntryList:
-    empty = _EntryList(
-        rows=np.zeros(0, int),
+def entry_list(
+    program: Program, layout: Layout, statements: Iterable[Statement], matrix: Matrices
+) -> EntryList:
+    """The entries of some sparse statements."""
+    empty = EntryList(
+        cells=np.zeros(0, int),
         addresses=np.zeros((program.period, 0, 2), np.int64),
         weights=np.zeros((program.period, 0)),
         reach=np.zeros(layout.grid.ndim - 1, int),
     )
     lists = [empty]
-    for statement in traversal.statements:
+    for statement in statements:
         target = program.homes[statement.target]
         for terms in _summable_terms(statement):
             term = terms[0]
@@ -90,8 +91,8 @@ def _traversal_list(
             entries = _held(entries, layout, (target, program.homes[term.source]), term.zone)
             if len(entries.rows):
                 lists.append(_addressed(entries, program, layout, target, term))
-    return _EntryList(
-        rows=np.concatenate([listed.rows for listed in lists]),
+    return EntryList(
+        cells=np.concatenate([listed.cells for listed in lists]),
         addresses=np.concatenate([listed.addresses for listed in lists], axis=1),
         weights=np.concatenate([listed.weights for listed in lists], axis=1),
         reach=np.max([listed.reach for listed in lists], axis=0),
@@ -118,7 +119,7 @@ def _held(entries: Entries, layout: Layout, homes: tuple[Home, Home], zone: int 
 
 def _addressed(
     entries: Entries, program: Program, layout: Layout, target: Home, term: Term
-) -> _EntryList:
+) -> EntryList:
     """A matrix's entries as a kernel needs them. `term` has their source, lag and cycles."""
     phases = np.arange(program.period)[:, None]
     homes = (target, program.homes[term.source])
@@ -138,10 +139,9 @@ def _addressed(
     gains = np.ones(phases.shape)
     for cycle in cycles_of(term):
         gains = gains * np.take(cycle.values, phases, mode="wrap")
-    rows = np.ravel_multi_index(tuple(positions[0]), layout.shape) // layout.shape[-1]
     distances = np.abs(positions[0] - positions[-1])[:-1, keep]
-    return _EntryList(
-        rows=rows[keep],
+    return EntryList(
+        cells=np.ravel_multi_index(tuple(positions[0]), layout.shape)[keep],
         addresses=np.stack(addresses, axis=-1)[:, keep],
         weights=gains * entries.values[keep],
         reach=distances.max(axis=1, initial=0),

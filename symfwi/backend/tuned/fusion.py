@@ -58,7 +58,7 @@ def _joined(
     *earlier, last = traversals
     staying: list[Loop] = []
     for other in last.loops:
-        if _meet_pointwise(other.statements, loop.statements, homes, outer_axes):
+        if meet_pointwise(other.statements, loop.statements, homes, outer_axes):
             staying.append(other)
         elif other.strip is not None and _can_overtake(other, staying, homes):
             earlier = _with_loop(earlier, other, homes, outer_axes)
@@ -75,7 +75,7 @@ def _can_overtake(loop: Loop, others: list[Loop], homes: Homes) -> bool:
 
 def _loop_groups(statements: list[Statement], homes: Homes, ndim: int) -> Iterator[list[Statement]]:
     """The statements of each loop in turn. A loop takes all that are ready and fit its leader."""
-    needs = _prerequisites(statements, homes)
+    needs = prerequisites(statements, homes)
     # Memory variables and saved values wait until something needs them, and so join its loop.
     goals = sorted(statements, key=lambda s: s.sampled or (s.assigns and s.strip is not None))
     done: set[Statement] = set()
@@ -92,14 +92,14 @@ def _loop_groups(statements: list[Statement], homes: Homes, ndim: int) -> Iterat
         for statement in pending:
             if needs[statement] <= done and _domain(statement, homes) == domain:
                 needed_here = needs[statement].intersection(group)
-                if _meet_pointwise(needed_here, [statement], homes, ndim):
+                if meet_pointwise(needed_here, [statement], homes, ndim):
                     group.append(statement)
                     done.add(statement)
         pending = [statement for statement in pending if statement not in done]
         yield group
 
 
-def _prerequisites(statements: list[Statement], homes: Homes) -> dict[Statement, set[Statement]]:
+def prerequisites(statements: list[Statement], homes: Homes) -> dict[Statement, set[Statement]]:
     """For each statement, the earlier ones that it must follow."""
     writers: dict[str, list[Statement]] = defaultdict(list)
     readers: dict[str, list[Statement]] = defaultdict(list)
@@ -134,7 +134,7 @@ def _in_different_zones(a: Statement, b: Statement) -> bool:
     return a.zone != b.zone and None not in (a.zone, b.zone)
 
 
-def _meet_pointwise(
+def meet_pointwise(
     earlier: Iterable[Statement], later: Iterable[Statement], homes: Homes, axes: int
 ) -> bool:
     """Whether two sets of statements meet only at equal positions along the first `axes` axes."""
@@ -188,7 +188,7 @@ def _can_merge(row: Loop, strips: list[Loop], homes: Homes, ndim: int) -> bool:
     *overtaking, last = strips
     if not all(_can_overtake(loop, [row], homes) for loop in overtaking):
         return False
-    return _meet_pointwise(row.statements, last.statements, homes, ndim)
+    return meet_pointwise(row.statements, last.statements, homes, ndim)
 
 
 def _merged(row: Loop, strips: Loop, step: Step) -> Loop:

@@ -9,16 +9,17 @@ from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from symfwi.backend.devices.openacc import DeviceArray
 from symfwi.backend.toolchain import compiler
 from symfwi.backend.toolchain.library import Library, Source, library, source
 from symfwi.backend.toolchain.targets import Target
 from symfwi.backend.tuned.codegen import entry_point
 from symfwi.backend.tuned.codegen.fitting import Fit, fitted
+from symfwi.backend.tuned.offload.launches import Launches, plan_launches
+from symfwi.backend.tuned.offload.source import fitted_source, write_source
 from symfwi.backend.tuned.program import Program
 from symfwi.discrete.grid import VECTOR
 
@@ -35,11 +36,6 @@ class _Array(ctypes.Structure):
     )
 
 
-class _Lowered(NamedTuple):
-    operator: Any
-    resident: list[str]
-
-
 class Kernel:
     """The Devito Operator of a Program, which is lowered and compiled when first needed."""
 
@@ -48,14 +44,14 @@ class Kernel:
         self.dtype = dtype
         self.name = name
         self.target = target
-        self._lowered: _Lowered | None = None
+        self._lowered: Any = None
         self._libraries: dict[Fit, Library] = {}
 
     @property
     def operator(self) -> Any:
         """The `devito.Operator` itself."""
         compiler.check_system()
-        return self._lower().operator
+        return self._lower()
 
     @property
     def code(self) -> str:
@@ -67,10 +63,10 @@ class Kernel:
         """The names of the arrays that it takes, in order."""
         return [name for name in self._source["parameters"] if name not in entry_point.BOUNDS]
 
-    @property
-    def resident(self) -> list[str]:
-        """The arrays that must lie in the device's memory. All others stay in the host's."""
-        return self._source["resident"]
+    @cached_property
+    def launches(self) -> Launches:
+        """Its work on a device."""
+        return plan_launches(self.program)
 
     def compile(self, fit: Fit) -> Library:
         """The binary for a kind of grid: from this process, the disk, or else the compiler."""
@@ -82,9 +78,10 @@ class Kernel:
 
     def whole_source(self, fit: Fit) -> str:
         """What the compiler gets: the code for a kind of grid, and the function that calls it."""
-        code = self.code if self.target.offloads else fitted(self.code, fit)
+        if self.target.offloads:
+            return fitted_source(self.code, fit)
         return entry_point.wrapped(
-            code, self.name, self._source["parameters"], self.target.language
+            fitted(self.code, fit), self.name, self._source["parameters"], self.target.language
         )
 
     def bind(
@@ -93,7 +90,6 @@ class Kernel:
         """A function that runs the tasks from one up to another, without holding the GIL."""
         function = getattr(self.compile(fit).loaded, entry_point.NAME)
         names = self.arrays
-        assert {n for n in names if isinstance(arrays[n], DeviceArray)} == set(self.resident)
         shaped = [(arrays[name], np.array(arrays[name].shape, np.intc)) for name in names]
         structs = [_Array(_address(array), shape.ctypes.data) for array, shape in shaped]
         pointers = (ctypes.POINTER(_Array) * len(names))(*map(ctypes.pointer, structs))
@@ -104,35 +100,37 @@ class Kernel:
 
         return run
 
-    def _lower(self) -> _Lowered:
+    def _lower(self) -> Any:
         with _LOWERING:
             if self._lowered is None:
                 if self.target.compiler:
                     # Devito looks for that compiler as it loads, and says less if it is missing.
                     compiler.command(self.target)
-                from symfwi.backend.tuned.codegen.lowering import lower
+                if self.target.offloads:
+                    from symfwi.backend.tuned.offload.listing import listing
 
-                operator, resident = lower(
-                    self.program, self.dtype, self.name, self.target.language
-                )
-                self._lowered = _Lowered(operator, resident)
+                    self._lowered = listing(self.name, self.code)
+                else:
+                    from symfwi.backend.tuned.codegen.lowering import lower
+
+                    self._lowered = lower(self.program, self.dtype, self.name, self.target.language)
         return self._lowered
 
     @cached_property
     def _source(self) -> Source:
         compiler.check_system()
+        if self.target.offloads:
+            return {"code": write_source(self.program, self.launches, self.dtype, self.name)}
         recipe = repr((self.program, self.dtype.name, self.name, self.target, _generator()))
         return source(recipe, self._write)
 
     def _write(self) -> Source:
-        operator, resident = self._lower()
+        operator = self._lower()
         parameters = [parameter.name for parameter in operator.parameters]
-        return {"code": str(operator), "parameters": parameters, "resident": resident}
+        return {"code": str(operator), "parameters": parameters}
 
 
 def _address(array: Any) -> int:
-    if isinstance(array, DeviceArray):
-        return array.address
     assert array.flags.c_contiguous
     return int(array.ctypes.data)
 

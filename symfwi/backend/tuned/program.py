@@ -124,6 +124,7 @@ class Program:
         scales: The names of the pointwise factors of each kind.
         stencils: The number of weights of each stencil.
         local: The terms of the values that have no home.
+        statements: The same work before it was put into loops, in the order of the Step.
     """
 
     ndim: int
@@ -132,6 +133,7 @@ class Program:
     scales: Mapping[Kind, tuple[str, ...]]
     stencils: Mapping[str, int]
     local: Mapping[str, tuple[Term, ...]]
+    statements: tuple[Statement, ...] = field(repr=False)
 
     def planes(self, arena: str) -> int:
         """The number of planes in an arena."""

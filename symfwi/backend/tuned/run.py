@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-import math
 import threading
 import zlib
-from collections.abc import Iterator, Mapping
-from concurrent.futures import CancelledError
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from symfwi.backend.devices.agreement import check_alike
 from symfwi.backend.devices.buffers import Buffers
+from symfwi.backend.devices.resident import DeviceBuffers
 from symfwi.backend.tuned import tables
-from symfwi.backend.tuned.entries import Matrices, sparse_lists
+from symfwi.backend.tuned.device_stepper import DeviceStepper
+from symfwi.backend.tuned.entries import Matrices
+from symfwi.backend.tuned.host_stepper import HostStepper
 from symfwi.backend.tuned.kernel import Kernel
 from symfwi.backend.tuned.layout import Layout
-from symfwi.backend.tuned.pipeline import run_pipelined, useful_threads
-from symfwi.backend.tuned.program import HISTORY, INPUT, OUTPUT, STATE
-from symfwi.backend.tuned.tiling import choose_tiling, list_tasks
+from symfwi.backend.tuned.program import INPUT, OUTPUT, STATE
 from symfwi.discrete.grid import VECTOR
-
-# Cell updates between two looks at the stop signal.
-_CHUNK = 10**8
 
 
 @dataclass
@@ -65,7 +61,6 @@ class Run:
     ) -> None:
         self.kernel = kernel
         self.layout = layout
-        self._worker = worker
         program = kernel.program
         dtype = kernel.dtype
         buffers = worker.buffers
@@ -77,22 +72,20 @@ class Run:
             arena: buffers.resident(f"{label} {arena}", shape, dtype)
             for arena, shape in layout.arenas(program).items()
         }
-        lists, reaches = sparse_lists(program, layout, matrix, dtype)
-        # A kernel with parallel loops of its own needs all the cells of a step at once.
-        whole = kernel.target.offloads or (kernel.target.name == "openmp" and worker.threads > 1)
-        self._tiling = choose_tiling(program, layout, dtype.itemsize, reaches, whole=whole)
         self._windows = layout.held_windows(windows)
-
-        given = {**arrays, **lists, **layout.tables(program), INPUT: series}
-        self._arrays = {**given, **self.arenas, tables.SKEWS: self._tiling.skews}
-        for name in given.keys() & kernel.resident:
-            shared = name == tables.MEDIUM
-            key = name if shared else f"{label} {name}"
-            self._arrays[name] = buffers.send(key, given[name], constant=shared)
         shape = len(series), max(outputs, 1)
-        self._arrays[OUTPUT] = buffers.resident(f"{label} {OUTPUT}", shape, dtype)
-        self._arrays[HISTORY] = buffers.resident("no history", (1,), dtype, clear=False)
+        self._series = buffers.resident(f"{label} {OUTPUT}", shape, dtype)
         self._output: NDArray | None = None
+
+        given = {**arrays, **layout.tables(program), **self.arenas}
+        given |= {INPUT: series, OUTPUT: self._series}
+        self._stepper: HostStepper | DeviceStepper
+        if isinstance(buffers, DeviceBuffers):
+            self._stepper = DeviceStepper(
+                kernel, layout, given, matrix, buffers, label, worker.stop
+            )
+        else:
+            self._stepper = HostStepper(kernel, layout, given, matrix, worker.threads, worker.stop)
 
     def advance(self, steps: range, history: Any = None, slots: NDArray | None = None) -> None:
         """Take some steps. Each one whose slot is not -1 saves to, or reads, the history there."""
@@ -102,12 +95,12 @@ class Run:
         phases = rows * steps.step % self.kernel.program.period
         slot_starts = np.full(len(rows), -1) if slots is None else slots // VECTOR
         table = np.column_stack([rows, phases, slot_starts])
-        arrays = self._arrays if history is None else {**self._arrays, HISTORY: history}
 
         slabs = self.layout.slabs
         at_once = slabs.steps if slabs else max(len(rows), 1)
         for first in range(0, len(rows), at_once):
-            self._take_steps(table[first : first + at_once], arrays)
+            part = table[first : first + at_once]
+            self._stepper.take(part, self._windows[part[:, tables.ROW]], history)
             if slabs:
                 slabs.exchange(self._views_of_rows)
 
@@ -116,7 +109,7 @@ class Run:
         """The output series so far, indexed [step, row]."""
         if self._output is None:
             self._check_ranks({"the traces": None})
-            series = np.asarray(self._arrays[OUTPUT])
+            series = np.asarray(self._series)
             self._output = self.layout.slabs.total(series) if self.layout.slabs else series
         return self._output
 
@@ -146,32 +139,17 @@ class Run:
             if home.arena == STATE
         }
 
+    def squared_norms(self, names: Iterable[str]) -> ArrayLike:
+        """The sum of the squares of some values now. A GPU is waited for only when that is read."""
+        homes = self.kernel.program.homes
+        held = self._stepper.squared_norms([homes[name].first for name in names])
+        slabs = self.layout.slabs
+        return np.sum(slabs.comm.allgather(np.asarray(held)), axis=0) if slabs else held
+
     def _check_ranks(self, parts: Mapping[str, Any]) -> None:
         """It precedes all that ranks do together. A part without a value only marks the place."""
         if self.layout.slabs:
             check_alike(self.layout.slabs.comm, parts)
-
-    def _take_steps(self, steps: NDArray, arrays: Mapping[str, Any]) -> None:
-        """Call the kernel for the steps whose row, phase and slot are given."""
-        tiling = self._tiling
-        worker = self._worker
-        tasks = list_tasks(tiling, self.layout, steps, self._windows[steps[:, tables.ROW]])
-        arrays = {**arrays, tables.TASKS: tasks.table}
-        run = self.kernel.bind(self.layout.fit, arrays, worker.threads)
-
-        cells = math.prod(self.layout.extent)
-        threads = useful_threads(
-            tiling, cells * self.kernel.program.planes_per_step, worker.threads
-        )
-        if threads > 1 and len(tasks.table):
-            run_pipelined(run, tasks, tiling, threads, worker.stop)
-            return
-        task_count = len(tasks.table)
-        chunk = max(_CHUNK * task_count // (cells * len(steps)), 1)
-        for start in range(0, task_count, chunk):
-            if worker.stop.is_set():
-                raise CancelledError
-            run(start, min(start + chunk, task_count))
 
     def _views_of_rows(self, rows: range) -> Iterator[Any]:
         for name, arena in self.arenas.items():

@@ -33,7 +33,7 @@ def schedule(step: Step, saved: tuple[str, ...] = ()) -> Program:
     factors = _dense_factors(traversals, local)
     scales = {kind: _scale_names(factors, kind) for kind in Kind}
     stencils = {f.name: _weight_count(f) for f in factors if isinstance(f, Stencil)}
-    return Program(step.ndim, homes, traversals, scales, stencils, local.terms)
+    return Program(step.ndim, homes, traversals, scales, stencils, local.terms, tuple(statements))
 
 
 def _statements(

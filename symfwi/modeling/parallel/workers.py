@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import os
-import queue
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cached_property
 from typing import TypeVar
 
 from symfwi.backend.devices.buffers import Buffers
-from symfwi.backend.devices.openacc import DeviceBuffers, device_count, free_memory
+from symfwi.backend.devices.openacc import Device, claim_devices
+from symfwi.backend.devices.resident import DeviceBuffers
 from symfwi.backend.toolchain.targets import Target
 from symfwi.backend.tuned.run import Worker
 from symfwi.modeling.parallel import ranks
 from symfwi.modeling.parallel.blas import one_blas_thread
 from symfwi.modeling.parallel.budget import SAFE_SHARE, default_budget
+from symfwi.modeling.parallel.capacity import Capacity, DeviceCapacity, full_batch
+from symfwi.modeling.parallel.seats import BatchedSeats, Seats
 
 T = TypeVar("T")
 
@@ -24,7 +27,7 @@ T = TypeVar("T")
 class Workers:
     """Threads for shots, whose memory is kept from one call to the next.
 
-    On GPUs there is a thread for each device, and under MPI one shot at a time.
+    Each GPU takes a batch of shots, as many as fill it. Under MPI one shot runs at a time.
 
     Args:
         cores: The cores to use, or None for the default.
@@ -40,10 +43,16 @@ class Workers:
 
     @property
     def most_at_once(self) -> int:
-        """The most shots that can run side by side."""
-        if self._alone or ranks.communicator():
-            return 1
-        return min(self.cores, device_count(self.target)) if self.target.gpu else self.cores
+        """The most shots that can run side by side on a grid of any size."""
+        return min(self.capacity(2**31).shots, self.cores)
+
+    def capacity(self, cells: int) -> Capacity:
+        """What can run side by side on a grid of some cells."""
+        if not self.target.offloads:
+            return Capacity(1 if self._one_at_a_time else self.cores, self.cores, cells)
+        devices = len(self._devices)
+        shots = 1 if self._one_at_a_time else devices * full_batch(cells)
+        return DeviceCapacity(shots, self.cores, cells, devices, self._device_bytes())
 
     @property
     def held(self) -> int:
@@ -54,19 +63,22 @@ class Workers:
         """The bytes that a call may take: what is stated or free, and no more than devices have."""
         budget = stated or default_budget(self.held) / ranks.on_this_node()
         if self.target.offloads:
-            on_devices = [buffers for buffers in self._idle if isinstance(buffers, DeviceBuffers)]
-            kept = min((buffers.resident_bytes for buffers in on_devices), default=0)
-            budget = min(budget, SAFE_SHARE * (free_memory(self.target) + kept))
+            budget = min(budget, len(self._devices) * self._device_bytes())
         comm = ranks.communicator()
         return min(comm.allgather(budget)) if comm else budget
 
     def release(self) -> None:
         """Give up the memory that is kept for reuse."""
+        for buffers in self._idle:
+            if isinstance(buffers, DeviceBuffers):
+                buffers.device.release()
         self._idle.clear()
 
-    def buffers(self) -> Buffers:
-        """New memory for one shot at a time."""
-        return new_buffers(self.target)
+    def buffers(self, seat: int = 0) -> Buffers:
+        """New memory for one shot at a time. The seats go round the devices."""
+        if not self.target.offloads:
+            return Buffers()
+        return DeviceBuffers(self._devices[seat % len(self._devices)])
 
     def map(
         self, job: Callable[[int, Worker], T], shots: Sequence[int], at_once: int
@@ -76,20 +88,17 @@ class Workers:
         Cores that no shot would occupy help within the shots.
         """
         count = len(shots)
-        at_once = min(self.most_at_once, count, at_once)
+        at_once = min(count, at_once)
         memories = self._take_memories(at_once)
-        free: queue.SimpleQueue[Buffers] = queue.SimpleQueue()
-        for buffers in memories:
-            free.put(buffers)
         stop = threading.Event()
+        seats = Seats(memories)
+        if self.target.offloads:
+            seats = BatchedSeats(memories, count, self.cores, stop)
 
         def run(turn: int) -> T:
-            buffers = free.get()
-            threads = self.cores // _shots_in_round(turn, count, at_once)
-            try:
+            threads = max(self.cores // _shots_in_round(turn, count, at_once), 1)
+            with seats.taken(turn) as buffers:
                 return job(shots[turn], Worker(buffers, threads, stop))
-            finally:
-                free.put(buffers)
 
         pool = ThreadPoolExecutor(at_once, thread_name_prefix="symfwi")
         running: deque[Future[T]] = deque()
@@ -101,7 +110,7 @@ class Workers:
                     return
                 for turn in range(count):
                     running.append(pool.submit(run, turn))
-                    if len(running) > at_once:
+                    while len(running) > at_once and (turn + 1) % seats.together == 0:
                         yield running.popleft().result()
                 while running:
                     yield running.popleft().result()
@@ -110,16 +119,34 @@ class Workers:
             pool.shutdown(cancel_futures=True)
             self._idle = memories
 
+    @property
+    def _one_at_a_time(self) -> bool:
+        return self._alone or bool(ranks.communicator())
+
+    @cached_property
+    def _devices(self) -> list[Device]:
+        """A Dask worker or an MPI rank leaves the node's other devices alone."""
+        devices = claim_devices(self.target)
+        return devices[:1] if self._one_at_a_time else devices
+
+    def _device_bytes(self) -> float:
+        """A safe share of what the fullest device has free, counting what is kept for reuse."""
+        rooms = {device: device.free_memory() + device.nbytes for device in self._devices}
+        for buffers in self._idle:
+            assert isinstance(buffers, DeviceBuffers)
+            rooms[buffers.device] += buffers.resident_bytes
+        return SAFE_SHARE * min(rooms.values())
+
     def _take_memories(self, count: int) -> list[Buffers]:
         """Memory for some shots at once. What was kept serves first, and the rest of it goes."""
         kept = self._idle[:count]
         self._idle = []
-        return kept + [self.buffers() for _ in range(count - len(kept))]
+        return kept + [self.buffers(seat) for seat in range(len(kept), count)]
 
 
 def new_buffers(target: Target) -> Buffers:
     """Memory for one shot at a time, where a backend's kernels run."""
-    return DeviceBuffers(target) if target.offloads else Buffers()
+    return DeviceBuffers(claim_devices(target)[0]) if target.offloads else Buffers()
 
 
 def available_cores() -> int:

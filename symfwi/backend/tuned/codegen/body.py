@@ -27,7 +27,6 @@ class Body:
         nest: The nest that takes the assignments.
         index: The cell that is updated.
         sides: For each axis, the loop over its two strips, or None.
-        host: If the nest runs on a device, the one that prepares its scalars on the host.
     """
 
     def __init__(
@@ -36,14 +35,12 @@ class Body:
         nest: Nest,
         index: Sequence[Any],
         sides: Sequence[Any] = (),
-        host: Nest | None = None,
     ) -> None:
         self._variables = variables
         self._program = variables.program
         self._nest = nest
         self._index = tuple(index)
         self._sides = sides
-        self._host = host
         # The cells of each plane that the loop touches, by their offsets from the updated one.
         self._touched: dict[tuple[str, str, int], dict[Index, Any]] = {}
 
@@ -161,10 +158,7 @@ class Body:
     def _strip_shift(self, axis: int) -> Any:
         """What takes a cell of the present strip to its place in a memory plane."""
         strips = self._variables.array(tables.STRIPS, 3, np.int32)
-        shift = strips[axis, self._sides[axis], tables.SHIFT]
-        if self._host is None:
-            return shift
-        return self._variables.scalar((self._host, axis), "shift", shift, self._host, np.int32)
+        return strips[axis, self._sides[axis], tables.SHIFT]
 
     def _in_loop(self, key: object, label: str, value: Any, dtype: type | None = None) -> Any:
         """A scalar that is assigned once in each pass of this loop."""

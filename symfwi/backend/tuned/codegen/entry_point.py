@@ -68,11 +68,10 @@ _TEAM = """
   omp_set_num_threads(stated_threads);
   omp_set_dynamic(stated_dynamic);
 """
-# For each language, what the function needs and what it does. A device's mode is its own affair.
+# For each language, what the function needs and what it does.
 _PARTS = {
     "c": (_MODE, _ONE_THREAD),
     "openmp": (f"#include <omp.h>{_MODE}", _TEAM),
-    "openacc": ("", "\n  $call;\n"),
 }
 
 

@@ -19,7 +19,6 @@ from devito.ir import (
     Call,
     Cluster,
     ClusterGroup,
-    Expression,
     FindNodes,
     Interval,
     IntervalGroup,
@@ -41,29 +40,21 @@ from symfwi.backend.tuned.program import Program
 from symfwi.discrete.grid import VECTOR
 
 
-def lower(
-    program: Program, dtype: np.dtype, name: str, language: str
-) -> tuple[devito.Operator, list[str]]:
-    """The Operator of a Program, and the arrays that it takes as addresses on a device."""
-    offload = language == "openacc"
+def lower(program: Program, dtype: np.dtype, name: str, language: str) -> devito.Operator:
+    """The Operator of a Program, in the language "c" or "openmp"."""
     # Devito's settings have chosen the language. Left on, they would also start MPI or seek a GPU.
     with _plain_settings():
         nests = write_nests(program, dtype.type, language)
-        parallel = [nest for nest in nests if nest.parallel]
         pragmas = {}
-        for nest in parallel:
-            pragmas.update(_PRAGMAS[language](nest))
+        for nest in nests:
+            if nest.parallel:
+                pragmas.update(_PRAGMAS[language](nest))
         options = parse_kwargs(
             name=name, opt=("noop", {"mpi": False}), language="C", nests=nests, pragmas=pragmas
         )
-        options = _ScheduledOperator._normalize_kwargs(**options, offload=offload)
+        options = _ScheduledOperator._normalize_kwargs(**options)
         with timed_region("symfwi"):
-            operator = _ScheduledOperator._build([], **options)
-    resident = set()
-    if offload:
-        for nest in parallel:
-            resident.update(_arrays(nest))
-    return operator, sorted(resident)
+            return _ScheduledOperator._build([], **options)
 
 
 def _plain_settings() -> Any:
@@ -73,38 +64,18 @@ def _plain_settings() -> Any:
 
 
 def _simd_pragmas(nest: Nest) -> dict[str, str]:
-    return {} if nest.scatters else {nest.parallel[-1].name: "omp simd"}
+    return {nest.parallel[-1].name: "omp simd"}
 
 
 def _openmp_pragmas(nest: Nest) -> dict[str, str]:
-    if nest.scatters:
-        return {}
     outer, *inner = nest.parallel
     if inner:
         return {outer.name: "omp parallel for schedule(static)", **_simd_pragmas(nest)}
     return {outer.name: "omp parallel for simd schedule(simd:static)"}
 
 
-def _openacc_pragmas(nest: Nest) -> dict[str, str]:
-    outer, *inner = nest.parallel
-    clauses = f"deviceptr({', '.join(_arrays(nest))}) async"
-    if nest.scatters and inner:
-        return {outer.name: f"acc parallel loop gang {clauses}", inner[0].name: "acc loop vector"}
-    return {outer.name: f"acc parallel loop gang vector collapse({1 + len(inner)}) {clauses}"}
-
-
 # For each language, the pragmas of a nest by the names of their loops.
-_PRAGMAS = {"c": _simd_pragmas, "openmp": _openmp_pragmas, "openacc": _openacc_pragmas}
-
-
-def _arrays(nest: Nest) -> list[str]:
-    """The arrays that a nest's parallel loops touch."""
-    expressions: list[Any] = []
-    for loop in nest.parallel[1:]:
-        expressions += [loop.symbolic_min, loop.symbolic_max]
-    for assignment in nest.assignments:
-        expressions += assignment
-    return sorted({indexed.name for indexed in sp.Tuple(*expressions).atoms(sp.Indexed)})
+_PRAGMAS = {"c": _simd_pragmas, "openmp": _openmp_pragmas}
 
 
 class _ScheduledOperator(Cpu64NoopCOperator):
@@ -138,11 +109,8 @@ class _ScheduledOperator(Cpu64NoopCOperator):
 
     @classmethod
     def _specialize_iet(cls, graph: Any, **kwargs: Any) -> Any:
-        atomic = []
-        if kwargs["offload"]:
-            atomic = [nest.loops[-1].name for nest in kwargs["nests"] if nest.scatters]
         vectors = {nest.vector.name: nest.prefetches for nest in kwargs["nests"] if nest.vector}
-        _annotate(graph, pragmas=kwargs["pragmas"], atomic=atomic)
+        _annotate(graph, pragmas=kwargs["pragmas"])
         _step_by_vectors(graph, prefetches=vectors)
         return super()._specialize_iet(graph, **kwargs)
 
@@ -157,19 +125,13 @@ class _Loop(Iteration):
 
 
 @iet_pass
-def _annotate(iet: Any, pragmas: Mapping[str, str], atomic: Sequence[str]) -> tuple[Any, dict]:
-    """Put the pragmas on their loops. Loops that are launched `async` are awaited at the end."""
+def _annotate(iet: Any, pragmas: Mapping[str, str]) -> tuple[Any, dict]:
+    """Put the pragmas on their loops."""
     changes = {}
     for loop in FindNodes(Iteration).visit(iet):
-        if loop.dim.name in atomic:
-            (update,) = FindNodes(Expression).visit(loop)
-            changes[update] = update._rebuild(pragmas=(Pragma("acc atomic update"),))
         marks = (Pragma(pragmas[loop.dim.name]),) if loop.dim.name in pragmas else ()
         changes[loop] = _Loop(**loop.args | {"pragmas": marks})
-    iet = Transformer(changes, nested=True).visit(iet)
-    if atomic:
-        iet = iet._rebuild(body=iet.body._rebuild(body=(*iet.body.body, Pragma("acc wait"))))
-    return iet, {}
+    return Transformer(changes, nested=True).visit(iet), {}
 
 
 @iet_pass

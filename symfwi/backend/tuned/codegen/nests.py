@@ -28,18 +28,15 @@ _min = partial(sp.Min, evaluate=False)
 
 
 def write_nests(program: Program, dtype: type, language: str) -> list[Nest]:
-    """The nests of a Program in order, shaped for "c", "openmp" or "openacc"."""
-    offload = language == "openacc"
+    """The nests of a Program in order, shaped for "c" or "openmp"."""
     variables = Variables(program, dtype)
     nests = [variables.before, variables.each_task]
     for number, traversal in enumerate(program.traversals):
-        loops = _TraversalLoops(variables, number, traversal, offload)
+        loops = _TraversalLoops(variables, number, traversal)
         if traversal.sparse:
             nests += loops.over_entries()
         elif program.on_mesh:
             nests += loops.over_blocks()
-        elif offload:
-            nests += loops.over_device()
         elif program.ndim == 2 and language == "c":
             nests += loops.over_tile()
         else:
@@ -61,13 +58,10 @@ class _Axis(NamedTuple):
 class _TraversalLoops:
     """The loops of one traversal, which are named after its number."""
 
-    def __init__(
-        self, variables: Variables, number: int, traversal: Traversal, offload: bool
-    ) -> None:
+    def __init__(self, variables: Variables, number: int, traversal: Traversal) -> None:
         self._variables = variables
         self._number = number
         self._traversal = traversal
-        self._offload = offload
         self._ndim = variables.program.ndim
 
     def over_rows(self) -> list[Nest]:
@@ -123,22 +117,6 @@ class _TraversalLoops:
             nests.append(nest)
         return nests
 
-    def over_device(self) -> list[Nest]:
-        """Each loop is a nest of its own, whose bounds the host finds."""
-        task = self._variables.task
-        nests = []
-        for j, loop in enumerate(self._traversal.loops):
-            axes = self._outer_axes(loop.strip, f"_{j}")
-            axes.append(self._axis(self._ndim - 1, loop.part, f"_{j}"))
-            sides = [axis.side for axis in axes if axis.side is not None]
-            host = Nest((task, *sides), self._guard(loop))
-            cells = [self._bounded_on_host(axis.cell, host) for axis in axes]
-            nest = Nest((task, *sides, *cells), self._guard(loop), tuple(cells))
-            body = Body(self._variables, nest, cells, [axis.side for axis in axes], host)
-            body.write(loop.statements)
-            nests += [host, nest]
-        return nests
-
     def over_blocks(self) -> list[Nest]:
         """On a mesh, each loop goes over the blocks of one zone, and over their lanes."""
         nests = []
@@ -160,18 +138,14 @@ class _TraversalLoops:
         target_arena, source_arena = self._traversal.arenas
         outer = [self._axis(0, "row").cell] if self._ndim == 3 else []
         entry = self._entry_loop(outer[0] if outer else 0)
-        if self._offload and not outer:
-            entry = self._bounded_on_host(entry, variables.each_task)
 
         phase = variables.column(tables.PHASE)
         cells = variables.array(tables.CELLS, 3, np.int64)
         target = self._flat_cell(target_arena, cells[phase, entry, 0])
         source = self._flat_cell(source_arena, cells[phase, entry, 1])
         weight = variables.array(tables.VALUES, 2)[phase, entry]
-        loops = (*outer, entry)
-        nest = Nest(
-            (variables.task, *loops), self._guard(self._traversal.loops[0]), loops, scatters=True
-        )
+        # Entries may add to the same cell, so these loops are not parallel.
+        nest = Nest((variables.task, *outer, entry), self._guard(self._traversal.loops[0]))
         nest.assignments.append((target, target + weight * source))
         return [nest]
 
@@ -242,12 +216,6 @@ class _TraversalLoops:
         first = starts[which_list, outer_cell, low]
         stop = starts[which_list, outer_cell, _max(high + 1, low)]
         return _dimension(f"p{self._number}", first, stop - 1)
-
-    def _bounded_on_host(self, loop: Any, host: Nest) -> Any:
-        """The same loop, between bounds that are plain numbers by the time it starts."""
-        first = self._bound(f"{loop.name} first", loop.symbolic_min, host)
-        last = self._bound(f"{loop.name} last", loop.symbolic_max, host)
-        return _dimension(f"{loop.name}d", first, last)
 
     def _bound(self, label: str, value: Any, nest: Nest) -> Any:
         return self._variables.scalar(("bound", label), label, value, nest, np.int32)

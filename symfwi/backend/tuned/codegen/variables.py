@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,11 +13,10 @@ from devito.symbolics import CondEq, InlineIf
 from devito.types import Symbol
 
 from symfwi.backend.tuned import tables
+from symfwi.backend.tuned.codegen.names import AXIS_LETTERS, Names
 from symfwi.backend.tuned.program import HISTORY, Program
 from symfwi.discrete.grid import VECTOR
 from symfwi.discrete.step import Cycle
-
-_AXIS_LETTERS = {1: "x", 2: "xz", 3: "xyz"}
 
 
 @dataclass(eq=False)
@@ -30,7 +27,6 @@ class Nest:
         loops: Devito's dimensions, the outermost first.
         guards: Any condition under which it runs, by the loop in whose body that is tested.
         parallel: The loops whose passes are independent.
-        scatters: Whether passes may add to the same cell.
         vector: The loop that goes along a row one vector at a time, if there is one.
         prefetches: The cells that each pass of that loop asks the cache to fetch.
         assignments: Pairs of a left and a right side.
@@ -39,7 +35,6 @@ class Nest:
     loops: tuple[Any, ...]
     guards: dict[Any, Any] = field(default_factory=dict)
     parallel: tuple[Any, ...] = ()
-    scatters: bool = False
     vector: Any = None
     prefetches: list[Any] = field(default_factory=list)
     assignments: list[tuple[Any, Any]] = field(default_factory=list)
@@ -56,14 +51,14 @@ class Variables:
 
     def __init__(self, program: Program, dtype: type) -> None:
         self.program = program
-        self.letters = _AXIS_LETTERS[program.ndim]
+        self.letters = AXIS_LETTERS[program.ndim]
         self.task = devito.Dimension("task")
         self.before = Nest(())
         self.each_task = Nest((self.task,))
         self.scalars: dict[object, Any] = {}
         self._dtype = dtype
         self._arrays: dict[str, Any] = {}
-        self._names: set[str] = set()
+        self._names = Names()
 
     def array(self, name: str, rank: int, dtype: type | None = None) -> Any:
         """An argument of the kernel, ready to be indexed. By default it holds real numbers."""
@@ -82,10 +77,7 @@ class Variables:
     ) -> Any:
         """A C variable, named after its label, and assigned in a nest once for each key."""
         if key not in self.scalars:
-            name = _identifier(label)
-            while name in self._names:
-                name = f"{name}{len(self._names)}_"
-            self._names.add(name)
+            name = self._names.new(label)
             self.scalars[key] = Symbol(name=name, dtype=dtype or self._dtype, is_const=True)
             nest.assignments.append((self.scalars[key], value))
         return self.scalars[key]
@@ -158,13 +150,3 @@ class Variables:
 
 def _modulo(number: Any, divisor: int) -> Any:
     return sp.Mod(number, divisor, evaluate=False)
-
-
-def _identifier(label: str) -> str:
-    """A name that is as near to a label as C allows. Greek letters are spelled out."""
-    spelled = "".join(
-        letter if letter.isascii() else unicodedata.name(letter, "u").split()[-1].lower()
-        for letter in label
-    )
-    name = "_".join(re.findall("[A-Za-z0-9]+", spelled))[:40]
-    return f"{name}_" if name[:1].isalpha() else f"v{name}_"
