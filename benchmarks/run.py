@@ -13,6 +13,7 @@ import land
 import memory
 import misfits
 import plain_devito
+import rank_memory
 import schemes
 import speed
 import starting_model
@@ -43,6 +44,7 @@ if __name__ == "__main__":
         "storage": memory.by_storage,
         "shots": memory.many_shots,
         "job-memory": lambda: job_memory.report(options.beside),
+        "rank-memory": rank_memory.report,
         "scaling": memory.scaling,
         "large": memory.large,
         "defaults": defaults.report,

@@ -93,6 +93,11 @@ class Coefficients:
         """Whether an expression in a cell comes from the inputs in that cell alone."""
         return all(isinstance(self._nodes[node], Formula) for node in self._ancestry([expr]))
 
+    @property
+    def overlap(self) -> int:
+        """How many of the next rows along the first axis any node reads through its means."""
+        return self._overlap(list(self._nodes))
+
     @staticmethod
     def symbol(name: str) -> sp.Symbol:
         """The node that a Scale names."""
@@ -201,22 +206,26 @@ class Coefficients:
         return {symbol: array for symbol, array in inputs.items() if symbol in needed}
 
     def _slabs(
-        self, order: Iterable[sp.Symbol], shape: tuple[int, ...], periodic: Collection[int]
+        self, order: Sequence[sp.Symbol], shape: tuple[int, ...], periodic: Collection[int]
     ) -> list[tuple[slice, slice]]:
         """The rows of each slab, and those together with the next ones that its means read."""
-        overlaps: dict[sp.Symbol, int] = {}
-        for symbol in order:
-            node = self._nodes[symbol]
-            reads_on = isinstance(node, Mean) and node.axis == 0
-            if isinstance(node, Lookup) or (reads_on and 0 in periodic):
-                return [(slice(None), slice(None))]
-            inherited = max((overlaps.get(operand, 0) for operand in node.operands), default=0)
-            overlaps[symbol] = inherited + reads_on
-        overlap = max(overlaps.values(), default=0)
+        overlap = self._overlap(order)
+        looks_up = any(isinstance(self._nodes[symbol], Lookup) for symbol in order)
+        if looks_up or (overlap and 0 in periodic):
+            return [(slice(None), slice(None))]
         return [
             (rows, slice(rows.start, rows.stop and rows.stop + overlap))
             for rows in slab_rows(shape, least=4 * overlap)
         ]
+
+    def _overlap(self, order: Iterable[sp.Symbol]) -> int:
+        """`overlap` for some nodes, each of which comes after its operands."""
+        overlaps: dict[sp.Symbol, int] = {}
+        for symbol in order:
+            node = self._nodes[symbol]
+            inherited = max((overlaps.get(operand, 0) for operand in node.operands), default=0)
+            overlaps[symbol] = inherited + (isinstance(node, Mean) and node.axis == 0)
+        return max(overlaps.values(), default=0)
 
     def _named(self, expr: sp.Expr, guarded: bool) -> sp.Expr:
         """An expression as a number times a node, so that all its multiples share one array."""

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.model import Model
 from symfwi.discrete.boundaries.faces import Faces
+from symfwi.discrete.division import Division, widened
 from symfwi.discrete.fitting import fitted_weights, points_needed
 from symfwi.discrete.matrices import Entries, Recipe, Weights, strides
+from symfwi.discrete.part import Part
 from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.structure.staggering import NODE, Place, half_axes
+from symfwi.symbolic.values import ALL
 
 # The most cells that a processor handles at once.
 VECTOR = 16
@@ -69,6 +73,9 @@ class Grid(ABC):
         fitted_points: The points per wavelength to which the stencils are fitted, if they are.
         longest_step: The bound on the time step in seconds, in place of the sampling interval.
         row_heights: Of each row, against the last axis's spacing.
+        division: How processes share the grid out.
+        first_row: Of a cropped grid, where it starts on the whole one's first axis.
+        model_rows: Of a cropped grid, the model's rows that `extend` takes and `restrict` gives.
     """
 
     pad = 0
@@ -76,6 +83,8 @@ class Grid(ABC):
     fitted_points: float | None = None
     longest_step: float | None = None
     connectivity: Connectivity | None = None
+    first_row = 0
+    model_rows = ALL
 
     def __init__(
         self,
@@ -92,6 +101,8 @@ class Grid(ABC):
         self.radius = radius
         self.ndim = len(shape)
         self.strides = strides(shape)
+        self.division = Division(shape[0])
+        self._crop: Grid | None = None
         self._entries: dict[Recipe, Entries] = {}
 
     @abstractmethod
@@ -105,6 +116,24 @@ class Grid(ABC):
     @abstractmethod
     def volumes(self, place: Place) -> NDArray:
         """The volume that each point of a place stands for, in metres to the dimension."""
+
+    def cropped(self, rows: range) -> Self:
+        """A grid whose arrays and matrices are this one's, in some rows of the first axis.
+
+        It may have any more rows. A grid that cannot be cut gives itself.
+        """
+        return self
+
+    def divide(self, division: Division, spare: int = 0) -> None:
+        """From now on, let this process set up only its held rows, and some `spare` ones."""
+        self.division = division
+        crop = self.cropped(widened(division.held, spare))
+        self._crop = None if crop is self else crop
+
+    @property
+    def part(self) -> Part:
+        """What this process sets up."""
+        return Part(self._crop or self, self.division)
 
     def on_model(self, field: NDArray) -> NDArray:
         """A field that `Points.on_model` gives, at the model's own nodes if those are others."""
@@ -192,6 +221,21 @@ class Grid(ABC):
             f"order {2 * self.radius} needs {points.needed:.1f}. Use a spacing of "
             f"{digit * (enough // digit):.2g} m or less, a higher order"
         )
+
+    def _copy(self, rows: range, model_rows: slice) -> Self:
+        """The start of `cropped`: a copy with some rows, which has worked nothing out yet."""
+        crop = copy.copy(self)
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(crop, name)
+        crop.shape = len(rows), *self.shape[1:]
+        crop.first_row = rows.start
+        crop.model_rows = model_rows
+        crop.model_cells = self.model_cells.in_rows(model_rows)
+        crop.division = Division(len(rows))
+        crop._crop = None
+        crop._entries = {}
+        return crop
 
 
 def following(array: NDArray, axis: int, periodic: Collection[int]) -> NDArray:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +15,7 @@ from symfwi.data.model import Model
 from symfwi.discrete.interpolation import line_weights, windowed_sinc
 from symfwi.discrete.matrices import along_axes
 from symfwi.symbolic.medium import Medium
-from symfwi.symbolic.numeric import parameter_symbol
+from symfwi.symbolic.values import ALL
 
 # The Kaiser window under which a model is smoothed for wider cells, in those cells.
 _HALF_WIDTH, _KAISER = 8, 5.0
@@ -66,11 +68,6 @@ def kinds_of(arrays: Iterable[NDArray], shape: tuple[int, ...]) -> NDArray:
     return codes
 
 
-def parameters_of(medium: Medium) -> list[NDArray]:
-    """The arrays of a medium's parameters, in which the air continues the ground."""
-    return [medium.values[parameter_symbol(name)] for name in medium.system.parameters]
-
-
 class Regridding:
     """Takes a model's arrays to a grid of another shape, and gradients and fields back.
 
@@ -78,18 +75,19 @@ class Regridding:
     all of a model, and of its gradient, that they can hold.
 
     Args:
-        model: One on the user's own cells.
-        kinds: What `kinds_of` gives for them.
+        medium: One on the user's own cells.
         shape: The new cells, which span the same extent.
         periodic: The axes that wrap around.
 
     Attributes:
         cells: A model without parameters on the new cells.
+        old_rows: The rows of the model's first axis that a call takes.
     """
 
-    def __init__(
-        self, model: Model, kinds: NDArray, shape: tuple[int, ...], periodic: Collection[int]
-    ) -> None:
+    def __init__(self, medium: Medium, shape: tuple[int, ...], periodic: Collection[int]) -> None:
+        model = medium.model
+        self.old_rows = ALL
+        self._medium = medium
         self._axes = [
             _Axis(old, new, axis in periodic)
             for axis, (old, new) in enumerate(zip(model.shape, shape))
@@ -107,7 +105,26 @@ class Regridding:
         self.cells = Model({}, spacing, origin, shape=counts, elevation=elevation)
         self._nearest = [along.nearest() for along in self._axes]
         self._weights = [along.weights() for along in self._axes]
-        self._means = KindwiseMeans(kinds, self._weights, self._nearest) if kinds.any() else None
+        self._coordinates = self.cells.coordinates
+
+    def in_rows(self, rows: slice) -> Regridding:
+        """The map to some rows of the new cells' first axis, from the `old_rows` that they need."""
+        weights = self._weights[0][rows]
+        first, last = int(weights.indices.min()), int(weights.indices.max())
+        crop = copy.copy(self)
+        vars(crop).pop("_means", None)
+        crop.old_rows = slice(first, last + 1)
+        crop._weights = [weights[:, crop.old_rows], *self._weights[1:]]
+        crop._nearest = [self._nearest[0][rows] - first, *self._nearest[1:]]
+        crop._coordinates = self._coordinates[0][rows], *self._coordinates[1:]
+        return crop
+
+    @cached_property
+    def _means(self) -> KindwiseMeans | None:
+        values = self._medium.in_rows(self.old_rows)
+        shape = tuple(weights.shape[1] for weights in self._weights)
+        kinds = kinds_of((values[symbol] for symbol in self._medium.parameters), shape)
+        return KindwiseMeans(kinds, self._weights, self._nearest) if kinds.any() else None
 
     def __call__(self, array: NDArray) -> NDArray:
         """An array on the new cells. Whole numbers are labels, and come from the nearest cell."""
@@ -118,7 +135,7 @@ class Regridding:
         if min(array.shape) == 1:
             # Only coordinates are given along a single axis.
             axis = int(np.argmax(array.shape))
-            return np.meshgrid(*self.cells.coordinates, indexing="ij", sparse=True)[axis]
+            return np.meshgrid(*self._coordinates, indexing="ij", sparse=True)[axis]
         return self._means(array) if self._means else along_axes(self._weights, array)
 
     def transposed(self, array: NDArray) -> NDArray:

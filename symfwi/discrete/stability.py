@@ -25,7 +25,8 @@ class StabilityProblem:
     Attributes:
         grid: The scheme's own grid.
         medium: The medium, as `grid.averaged` gives it.
-        value: Evaluates an expression of the coefficient graph, for a step of 1 s.
+        value: Evaluates an expression of the coefficient graph on the grid's `part`, for a step of
+            1 s.
         speed: The speed that sets the step as long as the model allows that, in m/s.
         pinned: Whether the user has fixed that speed for all cells.
         damping: The most that absorbing layers damp, in 1/s.
@@ -44,8 +45,7 @@ class StabilityProblem:
 
     def largest(self, expr: sp.Expr) -> float:
         """The largest magnitude of an expression of the coefficient graph."""
-        values = self.value(expr)
-        return float(max(np.max(values), -np.min(values)))
+        return self.grid.part.largest(self.value(expr))
 
 
 def damped_outline(outline: NDArray, own: float, layers: float) -> tuple[complex, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from symfwi.backend.toolchain.compiler import usable_target
@@ -15,7 +16,9 @@ from symfwi.modeling.accuracy import settled
 from symfwi.modeling.acquisition.checks import check_survey
 from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.model.engine import Design, Engine
+from symfwi.modeling.model.splitting import share_out
 from symfwi.modeling.options import AnySolver, SolverOptions, local_workers, variant
+from symfwi.modeling.parallel import ranks
 from symfwi.modeling.parallel.budget import default_budget
 from symfwi.modeling.storage.plan import refuse_hopeless
 from symfwi.modeling.time.spectrum import highest_frequency
@@ -32,9 +35,11 @@ def checked_medium(solver: SolverOptions, model: Model) -> Medium:
 
 
 def discretise(solver: SolverOptions, medium: Medium, survey: Survey | None) -> DiscreteModel:
-    """A medium on the solver's grid. Without a survey, any time step serves."""
+    """A medium on the solver's grid. Without a survey, any step serves and no rank shares it."""
     frequency = highest_frequency(survey) if survey else 0.0
     grid = _grid(solver, medium, frequency, solver.cache.grids)
+    if survey:
+        share_out(grid, local_workers(solver).target)
     shares = field_shares(medium, grid)
     engine = engine_of(solver, grid.faces, grid, damped=any(shares.values()))
     check_speed(medium, solver.max_speed)
@@ -128,8 +133,11 @@ def _grid(solver: SolverOptions, medium: Medium, frequency: float, kept: list[An
 
 
 def _refuse_hopeless(solver: SolverOptions, model: Model) -> None:
-    shape = solver.space.least_shape(model, faces_of(solver, model))
-    refuse_hopeless(solver.system, shape, solver.dtype, _room(solver))
+    rows, *others = solver.space.least_shape(model, faces_of(solver, model))
+    comm = ranks.communicator()
+    # An MPI rank needs room for its own slab alone.
+    slab = math.ceil(rows / comm.size) if comm else rows, *others
+    refuse_hopeless(solver.system, slab, solver.dtype, _room(solver))
 
 
 def _room(solver: SolverOptions) -> float:

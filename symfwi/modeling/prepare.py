@@ -74,7 +74,7 @@ def _inputs(
         "the equations": (equations, solver.system.quantities),
         **{f"{option}=": getattr(solver, option) for option in options},
         "the boundaries": faces_of(solver, model),
-        "the model's values": dict(model),
+        "the model's values": model.stored,
         "the model's shape": model.shape,
         "the spacing": model.spacing,
         "the origin": model.origin,

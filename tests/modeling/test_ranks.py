@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from ranks_cases import CASES, MORE_CASES
 
 from symfwi.backend.devices.slabs import Slabs
 
@@ -39,6 +40,29 @@ def launch(ranks, *arguments, variable="SYMFWI_MPI"):
     return subprocess.run(
         command, env=os.environ | local, capture_output=True, text=True, timeout=600
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cases", [CASES, pytest.param(MORE_CASES, marks=pytest.mark.long)])
+def test_ranks_that_set_up_a_part_each_match_one(tmp_path, cases):
+    names = [case.__name__ for case in cases]
+    results = []
+    for ranks in (1, 3):
+        (folder := tmp_path / str(ranks)).mkdir()
+        run = launch(ranks, str(SCRIPT.with_name("ranks_cases.py")), str(folder), *names)
+        assert run.returncode == 0, run.stderr
+        results += [dict(np.load(path)) for path in folder.glob("*.npz")]
+
+    expected, first, second, third = results
+    for name, array in expected.items():
+        case, quantity = name.split()
+        if quantity != "cells":
+            assert np.linalg.norm(first[name] - array) < 1e-12 * np.linalg.norm(array), name
+            assert np.array_equal(first[name], second[name])
+            assert np.array_equal(first[name], third[name])
+        elif case not in ("thin_slabs", "whole_set_up"):
+            # The outer ranks have a third of these small grids, and up to as much again around it.
+            assert min(own[name] for own in (first, second, third)) < 0.7 * array, name
 
 
 @pytest.mark.slow

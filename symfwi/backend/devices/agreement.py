@@ -6,8 +6,9 @@ meet there, and all raise an error, where they would otherwise wait for each oth
 
 from __future__ import annotations
 
+import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from symfwi.data.digests import digest
@@ -35,9 +36,16 @@ def check_alike(comm: Any, parts: Mapping[str, Any]) -> None:
         )
 
 
-def report_failure(comm: Any, problem: Exception) -> None:
-    """Tell the ranks that wait in `check_alike` why this one will not come."""
-    _exchanged(comm, str(problem))
+@contextlib.contextmanager
+def together(comm: Any, parts: Mapping[str, Any]) -> Iterator[None]:
+    """A block without exchanges, which ends in `check_alike`. Its error becomes one on all."""
+    try:
+        yield
+    except Exception as problem:
+        # The other ranks wait in their check, and hear of it there.
+        _exchanged(comm, str(problem))
+        raise
+    check_alike(comm, parts)
 
 
 def finish(*requests: Any) -> None:

@@ -7,34 +7,40 @@ kernel needs no knowledge of ranks, and there is one message for many steps.
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from symfwi.backend.devices.agreement import finish
+from symfwi.backend.devices.agreement import check_alike, finish, together
+from symfwi.discrete.division import Division, widened
 
 # The most steps between two exchanges, and the share of a slab that ghosts may add on each side.
 _MOST_STEPS = 16
 _GHOST_SHARE = 1 / 8
+# The values that are reduced at a time, since MPI may make copies of them.
+_PIECE = 2**18
+# What ranks are told that they differ in, if they have come to different exchanges.
+_TASK = "what they compute"
 
 
-class Slabs:
+class Slabs(Division):
     """The rows of each rank.
 
     Args:
         comm: The communicator.
         rows: The cells of the grid along the first axis.
-        reach: How far along that axis one step carries a value.
+        reach: How far along that axis one step carries a value. Zero gives no ghosts.
     """
 
     def __init__(self, comm: Any, rows: int, reach: int) -> None:
         self.comm = comm
         self._rows = rows
         self._cuts = np.linspace(0, rows, comm.size + 1).round().astype(int).tolist()
-        self.steps = min(max(int(_GHOST_SHARE * rows / comm.size / reach), 1), _MOST_STEPS)
+        self.steps = min(max(int(_GHOST_SHARE * rows / comm.size / max(reach, 1)), 1), _MOST_STEPS)
         self._ghosts = self.steps * reach
         self.owned = self._owned(comm.rank)
         self.held = self._held(comm.rank)
@@ -42,7 +48,6 @@ class Slabs:
         self.widest = max(len(self._held(rank)) for rank in range(comm.size))
 
     def exchange(self, views: Callable[[range], Iterable[Any]]) -> None:
-        """Refresh the ghosts. `views` gives the parts of the state that hold some rows."""
         requests = []
         sent = []  # A message must stay alive until it has gone.
         arrivals = []
@@ -62,14 +67,19 @@ class Slabs:
             for view, values in zip(ghosts, np.split(message, ends)):
                 view[...] = values.reshape(view.shape)
 
-    def total(self, array: NDArray) -> NDArray:
-        """The sum of every rank's array."""
-        result = np.empty_like(array)
-        finish(self.comm.Iallreduce(array, result))
+    def add_up(self, array: NDArray) -> None:
+        self._reduce(array, "SUM")
+
+    def maximum(self, array: ArrayLike) -> NDArray:
+        result = np.array(array, order="C")
+        self._reduce(result, "MAX")
         return result
 
+    def together(self) -> contextlib.AbstractContextManager[None]:
+        return together(self.comm, {_TASK: None})
+
     def gathered(self, array: NDArray) -> NDArray:
-        """A value on the whole grid, from each rank's held rows of it."""
+        check_alike(self.comm, {_TASK: array.shape[1:]})
         whole = np.empty((self._rows, *array.shape[1:]), array.dtype)
         start = self.owned.start - self.held.start
         for rank in range(self.comm.size):
@@ -79,13 +89,22 @@ class Slabs:
             finish(self.comm.Ibcast(slab, rank))
         return whole
 
+    def _reduce(self, array: NDArray, operation: str) -> None:
+        """Combine every rank's contiguous array in place, by one of MPI's operations."""
+        from mpi4py import MPI
+
+        assert array.flags.c_contiguous
+        check_alike(self.comm, {_TASK: (operation, array.shape)})
+        values = array.reshape(-1)
+        for start in range(0, len(values), _PIECE):
+            piece = values[start : start + _PIECE]
+            finish(self.comm.Iallreduce(MPI.IN_PLACE, piece, getattr(MPI, operation)))
+
     def _owned(self, rank: int) -> range:
         return range(self._cuts[rank], self._cuts[rank + 1])
 
     def _held(self, rank: int) -> range:
-        owned = self._owned(rank)
-        with_ghosts = range(owned.start - self._ghosts, owned.stop + self._ghosts)
-        return overlap(with_ghosts, range(self._rows))
+        return overlap(widened(self._owned(rank), self._ghosts), range(self._rows))
 
 
 def overlap(a: range, b: range) -> range:

@@ -96,10 +96,9 @@ class Layout:
         return np.asarray(arena[plane])[self.interior]
 
     def write(self, arena: NDArray, plane: int, values: NDArray) -> NDArray | None:
-        """Set one plane from values on the grid. Returns a view of them, if there is one."""
-        on_grid = np.broadcast_to(values, self.grid.shape)
-        arena[plane][self.interior] = on_grid[self.held.start : self.held.stop]
-        return None if self.slabs else self.read(arena, plane)
+        """Set one plane from values on the held cells. Returns a view of them, if there is one."""
+        arena[plane][self.interior] = values
+        return self.read(arena, plane)
 
     def largest(self, arena: Any) -> NDArray:
         """The size of each plane's values."""

@@ -77,7 +77,7 @@ class CPML(Layer):
         if self.multiaxial is not None:
             return self.multiaxial
         waves = medium.system.analysis.waves
-        backward = waves.backward_share(medium.values, medium.model.shape, axis, side)
+        backward = waves.backward_share(medium, axis, side)
         # Skewed cells turn some waves backwards even in an isotropic medium, by up to this much.
         secant = math.hypot(1, shear)
         backward += (secant - 1) / (secant + 1)

@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from symfwi.data.arrays import is_finite, magnitude
 from symfwi.discrete.coefficients import LENGTH, SPEED, Coefficients
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.passes.tangent import CHANGE
@@ -27,10 +28,13 @@ _CONDITION = 1e-2
 class CoefficientValues:
     """Evaluates the nodes of the coefficient graph when first needed, from any thread.
 
+    It keeps the rows that this process holds. `value`, `change` and `singular` speak of the whole
+    grid, so all MPI ranks must ask for them together.
+
     Args:
         engine: The discretised system.
         grid: The cells.
-        inputs: What `graph_inputs` gives, and the time step.
+        inputs: What `graph_inputs` gives for the grid's part, and the time step.
     """
 
     def __init__(self, engine: Engine, grid: Grid, inputs: Values) -> None:
@@ -38,7 +42,8 @@ class CoefficientValues:
         self.inputs = inputs
         self._engine = engine
         self._grid = grid
-        self._values = dict(inputs)
+        self._part = grid.part
+        self._values = self._held(inputs)
         self._changes: dict[sp.Symbol, NDArray] = {}
 
     def node(self, expr: sp.Expr) -> sp.Expr:
@@ -48,14 +53,23 @@ class CoefficientValues:
 
     def value(self, expr: sp.Expr, cells: NDArray | None = None) -> Any:
         """A number times a node of the graph, everywhere or in some numbered cells."""
-        if cells is None:
-            return evaluate(expr, {symbol: self.of_node(symbol) for symbol in expr.free_symbols})
-        index = np.unravel_index(cells, self._grid.shape)
+        if cells is not None:
+            rows = self._grid.index(cells, 0)
+            return self._part.from_owners(rows, lambda mine: self.held_value(expr, cells[mine]))
+        held = evaluate(expr, {symbol: self.of_node(symbol) for symbol in expr.free_symbols})
+        return self._grid.division.gathered(held) if self._part.has_rows(held) else held
+
+    def held_value(self, expr: sp.Expr, cells: NDArray) -> NDArray:
+        """Like `value`, without other processes: it is zero in cells that this one lacks."""
+        held = self._grid.division.held
+        rows, *others = np.unravel_index(cells, self._grid.shape)
+        nearest = np.clip(rows, held.start, held.stop - 1)
+        index = nearest - held.start, *others
         values = {symbol: self._in_cells(symbol, index) for symbol in expr.free_symbols}
-        return evaluate(expr, values) * np.ones(len(cells))
+        return evaluate(expr, values) * (rows == nearest).astype(float)
 
     def of_node(self, symbol: sp.Symbol) -> Any:
-        """A node's values. Those that kernels read are kept in the kernels' precision."""
+        """A node's values in the held rows. Those that kernels read have their precision."""
         with self._engine.lock:
             if symbol.name in self._engine.varying:
                 self.prepare_planes([symbol])
@@ -70,19 +84,20 @@ class CoefficientValues:
             if missing:
                 periodic = self._grid.faces.periodic
                 narrowed = partial(_narrowed, dtype=self._engine.dtype)
-                self._values |= self.graph.evaluate(missing, self.inputs, periodic, narrowed)
+                values = self.graph.evaluate(missing, self.inputs, periodic, narrowed)
+                self._values |= self._held(values)
 
     def keep(self, symbol: sp.Symbol, view: NDArray) -> None:
         """Take a node's values from a kernel's own array, so that they are held only once."""
         self._values[symbol] = view
 
-    def perturb(self, changes: Mapping[str, NDArray]) -> None:
-        """Set the change of some parameters, of which `change` and Born kernels see the effect."""
-        grid = self._grid
-        self._changes = {
-            parameter_symbol(name): grid.extend(grid.model_cells.fill_air(np.asarray(array, float)))
-            for name, array in changes.items()
-        }
+    def perturb(self, changes: Mapping[str, NDArray], size: float) -> None:
+        """Let `change` and Born kernels see the effect of `1 / size` of some parameters' change."""
+        grid = self._part.grid
+        self._changes = {}
+        for name, array in changes.items():
+            own = np.asarray(array[grid.model_rows] if array.ndim else array, float) / size
+            self._changes[parameter_symbol(name)] = grid.extend(grid.model_cells.fill_air(own))
         for symbol in list(self._values):
             if _is_change(symbol):
                 del self._values[symbol]
@@ -98,7 +113,8 @@ class CoefficientValues:
     def singular(self) -> frozenset[Any]:
         """Those of the engine's `inverses` that do not exist in some cell, as in water."""
         inverses = self._engine.inverses
-        self.prepare_planes(map(Coefficients.symbol, self._engine.varying))
+        with self._grid.division.together():
+            self.prepare_planes(map(Coefficients.symbol, self._engine.varying))
         return frozenset(matrix for matrix in inverses if not self._is_invertible(matrix))
 
     def _is_invertible(self, matrix: Any) -> bool:
@@ -117,29 +133,38 @@ class CoefficientValues:
             size = np.abs(evaluate(determinant, slab))
             bound = evaluate(row_norms, slab)
             if not np.all(size > _CONDITION * bound):
-                return False
+                least_size = -math.inf
+                break
             least_size = min(least_size, np.min(size))
             largest_bound = max(largest_bound, np.max(bound))
-        return bool(least_size > _CONDITION ** (2 * len(matrix) + 1) * largest_bound)
+        negated, largest = self._grid.division.maximum([-least_size, largest_bound])
+        return bool(-negated > _CONDITION ** (2 * len(matrix) + 1) * largest)
+
+    def _held(self, values: Values) -> dict[sp.Symbol, Any]:
+        return {symbol: self._part.held(array) for symbol, array in values.items()}
 
     def _in_cells(self, symbol: sp.Symbol, index: tuple[NDArray, ...]) -> NDArray:
-        """A node's values in some cells. In 3D, a formula is worked out there alone."""
+        """A node's values in some held cells. In 3D, a formula is worked out there alone."""
+        shape = len(self._grid.division.held), *self._grid.shape[1:]
 
         def picked(array: Any) -> NDArray:
-            return np.broadcast_to(array, self._grid.shape)[index].astype(float)
+            return np.broadcast_to(array, shape)[index].astype(float)
 
         is_kept = symbol.name in self._engine.varying or _is_change(symbol)
         if is_kept or self._grid.ndim < 3 or not self.graph.is_pointwise(symbol):
             return picked(self.of_node(symbol))
-        inputs = {name: picked(self.inputs[name]) for name in self.graph.inputs(symbol)}
+        held = self._held(self.inputs)
+        inputs = {name: picked(held[name]) for name in self.graph.inputs(symbol)}
         return self.graph.value(symbol, inputs, periodic=())
 
     def _evaluated(self, symbol: sp.Symbol) -> Any:
         periodic = self._grid.faces.periodic
         if not _is_change(symbol):
-            return self.graph.value(symbol, self.inputs, periodic)
+            return self._part.held(self.graph.value(symbol, self.inputs, periodic))
         node = self.graph.symbol(symbol.name.removeprefix(CHANGE))
-        values = self.graph.push_forward(node, self._changes, self.inputs, periodic)
+        values = self._part.held(
+            self.graph.push_forward(node, self._changes, self.inputs, periodic)
+        )
         check_derivative(values, "The change of the traces")
         return values
 
@@ -147,22 +172,22 @@ class CoefficientValues:
 def graph_inputs(
     graph: Coefficients, medium: Medium, grid: Grid, speed: float
 ) -> dict[sp.Symbol, Any]:
-    """All that the coefficients come from, on the grid's cells, but for the time step."""
+    """All that the coefficients come from, on a grid or a cropped one, but for the time step."""
     inputs: dict[sp.Symbol, Any] = {LENGTH: grid.length, SPEED: speed}
-    for symbol, values in medium.values.items():
+    for symbol, values in medium.in_rows(grid.model_rows).items():
         inputs[symbol] = grid.extend(values)
     for given, symbol in graph.givens.items():
         inputs[symbol] = given.values(grid)
     return inputs
 
 
-def check_derivative(values: NDArray, label: str, cells: NDArray | None = None) -> None:
-    """Refuse a derivative that is not finite."""
-    if not np.isfinite(values).all():
+def check_derivative(values: NDArray, label: str, *, mark: bool = False) -> None:
+    """Refuse a derivative that is not finite, and perhaps `mark` the cells in which it is not."""
+    if not is_finite(values):
         raise ModelError(
             f"{label} is not finite: a coefficient has no derivative at this model, like a square "
             "root at zero. Move the model off that value.",
-            cells,
+            ~np.isfinite(values) if mark else None,
         )
 
 
@@ -175,7 +200,7 @@ def _narrowed(values: NDArray, dtype: np.dtype) -> NDArray:
 
     Fields differ in size by the coefficients between them, and their products must still fit.
     """
-    largest = float(np.abs(values).max())
+    largest = magnitude(values)
     if not largest < float(np.finfo(dtype).max) ** 0.45:
         raise ModelError(
             f"A coefficient of the step reaches {largest:.1e}, too much for {dtype.name}. Check "

@@ -19,7 +19,7 @@ from symfwi.modeling.model.coefficients import CoefficientValues, graph_inputs
 from symfwi.modeling.model.engine import Engine, Linearisation
 from symfwi.modeling.model.kernel_arrays import KernelArrays
 from symfwi.modeling.model.readouts import Readouts
-from symfwi.modeling.model.splitting import slabs_of
+from symfwi.modeling.model.splitting import with_ghosts
 from symfwi.modeling.time.timeline import fitting_step
 from symfwi.symbolic.medium import Medium
 
@@ -47,6 +47,7 @@ class DiscreteModel:
         averaged: The medium as the grid sees it.
         dt: The time step, in seconds.
         layout: Where the cells lie in a kernel's arrays.
+        cells: The most cells that any process sets up.
         coefficients: The values of the Step's coefficients.
         arrays: Those values, as kernels read them.
         points: How sources and receivers meet the grid.
@@ -74,12 +75,13 @@ class DiscreteModel:
         self.highest_frequency = highest_frequency
         self.averaged = grid.averaged(medium)
         self.grid = grid
-        self.layout = layout_of(grid, slabs_of(engine, grid))
+        self.layout = layout_of(grid, with_ghosts(engine, grid))
+        self.cells = int(grid.division.maximum(math.prod(grid.part.grid.shape)))
 
         # In coarse steps, so that a small change of the model leaves the layers alone.
         self.speed = speed if pinned else rounded_up(speed, 8)
         graph = self.discretisation.coefficients
-        inputs = graph_inputs(graph, medium, grid, self.speed)
+        inputs = graph_inputs(graph, medium, grid.part.grid, self.speed)
         # A separate integrator steps the layers' damping too, which then limits its step.
         integrated = bool(self.discretisation.rates)
         problem = StabilityProblem(
@@ -100,11 +102,6 @@ class DiscreteModel:
         self.points = self.discretisation.points(grid, medium)
         self.readouts = Readouts(medium.system, engine, self.points, self.coefficients)
         self._perturbation: object = None
-
-    @property
-    def cells(self) -> int:
-        """The most cells that any process sets up, which is the same number on all MPI ranks."""
-        return math.prod(self.grid.shape)
 
     @cached_property
     def dual_points(self) -> Points:
@@ -133,7 +130,7 @@ class DiscreteModel:
         """Let Born modelling see `1 / size` of a change of some parameters."""
         if changes is not self._perturbation:
             self._perturbation = changes
-            self.coefficients.perturb({name: array / size for name, array in changes.items()})
+            self.coefficients.perturb(changes, size)
             self.arrays.forget()
 
 

@@ -46,20 +46,24 @@ class KernelArrays:
         }
 
     def matrix(self, term: Term, couplings: Mapping[str, Entries], frequency: float) -> Entries:
-        """The entries of a term with sparse factors, given the couplings of a shot's series."""
+        """The entries of a term with sparse factors, given the couplings of a shot's series.
+
+        They are right as far as they lead from the held rows to the owned ones within the steps
+        between two exchanges.
+        """
         grid = self._grid
         recipes = self._engine.discretisation.recipes
 
         def entries(name: str) -> Entries:
             if name in recipes:
-                return grid.entries(recipes[name])
+                return grid.part.entries(recipes[name])
             return couplings.get(name) or Entries.join([])
 
         def scale(factor: Scale, cells: NDArray) -> NDArray:
             if factor.kind is Kind.PROFILE:
                 axis, values = self._profiles(frequency)[factor.name]
                 return values[grid.index(cells, axis)]
-            return self._coefficients.value(Coefficients.symbol(factor.name), cells)
+            return self._coefficients.held_value(Coefficients.symbol(factor.name), cells)
 
         return multiply_out(term, grid.shape, grid.weights, entries, scale)
 
@@ -75,7 +79,7 @@ class KernelArrays:
 
     def _medium_planes(self, names: tuple[str, ...]) -> NDArray:
         """The coefficients that vary from cell to cell, in a plane each."""
-        with self._engine.lock:
+        with self._engine.lock, self._grid.division.together():
             if names not in self._planes:
                 self._coefficients.prepare_planes(map(Coefficients.symbol, names))
                 planes = Buffers().take("", (len(names), *self._layout.shape), self._engine.dtype)

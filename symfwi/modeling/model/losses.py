@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from symfwi.symbolic.medium import Medium
-from symfwi.symbolic.numeric import evaluate
+from symfwi.symbolic.numeric import coordinate_symbol, evaluate
 
 
 def local_rate(medium: Medium, wavenumber: float) -> float:
@@ -20,20 +20,19 @@ def local_rate(medium: Medium, wavenumber: float) -> float:
     if all(rates.is_principal(state, term) for state, term in rates.couplings()):
         return 0.0
     shape = medium.model.shape
-    arrays = {symbol: np.broadcast_to(array, shape) for symbol, array in medium.values.items()}
-    extremes = [find(array) for array in arrays.values() for find in (np.argmin, np.argmax)]
-    cells = np.unravel_index(extremes, shape)
-    values = {symbol: array[cells] for symbol, array in arrays.items()}
+    symbols = [*medium.parameters, *map(coordinate_symbol, range(medium.model.ndim))]
+    extremes = medium.find(symbols, np.argmin, np.argmax)
+    values = medium.in_cells(np.unravel_index(extremes, shape))
 
     states = list(rates.terms)
     slope = 1j * wavenumber / math.sqrt(len(shape))
-    whole, principal = symbols = np.zeros((2, len(extremes), len(states), len(states)), complex)
+    whole, principal = matrices = np.zeros((2, len(extremes), len(states), len(states)), complex)
     for state, term in rates.couplings():
         entry = np.nan_to_num(evaluate(term.product, values)) * slope ** len(term.axes)
         whole[:, states.index(state), states.index(term.field)] += entry
         if rates.is_principal(state, term):
             principal[:, states.index(state), states.index(term.field)] += entry
-    damped, free = np.linalg.eigvals(symbols)
+    damped, free = np.linalg.eigvals(matrices)
     moves = np.abs(free[:, :, None] - damped[:, None, :]).min(axis=2)
     travelling = np.abs(free) > 0.5 * medium.speeds.slowest * wavenumber
     return float(moves[travelling].max(initial=0.0))

@@ -84,9 +84,7 @@ def _speeds(discrete: DiscreteModel, positions: NDArray) -> NDArray:
     medium = discrete.medium
     model = medium.model
     cells = model.cells.nearest(positions.reshape(-1, model.ndim))
-    values = {
-        key: np.broadcast_to(array, model.shape)[cells] for key, array in medium.values.items()
-    }
+    values = medium.in_cells(cells)
     squares = medium.system.analysis.waves.distinct_squares
     speeds = np.sqrt([np.abs(evaluate(square, values)) + 0 * cells[0] for square in squares])
     extremes = [

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -53,18 +53,10 @@ def check_alike(parts: Mapping[str, Any]) -> None:
         agreement.check_alike(comm, parts)
 
 
-@contextlib.contextmanager
-def together() -> Iterator[None]:
+def together() -> contextlib.AbstractContextManager[None]:
     """A block in which ranks exchange nothing. An error on one becomes an error on all."""
-    try:
-        yield
-    except Exception as problem:
-        comm = communicator()
-        if comm is not None:
-            agreement.report_failure(comm, problem)
-        raise
-    # This is where the other ranks hear of a failure.
-    check_alike({})
+    comm = communicator()
+    return contextlib.nullcontext() if comm is None else agreement.together(comm, {})
 
 
 @cache

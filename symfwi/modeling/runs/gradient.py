@@ -18,7 +18,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symfwi.backend.tuned.kernel import Kernel
-from symfwi.data.arrays import finite_array
+from symfwi.data.arrays import finite_array, is_finite
 from symfwi.data.records import Gather
 from symfwi.discrete.passes.correlate import Product
 from symfwi.errors import SurveyError
@@ -56,7 +56,8 @@ class ShotGradient:
 
     Attributes:
         value: The misfit.
-        sums: The adjoint kernel's sums over time, by name, which are `scale` times too small.
+        sums: The adjoint kernel's sums over time, by name, which are `scale` times too small. They
+            have the rows that this process holds.
         scale: The factor that undoes the scaling of the fields and the skipping of steps.
         at_points: The gradients for the coefficients in sources and receivers.
         wavelets: The gradient for each wavelet, if they were asked for.
@@ -99,19 +100,24 @@ def shot_gradient(
     at_sources = shot.backward.source_sensitivities(adjoint.output, shot.adjoint_scale)
 
     # These come first, since the wavelets' gradients may take another run in the same memory.
-    sums = {name: adjoint.value(name).copy() for name in sum_names}
+    sums = {name: adjoint.held(name).copy() for name in sum_names}
     scale = shot.scale * shot.adjoint_scale * shot.sampling.interval
     by_wavelet = shot.wavelet_gradients(adjoint_kernel, residuals, adjoint) if wavelets else []
     return ShotGradient(value, sums, scale, at_receivers + at_sources, by_wavelet, note)
 
 
 class GradientSum:
-    """The sum of the shots' misfits and gradients, in float64."""
+    """The sum of the shots' misfits and gradients, in float64.
+
+    An MPI rank adds up the rows that it owns, and takes them through the chain rule. That is
+    linear, so the ranks' results on the model add up to the gradient.
+    """
 
     def __init__(self, discrete: DiscreteModel) -> None:
         self.value = 0.0
         self.notes: list[Any] = []
         self._discrete = discrete
+        self._part = discrete.grid.part
         self._graph = discrete.coefficients.graph
         self._by_node: dict[sp.Symbol, NDArray] = {}
         self._wavelets: list[list[NDArray]] = []
@@ -121,37 +127,43 @@ class GradientSum:
         self.value += shot.value
         self._wavelets.append(shot.wavelets)
         self.notes.append(shot.note)
-        for name, array in shot.sums.items():
-            total = self._total(self._graph.symbol(name))
+        part = self._part
+        ghosts = part.division.owned.start - part.division.held.start
+        for name, held in shot.sums.items():
+            total = part.owned(self._total(self._graph.symbol(name)))
+            owned = held[ghosts : ghosts + len(total)]
             for rows in slab_rows(total.shape):
-                total[rows] += np.multiply(array[rows], shot.scale, dtype=float)
+                total[rows] += np.multiply(owned[rows], shot.scale, dtype=float)
         shot.sums.clear()
         for node, cells, values in shot.at_points:
-            np.add.at(self._total(node).ravel(), cells, values)
+            mine = part.owns(self._discrete.grid.index(cells, 0))
+            np.add.at(self._total(node).ravel(), cells[mine] - part.first_cell, values[mine])
 
     def gradient(self, parameters: Collection[str]) -> Gradient:
-        """The gradients for some parameters, shaped like the model's own."""
-        grid = self._discrete.grid
-        on_grid = {parameter_symbol(name): np.zeros(grid.shape) for name in parameters}
-        continuous = self._discrete.engine.continuous
-        by_node = {}
-        for node, total in self._by_node.items():
-            if continuous and node.name in continuous.products:
-                self._add_formulas(continuous.products[node.name], total, on_grid)
-            else:
-                by_node[node] = total
-        inputs = self._discrete.coefficients.inputs
-        self._graph.pull_back(by_node, on_grid, inputs, grid.faces.periodic)
-
+        """The gradients for some parameters, shaped like the model's own. It uses the sums up."""
+        on_grid = self._pulled_back(parameters)
         gradient = Gradient()
         for name in parameters:
-            gradient[name] = self._on_model(name, on_grid[parameter_symbol(name)])
+            gradient[name] = self._on_model(name, on_grid.pop(parameter_symbol(name)))
         gradient.wavelets = self._wavelets if any(self._wavelets) else None
         return gradient
 
+    def _pulled_back(self, parameters: Collection[str]) -> dict[sp.Symbol, NDArray]:
+        """The gradients for the parameters' values on the grid's part."""
+        grid = self._part.grid
+        on_grid = {parameter_symbol(name): np.zeros(grid.shape) for name in parameters}
+        continuous = self._discrete.engine.continuous
+        by_node, self._by_node = self._by_node, {}
+        for node in list(by_node):
+            if continuous and node.name in continuous.products:
+                self._add_formulas(continuous.products[node.name], by_node.pop(node), on_grid)
+        inputs = self._discrete.coefficients.inputs
+        self._graph.pull_back(by_node, on_grid, inputs, grid.faces.periodic)
+        return on_grid
+
     def _total(self, node: sp.Symbol) -> NDArray:
         if node not in self._by_node:
-            self._by_node[node] = np.zeros(self._discrete.grid.shape)
+            self._by_node[node] = np.zeros(self._part.grid.shape)
         return self._by_node[node]
 
     def _add_formulas(
@@ -159,18 +171,22 @@ class GradientSum:
     ) -> None:
         """Add the terms of the system's gradient formulas that hold one product of fields."""
         inputs = self._discrete.coefficients.inputs
-        integrals = self._discrete.grid.integrals(total, product.place)
+        integrals = self._part.grid.integrals(total, product.place)
         for name, factor in product.factors.items():
             if parameter_symbol(name) in gradients:
                 gradients[parameter_symbol(name)] += integrals * evaluate(factor, inputs)
 
     def _on_model(self, name: str, on_grid: NDArray) -> NDArray:
         """The transpose of the way from a parameter of the model to the grid's cells."""
-        grid = self._discrete.grid
-        gradient = grid.model_cells.drain_air(grid.restrict(on_grid))
-        check_derivative(gradient, f"The gradient for {name!r}", ~np.isfinite(gradient))
-        is_uniform = self._discrete.model[name].ndim == 0
-        return np.asarray(gradient.sum()) if is_uniform else gradient
+        part = self._part
+        model = self._discrete.model
+        own = part.grid.model_cells.drain_air(part.grid.restrict(on_grid))
+        is_uniform = model.stored[name].ndim == 0
+        if is_uniform and not part.division.maximum(float(not is_finite(own))):
+            return part.division.total(own.sum())
+        gradient = part.summed_on_model(own, model.shape)
+        check_derivative(gradient, f"The gradient for {name!r}", mark=True)
+        return gradient
 
 
 def score(misfit: Misfit, simulated: Gather, observed: Gather, dt: float) -> tuple[float, Gather]:

@@ -95,9 +95,8 @@ def _speeds(problem: StabilityProblem) -> NDArray:
     """The speed that sets the step in each element, in m/s."""
     if problem.pinned:
         return np.full(problem.grid.shape, problem.speed)
-    speeds = problem.medium.speeds
-    along_axes = np.max(speeds.along, axis=0)[problem.grid.order]
-    return along_axes * speeds.fastest / along_axes.max()
+    along_axes = np.max(problem.medium.fastest_along(), axis=0)[problem.grid.order]
+    return along_axes * problem.medium.speeds.fastest / along_axes.max()
 
 
 @cache

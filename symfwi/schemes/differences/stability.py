@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from symfwi.discrete import stencils
 from symfwi.discrete.coefficients import Coefficients
 from symfwi.discrete.integrators.integrator import Integrator
+from symfwi.discrete.part import Part
 from symfwi.discrete.stability import StabilityProblem, check_stiffness, damped_outline
 from symfwi.discrete.step import Factor, Scale, Sparse, Stencil, Update
 from symfwi.schemes.differences.operators import Operators
@@ -130,16 +131,18 @@ def _frequencies(coupling: Coupling, problem: StabilityProblem) -> Iterator[floa
     Power iteration tightens the bound. Unlike the fastest speed, this sees the light cell next to
     the stiff one at a sharp contrast.
     """
+    part = problem.grid.part
     actions, uniform_actions = _actions(coupling, problem)
     # First the uniform medium of the largest coefficients, which costs nothing and often suffices.
     if len(uniform_actions) == len(actions):
-        yield from _power_iteration(coupling, uniform_actions, ())
-    yield from _power_iteration(coupling, actions, problem.grid.shape)
+        yield from _power_iteration(coupling, uniform_actions, part, ())
+    yield from _power_iteration(coupling, actions, part, part.grid.shape)
 
 
 def _actions(coupling: Coupling, problem: StabilityProblem) -> tuple[_Actions, _Actions]:
-    """The action of each factor on the grid, and in a uniform medium if it has one there."""
+    """The action of each factor on the grid's part, and in a uniform medium if it has one."""
     grid = problem.grid
+    crop = grid.part.grid
     recipes = {name: recipe for recipe, name in coupling.operators.recipes.items()}
     factors: list[Factor] = []
     for update in coupling.operators.updates:
@@ -165,7 +168,7 @@ def _actions(coupling: Coupling, problem: StabilityProblem) -> tuple[_Actions, _
         elif isinstance(factor, Sparse):
             # Only the ground is left among the boundaries, and its matrices know their own size.
             recipe: Any = recipes[factor.name]
-            actions[factor] = recipe.growth(grid, grid.entries(recipe))
+            actions[factor] = recipe.growth(crop, crop.entries(recipe))
     return actions, uniform
 
 
@@ -185,7 +188,7 @@ def _times(gains: NDArray, action: Callable[[NDArray], NDArray], array: NDArray)
 
 
 def _power_iteration(
-    coupling: Coupling, actions: _Actions, shape: tuple[int, ...]
+    coupling: Coupling, actions: _Actions, part: Part, shape: tuple[int, ...]
 ) -> Iterator[float]:
     """The bound on the frequency from each iterate, starting from arrays of ones."""
     states = coupling.states
@@ -194,7 +197,9 @@ def _power_iteration(
         image = vector
         for _ in range(coupling.passes):
             image = _pass(coupling.operators.updates, image, actions, shape)
-        growth = max(np.max(image[name] / np.maximum(vector[name], 1e-300)) for name in states)
+            part.refresh(image.values())
+        gains = (part.owned(image[s]) / np.maximum(part.owned(vector[s]), 1e-300) for s in states)
+        growth = float(part.division.maximum(max(map(np.max, gains))))
         if growth == 0:
             return
         yield math.sqrt(growth)

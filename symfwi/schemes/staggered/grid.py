@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property, reduce
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from symfwi.data.model import Model
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.protocol import Layer
 from symfwi.discrete.boundaries.wall import Wall
+from symfwi.discrete.division import widened
 from symfwi.discrete.fitting import Reading
 from symfwi.discrete.grid import VECTOR, Grid, Wavefronts
 from symfwi.errors import ModelError
@@ -60,6 +62,28 @@ class StaggeredGrid(Grid):
         assert self.surface is not None
         return Ground(self, self.surface)
 
+    def cropped(self, rows: range) -> Self:
+        # A cut spoils the means, the ground's stencils and the images of walls next to it.
+        rows = widened(rows, 2 * self.radius)
+        low, high = self.margins[0]
+        count = self.shape[0] - low - high
+        # Two of the model's rows at the least, and the margins that continue them.
+        first = min(max(rows.start - low, 0), count - 2)
+        stop = max(min(rows.stop - low, count), 2)
+        if stop - first == count:
+            return self
+        before = low if first == 0 else 0
+        after = high if stop == count else 0
+        kept = range(low + first - before, low + stop + after)
+
+        crop = self._copy(kept, slice(first, stop))
+        crop.margins = (before, after), *self.margins[1:]
+        crop.interior = slice(before, len(kept) - after), *self.interior[1:]
+        crop.origin = self.origin[0] + kept.start * self.spacing[0], *self.origin[1:]
+        if self.surface is not None:
+            crop.surface = self.surface[kept.start : kept.stop]
+        return crop
+
     def extend(self, array: NDArray) -> NDArray:
         if array.ndim == 0:
             return array
@@ -100,7 +124,8 @@ class StaggeredGrid(Grid):
     def wavefronts(self, medium: Medium, dt: float) -> Wavefronts | None:
         if self.faces.periodic:
             return None
-        return BoxFronts(self, self.origin, self.surface, medium.speeds.along, dt)
+        speeds = medium.fastest_along(self.part.grid.model_rows, np.float32)
+        return BoxFronts(self, self.origin, self.surface, speeds, dt)
 
 
 def _margins(model: Model, faces: Faces) -> tuple[tuple[int, int], ...]:

@@ -11,6 +11,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,11 @@ class Ground:
     def __init__(self, grid: Grid, surface: NDArray) -> None:
         self.grid = grid
         self.surface = surface
+
+    @cached_property
+    def _share(self) -> NDArray:
+        """The share of rock on the nodes."""
+        grid, surface = self.grid, self.surface
         depth = rows_near_ground(int(surface.max()), grid.radius)
         rows = np.arange(min(depth, grid.shape[-1]))
         columns = np.moveaxis(np.indices(surface.shape, float), 0, -1)
@@ -60,7 +66,7 @@ class Ground:
         for shift in shifts:
             top = self.rows_at(columns + shift)
             share += np.clip(rows + 0.5 - top[..., None], 0, 1) / len(shifts)
-        self._share = np.where(share < _SLIVER, 0.0, np.round(share, 12))
+        return np.where(share < _SLIVER, 0.0, np.round(share, 12))
 
     def rows_at(self, lateral: NDArray) -> NDArray:
         """The fractional row of the ground, at lateral positions in cells, indexed [..., axis]."""

@@ -51,7 +51,11 @@ class StaggeredPoints:
     def __init__(self, dynamics: Dynamics, grid: StaggeredGrid, medium: Medium) -> None:
         self._dynamics = dynamics
         self._grid = grid
-        self._waves = None if medium.wave_kinds is None else grid.extend(medium.wave_kinds)
+        self._part = grid.part
+        self._waves = None
+        if medium.has_contacts:
+            crop = self._part.grid
+            self._waves = crop.extend(medium.wave_kinds_in(crop.model_rows))
         self._motion = medium.motion
 
     def delta(self, field: str, axes: tuple[int, ...], positions: NDArray) -> Entries:
@@ -172,9 +176,9 @@ class StaggeredPoints:
         assert grid.faces.ground is not None
         last = grid.ndim - 1
         buried = is_buried(self._dynamics, grid.faces.ground, field)
-        share = grid.ground.share(self._dynamics.places[field], buried=buried)
-        rows_in_air = np.count_nonzero(share < (1 if buried else 0.5), axis=-1)
-        low = rows_in_air.ravel()[across.columns // grid.shape[-1]]
+        share = self._part.grid.ground.share(self._dynamics.places[field], buried=buried)
+        rows_in_air = np.count_nonzero(share < (1 if buried else 0.5), axis=-1, keepdims=True)
+        low = self._part.gathered(rows_in_air).ravel()[across.columns // grid.shape[-1]]
 
         position = samples.position
         # A lateral derivative must be taken at one height.
@@ -194,7 +198,6 @@ class StaggeredPoints:
         self, field: str, nodes: NDArray, across: Entries, samples: Samples
     ) -> Samples:
         """Narrow each column's range to the run of nodes that carry the point's own waves."""
-        assert self._waves is not None
         grid = self._grid
         last = grid.ndim - 1
         waves = self._waves_at(field, nodes)[across.rows]
@@ -204,7 +207,7 @@ class StaggeredPoints:
         exact = samples.position[:, None] + self._shift(field, last)
         rows = np.rint(exact).astype(int) + offsets
         cells = across.columns[:, None] + np.clip(rows, 0, grid.shape[-1] - 1)
-        same = self._waves.ravel()[cells] == waves[:, None]
+        same = self._waves_in(cells) == waves[:, None]
 
         # The run is the one around the nearest such node, if that lies within a cell.
         distance = np.where(same, np.abs(rows - exact), np.inf)
@@ -226,15 +229,21 @@ class StaggeredPoints:
         Right on a contact, motion is read on the side with more of them, as by a geophone on the
         sea floor, and any other field on the side with fewer.
         """
-        assert self._waves is not None
         last_node = np.array(self._grid.shape) - 1
         nudge = np.zeros(self._grid.ndim)
         nudge[-1] = 1e-6
         sides = []
         for nudged in (nodes - nudge, nodes + nudge):
             index = np.clip(np.rint(nudged), 0, last_node).astype(int)
-            sides.append(self._waves[tuple(index.T)])
+            sides.append(self._waves_in(index @ self._grid.strides))
         return np.maximum(*sides) if field in self._motion else np.minimum(*sides)
+
+    def _waves_in(self, cells: NDArray) -> NDArray:
+        """The kinds of wave in some numbered cells."""
+        assert self._waves is not None
+        waves = self._waves.ravel()
+        local = cells - self._part.first_cell
+        return self._part.from_owners(self._grid.index(cells, 0), lambda mine: waves[local[mine]])
 
 
 def _picking(cells: NDArray) -> Entries:

@@ -5,6 +5,7 @@ A cell matters once a wave can have come from a source, and while one can still 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -31,8 +32,8 @@ _Box = list[list[float]]
 class BoxFronts:
     """Bounds on how far waves spread in a medium.
 
-    `speeds` gives for each axis the fastest in each of the model's cells, in m/s, and `dt` the
-    time step in seconds.
+    `speeds` gives for each axis the fastest in each cell of the `model_rows` of the grid's part, in
+    m/s, and `dt` the time step in seconds.
     """
 
     def __init__(
@@ -48,10 +49,7 @@ class BoxFronts:
         self._deepest_ground = 0 if surface is None else int(surface.max())
         # An isotropic medium has one array for all axes.
         distinct = {id(speed): speed for speed in speeds}
-        coarse = {
-            key: _coarse_maximum(grid.extend(speed.astype(np.float32)))
-            for key, speed in distinct.items()
-        }
+        coarse = {key: _coarse_speeds(grid, speed) for key, speed in distinct.items()}
         # In cells per step.
         self._paces = [
             _HASTE * dt / size * coarse[id(speed)] for speed, size in zip(speeds, grid.spacing)
@@ -138,6 +136,19 @@ class BoxFronts:
 
 def _covers(box: _Box, shape: tuple[int, ...]) -> bool:
     return all(first <= 0 and last >= size - 1 for (first, last), size in zip(box, shape))
+
+
+def _coarse_speeds(grid: Grid, speeds: NDArray) -> NDArray:
+    """The largest speed in each block of the whole grid, from those of each process's part."""
+    part = grid.part
+    owned = part.owned(part.grid.extend(speeds))
+    first, lead = divmod(part.division.owned.start, _BLOCK)
+    if lead:
+        owned = np.pad(owned, [(lead, 0)] + [(0, 0)] * (grid.ndim - 1))
+    blocks = _coarse_maximum(owned)
+    whole = np.zeros((math.ceil(grid.shape[0] / _BLOCK), *blocks.shape[1:]), blocks.dtype)
+    whole[first : first + len(blocks)] = blocks
+    return part.division.maximum(whole)
 
 
 def _coarse_maximum(array: NDArray) -> NDArray:

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
 
@@ -19,7 +18,7 @@ from numpy.typing import NDArray
 from symfwi.errors import ModelError
 from symfwi.symbolic.numeric import Values, evaluate, parameter_names
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.slabs import slab_rows
+from symfwi.symbolic.values import ModelValues
 
 # Speeds below this share of the fastest are static modes, or round-off around them.
 _STATIC = 1e-4
@@ -30,11 +29,20 @@ _NUDGE = 1e-4
 
 @dataclass(frozen=True)
 class Speeds:
-    """The extreme phase speeds of a model, in m/s, and the fastest along each axis in each cell."""
+    """The extreme phase speeds of a model, in m/s, and what corrects the estimates in its cells.
+
+    Attributes:
+        slowest: The least in any cell and direction.
+        fastest: The greatest.
+        least_estimate: What `Waves.slowest_estimate` gives in place of `slowest`.
+        fast_factors: For each axis, the factor on `Waves.fastest_estimate`. An isotropic medium
+            has that of the first axis alone.
+    """
 
     slowest: float
     fastest: float
-    along: tuple[NDArray, ...]
+    least_estimate: float
+    fast_factors: tuple[float, ...]
 
 
 class Waves:
@@ -58,45 +66,46 @@ class Waves:
         if self.isotropic:
             self._directions = np.eye(ndim)
 
-    def speeds(self, values: Values, shape: tuple[int, ...]) -> Speeds:
+    def speeds(self, values: ModelValues) -> Speeds:
         """The speeds of a model.
 
         Eigenvalues are taken in a fan of directions, in the cells that are extreme for some wave
         along some axis and in a spread of others. That is exact if the medium is isotropic, and
         close otherwise.
         """
-        squares = {
-            square: np.broadcast_to(evaluate(square, values), shape)
-            for square in self.distinct_squares
-        }
-        cells = _telling_cells(squares.values(), shape)
+        shape = values.model.shape
+        extremes = values.find(self.distinct_squares, np.argmin, np.argmax, _least_positive)
+        cells = np.unravel_index(np.union1d(extremes, _evenly_spaced(shape)), shape)
+        local = values.in_cells(cells)
 
-        roots = self._roots(_in_cells(values, shape, cells), self._directions)
+        roots = self._roots(local, self._directions)
         top = np.abs(roots).max(axis=(1, 2), keepdims=True)
         growing = (np.abs(roots.imag) > _STATIC * top).any(axis=(1, 2))
         if growing.any() or not top.any():
             raise self._no_waves(shape, cells, growing)
         speeds = np.abs(roots.real)
 
-        along: list[NDArray] = []
-        for axis, group in enumerate(self.squares):
-            if self.isotropic and along:
-                along.append(along[0])
-                continue
-            # The diagonal gives an estimate in every cell, which the sampled cells correct.
-            estimate = np.zeros(shape)
-            for rows in slab_rows(shape):
-                sizes = (np.abs(squares[square][rows]) for square in group)
-                estimate[rows] = np.sqrt(reduce(np.maximum, sizes, 0.0))
+        factors = []
+        for axis in range(1 if self.isotropic else len(self.squares)):
             exact = speeds[:, axis].max(axis=-1)
-            sampled = estimate[cells]
-            correction = np.max(exact[sampled > 0] / sampled[sampled > 0], initial=1.0)
-            estimate *= correction
-            along.append(estimate)
+            sampled = np.broadcast_to(self.fastest_estimate(local, axis), exact.shape)
+            factors.append(float(np.max(exact[sampled > 0] / sampled[sampled > 0], initial=1.0)))
         slowest = float(speeds[speeds > _STATIC * top].min())
-        return Speeds(slowest, float(speeds.max()), tuple(along))
+        least_estimate = float(np.min(self.slowest_estimate(local)))
+        return Speeds(slowest, float(speeds.max()), least_estimate, tuple(factors))
 
-    def backward_share(self, values: Values, shape: tuple[int, ...], axis: int, side: int) -> float:
+    def fastest_estimate(self, values: Values, axis: int) -> NDArray:
+        """The fastest speed along an axis in each cell, as the diagonal gives it."""
+        sizes = (np.abs(evaluate(square, values)) for square in self.squares[axis])
+        return np.sqrt(reduce(np.maximum, sizes, 0.0))
+
+    def slowest_estimate(self, values: Values) -> NDArray:
+        """The slowest speed along any axis in each cell, likewise. Without waves it is infinite."""
+        sizes = (np.abs(evaluate(square, values)) for square in self.distinct_squares)
+        moving = (np.where(size > 0, size, np.inf) for size in sizes)
+        return np.sqrt(reduce(np.minimum, moving, np.inf))
+
+    def backward_share(self, values: ModelValues, axis: int, side: int) -> float:
         """How much damping along an absorbing layer it takes to hold its backward waves.
 
         A matched layer amplifies a wave whose phase and energy cross it in opposite directions
@@ -105,10 +114,11 @@ class Waves:
         """
         if self.isotropic:
             return 0.0
+        shape = values.model.shape
         face = (*shape[:axis], 1, *shape[axis + 1 :])
         cells = list(np.unravel_index(np.unique(_evenly_spaced(face)), face))
         cells[axis] += side * (shape[axis] - 1)
-        local = _in_cells(values, shape, tuple(cells))
+        local = values.in_cells(tuple(cells))
         stretch = np.ones(len(shape))
         stretch[axis] += _NUDGE
         before = np.sort(self._roots(local, self._directions).real)
@@ -165,15 +175,9 @@ def _evenly_spaced(shape: tuple[int, ...]) -> NDArray:
     return np.linspace(0, math.prod(shape) - 1, _SAMPLED_CELLS).astype(int)
 
 
-def _telling_cells(squares: Iterable[NDArray], shape: tuple[int, ...]) -> tuple[NDArray, ...]:
-    """The index of the cells in which a squared speed is extreme, and of some others."""
-    chosen = set(_evenly_spaced(shape).tolist())
-    for square in squares:
-        least = int(square.argmin())
-        chosen |= {int(square.argmax()), least}
-        if square.flat[least] <= 0:
-            chosen.add(int(np.where(square > 0, square, np.inf).argmin()))
-    return np.unravel_index(sorted(chosen), shape)
+def _least_positive(array: NDArray) -> np.intp:
+    """The flat index of the smallest value above zero."""
+    return np.where(array > 0, array, np.inf).argmin()
 
 
 def surface_wave_speed(fast: NDArray, slow: NDArray) -> NDArray:
@@ -190,10 +194,6 @@ def surface_wave_speed(fast: NDArray, slow: NDArray) -> NDArray:
         cubic = xi**3 - 8 * xi**2 + (24 - 16 * kappa) * xi - 16 * (1 - kappa)
         xi -= cubic / (3 * xi**2 - 16 * xi + 24 - 16 * kappa)
     return slow * np.sqrt(xi)
-
-
-def _in_cells(values: Values, shape: tuple[int, ...], cells: tuple) -> Values:
-    return {symbol: np.broadcast_to(value, shape)[cells] for symbol, value in values.items()}
 
 
 def _directions(ndim: int) -> NDArray:

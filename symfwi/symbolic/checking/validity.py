@@ -16,7 +16,7 @@ from symfwi.symbolic.checking.speeds import Waves
 from symfwi.symbolic.checking.stiffness import Stiffness, stiffnesses
 from symfwi.symbolic.numeric import Values, evaluate, parameter_names, parameter_symbol
 from symfwi.symbolic.rates import Rates
-from symfwi.symbolic.slabs import in_rows, slab_rows
+from symfwi.symbolic.values import ModelValues
 
 # How far below zero round-off may push a pivot, relative to its diagonal entry.
 _PIVOT_TOLERANCE = 1e-9
@@ -72,18 +72,26 @@ class Validity:
             if parameter.is_nonnegative or (undeclared and parameter_symbol(name) in unsigned):
                 self.nonnegative.add(name)
 
-    def check(self, values: Values, shape: tuple[int, ...]) -> None:
+    def check(self, values: ModelValues) -> None:
         """Raise a ModelError that names the parameters and marks the cells at fault."""
-        slabs = (in_rows(values, rows, shape) for rows in slab_rows(shape))
-        if any(map(self._first_broken, slabs)) and (verdict := self._first_broken(values)):
-            raise _refusal(verdict, values, shape)
+        broken = [k for k in map(self._first_broken, values.slabs()) if k is not None]
+        if not broken:
+            return
+
+        def verdict(local: Values) -> Verdict:
+            return next(itertools.islice(self._verdicts(local), min(broken), None))
+
+        cells = values.mapped(lambda slab: verdict(slab).bad, bool)
+        first = values.in_cells(np.unravel_index([cells.argmax()], cells.shape))
+        raise _refusal(verdict(first), first, cells)
 
     def amplifies(self, values: Values) -> bool:
         """Whether a damping term is negative somewhere, which other losses may make up for."""
         return any(np.any(evaluate(rate, values) < 0) for rate in self._damping.values())
 
-    def _first_broken(self, values: Values) -> Verdict | None:
-        return next((verdict for verdict in self._verdicts(values) if np.any(verdict.bad)), None)
+    def _first_broken(self, values: Values) -> int | None:
+        verdicts = enumerate(self._verdicts(values))
+        return next((number for number, verdict in verdicts if np.any(verdict.bad)), None)
 
     def _verdicts(self, values: Values) -> Iterator[Verdict]:
         """Each condition in turn, the simplest first."""
@@ -113,14 +121,11 @@ class Validity:
             yield from _energy_verdicts(block, values)
 
 
-def _refusal(verdict: Verdict, values: Values, shape: tuple[int, ...]) -> ModelError:
-    """The error for a broken condition, with its parameters' values in the first bad cell."""
-    cells = np.broadcast_to(verdict.bad, shape)
-    first = tuple(np.argwhere(cells)[0].tolist())
-    there = []
-    for name in parameter_names(*verdict.exprs):
-        array = np.broadcast_to(values[parameter_symbol(name)], shape)
-        there.append(f"{name} = {array[first]:g}")
+def _refusal(verdict: Verdict, values: Values, cells: NDArray) -> ModelError:
+    """The error for a condition that some cells break, given the values in the first of them."""
+    first = tuple(map(int, np.unravel_index(cells.argmax(), cells.shape)))
+    names = parameter_names(*verdict.exprs)
+    there = [f"{name} = {values[parameter_symbol(name)].item():g}" for name in names]
     where = f", where {', '.join(there)}" if there else ""
     return ModelError(
         f"{verdict.demand} It does not in {cells.sum()} of {cells.size} cells, first at "

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from numpy.typing import NDArray
 
-from symfwi.discrete.regridding import parameters_of
 from symfwi.discrete.stability import rounded_down
 from symfwi.schemes.protocol import AccuracyRequest
+from symfwi.symbolic.medium import Medium
+from symfwi.symbolic.slabs import slab_rows
 
 # Wider cells must gain this factor, or the model keeps its own.
 _GAIN = 1.1
@@ -58,18 +61,32 @@ def _resolving(request: AccuracyRequest) -> float:
 def _smooth_over(request: AccuracyRequest, axis: int) -> float:
     """The spacing h over which no parameter m bends by more than the accuracy: h² |m''| / |m|."""
     medium = request.medium
+    shape = medium.model.shape
+    cells = medium.find(medium.parameters, np.argmin, np.argmax)
+    extremes = medium.in_cells(np.unravel_index(cells, shape))
+    varying = [symbol for symbol in medium.parameters if np.ptp(extremes[symbol])]
+    # Beyond its ends a model is constant or mirrored, unless it wraps around.
+    mode = "wrap" if axis in request.faces.periodic else "edge"
     bend = 0.0
-    for values in parameters_of(medium):
-        if np.ptp(values):
-            # Beyond its ends a model is constant or mirrored, unless it wraps around.
-            mode: Any = "wrap" if axis in request.faces.periodic else "edge"
-            lines = np.moveaxis(values, axis, 0)
-            lines = np.pad(lines, [(1, 1)] + [(0, 0)] * (values.ndim - 1), mode)
-            size = np.maximum(np.abs(lines[1:-1]), 1e-9 * np.abs(lines).max())
-            bend = max(bend, float(np.max(np.abs(np.diff(lines, 2, axis=0)) / size)))
+    for rows, symbol in itertools.product(slab_rows(shape, least=4), varying):
+        lines = _padded_lines(medium, symbol, rows, axis, mode)
+        size = np.maximum(np.abs(lines[1:-1]), 1e-9 * np.abs(extremes[symbol]).max())
+        bend = max(bend, float(np.max(np.abs(np.diff(lines, 2, axis=0)) / size)))
     if not bend:
         return math.inf
     return medium.model.spacing[axis] * rounded_down(math.sqrt(request.accuracy / bend), 4)
+
+
+def _padded_lines(medium: Medium, symbol: sp.Symbol, rows: slice, axis: int, mode: Any) -> NDArray:
+    """A parameter in some rows, with an axis first and one more cell at both ends of that."""
+    lines = np.moveaxis(medium.in_rows(rows)[symbol], axis, 0)
+    if axis:
+        return np.pad(lines, [(1, 1)] + [(0, 0)] * (lines.ndim - 1), mode)
+    count = medium.model.shape[0]
+    first, stop, _ = rows.indices(count)
+    neighbours = np.pad(np.arange(count), 1, mode)[[first, stop + 1]]
+    before, after = (medium.in_rows(slice(row, row + 1))[symbol] for row in neighbours)
+    return np.concatenate([before, lines, after])
 
 
 def _keeping_contacts(request: AccuracyRequest, axis: int, fewest: int) -> int:

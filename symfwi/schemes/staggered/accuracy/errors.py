@@ -135,7 +135,7 @@ def _has_inexact_image(request: AccuracyRequest, closed: bool) -> bool:
     medium, faces = request.medium, request.faces
     if faces.ground is not None and not closed:
         return True
-    under_water = medium.wave_kinds is not None and medium.wave_kinds[..., 0].max() == 1
+    under_water = medium.is_under_water(1)
     for axis, (low, high) in enumerate(faces.sides):
         is_held = axis == faces.ndim - 1 and (closed or under_water)
         for face in (high,) if is_held else (low, high):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Self
+
 from numpy.typing import NDArray
 
 from symfwi.discrete.boundaries.faces import Faces
-from symfwi.discrete.regridding import Regridding, kinds_of, parameters_of
+from symfwi.discrete.regridding import Regridding
 from symfwi.schemes.staggered.grid import StaggeredGrid
 from symfwi.schemes.staggered.surface.flat import ClosedGrid
 from symfwi.schemes.staggered.surface.mapped_grid import MappedGrid
@@ -23,11 +25,17 @@ class _Regridded(StaggeredGrid):
     """Maps the model to other cells, and from there on as the next of its base classes does."""
 
     def __init__(self, medium: Medium, faces: Faces, radius: int, shape: tuple[int, ...]) -> None:
-        model = medium.model
-        kinds = kinds_of(parameters_of(medium), model.shape)
-        self._regridding = Regridding(model, kinds, shape, faces.periodic)
+        self._regridding = Regridding(medium, shape, faces.periodic)
         super().__init__(self._regridding.cells, faces, radius)
-        self.model_cells = model.cells
+        self.model_cells = medium.model.cells
+
+    def cropped(self, rows: range) -> Self:
+        crop = super().cropped(rows)
+        if crop is not self:
+            crop._regridding = self._regridding.in_rows(crop.model_rows)
+            crop.model_rows = crop._regridding.old_rows
+            crop.model_cells = self.model_cells.in_rows(crop.model_rows)
+        return crop
 
     def extend(self, array: NDArray) -> NDArray:
         return super().extend(self._regridding(array))

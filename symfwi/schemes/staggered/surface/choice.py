@@ -22,13 +22,11 @@ def fitted_grid(medium: Medium, faces: Faces) -> type[ClosedGrid] | None:
         return None
     if faces.ground is not None:
         # Skewed rows would interpolate across a sea floor, along which the motion slips.
-        return MappedGrid if medium.wave_kinds is None and can_follow(model, faces) else None
+        return MappedGrid if not medium.has_contacts and can_follow(model, faces) else None
     fewest = ROWS if isinstance(faces.sides[-1][1], Layer) else FEWEST_ROWS
     if model.shape[-1] < fewest or mirror_is_exact(medium.system, faces.surface, model.ndim - 1):
         return None
-    kinds = medium.wave_kinds
-    under_water = kinds is not None and kinds[..., :2].max() == 1
-    return None if under_water else ClosedGrid
+    return None if medium.is_under_water(2) else ClosedGrid
 
 
 def check_stretchable(medium: Medium, faces: Faces, is_fitted: bool) -> None:
@@ -37,7 +35,7 @@ def check_stretchable(medium: Medium, faces: Faces, is_fitted: bool) -> None:
         "a fitted surface, of order 4 or more": is_fitted,
         "a free or rigid top, in 2D or 3D": faces.surface is not None,
         "an absorbing bottom": isinstance(faces.sides[-1][1], Layer),
-        "a model without water": medium.wave_kinds is None,
+        "a model without water": not medium.has_contacts,
     }
     for need, is_met in needs.items():
         if not is_met:

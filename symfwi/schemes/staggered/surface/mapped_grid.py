@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from symfwi.data.model import Model
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.protocol import Layer
+from symfwi.discrete.division import widened
 from symfwi.discrete.grid import PointsPerWavelength, Wavefronts, following
 from symfwi.schemes.staggered.surface.closures import ROWS
 from symfwi.schemes.staggered.surface.flat import FEWEST_ROWS, ClosedGrid
@@ -29,6 +31,8 @@ from symfwi.symbolic.structure.staggering import NODE, Place
 _STEEPEST = 3.0
 # The least share of its height that a cell may keep between the ground and a bottom wall.
 _THINNEST = 0.5
+# Over this many columns, the effect of a cut on a cubic spline falls to round-off.
+_SPLINE_REACH = 24
 
 
 def can_follow(model: Model, faces: Faces) -> bool:
@@ -66,47 +70,65 @@ class MappedGrid(ClosedGrid):
 
     def __init__(self, model: Model, faces: Faces, radius: int, stretch: float = 1.0) -> None:
         ground = _ground_rows(model)
-        last_row = model.shape[-1] - 1
         flat, flat_faces = flattened(model, faces, stretch)
-        rows = flat.shape[-1]
-        bottom = faces.sides[-1][1]
         super().__init__(flat, flat_faces, radius)
         self.model_cells = model.cells
-        self._regular = model.shape
         self.is_level = not np.ptp(ground)
-        self.map = DepthMap(
-            continued_ground(ground, self.margins[:-1]),
-            self.shape[-1],
-            faces.periodic,
-            radius,
-            floor=None if isinstance(bottom, Layer) else last_row,
-            stretch=stretch,
-        )
         self.row_heights = row_heights(np.arange(self.shape[-1]), stretch)
+        self._ground = continued_ground(ground, self.margins[:-1])
+        self._last_row = model.shape[-1] - 1
+        self._stretch = stretch
 
-        # Each node of the model's columns is the mean of some samples, each between two rows.
-        count = 2 * math.ceil(stretch) - 1
-        spread = np.outer((np.arange(count) + 0.5) / count - 0.5, self.row_heights[:rows] - 1)
+    @cached_property
+    def map(self) -> DepthMap:
+        """The depth of each point. An MPI rank asks for that of its part alone."""
+        bottom = self.faces.sides[-1][1]
+        return DepthMap(
+            self._ground,
+            self.shape[-1],
+            self.faces.periodic,
+            self.radius,
+            floor=None if isinstance(bottom, Layer) else self._last_row,
+            stretch=self._stretch,
+            columns=slice(self.first_row, self.first_row + self.shape[0]),
+        )
+
+    @cached_property
+    def _samples(self) -> tuple[NDArray, NDArray]:
+        """Each node of the model's columns is the mean of some samples, each between two rows.
+
+        These are the row above each sample, and the share of the way to the next.
+        """
+        count = 2 * math.ceil(self._stretch) - 1
+        heights = self.row_heights[self.interior[-1]]
+        spread = np.outer((np.arange(count) + 0.5) / count - 0.5, heights - 1)
         depth = self.map.nodes[self.interior][..., None, :] + spread
-        depth = np.clip(depth, 0, last_row).round(9)
-        self._above = np.minimum(depth.astype(np.int32), last_row - 1)
-        self._fraction = depth - self._above
+        depth = np.clip(depth, 0, self._last_row).round(9)
+        above = np.minimum(depth.astype(np.int32), self._last_row - 1)
+        return above, depth - above
+
+    @property
+    def _regular(self) -> tuple[int, ...]:
+        """The shape of the model's own cells."""
+        return (*(cells.stop - cells.start for cells in self.interior[:-1]), self._last_row + 1)
 
     def extend(self, array: NDArray) -> NDArray:
         if array.ndim == 0:
             return array
+        rows, fraction = self._samples
         columns = np.broadcast_to(array, self._regular)[..., None, :]
-        above = np.take_along_axis(columns, self._above, -1)
-        below = np.take_along_axis(columns, self._above + 1, -1)
-        return super().extend(np.mean(above + self._fraction * (below - above), axis=-2))
+        above = np.take_along_axis(columns, rows, -1)
+        below = np.take_along_axis(columns, rows + 1, -1)
+        return super().extend(np.mean(above + fraction * (below - above), axis=-2))
 
     def restrict(self, array: NDArray) -> NDArray:
+        rows, fraction = self._samples
         shape = self._regular
-        values = super().restrict(array)[..., None, :] / self._above.shape[-2]
+        values = super().restrict(array)[..., None, :] / rows.shape[-2]
         tops = shape[-1] * np.arange(math.prod(shape[:-1])).reshape(*shape[:-1], 1, 1)
-        above = (tops + self._above).ravel()
-        total = np.bincount(above, ((1 - self._fraction) * values).ravel(), math.prod(shape))
-        total += np.bincount(above + 1, (self._fraction * values).ravel(), math.prod(shape))
+        above = (tops + rows).ravel()
+        total = np.bincount(above, ((1 - fraction) * values).ravel(), math.prod(shape))
+        total += np.bincount(above + 1, (fraction * values).ravel(), math.prod(shape))
         return total.reshape(shape)
 
     def integrals(self, density: NDArray, place: Place) -> NDArray:
@@ -118,8 +140,18 @@ class MappedGrid(ClosedGrid):
 
     def flattened(self, positions: NDArray) -> NDArray:
         """Positions in metres, with the depth that the flat grid knows them by."""
-        row = self.map.row_at((positions - self.origin) / self.spacing)
+        points = (positions - self.origin) / self.spacing
+        columns = np.clip(points[:, 0].astype(int), 0, self.shape[0] - 1)
+        first, row_at = self._inverse_map
+        points[:, 0] -= first
+        row = self.part.from_owners(columns, lambda mine: row_at(points[mine]))
         return np.column_stack([positions[:, :-1], self.origin[-1] + self.spacing[-1] * row])
+
+    @cached_property
+    def _inverse_map(self) -> tuple[int, Callable[[NDArray], NDArray]]:
+        """`row_at` for the owned columns, and the column from which it counts."""
+        crop = self.cropped(widened(self.division.owned, _SPLINE_REACH))
+        return crop.first_row, crop.map.row_at
 
     def to_model(self, values: NDArray) -> NDArray:
         """Values on the nodes of the model's columns, on the model's own rows."""
@@ -141,10 +173,16 @@ class MappedGrid(ClosedGrid):
         squares = [self.slope(axis, NODE) ** 2 for axis in range(self.ndim - 1)]
         return np.sqrt(np.sum(squares, axis=0))
 
+    @cached_property
+    def _steepest(self) -> list[NDArray]:
+        """The most `_steepness` at each position along each axis."""
+        part = self.part
+        return [part.maxima(part.grid._steepness, axis) for axis in range(self.ndim)]
+
     def shear(self, axis: int, side: int) -> float:
         width = self.margins[axis][side]
-        cells = np.moveaxis(self._steepness, axis, 0)
-        return float((cells[-width:] if side else cells[:width]).max())
+        line = self._steepest[axis]
+        return float((line[-width:] if side else line[:width]).max())
 
     @cached_property
     def frequency_gain(self) -> float:
@@ -161,33 +199,45 @@ class MappedGrid(ClosedGrid):
     def _row_gains(self) -> NDArray:
         return np.array([self._gain(slice(row, row + 1)) for row in range(self.shape[-1])])
 
+    @cached_property
+    def _worst_cells(self) -> tuple[NDArray, NDArray]:
+        """For each row, the most that its cells are sheared, and their least height."""
+        part = self.part
+        stretch = part.grid.map.stretch(NODE)
+        vertical = self.ndim - 1
+        sheared = part.maxima(part.grid._steepness / stretch, vertical)
+        return sheared, -part.maxima(-stretch, vertical)
+
     def _gain(self, rows: slice) -> float:
         """The `frequency_gain` of a grid that is everywhere like the worst cells of some rows."""
         height = float(self.row_heights[rows].min())
-        stretch = self.map.stretch(NODE)[..., rows] / height
+        sheared, heights = self._worst_cells
         # In coarse steps, since each value costs some small eigenvalue problems.
-        slope = math.ceil(20 * np.max(self._steepness[..., rows] / stretch)) / 20
-        thinnest = math.floor(50 * np.min(stretch) + 1e-6) / 50
+        slope = math.ceil(20 * (sheared[rows].max() * height)) / 20
+        thinnest = math.floor(50 * (heights[rows].min() / height) + 1e-6) / 50
         gain = gain_at_top if (rows.start or 0) < ROWS else gain_below
         return gain(self.radius, (*self.spacing[:-1], height * self.spacing[-1]), slope, thinnest)
 
     def wavefronts(self, medium: Medium, dt: float) -> Wavefronts | None:
         # A wave crosses sloping or thin rows sooner.
-        haste = np.max(np.hypot(1, self._steepness) / self.map.stretch(NODE))
+        part = self.part
+        haste = part.largest(np.hypot(1, part.grid._steepness) / part.grid.map.stretch(NODE))
         fronts = super().wavefronts(medium, dt * haste)
         return None if fronts is None else _FlattenedFronts(self, fronts)
 
     def points_per_wavelength(self, medium: Medium, frequency: float) -> PointsPerWavelength:
         points = super().points_per_wavelength(medium, frequency)
         # Along a slope the nodes lie further apart. A few steep cells do no harm.
-        usual_slope = np.quantile(self._steepness[..., 0], 0.9)
+        part = self.part
+        usual_slope = np.quantile(part.gathered(part.grid._steepness[..., :1]), 0.9)
         points = points._replace(found=points.found / math.hypot(1, usual_slope))
         if self.row_heights.max() == 1:
             return points
-        speeds = np.broadcast_to(self.extend(np.asarray(medium.slowest)), self.shape)
-        by_cell = speeds / (frequency * self.spacing[-1] * self.row_heights)
-        worst = np.unravel_index(by_cell.argmin(), self.shape)
-        in_depth = points._replace(found=float(by_cell[worst]), speed=float(speeds[worst]))
+        slowest = part.grid.extend(medium.slowest_in(part.grid.model_rows))
+        speeds = -part.maxima(-slowest, self.ndim - 1)
+        by_row = speeds / (frequency * self.spacing[-1] * self.row_heights)
+        worst = by_row.argmin()
+        in_depth = points._replace(found=float(by_row[worst]), speed=float(speeds[worst]))
         return min(points, in_depth, key=lambda sampling: sampling.found)
 
 

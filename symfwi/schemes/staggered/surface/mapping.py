@@ -12,8 +12,8 @@ Lengths in this file are in cells, each along its own axis.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from functools import cached_property
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,6 +58,7 @@ class DepthMap:
         radius: How far the grid's stencils reach.
         floor: The row that the grid's last one must lie on, if the bottom is a wall.
         stretch: The height that the deep rows come to.
+        columns: Those of the first axis that are kept.
 
     Attributes:
         nodes: The map on the nodes.
@@ -71,6 +72,7 @@ class DepthMap:
         radius: int,
         floor: int | None,
         stretch: float = 1.0,
+        columns: slice = slice(None),
     ) -> None:
         self._periodic = periodic
         self._radius = radius
@@ -79,14 +81,17 @@ class DepthMap:
         diffusion = min(_DIFFUSION, _MOST_STRETCH / roughest) if roughest else 0.0
 
         # In steps of half a row, which gives the half points too.
-        levels = [ground]
-        changes = []
-        for _ in range(2 * rows):
-            changes.append(diffusion * self._laplacian(levels[-1]))
-            levels.append(levels[-1] + changes[-1] / 2)
+        self._depths = np.empty((*ground[columns].shape, 2 * rows))
+        self._stretches = np.empty_like(self._depths)
+        level = ground
+        for half_row in range(2 * rows):
+            change = diffusion * self._laplacian(level)
+            self._depths[..., half_row] = level[columns]
+            self._stretches[..., half_row] = change[columns]
+            level = level + change / 2
         depth = np.arange(2 * rows) / 2
-        self._depths = row_depths(rows, stretch) + np.stack(levels[:-1], axis=-1)
-        self._stretches = row_heights(depth, stretch) + np.stack(changes, axis=-1)
+        self._depths += row_depths(rows, stretch)
+        self._stretches += row_heights(depth, stretch)
         if floor is not None:
             tilt = (floor - self._depths[..., -2:-1]) / (rows - 1)
             self._depths += tilt * depth
@@ -103,28 +108,16 @@ class DepthMap:
         stencil = stencils.difference(self._radius, axis, axis in half_axes(source))
         return self._applied(stencil, self._at(self._depths, source))
 
-    def row_at(self, points: NDArray) -> NDArray:
-        """The η of some points, whose last coordinate is z. Points are indexed (point, axis)."""
-        padded = points.T + _HALO
-        depth = points[:, -1]
-        row = np.zeros(len(points))
-        # Newton's method. The map is nearly linear in η.
-        for _ in range(6):
-            here, below = (self._spline_at(padded[:-1], row + step) for step in (0, 0.01))
-            row = row + 0.01 * (depth - here) / (below - here)
-            row = np.clip(row, 1 - _HALO, self.nodes.shape[-1] + _HALO - 2)
-        return row
-
     @cached_property
-    def _spline(self) -> NDArray:
+    def row_at(self) -> Callable[[NDArray], NDArray]:
+        """Gives the η of points that are indexed (point, axis), with z as their last coordinate.
+
+        It holds a spline through the nodes, and nothing else of the map.
+        """
         values = self.nodes
         for axis in range(values.ndim):
             values = self._continued(values, axis, _HALO)
-        return ndimage.spline_filter(values, mode="nearest")
-
-    def _spline_at(self, lateral: NDArray, row: NDArray) -> NDArray:
-        index = [*lateral, row + _HALO]
-        return ndimage.map_coordinates(self._spline, index, mode="nearest", prefilter=False)
+        return partial(_inverse, ndimage.spline_filter(values, mode="nearest"))
 
     def _at(self, fine: NDArray, place: Place) -> NDArray:
         """Values on the columns' nodes and half points, at a place."""
@@ -156,6 +149,24 @@ class DepthMap:
         if axis in self._periodic:
             return np.pad(values, widths, "wrap")
         return np.pad(values, widths, "reflect", reflect_type="odd")
+
+
+def _inverse(spline: NDArray, points: NDArray) -> NDArray:
+    """The η at which a spline of z, with its halo, has the depths of some points."""
+    lateral = points.T[:-1] + _HALO
+    depth = points[:, -1]
+
+    def depth_at(row: NDArray) -> NDArray:
+        index = [*lateral, row + _HALO]
+        return ndimage.map_coordinates(spline, index, mode="nearest", prefilter=False)
+
+    row = np.zeros(len(points))
+    # Newton's method. The map is nearly linear in η.
+    for _ in range(6):
+        here, below = depth_at(row), depth_at(row + 0.01)
+        row = row + 0.01 * (depth - here) / (below - here)
+        row = np.clip(row, 1 - _HALO, spline.shape[-1] - _HALO - 2)
+    return row
 
 
 def continued_ground(ground: NDArray, margins: Sequence[tuple[int, int]]) -> NDArray:
