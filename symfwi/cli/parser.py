@@ -87,7 +87,7 @@ def parser() -> argparse.ArgumentParser:
     doctor.add_argument(
         "--run",
         metavar="BACKEND",
-        help="also check a backend's gradient against c's, and time both",
+        help="also check a backend's traces and gradient against c's, and time both",
     )
     doctor.add_argument(
         "--size",

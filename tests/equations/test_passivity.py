@@ -104,7 +104,7 @@ def test_a_gradient_is_flagged_and_stays_the_same(storage, monkeypatch):
     silence = [{"p": np.zeros((13, 260))}] * len(survey)
     watched = solver.gradient(true, survey, silence)
     monkeypatch.setattr(growth, "_has_grown", lambda *_: True)
-    monkeypatch.setattr(growth.WatchedRun, "_squared_norms", lambda run: [len(run.norms) + 1.0])
+    monkeypatch.setattr(growth.WatchedRun, "squared_norms", lambda run, _: [len(run.norms) + 1.0])
     energy = ShotRun._energy
     monkeypatch.setattr(ShotRun, "_energy", lambda shot, times: 0 * energy(shot, times) + times)
     with pytest.warns(GrowthWarning):

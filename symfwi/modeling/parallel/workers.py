@@ -41,17 +41,14 @@ class Workers:
         self._alone = alone
         self._idle: list[Buffers] = []
 
-    @property
-    def most_at_once(self) -> int:
-        """The most shots that can run side by side on a grid of any size."""
-        return min(self.capacity(2**31).shots, self.cores)
-
     def capacity(self, cells: int) -> Capacity:
         """What can run side by side on a grid of some cells."""
+        if self._one_at_a_time:
+            return Capacity(1, self.cores, cells)
         if not self.target.offloads:
-            return Capacity(1 if self._one_at_a_time else self.cores, self.cores, cells)
+            return Capacity(self.cores, self.cores, cells)
         devices = len(self._devices)
-        shots = 1 if self._one_at_a_time else devices * full_batch(cells)
+        shots = devices * full_batch(cells)
         return DeviceCapacity(shots, self.cores, cells, devices, self._device_bytes())
 
     @property

@@ -16,10 +16,9 @@ from typing import Any
 from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from symfwi.backend.portable.run import PortableRun
-from symfwi.backend.tuned.program import STATE
 from symfwi.backend.tuned.run import Run
 from symfwi.errors import EquationError, GrowthWarning
 from symfwi.modeling.model.discrete_model import DiscreteModel
@@ -52,7 +51,7 @@ class _Watching:
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.norms: list[NDArray] = []
+        self.norms: list[ArrayLike] = []
         self._marks: list[int] = []
         self._states: Collection[str] = ()
 
@@ -71,39 +70,26 @@ class _Watching:
         while self._marks and steps and self._marks[0] <= steps.stop:
             count = bisect.bisect_left(steps, self._marks.pop(0))
             advance(steps[:count], history, None if slots is None else slots[:count])
-            self.norms.append(self._squared_norms())
+            self.norms.append(self.squared_norms(self._states))  # type: ignore[attr-defined]
             steps = steps[count:]
             slots = None if slots is None else slots[count:]
         if steps:
             advance(steps, history, slots)
 
-    def _squared_norms(self) -> NDArray:
-        raise NotImplementedError
-
 
 class WatchedPortableRun(_Watching, PortableRun):
-    def _squared_norms(self) -> NDArray:
-        return self.squared_norms(self._states)
+    pass
 
 
 class WatchedRun(_Watching, Run):
-    def _squared_norms(self) -> NDArray:
-        norms = []
-        homes = self.kernel.program.homes
-        for state in self._states:
-            values = self.layout.read(self.arenas[STATE], homes[state].first)
-            # This sums the squares without an array of them.
-            axes = list(range(values.ndim))
-            norms.append(float(np.einsum(values, axes, values, axes, [])))
-        slabs = self.layout.slabs
-        return np.sum(slabs.comm.allgather(norms), axis=0) if slabs else np.array(norms)
+    pass
 
 
 def warn_if_growing(
     run: WatchedRun, extent: ShotExtent, energy: Callable[[NDArray], NDArray]
 ) -> None:
     """Judge a finished run. `energy` repeats it, and returns its energy at some times."""
-    gain = _suspicious_gain(run.norms)
+    gain = _suspicious_gain([np.asarray(norms) for norms in run.norms])
     if gain is None:
         return
     discrete = extent.discrete

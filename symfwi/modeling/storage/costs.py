@@ -155,19 +155,16 @@ class Costs:
         storage: str,
         programs: Linearisation,
         workload: Workload,
-        *,
         forward_runs: float,
-        at_once: int,
-        cores: int,
+        speedups: tuple[float, float],
     ) -> float:
-        """The rough time of a gradient, with some shots at once on some cores."""
+        """The rough time of a gradient, given what `Capacity.speedups` gains on one core."""
         reads = forward_runs * _reads_per_cell(programs.forward) + _reads_per_cell(programs.adjoint)
         stepping = workload.updated_cells * reads * self._itemsize * _READ_SECONDS
         saving = workload.saved_cells * self.history_per_cell(programs) * _HISTORY_SECONDS[storage]
         resampling = sum(self._trace_counts) * self._timeline.steps * _SAMPLE_SECONDS
-        # Threads within a shot help less than shots side by side, and only on a large grid.
-        speedup = (cores // at_once) ** 0.7 if self._cells > 1e5 else 1
-        return ((stepping + saving) / speedup + resampling) / at_once
+        in_kernels, elsewhere = speedups
+        return (stepping + saving) / in_kernels + resampling / elsewhere
 
 
 def least_memory(system: System, shape: tuple[int, ...], dtype: np.dtype) -> float:

@@ -120,8 +120,8 @@ class Planner:
         self._discrete = discrete
         self._costs = Costs(discrete, timeline, survey)
         self._budget = budget
-        self._cores = workers.cores
-        self._most_at_once = min(workers.most_at_once, len(survey))
+        self._capacity = workers.capacity(discrete.cells)
+        self._most_at_once = min(self._capacity.shots, len(survey))
 
     def shots_at_once(self, program: Program, *, keep: bool = False) -> int:
         """How many shots of one program fit at once. `keep` counts the traces of all shots."""
@@ -129,9 +129,10 @@ class Planner:
         if keep:
             shared += self._costs.trace_memory()
         per_shot = self._costs.shot_memory(program)
-        if shared + per_shot > self._budget:
-            raise _too_large("A simulation of this survey", shared + per_shot, self._budget)
-        return min(self._most_at_once, int((self._budget - shared) // per_shot))
+        for at_once in range(self._most_at_once, 0, -1):
+            if shared + at_once * per_shot <= self._allowed(shared, at_once):
+                return at_once
+        raise _too_large("A simulation of this survey", shared + per_shot, self._allowed(shared, 1))
 
     def choose(self, programs: Linearisation, wanted: str) -> Strategy:
         """The fastest way to a gradient that fits, for a solver's `storage` option."""
@@ -163,7 +164,12 @@ class Planner:
         """Whether any histories would fit, so that no shot needs to be looked at."""
         shared, per_shot = self._costs.gradient_memory(programs)
         shots = self._most_at_once * (per_shot + self._costs.history_bound(programs))
-        return shared + self._costs.scratch_memory() + shots < self._budget
+        allowed = self._allowed(shared, self._most_at_once)
+        return shared + self._costs.scratch_memory() + shots < allowed
+
+    def _allowed(self, shared: float, at_once: int) -> float:
+        """The bytes for some shots at once, which on GPUs cannot use each other's devices."""
+        return self._capacity.budget(self._budget, shared, at_once)
 
     def _fastest(self, programs: Linearisation, wanted: str, workload: Workload) -> Strategy:
         """Weigh each storage that may serve, with each number of shots at once."""
@@ -174,11 +180,13 @@ class Planner:
                 strategy = self._weigh(programs, storage, is_sampled(wanted), at_once, workload)
                 strategies.append(strategy)
 
-        fitting = [strategy for strategy in strategies if strategy.memory <= self._budget]
+        shared, _ = self._costs.gradient_memory(programs)
+        fitting = [s for s in strategies if s.memory <= self._allowed(shared, s.shots_at_once)]
         if not fitting:
             least = min(strategy.memory for strategy in strategies)
             hint = "" if "checkpoint" in storages else " Or use storage='auto' or 'checkpoint'."
-            raise _too_large(f"A gradient with storage={wanted!r}", least, self._budget, hint)
+            allowed = self._allowed(shared, 1)
+            raise _too_large(f"A gradient with storage={wanted!r}", least, allowed, hint)
         best = min(fitting, key=lambda strategy: strategy.seconds)
         if best.storage == "disk":
             history = self._costs.history_per_cell(programs) * workload.largest.saved_cells.sum()
@@ -191,22 +199,17 @@ class Planner:
         """A strategy with its memory and its time, whether or not it fits."""
         costs = self._costs
         shared, per_shot = costs.gradient_memory(programs)
-        room = (self._budget - shared) / at_once - per_shot
+        allowed = self._allowed(shared, at_once)
+        room = (allowed - shared) / at_once - per_shot
         tape = costs.tape(storage, programs, workload.largest, room)
         shots = at_once * (per_shot + tape.memory)
 
         # The chain rule needs its scratch after the shots, whose memory can go first.
         scratch = costs.scratch_memory()
-        tight = shared + shots + scratch > self._budget / 2
+        tight = shared + shots + scratch > allowed / 2
         memory = shared + max(shots, scratch) if tight else shared + shots + scratch / 2
-        seconds = costs.seconds(
-            storage,
-            programs,
-            workload,
-            forward_runs=tape.forward_runs,
-            at_once=at_once,
-            cores=self._cores,
-        )
+        speedups = self._capacity.speedups(at_once)
+        seconds = costs.seconds(storage, programs, workload, tape.forward_runs, speedups)
         return Strategy(storage, sampled, at_once, room, memory, seconds, tight)
 
 
