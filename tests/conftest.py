@@ -6,6 +6,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from tolerances import relative_approx
 
+from symfwi.backend.toolchain.library import kept_float_mode
+
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",
@@ -30,3 +32,10 @@ pytest.approx = relative_approx
 def close_figures():
     yield
     plt.close("all")
+
+
+@pytest.fixture(autouse=True)
+def subnormal_numbers():
+    """A test that applies one of Devito's Operators itself leaves its thread flushing them."""
+    with kept_float_mode():
+        yield

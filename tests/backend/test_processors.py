@@ -103,7 +103,7 @@ def team_state():
 
 @pytest.mark.parametrize(
     ("backend", "flags"),
-    [("c", ""), ("c", "-ffast-math"), ("openmp", ""), ("openacc-host", "")],
+    [("c", ""), ("c", "-ffast-math"), ("openmp", ""), ("openacc-host", ""), ("devito", "")],
 )
 def test_a_simulation_leaves_the_callers_threads_as_they_were(backend, flags, monkeypatch):
     solver, model, survey = small_shot()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from cases import worst
 from hypothesis import given
 from hypothesis import strategies as st
 from ranks_cases import CASES, MORE_CASES
@@ -84,6 +85,32 @@ def test_two_and_four_ranks_match_one(tmp_path):
             limit = 1e-3 if "inverted" in name else 1e-5 if "float32" in name else 1e-12
             assert np.linalg.norm(found[0][name] - array) < limit * np.linalg.norm(array), name
             assert all(np.array_equal(own[name], found[0][name]) for own in found)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("case", "count"),
+    [
+        ("thin_slabs", 2),
+        pytest.param("thin_slabs", 4, marks=pytest.mark.long),
+        pytest.param("light_gap", 2, marks=pytest.mark.long),
+        pytest.param("fitted_hills", 2, marks=pytest.mark.long),
+    ],
+)
+def test_devitos_own_decomposition_matches_one_tuned_process(case, count, tmp_path, monkeypatch):
+    results = []
+    for ranks, backend in ((1, "c"), (count, "devito")):
+        (folder := tmp_path / backend).mkdir()
+        monkeypatch.setenv("SYMFWI_BACKEND", backend)
+        script = SCRIPT.with_name("ranks_cases.py")
+        run = launch(ranks, str(script), str(folder), case, variable="DEVITO_MPI")
+        assert run.returncode == 0, run.stderr
+        results += [dict(np.load(path)) for path in folder.glob("*.npz")]
+
+    expected, *by_rank = results
+    assert len(by_rank) == count
+    for found in by_rank:
+        assert worst(found, expected) < 1e-10
 
 
 @pytest.mark.slow

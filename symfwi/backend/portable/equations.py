@@ -55,6 +55,10 @@ class Equations:
                 "sampled", parent=self._time, condition=devito.Ge(self._slot, 0)
             )
         self.equations: list[devito.Eq] = []
+        if ZERO in self.functions:
+            # Devito finds each rank's part of a SubDomain through the grid of some Function. Where
+            # `apply` is given bare arrays for all others, only this one tells it of the grid.
+            self.equations.append(devito.Eq(self.functions[ZERO], 0))
         for statement in listing.statements:
             if isinstance(statement, Scatter):
                 self.equations += [*self._exchange(statement), self._scatter(statement)]
@@ -84,7 +88,8 @@ class Equations:
         for name in listing.weights.values():
             self._add(devito.Constant, name)
         if self._space.domain.comm is not None:
-            self._add(devito.Constant, ZERO, value=0)
+            line = {"dimensions": grid.dimensions[:1], "shape": grid.shape[:1]}
+            self._add(devito.Function, ZERO, grid=grid, space_order=0, **line)
 
         for name in listing.cycles.values():
             self._table(name, self._time)
@@ -118,13 +123,15 @@ class Equations:
 
     def _assignments(self, statement: Statement) -> list[devito.Eq]:
         index = self._grid.dimensions
+        places: Sequence[Any] = self._space.subdomains(statement.sweep, statement.strip)
         if statement.target == self._listing.output:
             index = self.functions[self._listing.series[statement.target]].dimensions[1:]
+            places = [None]
         target = self._cell(statement.target, 0, index)
         total = self._sum(statement.terms, index) + (target if statement.adds else 0)
         return [
             devito.Eq(target, total, subdomain=subdomain, implicit_dims=self._when(statement))
-            for subdomain in self._space.subdomains(statement.strip)
+            for subdomain in places
         ]
 
     def _scatter(self, scatter: Scatter) -> devito.Inc:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import NamedTuple
 
 from symfwi.backend.portable.domain import NO_MESH, Domain
@@ -31,7 +31,7 @@ SLOT = "slot"
 SAVED = "saved"
 # The array that counts how often each step was taken.
 PASSES = "passes"
-# A Constant whose value Devito cannot know.
+# Under MPI, a line of zeros on the grid.
 ZERO = "zero"
 # C's own words, and the names that Devito gives to its loops, bounds and scalars.
 _TAKEN = re.compile(
@@ -52,13 +52,21 @@ class Value(NamedTuple):
 
 
 class Statement(NamedTuple):
-    """`target = sum(terms)`, or `+=` if it `adds`, on the whole grid or in a `strip`."""
+    """`target = sum(terms)`, or `+=` if it `adds`, on the whole grid or in a `strip`.
+
+    Those of one `sweep` may share a loop, since none reads the neighbours of what another writes.
+    """
 
     target: str
     terms: tuple[Term, ...]
     adds: bool
     strip: int | None
     sampled: bool
+    sweep: int = 0
+
+    def differences(self, value: str) -> bool:
+        """Whether it reads a value of the present step in other cells than its own."""
+        return any(t.source == value and not t.lag and t.has(Stencil) for t in self.terms)
 
 
 class Scatter(NamedTuple):
@@ -127,6 +135,7 @@ class Listing:
         for update in (*inner, last):
             self.statements += _dense(update, step, update.target in sampled)
             self.statements += self._scatters(update, update.target in sampled)
+        self.statements = list(_in_sweeps(self.statements))
 
         self.scales: dict[Scale, str] = {}
         self.cycles: dict[Cycle, str] = {}
@@ -232,6 +241,21 @@ def _dense(update: Update, step: Step, sampled: bool) -> Iterator[Statement]:
         by_place.setdefault(update.strip if anywhere else term.strip, []).append(term)
     for place, terms in by_place.items():
         yield Statement(update.target, tuple(terms), place != update.strip, place, sampled)
+
+
+def _in_sweeps(statements: Iterable[Statement | Scatter]) -> Iterator[Statement | Scatter]:
+    """The statements, with a new sweep wherever one clashes with another of the present sweep."""
+    sweep = 0
+    members: list[Statement] = []
+    for new in statements:
+        if isinstance(new, Scatter):
+            yield new
+            continue
+        if any(new.differences(old.target) or old.differences(new.target) for old in members):
+            sweep += 1
+            members = []
+        members.append(new)
+        yield new._replace(sweep=sweep)
 
 
 def _identifier(label: str) -> str:

@@ -15,12 +15,18 @@ from symfwi.backend.portable.listing import Listing
 
 
 class _Box(devito.SubDomain):
-    """Some cells along some axes, and all along the others."""
+    """Some cells along some axes, and all along the others. Its dimensions carry its name."""
 
-    def __init__(self, grid: devito.Grid, cells: Mapping[int, range]) -> None:
-        self.name = "_".join(f"{grid.dimensions[k]}_{r[0]}_to_{r[-1]}" for k, r in cells.items())
-        # Devito takes a "left" or a "right" strip to need nothing from other ranks.
-        self._extents = {k: ("middle", r.start, grid.shape[k] - r.stop) for k, r in cells.items()}
+    def __init__(self, name: str, grid: devito.Grid, cells: Mapping[int, range]) -> None:
+        spans = (f"{grid.dimensions[k]}_{r[0]}_to_{r[-1]}" for k, r in cells.items())
+        self.name = "_".join([name, *spans])
+        self._extents = {}
+        for k, along in cells.items():
+            axis = grid.dimensions[k]
+            # Devito takes a "left" or a "right" strip to need nothing from other ranks.
+            self._extents[k] = devito.SubDimension.middle(
+                f"{axis}_{name}", axis, along.start, grid.shape[k] - along.stop
+            )
         super().__init__(grid=grid)
 
     def define(self, dimensions: Sequence[Any]) -> dict[Any, Any]:
@@ -55,20 +61,27 @@ class Space:
             **ranks,
         )
         self.owned = devito.Function(name="cells", grid=self.grid, space_order=0).local_indices
-        self._strips: dict[int, list[_Box]] = {}
+        self._strips: dict[tuple[int, int | None], list[_Box]] = {}
 
     @cached_property
     def first_cell(self) -> devito.SubDomain:
-        return _Box(self.grid, dict.fromkeys(range(self.grid.dim), range(1)))
+        return _Box("corner", self.grid, dict.fromkeys(range(self.grid.dim), range(1)))
 
-    def subdomains(self, strip: int | None) -> Sequence[Any]:
-        """Where a statement with a `strip` acts. None stands for the whole grid."""
-        if strip is None:
-            return [None]
-        if strip not in self._strips:
-            axis, ranges = self.domain.strips(strip)
-            self._strips[strip] = [_Box(self.grid, {axis: cells}) for cells in ranges]
-        return self._strips[strip]
+    def subdomains(self, sweep: int, strip: int | None) -> Sequence[devito.SubDomain]:
+        """Where a statement acts: in a `strip`, or without one on the whole grid.
+
+        Devito looks for dependences only between successive equations on the same cells. Its
+        optimiser may later bring two others together, and fuse their loops although one differences
+        what the other writes. It never fuses loops over different SubDimensions, so each sweep has
+        its own, even for the whole grid.
+        """
+        if (sweep, strip) not in self._strips:
+            parts = [{0: range(self.grid.shape[0])}]
+            if strip is not None:
+                axis, ranges = self.domain.strips(strip)
+                parts = [parts[0] | {axis: cells} for cells in ranges]
+            self._strips[sweep, strip] = [_Box(f"sweep{sweep}", self.grid, part) for part in parts]
+        return self._strips[sweep, strip]
 
     def placement(self, listing: Listing) -> Placement:
         """How this rank's arrays for a listing lie on the grid."""

@@ -68,7 +68,7 @@ class Standalone:
 
         with operators.devito_at_work(self._comm):
             written = Equations(listing, space, shapes, shared)
-            # With a loop of its own the count is made on a device, from which Devito copies it back.
+            # With a loop of its own, the count is made on a device and then copied back.
             axes = space.grid.time_dim, devito.Dimension(f"{PASSES}_column")
             passes = devito.Function(
                 name=PASSES, dimensions=axes, shape=(times, 1), dtype=np.int32, space_order=0
