@@ -42,3 +42,8 @@ print(f"The installed package left {left:.0%} of the starting error.")
 assert left < 0.5
 assert Path("results/invert/report.html").read_text().count("data:image/png") >= 8
 CHECK
+
+# pip took the newest Devito that symfwi allows. The oldest must give the same.
+python "$checkout/tests/across_devitos.py" results.npz
+pip install --quiet "devito==$(sed -n 's/.*"devito>=\([0-9.]*\),.*/\1/p' "$checkout/pyproject.toml")"
+python "$checkout/tests/across_devitos.py" results.npz
