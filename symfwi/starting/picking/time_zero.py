@@ -45,7 +45,11 @@ def common_delay(shots: list[Breaks], dt: float) -> tuple[float, bool]:
     bend = min(np.delete(usual, line).min(initial=np.inf) - usual[line], max(way, PERIOD / 16))
     spread = scatter(intercepts[line] - usual[line]) if x.shape[1] > 3 else PERIOD / 16 + way / 20
     error = bend + spread / np.sqrt(x.shape[1]) + min(UNEVEN * way / 3, spread)
-    longest = min(np.median(slopes[line] * x[0]) / _SLOWER, np.median(x[0]) / SLOWEST_SPEED / dt)
+    in_slowest_soil = np.median(x[0]) / SLOWEST_SPEED / dt
+    if delay > 0 and np.median(t[0]) > in_slowest_soil + PERIOD / 2:
+        # No ground is that slow, so even an uncertain delay is better than none.
+        return delay, True
+    longest = min(np.median(slopes[line] * x[0]) / _SLOWER, in_slowest_soil)
     explained = strongest[line : line + 2].mean() < 0.5 and 0 < delay < np.median(t[0]) < longest
     return delay, not explained and abs(delay) > max(SIGNIFICANT * error, LEAST)
 
