@@ -31,6 +31,10 @@ _EDGE = 0.1
 _JITTER = 0.01
 # A residual of this many errors has half the say.
 _OUTLYING = 2.0
+# A shot whose picks are off by this share of a period would count as outliers, and never move. So
+# it is shifted outright, before this step.
+_STRANDED = 0.2
+_RESCUE = 5
 # The most by which one step changes the logarithm of a slowness.
 _LONGEST_STEP = 0.5
 
@@ -77,8 +81,12 @@ def fit_section(picks: Picks, grid: Model, period: float, *, free_zero: bool = F
         lengths = ray_lengths(grid, slowness.reshape(grid.shape), picks.sources, picks.receivers)
         return slowness, lengths, picks.times - lengths @ slowness - clocks @ lates
 
-    for weight in _WEIGHTS:
+    for turn, weight in enumerate(_WEIGHTS):
         slowness, lengths, residuals = traced()
+        if turn == _RESCUE:
+            stranded = _stranded(residuals / period, picks.traces[:, 0])
+            lates[:-1] += stranded
+            residuals -= period * shots @ stranded
         jacobian = np.c_[(lengths @ sparse.diags_array(slowness) @ to_grid).toarray(), clocks]
         misses = residuals / errors
         trust = 1 / (errors**2 * (1 + (misses / (_OUTLYING * max(scatter(misses), 1))) ** 2))
@@ -97,6 +105,14 @@ def fit_section(picks: Picks, grid: Model, period: float, *, free_zero: bool = F
     of_beds = weight * area * _EDGE**2 * np.hypot(1, slopes @ u / _EDGE).sum()
     cost = of_picks + of_beds + np.log1p((lates[:-1] / _JITTER) ** 2).sum()
     return Section(speeds, period * lates[:-1], period * lates[-1], error, residuals, cost)
+
+
+def _stranded(residuals: NDArray, shots: NDArray) -> NDArray:
+    """For each shot, the median of its residuals in periods if that is large, and else zero."""
+    medians = np.zeros(shots.max() + 1)
+    for shot in np.unique(shots):
+        medians[shot] = np.median(residuals[shots == shot])
+    return np.where(np.abs(medians) > _STRANDED, medians, 0.0)
 
 
 def _intercept(picks: Picks) -> float:
