@@ -41,9 +41,13 @@ def test_a_far_start_gets_those_within_half_a_period_and_the_last_stage_all():
 @pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
 def test_the_band_is_lowered_if_even_the_near_offsets_are_skipped():
     stages = [fw.Stage(band=30, offset=(100, 200))] * 2
-    result, _ = run(1500.0, stages, iterations=0, widen=True)
+    # At 120 m this start lags by 13 ms, which is a quarter period of 19 Hz.
+    result, _ = run(1650.0, stages, iterations=0, widen=True)
     assert result.history[0].band < 25
     assert result.history[-1].band == 30
+    # A lag of 20 ms is too much for any band that the wavelet fills, so none is given up.
+    result, _ = run(1500.0, stages, iterations=0, widen=True)
+    assert result.history[0].band == 30
 
 
 def test_widening_avoids_a_skipped_cycle():

@@ -113,7 +113,8 @@ def test_a_line_of_love_waves(tmp_path):
     job = fw.write_job(tmp_path / "site", written(tmp_path / "line.h5", records))
     assert tomllib.loads(job.read_text())["system"]["name"] == "sh"
     explained = fw.run_job(job).summary["explained"]
-    assert explained["start"]["held_out"] < 0.85 < explained["end"]["held_out"]
+    start, end = (explained[when]["held_out"] for when in ("start", "end"))
+    assert end > 0.98 and 1 - end < 0.1 * (1 - start)
 
 
 @pytest.mark.slow
