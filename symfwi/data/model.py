@@ -112,8 +112,8 @@ class Model(Mapping[str, NDArray]):
             self._values[name] = np.array(array, float, order="C")
         return self._values[name]
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._values
+    def __contains__(self, key: object) -> bool:
+        return key in self._values
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)

@@ -103,7 +103,7 @@ class Waves:
         """The slowest speed along any axis in each cell, likewise. Without waves it is infinite."""
         sizes = (np.abs(evaluate(square, values)) for square in self.distinct_squares)
         moving = (np.where(size > 0, size, np.inf) for size in sizes)
-        return np.sqrt(reduce(np.minimum, moving, np.inf))
+        return np.sqrt(reduce(np.minimum, moving, np.array(np.inf)))
 
     def backward_share(self, values: ModelValues, axis: int, side: int) -> float:
         """How much damping along an absorbing layer it takes to hold its backward waves.

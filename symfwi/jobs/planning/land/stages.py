@@ -107,7 +107,7 @@ def _set_objective(speeds: list[str], losses: list[str], start: Model, draft: Dr
 def _bounds(model: Model) -> dict[str, list[float]]:
     """Speeds may fall by a half, but rise little above the start's fastest."""
     rock = {name: np.broadcast_to(model[name], model.shape)[~model.air] for name in model}
-    bounds = {}
+    bounds: dict[str, list[float]] = {}
     for name in ("vp", "vs"):
         if name in rock:
             bounds[name] = [rounded(0.5 * rock[name].min()), rounded(1.1 * rock[name].max(), 3)]
