@@ -3,10 +3,12 @@
 import argparse
 
 import accuracy
+import backends
 import boreholes
 import cluster
 import defaults
 import faults
+import gpu
 import inversion
 import job_memory
 import land
@@ -44,6 +46,8 @@ if __name__ == "__main__":
         "storage": memory.by_storage,
         "shots": memory.many_shots,
         "job-memory": lambda: job_memory.report(options.beside),
+        "backends": backends.report,
+        "gpu": gpu.report,
         "rank-memory": rank_memory.report,
         "scaling": memory.scaling,
         "large": memory.large,

@@ -80,6 +80,7 @@ def _entry(name, member, seen):
     methods = {key: value for kind in reversed(ours) for key, value in vars(kind).items()}
     hidden = {key for kind in ours if _PRIVATE in (kind.__doc__ or "") for key in vars(kind)}
     for key, value in methods.items():
+        value = value.__func__ if isinstance(value, classmethod) else value
         is_property = hasattr(value, "__get__") and not callable(value)
         if key.startswith("_") or key in hidden or not (inspect.isfunction(value) or is_property):
             continue

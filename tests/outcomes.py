@@ -117,6 +117,12 @@ def from_devito(page):
     assert page.gradient["qp"].sum() < 0
 
 
+def to_devito(page):
+    _, expected = page.solver.gradient(page.model, page.survey, page.observed)
+    assert np.linalg.norm(page.gradient - expected["vp"]) < 1e-4 * np.linalg.norm(expected["vp"])
+    assert page.peak.data.max() > np.abs(page.traces["p"]).max()
+
+
 def your_own_equation(page):
     assert page.system.staggering == {"p": (0, 0), "vx": (0.5, 0), "vz": (0, 0.5)}
     assert page.system.conditions == {"free": {"p"}, "rigid": {"vx", "vz"}}
@@ -140,5 +146,6 @@ OUTCOMES = {
     "starting-models": starting_models,
     "starting-model-from-data": starting_model_from_data,
     "surface-waves": surface_waves,
+    "to-devito": to_devito,
     "your-own-equation": your_own_equation,
 }

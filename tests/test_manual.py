@@ -71,7 +71,8 @@ def hills():
 
 
 SLOW = pytest.mark.slow
-MARKS = {"inversion": SLOW, "meshes": SLOW, "from-devito": SLOW, "api": [SLOW, pytest.mark.long]}
+MARKS = dict.fromkeys(["inversion", "meshes", "from-devito", "to-devito"], SLOW)
+MARKS["api"] = [SLOW, pytest.mark.long]
 # What a page's text takes as given.
 GIVEN = {
     "inversion": a_survey,
