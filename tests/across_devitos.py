@@ -1,4 +1,4 @@
-"""The same results from two versions of Devito: the first run stores them, and the second compares."""
+"""The same results from two versions of Devito: one run stores them, and the next compares."""
 
 import sys
 import warnings

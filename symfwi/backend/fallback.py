@@ -28,11 +28,12 @@ _verdict: bool | None = None
 
 def suitable(target: Target, *, probe: bool = True) -> Target:
     """A target, or its portable counterpart. Without `probe`, only what is known so far counts."""
-    if target.portable:
+    # OpenACC is written without those classes.
+    if target.portable or target.offloads:
         return target
     with _LOCK:
         if _verdict is None and probe:
-            _judge(Target("c", "" if target.offloads else target.compiler))
+            _judge(Target("c", target.compiler))
     return target.as_portable() if _verdict is False else target
 
 

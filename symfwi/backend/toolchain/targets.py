@@ -52,9 +52,7 @@ class Target:
         return self.name == PORTABLE
 
     def as_portable(self) -> Target:
-        """The portable target for the same device and kind of code."""
-        if self.gpu:
-            return Target(PORTABLE, self.compiler, "nvidiax", "openacc")
+        """The portable target for the same kind of code on the processor."""
         return Target(PORTABLE, self.compiler, "cpu64", "openmp" if self.name == "openmp" else "C")
 
     @property

@@ -267,8 +267,8 @@ class Engine:
 
 
 def settled_target(target: Target) -> Target:
-    """A target to set up for. Ranks and devices cannot change theirs later, so they check now."""
-    return fallback.suitable(target, probe=target.offloads or ranks.communicator() is not None)
+    """A target to set up for. Ranks cannot change theirs later, so they check now."""
+    return fallback.suitable(target, probe=ranks.communicator() is not None)
 
 
 def _saved(forward: Step) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ def share_out(grid: Grid, target: Target) -> None:
     """Give each rank its rows, if there are ranks. Their ghosts must wait for the engine."""
     comm = ranks.communicator()
     # The portable lowering leaves the decomposition to Devito.
-    if comm is None or target.name == "devito":
+    if comm is None or target.portable:
         return
     if grid.ndim == 1 or 0 in grid.faces.periodic or grid.shape[0] < comm.size:
         raise OptionError(
