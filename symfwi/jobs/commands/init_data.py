@@ -21,6 +21,7 @@ from symfwi.jobs.planning.opening import open_survey
 from symfwi.jobs.planning.recipes.protocol import RECIPES
 from symfwi.jobs.planning.request import Request
 from symfwi.jobs.setup import Setup
+from symfwi.modeling.parallel.blas import one_blas_thread
 from symfwi.modeling.parallel.workers import available_cores
 from symfwi.plot.style import band_label
 
@@ -48,7 +49,9 @@ def init_from_data(folder: Path, request: Request, overwrite: bool) -> Path:
     first = request.data[0]
     title = f"The {kind} survey in {(first if first.is_dir() else first.parent).name}"
     draft.set("title", title, "heads the job's page and the report")
-    findings = RECIPES[kind](request, records, draft)
+    # The searches for a start take many small matrices, which threads only slow down.
+    with one_blas_thread():
+        findings = RECIPES[kind](request, records, draft)
     _check_free([folder / name for name in draft.attachments], overwrite)
     with tempfile.TemporaryDirectory(prefix="symfwi-job-") as scratch:
         draft.write(Path(scratch, _JOB))
