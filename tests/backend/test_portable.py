@@ -147,6 +147,13 @@ def test_devitos_variables_choose_the_device(variables, pragma, monkeypatch):
     assert all(pragma in code for code in fw.Solver(fw.equations.acoustic(1)).code().values())
 
 
+def test_devitos_variable_chooses_the_compiler(smooth_shots, monkeypatch):
+    solver, model, survey = smooth_shots
+    for arch in ("gcc", "clang"):
+        monkeypatch.setenv("DEVITO_ARCH", arch)
+        assert solver.to_devito(model, survey).options["compiler"] == arch
+
+
 def test_only_public_names_of_devito_are_used():
     for file in Path(portable.__file__).parent.glob("*.py"):
         source = file.read_text()
