@@ -21,6 +21,7 @@ from symfwi.discrete.passes.tangent import CHANGE
 from symfwi.discrete.step import Factor, Kind, Scale, Term
 from symfwi.errors import OptionError, ResourceError, check_choice
 from symfwi.modeling.acquisition.series import power_of_two
+from symfwi.modeling.prepare import checked_change
 from symfwi.modeling.runs.gradient import Gradient, GradientSum, ShotGradient
 from symfwi.modeling.runs.survey_run import SurveyRun
 from symfwi.modeling.shots import born
@@ -147,7 +148,7 @@ class DevitoBundle:
     def set_change(self, change: Mapping[str, ArrayLike]) -> None:
         """Give `born` a change of some parameters, in their own units, and put it to rest."""
         discrete = self._discrete
-        arrays = born.checked_change(discrete.system, discrete.model, change)
+        arrays = checked_change(discrete.system, discrete.model, change)
         if others := [name for name in arrays if name not in self._parameters]:
             raise OptionError(f"{others[0]!r} is not among the parameters= of to_devito.")
         run = self._run("born")

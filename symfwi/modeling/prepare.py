@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike, NDArray
+
+from symfwi.data.arrays import finite_array
 from symfwi.data.model import Model
 from symfwi.data.records import Observed, check_records, gathers, on_demand, read_gather
 from symfwi.data.survey import Survey
-from symfwi.errors import OptionError
+from symfwi.errors import ModelError, OptionError
 from symfwi.modeling.acquisition.checks import check_survey
 from symfwi.modeling.cluster.client import ClusterRun
 from symfwi.modeling.discretise import checked_medium, discretise, faces_of, fitting_solver, on_grid
 from symfwi.modeling.model.resolution import warn_if_coarse
-from symfwi.modeling.options import SolverOptions, local_workers
+from symfwi.modeling.options import SolverOptions, chosen_parameters, local_workers
 from symfwi.modeling.parallel import ranks
 from symfwi.modeling.runs.survey_run import SurveyRun
+from symfwi.symbolic.system import System
 
 
 def prepare(
@@ -53,6 +57,23 @@ def checked_records(solver: SolverOptions, observed: Observed, survey: Survey) -
         if isinstance(survey, Survey):
             check(observed, survey)
     return observed
+
+
+def checked_change(
+    system: System, model: Model, change: Mapping[str, ArrayLike]
+) -> dict[str, NDArray]:
+    """A change by parameter, as finite arrays that fit a model."""
+    if not isinstance(change, Mapping):
+        raise ModelError("Give the change by parameter, as in {'vp': array}.")
+    arrays = {}
+    for name in chosen_parameters(system, change):
+        array = finite_array(change[name], f"The change of {name!r}", ModelError, copy=False)
+        if array.shape not in ((), model.shape):
+            raise ModelError(
+                f"The change of {name!r} has shape {array.shape}, but the model has {model.shape}."
+            )
+        arrays[name] = array
+    return arrays
 
 
 def _inputs(

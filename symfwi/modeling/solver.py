@@ -31,9 +31,9 @@ from symfwi.modeling.diagnostics.snapshots import adjoint_snapshots, forward_sna
 from symfwi.modeling.discretise import checked_medium, discretise, engine_of, faces_of
 from symfwi.modeling.options import SolverOptions, chosen_parameters, local_workers, variant
 from symfwi.modeling.parallel import ranks
-from symfwi.modeling.prepare import checked_records, prepare
+from symfwi.modeling.prepare import checked_change, checked_records, prepare
 from symfwi.modeling.runs.gradient import Gradient, Score, score
-from symfwi.modeling.shots.born import Change, checked_change
+from symfwi.modeling.shots.born import Change
 from symfwi.modeling.shots.misfit import Misfit, least_squares
 from symfwi.modeling.shots.shot import ShotRun, in_precision
 from symfwi.modeling.storage.plan import Plan, is_sampled

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
 from collections.abc import Hashable, Iterable, Iterator
 from typing import NamedTuple
 
 from symfwi.backend.portable.domain import NO_MESH, Domain
+from symfwi.backend.tuned.codegen.names import spelled_out
 from symfwi.discrete.passes.inline import inline
 from symfwi.discrete.passes.tangent import CHANGE
 from symfwi.discrete.stencils import SHIFT
@@ -261,9 +261,5 @@ def _in_sweeps(statements: Iterable[Statement | Scatter]) -> Iterator[Statement 
 def _identifier(label: str) -> str:
     """A label in ASCII, with Greek letters spelled out: "δ c #3" becomes "d_c3"."""
     label = label.replace(CHANGE, "d ").replace(" #", "").replace(" -", " m")
-    letters = [
-        letter if letter.isascii() else unicodedata.name(letter, "_").split()[-1].lower()
-        for letter in label
-    ]
-    name = re.sub(r"\W+", "_", "".join(letters)).strip("_")
+    name = re.sub(r"\W+", "_", spelled_out(label)).strip("_")
     return name if name[:1].isalpha() else f"u_{name}"

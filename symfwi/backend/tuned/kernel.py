@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import hashlib
-import threading
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 from importlib.metadata import version
@@ -22,8 +21,6 @@ from symfwi.backend.tuned.offload.launches import Launches, plan_launches
 from symfwi.backend.tuned.offload.source import fitted_source, write_source
 from symfwi.backend.tuned.program import Program
 from symfwi.discrete.grid import VECTOR
-
-_LOWERING = threading.Lock()  # Devito's caches are not safe to share between threads.
 
 
 class _Array(ctypes.Structure):
@@ -101,7 +98,7 @@ class Kernel:
         return run
 
     def _lower(self) -> Any:
-        with _LOWERING:
+        with compiler.DEVITO_LOCK:
             if self._lowered is None:
                 if self.target.compiler:
                     # Devito looks for that compiler as it loads, and says less if it is missing.

@@ -144,7 +144,7 @@ class Run:
         homes = self.kernel.program.homes
         held = self._stepper.squared_norms([homes[name].first for name in names])
         slabs = self.layout.slabs
-        return np.sum(slabs.comm.allgather(np.asarray(held)), axis=0) if slabs else held
+        return slabs.total(held) if slabs else held
 
     def _check_ranks(self, parts: Mapping[str, Any]) -> None:
         """It precedes all that ranks do together. A part without a value only marks the place."""

@@ -6,22 +6,20 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from symfwi.backend.tuned.kernel import Kernel
 from symfwi.backend.tuned.run import Worker
-from symfwi.data.arrays import finite_array, magnitude
+from symfwi.data.arrays import magnitude
 from symfwi.data.model import Model
 from symfwi.data.records import Gather
 from symfwi.discrete.discretisation import inlet
 from symfwi.discrete.matrices import Entries
 from symfwi.discrete.passes.tangent import CHANGE
-from symfwi.errors import ModelError, OptionError, choices
 from symfwi.modeling.acquisition.series import Acquisition, power_of_two
 from symfwi.modeling.parallel import ranks
 from symfwi.modeling.shots.extent import ShotExtent
 from symfwi.modeling.shots.shot import ShotRun
-from symfwi.symbolic.system import System
 
 
 @dataclass(frozen=True)
@@ -41,26 +39,6 @@ class Change:
             largest = magnitude(model.stored[name]) or 1.0
             shares.append(magnitude(change) / largest)
         return power_of_two(max(shares, default=0.0))
-
-
-def checked_change(
-    system: System, model: Model, change: Mapping[str, ArrayLike]
-) -> dict[str, NDArray]:
-    """A change by parameter, as finite arrays that fit a model."""
-    if not isinstance(change, Mapping):
-        raise ModelError("Give the change by parameter, as in {'vp': array}.")
-    arrays = {}
-    for name in change:
-        if name not in system.parameters:
-            known = choices(name, system.parameters)
-            raise OptionError(f"{name!r} is not a parameter of the system. {known}")
-        array = finite_array(change[name], f"The change of {name!r}", ModelError, copy=False)
-        if array.shape not in ((), model.shape):
-            raise ModelError(
-                f"The change of {name!r} has shape {array.shape}, but the model has {model.shape}."
-            )
-        arrays[name] = array
-    return arrays
 
 
 def scatter(
