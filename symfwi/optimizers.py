@@ -4,6 +4,7 @@ from symfwi.inversion.optimizers.descent import ConjugateGradient as ConjugateGr
 from symfwi.inversion.optimizers.descent import SteepestDescent as SteepestDescent
 from symfwi.inversion.optimizers.lbfgs import LBFGS as LBFGS
 from symfwi.inversion.optimizers.newton import GaussNewton as GaussNewton
+from symfwi.inversion.optimizers.newton import Newton as Newton
 from symfwi.inversion.optimizers.stochastic import SGD as SGD
 from symfwi.inversion.optimizers.stochastic import Adam as Adam
 

@@ -1,8 +1,8 @@
 """The solver as a differentiable PyTorch function. It needs the `torch` extra.
 
 The traces are d(w, m), for wavelets w and parameters m. Their Jacobian J and its transpose are
-PyTorch functions too, each the other's derivative by the vector that it acts on. How J changes
-with the point (w, m) is not known, so the point reaches J through a node that raises if asked.
+PyTorch functions too, each the other's derivative by the vector that it acts on. Their derivative
+by the point (w, m) is the Hessian of `s · d`, for some slopes s. Any higher one raises if asked.
 """
 
 from __future__ import annotations
@@ -18,9 +18,11 @@ from numpy.typing import NDArray
 
 from symfwi.data.arrays import finite_array
 from symfwi.data.model import Model
+from symfwi.data.records import Gather
 from symfwi.data.survey import Survey, with_wavelets
 from symfwi.errors import ModelError, OptionError, SurveyError
-from symfwi.modeling.options import chosen_parameters
+from symfwi.modeling.acquisition.tangent import joined
+from symfwi.modeling.options import chosen_parameters, with_discrete_adjoint
 from symfwi.modeling.prepare import prepare
 from symfwi.modeling.runs.gradient import given
 from symfwi.modeling.shots.born import Change, change_only
@@ -49,7 +51,7 @@ def simulate(
 
     The backward pass runs each shot forwards again, so no wavefield is held in between. In float64
     its gradient is exact unless the solver names a storage that is not. Forward mode and
-    `torch.func` work too. A second derivative by the model raises an `OptionError`.
+    `torch.func` work too, and so do second derivatives of a loss, such as `hvp` and `hessian`.
 
     Args:
         solver: The system and its discretisation.
@@ -121,30 +123,44 @@ class _Jacobian:
     def varies_wavelets(self) -> bool:
         return self.varied[0]
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether it is the derivative by the wavelets alone, which does not hold them."""
+        return not self.names
+
     def at(self, point: Tensors, vectors: Sequence[torch.Tensor]) -> Tensors:
         """Its product with some vectors, as a part of PyTorch's graph."""
         wavelets, *values = point
-        # The traces are linear in the wavelets, so their derivative by those does not hold them.
-        wavelets = _FirstOrderOnly.apply(wavelets) if self.names else wavelets.detach()
-        return _Product.apply(self, wavelets, *map(_FirstOrderOnly.apply, values), *vectors)
+        wavelets = wavelets.detach() if self.is_linear else wavelets
+        return _Product.apply(self, wavelets, *values, *vectors)
+
+    def change(self, changes: Tensors) -> Change:
+        """Some changes of the varied tensors, as the solver takes them."""
+        arrays = (finite_array(_array(tensor), "A tangent", ModelError) for tensor in changes)
+        wavelets = None
+        if self.varies_wavelets:
+            wavelets = self.call.by_shot(torch.from_numpy(next(arrays)))
+        return Change(dict(zip(self.names, arrays)), wavelets)
 
     def born(self, point: Tensors, changes: Tensors) -> Tensors:
         """J times some changes of the varied tensors: the changes of the traces."""
         call = self.call
-        arrays = (finite_array(_array(tensor), "A tangent", ModelError) for tensor in changes)
-        wavelets = call.by_shot(torch.from_numpy(next(arrays))) if self.varies_wavelets else None
-        change = Change(dict(zip(self.names, arrays)), wavelets)
         run = prepare(call.solver, *call.inputs(*point))
-        return call.outputs(run.born(change, lambda _: change_only, keep=True), point)
+        return call.outputs(run.born(self.change(changes), lambda _: change_only, keep=True), point)
 
-    def gradients(self, point: Tensors, slopes: Tensors) -> Tensors:
-        """The transpose of J times a loss's slopes by the traces: its gradient by each tensor."""
+    def gradients(self, point: Tensors, slopes: Tensors, change: Change | None = None) -> Tensors:
+        """The transpose of J times a loss's slopes by the traces: its gradient by each tensor.
+
+        With a `change` of the point, it is the change of those gradients, for fixed slopes.
+        """
         call = self.call
-        solver = call.solver
+        solver = call.solver if change is None else with_discrete_adjoint(call.solver)
         arrays = (finite_array(_array(s), "The loss's gradient", SurveyError) for s in slopes)
         by_traces = [{name: next(arrays) for name in shot.positions} for shot in call.survey]
+        if change is not None:
+            by_traces = [joined(_silent(gather), gather) for gather in by_traces]
         run = prepare(solver, *call.inputs(*point))
-        if self.names:
+        if self.names or change is not None:
             exact = solver.storage == "auto" and solver.dtype == np.float64
             storage = "checkpoint" if exact else solver.storage
             _, gradient, _ = run.gradient(
@@ -152,6 +168,7 @@ class _Jacobian:
                 self.names,
                 storage,
                 wavelets=self.varies_wavelets,
+                change=change,
             )
             by_wavelet = gradient.wavelets or []
             results = [np.asarray(gradient[name]) for name in self.names]
@@ -167,6 +184,26 @@ class _Jacobian:
         )
 
 
+@dataclass(frozen=True)
+class _Hessian:
+    """A block of the Hessian of `slopes · traces`, between the tensors that two Jacobians vary."""
+
+    rows: _Jacobian
+    columns: _Jacobian
+
+    def at(self, point: Tensors, slopes: Tensors, changes: Sequence[torch.Tensor]) -> Tensors:
+        """Its product with some changes, as a part of PyTorch's graph."""
+        fixed = map(_SecondOrderOnly.apply, (*point, *slopes))
+        return _HessianProduct.apply(self, *fixed, *changes)
+
+    def times(self, point: Tensors, slopes: Tensors, changes: Tensors) -> Tensors:
+        # PyTorch gets forward mode and `hvp` by differentiating products with zeros.
+        is_zero = not all(any(_array(t).any() for t in tensors) for tensors in (slopes, changes))
+        if is_zero or (self.rows.is_linear and self.columns.is_linear):
+            return tuple(map(torch.zeros_like, compress(point, self.rows.varied)))
+        return self.rows.gradients(point, slopes, self.columns.change(changes))
+
+
 class _Simulation(torch.autograd.Function):
     """The traces at a point."""
 
@@ -179,20 +216,14 @@ class _Simulation(torch.autograd.Function):
         ctx.call, *point = inputs
         ctx.save_for_backward(*point)
         ctx.save_for_forward(*point)
-        # So a tensor that does not vary has None for its tangent, and costs no Born modelling.
-        ctx.set_materialize_grads(False)
-        ctx.zeros = [
-            partial(torch.zeros, traces.shape, dtype=traces.dtype, device=traces.device)
-            for traces in output
-        ]
+        _leave_out_zeros(ctx, output)
 
     @staticmethod
     def backward(ctx: Any, *known: torch.Tensor | None) -> tuple[torch.Tensor | None, ...]:
-        slopes = [zeros() if slope is None else slope for slope, zeros in zip(known, ctx.zeros)]
         varied = ctx.needs_input_grad[1:]
         transpose = _Jacobian(ctx.call, varied, transposed=True)
-        gradients = iter(transpose.at(ctx.saved_tensors, slopes))
-        return None, *(next(gradients) if needed else None for needed in varied)
+        gradients = transpose.at(ctx.saved_tensors, _filled(known, ctx.zeros))
+        return None, *_spread(gradients, varied)
 
     @staticmethod
     def jvp(ctx: Any, _: None, *changes: torch.Tensor) -> Tensors:
@@ -206,7 +237,7 @@ class _Simulation(torch.autograd.Function):
 
 
 class _Product(torch.autograd.Function):
-    """A Jacobian at a point, times some vectors. It is differentiated by the vectors alone."""
+    """A Jacobian at a point, times some vectors."""
 
     @staticmethod
     def forward(jacobian: _Jacobian, *tensors: torch.Tensor) -> Tensors:
@@ -218,29 +249,87 @@ class _Product(torch.autograd.Function):
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensors) -> None:
         ctx.jacobian, *tensors = inputs
         ctx.count = len(ctx.jacobian.varied)
-        ctx.save_for_backward(*tensors[: ctx.count])
-        ctx.save_for_forward(*tensors[: ctx.count])
+        ctx.save_for_backward(*tensors)
+        ctx.save_for_forward(*tensors)
+        _leave_out_zeros(ctx, output)
 
     @staticmethod
-    def backward(ctx: Any, *slopes: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        transpose = replace(ctx.jacobian, transposed=not ctx.jacobian.transposed)
-        by_point = (None,) * ctx.count
-        return None, *by_point, *_Product.apply(transpose, *ctx.saved_tensors, *slopes)
+    def backward(ctx: Any, *known: torch.Tensor | None) -> tuple[torch.Tensor | None, ...]:
+        jacobian = ctx.jacobian
+        point, vectors = ctx.saved_tensors[: ctx.count], ctx.saved_tensors[ctx.count :]
+        incoming = _filled(known, ctx.zeros)
+        by_vectors: Sequence[torch.Tensor | None] = (None,) * len(vectors)
+        if any(ctx.needs_input_grad[1 + ctx.count :]):
+            transpose = replace(jacobian, transposed=not jacobian.transposed)
+            by_vectors = _Product.apply(transpose, *point, *incoming)
+
+        needed = ctx.needs_input_grad[1 : 1 + ctx.count]
+        by_point: Tensors = ()
+        if any(needed):
+            slopes, changes = (vectors, incoming) if jacobian.transposed else (incoming, vectors)
+            hessian = _Hessian(replace(jacobian, varied=needed), jacobian)
+            by_point = hessian.at(point, slopes, changes)
+        return None, *_spread(by_point, needed), *by_vectors
 
     @staticmethod
-    def jvp(ctx: Any, _: None, *changes: torch.Tensor) -> Tensors:
-        return _Product.apply(ctx.jacobian, *ctx.saved_tensors, *changes[ctx.count :])
+    def jvp(ctx: Any, _: None, *changes: torch.Tensor | None) -> Tensors:
+        jacobian = ctx.jacobian
+        point, vectors = ctx.saved_tensors[: ctx.count], ctx.saved_tensors[ctx.count :]
+        of_point, of_vectors = changes[: ctx.count], changes[ctx.count :]
+        terms = []
+        if any(change is not None for change in of_vectors):
+            zeros = [partial(torch.zeros_like, vector) for vector in vectors]
+            terms.append(_Product.apply(jacobian, *point, *_filled(of_vectors, zeros)))
+        moves = tuple(change is not None for change in of_point)
+        if any(moves):
+            if not jacobian.transposed:
+                _refuse()
+            hessian = _Hessian(jacobian, replace(jacobian, varied=moves))
+            terms.append(hessian.at(point, vectors, [c for c in of_point if c is not None]))
+        return tuple(sum(parts[1:], parts[0]) for parts in zip(*terms))
 
     @staticmethod
     def vmap(info: Any, axes: tuple[int | None, ...], *inputs: Any) -> tuple[Tensors, int]:
         return _one_by_one(_Product, info.batch_size, axes, inputs)
 
 
-class _FirstOrderOnly(torch.autograd.Function):
+class _HessianProduct(torch.autograd.Function):
+    """A Hessian at a point and some slopes, times some changes. It is differentiated by those."""
+
+    @staticmethod
+    def forward(hessian: _Hessian, *tensors: torch.Tensor) -> Tensors:
+        count = len(hessian.rows.varied)
+        first_change = len(tensors) - sum(hessian.columns.varied)
+        return hessian.times(tensors[:count], tensors[count:first_change], tensors[first_change:])
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensors) -> None:
+        ctx.hessian, *tensors = inputs
+        fixed = tensors[: len(tensors) - sum(ctx.hessian.columns.varied)]
+        ctx.save_for_backward(*fixed)
+        ctx.save_for_forward(*fixed)
+
+    @staticmethod
+    def backward(ctx: Any, *slopes: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
+        fixed = ctx.saved_tensors
+        transpose = _Hessian(ctx.hessian.columns, ctx.hessian.rows)
+        return None, *(None,) * len(fixed), *_HessianProduct.apply(transpose, *fixed, *slopes)
+
+    @staticmethod
+    def jvp(ctx: Any, _: None, *changes: torch.Tensor) -> Tensors:
+        fixed = ctx.saved_tensors
+        return _HessianProduct.apply(ctx.hessian, *fixed, *changes[len(fixed) :])
+
+    @staticmethod
+    def vmap(info: Any, axes: tuple[int | None, ...], *inputs: Any) -> tuple[Tensors, int]:
+        return _one_by_one(_HessianProduct, info.batch_size, axes, inputs)
+
+
+class _SecondOrderOnly(torch.autograd.Function):
     """A copy that cannot be differentiated.
 
     PyTorch visits only the nodes on the way to what was asked for. So this one raises exactly when
-    a result would lack the change of the Jacobian, where a detached tensor would give zeros.
+    a result would lack the change of the Hessian, where a detached tensor would give zeros.
     """
 
     generate_vmap_rule = True
@@ -255,13 +344,37 @@ class _FirstOrderOnly(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *_: torch.Tensor) -> NoReturn:
-        raise OptionError(
-            "symfwi.torch.simulate has no second derivative by the model. For the Gauss-Newton "
-            "Hessian, apply vjp to the result of jvp, or use Jacobian.hessian(). If the gradient "
-            "is meant as a constant, detach() it, or leave out create_graph=True."
-        )
+        _refuse()
 
     jvp = backward
+
+
+def _refuse() -> NoReturn:
+    raise OptionError(
+        "symfwi.torch.simulate has no third derivative, and no second one in forward mode twice. "
+        "For a Hessian, use hvp, vhp, or jvp of grad. If it is meant as a constant, detach() it."
+    )
+
+
+def _leave_out_zeros(ctx: Any, output: Tensors) -> None:
+    """Let a tensor that does not vary have None for its tangent, so that it costs no run."""
+    ctx.set_materialize_grads(False)
+    ctx.zeros = [partial(torch.zeros, t.shape, dtype=t.dtype, device=t.device) for t in output]
+
+
+def _filled(known: Sequence[torch.Tensor | None], zeros: Sequence[Any]) -> Tensors:
+    """Some tensors, with what `zeros` makes in the place of each None."""
+    return tuple(make() if tensor is None else tensor for tensor, make in zip(known, zeros))
+
+
+def _spread(tensors: Tensors, chosen: Sequence[bool]) -> list[torch.Tensor | None]:
+    """Some tensors in the chosen places, and None in the others."""
+    rest = iter(tensors)
+    return [next(rest) if is_chosen else None for is_chosen in chosen]
+
+
+def _silent(gather: Gather) -> Gather:
+    return {name: np.zeros_like(traces) for name, traces in gather.items()}
 
 
 def _one_by_one(
@@ -282,7 +395,9 @@ def _one_by_one(
 def _array(tensor: torch.Tensor) -> NDArray:
     """A tensor's values in float64. It leaves its device first, which may not have that type."""
     try:
-        return tensor.detach().cpu().to(torch.float64).numpy(force=True)
+        # A tangent of zeros may have no memory behind it, which NumPy would read all the same.
+        zeros = torch.zeros(tensor.shape, dtype=torch.float64, device="cpu")
+        return zeros.add_(tensor.detach().cpu()).numpy(force=True)
     except RuntimeError as problem:
         raise OptionError(
             f"symfwi.torch.simulate cannot read a tensor's values ({problem}). In place of "

@@ -130,11 +130,18 @@ SECOND = {
 }
 
 
-@pytest.mark.parametrize("way", SECOND)
-def test_a_second_derivative_by_the_model_raises(way):
+@pytest.mark.parametrize("way", sorted(SECOND.keys() - {"jacfwd twice"}))
+def test_a_second_derivative_by_the_model_is_right(way):
     for function in (loss, lambda vp: traces(vp).sum()):
-        with pytest.raises(OptionError, match="no second derivative"):
-            SECOND[way](function, VP.clone().requires_grad_())
+        expected = difference(func.grad(function), VP, like(VP))
+        assert_close(SECOND[way](function, VP.clone().requires_grad_()), expected)
+
+
+def test_what_lies_beyond_the_hessian_raises():
+    with pytest.raises(OptionError, match="forward mode twice"):
+        SECOND["jacfwd twice"](loss, VP)
+    with pytest.raises(OptionError, match="no third derivative"):
+        func.grad(lambda vp: SECOND["grad of grad"](loss, vp).sum())(VP)
 
 
 @pytest.mark.parametrize("way", SECOND)
@@ -147,15 +154,17 @@ def test_a_second_derivative_by_the_wavelet_is_right(way):
     assert_close(SECOND[way](function, point.requires_grad_()), expected)
 
 
-def test_mixed_second_derivatives_raise():
-    with pytest.raises(OptionError, match="no second derivative"):
-        func.jacrev(func.grad(loss, 0), 1)(VP, WAVELETS)
-    with pytest.raises(OptionError, match="no second derivative"):
-        func.jacfwd(func.grad(loss, 1), 0)(VP, WAVELETS)
+def test_mixed_second_derivatives_are_right():
+    expected = difference(lambda w: func.grad(loss)(VP, w), WAVELETS, like(WAVELETS))
+    by_model = func.jacrev(func.grad(loss, 0), 1)(VP, WAVELETS)
+    by_wavelets = func.jacfwd(func.grad(loss, 1), 0)(VP, WAVELETS)
+    assert_close(torch.einsum("msk,sk->m", by_model, like(WAVELETS)), expected)
+    assert_close(torch.einsum("skm,sk->m", by_wavelets, like(WAVELETS)), expected)
+
+    point = VP.clone().requires_grad_(), WAVELETS.clone().requires_grad_()
     # The model is of size one, so the derivatives are of the size of the traces.
     atol = 1e-7 * float(traces(VP).abs().max())
-    with pytest.raises(OptionError, match="no second derivative"):
-        torch.autograd.gradgradcheck(traces, VP.clone().requires_grad_(), atol=atol, fast_mode=True)
+    assert torch.autograd.gradgradcheck(traces, point, atol=atol, fast_mode=True)
 
 
 class Remote(torch.Tensor):

@@ -4,7 +4,7 @@ All that is nonlinear in the parameters happens here, once per model and outside
 The map is a graph. Its inputs are the parameters, the coordinates, arrays of the grid's own and
 three constants. Each of its `nodes` is a formula, a mean or a lookup, and has a symbol that
 later nodes and a Step's `Scale` factors refer to. `evaluate` runs the graph, `push_forward` applies
-its Jacobian, and `pull_back` the transpose of that.
+its Jacobian, and `pull_back` the transpose of that. `bends` has its second derivatives.
 """
 
 from __future__ import annotations
@@ -164,12 +164,46 @@ class Coefficients:
     ) -> Any:
         """The first-order change of a node under changes of some inputs: `pull_back` transposed."""
         values = self._node_values(self._ancestry(self._nodes[wanted].operands), inputs, periodic)
+        return self._node_changes(self._ancestry([wanted]), changes, values, periodic).get(
+            wanted, 0.0
+        )
+
+    def bends(
+        self,
+        gradients: Mapping[sp.Symbol, NDArray],
+        wanted: Collection[sp.Symbol],
+        changes: Values,
+        inputs: Values,
+        periodic: Collection[int],
+    ) -> dict[sp.Symbol, NDArray]:
+        """How `pull_back` of fixed gradients changes with the inputs, for the `wanted` ones.
+
+        Each node's curvature gives a gradient for its operands, which remains to be pulled back.
+        """
+        order = self._ancestry(gradients)
+        values = self._node_values(order, inputs, periodic)
+        changes = self._node_changes(order, changes, values, periodic)
+        pending = dict(gradients)
+        bends: dict[sp.Symbol, NDArray] = {}
+        for symbol in reversed(order):
+            node = self._nodes[symbol]
+            for operand in node.operands:
+                if symbol in pending and not self.inputs(operand).isdisjoint(wanted):
+                    bend = node.bend(operand, pending[symbol], changes, values, periodic)
+                    bends[operand] = bends.get(operand, 0.0) + bend
+            self._reverse([symbol], pending, wanted, values, periodic)
+        return bends
+
+    def _node_changes(
+        self, order: Iterable[sp.Symbol], changes: Values, values: Values, periodic: Collection[int]
+    ) -> dict[sp.Symbol, Any]:
+        """The changes of the inputs, and of those nodes that follow them."""
         changed = dict(changes)
-        for symbol in self._ancestry([wanted]):
+        for symbol in order:
             node = self._nodes[symbol]
             if not changed.keys().isdisjoint(node.operands):
                 changed[symbol] = node.change(changed, values, periodic)
-        return changed.get(wanted, 0.0)
+        return changed
 
     def _node_values(
         self, order: Iterable[sp.Symbol], inputs: Values, periodic: Collection[int]

@@ -2,7 +2,7 @@
 
 `values` holds the arrays of a node's operands, and `periodic` names the axes that wrap. `change`
 applies the node's Jacobian to the changes of its operands, and `share` the transpose of that to the
-gradient for the node, for one operand.
+gradient for the node, for one operand. `bend` is the change of `share` with the operands.
 """
 
 from __future__ import annotations
@@ -42,8 +42,20 @@ class Formula:
         return sum(self.share(operand, changes[operand], values, periodic) for operand in changed)
 
     def share(self, operand: sp.Symbol, factor: NDArray, values: Values, periodic: Periodic) -> Any:
+        return self._times(_derivative(self.expr, operand), factor, values)
+
+    def bend(
+        self, operand: sp.Symbol, factor: NDArray, changes: Values, values: Values, _: Periodic
+    ) -> Any:
+        changed = [other for other in self.operands if other in changes]
+        return sum(
+            self._times(_curvature(self.expr, operand, other), factor * changes[other], values)
+            for other in changed
+        )
+
+    def _times(self, derivative: sp.Expr, factor: NDArray, values: Values) -> Any:
         """A slope times a factor. That is zero with the factor, whatever the slope."""
-        slope = self._evaluated(_derivative(self.expr, operand), values)
+        slope = self._evaluated(derivative, values)
         if not np.isfinite(slope).all():
             slope = np.where(factor == 0, 0.0, slope)
         with np.errstate(invalid="ignore"):
@@ -83,6 +95,19 @@ class Mean:
         by_cell, by_next = self._slopes(values, periodic)
         return by_cell * factor + following_transposed(by_next * factor, self.axis, periodic)
 
+    def bend(
+        self, _: sp.Symbol, factor: NDArray, changes: Values, values: Values, periodic: Periodic
+    ) -> Any:
+        """The harmonic mean's slopes change by `(-b, a) · 4 (b δa - a δb) / (a + b)³`."""
+        if not self.harmonic or self.of not in changes:
+            return 0.0
+        a, change = values[self.of], changes[self.of]
+        b = following(a, self.axis, periodic)
+        of_b, of_a = _harmonic_ratio(a, b), _harmonic_ratio(b, a)
+        imbalance = factor * (of_b * change - of_a * following(change, self.axis, periodic))
+        common = np.divide(imbalance, a + b, out=np.zeros_like(imbalance), where=a + b != 0)
+        return following_transposed(of_a * common, self.axis, periodic) - of_b * common
+
     def _slopes(self, values: Values, periodic: Periodic) -> tuple[Any, Any]:
         """The derivatives by a and by b.
 
@@ -117,8 +142,17 @@ class Lookup:
         np.add.at(result.T, values[self.table], factor.T)
         return result
 
+    def bend(self, *_: Any) -> Any:
+        return 0.0
+
 
 Node = Formula | Mean | Lookup
+
+
+@cache
+def _curvature(expr: sp.Expr, first: sp.Symbol, second: sp.Symbol) -> sp.Expr:
+    """A second derivative, away from any kink."""
+    return sp.diff(expr, first, second).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
 
 
 def _looked_up(array: Any, table: NDArray) -> Any:

@@ -100,9 +100,10 @@ class Objective:
             return _REFUSED + float(x @ x), 2 * x
         return point.value / self._unit, self._steps * point.gradient / self._unit
 
-    def hessp(self, x: ArrayLike, p: ArrayLike) -> NDArray:
-        """The Gauss-Newton Hessian at x times p."""
-        product = self._stage.curvature(self._point(x), self._change(p))
+    def hessp(self, x: ArrayLike, p: ArrayLike, *, full: bool = False) -> NDArray:
+        """The Gauss-Newton Hessian at x times p, or the `full` one."""
+        times = self._stage.hessian if full else self._stage.curvature
+        product = times(self._point(x), self._change(p))
         return self._steps * product / self._unit
 
     def validation(self, x: ArrayLike) -> float:

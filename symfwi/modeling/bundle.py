@@ -21,10 +21,11 @@ from symfwi.discrete.passes.tangent import CHANGE
 from symfwi.discrete.step import Factor, Kind, Scale, Term
 from symfwi.errors import OptionError, ResourceError, check_choice
 from symfwi.modeling.acquisition.series import power_of_two
+from symfwi.modeling.acquisition.tangent import TangentAcquisition, parted
 from symfwi.modeling.prepare import checked_change
 from symfwi.modeling.runs.gradient import Gradient, GradientSum, ShotGradient
 from symfwi.modeling.runs.survey_run import SurveyRun
-from symfwi.modeling.shots import born
+from symfwi.modeling.shots.born import Change
 from symfwi.modeling.shots.extent import ShotExtent
 from symfwi.modeling.shots.shot import ShotRun, in_precision
 
@@ -152,12 +153,10 @@ class DevitoBundle:
         if others := [name for name in arrays if name not in self._parameters]:
             raise OptionError(f"{others[0]!r} is not among the parameters= of to_devito.")
         run = self._run("born")
-        self._change_size = born.Change(arrays).size(discrete.model)
+        self._change_size = Change(arrays).size(discrete.model)
         discrete.perturb(arrays, self._change_size)
-        run.change_factors(self._shot.factors(self._born_couplings), self._medium)
-        acquisition = self._shot.acquisition
-        changes = acquisition.series(gains=discrete.coefficients.change)
-        run.drive(np.hstack([self._series, changes]) / self.scale)
+        run.change_factors(self._shot.factors(self._tangent.couplings), self._medium)
+        run.drive(self._tangent.series() / self.scale)
 
     def reset(self) -> None:
         """Put every run to rest. Residuals, a change and changed coefficients stay."""
@@ -199,9 +198,8 @@ class DevitoBundle:
         """What `Solver.born` gives for the change, once `born` has been applied."""
         if self._change_size is None:
             raise OptionError("Call bundle.set_change({...}) and bundle.born.apply() first.")
-        output = self._run("born").output()
-        scale = self.scale * self._change_size
-        return self._in_precision(born.changed_traces(self._shot.acquisition, output, scale))
+        _, change = parted(self._tangent.traces(self._run("born").output(), self.scale))
+        return self._in_precision(change)
 
     def _program(self, name: str) -> Program:
         engine = self._engine
@@ -254,15 +252,14 @@ class DevitoBundle:
         functions = self._run("forward").functions
         return {name: functions[name] for f, name in scales.items() if f.kind is Kind.MEDIUM}
 
-    @cached_property
-    def _born_couplings(self) -> dict[str, Entries]:
-        acquisition = self._shot.acquisition
-        return acquisition.couplings | born.couplings_of_changes(acquisition)
+    @property
+    def _tangent(self) -> TangentAcquisition:
+        return TangentAcquisition(self._shot.plain, self._change_size or 1.0, None)
 
     def _any_change(self) -> Factors:
         """The factors for a change in every cell, whose sparse terms have room for any other."""
         discrete = self._discrete
-        factors = self._shot.factors(self._born_couplings)
+        factors = self._shot.factors(self._tangent.couplings)
 
         def matrix(term: Term) -> Entries:
             kept = [f for f in term.factors if not _is_change(f)]

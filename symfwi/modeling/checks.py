@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symfwi.data.model import Model
 from symfwi.data.records import Gather, Observed
@@ -16,19 +18,22 @@ from symfwi.modeling.discretise import pinned
 from symfwi.modeling.shots.misfit import Misfit, least_squares
 from symfwi.modeling.solver import Solver, check_solver
 
-# The Taylor test's smallest change, as a share of the model's values.
+# The Taylor test's smallest change, as a share of the model's values. The Hessian's remainder needs
+# a larger one to stay above round-off.
 _SMALLEST_STEP = 1e-4
+_SMALLEST_FOR_HESSIAN = 1e-3
 
 
 @dataclass(frozen=True)
 class TaylorTest:
-    """How well a gradient predicts the misfit along one direction.
+    """How well a gradient, and perhaps the Hessian, predict the misfit along one direction.
 
     Attributes:
         steps: The sizes of the changes, relative to the model's values.
-        remainders: What the first-order prediction leaves at each step.
-        order: The rate at which the remainders fall: 2 for a right gradient, 1 for a wrong one.
-        error: The relative difference between the gradient and a central difference.
+        remainders: What the prediction leaves at each step.
+        order: The rate at which the remainders fall: 2 for a right gradient, 1 for a wrong one,
+            and 3 with a right Hessian.
+        error: The relative difference between the highest derivative and a central difference.
     """
 
     steps: tuple[float, ...]
@@ -76,11 +81,13 @@ def taylor_test(
     *,
     parameters: Iterable[str] | None = None,
     misfit: Misfit = least_squares,
+    hessian: bool = False,
     seed: int = 0,
 ) -> TaylorTest:
     """Compare the exact gradient, in float64, with the misfit along a random direction.
 
     Each entry changes in proportion to its value, so zeros stay. `observed` defaults to silence.
+    With `hessian`, the prediction includes `Solver.hessian_product`, and is of second order.
     """
     check_solver(solver)
     # A fixed speed keeps the time step and the absorbing layers the same for all the models.
@@ -91,7 +98,7 @@ def taylor_test(
     value, gradient = exact.gradient(model, survey, observed, parameters=parameters, misfit=misfit)
     random = np.random.default_rng(seed)
     direction = {name: model[name] * random.uniform(-1, 1, model[name].shape) for name in gradient}
-    slope = sum(float(np.sum(gradient[name] * change)) for name, change in direction.items())
+    slope = _along(direction, gradient)
     if slope == 0:
         raise SurveyError(
             "The gradient is zero, so there is nothing to test. Give data that differ from "
@@ -103,17 +110,30 @@ def taylor_test(
         with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
             return exact.misfit(model.replace(values), survey, observed, misfit=misfit)
 
-    h = _SMALLEST_STEP
+    curvature = 0.0
+    if hessian:
+        options: dict[str, Any] = {"parameters": gradient, "misfit": misfit}
+        curvature = _along(
+            direction, exact.hessian_product(model, survey, observed, direction, **options)
+        )
+
+    h = _SMALLEST_FOR_HESSIAN if hessian else _SMALLEST_STEP
     steps = (4 * h, 2 * h, h)
-    ahead = {step: misfit_at(step) for step in steps}
-    remainders = tuple(abs(ahead[step] - value - step * slope) for step in steps)
+    rise = {step: misfit_at(step) - value for step in (*steps, -h, -2 * h)}
+    remainders = tuple(abs(rise[step] - step * slope - step**2 / 2 * curvature) for step in steps)
     order, _ = np.polyfit(np.log(steps), np.log(np.maximum(remainders, 1e-300)), 1)
 
-    # The central difference of fourth order: J' = (8 (J(h) - J(-h)) - (J(2h) - J(-2h))) / (12 h).
-    near = ahead[h] - misfit_at(-h)
-    far = ahead[2 * h] - misfit_at(-2 * h)
-    central = (8 * near - far) / (12 * h)
-    return TaylorTest(steps, remainders, float(order), abs(central / slope - 1))
+    # Central differences of fourth order.
+    if hessian:
+        central = (16 * (rise[h] + rise[-h]) - (rise[2 * h] + rise[-2 * h])) / (12 * h**2)
+    else:
+        central = (8 * (rise[h] - rise[-h]) - (rise[2 * h] - rise[-2 * h])) / (12 * h)
+    error = abs(central / (curvature if hessian else slope) - 1)
+    return TaylorTest(steps, remainders, float(order), error)
+
+
+def _along(direction: Mapping[str, NDArray], gradient: Mapping[str, NDArray]) -> float:
+    return sum(float(np.sum(gradient[name] * change)) for name, change in direction.items())
 
 
 def _random_data(gather: Gather, random: np.random.Generator) -> Gather:

@@ -179,3 +179,10 @@ def _check_executor(executor: Any) -> None:
             f"executor={executor!r} is not a Dask client. Give distributed.Client(address), from "
             "the extra that pip install '.[dask]' adds, or leave it out."
         )
+
+
+def with_discrete_adjoint(solver: AnySolver) -> AnySolver:
+    """A solver that transposes its scheme, as Jacobians and Hessians need."""
+    if solver.adjoint == "discrete":
+        return solver
+    return variant(solver, solver.least_speed, adjoint="discrete")

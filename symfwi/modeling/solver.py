@@ -29,10 +29,17 @@ from symfwi.modeling.bundle import DevitoBundle
 from symfwi.modeling.diagnostics.assembly import Semidiscrete, assemble
 from symfwi.modeling.diagnostics.snapshots import adjoint_snapshots, forward_snapshots
 from symfwi.modeling.discretise import checked_medium, discretise, engine_of, faces_of
-from symfwi.modeling.options import SolverOptions, chosen_parameters, local_workers, variant
+from symfwi.modeling.options import (
+    SolverOptions,
+    chosen_parameters,
+    local_workers,
+    variant,
+    with_discrete_adjoint,
+)
 from symfwi.modeling.parallel import ranks
 from symfwi.modeling.prepare import checked_change, checked_records, prepare
 from symfwi.modeling.runs.gradient import Gradient, Score, score
+from symfwi.modeling.runs.hessian import of_second_order
 from symfwi.modeling.shots.born import Change
 from symfwi.modeling.shots.misfit import Misfit, least_squares
 from symfwi.modeling.shots.shot import ShotRun, in_precision
@@ -126,6 +133,33 @@ class Solver(SolverOptions):
 
         value, gradient, _ = run.gradient(compare, names, self.storage, wavelets=wavelets)
         return value, gradient
+
+    def hessian_product(
+        self,
+        model: Model,
+        survey: Survey,
+        observed: Observed,
+        change: Mapping[str, ArrayLike],
+        *,
+        parameters: Iterable[str] | None = None,
+        misfit: Misfit = least_squares,
+    ) -> dict[str, NDArray]:
+        """The full Hessian of the misfit times a change of the model: the change of `gradient`.
+
+        `change` is an array by parameter, in its units. The other arguments and the result's layout
+        are those of `gradient`. It takes the time and the memory of two to four gradients.
+        """
+        names = chosen_parameters(self.system, parameters)
+        records = checked_records(self, observed, survey)
+        run = prepare(with_discrete_adjoint(self), model, survey, records)
+        moved = Change(checked_change(self.system, model, change))
+
+        def compare(index: int) -> Callable[[Gather], Score]:
+            shot = _ShotMisfit(misfit, GatherReader(observed, survey, index), survey.dt)
+            return partial(of_second_order, shot.slope)
+
+        _, product, _ = run.gradient(compare, names, self.storage, change=moved)
+        return dict(product)
 
     def backpropagate(self, model: Model, survey: Survey, traces: Observed) -> list[list[NDArray]]:
         """The transpose of `simulate` as a map from wavelets to traces: `result[shot][source]`."""
@@ -293,6 +327,9 @@ class _ShotMisfit:
 
     def value(self, traces: Gather) -> float:
         return self(traces).value
+
+    def slope(self, traces: Gather) -> Mapping[str, NDArray]:
+        return self(traces).residuals
 
 
 def _check_shot(shot: int, survey: Survey) -> None:

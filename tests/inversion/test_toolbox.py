@@ -13,10 +13,12 @@ from symfwi.inversion.misfits.protocol import MISFITS
 from symfwi.inversion.multiscale import trace_cache
 
 
-@pytest.mark.parametrize("optimizer", ["lbfgs", "cg", "steepest", "gauss-newton", "adam", "sgd"])
+@pytest.mark.parametrize(
+    "optimizer", ["lbfgs", "cg", "steepest", "gauss-newton", "newton", "adam", "sgd"]
+)
 def test_every_optimiser_with_its_defaults(optimizer):
     _, true, start, _ = line()
-    count = 3 if optimizer == "gauss-newton" else 12
+    count = 3 if "newton" in optimizer else 12
     result = invert(*line(), optimizer=optimizer, iterations=count, bounds={"vp": (1900, 2110)})
     assert result.history[-1].misfit < 0.03 * result.history[0].misfit
     assert remaining(result, true, start, "vp") < 0.3

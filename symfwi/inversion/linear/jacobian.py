@@ -17,7 +17,7 @@ from symfwi.data.survey import Shot, Survey
 from symfwi.errors import ModelError, OptionError, SurveyError, SymfwiError
 from symfwi.inversion.problem.bounds import Mask
 from symfwi.inversion.problem.unknowns import Unknowns
-from symfwi.modeling.options import chosen_parameters
+from symfwi.modeling.options import chosen_parameters, with_discrete_adjoint
 from symfwi.modeling.prepare import prepare
 from symfwi.modeling.runs.gradient import Score, given
 from symfwi.modeling.runs.survey_run import ByShot
@@ -50,7 +50,7 @@ class Jacobian(LinearOperator):
         mask: Mask | None = None,
     ) -> None:
         check_solver(solver)
-        solver = solver if solver.adjoint == "discrete" else solver.replace(adjoint="discrete")
+        solver = with_discrete_adjoint(solver)
         solver.check(model, survey)
         names = chosen_parameters(solver.system, parameters)
         if not names:

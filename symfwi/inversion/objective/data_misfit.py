@@ -28,8 +28,10 @@ from symfwi.inversion.problem.stages import Settings
 from symfwi.inversion.problem.task import Task
 from symfwi.inversion.problem.wavelets import MatchingFilter, wavelets_of
 from symfwi.modeling.discretise import pinned
+from symfwi.modeling.options import with_discrete_adjoint
 from symfwi.modeling.prepare import prepare
 from symfwi.modeling.runs.gradient import Score
+from symfwi.modeling.runs.hessian import of_second_order
 from symfwi.modeling.runs.survey_run import ByShot, SurveyRun
 from symfwi.modeling.shots.born import Change
 
@@ -143,10 +145,9 @@ class DataMisfit:
         """
         run = self._run(point.vector, shots)
         shared = self._fixed_filter(point)
-        arrays = self.level.restricted(self.unknowns.arrays(direction))
-        change = Change(arrays, self.unknowns.wavelets(direction))
         responses = run.born(
-            change, lambda k: partial(scores.responded, self._comparison(k), shared)
+            self._change(direction),
+            lambda k: partial(scores.responded, self._comparison(k), shared),
         )
         adjoint_sources = TraceCache()
         for response, index in zip(responses, shots):
@@ -155,6 +156,18 @@ class DataMisfit:
         _, product, _ = self._gradient(
             run, lambda k: partial(scores.given, self._comparison(k).shot, adjoint_sources[k])
         )
+        return product
+
+    def hessian(self, point: Point, direction: NDArray, shots: Sequence[int]) -> NDArray:
+        """Like `curvature`, for the full Hessian."""
+        run = self._run(point.vector, shots, exact=True)
+        shared = self._fixed_filter(point)
+
+        def compare(index: int) -> Callable[[Gather], Score]:
+            return partial(of_second_order, partial(scores.slope, self._comparison(index), shared))
+
+        self.effort.shots += len(shots)
+        _, product, _ = self._gradient(run, compare, self._change(direction))
         return product
 
     def scrambled_gradient(self, vector: NDArray, shots: Sequence[int]) -> NDArray:
@@ -210,13 +223,25 @@ class DataMisfit:
         fitted = zip((self._survey[k] for k in shots), products)
         return fitted_coupling(fitted, lags, self.level.dt, self._survey)
 
+    def _change(self, direction: NDArray) -> Change:
+        """A change of the unknowns, as the level's solver takes it."""
+        arrays = self.level.restricted(self.unknowns.arrays(direction))
+        return Change(arrays, self.unknowns.wavelets(direction))
+
     def _gradient(
-        self, run: SurveyRun, compare: ByShot[Callable[[Gather], Score]]
+        self,
+        run: SurveyRun,
+        compare: ByShot[Callable[[Gather], Score]],
+        change: Change | None = None,
     ) -> tuple[float, NDArray, Sequence[Any]]:
         """The sum of the shots' scores, its gradient by the unknowns, and each shot's note."""
         unknowns = self.unknowns
         value, gradient, notes = run.gradient(
-            compare, unknowns.free, self.level.solver.storage, wavelets=unknowns.has_wavelets
+            compare,
+            unknowns.free,
+            self.level.solver.storage,
+            wavelets=unknowns.has_wavelets,
+            change=change,
         )
         self.effort.evaluations += 1
         self.effort.shots += len(run.shots)
@@ -224,16 +249,25 @@ class DataMisfit:
         return value, unknowns.pack(self.level.extended(gradient), by_wavelets), notes
 
     def _run(
-        self, vector: NDArray, shots: Sequence[int], survey: Survey | None = None
+        self,
+        vector: NDArray,
+        shots: Sequence[int],
+        survey: Survey | None = None,
+        *,
+        exact: bool = False,
     ) -> SurveyRun:
-        """Some shots of a survey, by default the level's, on a vector's model."""
+        """Some shots of a survey, by default the level's, on a vector's model.
+
+        An `exact` run takes the discrete adjoint, whichever the solver has.
+        """
         level = self.level
+        solver = with_discrete_adjoint(level.solver) if exact else level.solver
         wavelets = self.unknowns.wavelets(vector)
         if survey is None:
             survey = level.survey if wavelets is None else with_wavelets(level.survey, wavelets)
         model = level.model(self.unknowns.model(vector))
         with _quiet():
-            return prepare(level.solver, model, survey, level.records, shots)
+            return prepare(solver, model, survey, level.records, shots)
 
     def _comparison(self, index: int, shot: BandLimitedShot | None = None) -> Comparison:
         """A shot's comparison, or that of a blended `shot` with the same weights."""

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.errors import OptionError
-from symfwi.inversion.objective.scores import NUDGE
 from symfwi.inversion.optimizers.protocol import Point
 from symfwi.inversion.priors import Prior, Proportional, is_unweighted
 from symfwi.inversion.problem.stages import Settings
 from symfwi.inversion.problem.task import Task
 from symfwi.inversion.problem.unknowns import Unknowns
 from symfwi.modeling.discretise import checked_medium
+from symfwi.modeling.runs.hessian import NUDGE
 
 
 class Penalties:

@@ -13,9 +13,7 @@ from symfwi.inversion.multiscale.band_limited import BandLimitedShot
 from symfwi.inversion.objective.comparison import Comparison, SharedFilter
 from symfwi.inversion.problem.coupling import trace_products
 from symfwi.modeling.runs.gradient import Score
-
-# Second derivatives of misfits and priors are differences over this share of the traces or model.
-NUDGE = 1e-4
+from symfwi.modeling.runs.hessian import change_of
 
 # Makes something of a shot's comparison, its traces with the estimated wavelet, and its misfit.
 Inspection = Callable[[Comparison, Gather, float], Any]
@@ -45,23 +43,18 @@ def scored(
 def responded(
     comparison: Comparison, shared: SharedFilter | None, traces: Gather, change: Gather
 ) -> Gather:
-    """The change of the misfit's derivative with a change of the traces, by differences."""
-    predicted = comparison.shot.predicted(traces)
-    step = comparison.shot.changed(change)
-    relative_sizes = []
-    for name in predicted:
-        size = np.abs(step[name]).max()
-        if size:
-            relative_sizes.append(size / (np.abs(predicted[name]).max() or size))
-    nudge = NUDGE / max(relative_sizes, default=1.0)
+    """The change of the misfit's derivative with a change of the traces."""
+    shot = comparison.shot
+    return change_of(
+        lambda predicted: comparison.measure(predicted, shared).derivative,
+        shot.predicted(traces),
+        shot.changed(change),
+    )
 
-    def derivative_at(length: float) -> Gather:
-        moved = {name: predicted[name] + length * step[name] for name in predicted}
-        return comparison.measure(moved, shared).derivative
 
-    ahead = derivative_at(nudge)
-    behind = derivative_at(-nudge)
-    return {name: (ahead[name] - behind[name]) / (2 * nudge) for name in predicted}
+def slope(comparison: Comparison, shared: SharedFilter | None, traces: Gather) -> Gather:
+    """The misfit's derivative by the simulated traces."""
+    return dict(scored(comparison, shared, True, None, traces).residuals)
 
 
 def given(shot: BandLimitedShot, derivative: Gather, _: Gather) -> Score:

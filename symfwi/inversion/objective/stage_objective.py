@@ -149,6 +149,11 @@ class StageObjective:
         product = self.data.curvature(point, direction, self.shots)
         return self._penalties.curvature(point, direction, product, self.unit)
 
+    def hessian(self, point: Point, direction: NDArray) -> NDArray:
+        """Like `curvature`, with the full Hessian of the data's misfit."""
+        product = self.data.hessian(point, direction, self.shots)
+        return self._penalties.curvature(point, direction, product, self.unit)
+
     def _evaluated(self, vector: NDArray, shots: Sequence[int]) -> Point:
         """The point of the batches that the objective is `on`, or else of some shots."""
         batches = self._evaluated_on

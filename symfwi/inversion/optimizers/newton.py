@@ -1,14 +1,22 @@
-"""Truncated Gauss-Newton."""
+"""Truncated Gauss-Newton and truncated Newton."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_count, is_positive
 from symfwi.inversion.optimizers.line_search import line_search
-from symfwi.inversion.optimizers.protocol import OPTIMIZERS, Optimizer, Point, Search
+from symfwi.inversion.optimizers.protocol import (
+    OPTIMIZERS,
+    Minimand,
+    Optimizer,
+    Point,
+    Search,
+    TwiceDifferentiable,
+)
 
 
 @OPTIMIZERS.register("gauss-newton")
@@ -43,7 +51,7 @@ class GaussNewton(Optimizer):
         for _ in range(self.inner):
             if square <= small_enough:
                 break
-            product = objective.curvature(point, direction) * movable
+            product = self._product(objective, point, direction) * movable
             curvature = direction @ product
             if curvature <= 0:
                 break
@@ -55,3 +63,23 @@ class GaussNewton(Optimizer):
             direction = scaled + new_square / square * direction
             square = new_square
         return line_search(objective, point, step) or line_search(objective, point, downhill)
+
+    def _product(self, objective: Minimand, point: Point, direction: NDArray) -> NDArray:
+        return objective.curvature(point, direction)
+
+
+@OPTIMIZERS.register("newton")
+@dataclass(frozen=True)
+class Newton(GaussNewton):
+    """Truncated Newton: `GaussNewton` with the full Hessian (Métivier and others, 2013).
+
+    That also holds the waves that scatter twice, which matter where contrasts are strong.
+
+    Attributes:
+        inner: The most Hessian products in an iteration. Each costs about three gradients.
+        tolerance: They stop at this share of the first residual, or at negative curvature.
+    """
+
+    def _product(self, objective: Minimand, point: Point, direction: NDArray) -> NDArray:
+        assert isinstance(objective, TwiceDifferentiable)
+        return objective.hessian(point, direction)

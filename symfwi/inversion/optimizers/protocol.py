@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -103,6 +103,14 @@ class Minimand(Protocol):
 
     def curvature(self, point: Point, direction: NDArray) -> NDArray:
         """The Gauss-Newton Hessian times a direction."""
+
+
+@runtime_checkable
+class TwiceDifferentiable(Protocol):
+    """A `Minimand` that has its full Hessian too, as the misfits of waveforms do."""
+
+    def hessian(self, point: Point, direction: NDArray) -> NDArray:
+        """The full Hessian times a direction."""
 
 
 class Batching(NamedTuple):

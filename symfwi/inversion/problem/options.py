@@ -64,7 +64,8 @@ class Options:
     optimizer: Optimizer | str = _option(
         Scope.STAGE,
         "lbfgs",
-        '"lbfgs", "cg", "steepest", "gauss-newton", "adam", "sgd", or one of `optimizers`.',
+        '"lbfgs", "cg", "steepest", "gauss-newton", "newton", "adam", "sgd", or one of '
+        "`optimizers`.",
     )
     bounds: Bounds | None = _option(
         Scope.INVERSION,

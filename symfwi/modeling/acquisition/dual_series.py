@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from symfwi.data.survey import Shot
 from symfwi.discrete.discretisation import Port, inlet, outlet
 from symfwi.discrete.matrices import Entries, product
-from symfwi.modeling.acquisition.series import Sensitivity, deltas, power_of_two
+from symfwi.modeling.acquisition.series import Sensitivity, deltas, largest_scale, power_of_two
 from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.time.timeline import Timeline
 from symfwi.symbolic.terms import Term
@@ -79,7 +79,7 @@ class DualAcquisition:
                 rows, offset = self._in_forward_time(stage, time + source.offset)
                 places.append((rows, source.columns))
                 blocks.append(timeline.steps_to_samples(offset, source.order).transposed(samples).T)
-        scale = power_of_two(max((np.abs(block).max() for block in blocks), default=0.0))
+        scale = largest_scale(blocks)
         for place, block in zip(places, blocks):
             out[place] = block / scale
         return scale

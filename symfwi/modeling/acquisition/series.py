@@ -106,13 +106,13 @@ class Acquisition:
                 bounds[state] = bounds.get(state, 0.0) + float(total)
         return bounds
 
-    def wavelet_gradients(self, series: NDArray) -> list[NDArray]:
+    def wavelet_gradients(self, series: NDArray, gains: Gains | None = None) -> list[NDArray]:
         """The transpose of `series`."""
         count = len(self.shot.sources)
         gradients = np.zeros((count, self.timeline.samples))
         for injection in self._injections:
             columns = np.arange(len(injection.sources))
-            entries = self._gain(injection), (injection.sources, columns)
+            entries = self._gain(injection, gains), (injection.sources, columns)
             by_source = sparse.csr_array(entries, shape=(count, len(columns)))
             for rows, to_steps in self._resamplings(injection):
                 gradients += to_steps.transposed(by_source @ series[rows, injection.columns].T)
@@ -133,26 +133,44 @@ class Acquisition:
 
     def adjoint_series(self, residuals: Mapping[str, NDArray], out: NDArray) -> float:
         """The transpose of `traces`. It fills `out` with a scaled series, and returns the scale."""
+        weighted = self.weighted(residuals)
+        scale = largest_scale(weighted)
+        self.fill(out, weighted, scale)
+        return scale
+
+    def weighted(
+        self, residuals: Mapping[str, NDArray], gains: Gains | None = None
+    ) -> list[NDArray]:
+        """For each readout, the residuals times its coefficient, as a trace for each column."""
+        gains = gains or self._coefficients.value
+        weighted = []
+        for readout, _ in self._readouts:
+            gain = gains(readout.coefficient, readout.cells) / self.timeline.dt**readout.order
+            traces = residuals[readout.component] * gain[:, None]
+            weighted.append(traces if readout.mixing is None else readout.mixing.T @ traces)
+        return weighted
+
+    def fill(self, out: NDArray, weighted: Sequence[NDArray], scale: float) -> None:
+        """Resample `weighted` residuals, over a scale, into the input of the adjoint run."""
         timeline = self.timeline
-        weighted = [self._weighted(readout, residuals) for readout, _ in self._readouts]
-        scale = power_of_two(max(np.abs(traces).max() for traces in weighted))
         for (readout, columns), traces in zip(self._readouts, weighted):
             to_samples = timeline.steps_to_samples(readout.offset, readout.order)
             samples = (traces / scale).astype(out.dtype)
             out[timeline.rows(-1), columns] = to_samples.transposed(samples).T
-        return scale
 
-    def source_sensitivities(self, series: NDArray, scale: float) -> list[Sensitivity]:
+    def source_sensitivities(
+        self, series: NDArray, scale: float, wavelets: Sequence[NDArray] | None = None
+    ) -> list[Sensitivity]:
         """Gradients for the coefficients that multiply sources, from the adjoint of the input."""
         sensitivities = []
         for injection in self._injections:
             coefficient = injection.port.coefficient
             if self._coefficients.graph.varies(coefficient):
                 adjoint = series[: self.timeline.length, injection.columns]
-                signals = self._signals(injection)[:, injection.sources]
+                signals = self._signals(injection, wavelets)[:, injection.sources]
                 products = np.einsum("sc,sc->c", signals, adjoint)
                 gradient = scale * injection.density * products
-                sensitivities.append(_sensitivity(coefficient, injection.cells, gradient))
+                sensitivities.append(sensitivity(coefficient, injection.cells, gradient))
         return sensitivities
 
     def receiver_sensitivities(
@@ -164,7 +182,7 @@ class Acquisition:
             if self._coefficients.graph.varies(readout.coefficient):
                 samples = self._sampled(readout, series[:, columns])
                 gradient = scale * np.einsum("rt,rt->r", samples, residuals[readout.component])
-                sensitivities.append(_sensitivity(readout.coefficient, readout.cells, gradient))
+                sensitivities.append(sensitivity(readout.coefficient, readout.cells, gradient))
         return sensitivities
 
     def _gain(self, injection: _Injection, gains: Gains | None = None) -> NDArray:
@@ -200,13 +218,6 @@ class Acquisition:
             at_steps = at_steps.astype(float) / timeline.dt**readout.order
         samples = to_samples.forward(at_steps)
         return samples if readout.mixing is None else readout.mixing @ samples
-
-    def _weighted(self, readout: Readout, residuals: Mapping[str, NDArray]) -> NDArray:
-        """The residuals times a readout's coefficient, as a trace for each of its columns."""
-        coefficient = self._coefficients.value(readout.coefficient, readout.cells)
-        gain = coefficient / self.timeline.dt**readout.order
-        traces = residuals[readout.component] * gain[:, None]
-        return traces if readout.mixing is None else readout.mixing.T @ traces
 
     def _place_sources(self, blocks: dict[str, list[Entries]]) -> None:
         """Give each source its columns of the input, and add their matrices to the blocks."""
@@ -266,7 +277,12 @@ def power_of_two(size: float) -> float:
     return math.ldexp(1.0, math.frexp(size)[1])
 
 
-def _sensitivity(coefficient: sp.Expr, cells: NDArray, gradient: NDArray) -> Sensitivity:
+def largest_scale(arrays: Iterable[NDArray]) -> float:
+    """The `power_of_two` for the largest entry of some arrays."""
+    return power_of_two(max((np.abs(array).max() for array in arrays), default=0.0))
+
+
+def sensitivity(coefficient: sp.Expr, cells: NDArray, gradient: NDArray) -> Sensitivity:
     """From the gradient for a number times a node to that for the node."""
     number, node = coefficient.as_coeff_Mul()
     return Sensitivity(node, cells, float(number) * gradient)

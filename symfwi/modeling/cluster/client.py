@@ -75,6 +75,7 @@ class ClusterRun(SurveyRun):
         storage: str,
         *,
         wavelets: bool = False,
+        change: Change | None = None,
     ) -> list[tuple[float, Gradient, list[Any]]]:
         """Workers add up all that they are sent, so the groups run in turn."""
 
@@ -82,7 +83,7 @@ class ClusterRun(SurveyRun):
             return partial(remote.gradient, compare(index), list(parameters), storage, wavelets)
 
         def summed(shots: Sequence[int]) -> tuple[float, Gradient, list[Any]]:
-            with self._dispatch(work, shots) as dispatch:
+            with self._dispatch(work, shots, change) as dispatch:
                 total = reduce(remote.add, dispatch.in_sums())
             results = [total.by_shot[index] for index in shots]
             gradient = Gradient(total.gradient)

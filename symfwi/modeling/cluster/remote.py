@@ -162,10 +162,12 @@ def gradient(
     storage: str,
     wavelets: bool,
     run: SurveyRun,
-    _: Evaluation,
+    evaluation: Evaluation,
 ) -> PartialSum:
     (index,) = run.shots
-    value, arrays, (note,) = run.gradient(lambda _: compare, parameters, storage, wavelets=wavelets)
+    value, arrays, (note,) = run.gradient(
+        lambda _: compare, parameters, storage, wavelets=wavelets, change=evaluation.change
+    )
     by_source = arrays.wavelets[0] if arrays.wavelets else None
     return PartialSum(dict(arrays), {index: ShotResult(value, by_source, note)})
 

@@ -35,6 +35,9 @@ class CoefficientValues:
         engine: The discretised system.
         grid: The cells.
         inputs: What `graph_inputs` gives for the grid's part, and the time step.
+
+    Attributes:
+        changes: The latest `perturb`ation of the parameters, laid out like the inputs.
     """
 
     def __init__(self, engine: Engine, grid: Grid, inputs: Values) -> None:
@@ -44,7 +47,7 @@ class CoefficientValues:
         self._grid = grid
         self._part = grid.part
         self._values = self._held(inputs)
-        self._changes: dict[sp.Symbol, NDArray] = {}
+        self.changes: dict[sp.Symbol, NDArray] = {}
 
     def node(self, expr: sp.Expr) -> sp.Expr:
         """An expression of the parameters, as a number times a node of the graph."""
@@ -94,10 +97,10 @@ class CoefficientValues:
     def perturb(self, changes: Mapping[str, NDArray], size: float) -> None:
         """Let `change` and Born kernels see the effect of `1 / size` of some parameters' change."""
         grid = self._part.grid
-        self._changes = {}
+        self.changes = {}
         for name, array in changes.items():
             own = np.asarray(array[grid.model_rows] if array.ndim else array, float) / size
-            self._changes[parameter_symbol(name)] = grid.extend(grid.model_cells.fill_air(own))
+            self.changes[parameter_symbol(name)] = grid.extend(grid.model_cells.fill_air(own))
         for symbol in list(self._values):
             if _is_change(symbol):
                 del self._values[symbol]
@@ -162,9 +165,7 @@ class CoefficientValues:
         if not _is_change(symbol):
             return self._part.held(self.graph.value(symbol, self.inputs, periodic))
         node = self.graph.symbol(symbol.name.removeprefix(CHANGE))
-        values = self._part.held(
-            self.graph.push_forward(node, self._changes, self.inputs, periodic)
-        )
+        values = self._part.held(self.graph.push_forward(node, self.changes, self.inputs, periodic))
         check_derivative(values, "The change of the traces")
         return values
 

@@ -28,7 +28,7 @@ from symfwi.discrete.grid import Grid
 from symfwi.discrete.passes.correlate import ContinuousAdjoint
 from symfwi.discrete.passes.linearise import linearise
 from symfwi.discrete.passes.prescale import Matrix, prescale
-from symfwi.discrete.passes.tangent import tangent
+from symfwi.discrete.passes.tangent import CHANGE, tangent
 from symfwi.discrete.passes.transpose import transpose
 from symfwi.discrete.step import Kind, Role, Scale, Step
 from symfwi.modeling.model.inverses import Inverse, invert
@@ -105,6 +105,7 @@ class Engine:
         self._linearisations: dict[tuple[tuple[str, ...], frozenset[Matrix]], Linearisation] = {}
         self._correlated: dict[tuple[str, ...], Linearisation] = {}
         self._tangents: dict[tuple[str, ...], Program] = {}
+        self._second_orders: dict[tuple[tuple[str, ...], ...], Linearisation] = {}
         self._kernels: dict[int, Kernel] = {}
         # What each program was scheduled from, by its identity.
         self._steps: dict[int, tuple[Step, tuple[str, ...], bool]] = {}
@@ -180,6 +181,18 @@ class Engine:
         if names not in self._tangents:
             self._tangents[names] = self._program(tangent(self.discretisation.step, names))
         return self._tangents[names]
+
+    def second_order(self, parameters: Collection[str], changed: Collection[str]) -> Linearisation:
+        """The `linearisation` of the `tangent` Step, for the Hessian's product with a change."""
+        assert self.continuous is None
+        wanted = self._depending_on(parameters)
+        moved = self._depending_on(changed)
+        if (wanted, moved) not in self._second_orders:
+            names = (*wanted, *(CHANGE + name for name in moved if name in wanted))
+            forward, adjoint = linearise(tangent(self.discretisation.step, moved), names)
+            programs = _scheduled(forward, adjoint, names)
+            self._second_orders[wanted, moved] = self._noted(programs, forward, adjoint)
+        return self._second_orders[wanted, moved]
 
     def kernel(self, name: str, program: Program) -> Kernel:
         """The kernel of one of this engine's programs, which need not be compiled yet."""

@@ -21,6 +21,7 @@ from symfwi.backend.tuned.kernel import Kernel
 from symfwi.data.arrays import finite_array, is_finite
 from symfwi.data.records import Gather
 from symfwi.discrete.passes.correlate import Product
+from symfwi.discrete.passes.tangent import CHANGE
 from symfwi.errors import SurveyError
 from symfwi.modeling.acquisition.series import Sensitivity
 from symfwi.modeling.model.coefficients import check_derivative
@@ -153,6 +154,7 @@ class GradientSum:
         grid = self._part.grid
         on_grid = {parameter_symbol(name): np.zeros(grid.shape) for name in parameters}
         continuous = self._discrete.engine.continuous
+        self._add_bends(on_grid)
         by_node, self._by_node = self._by_node, {}
         for node in list(by_node):
             if continuous and node.name in continuous.products:
@@ -160,6 +162,18 @@ class GradientSum:
         inputs = self._discrete.coefficients.inputs
         self._graph.pull_back(by_node, on_grid, inputs, grid.faces.periodic)
         return on_grid
+
+    def _add_bends(self, on_grid: dict[sp.Symbol, NDArray]) -> None:
+        """Take the gradients for the coefficients' changes, which depend on the parameters too."""
+        by_change = {}
+        for node in [node for node in self._by_node if node.name.startswith(CHANGE)]:
+            by_change[self._graph.symbol(node.name.removeprefix(CHANGE))] = self._by_node.pop(node)
+        values = self._discrete.coefficients
+        periodic = self._part.grid.faces.periodic
+        bends = self._graph.bends(by_change, on_grid, values.changes, values.inputs, periodic)
+        for symbol, bend in bends.items():
+            total = on_grid[symbol] if symbol in on_grid else self._total(symbol)
+            total += bend
 
     def _total(self, node: sp.Symbol) -> NDArray:
         if node not in self._by_node:

@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 from symfwi.backend.tuned.run import Worker
 from symfwi.data.records import Gather
 from symfwi.data.survey import Survey
+from symfwi.modeling.acquisition.tangent import parted
 from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.parallel.workers import Workers
 from symfwi.modeling.runs.gradient import Gradient, GradientSum, Score, ShotGradient, shot_gradient
-from symfwi.modeling.shots.born import Change, scatter
+from symfwi.modeling.shots.born import Change
 from symfwi.modeling.shots.extent import ShotExtent
 from symfwi.modeling.shots.shot import ShotRun
 from symfwi.modeling.storage.plan import Planner
@@ -84,9 +85,8 @@ class SurveyRun:
 
         def run_shot(index: int, worker: Worker) -> T:
             use_traces = use(index)
-            wavelets = None if change.wavelets is None else change.wavelets[index]
-            traces, scattered = scatter(self._extent(index), worker, kernel, size, wavelets)
-            return use_traces(traces, scattered)
+            shot = ShotRun(self._extent(index), worker).with_changes(size, change.of_shot(index))
+            return use_traces(*parted(shot.record(kernel)))
 
         return self._workers.map(run_shot, self.shots, at_once)
 
@@ -97,9 +97,15 @@ class SurveyRun:
         storage: str,
         *,
         wavelets: bool = False,
+        change: Change | None = None,
     ) -> tuple[float, Gradient, list[Any]]:
-        """The sum of the shots' values, its gradient, and each shot's note."""
-        return self.gradients([len(self.shots)], compare, parameters, storage, wavelets=wavelets)[0]
+        """The sum of the shots' values, its gradient, and each shot's note.
+
+        With a `change`, the traces are `joined` with theirs, as `hessian.py` needs them.
+        """
+        counts = [len(self.shots)]
+        options: dict[str, Any] = {"wavelets": wavelets, "change": change}
+        return self.gradients(counts, compare, parameters, storage, **options)[0]
 
     def gradients(
         self,
@@ -109,11 +115,17 @@ class SurveyRun:
         storage: str,
         *,
         wavelets: bool = False,
+        change: Change | None = None,
     ) -> list[tuple[float, Gradient, list[Any]]]:
         """`gradient` for groups of `counts` successive shots, which run side by side."""
         engine = self._engine
         with engine.lock:
-            programs = self.discrete.gradient_programs(parameters)
+            if change is None:
+                programs = self.discrete.gradient_programs(parameters)
+            else:
+                programs = engine.second_order(parameters, change.parameters)
+                size = change.size(self.discrete.model)
+                self.discrete.perturb(change.parameters, size)
             strategy = self.planner.choose(programs, storage)
             kernels = engine.kernels(
                 self.discrete.layout, forward=programs.forward, adjoint=programs.adjoint
@@ -122,6 +134,8 @@ class SurveyRun:
         def run_shot(index: int, worker: Worker) -> ShotGradient:
             extent = self._extent(index, sampled=strategy.sampled)
             shot = ShotRun(extent, worker, dual=engine.continuous is not None)
+            if change is not None:
+                shot.with_changes(size, change.of_shot(index))
             tape = strategy.tape(shot, programs.forward)
             return shot_gradient(
                 shot, kernels, programs.sums, tape, compare(index), wavelets=wavelets

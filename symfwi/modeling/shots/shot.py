@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -19,6 +19,7 @@ from symfwi.discrete.matrices import Entries
 from symfwi.errors import InstabilityError, SurveyError
 from symfwi.modeling.acquisition.dual_series import DualAcquisition
 from symfwi.modeling.acquisition.series import Acquisition, power_of_two
+from symfwi.modeling.acquisition.tangent import TangentAcquisition
 from symfwi.modeling.parallel.workers import new_buffers
 from symfwi.modeling.shots.energy import energy_history
 from symfwi.modeling.shots.extent import ShotExtent
@@ -39,7 +40,8 @@ class ShotRun:
         dual: Whether the backward run is that of the adjoint equations, and not the transpose.
 
     Attributes:
-        acquisition: The sources and receivers of the forward run.
+        plain: The shot's sources and receivers.
+        acquisition: Those of the forward run, which are others `with_changes`.
         backward: Those of the backward run.
         scale: The factor from the fields of the latest forward run to physical ones.
         adjoint_scale: The same for the latest backward run.
@@ -51,8 +53,9 @@ class ShotRun:
         self.discrete = extent.discrete
         self.steps = extent.steps
         self.sampling = extent.sampling
-        self.acquisition = Acquisition(extent.discrete, extent.timeline, extent.shot)
-        self.backward: Acquisition | DualAcquisition = self.acquisition
+        self.plain = Acquisition(extent.discrete, extent.timeline, extent.shot)
+        self.acquisition: Acquisition | TangentAcquisition = self.plain
+        self.backward: Acquisition | TangentAcquisition | DualAcquisition = self.plain
         if dual:
             self.backward = DualAcquisition(extent.discrete, extent.timeline, extent.shot)
         self.scale = 1.0
@@ -61,16 +64,15 @@ class ShotRun:
         # All that the sources of that run add to each state.
         self._bounds: dict[str, float] = {}
 
-    def forward(self, kernel: Kernel, *, changes: NDArray | None = None) -> Run:
-        """The forward run, at rest before its first step.
+    def with_changes(self, size: float, wavelets: Sequence[NDArray] | None) -> ShotRun:
+        """Let the shot run tangent kernels. The arguments are those of `TangentAcquisition`."""
+        self.acquisition = self.backward = TangentAcquisition(self.plain, size, wavelets)
+        return self
 
-        A Born kernel also takes the `changes` of the input series, and gives those of the output.
-        """
+    def forward(self, kernel: Kernel) -> Run:
+        """The forward run, at rest before its first step."""
         series = self.acquisition.series()
         outputs = self.acquisition.outputs
-        if changes is not None:
-            series = np.hstack([series, changes])
-            outputs *= 2
         self.scale = power_of_two(max(series.max(initial=0.0), -series.min(initial=0.0)))
 
         rows, columns = series.shape
