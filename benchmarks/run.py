@@ -16,6 +16,7 @@ import memory
 import misfits
 import plain_devito
 import rank_memory
+import salt
 import schemes
 import speed
 import starting_model
@@ -55,6 +56,7 @@ if __name__ == "__main__":
         "inversion": lambda: inversion.report(options.tasks),
         "ground": inversion.varied_ground,
         "volume": inversion.in_3d,
+        "salt": salt.report,
         "misfits": misfits.report,
         "first-breaks": traveltimes.first_breaks,
         "tomography": traveltimes.against_pygimli,

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
+from itertools import chain, compress
 from typing import Any, NoReturn
 
 import numpy as np
@@ -67,9 +67,9 @@ def simulate(
         raise ModelError("Give the values as tensors by parameter, as in {'vp': tensor}.")
     names = chosen_parameters(solver.system, values)
     sources = [source for shot in survey for source in shot.sources]
-    if wavelets is None:
-        wavelets = torch.from_numpy(np.array([source.wavelet for source in sources]))
     shape = (len(sources), survey.nt)
+    if wavelets is None:
+        wavelets = torch.from_numpy(np.reshape([source.wavelet for source in sources], shape))
     if not torch.is_tensor(wavelets) or tuple(wavelets.shape) not in (shape, shape[1:]):
         raise SurveyError(f"The wavelets must be a tensor of shape {shape[1:]} or {shape}.")
     call = _Call(solver, model, survey, names)
@@ -176,7 +176,7 @@ class _Jacobian:
             by_wavelet = run.backpropagate(lambda index: by_traces[index].copy)
             results = []
         if self.varies_wavelets:
-            results.insert(0, np.concatenate(by_wavelet))
+            results.insert(0, np.reshape(list(chain(*by_wavelet)), point[0].shape))
         # The type changes on the CPU, since the device may have no float64.
         return tuple(
             torch.from_numpy(result).to(like.dtype).to(like.device)

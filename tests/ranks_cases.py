@@ -141,6 +141,15 @@ def results(case):
     if case in (light_gap, cut_hills):
         change = {name: array[::-1] - array for name, array in model.items()}
         found["born"] = chosen.born(model, survey, change)[0][field]
+    if case is cut_hills:
+        found["hessian"] = chosen.hessian_product(model, survey, observed, change)["vs"]
+    if case is fitted_hills:
+        # The first samples are extrapolated, which would magnify the fields' round-off.
+        depth = model.coordinates[1]
+        pulse = np.exp(-(((depth - 170) / 25) ** 2)) * model["vp"]
+        started = fw.Survey(fw.Shot([], survey[0].receivers, initial={"vz": pulse}), DT, NT)
+        _, gradient = chosen.gradient(model, started, observed)
+        found |= {"initial": gradient.initial[0]["vz"], "started": gradient["rho"]}
     if case is light_gap:
         found["adjoint"] = chosen.adjoint_snapshots(model, survey, observed, [0.03])[field]
     return {f"{case.__name__} {name}": array for name, array in found.items()}

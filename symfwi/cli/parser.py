@@ -15,6 +15,7 @@ EXAMPLES = {
     "volume": "invert a generated 3D model of 200 x 200 x 60 cells from 64 shots; needs no data",
     "hammer": "invert a real line of 31 hammer shots from its SEG-2 files, and write a report",
     "refraction": "the same for a line with topography",
+    "photoacoustic": "an initial pressure, from a ring of sensors",
     "radar": "the same for radar between two boreholes, from MALÅ's files",
     "ultrasound": "image a notch in aluminium, from a real array's capture",
     "foothills": "model an elastic shot under the mountains of the Foothills model",
@@ -100,7 +101,7 @@ def parser() -> argparse.ArgumentParser:
     example = commands.add_parser(
         "example",
         help="run a complete experiment and draw its figures",
-        description="\n".join(f"{name:11} {text}" for name, text in EXAMPLES.items()),
+        description="\n".join(f"{name:14} {text}" for name, text in EXAMPLES.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     example.add_argument("name", choices=EXAMPLES)

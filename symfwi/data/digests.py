@@ -68,7 +68,8 @@ def _plain(value: Any, label: Label) -> Any:
     if isinstance(value, Mesh):
         return value.digest
     if isinstance(value, Shot):
-        return {"sources": value.sources, "receivers": value.receivers}
+        initial = {"initial": value.initial} if value.initial else {}
+        return {"sources": value.sources, "receivers": value.receivers, **initial}
     if isinstance(value, Source):
         return {"field": value.field, "position": value.position, "wavelet": value.wavelet}
     if isinstance(value, Receivers):

@@ -80,13 +80,24 @@ class Receivers:
 class Shot:
     """Sources that fire together, and the receivers that record them.
 
-    Several sets of receivers may have their own positions, if their components differ in name.
+    Args:
+        sources: One or more. With initial fields, the list may be empty.
+        receivers: One set or more. Each has its own positions, and its own names of components.
+        initial: Fields at t = 0 by name, as arrays on the model's cells. The time derivative of a
+            field "u" of second order is "u_t". All others start at zero.
     """
 
     def __init__(
-        self, sources: Source | Iterable[Source], receivers: Receivers | Iterable[Receivers]
+        self,
+        sources: Source | Iterable[Source],
+        receivers: Receivers | Iterable[Receivers],
+        *,
+        initial: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        self.sources: tuple[Source, ...] = _one_or_more(sources, Source, "A Shot")
+        self.initial = _initial_fields({} if initial is None else initial)
+        self.sources: tuple[Source, ...] = _one_or_more(
+            sources, Source, "A Shot", optional=bool(self.initial)
+        )
         self.receivers: tuple[Receivers, ...] = _one_or_more(receivers, Receivers, "A Shot")
         names = [name for group in self.receivers for name in group.components]
         for name in names:
@@ -103,11 +114,14 @@ class Shot:
 
     @property
     def centre(self) -> NDArray:
-        """The mean position of the sources, from which offsets count."""
+        """The mean position of the sources, from which offsets count, or else of the receivers."""
+        if not self.sources:
+            return np.vstack(list(self.positions.values())).mean(axis=0)
         return np.mean([source.position for source in self.sources], axis=0)
 
     def __repr__(self) -> str:
-        return f"Shot({list(self.sources)}, {list(self.receivers)})"
+        initial = f", initial=<{', '.join(self.initial)}>" if self.initial else ""
+        return f"Shot({list(self.sources)}, {list(self.receivers)}{initial})"
 
 
 class Survey(Sequence[Shot]):
@@ -171,7 +185,7 @@ def with_wavelets(survey: Survey, wavelets: Sequence[Sequence[NDArray]]) -> Surv
     for shot, by_source in zip(survey, wavelets):
         pairs = zip(shot.sources, by_source)
         sources = [Source(source.field, source.position, wavelet) for source, wavelet in pairs]
-        shots.append(Shot(sources, shot.receivers))
+        shots.append(Shot(sources, shot.receivers, initial=shot.initial))
     return Survey(shots, survey.dt, survey.nt)
 
 
@@ -184,8 +198,17 @@ def distinct_wavelets(survey: Survey) -> list[NDArray]:
     return list(distinct.values())
 
 
-def _one_or_more(value: Any, kind: type, owner: str) -> tuple:
+def _initial_fields(initial: Mapping[str, ArrayLike]) -> dict[str, NDArray]:
+    if not isinstance(initial, Mapping) or not all(isinstance(name, str) for name in initial):
+        raise SurveyError("Give the initial fields by name, as in initial={'p': array}.")
+    return {
+        name: finite_array(values, f"The initial {name!r}", SurveyError)
+        for name, values in initial.items()
+    }
+
+
+def _one_or_more(value: Any, kind: type, owner: str, *, optional: bool = False) -> tuple:
     items = tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,)
-    if not items or not all(isinstance(item, kind) for item in items):
+    if not (items or optional) or not all(isinstance(item, kind) for item in items):
         raise SurveyError(f"{owner} needs a {kind.__name__} or a list of them, not {value!r}.")
     return items

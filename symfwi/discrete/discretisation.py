@@ -55,12 +55,14 @@ class Clock:
         carriers: The endings of the values through which a state lasts beyond that stage.
         response: The share of the step at which a source acts like a change of those, if that is
             not where its port reads it.
+        self_starting: Whether a step needs no rates from earlier ones.
     """
 
     times: tuple[float, ...]
     offsets: Mapping[str, float]
     carriers: tuple[str, ...] = ("",)
     response: float | None = None
+    self_starting: bool = True
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,9 @@ class Points(Protocol):
 
     def nearest(self, positions: NDArray) -> NDArray:
         """The cell whose coefficients hold at each position."""
+
+    def projection(self, part: str) -> tuple[NDArray, Entries]:
+        """Positions, and the matrix from a source density there to that in a part's cells."""
 
     def on_model(self, field: str, read: Callable[[str], NDArray], dual: bool) -> NDArray:
         """A field on the model's entries, from its parts. `dual` ones are sums over cells."""
@@ -159,6 +164,10 @@ class Discretisation(ABC):
     @abstractmethod
     def points(self, grid: Any, medium: Medium) -> Points:
         """How sources and receivers meet the scheme's own grid, in a medium."""
+
+    def in_cells_of(self, part: str, coefficient: sp.Expr) -> sp.Expr:
+        """A coefficient of the equations, as a node of the graph where a part's values lie."""
+        return self.coefficients.named(coefficient)
 
     def energy(self, grid: Any, medium: Medium, dt: float) -> list[EnergyTerm]:
         """The terms of the energy within the model, for a medium that the grid has `averaged`."""

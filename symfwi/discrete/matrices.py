@@ -170,3 +170,10 @@ def cells_at(shape: Sequence[int], fixed: Mapping[int, int]) -> NDArray:
     """The numbers of the cells that have given positions along some axes."""
     positions = [[fixed[axis]] if axis in fixed else range(size) for axis, size in enumerate(shape)]
     return np.ravel_multi_index(np.ix_(*positions), tuple(shape)).ravel()
+
+
+def on_lattice(lines: Sequence[NDArray], weights: NDArray) -> tuple[NDArray, Entries]:
+    """All points of a lattice with some coordinates along each axis, and a diagonal matrix."""
+    positions = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(lines))
+    cells = np.flatnonzero(weights)
+    return positions, Entries(cells, cells, weights.ravel()[cells].astype(float))

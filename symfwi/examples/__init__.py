@@ -18,6 +18,7 @@ study.errors(result.model)
 | `elements.line_study()` | Jacquet's 1D study, on DG elements | none |
 | `elements.marmousi_study()`, `elements.marmousi_data()` | Marmousi on triangles | Marmousi |
 | `source_estimation.wavelet_study()`, `.medium_study()` | Jennings's 1D study, on SBP | none |
+| `photoacoustic.scan()` | An initial pressure within a ring of sensors | none |
 | `seam.study()`, `seam.richardson_study()` | A section with a salt body | SEAM Phase I |
 | `volume.study()` | Beds, a channel and a lens in 3D, acoustic | none |
 | `foothills.foothills()`, `foothills.survey(model)` | A shot under mountains | Foothills |
@@ -49,6 +50,7 @@ __all__ = [
     "hammer",
     "marmousi",
     "multiscale",
+    "photoacoustic",
     "radar",
     "refraction",
     "seam",

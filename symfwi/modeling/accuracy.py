@@ -37,6 +37,11 @@ def settled(solver: AnySolver, medium: Medium, survey: Survey, *, lasting: bool)
     other speeds, and no wider cells than the model's, whose detail is yet to come.
     """
     assert solver.accuracy is not None
+    if any(shot.initial for shot in survey):
+        raise SurveyError(
+            "accuracy= chooses the scheme for the wavelets' band, which initial fields lack. Leave "
+            "it out, and give the model cells that resolve those fields."
+        )
     if not any(source.wavelet.any() for shot in survey for source in shot.sources):
         raise SurveyError(
             "accuracy= chooses the scheme for the wavelets' band, but all of them are zero. Give "

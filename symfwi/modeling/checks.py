@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from symfwi.data.records import Gather, Observed
 from symfwi.data.survey import Shot, Survey, with_wavelets
 from symfwi.errors import ResolutionWarning, SurveyError
 from symfwi.modeling.discretise import pinned
+from symfwi.modeling.prepare import prepare
+from symfwi.modeling.runs.gradient import given
 from symfwi.modeling.shots.misfit import Misfit, least_squares
 from symfwi.modeling.solver import Solver, check_solver
 
@@ -45,8 +48,9 @@ class TaylorTest:
 def dot_test(solver: Solver, model: Model, survey: Survey, *, seed: int = 0) -> float:
     """The relative difference between `<F w, d>` and `<w, F* d>`, in float64: about 1e-14.
 
-    F maps wavelets to traces. The survey gives the geometry; w and d are random. This shows that
-    the adjoint is exact, not that the equation is the one you meant.
+    F maps wavelets and any initial fields to traces. The survey gives the geometry and those
+    fields; the wavelets and d are random. This shows that the adjoint is exact, not that the
+    equation is the one you meant.
     """
     check_solver(solver)
     random = np.random.default_rng(seed)
@@ -57,12 +61,12 @@ def dot_test(solver: Solver, model: Model, survey: Survey, *, seed: int = 0) -> 
         gathers = exact.simulate(model, noisy)
         data = [_random_data(gather, random) for gather in gathers]
         backpropagated = exact.backpropagate(model, noisy, data)
+        backward = _through_initial_fields(exact, model, noisy, data)
 
     forward = 0.0
     for gather, shot_data in zip(gathers, data):
         for name in gather:
             forward += np.sum(gather[name] * shot_data[name])
-    backward = 0.0
     for shot, by_source in zip(noisy, backpropagated):
         for source, returned in zip(shot.sources, by_source):
             backward += source.wavelet @ returned
@@ -130,6 +134,17 @@ def taylor_test(
         central = (8 * (rise[h] - rise[-h]) - (rise[2 * h] - rise[-2 * h])) / (12 * h)
     error = abs(central / (curvature if hessian else slope) - 1)
     return TaylorTest(steps, remainders, float(order), error)
+
+
+def _through_initial_fields(
+    solver: Solver, model: Model, survey: Survey, data: list[Gather]
+) -> float:
+    """The initial fields' share of `<w, F* d>`."""
+    if not any(shot.initial for shot in survey):
+        return 0.0
+    run = prepare(solver, model, survey)
+    _, gradient, _ = run.gradient(lambda index: partial(given, data[index]), [], "checkpoint")
+    return sum(_along(shot.initial, found) for shot, found in zip(survey, gradient.initial))
 
 
 def _along(direction: Mapping[str, NDArray], gradient: Mapping[str, NDArray]) -> float:

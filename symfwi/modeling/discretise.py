@@ -26,6 +26,9 @@ from symfwi.schemes.protocol import GridRequest
 from symfwi.schemes.support import checked_faces
 from symfwi.symbolic.medium import Medium, check_fit, check_speed
 
+# A mesh for initial fields resolves waves of so many of the model's cells.
+_INITIAL_POINTS = 5
+
 
 def checked_medium(solver: SolverOptions, model: Model) -> Medium:
     """A model as the solver's system sees it, if it is physical and might fit in memory."""
@@ -37,7 +40,7 @@ def checked_medium(solver: SolverOptions, model: Model) -> Medium:
 def discretise(solver: SolverOptions, medium: Medium, survey: Survey | None) -> DiscreteModel:
     """A medium on the solver's grid. Without a survey, any step serves and no rank shares it."""
     frequency = highest_frequency(survey) if survey else 0.0
-    grid = _grid(solver, medium, frequency, solver.cache.grids)
+    grid = _grid(solver, medium, survey, solver.cache.grids)
     if survey:
         share_out(grid, local_workers(solver).target)
     shares = field_shares(medium, grid)
@@ -93,7 +96,7 @@ def pinned(solver: AnySolver, model: Model, survey: Survey, *, lasting: bool = F
     if solver.accuracy is not None:
         return fitting_solver(solver, medium, survey, lasting=lasting)
     # A mesh that is kept from an earlier model would not come again after a restart.
-    return on_grid(solver, _grid(solver, medium, highest_frequency(survey), kept=[]))
+    return on_grid(solver, _grid(solver, medium, survey, kept=[]))
 
 
 def fitting_solver(
@@ -121,7 +124,11 @@ def on_grid(solver: AnySolver, grid: Grid) -> AnySolver:
     return variant(solver, solver.least_speed, space=scheme)
 
 
-def _grid(solver: SolverOptions, medium: Medium, frequency: float, kept: list[Any]) -> Grid:
+def _grid(solver: SolverOptions, medium: Medium, survey: Survey | None, kept: list[Any]) -> Grid:
+    frequency = highest_frequency(survey) if survey else 0.0
+    if any(shot.initial for shot in survey or ()):
+        wavelength = _INITIAL_POINTS * min(medium.model.spacing)
+        frequency = max(frequency, medium.speeds.slowest / wavelength)
     request = GridRequest(
         medium,
         faces_of(solver, medium.model),

@@ -103,6 +103,7 @@ def _inputs(
         "dt": survey.dt,
         "nt": survey.nt,
         "the sources": [shot.sources for shot in survey],
+        "the initial fields": [shot.initial for shot in survey],
         "the receivers": receivers,
         "the choice of shots": list(shots),
         "the observed data or adjoint sources": observed,

@@ -124,6 +124,9 @@ class Solver(SolverOptions):
             misfit: A function of one shot's `(simulated, observed, dt)` that returns the misfit and
                 its derivative by each simulated sample. The default is least squares.
             wavelets: Whether to fill `gradient.wavelets` too.
+
+        The gradient is a dict by parameter. `gradient.initial[shot][field]` has the derivative by
+        each of a shot's initial fields.
         """
         names = chosen_parameters(self.system, parameters)
         run = prepare(self, model, survey, checked_records(self, observed, survey))
@@ -256,6 +259,11 @@ class Solver(SolverOptions):
             run = prepare(here, model, survey)
             room = local_workers(here).budget(self.memory)
         _check_shot(shot, survey)
+        if survey[shot].initial:
+            raise SurveyError(
+                "to_devito starts every run at rest, but this shot has initial fields. Leave them "
+                "out and write them into bundle.functions, or use SYMFWI_BACKEND=devito."
+            )
         return DevitoBundle(run, shot % len(survey), names, is_sampled(self.storage), room)
 
     def operators(self, model: Model | None = None) -> dict[str, Any]:

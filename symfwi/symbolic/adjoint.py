@@ -7,14 +7,17 @@ and the gradient for a parameter m is `∫ λ · ∂h/∂m dt`, with derivatives
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
+from symfwi.symbolic.initial import Impulse
 from symfwi.symbolic.terms import Notation, Term, collect
 
 Residuals = Mapping[str, Sequence[Term]]
+# What follows a state's name in that of its initial value.
+_AT_START = "(0)"
 
 
 class Equations(list):
@@ -30,8 +33,13 @@ class Integrands(dict):
     def _repr_latex_(self) -> str:
         rows = []
         for name, integrand in self.items():
-            gradient = rf"\frac{{\partial \chi}}{{\partial {sp.latex(sp.Symbol(name))}}}"
-            rows.append((gradient, rf"\int_0^T \left[{typeset(integrand)}\right] dt"))
+            unknown = sp.latex(sp.Symbol(name.removesuffix(_AT_START)))
+            formula = rf"\left[{typeset(integrand)}\right]"
+            if name.endswith(_AT_START):
+                unknown, formula = unknown + _AT_START, formula + "_{t=0}"
+            else:
+                formula = rf"\int_0^T {formula} dt"
+            rows.append((rf"\frac{{\partial \chi}}{{\partial {unknown}}}", formula))
         return _aligned(rows)
 
 
@@ -71,6 +79,19 @@ def gradient_integrands(
             by_slope[slope] = by_slope.get(slope, 0) + number * adjoint_side * forward_side
         integrands[name] = sp.Add(*(slope * sp.factor(rest) for slope, rest in by_slope.items()))
     return integrands
+
+
+def initial_gradients(impulses: Iterable[Impulse], notation: Notation) -> dict[str, sp.Expr]:
+    """For each state's initial value, the gradient as an expression of the multipliers at t = 0.
+
+    The gradient for a source is -λ, so these are the impulses' transposes (Wesdorp, appendix A).
+    """
+    multipliers = adjoint_fields(notation)
+    gradients: dict[str, sp.Expr] = {}
+    for state, row, term in impulses:
+        share = -notation.write(_transpose(term, row), multipliers[row])
+        gradients[state + _AT_START] = gradients.get(state + _AT_START, 0) + share
+    return gradients
 
 
 def typeset(expr: sp.Expr) -> str:

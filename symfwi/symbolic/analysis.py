@@ -10,6 +10,7 @@ import sympy as sp
 
 from symfwi.symbolic.checking.speeds import Waves
 from symfwi.symbolic.checking.validity import Validity, Within
+from symfwi.symbolic.initial import Impulse
 from symfwi.symbolic.rates import Rates
 from symfwi.symbolic.structure.staggering import Staggering
 from symfwi.symbolic.terms import Notation, Term
@@ -25,6 +26,7 @@ class Analysis:
         notation: The user's own coordinates and fields.
         symbols: For each of the user's parameters and coordinates, the symbol of its values.
         rates: The equations, solved for their time derivatives.
+        impulses: The sources that initial values of the states amount to.
         staggering: Where the states lie in a cell and in a step.
         parameters: The user's own objects, by name.
         limits: The conditions that the equations put on the parameters.
@@ -36,6 +38,7 @@ class Analysis:
     notation: Notation
     symbols: Mapping[sp.Expr, sp.Symbol]
     rates: Rates
+    impulses: Sequence[Impulse]
     staggering: Staggering
     parameters: Mapping[str, sp.Expr]
     limits: Sequence[Within]

@@ -13,6 +13,7 @@ from symfwi.errors import EquationError, choices
 from symfwi.symbolic import adjoint
 from symfwi.symbolic.analysis import Analysis
 from symfwi.symbolic.checking.validity import Within, without_limits
+from symfwi.symbolic.initial import impulses
 from symfwi.symbolic.numeric import coordinate_symbol, parameter_symbol
 from symfwi.symbolic.reading.divergence import restore_divergence_form
 from symfwi.symbolic.reading.first_order import solve_for_rates
@@ -136,9 +137,17 @@ class System:
         """
         return adjoint.adjoint_equations(self._residuals, self._notation)
 
-    def gradients(self) -> dict[str, sp.Expr]:
-        """For each parameter m, the integrand `λ · ∂h/∂m` whose time integral is the gradient."""
-        return adjoint.gradient_integrands(self._residuals, self._notation, self._parameters)
+    def gradients(self, *, initial: bool = False) -> dict[str, sp.Expr]:
+        """For each parameter m, the integrand `λ · ∂h/∂m` whose time integral is the gradient.
+
+        With `initial`, the gradients for the initial fields follow, under names such as "p(0)" and
+        "p_t(0)". Those are no integrands, but are to be taken at t = 0.
+        """
+        integrands = adjoint.gradient_integrands(self._residuals, self._notation, self._parameters)
+        if initial:
+            starts = impulses(self._residuals, self.analysis.rates)
+            integrands.update(adjoint.initial_gradients(starts, self._notation))
+        return integrands
 
     def substitute(self, rules: Mapping[Any, Any]) -> System:
         """The same physics in other parameters.
@@ -173,6 +182,10 @@ class System:
             notation=self._notation,
             symbols=symbols,
             rates=rates,
+            impulses=[
+                impulse._replace(term=impulse.term.substitute(symbols))
+                for impulse in impulses(self._residuals, rates)
+            ],
             staggering=infer_staggering(rates, self.ndim),
             parameters=self._parameters,
             limits=sorted(limits, key=str),

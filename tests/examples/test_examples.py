@@ -147,6 +147,13 @@ def test_demo_writes_its_results_and_keeps_earlier_ones(tmp_path, monkeypatch, c
 
 
 @pytest.mark.slow
+def test_a_ring_of_sensors_gives_the_initial_pressure(tmp_path):
+    assert main(["example", "photoacoustic", "-o", str(tmp_path)]) == 0
+    assert examples.photoacoustic.scan().error(np.load(tmp_path / "result_p.npy")) < 0.1
+    assert (tmp_path / "pressure.png").exists()
+
+
+@pytest.mark.slow
 @pytest.mark.long
 def test_seam_with_the_defaults():
     data_file("seam")

@@ -42,13 +42,17 @@ def client():
 
 def test_a_users_equation_gives_the_local_results(client):
     solver, model, one = make_case(systems.bedded_string, {"left": "free"})
+    started = fw.Shot([], one[0].receivers, initial={"u": model["vp"]})
     survey = fw.Survey([one[0]] * 3, one.dt, one.nt)
     remote, data = solver.replace(executor=client), solver.simulate(model, survey)
     observed = [{"u": k * gather["u"][:, ::-1]} for k, gather in enumerate(data)]
 
     def results(solver):
         value, gradient = solver.gradient(model, survey, observed, wavelets=True)
+        mixed = fw.Survey([one[0], started, started], one.dt, one.nt)
         return gradient | {
+            "initial": solver.gradient(model, mixed, observed)[1].initial[2]["u"],
+            "hessian": solver.hessian_product(model, survey, observed, {"vp": 1.0})["vp"],
             "values": np.array([value, solver.misfit(model, survey, observed)]),
             "wavelets": np.array(gradient.wavelets),
             "traces": np.array([gather["u"] for gather in solver.simulate(model, survey)]),

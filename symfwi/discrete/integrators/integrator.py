@@ -56,7 +56,10 @@ class Integrator:
 
     def clock(self, fields: Iterable[str]) -> Clock:
         """The stages of a step, after which all fields have reached its end."""
-        return Clock(self.times, dict.fromkeys(fields, 1.0), self.carriers, self.response)
+        # Beside the state, a method of one stage has nothing to keep but earlier rates.
+        self_starting = len(self.times) > 1 or len(self.registers) == 1
+        offsets = dict.fromkeys(fields, 1.0)
+        return Clock(self.times, offsets, self.carriers, self.response, self_starting)
 
     def updates(self, rates: Mapping[str, Rate]) -> Iterator[Update]:
         """One stage for all states, after rates that read them at a lag of one."""

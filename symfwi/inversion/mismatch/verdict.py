@@ -27,6 +27,9 @@ def warn_if_mismatched(
     summaries: Mapping[int, Summary], survey: Survey, stages: Sequence[Settings]
 ) -> bool:
     """Warn of the faults in some shots' summaries, and tell whether there were any."""
+    if any(shot.initial for shot in survey):
+        # The checks count times and distances from point sources.
+        return False
     evidence = Evidence(summaries, survey)
     leniency = Leniency(stages, survey, next(iter(summaries)))
     faults = list(order.silence(evidence, leniency))

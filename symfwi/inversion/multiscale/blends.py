@@ -22,7 +22,8 @@ def fired_together(survey: Survey, blends: Iterable[Blend]) -> Survey:
             for index, sign in blend.items()
             for source in survey[index].sources
         ]
-        shots.append(Shot(sources, survey[min(blend)].receivers))
+        initial = signed_sum((sign, survey[index].initial) for index, sign in blend.items())
+        shots.append(Shot(sources, survey[min(blend)].receivers, initial=initial))
     return Survey(shots, survey.dt, survey.nt)
 
 

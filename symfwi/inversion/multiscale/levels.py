@@ -173,7 +173,8 @@ def cheapest_level(
     wavelength. A run of the `first_release` keeps the grids that it had.
     """
     space = solver.space.for_low_band(start, 1 if last else _MESH_POINTS)
-    if fine.band.high is None or space is None:
+    # Initial fields cannot be filtered to a band, as wavelets are.
+    if fine.band.high is None or space is None or any(shot.initial for shot in fine.survey):
         return fine, 0
     fine_run = prepare(fine.solver, start, fine.survey, fine.records)
     medium = fine_run.discrete.medium

@@ -36,7 +36,7 @@ class ExpectedSteps:
         sources = [source.position for shot in shots for source in shot.sources]
         spreads = {group: group.positions for shot in shots for group in shot.receivers}
         self._shared = _relative(speeds)
-        for stations in (sources, list(spreads.values())):
+        for stations in filter(None, (sources, list(spreads.values()))):
             distances, _ = KDTree(np.unique(np.vstack(stations), axis=0)).query(cells)
             self._shared *= np.sqrt(np.hypot(distances, near))
 

@@ -91,10 +91,10 @@ class Task:
 
     def check(self, settings: Settings) -> None:
         """Refuse now what would stop a stage hours later."""
+        self._check_wavelets(settings.wavelets)
         self.unknowns(settings, self.start, self.survey)
         for prior in settings.priors:
             prior(self.start, self.start)
-        self._check_wavelets(settings.wavelets)
         self._check_windows(settings)
         self.batches(settings, last=True)
 
@@ -104,6 +104,8 @@ class Task:
                 "Held-out shots would keep their first wavelets while the others change. Use "
                 "Wavelets('invert', shared=True) or wavelets='estimate', or hold none out."
             )
+        if wavelets.method != "known" and any(shot.initial for shot in self.survey):
+            raise OptionError("Shots with initial fields need wavelets='known'.")
         if wavelets.method != "estimate":
             return
         for index, shot in enumerate(self.survey):

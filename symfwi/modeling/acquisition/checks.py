@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from symfwi.data.model import Model
 from symfwi.data.survey import Quantity, Source, Survey
-from symfwi.errors import EquationError, SurveyError, check_kind
+from symfwi.errors import EquationError, SurveyError, check_kind, choices
 from symfwi.schemes.protocol import Scheme
 from symfwi.symbolic.system import System
 from symfwi.symbolic.terms import Term
@@ -24,6 +24,8 @@ def check_survey(system: System, scheme: Scheme, model: Model, survey: Survey) -
             label = f"Source {number} of shot {index}"
             _check_positions(scheme, model, source.position[None], label)
             _check_source(system, source, label)
+        for name, values in shot.initial.items():
+            _check_initial(system, model, name, values, f"The initial {name!r} of shot {index}")
         for receivers in shot.receivers:
             if id(receivers) in checked:
                 continue
@@ -42,6 +44,23 @@ def _check_source(system: System, source: Source, label: str) -> None:
                 f"{label} is on {source.field}, which has a parameter or a time derivative "
                 "in it. Put those into the wavelet."
             )
+
+
+def _check_initial(system: System, model: Model, name: str, values: NDArray, label: str) -> None:
+    impulses = system.analysis.impulses
+    states = dict.fromkeys(impulse.state for impulse in impulses)
+    if name not in states:
+        raise SurveyError(
+            f"{label} is neither a field, nor the time derivative of one that is of second order "
+            f"in time. {choices(name, states)}"
+        )
+    if values.shape not in ((), model.shape):
+        raise SurveyError(f"{label} has shape {values.shape}, but the model has {model.shape}.")
+    if any(impulse.state == name and impulse.term.axes for impulse in impulses):
+        raise SurveyError(
+            f"{label} cannot be set, since its time derivative stands under a space derivative. "
+            "Write the equation in first order, with a field for that time derivative."
+        )
 
 
 def _checked_terms(system: System, quantity: Quantity, label: str) -> tuple[Term, ...]:

@@ -13,6 +13,7 @@ import sympy as sp
 from numpy.typing import NDArray
 from scipy import sparse
 
+from symfwi.data.arrays import magnitude
 from symfwi.data.records import Gather
 from symfwi.data.survey import Quantity, Shot
 from symfwi.discrete.discretisation import Discretisation, Points, Port, inlet, outlet
@@ -279,7 +280,7 @@ def power_of_two(size: float) -> float:
 
 def largest_scale(arrays: Iterable[NDArray]) -> float:
     """The `power_of_two` for the largest entry of some arrays."""
-    return power_of_two(max((np.abs(array).max() for array in arrays), default=0.0))
+    return power_of_two(max(map(magnitude, arrays), default=0.0))
 
 
 def sensitivity(coefficient: sp.Expr, cells: NDArray, gradient: NDArray) -> Sensitivity:

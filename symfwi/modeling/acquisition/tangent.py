@@ -18,6 +18,7 @@ from symfwi.data.records import Gather
 from symfwi.discrete.coefficients import Coefficients
 from symfwi.discrete.discretisation import inlet
 from symfwi.discrete.passes.tangent import CHANGE
+from symfwi.modeling.acquisition.initial import InitialFields
 from symfwi.modeling.acquisition.series import Acquisition, Sensitivity, largest_scale
 
 
@@ -104,6 +105,30 @@ class TangentAcquisition:
         """The derivatives by the traces, and by their change as the kernel has scaled it."""
         by_traces, by_change = parted(residuals)
         return by_traces, {name: self._size * array for name, array in by_change.items()}
+
+
+class TangentFields:
+    """The maps of `InitialFields` for a tangent run. The fields themselves do not change."""
+
+    def __init__(self, plain: InitialFields) -> None:
+        self._plain = plain
+        self.inputs = 2 * plain.inputs
+        self.bounds = plain.bounds
+        self.couplings = dict(plain.couplings)
+        for name, matrix in plain.couplings.items():
+            self.couplings[CHANGE + name] = matrix._replace(columns=matrix.columns + plain.inputs)
+
+    def series(self) -> NDArray:
+        plain = self._plain
+        return np.hstack([plain.series(), plain.series(gains=plain.discrete.coefficients.change)])
+
+    def gradients(self, series: NDArray) -> dict[str, NDArray]:
+        return {}
+
+    def source_sensitivities(self, series: NDArray, scale: float) -> list[Sensitivity]:
+        fields, changes = halves(series, self._plain.inputs)
+        found = self._plain.source_sensitivities(fields, scale)
+        return found + of_changes(self._plain.source_sensitivities(changes, scale))
 
 
 def joined(traces: Mapping[str, NDArray], change: Mapping[str, NDArray]) -> Gather:

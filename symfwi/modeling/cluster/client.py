@@ -88,6 +88,7 @@ class ClusterRun(SurveyRun):
             results = [total.by_shot[index] for index in shots]
             gradient = Gradient(total.gradient)
             gradient.wavelets = [result.wavelets for result in results] if wavelets else None
+            gradient.initial = [result.initial for result in results]
             value = sum(result.value for result in results)
             return value, gradient, [result.note for result in results]
 

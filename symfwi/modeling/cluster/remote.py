@@ -48,6 +48,7 @@ class ShotResult(NamedTuple):
 
     value: float
     wavelets: Any
+    initial: dict[str, NDArray]
     note: Any
 
 
@@ -168,8 +169,8 @@ def gradient(
     value, arrays, (note,) = run.gradient(
         lambda _: compare, parameters, storage, wavelets=wavelets, change=evaluation.change
     )
-    by_source = arrays.wavelets[0] if arrays.wavelets else None
-    return PartialSum(dict(arrays), {index: ShotResult(value, by_source, note)})
+    by_source = arrays.wavelets[0] if arrays.wavelets else []
+    return PartialSum(dict(arrays), {index: ShotResult(value, by_source, arrays.initial[0], note)})
 
 
 def add(first: PartialSum, second: PartialSum) -> PartialSum:

@@ -25,7 +25,9 @@ def forward_snapshots(shot: ShotRun, times: NDArray) -> dict[str, NDArray]:
     def read(part: str, row: int) -> NDArray:
         return shot.scale * run.value(part, row).astype(float)
 
-    wavelets = [source.wavelet for source in shot.extent.shot.sources]
+    # Initial fields may hold any frequency, like the spike that stands for no wavelets.
+    sources = () if shot.initial else shot.extent.shot.sources
+    wavelets = [source.wavelet for source in sources]
     offsets = engine.discretisation.clock.offsets
     return _frames(shot, run, shot.steps, times, offsets, read, wavelets)
 

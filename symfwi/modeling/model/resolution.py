@@ -42,10 +42,11 @@ def _too_few_points(discrete: DiscreteModel) -> str | None:
 
 
 def _too_long_a_path(discrete: DiscreteModel, survey: Survey, time: str) -> str | None:
-    # A mesh has no stencils to predict from.
-    if not discrete.grid.radius:
+    # A mesh has no stencils to predict from, and initial fields have no paths.
+    fired = [index for index, shot in enumerate(survey) if shot.sources]
+    if not discrete.grid.radius or not fired:
         return None
-    path = worst_path(discrete, survey, time)
+    path = worst_path(discrete, survey[fired], time)
     if path.total < _LARGE:
         return None
     grid = discrete.grid

@@ -10,7 +10,7 @@ parameter m, once for the whole survey:
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,9 +38,11 @@ class Gradient(dict[str, NDArray]):
     """The derivative of a misfit by each entry of each parameter.
 
     `wavelets[shot][source]` is the derivative by each sample of a wavelet, if it was asked for.
+    `initial[shot][field]` is that by each cell of an initial field.
     """
 
     wavelets: list[list[NDArray]] | None = None
+    initial: Sequence[dict[str, NDArray]] = ()
 
 
 class Score(NamedTuple):
@@ -63,6 +65,7 @@ class ShotGradient:
         at_points: The gradients for the coefficients in sources and receivers.
         wavelets: The gradient for each wavelet, if they were asked for.
         note: The note of the shot's `Score`.
+        initial: The gradient for each initial field.
     """
 
     value: float
@@ -71,6 +74,7 @@ class ShotGradient:
     at_points: list[Sensitivity]
     wavelets: list[NDArray]
     note: Any
+    initial: dict[str, NDArray] = field(default_factory=dict)
 
 
 def shot_gradient(
@@ -99,12 +103,14 @@ def shot_gradient(
     tape.play(forward, adjoint)
     shot.check(adjoint)
     at_sources = shot.backward.source_sensitivities(adjoint.output, shot.adjoint_scale)
+    by_initial, at_start = shot.initial_gradients(adjoint)
 
     # These come first, since the wavelets' gradients may take another run in the same memory.
     sums = {name: adjoint.held(name).copy() for name in sum_names}
     scale = shot.scale * shot.adjoint_scale * shot.sampling.interval
     by_wavelet = shot.wavelet_gradients(adjoint_kernel, residuals, adjoint) if wavelets else []
-    return ShotGradient(value, sums, scale, at_receivers + at_sources, by_wavelet, note)
+    at_points = at_receivers + at_sources + at_start
+    return ShotGradient(value, sums, scale, at_points, by_wavelet, note, by_initial)
 
 
 class GradientSum:
@@ -122,11 +128,13 @@ class GradientSum:
         self._graph = discrete.coefficients.graph
         self._by_node: dict[sp.Symbol, NDArray] = {}
         self._wavelets: list[list[NDArray]] = []
+        self._initial: list[dict[str, NDArray]] = []
 
     def add(self, shot: ShotGradient) -> None:
         """Add one shot, and free its arrays."""
         self.value += shot.value
         self._wavelets.append(shot.wavelets)
+        self._initial.append(shot.initial)
         self.notes.append(shot.note)
         part = self._part
         ghosts = part.division.owned.start - part.division.held.start
@@ -147,6 +155,7 @@ class GradientSum:
         for name in parameters:
             gradient[name] = self._on_model(name, on_grid.pop(parameter_symbol(name)))
         gradient.wavelets = self._wavelets if any(self._wavelets) else None
+        gradient.initial = self._initial
         return gradient
 
     def _pulled_back(self, parameters: Collection[str]) -> dict[sp.Symbol, NDArray]:

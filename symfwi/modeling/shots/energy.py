@@ -17,6 +17,7 @@ from symfwi.backend.tuned.run import Run
 from symfwi.discrete.discretisation import EnergyTerm, Fields
 from symfwi.modeling.shots.extent import ShotExtent
 from symfwi.modeling.shots.pauses import pauses
+from symfwi.modeling.time.started import StartedTimeline
 
 
 def energy_history(
@@ -54,4 +55,6 @@ def _nearest_rows(extent: ShotExtent, times: NDArray) -> list[int]:
     # Leapfrog's first-order energy, and any of second order, holds half a step before the end.
     centred = not discrete.discretisation.rates or discrete.system.analysis.rates.derivative
     steps = np.rint(timeline.position(times, 0.5 if centred else 1.0)).astype(int)
+    if isinstance(timeline, StartedTimeline):
+        steps = np.maximum(steps, timeline.lead + 1)
     return ((steps + 1) * timeline.stages - 1).tolist()

@@ -13,7 +13,12 @@ from symfwi.discrete.grid import VECTOR
 from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.shots.sampling import Sampling
 from symfwi.modeling.time.spectrum import Spectrum
+from symfwi.modeling.time.started import StartedTimeline
 from symfwi.modeling.time.timeline import Timeline
+
+# Without wavelets, absorbing layers are tuned to waves of so many cells, whatever the fields hold.
+# The traces then stay linear in those.
+_WAVELENGTH = 40
 
 
 class ShotExtent:
@@ -41,14 +46,22 @@ class ShotExtent:
         sampled: bool = False,
         everywhere: bool = False,
     ) -> None:
+        if shot.initial:
+            # Initial fields fill the grid, and have no band that would let a gradient skip steps.
+            timeline = StartedTimeline(timeline, discrete.discretisation)
+            everywhere = True
+            sampled = False
         self.discrete = discrete
         self.timeline = timeline
         self.shot = shot
         self._everywhere = everywhere
 
         spectrum = Spectrum([source.wavelet for source in shot.sources], timeline.interval)
+        mean = spectrum.mean
+        if not shot.sources:
+            mean = discrete.speed / (_WAVELENGTH * discrete.grid.length)
         # In octaves, so that a small change of a wavelet leaves the absorbing layers alone.
-        self.frequency = 2.0 ** round(math.log2(spectrum.mean))
+        self.frequency = 2.0 ** round(math.log2(mean))
         self.sampling = Sampling()
         if sampled:
             self.sampling = Sampling.for_wavelets(spectrum, timeline.dt, timeline.steps)

@@ -24,6 +24,7 @@ from symfwi.errors import EquationError, GrowthWarning
 from symfwi.modeling.model.discrete_model import DiscreteModel
 from symfwi.modeling.model.engine import Engine
 from symfwi.modeling.shots.extent import ShotExtent
+from symfwi.modeling.shots.opening import WithOpening
 
 # A source has ended once this share of its wavelet's summed size is left.
 _TAIL = 1e-3
@@ -77,11 +78,11 @@ class _Watching:
             advance(steps, history, slots)
 
 
-class WatchedPortableRun(_Watching, PortableRun):
+class WatchedPortableRun(_Watching, WithOpening, PortableRun):
     pass
 
 
-class WatchedRun(_Watching, Run):
+class WatchedRun(_Watching, WithOpening, Run):
     pass
 
 

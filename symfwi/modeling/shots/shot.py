@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import cast
@@ -16,14 +17,17 @@ from symfwi.backend.tuned.program import INPUT
 from symfwi.backend.tuned.run import Run, Worker
 from symfwi.data.records import Gather
 from symfwi.discrete.matrices import Entries
-from symfwi.errors import InstabilityError, SurveyError
+from symfwi.errors import InstabilityError, OptionError, SurveyError
 from symfwi.modeling.acquisition.dual_series import DualAcquisition
-from symfwi.modeling.acquisition.series import Acquisition, power_of_two
-from symfwi.modeling.acquisition.tangent import TangentAcquisition
+from symfwi.modeling.acquisition.initial import InitialFields
+from symfwi.modeling.acquisition.series import Acquisition, Sensitivity, largest_scale
+from symfwi.modeling.acquisition.tangent import TangentAcquisition, TangentFields
 from symfwi.modeling.parallel.workers import new_buffers
 from symfwi.modeling.shots.energy import energy_history
 from symfwi.modeling.shots.extent import ShotExtent
 from symfwi.modeling.shots.growth import WatchedPortableRun, WatchedRun, warn_if_growing
+from symfwi.modeling.shots.opening import Opening, with_more_inputs
+from symfwi.modeling.time.started import StartedTimeline
 
 # How far a field may exceed the sum of its sources before the run counts as unstable.
 _GROWTH = 1e3
@@ -43,6 +47,7 @@ class ShotRun:
         plain: The shot's sources and receivers.
         acquisition: Those of the forward run, which are others `with_changes`.
         backward: Those of the backward run.
+        initial: Its initial fields, if it has any.
         scale: The factor from the fields of the latest forward run to physical ones.
         adjoint_scale: The same for the latest backward run.
     """
@@ -58,6 +63,13 @@ class ShotRun:
         self.backward: Acquisition | TangentAcquisition | DualAcquisition = self.plain
         if dual:
             self.backward = DualAcquisition(extent.discrete, extent.timeline, extent.shot)
+        self.initial: InitialFields | TangentFields | None = None
+        self._opening = range(0)
+        if isinstance(extent.timeline, StartedTimeline):
+            if dual:
+                raise OptionError("Gradients of shots with initial fields need adjoint='discrete'.")
+            self.initial = InitialFields(extent.discrete, extent.timeline, extent.shot.initial)
+            self._opening = extent.timeline.opening
         self.scale = 1.0
         self.adjoint_scale = 1.0
         self._forward: WatchedRun | None = None
@@ -67,20 +79,27 @@ class ShotRun:
     def with_changes(self, size: float, wavelets: Sequence[NDArray] | None) -> ShotRun:
         """Let the shot run tangent kernels. The arguments are those of `TangentAcquisition`."""
         self.acquisition = self.backward = TangentAcquisition(self.plain, size, wavelets)
+        if isinstance(self.initial, InitialFields):
+            self.initial = TangentFields(self.initial)
         return self
 
     def forward(self, kernel: Kernel) -> Run:
         """The forward run, at rest before its first step."""
         series = self.acquisition.series()
-        outputs = self.acquisition.outputs
-        self.scale = power_of_two(max(series.max(initial=0.0), -series.min(initial=0.0)))
+        impulses = self.initial.series() if self.initial else np.zeros(0)
+        self.scale = largest_scale([series, impulses])
 
         rows, columns = series.shape
         inputs = self._input_series("forward", columns)
         np.divide(series, self.scale, out=inputs[:rows, :columns])
+        outputs = self.acquisition.outputs
         run = self._start(kernel, "forward", self.acquisition.couplings, inputs, outputs)
+        bounds = Counter(self.acquisition.bounds())
+        if self.initial:
+            opening = np.hstack([inputs[self._opening], impulses / self.scale], dtype=inputs.dtype)
+            self._open(run, "forward", opening, outputs)
+            bounds.update(self.initial.bounds())
         self._forward = run
-        bounds = self.acquisition.bounds()
         self._bounds = {state: bound / self.scale for state, bound in bounds.items()}
         run.watch(self.extent, self._bounds)
         return run
@@ -109,7 +128,21 @@ class ShotRun:
         self.adjoint_scale = self.backward.adjoint_series(residuals, inputs)
         if limited:
             self.sampling.limit(inputs, self.extent.timeline.stages)
-        return self._start(kernel, "adjoint", self.backward.couplings, inputs, self.backward.inputs)
+        run = self._start(kernel, "adjoint", self.backward.couplings, inputs, self.backward.inputs)
+        if self.initial:
+            self._open(
+                run, "adjoint", inputs[self._opening], self._first_cell + self.initial.inputs
+            )
+        return run
+
+    def initial_gradients(self, run: Run) -> tuple[dict[str, NDArray], list[Sensitivity]]:
+        """From a finished adjoint run, those for the initial fields and for their coefficients."""
+        opening = cast(WatchedRun, run).opening
+        if self.initial is None or opening is None:
+            return {}, []
+        series = opening.run.output[:, self._first_cell :].astype(float)
+        gradients = self.initial.gradients(self.adjoint_scale * series)
+        return gradients, self.initial.source_sensitivities(series, self.adjoint_scale)
 
     def wavelet_gradients(
         self, kernel: Kernel, residuals: Mapping[str, NDArray], run: Run | None = None
@@ -161,6 +194,19 @@ class ShotRun:
         extent = ShotExtent(self.discrete, self.extent.timeline, self.extent.shot, everywhere=True)
         worker = replace(self.worker, buffers=new_buffers(self.discrete.engine.target))
         return ShotRun(extent, worker).energy(times)
+
+    @property
+    def _first_cell(self) -> int:
+        """The column of an opening's series at which those of the initial fields start."""
+        return max(self.acquisition.inputs, 1)
+
+    def _open(self, run: WatchedRun, label: str, inputs: NDArray, outputs: int) -> None:
+        """Give a run the one that takes the steps in which the initial fields enter."""
+        assert self.initial is not None
+        more = self.initial.couplings
+        couplings = with_more_inputs(self.acquisition.couplings, more, self._first_cell)
+        opening = self._start(run.kernel, f"{label} opening", couplings, inputs, outputs)
+        run.opening = Opening(opening, self._opening)
 
     def _input_series(self, label: str, columns: int) -> NDArray:
         """Zeros, with a row for each run of the kernel."""

@@ -33,6 +33,8 @@ _HISTORY_SECONDS = {
 # Arrays of float64 on the grid that setting up, or the chain rule, holds at once.
 _SCRATCH_ARRAYS = 10
 _FLOAT64 = 8
+# The values that a cell's source takes in those steps: its series, its matrices and their copies.
+_OPENING_VALUES = 100
 
 
 class Workload(NamedTuple):
@@ -80,9 +82,20 @@ class Costs:
         receivers = max(self._trace_counts)
         series = len(programs) * self._timeline.length * (source_cells + receivers)
 
+        if any(shot.initial for shot in self._survey):
+            # A second run takes the first steps, with a source in every cell of each port.
+            states *= 2
+            series += _OPENING_VALUES * self._cells * self._started_ports()
+
         samples = max(self._timeline.steps, self._survey.nt)
         traces = 1.3 * len(programs) * receivers * samples * _FLOAT64
         return self._itemsize * (states + series) + traces
+
+    def _started_ports(self) -> int:
+        """The most ports that any shot's initial fields enter, times the stages of a step."""
+        discretisation = self._discrete.discretisation
+        fields = max(len(shot.initial) for shot in self._survey)
+        return fields * max(map(len, discretisation.parts.values())) * self._timeline.stages
 
     def gradient_memory(self, programs: Linearisation) -> tuple[float, float]:
         """What a gradient's shots share, and what each takes without its tape.

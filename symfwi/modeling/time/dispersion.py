@@ -74,10 +74,13 @@ def wavelet_warp(samples: Instants, steps: Instants) -> SpectralResampling:
 
 
 @lru_cache(maxsize=16)
-def trace_warp(steps: Instants, samples: Instants, order: int) -> SpectralResampling:
+def trace_warp(
+    steps: Instants, samples: Instants, order: int, by_wavelets: bool = True
+) -> SpectralResampling:
     """From a field at leapfrog's steps to the true samples of a time derivative of it.
 
-    The steps go on for `overrun` after the last sample.
+    The steps go on for `overrun` after the last sample. A field that is not driven `by_wavelets`
+    alone may have frequencies beyond those of the samples.
     """
 
     def moved(frequency: NDArray) -> tuple[NDArray, NDArray]:
@@ -86,7 +89,7 @@ def trace_warp(steps: Instants, samples: Instants, order: int) -> SpectralResamp
 
     # No wavelet has higher frequencies than the first.
     in_wavelets = (1 + _SLOPE_END * _NYQUIST_WIDTH) * np.pi / samples.interval
-    top = min(in_wavelets, 2 * (_CUT + _SLOPE_END * _CUT_WIDTH))
+    top = min(in_wavelets if by_wavelets else math.inf, 2 * (_CUT + _SLOPE_END * _CUT_WIDTH))
     # A frequency moves to a later time, by the factor dω / dω', and must not wrap around.
     stretch = 1 / math.sqrt(1 - min(top / 2, _CUT + 2 * _CUT_WIDTH) ** 2)
     period = stretch * steps.count + _RINGING

@@ -23,7 +23,7 @@ class Spectrum:
         dt: float,
         response: Callable[[NDArray], NDArray] = np.ones_like,
     ) -> None:
-        length = fft.next_fast_len(max(4 * len(wavelets[0]), 512), real=True)
+        length = fft.next_fast_len(max(4 * max(map(len, wavelets), default=0), 512), real=True)
         self.frequencies = fft.rfftfreq(length, dt)
         live = [wavelet / np.abs(wavelet).max() for wavelet in wavelets if wavelet.any()]
         if not live:

@@ -42,6 +42,8 @@ class Timeline:
         steps: The number of all steps.
     """
 
+    _by_wavelets = True
+
     def __init__(
         self, dt: float, interval: float, samples: int, stages: int = 1, *, warped: bool = False
     ) -> None:
@@ -50,7 +52,7 @@ class Timeline:
         self.samples = samples
         self.stages = stages
         self.warped = warped
-        self.lead = math.ceil(_HALF_WIDTH * max(interval / dt, 1)) + 1
+        self.lead = self._lead()
         self._sampled = Instants(0.0, interval / dt, samples)
         duration = (samples - 1) * interval / dt
         after = overrun(self._sampled.last) if warped else _HALF_WIDTH
@@ -83,6 +85,9 @@ class Timeline:
         steps = np.floor(position).astype(int) + np.arange(-1, 3)
         return steps, polynomial_weights(steps[None] - position, 0)[0]
 
+    def _lead(self) -> int:
+        return math.ceil(_HALF_WIDTH * max(self.interval / self.dt, 1)) + 1
+
     def _samples_to_steps(self, offset: float) -> Resampling:
         """The map from a wavelet's samples to the steps."""
         if self.warped:
@@ -96,7 +101,7 @@ class Timeline:
         That derivative is per step, which keeps float32 in range.
         """
         if self.warped:
-            return trace_warp(self._stepped(offset), self._sampled, order)
+            return trace_warp(self._stepped(offset), self._sampled, order, self._by_wavelets)
         shifts = np.zeros(1)
         weights = np.ones(1)
         for _ in range(order):

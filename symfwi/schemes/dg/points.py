@@ -61,6 +61,29 @@ class MeshPoints:
         elements, _ = self._grid.mesh.topology.locate(positions)
         return self._grid.rank[elements]
 
+    def projection(self, part: str) -> tuple[NDArray, Entries]:
+        """Each polynomial goes through the values at its nodes, or has its element's one value."""
+        grid = self._grid
+        _, node = self._field_and_node[part]
+        corners = grid.mesh.vertices[grid.mesh.elements[grid.order]]
+        positions = np.zeros((0, grid.mesh.ndim))
+        blocks = []
+        for zone in grid.zones:
+            reference = reference_element(grid.mesh.ndim, int(grid.degrees[zone[0]]), self._basis)
+            if node >= reference.size:
+                continue
+            weights = np.linalg.inv(reference.values(reference.nodes))[node]
+            shares = reference.nodes[np.abs(weights) > 1e-12]
+            weights = weights[np.abs(weights) > 1e-12]
+            if grid.model_cells.mesh is not None:
+                shares = np.full_like(shares, 1 / shares.shape[1])
+            points = (shares @ corners[zone]).reshape(-1, grid.mesh.ndim)
+            numbers = len(positions) + np.arange(len(points))
+            cells = np.repeat(zone, len(weights))
+            blocks.append(Entries(cells, numbers, np.tile(weights, len(zone))))
+            positions = np.vstack([positions, points])
+        return positions, Entries.join(blocks)
+
     def on_model(self, field: str, read: Callable[[str], NDArray], dual: bool) -> NDArray:
         model = self._grid.model_cells
         positions = np.stack(np.broadcast_arrays(*model.centres), axis=-1)[~model.air]

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -37,6 +38,9 @@ class Differences(Discretisation):
 
     def stable_step(self, problem: StabilityProblem) -> float:
         return self.step_limit(problem)
+
+    def in_cells_of(self, part: str, coefficient: sp.Expr) -> sp.Expr:
+        return self.coefficients.mean(coefficient, self.dynamics.places[part])
 
     def norm(self, grid: Grid) -> tuple[list[str], sparse.csr_array]:
         volumes = [grid.volumes(self.dynamics.places[state]) for state in self.rates]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from symfwi.discrete.matrices import Entries, along_axes
+from symfwi.discrete.matrices import Entries, along_axes, on_lattice
 from symfwi.schemes.differences.blocks import Dynamics
 from symfwi.schemes.sbp.grid import BlockGrid
 from symfwi.symbolic.medium import Medium
@@ -56,6 +56,11 @@ class BlockPoints:
             in_cells = (coordinates - along.edges[blocks]) / along.cell_sizes[blocks]
             entries.append(along.starts[blocks] + 1 + np.rint(in_cells).astype(int))
         return np.ravel_multi_index(tuple(entries), self._grid.shape, mode="clip")
+
+    def projection(self, field: str) -> tuple[NDArray, Entries]:
+        place = self._places[field]
+        lines = [subgrid.positions for subgrid in self._grid.subgrids(place)]
+        return on_lattice(lines, self._grid.volumes(place) > 0)
 
     def on_model(self, field: str, read: Callable[[str], NDArray], dual: bool) -> NDArray:
         values = read(field)

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from symfwi.discrete.boundaries.wall import Wall
 from symfwi.discrete.interpolation import HALF_WIDTH, line_weights
-from symfwi.discrete.matrices import Entries, product
+from symfwi.discrete.matrices import Entries, on_lattice, product
 from symfwi.schemes.differences.blocks import Dynamics
 from symfwi.schemes.differences.mirror import fold
 from symfwi.schemes.staggered.grid import StaggeredGrid
-from symfwi.schemes.staggered.ground import is_buried
+from symfwi.schemes.staggered.ground import Mask, is_buried
 from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.structure.staggering import half_axes
 
@@ -92,6 +92,24 @@ class StaggeredPoints:
         across, columns, samples = _shared_reads(across, samples)
         down = self._interpolated(_picking(columns), field, last, samples, axes.count(last))
         return across, down
+
+    def projection(self, field: str) -> tuple[NDArray, Entries]:
+        grid = self._grid
+        lines = []
+        weights = np.ones(grid.shape)
+        for axis, size in enumerate(grid.shape):
+            nodes = np.arange(size) + self._shift(field, axis)
+            lines.append(grid.origin[axis] + grid.spacing[axis] * nodes)
+            # A field that changes its sign in a wall stays zero on it.
+            odd = self._samples(field, axis, nodes).odd
+            _, signs = fold(grid, axis, np.arange(size), self._is_half(field, axis), odd)
+            np.moveaxis(weights, axis, -1)[...] *= signs != 0
+        if grid.faces.ground is not None:
+            # A port scales its source in a cut cell, as it must for one of a given strength.
+            buried = is_buried(self._dynamics, grid.faces.ground, field)
+            scaling = Mask(self._dynamics.places[field], buried, weighted=True).values(grid)
+            weights = np.divide(weights, scaling, out=np.zeros_like(weights), where=scaling > 0)
+        return on_lattice(lines, weights)
 
     def on_model(self, field: str, read: Callable[[str], NDArray], dual: bool) -> NDArray:
         grid = self._grid

@@ -46,6 +46,16 @@ class MappedPoints(ClosedPoints):
     def nearest(self, positions: NDArray) -> NDArray:
         return super().nearest(self._on_flat_grid(positions))
 
+    def projection(self, field: str) -> tuple[NDArray, Entries]:
+        grid = self._grid
+        place = self._dynamics.places[field]
+        positions, weights = super().projection(field)
+        rows = np.maximum(grid.map.depth(place), 0).ravel()
+        positions[:, -1] = grid.origin[-1] + grid.spacing[-1] * rows
+        # Sources are densities on the flat grid.
+        stretch = grid.map.stretch(place).ravel()[weights.rows]
+        return positions, weights._replace(values=weights.values * stretch)
+
     def on_model(self, field: str, read: Callable[[str], NDArray], dual: bool) -> NDArray:
         return self._grid.to_model(super().on_model(field, read, dual))
 

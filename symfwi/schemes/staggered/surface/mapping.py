@@ -98,6 +98,10 @@ class DepthMap:
             self._stretches += tilt
         self.nodes = self._depths[..., ::2]
 
+    def depth(self, place: Place) -> NDArray:
+        """The map at a place."""
+        return self._at(self._depths, place)
+
     def stretch(self, place: Place) -> NDArray:
         """∂z/∂η at a place, which is the volume of its cells against those of the model."""
         return self._at(self._stretches, place)
