@@ -32,6 +32,10 @@ from .inversion.problem.stages import Stage as Stage
 from .inversion.problem.wavelets import Wavelets as Wavelets
 from .inversion.problem.weights import Mute as Mute
 from .inversion.restart.folder import load_result as load_result
+from .inversion.trust.resolution import Resolution as Resolution
+from .inversion.trust.resolution import resolution as resolution
+from .inversion.trust.uncertainty import Posterior as Posterior
+from .inversion.trust.uncertainty import uncertainty as uncertainty
 from .inversion.tuning import tune as tune
 from .io import read_grid as read_grid
 from .io import read_mesh as read_mesh

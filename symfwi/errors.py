@@ -119,6 +119,10 @@ class GrowthWarning(SymfwiWarning):
     """A simulation keeps growing after its sources have ended."""
 
 
+class RankWarning(SymfwiWarning):
+    """A posterior had too few probes, so its standard deviations are only upper bounds."""
+
+
 class PickWarning(SymfwiWarning):
     """Few first breaks could be picked, or no model fits them."""
 

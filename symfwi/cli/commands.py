@@ -9,6 +9,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +81,18 @@ def migrate(options: Namespace) -> None:
     from symfwi.jobs.commands.migrate import migrate
 
     _run_job(migrate, options)
+
+
+def resolution(options: Namespace) -> None:
+    from symfwi.jobs.commands.trust import resolution
+
+    _run_job(partial(resolution, inverted=options.inversion), options)
+
+
+def uncertainty(options: Namespace) -> None:
+    from symfwi.jobs.commands.trust import uncertainty
+
+    _run_job(partial(uncertainty, inverted=options.inversion), options)
 
 
 def tune(options: Namespace) -> None:

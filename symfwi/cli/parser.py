@@ -25,6 +25,8 @@ _RUNS = {
     "gradient": "write the gradient of a job's first stage",
     "invert": "run or continue a job's inversion, and write its report",
     "migrate": "image a job's data in its model",
+    "resolution": "find how sharply a job's inversion sees, and add that to its report",
+    "uncertainty": "estimate the error bars of a job's result, and add them to its report",
     "tune": "search for the learning rate and batch size of a job's first stage",
 }
 _STEPS = {
@@ -60,6 +62,13 @@ def parser() -> argparse.ArgumentParser:
         _add_output_flags(
             run, "FOLDER", f"{name} in the job's output folder", "replace earlier results"
         )
+        if name in ("resolution", "uncertainty"):
+            run.add_argument(
+                "--inversion",
+                type=Path,
+                metavar="FOLDER",
+                help="the results of symfwi invert, if they are not in the job's output folder",
+            )
 
     for name, text in _STEPS.items():
         _add_step_flags(command(name, text), name)

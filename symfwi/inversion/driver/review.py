@@ -14,6 +14,7 @@ from symfwi.inversion.appraisal.sensitivity import tolerances
 from symfwi.inversion.appraisal.yardstick import Yardstick
 from symfwi.inversion.driver.invert import Inversion
 from symfwi.inversion.objective.stage_objective import StageObjective
+from symfwi.inversion.problem.stages import Settings
 from symfwi.inversion.problem.task import Task
 from symfwi.inversion.result import Result
 from symfwi.modeling.discretise import checked_medium
@@ -31,9 +32,7 @@ def review(inversion: Inversion, result: Result, shown: int) -> Review:
     yardstick = Yardstick.of(stages[-1], task.survey)
     chosen = _spread_shots(task, shown)
     start = rate_start(inversion, shown)
-    inverted = any(settings.wavelets.method == "invert" for settings in stages)
-    survey = with_wavelets(task.survey, result.wavelets) if inverted else task.survey
-    objective = _last_stage(inversion, result.model, survey)
+    objective = _objective(inversion, result)
     end = rate(objective, yardstick, {*chosen, *task.held_out})
     # A run that has gone astray may have made up its slowest cells.
     speed = max(_slow_speed(task, task.start), _slow_speed(task, result.model))
@@ -47,13 +46,25 @@ def rate_start(inversion: Inversion, shown: int) -> Rating:
     task = inversion.task
     yardstick = Yardstick.of(inversion.stages[-1], task.survey)
     keep = {*_spread_shots(task, shown), *task.held_out}
-    return rate(_last_stage(inversion, task.start, task.survey), yardstick, keep)
+    return rate(_objective(inversion, None), yardstick, keep)
 
 
-def _last_stage(inversion: Inversion, model: Model, survey: Survey) -> StageObjective:
-    """The last stage on the model's own grid, with the parameters of all stages."""
-    names = dict.fromkeys(name for stage in inversion.stages for name in stage.parameters)
-    stage = replace(inversion.stages[-1], coarsen=False, priors=(), parameters=tuple(names))
+def last_stage(inversion: Inversion, result: Result | None) -> tuple[Settings, Survey]:
+    """The last stage on the model's own grid, with the parameters of all stages.
+
+    The survey has the wavelets of a result, if those were inverted.
+    """
+    stages, survey = inversion.stages, inversion.task.survey
+    names = dict.fromkeys(name for stage in stages for name in stage.parameters)
+    if result is not None and any(stage.wavelets.method == "invert" for stage in stages):
+        survey = with_wavelets(survey, result.wavelets)
+    return replace(stages[-1], coarsen=False, priors=(), parameters=tuple(names)), survey
+
+
+def _objective(inversion: Inversion, result: Result | None) -> StageObjective:
+    """That of the last stage, at a result or else at the start."""
+    stage, survey = last_stage(inversion, result)
+    model = inversion.task.start if result is None else result.model
     return StageObjective(inversion.task, stage, model, survey, last=True)
 
 

@@ -72,11 +72,11 @@ class Comparison:
         if shared is None:
             equations = matching.equations(traces, self.observed, roots)
             taps = matching.solve(equations)
-            value, slopes = self._weighted_misfit(self._filtered(traces, taps))
+            value, slopes = self._weighted_misfit(self.filtered(traces, taps))
             multipliers = matching.solve(equations, matching.by_taps(traces, slopes))
         else:
             taps, multipliers = shared
-            value, slopes = self._weighted_misfit(self._filtered(traces, taps))
+            value, slopes = self._weighted_misfit(self.filtered(traces, taps))
         derivative = matching.through_fit(traces, self.observed, roots, taps, multipliers)
         for name, slope in slopes.items():
             derivative[name] += matching.filter(slope, taps, transposed=True)
@@ -87,7 +87,7 @@ class Comparison:
         if self._matching is None:
             return predicted
         traces, _ = self._balanced(predicted)
-        return self._filtered(traces, taps)
+        return self.filtered(traces, taps)
 
     def equations(self, predicted: Gather) -> NDArray:
         """This shot's part of the wavelet filter's normal equations."""
@@ -99,12 +99,15 @@ class Comparison:
         """The derivative of the misfit by the wavelet filter's taps."""
         assert self._matching is not None
         traces, _ = self._balanced(predicted)
-        _, slopes = self._weighted_misfit(self._filtered(traces, taps))
+        _, slopes = self._weighted_misfit(self.filtered(traces, taps))
         return self._matching.by_taps(traces, slopes)
 
-    def _filtered(self, traces: Gather, taps: NDArray) -> Gather:
-        assert self._matching is not None
-        return {name: self._matching.filter(array, taps) for name, array in traces.items()}
+    def filtered(self, traces: Gather, taps: NDArray, *, transposed: bool = False) -> Gather:
+        """Traces under the wavelet's filter, if there is one."""
+        if self._matching is None:
+            return traces
+        apply = partial(self._matching.filter, taps=taps, transposed=transposed)
+        return {name: apply(array) for name, array in traces.items()}
 
     def _balanced(self, predicted: Gather) -> tuple[Gather, Callable[[Gather], Gather]]:
         """Traces of the observed ones' sizes if the misfit ignores those, and the chain rule back.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.model import Model
 from symfwi.errors import OptionError
 from symfwi.inversion.optimizers.protocol import Point
 from symfwi.inversion.priors import Prior, Proportional, is_unweighted
@@ -17,6 +18,8 @@ from symfwi.inversion.problem.task import Task
 from symfwi.inversion.problem.unknowns import Unknowns
 from symfwi.modeling.discretise import checked_medium
 from symfwi.modeling.runs.hessian import NUDGE
+from symfwi.modeling.solver import Solver
+from symfwi.modeling.time.spectrum import Spectrum
 
 
 class Penalties:
@@ -31,7 +34,11 @@ class Penalties:
         priors = task.priors(settings)
         self._weighted = [prior for prior in priors if not is_unweighted(prior)]
         unweighted: list[Any] = [prior for prior in priors if is_unweighted(prior)]
-        self._proportional = [Proportional(p, _wavelength(task, settings)) for p in unweighted]
+        self._proportional = []
+        if unweighted:
+            spectrum = settings.band.spectrum(task.survey)
+            wavelength = mean_wavelength(task.solver, task.start, spectrum)
+            self._proportional = [Proportional(prior, wavelength) for prior in unweighted]
 
     def added(self, point: Point, unit: float) -> Point:
         """The point of the whole objective, from that of the data."""
@@ -83,8 +90,8 @@ class Penalties:
         return total, packed
 
 
-def _wavelength(task: Task, settings: Settings) -> float:
-    """That of the start's slowest waves at the band's mean frequency, averaged over slowness."""
-    speeds = np.asarray(checked_medium(task.solver, task.start).slowest)
+def mean_wavelength(solver: Solver, model: Model, spectrum: Spectrum) -> float:
+    """That of a model's slowest waves at a spectrum's mean frequency, averaged over slowness."""
+    speeds = np.asarray(checked_medium(solver, model).slowest)
     slowness = np.mean(1 / speeds[np.isfinite(speeds)])
-    return float(1 / (slowness * settings.band.spectrum(task.survey).mean))
+    return float(1 / (slowness * spectrum.mean))

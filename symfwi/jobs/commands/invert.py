@@ -19,12 +19,12 @@ from symfwi.jobs.output.report import report
 from symfwi.jobs.setup import Setup
 from symfwi.modeling.parallel import ranks
 
-_REPORT = "report.html"
+REPORT = "report.html"
 _WARNINGS = "warnings.txt"
 _TABLES = ("history.csv", *conclusion.FILES)
 _GRIDS = ("model.h5", "model-start.h5", "model-stage-*.h5")
 _MESHES = ("model.vtu", "model-start.vtu", "model-stage-*.vtu")
-_RUN_FILES = (STATE_FILE, JOB_FILE, VERSIONS_FILE, _REPORT, _WARNINGS, *_GRIDS, *_MESHES, *_TABLES)
+_RUN_FILES = (STATE_FILE, JOB_FILE, VERSIONS_FILE, REPORT, _WARNINGS, *_GRIDS, *_MESHES, *_TABLES)
 # The most fitted shots whose gathers a report shows.
 _SHOWN = 2
 
@@ -40,8 +40,8 @@ def invert(setup: Setup, output: Path, overwrite: bool, appendix: Appendix | Non
     folder = RunFolder.claimed(output, overwrite or (output / LOCK_FILE).exists())
     with setup.noting_warnings():
         result = _run(setup, folder, overwrite)
-        if ranks.from_first((output / _REPORT).exists()):
-            print(f"This inversion is finished; see {output / _REPORT}. --overwrite runs it again.")
+        if ranks.from_first((output / REPORT).exists()):
+            print(f"This inversion is finished; see {output / REPORT}. --overwrite runs it again.")
             return
         with locked(output):
             _write_progress(setup, folder, result)
@@ -52,9 +52,9 @@ def invert(setup: Setup, output: Path, overwrite: bool, appendix: Appendix | Non
             sections = appendix(result) if appendix else ()
             warned = _keep_warnings(setup, folder)
             text = report(setup, found.fit, found.verdict, found.picks, warned, sections)
-            folder.text(_REPORT, text)
+            folder.text(REPORT, text)
     found.show()
-    print(f"Wrote {written} and {output / _REPORT}")
+    print(f"Wrote {written} and {output / REPORT}")
 
 
 def _run(setup: Setup, folder: RunFolder, overwrite: bool) -> Result:
@@ -64,7 +64,7 @@ def _run(setup: Setup, folder: RunFolder, overwrite: bool) -> Result:
     setup.check_truth()
     if overwrite and output.exists() and ranks.is_first():
         _clear(output, setup)
-    elif not overwrite and (output / _REPORT).exists() and not (output / STATE_FILE).exists():
+    elif not overwrite and (output / REPORT).exists() and not (output / STATE_FILE).exists():
         # These are results without a state, which the run would replace.
         RunFolder.claimed(output, overwrite=False)
     print(setup.records.describe(), flush=True)

@@ -21,6 +21,7 @@ from symfwi.jobs.keys.tables import (
     Table,
     Word,
 )
+from symfwi.jobs.keys.trust import Resolution, Uncertainty
 
 VERSION = 1
 
@@ -256,3 +257,5 @@ class Job(Table):
     inversion: Inversion = Field(default_factory=Inversion)
     tuning: Tuning = Field(default_factory=Tuning)
     migration: Migration = Field(default_factory=Migration)
+    resolution: Resolution | None = None
+    uncertainty: Uncertainty | None = None

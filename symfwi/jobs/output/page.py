@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -46,6 +47,15 @@ def document(title: str, parts: Iterable[str]) -> str:
         f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
         f"<h1>{escape(title)}</h1>\n" + "\n".join(parts) + "\n</body>\n</html>\n"
     )
+
+
+def with_section(text: str, key: str, parts: Iterable[str]) -> str:
+    """A report with one more section before its traces, or with a new version of that section."""
+    opening = f'<section id="{escape(key)}">'
+    made = "\n".join([opening, *parts, "</section>\n"])
+    places = (rf"{opening}.*?</section>\n", r"(?=<h2>Observed and modelled)", r"(?=</body>)", r"\Z")
+    found = next(filter(None, (re.search(place, text, re.DOTALL) for place in places)))
+    return text[: found.start()] + made + text[found.end() :]
 
 
 def heading(text: str) -> str:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import io
 import pickle
 import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
 from functools import partial, reduce
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any, TypeVar
 
 from numpy.typing import NDArray
@@ -77,26 +78,29 @@ class ClusterRun(SurveyRun):
         wavelets: bool = False,
         change: Change | None = None,
     ) -> list[tuple[float, Gradient, list[Any]]]:
-        """Workers add up all that they are sent, so the groups run in turn."""
+        """Workers add up all that they are sent, so large groups run in turn.
+
+        Many small ones would leave workers idle. Their shots run together, and are added up here.
+        """
 
         def work(index: int) -> Callable[..., remote.PartialSum]:
             return partial(remote.gradient, compare(index), list(parameters), storage, wavelets)
 
-        def summed(shots: Sequence[int]) -> tuple[float, Gradient, list[Any]]:
+        def added_there(shots: Sequence[int]) -> remote.PartialSum:
             with self._dispatch(work, shots, change) as dispatch:
-                total = reduce(remote.add, dispatch.in_sums())
-            results = [total.by_shot[index] for index in shots]
-            gradient = Gradient(total.gradient)
-            gradient.wavelets = [result.wavelets for result in results] if wavelets else None
-            gradient.initial = [result.initial for result in results]
-            value = sum(result.value for result in results)
-            return value, gradient, [result.note for result in results]
+                return reduce(remote.add, dispatch.in_sums())
 
-        return [summed(self.shots[end - n : end]) for n, end in zip(counts, accumulate(counts))]
+        groups = [self.shots[end - n : end] for n, end in zip(counts, accumulate(counts))]
+        if len(groups) > max(counts):
+            with closing(self._in_order(work, change)) as results:
+                totals = [reduce(remote.add, islice(results, count)) for count in counts]
+        else:
+            totals = list(map(added_there, groups))
+        return [_unpacked(total, shots, wavelets) for total, shots in zip(totals, groups)]
 
     def _in_order(
         self, work: ByShot[Callable[..., T]], change: Change | None = None
-    ) -> Iterator[T]:
+    ) -> Generator[T, None, None]:
         with self._dispatch(work, self.shots, change) as dispatch:
             yield from dispatch.in_order()
 
@@ -114,6 +118,17 @@ class ClusterRun(SurveyRun):
             lambda index: _pickled(work(index), records),
             getattr(records, "names", None),
         )
+
+
+def _unpacked(
+    total: remote.PartialSum, shots: Sequence[int], wavelets: bool
+) -> tuple[float, Gradient, list[Any]]:
+    """A group's value, gradient and notes."""
+    results = [total.by_shot[index] for index in shots]
+    gradient = Gradient(total.gradient)
+    gradient.wavelets = [result.wavelets for result in results] if wavelets else None
+    gradient.initial = [result.initial for result in results]
+    return sum(result.value for result in results), gradient, [result.note for result in results]
 
 
 def _pickled(value: Any, shared: Any = None) -> bytes:
