@@ -56,3 +56,9 @@ def is_positive(value: object) -> bool:
 def readable(size: float) -> str:
     """A number of bytes, for people."""
     return f"{size / 1e9:.3g} GB" if size >= 999.5e6 else f"{size / 1e6:.3g} MB"
+
+
+def ratio(numerator: ArrayLike, denominator: NDArray) -> NDArray:
+    """A quotient that is zero wherever the denominator is not positive."""
+    zeros = np.zeros(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)))
+    return np.divide(numerator, denominator, out=zeros, where=denominator > 0)

@@ -51,7 +51,7 @@ def field_shares(medium: Medium, grid: Grid) -> FieldShares:
     """How much of each layer's damping must act on the fields, in a medium."""
     faces = grid.faces
     shares = {}
-    for axis, side, layer in _layers(faces):
+    for axis, side, layer in layers_of(faces):
         walls = [faces.walls(other) for other in range(faces.ndim) if other != axis]
         guides = max(walls, default=0)
         shares[axis, side] = layer.field_share(medium, axis, side, guides, grid.shear(axis, side))
@@ -75,7 +75,7 @@ def profiles(
         for half, name in itertools.product((False, True), _OUTSIDE):
             table[profile(name, axis, half).name] = axis, np.full(size, _OUTSIDE[name])
 
-    for (axis, side, layer), half in itertools.product(_layers(grid.faces), (False, True)):
+    for (axis, side, layer), half in itertools.product(layers_of(grid.faces), (False, True)):
         position = np.arange(grid.shape[axis]) + 0.5 * half
         if side == 0:
             depth = (grid.pad + layer.width - position) / layer.width
@@ -99,7 +99,8 @@ def profiles(
 
 def strongest_damping(grid: Grid, speed: float, shares: FieldShares) -> float:
     """The fastest that layers damp anything, in 1/s, but for the wavelet's small part in that."""
-    if not grid.faces.layers:
+    # A mesh has its layers among its coefficients, and bounds their damping itself.
+    if not grid.faces.layers or grid.connectivity is not None:
         return 0.0
     table = profiles(grid, 1.0, speed, 0.0, shares)
 
@@ -111,7 +112,7 @@ def strongest_damping(grid: Grid, speed: float, shares: FieldShares) -> float:
     return fading + sum(largest("damping", axis) for axis in range(grid.ndim))
 
 
-def _layers(faces: Faces) -> Iterator[tuple[int, int, Layer]]:
+def layers_of(faces: Faces) -> Iterator[tuple[int, int, Layer]]:
     for axis, pair in enumerate(faces.sides):
         for side, boundary in enumerate(pair):
             if isinstance(boundary, Layer):

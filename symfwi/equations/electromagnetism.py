@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
+
 import sympy as sp
 
+from symfwi.data.arrays import is_count
 from symfwi.equations.space import Space
-from symfwi.errors import check_choice
+from symfwi.errors import OptionError, check_choice
 from symfwi.symbolic.coordinates import t, x, y, z
 from symfwi.symbolic.system import System
 
@@ -38,8 +42,29 @@ def maxwell(ndim: int = 2, *, mode: str = "TM") -> System:
     A current density J is the source `-J` on E. Below three dimensions, `mode="TM"` keeps `Ey`,
     `Hx` and `Hz`, and `mode="TE"` keeps `Hy`, `Ex` and `Ez`; in 1D the x components drop out.
     """
-    space = Space(ndim)
+    return _maxwell(Space(ndim), mode, [])
+
+
+def maxwell_debye(ndim: int = 2, *, mode: str = "TM", poles: int = 1) -> System:
+    """`maxwell` with the permittivity `epsilon + delta_epsilon / (1 + iω tau)` of Debye (1929).
+
+    `epsilon` is that at high frequencies. `delta_epsilon`, in F/m, is what a polarisation `P` adds
+    to it below the frequency of its relaxation time `tau`, in seconds.
+
+    Args:
+        ndim: The number of space dimensions.
+        mode: As for `maxwell`.
+        poles: The number of such terms. If there are several, their names end in 1, 2 and so on.
+    """
+    if not is_count(poles):
+        raise OptionError(f"poles={poles!r} must be a whole number, 1 or more.")
+    return _maxwell(Space(ndim), mode, [str(k + 1) for k in range(poles)] if poles > 1 else [""])
+
+
+def _maxwell(space: Space, mode: str, poles: Sequence[str]) -> System:
+    """Maxwell's equations, with a relaxing polarisation for each ending of a name in `poles`."""
     check_choice("mode", mode, ["TM", "TE"])
+    ndim = len(space.axes)
     epsilon = space.positive("epsilon")
     mu = space.positive("mu")
     sigma = space.nonnegative("sigma")
@@ -48,6 +73,17 @@ def maxwell(ndim: int = 2, *, mode: str = "TM") -> System:
     within = {1: [z], 2: [x, z], 3: [x, y, z]}[ndim]
     e = {a: space.field(f"E{a}") for a in (across if mode == "TM" else within)}
     h = {a: space.field(f"H{a}") for a in (within if mode == "TM" else across)}
-    equations = [sp.Eq(epsilon * e[a].diff(t) + sigma * e[a], space.curl(h)[a]) for a in e]
+
+    current = {a: sigma * e[a] for a in e}
+    relaxation = []
+    for pole, a in itertools.product(poles, e):
+        polarisation = space.field(f"P{a}{pole}")
+        relaxed = space.nonnegative(f"delta_epsilon{pole}") * e[a]
+        tau = space.positive(f"tau{pole}")
+        current[a] += polarisation.diff(t)
+        relaxation.append(sp.Eq(tau * polarisation.diff(t), relaxed - polarisation))
+
+    equations = [sp.Eq(epsilon * e[a].diff(t) + current[a], space.curl(h)[a]) for a in e]
     equations += [sp.Eq(mu * h[a].diff(t), -space.curl(e)[a]) for a in h]
-    return System(equations, conditions={"conductor": e.values(), "magnetic": h.values()})
+    conditions = {"conductor": e.values(), "magnetic": h.values()}
+    return System([*equations, *relaxation], conditions=conditions)

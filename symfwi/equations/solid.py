@@ -9,7 +9,7 @@ import sympy as sp
 
 from symfwi.equations.attenuation import Relaxation
 from symfwi.equations.space import Space
-from symfwi.symbolic.coordinates import t, x, y, z
+from symfwi.symbolic.coordinates import t, x
 from symfwi.symbolic.system import System
 
 Tensor = dict[tuple[sp.Symbol, sp.Symbol], sp.Expr]
@@ -56,7 +56,8 @@ def elastic_vti(ndim: int = 2) -> System:
     `vp` and `vs` are the vertical velocities. `epsilon`, `delta` and, in 3D, `gamma` are Thomsen's
     parameters.
     """
-    return _transverse(Space(ndim, (2, 3)), {x: sp.S.Zero, y: sp.S.Zero, z: sp.S.One})
+    space = Space(ndim, (2, 3))
+    return _transverse(space, space.symmetry_axis(tilted=False))
 
 
 def elastic_tti(ndim: int = 2) -> System:
@@ -65,10 +66,7 @@ def elastic_tti(ndim: int = 2) -> System:
     In 3D the tilted axis is then turned by `phi` from +x towards +y.
     """
     space = Space(ndim, (2, 3))
-    theta = space.signed("theta")
-    phi = space.signed("phi") if ndim == 3 else sp.S.Zero
-    axis = {x: sp.sin(theta) * sp.cos(phi), y: sp.sin(theta) * sp.sin(phi), z: sp.cos(theta)}
-    return _transverse(space, axis)
+    return _transverse(space, space.symmetry_axis(tilted=True))
 
 
 def sh(ndim: int = 2) -> System:

@@ -48,6 +48,12 @@ class Space:
         """A parameter of either sign."""
         return sp.Function(name, real=True)(*self.axes)
 
+    def symmetry_axis(self, *, tilted: bool) -> dict[sp.Symbol, sp.Expr]:
+        """The unit vector along z, or one that the parameters `theta` and `phi` tilt and turn."""
+        theta = self.signed("theta") if tilted else sp.S.Zero
+        phi = self.signed("phi") if tilted and y in self.axes else sp.S.Zero
+        return {x: sp.sin(theta) * sp.cos(phi), y: sp.sin(theta) * sp.sin(phi), z: sp.cos(theta)}
+
     def div(self, vector: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
         return sp.Add(*(sp.Derivative(vector[a], a) for a in self.axes))
 

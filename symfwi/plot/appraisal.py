@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
-from matplotlib.colors import LogNorm
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import NDArray
 
 from symfwi.errors import check_choice, check_kind
 from symfwi.inversion.trust.resolution import Resolution
 from symfwi.inversion.trust.uncertainty import Posterior
 from symfwi.plot import style
-from symfwi.plot.sections import section_of
-from symfwi.plot.trust import speeds_first
+from symfwi.plot.sections import Section, section_of
+from symfwi.plot.trust import fitting_norm, plain_ticks, speeds_first
 
 # A cell starts to fade when its sensitivity falls below this share of the best lit ones', and is
 # palest at the second.
@@ -53,15 +54,18 @@ def resolution(
     opacity = _opacity(found.sensitivity(name))
     for axis, lengths in zip(found.axes, found.lengths[name] / section.scale):
         axes = next(panels)
-        low, high = np.percentile(lengths[opacity > 0.5], [0.5, 99.5])
-        colours = {"cmap": "viridis_r", "vmin": low, "vmax": high}
-        section.fade(section.draw(axes, lengths, f"length ({section.unit})", **colours), opacity)
-        axes.set_title(f"resolution length of {name} along {axis}")
-    for other, leakage in found.leakage[name].items():
-        axes = next(panels)
-        artist = section.draw(axes, leakage, "leakage", cmap="magma_r", vmin=0, vmax=1)
+        artist = _draw_sizes(section, axes, lengths, f"length ({section.unit})", opacity > 0.5)
         section.fade(artist, opacity)
-        axes.set_title(f"leakage of {name} into {other}")
+        axes.set_title(f"resolution length of {name} along {axis}")
+    for other in found.leakage[name]:
+        leakage = 100 * found.leakage[other][name]
+        axes = next(panels)
+        artist = section.draw(axes, leakage, "% of the image", cmap="magma_r", vmin=0, vmax=60)
+        section.fade(artist, opacity)
+        axes.set_title(f"leakage from {other} into {name}")
+    for lowest in grid.ravel()[count - columns : count]:
+        lowest.set_xlabel(f"x ({section.unit})")
+        lowest.tick_params(labelbottom=True)
     return figure
 
 
@@ -80,12 +84,7 @@ def uncertainty(
     figure, ((deviation, left), samples) = section.panels(2, 2)
 
     std, prior = posterior.std[name], posterior.prior_std[name]
-    norm = _wide(std[prior > 0] / unit)
-    artist = section.draw(deviation, std / unit, label, cmap="magma_r", norm=norm)
-    if norm is not None and model.ndim > 1:
-        bar = artist.colorbar.ax.yaxis
-        bar.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
-        bar.set_major_formatter("{x:g}")
+    _draw_sizes(section, deviation, std / unit, label, prior > 0)
     bound = "" if posterior.converged else ", at most"
     deviation.set_title(f"standard deviation of {name}{bound}")
     fraction = 100 * np.divide(std, prior, out=np.zeros_like(prior), where=prior > 0)
@@ -111,7 +110,9 @@ def _opacity(sensitivity: NDArray) -> NDArray:
         return np.clip(np.log(sensitivity / _DIM) / np.log(_BRIGHT / _DIM), _FAINTEST, 1)
 
 
-def _wide(values: NDArray) -> LogNorm | None:
-    """A logarithmic scale for values that span more than a decade."""
-    low, high = np.percentile(values, [0.5, 99.5])
-    return LogNorm(low, high) if 0 < 10 * low < high else None
+def _draw_sizes(section: Section, axes: Axes, sizes: NDArray, label: str, seen: NDArray) -> Any:
+    """Draw positive values, dark where large, in colours that suit the cells that are `seen`."""
+    artist = section.draw(axes, sizes, label, cmap="viridis_r", norm=fitting_norm(sizes[seen]))
+    if section.model.ndim > 1:
+        plain_ticks(artist)
+    return artist

@@ -51,12 +51,24 @@ def faded_model(
     section.fade(artist, opacity)
     if model.ndim > 1:
         _mark_stations(axes, section, survey, held_out)
-        if isinstance(norm, LogNorm):
-            ticks = (1, 2, 5) if np.log10(norm.vmax / norm.vmin) < 3 else (1,)  # type: ignore[operator]
-            bar = artist.colorbar.ax.yaxis
-            bar.set(major_locator=LogLocator(subs=ticks), minor_formatter=NullFormatter())
-            bar.set_major_formatter("{x:g}")
+        plain_ticks(artist)
     return figure
+
+
+def fitting_norm(values: NDArray) -> Normalize:
+    """Colours for all but the extremes of some values, on a logarithmic scale if they are wide."""
+    low, high = np.percentile(values, [0.5, 99.5])
+    return LogNorm(low, high) if 0 < _WIDE * low < high else Normalize(low, high)
+
+
+def plain_ticks(artist: Any) -> None:
+    """Label an image's colour bar with plain numbers, if it is logarithmic."""
+    norm = artist.norm
+    if isinstance(norm, LogNorm):
+        ticks = (1, 2, 5) if np.log10(norm.vmax / norm.vmin) < 3 else (1,)  # type: ignore[operator]
+        bar = artist.colorbar.ax.yaxis
+        bar.set(major_locator=LogLocator(subs=ticks), minor_formatter=NullFormatter())
+        bar.set_major_formatter("{x:g}")
 
 
 def speeds_first(names: Iterable[str]) -> list[str]:
@@ -65,10 +77,9 @@ def speeds_first(names: Iterable[str]) -> list[str]:
 
 
 def _norm(values: NDArray, opacity: NDArray) -> Normalize:
-    """Colours for all but the extremes of the cells that are not faded out."""
+    """Colours for the cells that are not faded out."""
     seen = np.ma.compressed(values[np.ma.filled(opacity > _FAINTEST, False)])
-    low, high = np.percentile(seen if seen.size else np.ma.compressed(values), [0.5, 99.5])
-    return LogNorm(low, high) if 0 < _WIDE * low < high else Normalize(low, high)
+    return fitting_norm(seen if seen.size else np.ma.compressed(values))
 
 
 def _mark_stations(axes: Axes, section: Section, survey: Survey, held_out: Collection[int]) -> None:

@@ -41,7 +41,11 @@ def first_order_forms(medium: Medium) -> list[tuple[list[str], NDArray]]:
     sides = by_stage(mutual, analysis.staggering.stages)
     # A side with one factor in each row, such as 1 / rho, shows its W and so comes first.
     sides.sort(key=lambda side: any(rates.common_factor(state) is None for state in side))
-    return list(zip(sides, _symmetriser(medium, *sides)))
+    for order in (sides, sides[::-1]):
+        forms = _symmetriser(medium, *order)
+        if forms is not None:
+            return list(zip(order, forms))
+    raise EquationError(NO_ENERGY)
 
 
 def second_order_masses(rates: Rates) -> Iterator[tuple[str, sp.Expr, list[Term]]]:
@@ -102,11 +106,12 @@ def _weight(
     return np.divide(1, response, out=np.zeros_like(response), where=response > 0)
 
 
-def _symmetriser(medium: Medium, first: list[str], second: list[str]) -> tuple[NDArray, NDArray]:
+def _symmetriser(medium: Medium, first: list[str], second: list[str]) -> list[NDArray] | None:
     """Both stages' matrices W in each cell, with `W1 @ A10 = (W0 @ A01).T` along every axis.
 
     A01 holds the coefficients by which the second stage drives the first, and A10 those of the
-    way back. W0 is the first stage's mass. W1 follows by least squares, and must be symmetric.
+    way back. W0 is the first stage's mass. W1 follows by least squares. If it does not fit, or is
+    not symmetric, there are none.
     """
     rates = medium.system.analysis.rates
     axes = range(medium.model.ndim)
@@ -114,13 +119,18 @@ def _symmetriser(medium: Medium, first: list[str], second: list[str]) -> tuple[N
     goal = sp.Matrix.hstack(*((mass * _coupling(rates, first, second, axis)).T for axis in axes))
     back = sp.Matrix.hstack(*(_coupling(rates, second, first, axis) for axis in axes))
 
-    second_form = _on_cells(medium, goal) @ _pseudo_inverses(_on_cells(medium, back))
+    wanted, coupling = _on_cells(medium, goal), _on_cells(medium, back)
+    second_form = wanted @ _pseudo_inverses(coupling)
     asymmetry = np.abs(second_form - second_form.swapaxes(-1, -2)).max()
-    if asymmetry > 1e-6 * np.abs(second_form).max():
-        raise EquationError(NO_ENERGY)
+    # Where a kind of wave ceases, as shear does in water, its field has no energy to fit.
+    moves = np.abs(coupling).max(axis=-1, keepdims=True) > 0
+    residual = np.abs(moves * (second_form @ coupling - wanted)).max(axis=(-1, -2))
+    fits = np.any(residual <= 1e-6 * np.abs(wanted).max())
+    if asymmetry > 1e-6 * np.abs(second_form).max() or not fits:
+        return None
     first_form = _on_cells(medium, mass)
     sign = np.sign(first_form[..., :1, :1])
-    return sign * first_form, sign * second_form
+    return [sign * first_form, sign * second_form]
 
 
 def _mass(rates: Rates, states: list[str]) -> sp.Matrix:

@@ -68,7 +68,7 @@ class Notation:
 
 def parse(expr: sp.Expr, notation: Notation) -> list[Term]:
     """The terms of an expression that is linear in the fields, nested as it was written."""
-    if expr == 0:
+    if expr == 0 or (isinstance(expr, sp.Derivative) and expr.expr == 0):
         return []
     if not notation.has_field(expr):
         raise EquationError(

@@ -12,7 +12,7 @@ share, and the axis across the layer by the rest, which needs no further memory 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -30,14 +30,23 @@ _MULTIAXIAL_POWER = 4
 # Where there are two kinds of wave, a wall guides some that run backwards, and a plate more.
 # These multiaxial shares hold them, for no wall, one wall and two.
 _GUIDED_SHARES = (0.0, 0.06, 0.25)
+# The share that leaves no stretch at any depth, for waves that every matched layer would amplify.
+# That layer reflects where its damping rises, so it is designed for a larger echo.
+_SPONGE = 1.0
+_SPONGE_REFLECTION = 1e-3
+# On a mesh: the echo that a layer is designed for, and its frequency shift in crossings per second.
+_ON_MESH = 1e-4
+_MESH_SHIFT = 0.5
 
 
 @dataclass(frozen=True)
 class CPML(Layer):
     """An absorbing layer outside the model, which continues the model's edge values.
 
+    With `DG` its damping is uniform, and it takes no `kappa` and no `alpha`.
+
     Args:
-        width: The thickness, in cells.
+        width: The thickness, in the model's cells.
         reflection: The echo that the damping is designed for, at normal incidence and the fastest
             speed. The default falls with the width.
         kappa: The real stretch at the outer edge. Above 1 it shortens evanescent waves.
@@ -78,6 +87,8 @@ class CPML(Layer):
             return self.multiaxial
         waves = medium.system.analysis.waves
         backward = waves.backward_share(medium, axis, side)
+        if backward == 1:
+            return _SPONGE
         # Skewed cells turn some waves backwards even in an isotropic medium, by up to this much.
         secant = math.hypot(1, shear)
         backward += (secant - 1) / (secant + 1)
@@ -97,11 +108,14 @@ class CPML(Layer):
         frequency: float,
         share: float,
     ) -> dict[str, NDArray]:
-        damping = self.damping(depth, thickness, speed)
-        kappa = 1 + (self.kappa - 1) * depth**_POWER
+        layer = self
+        if share == _SPONGE:
+            layer = replace(self, reflection=self.reflection or _SPONGE_REFLECTION, kappa=1.0)
+        damping = layer.damping(depth, thickness, speed)
+        kappa = 1 + (layer.kappa - 1) * depth**_POWER
         alpha = np.pi * frequency if self.alpha is None else self.alpha
         fading = damping / kappa + alpha * (1 - 0.9 * depth)
-        multiaxial = share * depth**_MULTIAXIAL_POWER
+        multiaxial = share * depth ** (0 if share == _SPONGE else _MULTIAXIAL_POWER)
         return {
             "decay": np.exp(-fading * dt),
             "gain": (1 - multiaxial) * damping / (kappa**2 * fading) * np.expm1(-fading * dt),
@@ -111,6 +125,16 @@ class CPML(Layer):
             "pull": (multiaxial - 1) * damping / kappa**2 * dt,
             "damping": multiaxial * damping * dt,
         }
+
+    def uniform(self, thickness: float, share: float) -> dict[str, float]:
+        """The "fade", "pull" and "damping" in 1/s of a layer without a profile, for waves of 1 m/s.
+
+        Elements take a jump in the damping without an echo, if their faces follow it.
+        """
+        reflection = self.reflection or (_SPONGE_REFLECTION if share == _SPONGE else _ON_MESH)
+        damping = -math.log(reflection) / (2 * thickness)
+        shift = _MESH_SHIFT / thickness
+        return {"fade": damping + shift, "pull": (1 - share) * damping, "damping": share * damping}
 
 
 def _within(value: float | None, limit: float) -> bool:

@@ -2,25 +2,22 @@
 
 A column of the Gauss-Newton Hessian H is the image that a small spike in the model would get: its
 point-spread function. Here H is balanced by its diagonal, so that sizes and units drop out. Its
-response to white noise then has the correlation of those functions (Fichtner and van Leeuwen, 2015).
-If they are Gaussians of the deviation σ, cells that lie h apart have the correlation
-
-    ρ = exp(-h² / (4 σ²))
-
-The resolution length is the full width at half the height of the Gaussian that has their ρ.
+response to white noise has the correlation of those functions (Fichtner and van Leeuwen, 2015), from
+which `widths.py` takes the resolution lengths.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from symfwi.data.arrays import finite_array, is_count
+from symfwi.data.arrays import finite_array, is_count, ratio
 from symfwi.data.model import Model
 from symfwi.data.survey import Survey
 from symfwi.data.units import with_unit
@@ -29,24 +26,28 @@ from symfwi.inversion.problem.bands import Corners
 from symfwi.inversion.problem.bounds import Mask
 from symfwi.inversion.problem.weights import Mute, Weights
 from symfwi.inversion.trust.probing import Arrays, Probing, counted
+from symfwi.inversion.trust.widths import Mean, widths
 from symfwi.modeling.solver import Solver
 
-# A Gaussian's full width at half its height, in standard deviations.
-FULL_WIDTH = math.sqrt(8 * math.log(2))
 PROBES = 24
-# The independent draws in each local mean. A length then has a standard error of about 4 %.
+# The independent draws in each local mean that give a length a standard error of 4 %, and the
+# largest standard deviation of that mean's window, in typical widths.
 _DRAWS = 900
-# The draws of white data for the diagonal, the most gradients that they may take, and the standard
-# deviation of its smoothing, in wavelengths.
+_ERROR = 0.04
+_WIDEST = 2.0
+# A width at half height is so many standard deviations.
+_FULL_WIDTH = math.sqrt(8 * math.log(2))
+# The draws of white data for the diagonal, and the most gradients that they may take. It is smoothed
+# over so many of the shortest wavelengths, divided by the draws.
 _DIAGONAL_DRAWS = 24
 _DIAGONAL_PASSES = 4
-_DIAGONAL_WIDTH = 0.25
+_DIAGONAL_WIDTH = 1.0
 # Below this share of the diagonal's largest entry, no wave has come by.
 _DARK = 1e-10
 # A cell with this sensitivity is well lit.
 _WELL_LIT = 0.1
 # The spikes of the picture lie so many typical lengths apart.
-_APART = 5
+_APART = 4
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,13 +58,14 @@ class Resolution:
         model: The model that it holds for.
         lengths: By parameter, the width of the point-spread function at half its height in metres,
             indexed (axis, *cell). A cell that is fixed or dark has the model's whole length.
-        leakage: `leakage[a][b]` is how much of a change of a shows in b, in each cell. It is 0 if
-            the data tell them apart, and near 1 if they cannot.
+        leakage: `leakage[a][b]` is the fraction of the power in the image of b that comes from a,
+            in each cell. It is 0 if the data tell the two apart, and about 1/2 if they cannot.
         illumination: By parameter, the smoothed diagonal of the Hessian, by which it is balanced.
         spikes: By parameter, the cells of some spikes that lie far apart.
         spreads: By parameter, the balanced response to all of those: their point-spread functions.
         window: The standard deviation of the Gaussian over which `lengths` and `leakage` are means,
             in metres along each axis. More probes make it narrower.
+        error: The rough standard error of `lengths`, as a fraction of them.
     """
 
     model: Model
@@ -73,6 +75,7 @@ class Resolution:
     spikes: dict[str, NDArray]
     spreads: dict[str, NDArray]
     window: tuple[float, ...]
+    error: float
     _probing: Probing
 
     def point_spread(self, position: ArrayLike, parameter: str | None = None) -> Arrays:
@@ -111,8 +114,12 @@ class Resolution:
             lit = self.sensitivity(name) > _WELL_LIT
             typical = (with_unit(np.median(array[lit]), "m") for array in lengths)
             sizes = " and ".join(f"{size} along {axis}" for size, axis in zip(typical, self.axes))
-            leaks = [f"{np.median(a[lit]):.0%} into {b}" for b, a in self.leakage[name].items()]
-            leakage = f" Its leakage is {' and '.join(leaks)}." if leaks else ""
+            leaks = [
+                f"{np.median(into[name][lit]):.0%} from {other}"
+                for other, into in self.leakage.items()
+                if other != name
+            ]
+            leakage = f" Of its image, leakage brings {' and '.join(leaks)}." if leaks else ""
             sentences.append(f"Where it is well lit, {name} is blurred over {sizes}.{leakage}")
         return sentences
 
@@ -169,65 +176,44 @@ def resolution_of(probing: Probing, probes: int, seed: int, progress: bool) -> R
         raise ModelError("Resolution lengths need a regular grid. Give DG a gridded Model.")
     random = np.random.default_rng(seed)
     illumination = _diagonal(probing, random)
-    gains = {name: _inverse_root(diagonal) for name, diagonal in illumination.items()}
+    gains = {name: ratio(1.0, np.sqrt(diagonal)) for name, diagonal in illumination.items()}
 
     def balanced(change: Arrays) -> Arrays:
         response = probing.hessian({name: gains[name] * array for name, array in change.items()})
         return {name: gain * response[name] for name, gain in gains.items()}
 
     each = max((probes - 1) // len(gains), 1)
-    sums = {name: _Sums(gains) for name in gains}
     turns = _turns(model.shape, each)
+    # By the parameter that is probed: its own responses, and the power of each parameter's.
+    own: dict[str, list[NDArray]] = {name: [] for name in gains}
+    powers = {name: {other: np.zeros(model.shape) for other in gains} for name in gains}
     for turn, name in counted(list(itertools.product(range(each), gains)), "Resolution", progress):
-        signs = random.choice([-1.0, 1.0], model.shape)
-        sums[name].add(name, balanced({name: signs * (turns == turn)}))
+        response = balanced({name: random.choice([-1.0, 1.0], model.shape) * (turns == turn)})
+        own[name].append(response[name])
+        for other, power in powers[name].items():
+            power += response[other] ** 2
 
-    # All in cells: the typical σ, and a window that holds enough of those.
-    typical = np.mean([sums[name].deviations(np.mean) for name in gains], axis=0)
-    window = typical * max((_DRAWS / each) ** (1 / model.ndim) / math.sqrt(2), 1)
+    def widths_of(name: str, mean: Mean) -> NDArray:
+        return widths(np.array(own[name]), gains[name] > 0, mean)
 
-    def local(array: NDArray) -> NDArray:
-        return model.cells.neighbourhood.blur(array, window)
+    # These count in cells.
+    typical = np.mean([widths_of(name, np.mean) for name in gains], axis=0)
+    needed = (_DRAWS / each) ** (1 / model.ndim) / (math.sqrt(2) * _FULL_WIDTH)
+    reach = float(np.clip(needed, 1 / _FULL_WIDTH, _WIDEST))
+    local = partial(model.cells.neighbourhood.blur, width=reach * typical)
 
-    spikes = _spikes(gains, _APART * FULL_WIDTH * typical)
+    spikes = _spikes(gains, _APART * typical)
     return Resolution(
         model=model,
-        lengths={a: _lengths(model, sums[a].deviations(local), gains[a] > 0) for a in gains},
-        leakage={a: {b: _leakage(sums, a, b, local) for b in gains if b != a} for a in gains},
+        lengths={a: _in_metres(model, widths_of(a, local), gains[a] > 0) for a in gains},
+        leakage={a: {b: _leakage(powers, a, b, local) for b in gains if b != a} for a in gains},
         illumination={name: probing.dt * diagonal for name, diagonal in illumination.items()},
         spikes=spikes,
         spreads=balanced({name: 1.0 * cells for name, cells in spikes.items()}),
-        window=tuple((window * model.spacing).tolist()),
+        window=tuple((reach * typical * model.spacing).tolist()),
+        error=_ERROR * (needed / reach) ** (model.ndim / 2),
         _probing=probing,
     )
-
-
-class _Sums:
-    """The squares of the responses to one parameter's probes, summed cell by cell."""
-
-    def __init__(self, gains: Arrays) -> None:
-        self._lit = {name: gain > 0 for name, gain in gains.items()}
-        self.squares = {name: np.zeros(gain.shape) for name, gain in gains.items()}
-        shape = next(iter(gains.values())).shape
-        # Between each cell and the next along each axis, where both are lit.
-        self._products = np.zeros((len(shape), *shape))
-        self._powers = np.zeros((len(shape), *shape))
-
-    def add(self, probed: str, response: Arrays) -> None:
-        for name, array in response.items():
-            self.squares[name] += array**2
-        for axis, (products, powers) in enumerate(zip(self._products, self._powers)):
-            own, lit = (np.moveaxis(a, axis, 0) for a in (response[probed], self._lit[probed]))
-            for cells in (slice(None, -1), slice(1, None)):
-                np.moveaxis(products, axis, 0)[cells] += own[:-1] * own[1:]
-                mean_square = (own[:-1] ** 2 + own[1:] ** 2) / 2
-                np.moveaxis(powers, axis, 0)[cells] += lit[:-1] * lit[1:] * mean_square
-
-    def deviations(self, mean: Callable[[NDArray], NDArray]) -> NDArray:
-        """σ in cells along each axis, from some mean of the sums. A width is one cell at least."""
-        correlations = [_ratio(mean(a), mean(b)) for a, b in zip(self._products, self._powers)]
-        narrowest = math.exp(-(FULL_WIDTH**2) / 4)
-        return 0.5 / np.sqrt(-np.log(np.clip(correlations, narrowest, 1 - 1e-12)))
 
 
 def _turns(shape: tuple[int, ...], count: int) -> NDArray:
@@ -252,31 +238,36 @@ def _diagonal(probing: Probing, random: np.random.Generator) -> Arrays:
             for name, total in squares.items():
                 total += gradient[name] ** 2 / passes
 
-    width = _DIAGONAL_WIDTH * probing.wavelength / np.array(model.spacing)
+    draws = passes * len(probing.groups)
+    width = np.maximum(_DIAGONAL_WIDTH * probing.shortest / draws / np.array(model.spacing), 1)
     diagonals = {}
     for name, total in squares.items():
-        if total.any():
-            free = probing.free[name]
+        lit = total > _DARK * total.max()
+        if lit.any():
             # An edge cell acts for the absorbing layer behind it too.
             edges = near.edge_factors(np.sqrt(total)) ** 2
-            smooth = _ratio(near.blur(total / edges, width), near.blur(1.0 * free, width)) * edges
-            diagonals[name] = np.where(free & (smooth > _DARK * smooth.max()), smooth, 0.0)
+            # The diagonal falls by powers of ten within a few cells, so its logarithm is smoothed.
+            logarithm = np.log(np.where(lit, total / edges, 1.0))
+            smooth = (
+                lit
+                * edges
+                * np.exp(ratio(near.blur(logarithm, width), near.blur(1.0 * lit, width)))
+            )
+            diagonals[name] = smooth * np.mean(total[lit] / smooth[lit])
     if not diagonals:
         raise SurveyError("No wave reaches a receiver, so nothing is resolved. Record for longer.")
     return diagonals
 
 
-def _lengths(model: Model, deviations: NDArray, lit: NDArray) -> NDArray:
-    lengths = []
-    for sigma, count, spacing in zip(deviations, model.shape, model.spacing):
-        lengths.append(spacing * np.where(lit, np.minimum(FULL_WIDTH * sigma, count), count))
-    return np.array(lengths)
+def _in_metres(model: Model, in_cells: NDArray, lit: NDArray) -> NDArray:
+    by_axis = zip(in_cells, model.shape, model.spacing)
+    return np.array([spacing * np.where(lit, width, count) for width, count, spacing in by_axis])
 
 
-def _leakage(sums: dict[str, _Sums], a: str, b: str, mean: Callable[[NDArray], NDArray]) -> NDArray:
-    """|H_ba| / √(|H_aa| |H_bb|), where |H| is the norm of a cell's row of a block."""
-    own = np.sqrt(mean(sums[a].squares[a]) * mean(sums[b].squares[b]))
-    return np.sqrt(_ratio(mean(sums[a].squares[b]), own))
+def _leakage(powers: dict[str, Arrays], a: str, b: str, mean: Mean) -> NDArray:
+    """|H_ba|² / Σ_c |H_bc|², where |H| is the norm of a cell's row of a block."""
+    into_b = {probed: mean(by_parameter[b]) for probed, by_parameter in powers.items()}
+    return ratio(into_b[a], np.sum(list(into_b.values()), axis=0))
 
 
 def _spikes(gains: Arrays, apart: NDArray) -> Arrays:
@@ -290,14 +281,3 @@ def _spikes(gains: Arrays, apart: NDArray) -> Arrays:
         cell = tuple(((np.array(place) + 0.5) * shape / counts).astype(int))
         spikes[name][cell] = gains[name][cell] > 0
     return spikes
-
-
-def _inverse_root(array: NDArray) -> NDArray:
-    return _ratio(np.ones(array.shape), np.sqrt(array))
-
-
-def _ratio(numerator: NDArray, denominator: NDArray) -> NDArray:
-    """A quotient that is zero where the denominator is."""
-    return np.divide(
-        numerator, denominator, out=np.zeros(np.shape(numerator)), where=denominator > 0
-    )

@@ -54,9 +54,9 @@ def resolution(setup: Setup, output: Path, overwrite: bool, inverted: Path | Non
     written = folder.arrays("resolution", found.model, arrays, prefix="resolution")
     window = " by ".join(with_unit(length, "m") for length in found.window)
     caption = (
-        "Crosses mark spikes in {0}, and dots those in other parameters. A resolution length is the "
-        f"width of a spike's image at half its height, averaged over about {window}. Colours fade "
-        "where the waves hardly reach."
+        "Crosses mark spikes in {0}, and dots those in other parameters. A resolution length is "
+        f"the width of a spike's image at half its height. It is a mean over about {window}, and "
+        f"good to about {found.error:.0%}. Colours fade where the waves hardly reach."
     )
     figures = {name: plot.resolution(found, name) for name in speeds_first(found.lengths)}
     appraisal.publish(folder, "Resolution", found.summary(), figures, caption, written)

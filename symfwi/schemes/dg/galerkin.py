@@ -28,6 +28,7 @@ from symfwi.schemes.dg.discretisation import Galerkin
 from symfwi.schemes.dg.fluxes.penalty import penalty_terms
 from symfwi.schemes.dg.fluxes.upwind import upwind_terms
 from symfwi.schemes.dg.grid import SpongeDamping
+from symfwi.schemes.dg.layers import Memories
 from symfwi.schemes.dg.operators import Combination, ElementOperators, Polynomial
 from symfwi.schemes.dg.options import ElementOptions
 from symfwi.schemes.dg.probes import ElementProbes
@@ -42,39 +43,46 @@ from symfwi.symbolic.structure.staggering import Staggering
 def galerkin(
     equations: Formulation, options: ElementOptions, integrator: Integrator, tables: Tables
 ) -> Discretisation:
-    """Discretise a system of first order in space, with a zone for each of the options' degrees."""
+    """Discretise a system of first order in space, with a zone for each of the options' degrees.
+
+    Matched layers are one more zone, of the highest degree.
+    """
     faces = equations.faces
     rates = in_steps(equations.rates)
     degrees = np.unique(options.degree).tolist()
+    degrees += degrees[-1:] if faces.layers else []
     operators = ElementOperators(faces.ndim, degrees, options.basis, tables.coefficients)
+    memories = Memories(operators, list(filter(faces.stretches, range(faces.ndim))))
 
     pairs = chosen_pairs(rates, equations.staggering, options.flux)
     if pairs is None:
-        derivatives = penalty_terms(operators, rates, faces)
+        derivatives = penalty_terms(operators, rates, faces, memories)
     else:
         # Each velocity is staggered along its own axis, so the places sort them by axis.
         motions = sorted(pairs.mobility, key=lambda motion: equations.staggering.places[motion])
         fields = {motion: rates.field_of(motion) for motion in motions}
         isotropic = Waves(rates, faces.ndim).isotropic
-        derivatives = upwind_terms(operators, pairs, faces, fields, isotropic)
+        derivatives = upwind_terms(operators, pairs, faces, fields, isotropic, memories)
 
     sponge = sp.S.Zero
     if any(isinstance(boundary, Sponge) for boundary in faces.all):
         sponge = SPEED * tables.coefficients.given(SpongeDamping(faces))
-    changes = _changes(operators, rates, derivatives, sponge)
+    changes = _changes(operators, rates, derivatives, sponge + memories.sponge)
     part_rates = _part_rates(operators, changes)
     ports = _ports(operators, rates, changes)
-    updates = [*operators.updates, *integrator.updates(part_rates)]
+    updates = [*operators.updates, *integrator.updates(part_rates | memories.rates)]
     return Galerkin(
         step=connected(1, updates, ports),
         clock=integrator.clock(rates.forcing),
         parts={field: operators.parts(field) for field in rates.forcing},
         ports=ports,
         tables=tables,
-        rates={part: rate.value for part, rate in part_rates.items()},
+        rates={part: rate.value for part, rate in (part_rates | memories.rates).items()},
         probes=ElementProbes(operators, rates, changes),
         basis=options.basis,
-        step_limit=partial(mesh_step, integrator, rates, sponge, penalty_flux=pairs is None),
+        step_limit=partial(
+            mesh_step, integrator, rates, sponge + memories.damping, penalty_flux=pairs is None
+        ),
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,11 +16,14 @@ from scipy.spatial import KDTree
 from symfwi.data.mesh import Mesh
 from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
+from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.discrete.boundaries.faces import FACES, Faces
 from symfwi.discrete.boundaries.protocol import Boundary
 from symfwi.discrete.boundaries.sponge import Sponge
 from symfwi.discrete.grid import Connectivity, Grid, PointsPerWavelength
+from symfwi.discrete.layers import FieldShares
 from symfwi.errors import ModelError, OptionError, choices
+from symfwi.schemes.dg.layer_zones import layer_zones
 from symfwi.schemes.dg.options import FEWEST_POINTS
 from symfwi.schemes.dg.overlap import mean_matrix
 from symfwi.symbolic.medium import Medium
@@ -43,7 +47,7 @@ class ElementGrid(Grid):
         order: The mesh's number for each cell.
         rank: The cell of each of the mesh's elements.
         degrees: The degree of each cell.
-        zones: The ranges of cells that have one degree.
+        zones: The ranges of cells that have one degree. Matched layers are one more, the last.
         neighbours: The cell beyond each face, or on the boundary the cell itself.
         sides: That neighbour's own number for the face, or -1 on the boundary.
         share_gradients: The gradient of each vertex's share in 1/m, indexed [vertex, axis, cell].
@@ -56,10 +60,18 @@ class ElementGrid(Grid):
         topology = mesh.topology
         super().__init__(model, faces, (len(mesh),), (float(topology.sizes.mean()),), radius=0)
         self.mesh = mesh
-        self.order = _memory_order(mesh, degrees)
+        self._layers = layer_zones(model, faces, mesh)
+        self._shares: FieldShares = {}
+        in_layers = np.zeros(len(mesh), bool)
+        for zone in self._layers.values():
+            in_layers |= zone.elements
+        highest = degrees[~in_layers].max()
+        zone_keys = np.where(in_layers, highest + 1, degrees)
+        self.order = _memory_order(mesh, zone_keys)
         self.rank = np.argsort(self.order)
-        self.degrees = degrees[self.order]
-        changes = np.flatnonzero(np.diff(self.degrees)) + 1
+        self.degrees = np.minimum(zone_keys, highest)[self.order]
+        self._in_layers = in_layers[self.order]
+        changes = np.flatnonzero(np.diff(zone_keys[self.order])) + 1
         bounds = [0, *changes.tolist(), len(mesh)]
         self.zones = [range(start, stop) for start, stop in itertools.pairwise(bounds)]
 
@@ -94,7 +106,25 @@ class ElementGrid(Grid):
         return self.mesh.volumes[self.order]
 
     def inside(self, place: Place = 0) -> NDArray:
-        return SpongeDamping(self.faces).values(self) == 0
+        return (SpongeDamping(self.faces).values(self) == 0) & ~self._in_layers
+
+    def with_shares(self, shares: FieldShares) -> ElementGrid:
+        """The grid for a medium that needs some multiaxial damping in its layers."""
+        if shares == self._shares:
+            return self
+        grid = copy.copy(self)
+        grid._shares = shares
+        return grid
+
+    def layer_profiles(self, axis: int) -> dict[str, NDArray]:
+        """`CPML.uniform` of the layers along an axis, in each cell."""
+        profiles = {name: np.zeros(self.shape) for name in ("fade", "pull", "damping")}
+        for side, layer in enumerate(self.faces.sides[axis]):
+            if isinstance(layer, CPML):
+                thickness, elements = self._layers[axis, side]
+                for name, value in layer.uniform(thickness, self._shares[axis, side]).items():
+                    profiles[name][elements[self.order]] = value
+        return profiles
 
     def averaged(self, medium: Medium) -> Medium:
         """The medium of the elements, in the mesh's own order."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from symfwi.data.cells.mesh import MeshCells
 from symfwi.data.model import Model
+from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.discrete.boundaries.protocol import Boundary
 from symfwi.discrete.boundaries.simple import Absorbing, Open
 from symfwi.discrete.boundaries.sponge import Sponge
@@ -16,6 +17,7 @@ from symfwi.discrete.boundaries.wall import Wall
 from symfwi.discrete.discretisation import Discretisation, Tables
 from symfwi.discrete.grid import Grid
 from symfwi.discrete.integrators.integrator import INTEGRATORS
+from symfwi.discrete.layers import field_shares
 from symfwi.schemes.dg.galerkin import chosen_pairs, galerkin
 from symfwi.schemes.dg.grid import ElementGrid
 from symfwi.schemes.dg.meshing.choice import element_grid
@@ -44,13 +46,18 @@ class DG(ElementOptions, Scheme):
         mesh: A mesh to use for a gridded model.
     """
 
-    supports = "1D and 2D; rk2, rk4, ab3; absorbing faces, Sponge, walls, topography, a MeshModel"
+    supports = (
+        "1D and 2D; rk2, rk4, ab3; absorbing faces, CPML without kappa and alpha, Sponge, walls, "
+        "topography, a MeshModel"
+    )
     max_ndim = 2
     topography = True
     meshes = True
     first_order = True
 
     def takes(self, boundary: Boundary) -> bool:
+        if isinstance(boundary, CPML):
+            return boundary.kappa == 1 and boundary.alpha is None
         return isinstance(boundary, Absorbing | Open | Sponge | Wall)
 
     def check(self, system: System) -> None:
@@ -80,7 +87,8 @@ class DG(ElementOptions, Scheme):
         return replace(self, points=points * share)
 
     def grid(self, request: GridRequest) -> Grid:
-        return element_grid(self, request)
+        grid = element_grid(self, request)
+        return grid.with_shares(field_shares(request.medium, grid))
 
     def discretise(self, equations: Formulation, time: str, tables: Tables) -> Discretisation:
         return galerkin(equations, self, INTEGRATORS[time], tables)

@@ -52,7 +52,10 @@ def arrange(rates: Rates, staggering: Staggering, *, compact: bool) -> Dynamics:
         rows[state] = parser.row(marked, places[state], stages[state])
 
     return Dynamics(
-        rates=_blocks(rows, places, stages),
+        rates=tuple(
+            replace(block, entangled=_is_entangled(block, rows, rates))
+            for block in _blocks(rows, places, stages)
+        ),
         fluxes=_blocks(parser.fluxes, places, stages),
         places=places,
         stages=stages,
@@ -154,6 +157,14 @@ def _blocks(
     groups = [sorted(group, key=position) for group in groups]
     groups.sort(key=lambda group: position(group[0]))
     return tuple(_block(group, rows, places, stages) for group in groups)
+
+
+def _is_entangled(block: Block, rows: Mapping[str, _Row], rates: Rates) -> bool:
+    for name, other in itertools.combinations(block.names, 2):
+        share_a_source = any({name, other} <= column.keys() for column in rates.forcing.values())
+        if share_a_source or (Atom(other) in rows[name] and Atom(name) in rows[other]):
+            return True
+    return False
 
 
 class _Likeness(NamedTuple):

@@ -70,6 +70,7 @@ class Block:
         inputs: What each column multiplies, here ∂x vx and ∂z vz.
         matrix: The coefficients, as they are on the nodes.
         principal: The coefficient that carries waves through the block, here λ + 2μ.
+        entangled: Whether its states share a source, or drive each other without a derivative.
     """
 
     names: tuple[str, ...]
@@ -78,6 +79,7 @@ class Block:
     inputs: tuple[Input, ...]
     matrix: tuple[tuple[sp.Expr, ...], ...]
     principal: sp.Expr
+    entangled: bool = False
 
 
 @dataclass(frozen=True)

@@ -175,11 +175,19 @@ class Operators:
         That gives arithmetic densities and harmonic shear moduli (Moczo et al., 2002), and losses
         that vanish with the modulus. A damping rate or a source weight is averaged alone if the
         principal one can be zero. With `follows`, as for a derivative's coefficient, it never is.
+
+        Means of an entangled block's coefficients would belong to no medium, and could feed it with
+        energy. So such a block takes the means of the parameters.
         """
         graph = self.coefficients
         principal = block.principal
         if block.place == NODE or coefficient == 0:
             return graph.named(coefficient)
+        if block.entangled:
+            symbols = sorted(coefficient.free_symbols, key=str)
+            return graph.named(
+                coefficient.xreplace({s: graph.mean(s, block.place) for s in symbols})
+            )
         vanishing = sp.numer(principal).free_symbols - sp.numer(coefficient).free_symbols
         may_divide_by_zero = any(graph.varies(symbol) for symbol in vanishing)
         follows = follows or (graph.varies(coefficient) and not may_divide_by_zero)
@@ -403,7 +411,9 @@ class Operators:
             belongs = source in block.inputs if source.degree else source.operand in block.names
             if belongs and block.place == source.place:
                 return block
-        return None
+        # A derivative that only states elsewhere read is the counterpart of a flux at its place.
+        fluxes = self.dynamics.fluxes if source.degree else ()
+        return next((block for block in fluxes if block.place == source.place), None)
 
     def _roots(self, block: Block) -> tuple[sp.Expr, sp.Expr]:
         """The root of a block's principal coefficient, on the nodes and at its own place.

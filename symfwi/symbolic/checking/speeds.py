@@ -25,6 +25,10 @@ _STATIC = 1e-4
 _SAMPLED_CELLS = 24
 # The relative change of a wavenumber with which a group velocity is differenced.
 _NUDGE = 1e-4
+# A wave whose speed falls below the first share of its greatest in the fan of directions is searched
+# further, in so many rounds. Below the second share it stands still.
+_SUSPECT, _STILL = 0.4, 1e-2
+_ROUNDS = 10
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Speeds:
     """The extreme phase speeds of a model, in m/s, and what corrects the estimates in its cells.
 
     Attributes:
-        slowest: The least in any cell and direction.
+        slowest: The least in any cell and direction, of the waves that move in all directions.
         fastest: The greatest.
         least_estimate: What `Waves.slowest_estimate` gives in place of `slowest`.
         fast_factors: For each axis, the factor on `Waves.fastest_estimate`. An isotropic medium
@@ -78,7 +82,7 @@ class Waves:
         cells = np.unravel_index(np.union1d(extremes, _evenly_spaced(shape)), shape)
         local = values.in_cells(cells)
 
-        roots = self._roots(local, self._directions)
+        roots = np.sort(self._roots(local, self._directions))
         top = np.abs(roots).max(axis=(1, 2), keepdims=True)
         growing = (np.abs(roots.imag) > _STATIC * top).any(axis=(1, 2))
         if growing.any() or not top.any():
@@ -90,7 +94,7 @@ class Waves:
             exact = speeds[:, axis].max(axis=-1)
             sampled = np.broadcast_to(self.fastest_estimate(local, axis), exact.shape)
             factors.append(float(np.max(exact[sampled > 0] / sampled[sampled > 0], initial=1.0)))
-        slowest = float(speeds[speeds > _STATIC * top].min())
+        slowest = float(speeds[(speeds > _STATIC * top) & ~self._stalling(local, roots)].min())
         least_estimate = float(np.min(self.slowest_estimate(local)))
         return Speeds(slowest, float(speeds.max()), least_estimate, tuple(factors))
 
@@ -110,22 +114,49 @@ class Waves:
 
         A matched layer amplifies a wave whose phase and energy cross it in opposite directions
         (Bécache, Fauqueux and Joly, 2003). With `f` the layer's share of `k . dω/dk / ω`, damping
-        the other axes by a part `p` restores decay where `f + p * (1 - f) >= 0`.
+        the other axes by a part `p` restores decay where `f + p * (1 - f) >= 0`. A wave that stands
+        still in some direction has no bound on f, and takes p = 1.
         """
         if self.isotropic:
             return 0.0
         shape = values.model.shape
-        face = (*shape[:axis], 1, *shape[axis + 1 :])
+        on_face = values.model.cells.mesh is None
+        face = (*shape[:axis], 1, *shape[axis + 1 :]) if on_face else shape
         cells = list(np.unravel_index(np.unique(_evenly_spaced(face)), face))
-        cells[axis] += side * (shape[axis] - 1)
+        if on_face:
+            cells[axis] += side * (shape[axis] - 1)
         local = values.in_cells(tuple(cells))
-        stretch = np.ones(len(shape))
+        stretch = np.ones(values.model.ndim)
         stretch[axis] += _NUDGE
         before = np.sort(self._roots(local, self._directions).real)
+        if self._stalling(local, before).any():
+            return 1.0
         after = np.sort(self._roots(local, self._directions * stretch).real)
         moving = before > 100 * _STATIC * before.max(axis=(1, 2), keepdims=True)
         share = float(np.min((after[moving] / before[moving] - 1) / _NUDGE, initial=0.0))
         return -share / (1 - share) if share < -1e-3 else 0.0
+
+    def _stalling(self, local: Values, roots: NDArray) -> NDArray:
+        """Which waves stand still in some direction, indexed like their sorted roots.
+
+        The spurious shear wave of a pseudo-acoustic medium does. No grid could resolve it.
+        """
+        speeds = np.abs(roots.real)
+        greatest = speeds.max(axis=1)
+        moving = greatest > _STATIC * greatest.max(axis=1, keepdims=True)
+        suspects = moving & (speeds.min(axis=1) < _SUSPECT * greatest)
+        least = np.array(greatest)
+        cells = np.arange(len(roots))
+        moves = np.array(list(itertools.product((-1, 0, 1), repeat=self._directions.shape[1])))
+        for wave in np.flatnonzero(suspects.any(axis=0)):
+            best = self._directions[speeds[..., wave].argmin(axis=1)]
+            for step in 0.2 * 0.5 ** np.arange(_ROUNDS):
+                tried = best[:, None] + step * moves
+                tried /= np.linalg.norm(tried, axis=-1, keepdims=True)
+                found = np.abs(np.sort(self._roots(local, tried).real)[..., wave])
+                best = tried[cells, found.argmin(axis=1)]
+                least[:, wave] = found.min(axis=1)
+        return (suspects & (least < _STILL * greatest))[:, None]
 
     def _squares(self, axis: int) -> list[sp.Expr]:
         along = [(state, term) for state, term in self._principal if set(term.axes) <= {axis}]
@@ -147,14 +178,17 @@ class Waves:
         return bool(np.all(np.ptp(sizes, axis=1) <= 1e-6 * sizes.max(axis=(1, 2))[:, None]))
 
     def _roots(self, local: Values, directions: NDArray) -> NDArray:
-        """The eigenvalues of the principal symbol, indexed [cell, direction, wave]."""
+        """The eigenvalues of the principal symbol, indexed [cell, direction, wave].
+
+        The directions are indexed [direction, axis], or [cell, direction, axis].
+        """
         count = max(map(np.size, local.values()), default=1)
         states = self._states
-        matrices = np.zeros((count, len(directions), len(states), len(states)))
+        matrices = np.zeros((count, directions.shape[-2], len(states), len(states)))
         for (state, term), product in zip(self._principal, self._products):
             if state in states:
                 coefficient = np.broadcast_to(evaluate(product, local), count)
-                entry = np.outer(coefficient, directions[:, list(term.axes)].prod(axis=1))
+                entry = coefficient[:, None] * directions[..., list(term.axes)].prod(axis=-1)
                 matrices[:, :, states.index(state), states.index(term.field)] += entry
         return np.linalg.eigvals(matrices)
 

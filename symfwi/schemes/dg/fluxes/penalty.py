@@ -28,6 +28,7 @@ from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.protocol import Boundary
 from symfwi.discrete.boundaries.wall import Wall
 from symfwi.schemes.dg.grid import ElementGrid
+from symfwi.schemes.dg.layers import Memories
 from symfwi.schemes.dg.operators import Combination, ElementOperators, Polynomial
 from symfwi.symbolic.rates import Rates
 from symfwi.symbolic.structure.characteristics import Slope, slopes
@@ -41,7 +42,7 @@ class _FluxWeights(NamedTuple):
 
 
 def penalty_terms(
-    operators: ElementOperators, rates: Rates, faces: Faces
+    operators: ElementOperators, rates: Rates, faces: Faces, memories: Memories
 ) -> dict[str, Combination]:
     """The derivative terms of all states."""
     matrices = slopes(rates)
@@ -57,6 +58,8 @@ def penalty_terms(
         for axis in axes:
             derivative = _derivative(operators, operand, axis, jumps, weights)
             operators.with_flux[operand, axis] = partial(tuple, derivative)
+            if axis in memories.axes:
+                derivative = memories.stretched(derivative, {axis: derivative})
             for state, row in matrices.items():
                 if (operand, axis) in row:
                     terms[state].append((row[operand, axis], derivative))

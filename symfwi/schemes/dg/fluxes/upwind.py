@@ -30,6 +30,7 @@ from numpy.typing import NDArray
 from symfwi.discrete.boundaries.faces import Faces
 from symfwi.discrete.boundaries.wall import target_share
 from symfwi.schemes.dg.grid import ElementGrid
+from symfwi.schemes.dg.layers import Memories
 from symfwi.schemes.dg.operators import (
     Combination,
     ElementOperators,
@@ -64,17 +65,21 @@ def upwind_terms(
     faces: Faces,
     fields: Mapping[str, str],
     isotropic: bool,
+    memories: Memories,
 ) -> dict[str, Combination]:
     """The derivative terms of all states. `fields` has the motions, in the order of the axes."""
     flux = _UpwindFlux(operators, pairs, faces, fields, isotropic)
     terms: dict[str, Combination] = {state: [] for state in pairs.gradients}
     for motion in pairs.tractions:
-        divergence = flux.divergence(motion)
+        parts = {axis: flux.divergence(motion, axis) for axis in memories.axes}
+        divergence = memories.stretched(flux.divergence(motion), parts)
         for state, coefficients in pairs.divergences.items():
             if motion in coefficients:
                 terms[state].append((coefficients[motion], divergence))
     for column, numbers in _merged(pairs.gradients).items():
-        gradient = flux.gradient(numbers)
+        along = {a: {s: n for s, n in numbers.items() if s[1] == a} for a in memories.axes}
+        parts = {axis: flux.gradient(slopes) for axis, slopes in along.items() if slopes}
+        gradient = memories.stretched(flux.gradient(numbers), parts)
         for state, coefficient in column:
             terms[state].append((coefficient, gradient))
         for slope in numbers:
@@ -127,12 +132,19 @@ class _UpwindFlux:
         for face, gaps in enumerate(by_face):
             self._traction_gaps.append(self._turned_back([gap.traction for gap in gaps], face))
 
-    def divergence(self, motion: str) -> Polynomial:
-        """The divergence of a motion's traction."""
+    def divergence(self, motion: str, axis: int | None = None) -> Polynomial:
+        """The divergence of a motion's traction, or its part along an axis.
+
+        That part has the share n² of each face's flux, for the normal's component n.
+        """
         operators = self._operators
-        summands = operators.divergence(self._pairs.tractions[motion])
+        traction = self._pairs.tractions[motion]
+        slopes = {slope: n for slope, n in traction.items() if axis in (None, slope[1])}
+        summands = operators.divergence(slopes) if slopes else []
         for face, gaps in enumerate(self._traction_gaps):
-            summands.append(operators.lifted(face, "push", [(operators.area(face), gaps[motion])]))
+            share = 1 if axis is None else operators.normal(face)[axis] ** 2
+            push = [(share * operators.area(face), gaps[motion])]
+            summands.append(operators.lifted(face, "push", push))
         return operators.define(f"div for {motion}", *summands)
 
     def gradient(self, numbers: Mapping[Slope, sp.Expr]) -> Polynomial:

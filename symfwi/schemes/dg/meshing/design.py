@@ -14,10 +14,13 @@ from symfwi.data.arrays import readable
 from symfwi.data.mesh import Mesh
 from symfwi.data.model import Model
 from symfwi.discrete.boundaries.faces import Faces
-from symfwi.discrete.boundaries.protocol import Boundary
+from symfwi.discrete.boundaries.protocol import Boundary, Layer
 from symfwi.discrete.boundaries.sponge import Sponge
+from symfwi.discrete.layers import layers_of
 from symfwi.errors import OptionError, ResourceError
-from symfwi.schemes.dg.meshing.mesher import Sizes, mesh_line, mesh_section
+from symfwi.schemes.dg.layer_zones import layer_thickness
+from symfwi.schemes.dg.meshing.delaunay import Sizes
+from symfwi.schemes.dg.meshing.mesher import mesh_line, mesh_section
 from symfwi.schemes.dg.options import POINTS, ElementOptions
 from symfwi.symbolic.medium import Medium
 
@@ -56,9 +59,13 @@ def generate_mesh(
             "used. Give DG a larger size, or lower the wavelet's frequency."
         )
     spans = _spans(model, faces)
+    edges = [_inner_edges(model, faces, axis) for axis in range(model.ndim)]
     if model.ndim == 1:
-        return mesh_line(_breaks(options, medium, spans[0]), _size_lookup(model, sizes))
-    return mesh_section(_lines(options, medium, spans[0], spans[1]), _size_lookup(model, sizes))
+        breaks = np.union1d(_breaks(options, medium, spans[0]), edges[0])
+        return mesh_line(breaks.tolist(), _size_lookup(model, sizes))
+    *lines, bottom = _lines(options, medium, spans[0], spans[1])
+    lines += [_line_at(depth, model, spans[0]) for depth in edges[1]]
+    return mesh_section([*lines, bottom], _size_lookup(model, sizes), edges[0])
 
 
 def _wanted_sizes(options: ElementOptions, model: Model, wavelengths: NDArray | None) -> NDArray:
@@ -99,15 +106,22 @@ def _size_lookup(model: Model, sizes: NDArray) -> Sizes:
 
 
 def _spans(model: Model, faces: Faces) -> list[_Span]:
-    """The ends of each axis, with any sponge."""
+    """The ends of each axis, with any absorbing layer."""
 
-    def width(boundary: Boundary) -> float:
+    def width(axis: int, boundary: Boundary) -> float:
+        if isinstance(boundary, Layer):
+            return layer_thickness(model, axis, boundary)
         return boundary.width if isinstance(boundary, Sponge) else 0
 
     return [
-        _Span(coordinates[0] - width(low), coordinates[-1] + width(high))
-        for coordinates, (low, high) in zip(model.coordinates, faces.sides)
+        _Span(coordinates[0] - width(axis, low), coordinates[-1] + width(axis, high))
+        for axis, (coordinates, (low, high)) in enumerate(zip(model.coordinates, faces.sides))
     ]
+
+
+def _inner_edges(model: Model, faces: Faces, axis: int) -> list[float]:
+    """Where matched layers begin along an axis."""
+    return [model.coordinates[axis][-side] for along, side, _ in layers_of(faces) if along == axis]
 
 
 def _breaks(options: ElementOptions, medium: Medium, span: _Span) -> list[float]:

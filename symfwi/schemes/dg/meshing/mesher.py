@@ -4,31 +4,21 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from symfwi.data.mesh import Mesh
-from symfwi.extras import optional
+from symfwi.schemes.dg.meshing.delaunay import Sizes, areas, refined, triangulated
 
-# The wanted side of the elements at some points, indexed (point, axis).
-Sizes = Callable[[NDArray], NDArray]
-# Triangle stops below its bound on the area; this bound gives the wanted one on average.
-_AREA = 1.55 * math.sqrt(3) / 4
 # How often the vertices are joined anew, and how often they are moved before each time.
 _RETRIANGULATIONS = 3
 _SMOOTHINGS = 4
-
-
-class _Triangulation(NamedTuple):
-    """Points, with the numbers of those in each triangle and in each segment that must stay."""
-
-    points: NDArray
-    triangles: NDArray
-    segments: NDArray
+# Points that are nearer than this share of the mesh's width are one.
+_SAME = 1e-9
 
 
 def mesh_line(breaks: Sequence[float], sizes: Sizes) -> Mesh:
@@ -40,36 +30,60 @@ def mesh_line(breaks: Sequence[float], sizes: Sizes) -> Mesh:
     return Mesh(vertices, np.arange(len(vertices) - 1)[:, None] + [0, 1])
 
 
-def mesh_section(lines: Sequence[NDArray], sizes: Sizes) -> Mesh:
+def mesh_section(lines: Sequence[NDArray], sizes: Sizes, uprights: Sequence[float] = ()) -> Mesh:
     """Triangles between the first line and the last, which follow all lines.
 
-    Each line is an array of (x, z) from the same left edge to the same right one.
+    Each line is an array of (x, z) from the same left edge to the same right one. `uprights` are the
+    x of vertical lines to follow too.
     """
-
-    def too_large(corners: Sequence[Sequence[float]], area: float) -> bool:
-        a, b, c = corners
-        centre = [sum((a[axis], b[axis], c[axis])) / 3 for axis in (0, 1)]
-        return bool(area > _AREA * sizes(np.array([centre]))[0] ** 2)
-
-    points, segments = _outline(lines, sizes)
-    mesh = _triangulated(points, segments, refinement_func=too_large, min_angle=28)
+    mesh = refined(*_outline(lines, uprights, sizes), sizes)
     # The worst triangle sets the time step, so they are evened out and joined anew.
     for _ in range(_RETRIANGULATIONS):
         points = _smoothed(mesh.points, mesh.triangles, np.unique(mesh.segments), sizes)
-        mesh = _triangulated(points, mesh.segments, quality_meshing=False)
+        mesh = triangulated(points, mesh.segments)
     return Mesh(mesh.points, mesh.triangles)
 
 
-def _outline(lines: Sequence[NDArray], sizes: Sizes) -> tuple[NDArray, NDArray]:
-    """The points along all lines and both edges, and the segments between them."""
-    chains = [_spaced(line, sizes) for line in lines]
-    for end in (0, -1):
-        corners = np.unique([line[end] for line in lines], axis=0)
+def _outline(
+    lines: Sequence[NDArray], uprights: Sequence[float], sizes: Sizes
+) -> tuple[NDArray, NDArray]:
+    """The points along all lines, uprights and both edges, and the segments between them."""
+    edges = [lines[0][0, 0], *uprights, lines[0][-1, 0]]
+    near = _SAME * (edges[-1] - edges[0])
+    chains = []
+    for line in lines:
+        meetings = [_meetings(line, other, near) for other in lines if other is not line]
+        breaks = np.unique(np.concatenate([edges, *meetings]))
+        chains += [_spaced(_piece(line, *ends), sizes) for ends in itertools.pairwise(breaks)]
+    for x in edges:
+        corners = [(x, z) for z in np.unique([np.interp(x, *line.T) for line in lines])]
         chains += [_spaced(np.array(pair), sizes) for pair in itertools.pairwise(corners)]
-    points, numbers = np.unique(np.vstack(chains), axis=0, return_inverse=True)
-    chain_ends = np.cumsum([len(chain) for chain in chains])
-    by_chain = np.split(numbers.ravel(), chain_ends[:-1])
-    return points, np.vstack([np.column_stack([chain[:-1], chain[1:]]) for chain in by_chain])
+
+    points = np.vstack(chains)
+    # Each point takes the number of the first that is the same.
+    firsts = [min(same) for same in KDTree(points).query_ball_point(points, near)]
+    kept, numbers = np.unique(firsts, return_inverse=True)
+    by_chain = np.split(numbers, np.cumsum([len(chain) for chain in chains])[:-1])
+    pairs = np.vstack([np.column_stack([chain[:-1], chain[1:]]) for chain in by_chain])
+    segments = np.unique(np.sort(pairs, axis=1), axis=0)
+    return points[kept], segments[segments[:, 0] != segments[:, 1]]
+
+
+def _meetings(line: NDArray, other: NDArray, near: float) -> NDArray:
+    """The x at which two lines cross, join or part."""
+    x = np.union1d(line[:, 0], other[:, 0])
+    gap = np.interp(x, *line.T) - np.interp(x, *other.T)
+    gap[np.abs(gap) < near] = 0
+    changes = np.flatnonzero(np.diff(np.sign(gap)))
+    before, after = gap[changes], gap[changes + 1]
+    return x[changes] + before / (before - after) * np.diff(x)[changes]
+
+
+def _piece(line: NDArray, left: float, right: float) -> NDArray:
+    """A line between two x."""
+    x = line[:, 0]
+    x = np.r_[left, x[(x > left) & (x < right)], right]
+    return np.column_stack([x, np.interp(x, *line.T)])
 
 
 def _spaced(line: NDArray, sizes: Sizes, fewest: int = 1) -> NDArray:
@@ -92,36 +106,20 @@ def _spaced(line: NDArray, sizes: Sizes, fewest: int = 1) -> NDArray:
     return np.vstack([line[0], inner.reshape(-1, line.shape[1]), line[-1]])
 
 
-def _triangulated(points: NDArray, segments: NDArray, **options: object) -> _Triangulation:
-    """The Delaunay triangulation that keeps some segments, by Shewchuk's Triangle."""
-    triangle = optional("meshpy.triangle", "mesh")
-    outline = triangle.MeshInfo()
-    outline.set_points(points.tolist())
-    outline.set_facets(segments.tolist())
-    built = triangle.build(outline, **options)
-    return _Triangulation(np.array(built.points), np.array(built.elements), np.array(built.facets))
-
-
 def _smoothed(points: NDArray, triangles: NDArray, fixed: NDArray, sizes: Sizes) -> NDArray:
     """Move each free vertex to the centre of its triangles, weighted against their wanted areas."""
     owners = np.repeat(np.arange(len(triangles)), 3)
     touching = sparse.csr_array((np.ones(len(owners)), (triangles.ravel(), owners)))
     for _ in range(_SMOOTHINGS):
         centres = points[triangles].mean(axis=1)
-        weights = _areas(points, triangles) / sizes(centres) ** 2
+        weights = areas(points[triangles]) / sizes(centres) ** 2
         moved = touching @ (weights[:, None] * centres) / (touching @ weights)[:, None]
         moved[fixed] = points[fixed]
         # A vertex stays where its move would fold a triangle, as it can beside a concave line.
-        smallest = 0.2 * _areas(points, triangles)
-        folded = _areas(moved, triangles) < smallest
+        smallest = 0.2 * areas(points[triangles])
+        folded = areas(moved[triangles]) < smallest
         while folded.any():
             moved[triangles[folded]] = points[triangles[folded]]
-            folded = _areas(moved, triangles) < smallest
+            folded = areas(moved[triangles]) < smallest
         points = moved
     return points
-
-
-def _areas(points: NDArray, triangles: NDArray) -> NDArray:
-    """The signed area of each triangle."""
-    corners = points[triangles]
-    return np.linalg.det(corners[:, 1:] - corners[:, :1]) / 2
