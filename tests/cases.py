@@ -16,7 +16,9 @@ ROCK = {
     **{"Q": 30, "Qp": 40, "Qs": 25, "γ": 20, "f": 60, "wind": 400, "slowness": 3.3e-4},
     **{"epsilon": 0.15, "delta": 0.08, "gamma": 0.1, "theta": 0.5, "phi": 0.3},
 }
-SOIL = {"epsilon": 5e-11, "mu": 1.3e-6, "sigma": 2e-3}
+ROCK |= {"K_s": 2e10, "K_f": 2.5e9, "K_dry": 9e9, "G": 5e9, "rho_s": 2500, "rho_f": 1000}
+ROCK |= {"porosity": 0.2, "tortuosity": 2, "permeability": 1e-9, "viscosity": 1e-3}
+SOIL = {"epsilon": 5e-11, "mu": 1.3e-6, "sigma": 2e-3, "delta_epsilon": 3e-11, "tau": 1e-9}
 FREE = {"top": "free"}
 BAND = {"band": (5, 50), "mechanisms": 2}
 WRAPPED = {"left": "periodic", "right": "periodic"}
@@ -79,6 +81,10 @@ CASES = {
     "sh, topography": (eq.sh, {"left": "rigid"}, {"hills": True}),
     "maxwell TM": (eq.maxwell, {"all": "magnetic"}, {}),
     "maxwell TE": (partial(eq.maxwell, mode="TE"), {"bottom": "conductor"}, {}),
+    "maxwell_debye TE": (partial(eq.maxwell_debye, mode="TE"), {"top": "conductor"}, {}),
+    "poroelastic": (eq.poroelastic, {**FREE, **WRAPPED}, {}),
+    "acoustic_vti": (eq.acoustic_vti, FREE, {}),
+    "acoustic_tti": (eq.acoustic_tti, FREE, {}),
     "1D acoustic": (partial(eq.acoustic, 1), {}, {"order": 16}),
     "1D viscoelastic": (partial(eq.viscoelastic, 1, **BAND), {"left": "free"}, {}),
     "1D maxwell": (partial(eq.maxwell, 1), {}, {}),

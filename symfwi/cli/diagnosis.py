@@ -26,7 +26,7 @@ from symfwi.modeling.parallel.workers import available_cores
 # Each extra, and the packages that it brings.
 _EXTRAS = {
     "dask": ["distributed", "dask-jobqueue"],
-    "mesh": ["meshio", "meshpy", "modepy"],
+    "mesh": ["meshio", "modepy"],
     "torch": ["torch"],
     "notebooks": ["ipykernel", "nbclient"],
 }

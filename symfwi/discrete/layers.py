@@ -54,6 +54,9 @@ def field_shares(medium: Medium, grid: Grid) -> FieldShares:
     for axis, side, layer in layers_of(faces):
         walls = [faces.walls(other) for other in range(faces.ndim) if other != axis]
         guides = max(walls, default=0)
+        if grid.connectivity is not None and guides == 1:
+            # A mesh's layer holds these by its frequency shift, which echoes far less.
+            guides = 0
         shares[axis, side] = layer.field_share(medium, axis, side, guides, grid.shear(axis, side))
     return shares
 

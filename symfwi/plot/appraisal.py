@@ -57,12 +57,11 @@ def resolution(
         artist = _draw_sizes(section, axes, lengths, f"length ({section.unit})", opacity > 0.5)
         section.fade(artist, opacity)
         axes.set_title(f"resolution length of {name} along {axis}")
-    for other in found.leakage[name]:
-        leakage = 100 * found.leakage[other][name]
+    for other, leakage in found.leakage[name].items():
         axes = next(panels)
-        artist = section.draw(axes, leakage, "% of the image", cmap="magma_r", vmin=0, vmax=60)
+        artist = section.draw(axes, 100 * leakage, "%", cmap="magma_r", vmin=0, vmax=100)
         section.fade(artist, opacity)
-        axes.set_title(f"leakage from {other} into {name}")
+        axes.set_title(f"leakage between {name} and {other}")
     for lowest in grid.ravel()[count - columns : count]:
         lowest.set_xlabel(f"x ({section.unit})")
         lowest.tick_params(labelbottom=True)

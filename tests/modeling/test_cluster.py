@@ -82,6 +82,18 @@ def test_an_inversion_is_the_local_one(client, options):
     np.testing.assert_allclose(there.model["vp"], here.model["vp"], rtol=1e-7)
 
 
+def test_resolution_and_uncertainty_are_the_local_ones(client):
+    solver, true, start, survey = problems.line()
+    observed = fw.add_noise(solver.simulate(true, survey), snr=1)
+
+    def results(solver):
+        posterior = fw.uncertainty(solver, true, survey, observed, prior_length=200)
+        lengths = fw.resolution(solver, start, survey, probes=3).lengths["vp"]
+        return {"std": posterior.std["vp"], "lengths": lengths}
+
+    assert worst(results(solver.replace(executor=client)), results(solver)) < 1e-8
+
+
 def test_workers_read_their_own_shots_and_the_model_goes_out_once(client, tmp_path):
     solver, true, start, survey = problems.line()
     records = logged(solver.simulate(true, survey), survey, tmp_path)

@@ -35,8 +35,9 @@ _GUIDED_SHARES = (0.0, 0.06, 0.25)
 _SPONGE = 1.0
 _SPONGE_REFLECTION = 1e-3
 # On a mesh: the echo that a layer is designed for, and its frequency shift in crossings per second.
+# That shift also holds the waves that one wall guides.
 _ON_MESH = 1e-4
-_MESH_SHIFT = 0.5
+_MESH_SHIFT = 2.0
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def review(inversion: Inversion, result: Result, shown: int) -> Review:
     objective = _objective(inversion, result)
     end = rate(objective, yardstick, {*chosen, *task.held_out})
     # A run that has gone astray may have made up its slowest cells.
-    speed = max(slow_speed(task, task.start), slow_speed(task, result.model))
+    speed = max(_slow_speed(task, task.start), _slow_speed(task, result.model))
     share = end.fit(task.training).explained
     found = tolerances(objective, yardstick, speed / yardstick.centre, share)
     return Review(task, stages, result, yardstick, start, end, chosen, speed, found)
@@ -73,7 +73,7 @@ def _spread_shots(task: Task, count: int) -> list[int]:
     return sorted({task.training[int(place)] for place in places})
 
 
-def slow_speed(task: Task, model: Model) -> float:
+def _slow_speed(task: Task, model: Model) -> float:
     """That of a model's slowest waves, but for those of a few cells, in m/s."""
     speeds = np.broadcast_to(checked_medium(task.solver, model).slowest, model.shape)
     moving = speeds[np.isfinite(speeds) & ~model.air]

@@ -17,7 +17,6 @@ from symfwi.data.records import Gather, Lazy, Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import SurveyError, check_kind
 from symfwi.inversion.driver.invert import Inversion
-from symfwi.inversion.driver.review import slow_speed
 from symfwi.inversion.multiscale.trace_cache import TraceCache
 from symfwi.inversion.objective.data_misfit import DataMisfit
 from symfwi.inversion.objective.penalties import mean_wavelength
@@ -49,7 +48,6 @@ class Probing:
         free: By parameter, the cells that may change.
         groups: The shots, dealt into groups of neighbours whose gradients are kept apart.
         wavelength: That of the slowest waves at the band's mean frequency, in metres.
-        shortest: The same in the slowest cells alone.
         noise: The standard deviation of each component, by which A is divided.
     """
 
@@ -66,7 +64,6 @@ class Probing:
         self.free = self._data.unknowns.free
         spectrum = settings.band.spectrum(survey)
         self.wavelength = mean_wavelength(task.solver, model, spectrum)
-        self.shortest = slow_speed(task, model) / spectrum.mean
         self.noise: Mapping[str, float] = {}
         most = min(_GROUPS, len(task.training), _MOST_CELLS // len(self._data.unknowns.first))
         self.groups = [part.tolist() for part in np.array_split(task.training, max(most, 1))]
@@ -134,7 +131,7 @@ class Probing:
 def counted(probes: Sequence[Any], label: str, shown: bool) -> Iterable[Any]:
     """Some probes, with a progress bar on a terminal."""
     hidden = None if shown and ranks.is_first() else True
-    return tqdm(probes, desc=label, unit="probe", disable=hidden, leave=False)
+    return tqdm(probes, desc=label, unit="run", disable=hidden, leave=False)
 
 
 def _silence(survey: Survey, index: int) -> Gather:

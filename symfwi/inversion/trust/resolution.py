@@ -1,15 +1,17 @@
-"""How the data blur a model, from the Hessian's responses to white noise.
+"""How the data blur a model, from random probes of the Hessian.
 
-A column of the Gauss-Newton Hessian H is the image that a small spike in the model would get: its
-point-spread function. Here H is balanced by its diagonal, so that sizes and units drop out. Its
-response to white noise has the correlation of those functions (Fichtner and van Leeuwen, 2015), from
-which `widths.py` takes the resolution lengths.
+A column of the Gauss-Newton Hessian H = AᵀA is the image that a spike in the model would get: its
+point-spread function (Fichtner and van Leeuwen, 2015). For white noise n in the place of the data,
+the image Aᵀn is a random field whose covariance is H. So its `correlations` give the point-spread
+functions of all cells and parameters at once. Each group of shots makes such a field of its own, and
+their covariances add up to H.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
+import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -25,25 +27,18 @@ from symfwi.errors import ModelError, OptionError, SurveyError, check_choice
 from symfwi.inversion.problem.bands import Corners
 from symfwi.inversion.problem.bounds import Mask
 from symfwi.inversion.problem.weights import Mute, Weights
+from symfwi.inversion.trust.correlations import Correlations
 from symfwi.inversion.trust.probing import Arrays, Probing, counted
-from symfwi.inversion.trust.widths import Mean, widths
 from symfwi.modeling.solver import Solver
 
 PROBES = 24
-# The independent draws in each local mean that give a length a standard error of 4 %, and the
-# largest standard deviation of that mean's window, in typical widths.
-_DRAWS = 900
-_ERROR = 0.04
-_WIDEST = 2.0
-# A width at half height is so many standard deviations.
-_FULL_WIDTH = math.sqrt(8 * math.log(2))
-# The draws of white data for the diagonal, and the most gradients that they may take. It is smoothed
-# over so many of the shortest wavelengths, divided by the draws.
-_DIAGONAL_DRAWS = 24
-_DIAGONAL_PASSES = 4
-_DIAGONAL_WIDTH = 1.0
-# Below this share of the diagonal's largest entry, no wave has come by.
-_DARK = 1e-10
+# The standard error that the lengths should have, and the one that a single draw would leave.
+_ERROR = 0.035
+_ERROR_OF_ONE = 1.1
+# They are means under a Gaussian, whose deviation lies within these multiples of a typical length.
+# Per multiple and axis, that holds about so many independent draws.
+_REACH = (0.25, 2.0)
+_DRAWS_IN_REACH = 3.0
 # A cell with this sensitivity is well lit.
 _WELL_LIT = 0.1
 # The spikes of the picture lie so many typical lengths apart.
@@ -58,9 +53,9 @@ class Resolution:
         model: The model that it holds for.
         lengths: By parameter, the width of the point-spread function at half its height in metres,
             indexed (axis, *cell). A cell that is fixed or dark has the model's whole length.
-        leakage: `leakage[a][b]` is the fraction of the power in the image of b that comes from a,
-            in each cell. It is 0 if the data tell the two apart, and about 1/2 if they cannot.
-        illumination: By parameter, the smoothed diagonal of the Hessian, by which it is balanced.
+        leakage: `leakage[a][b]` is the height of a spike of a in the image of b, in each cell. Both
+            count against their own images, so it is 0 if the data tell them apart, and 1 if not.
+        illumination: By parameter, the diagonal of the Hessian, by which it is balanced.
         spikes: By parameter, the cells of some spikes that lie far apart.
         spreads: By parameter, the balanced response to all of those: their point-spread functions.
         window: The standard deviation of the Gaussian over which `lengths` and `leakage` are means,
@@ -114,12 +109,8 @@ class Resolution:
             lit = self.sensitivity(name) > _WELL_LIT
             typical = (with_unit(np.median(array[lit]), "m") for array in lengths)
             sizes = " and ".join(f"{size} along {axis}" for size, axis in zip(typical, self.axes))
-            leaks = [
-                f"{np.median(into[name][lit]):.0%} from {other}"
-                for other, into in self.leakage.items()
-                if other != name
-            ]
-            leakage = f" Of its image, leakage brings {' and '.join(leaks)}." if leaks else ""
+            leaks = [f"{np.median(a[lit]):.0%} into {b}" for b, a in self.leakage[name].items()]
+            leakage = f" It leaks by {' and '.join(leaks)}." if leaks else ""
             sentences.append(f"Where it is well lit, {name} is blurred over {sizes}.{leakage}")
         return sentences
 
@@ -158,7 +149,7 @@ def resolution(
         mask: True where the model may change.
         weights: As in `invert`.
         mutes: As in `invert`.
-        probes: The Hessian products, which the parameters share. Each costs two gradients.
+        probes: The work, in Hessian products of two gradients each.
         seed: Chooses the probes.
         progress: Whether to show progress on a terminal.
     """
@@ -168,106 +159,58 @@ def resolution(
 
 
 def resolution_of(probing: Probing, probes: int, seed: int, progress: bool) -> Resolution:
-    """`resolution` for shots that are set up. It takes one probe for each parameter at least."""
+    """`resolution` for shots that are set up."""
     model = probing.model
     if not is_count(probes):
         raise OptionError(f"probes={probes!r} must be a whole number, 1 or more.")
     if model.cells.mesh is not None:
         raise ModelError("Resolution lengths need a regular grid. Give DG a gridded Model.")
-    random = np.random.default_rng(seed)
-    illumination = _diagonal(probing, random)
-    gains = {name: ratio(1.0, np.sqrt(diagonal)) for name, diagonal in illumination.items()}
+    names = [name for name, free in probing.free.items() if free.ndim]
+    if not names:
+        raise ModelError("Resolution lengths need a parameter that is an array, not one number.")
 
-    def balanced(change: Arrays) -> Arrays:
-        response = probing.hessian({name: gains[name] * array for name, array in change.items()})
-        return {name: gain * response[name] for name, gain in gains.items()}
+    # One probe is left for the spikes.
+    passes = max(2 * (probes - 1), 2)
+    found = Correlations(names, model.shape)
+    seeds = np.random.default_rng(seed).integers(2**62, size=passes).tolist()
+    for first in counted(seeds, "Resolution", progress):
+        for fields in probing.transposed(partial(operator.add, first)):
+            found.add(fields)
+    names = [name for name in names if found.lit(name).any()]
+    if not names:
+        raise SurveyError("No wave reaches a receiver, so nothing is resolved. Record for longer.")
 
-    each = max((probes - 1) // len(gains), 1)
-    turns = _turns(model.shape, each)
-    # By the parameter that is probed: its own responses, and the power of each parameter's.
-    own: dict[str, list[NDArray]] = {name: [] for name in gains}
-    powers = {name: {other: np.zeros(model.shape) for other in gains} for name in gains}
-    for turn, name in counted(list(itertools.product(range(each), gains)), "Resolution", progress):
-        response = balanced({name: random.choice([-1.0, 1.0], model.shape) * (turns == turn)})
-        own[name].append(response[name])
-        for other, power in powers[name].items():
-            power += response[other] ** 2
+    # These count in cells. Near a cell, a few of the groups outweigh the others.
+    blur = model.cells.neighbourhood.blur
+    rough = [found.widths(name, partial(blur, width=1))[:, found.lit(name)] for name in names]
+    typical = np.median(np.hstack(rough), axis=1)
+    reach, error = _window(passes * math.sqrt(len(probing.groups)), model.ndim)
+    mean = partial(blur, width=reach * typical)
 
-    def widths_of(name: str, mean: Mean) -> NDArray:
-        return widths(np.array(own[name]), gains[name] > 0, mean)
-
-    # These count in cells.
-    typical = np.mean([widths_of(name, np.mean) for name in gains], axis=0)
-    needed = (_DRAWS / each) ** (1 / model.ndim) / (math.sqrt(2) * _FULL_WIDTH)
-    reach = float(np.clip(needed, 1 / _FULL_WIDTH, _WIDEST))
-    local = partial(model.cells.neighbourhood.blur, width=reach * typical)
-
+    spacing = np.expand_dims(model.spacing, tuple(range(1, model.ndim + 1)))
+    diagonal = {name: found.lit(name) * found.squares[name] / passes for name in names}
+    gains = {name: ratio(1.0, np.sqrt(array)) for name, array in diagonal.items()}
     spikes = _spikes(gains, _APART * typical)
+    responses = probing.hessian({name: gains[name] * spikes[name] for name in names})
     return Resolution(
         model=model,
-        lengths={a: _in_metres(model, widths_of(a, local), gains[a] > 0) for a in gains},
-        leakage={a: {b: _leakage(powers, a, b, local) for b in gains if b != a} for a in gains},
-        illumination={name: probing.dt * diagonal for name, diagonal in illumination.items()},
+        lengths={name: spacing * found.widths(name, mean) for name in names},
+        leakage={a: {b: abs(found.between(a, b, mean)) for b in names if b != a} for a in names},
+        illumination={name: probing.dt * array for name, array in diagonal.items()},
         spikes=spikes,
-        spreads=balanced({name: 1.0 * cells for name, cells in spikes.items()}),
+        spreads={name: gains[name] * responses[name] for name in names},
         window=tuple((reach * typical * model.spacing).tolist()),
-        error=_ERROR * (needed / reach) ** (model.ndim / 2),
+        error=error,
         _probing=probing,
     )
 
 
-def _turns(shape: tuple[int, ...], count: int) -> NDArray:
-    """The probe in which each cell has its random sign, such that those of one lie far apart.
-
-    Their responses then overlap less than those of white noise, and add up to the same mean.
-    """
-    base = max(round(count ** (1 / len(shape))), 1)
-    return sum(base**axis * index for axis, index in enumerate(np.indices(shape))) % count
-
-
-def _diagonal(probing: Probing, random: np.random.Generator) -> Arrays:
-    """That of AᵀA, which is the mean square of Aᵀ times white noise. It is zero where dark."""
-    model = probing.model
-    near = model.cells.neighbourhood
-    passes = min(math.ceil(_DIAGONAL_DRAWS / len(probing.groups)), _DIAGONAL_PASSES)
-    squares = {name: np.zeros(model.shape) for name, free in probing.free.items() if free.ndim}
-    if not squares:
-        raise ModelError("Resolution lengths need a parameter that is an array, not one number.")
-    for first_seed in random.integers(2**62, size=passes).tolist():
-        for gradient in probing.transposed(first_seed.__add__):
-            for name, total in squares.items():
-                total += gradient[name] ** 2 / passes
-
-    draws = passes * len(probing.groups)
-    width = np.maximum(_DIAGONAL_WIDTH * probing.shortest / draws / np.array(model.spacing), 1)
-    diagonals = {}
-    for name, total in squares.items():
-        lit = total > _DARK * total.max()
-        if lit.any():
-            # An edge cell acts for the absorbing layer behind it too.
-            edges = near.edge_factors(np.sqrt(total)) ** 2
-            # The diagonal falls by powers of ten within a few cells, so its logarithm is smoothed.
-            logarithm = np.log(np.where(lit, total / edges, 1.0))
-            smooth = (
-                lit
-                * edges
-                * np.exp(ratio(near.blur(logarithm, width), near.blur(1.0 * lit, width)))
-            )
-            diagonals[name] = smooth * np.mean(total[lit] / smooth[lit])
-    if not diagonals:
-        raise SurveyError("No wave reaches a receiver, so nothing is resolved. Record for longer.")
-    return diagonals
-
-
-def _in_metres(model: Model, in_cells: NDArray, lit: NDArray) -> NDArray:
-    by_axis = zip(in_cells, model.shape, model.spacing)
-    return np.array([spacing * np.where(lit, width, count) for width, count, spacing in by_axis])
-
-
-def _leakage(powers: dict[str, Arrays], a: str, b: str, mean: Mean) -> NDArray:
-    """|H_ba|² / Σ_c |H_bc|², where |H| is the norm of a cell's row of a block."""
-    into_b = {probed: mean(by_parameter[b]) for probed, by_parameter in powers.items()}
-    return ratio(into_b[a], np.sum(list(into_b.values()), axis=0))
+def _window(draws: float, ndim: int) -> tuple[float, float]:
+    """The narrowest mean that makes lengths exact enough, in typical lengths, and their error."""
+    needed = (_ERROR_OF_ONE / _ERROR) ** 2 / draws
+    reach = float(np.clip(math.sqrt(max(needed ** (2 / ndim) - 1, 0)) / _DRAWS_IN_REACH, *_REACH))
+    gained = (1 + (_DRAWS_IN_REACH * reach) ** 2) ** (ndim / 2)
+    return reach, _ERROR_OF_ONE / math.sqrt(draws * gained)
 
 
 def _spikes(gains: Arrays, apart: NDArray) -> Arrays:
