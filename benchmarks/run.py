@@ -38,6 +38,7 @@ if __name__ == "__main__":
         "surface-costs": surface.lamb_costs,
         "surface-inversion": surface.site_inversion,
         "dg-step": schemes.at_the_slides_size,
+        "dg-bases": schemes.bases,
         "dg-marmousi": schemes.marmousi,
         "field": speed.field_cases,
         "live": plain_devito.all_cells_live,

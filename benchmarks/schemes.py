@@ -2,8 +2,9 @@
 
 import sys
 import time
+import timeit
 from functools import partial
-from itertools import product
+from itertools import product, starmap
 
 import numpy as np
 from measure import best_time, best_times, difference, table
@@ -12,6 +13,7 @@ from scipy.special import hankel2
 import symfwi as fw
 from symfwi.examples import elements
 from symfwi.modeling.prepare import prepare
+from symfwi.schemes.dg.reference import reference_element
 
 SOUND = fw.equations.acoustic_first_order()
 SPEED = 2000.0
@@ -191,3 +193,31 @@ def marmousi():
     table(
         ["Basis", "Time", "Misfit left", "Error, m/s", "Gradients", "Time, s"], map(row, variants)
     )
+
+
+def bases():
+    """The products in a triangle's reference matrices, and one shot's time, in each basis."""
+    model = fw.Model({"vp": 2000.0, "rho": 1000.0}, 10.0, shape=(101, 101))
+    source = fw.Source("p", (400, 450), fw.ricker(5, 2e-3, 400))
+    survey = fw.Survey(fw.Shot(source, fw.Receivers("p", [(700, 600)])), 2e-3, 400)
+
+    def matrices(element):
+        faces = [(face, element.degree) for face in range(3)]
+        return [*element.derivatives, *starmap(element.trace, faces), *starmap(element.lift, faces)]
+
+    def row(degree):
+        products, seconds = [], []
+        for basis in ("nodal", "bernstein"):
+            products.append(
+                sum(map(np.count_nonzero, matrices(reference_element(2, degree, basis))))
+            )
+            space = fw.DG(degree, basis, size=12.0 * degree)
+            solver = fw.Solver(fw.equations.acoustic_first_order(), space=space, workers=1)
+            solver.simulate(model, survey)
+            seconds.append(
+                min(timeit.repeat(partial(solver.simulate, model, survey), number=1, repeat=3))
+            )
+        return degree, *products, f"{seconds[1] / seconds[0]:.2f}"
+
+    header = ["Degree", "Products, nodal", "Bernstein", "Time, Bernstein over nodal"]
+    table(header, map(row, (1, 2, 3, 5)))

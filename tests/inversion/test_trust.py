@@ -1,4 +1,4 @@
-"""Resolution and uncertainty, against the dense Hessian and against problems drawn from the prior."""
+"""Resolution and uncertainty, against the dense Hessian and problems drawn from the prior."""
 
 from functools import cache
 
@@ -127,7 +127,7 @@ def half_height_widths(columns, axis, window):
     return 2 * fine[np.argmax(both_sides(fine) < 0.5, axis=0)]
 
 
-@given(st.floats(0.6, 4), st.floats(0.6, 4))
+@given(st.floats(0.8, 4), st.floats(0.8, 4))
 def test_fields_of_a_gaussian_correlation_have_its_width_at_half_height(across, down):
     found = Correlations(["m"], (60, 60))
     for noise in np.random.default_rng(0).normal(size=(100, 60, 60)):

@@ -14,7 +14,8 @@ def test_both_add_their_pictures_to_the_report_within_the_inversions_work(
     tmp_path, monkeypatch, capsys
 ):
     folder = line_folder(tmp_path, monkeypatch)
-    more = "[simulation]\nnoise = { snr = 1 }\n[uncertainty]\nprior_std = { vp = 80 }\nprior_length = 60\n"
+    more = "[simulation]\nnoise = { snr = 1 }\n"
+    more += "[uncertainty]\nprior_std = { vp = 80 }\nprior_length = 60\n"
     job = edited(folder, ("iterations = 3", "iterations = 12"), more=more)
     assert main(["simulate", job]) == 0
     assert main(["resolution", job]) == 1

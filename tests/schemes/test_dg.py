@@ -263,6 +263,12 @@ def test_the_1d_study_of_the_slides_recovers_its_model(basis, time, adjoint):
     assert study.errors(result.model)["vp"] < 0.05 * study.errors(study.start)["vp"]
 
 
+def test_at_degree_one_both_bases_are_the_same_functions():
+    shares = np.random.default_rng(0).dirichlet(np.ones(3), 5)
+    for basis in ("nodal", "bernstein"):
+        assert misfit(reference_element(2, 1, basis).values(shares), shares) < 1e-14
+
+
 def test_an_inversion_on_elements_does_not_see_their_sizes(tmp_path):
     dt, nt = 4e-3, 220
     receivers = fw.Receivers("p", [20.0, 980.0])

@@ -1,8 +1,9 @@
 """The noise that the residuals amount to.
 
-Real residuals are not white: they are waves, smooth in time and from trace to trace, so their samples
-are far from independent. What matters is their power where the signal has its own. With the spectra R
-and D of the residuals and the modelled traces, by frequency and wavenumber, white noise of
+Real residuals are not white: they are waves, smooth in time and from trace to trace, so their
+samples are far from independent. What matters is their power where the signal has its own. With the
+spectra R and D of the residuals and the modelled traces, by frequency and wavenumber, white noise
+of
 
     σ² = Σ |R|² |D|² / (n Σ |D|²)        for n samples that count
 
@@ -32,14 +33,14 @@ class Powers(NamedTuple):
     """One component of one shot, as sums that add up over shots.
 
     Attributes:
-        count: The samples that count.
+        samples: The number of those that count.
         residual: The residuals' sum of squares.
         signal: That of the modelled traces.
         in_band: n σ² by the formula.
         scatter: The variance that white noise of σ = 1 would give `in_band`.
     """
 
-    count: float  # type: ignore[assignment]
+    samples: float
     residual: float
     signal: float
     in_band: float
@@ -66,15 +67,15 @@ def estimated_noise(shots: Iterable[Mapping[str, Powers]]) -> dict[str, float]:
 
     noise = {}
     for name, all_found in by_component.items():
-        total = Powers(*np.sum(all_found, axis=0))
-        if not total.count:
+        total = Powers(*map(sum, zip(*all_found)))
+        if not total.samples:
             continue
         if total.residual <= _ROUND_OFF**2 * total.signal:
             raise OptionError(
                 f"The model fits the {name!r} traces exactly, so their residuals say nothing of "
                 "the noise. Give its standard deviation as noise=."
             )
-        white = total.residual / total.count
+        white = total.residual / total.samples
         is_white = abs(total.in_band - total.residual) < _DOUBT * white * math.sqrt(total.scatter)
-        noise[name] = math.sqrt(white if is_white else total.in_band / total.count)
+        noise[name] = math.sqrt(white if is_white else total.in_band / total.samples)
     return noise

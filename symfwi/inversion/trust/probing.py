@@ -37,7 +37,7 @@ Arrays = dict[str, NDArray]
 Whiten = Callable[[Gather], Whitening]
 # The most groups of shots, and the most cells in all of their gradients together.
 _GROUPS = 32
-_MOST_CELLS = 1e8
+_MOST_CELLS = 10**8
 
 
 class Probing:
@@ -141,7 +141,7 @@ def _silence(survey: Survey, index: int) -> Gather:
 def _powers(whiten: Whiten, traces: Gather) -> dict[str, Powers]:
     whitening = whiten(traces)
     return {
-        name: powers(residuals, whitening.modelled[name], np.count_nonzero(whitening.counts(name)))
+        name: powers(residuals, whitening.modelled[name], whitening.counts(name).sum())
         for name, residuals in whitening.residuals().items()
     }
 

@@ -3,8 +3,8 @@
 A column of the Gauss-Newton Hessian H = AᵀA is the image that a spike in the model would get: its
 point-spread function (Fichtner and van Leeuwen, 2015). For white noise n in the place of the data,
 the image Aᵀn is a random field whose covariance is H. So its `correlations` give the point-spread
-functions of all cells and parameters at once. Each group of shots makes such a field of its own, and
-their covariances add up to H.
+functions of all cells and parameters at once. Each group of shots makes such a field of its own,
+and their covariances add up to H.
 """
 
 from __future__ import annotations

@@ -2,14 +2,14 @@
 
 In the prior's modes, the posterior's covariance is (I + AᵀA)⁻¹, where A is the whitened Jacobian. A
 probe z gives each group of shots one pattern of data, A z. Made orthogonal to that group's earlier
-patterns and of unit norm, it is q, and an adjoint run gives the row b = Aᵀq. So a probe adds as many
-rows as there are groups, and the matrix B of all rows has
+patterns and of unit norm, it is q, and an adjoint run gives the row b = Aᵀq. So a probe adds as
+many rows as there are groups, and the matrix B of all rows has
 
     BᵀB ≤ AᵀA
 
 That is Nyström's approximation, for each group. It is the exact posterior of the data's parts along
-the q, and so can only overstate the uncertainty. Each probe is drawn from the posterior so far, which
-leads it to what is still unknown. The squared norm of its new patterns is then an estimate of
+the q, and so can only overstate the uncertainty. Each probe is drawn from the posterior so far,
+which leads it to what is still unknown. The squared norm of its new patterns is then an estimate of
 trace(covariance · (AᵀA - BᵀB)): the information that is still missed.
 """
 

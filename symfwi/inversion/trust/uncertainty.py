@@ -39,8 +39,8 @@ _PROBES = 30
 _MOST_PROBES = 200
 _CHEAP = 2e9
 # The missed information below which the probes stop, and above which they were too few. Both count
-# in the root of the number of patterns that the data decide, over which it is spread. The deviations
-# are then off by up to about 1.5 and 4 %.
+# in the root of the number of patterns that the data decide, over which it is spread. The
+# deviations are then off by up to about 1.5 and 4 %.
 _ENOUGH = 0.2
 _TOO_MUCH = 0.45
 # A cell is unsettled if its deviation fell by this share during the last third of the probes.

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from symfwi import plot
 from symfwi.data.units import with_unit
@@ -46,7 +47,7 @@ def resolution(setup: Setup, output: Path, overwrite: bool, inverted: Path | Non
     with section("resolution"):
         found = resolution_of(appraisal.probing(), probes, setup.inversion.task.seed, True)
 
-    arrays = {}
+    arrays: dict[str, NDArray] = {}
     for name, lengths in found.lengths.items():
         arrays |= {f"{name}_length_{axis}": array for axis, array in zip(found.axes, lengths)}
         arrays |= {f"{name}_into_{other}": array for other, array in found.leakage[name].items()}

@@ -25,8 +25,8 @@ _STATIC = 1e-4
 _SAMPLED_CELLS = 24
 # The relative change of a wavenumber with which a group velocity is differenced.
 _NUDGE = 1e-4
-# A wave whose speed falls below the first share of its greatest in the fan of directions is searched
-# further, in so many rounds. Below the second share it stands still.
+# A wave whose speed falls below the first share of its greatest in the fan of directions is
+# searched further, in so many rounds. Below the second share it stands still.
 _SUSPECT, _STILL = 0.4, 1e-2
 _ROUNDS = 10
 

@@ -65,7 +65,8 @@ def triangulated(points: NDArray, segments: NDArray) -> Triangulation:
 def refined(points: NDArray, segments: NDArray, sizes: Sizes) -> Triangulation:
     """Add the centres of the circles around large or thin triangles, until none is left.
 
-    A centre within the circle around a segment would crowd that. The segment is halved in its place.
+    A centre within the circle around a segment would crowd that. The segment is halved in its
+    place.
     """
     mesh = triangulated(points, segments)
     for _ in range(_MOST_ROUNDS):

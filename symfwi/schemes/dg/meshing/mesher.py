@@ -33,8 +33,8 @@ def mesh_line(breaks: Sequence[float], sizes: Sizes) -> Mesh:
 def mesh_section(lines: Sequence[NDArray], sizes: Sizes, uprights: Sequence[float] = ()) -> Mesh:
     """Triangles between the first line and the last, which follow all lines.
 
-    Each line is an array of (x, z) from the same left edge to the same right one. `uprights` are the
-    x of vertical lines to follow too.
+    Each line is an array of (x, z) from the same left edge to the same right one. `uprights` are
+    the x of vertical lines to follow too.
     """
     mesh = refined(*_outline(lines, uprights, sizes), sizes)
     # The worst triangle sets the time step, so they are evened out and joined anew.
