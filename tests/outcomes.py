@@ -129,6 +129,19 @@ def your_own_equation(page):
     assert page.solver.wave_speeds(page.model)[1] == pytest.approx(np.sqrt(9e9 / 2000))
 
 
+def initial_fields(page):
+    # The traces are linear in the pulse, so doubling it would fit the data.
+    assert page.by_pulse @ page.pulse == pytest.approx(-2 * page.value, rel=1e-4)
+
+
+def uncertainty(page):
+    # Between two boreholes, rays smear a feature along themselves.
+    assert np.median(page.along_x) > 1.5 * np.median(page.along_z)
+    gaps = np.abs(page.true["vp"] - page.result.model["vp"])
+    assert np.mean(gaps < page.error_bars) > 0.8
+    assert np.median(page.posterior.std["vp"]) < 70
+
+
 OUTCOMES = {
     "README": readme,
     "api": api,
@@ -137,6 +150,8 @@ OUTCOMES = {
     "field-data": field_data,
     "formats": formats,
     "from-devito": from_devito,
+    "initial-fields": initial_fields,
+    "uncertainty": uncertainty,
     "inversion": inversion,
     "linearisation": linearisation,
     "meshes": meshes,

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from meshes import square
 from problems import line, sound
 from scipy.interpolate import CubicSpline
-from scipy.ndimage import gaussian_filter, gaussian_filter1d
+from scipy.ndimage import gaussian_filter
 from scipy.optimize import minimize
 from support import misfit
 
@@ -19,6 +19,7 @@ from symfwi.errors import ModelError, OptionError, RankWarning
 from symfwi.inversion.trust.correlations import Correlations
 from symfwi.inversion.trust.gaussian import GaussianPrior
 from symfwi.inversion.trust.probing import Probing
+from symfwi.inversion.trust.window import Window
 
 
 def covariance(model, std, length):
@@ -100,7 +101,7 @@ def test_lengths_and_point_spread_functions_are_those_of_the_dense_hessian():
     # The dense columns' own widths, from their heights at each distance under the same window.
     sizes = np.sqrt(np.diag(hessian))
     columns = (hessian / sizes / sizes[:, None]).reshape(2 * model.shape)
-    window = np.divide(found.window, model.spacing)
+    window = Window(found.window / 15)
     assert found.lengths["vp"].shape == (2, 30, 22)
     for axis, lengths in enumerate(found.lengths["vp"]):
         exact = 15 * half_height_widths(columns, axis, window)
@@ -120,7 +121,7 @@ def half_height_widths(columns, axis, window):
             others[axis] %= count
             total += inside * columns[*cells, *others]
             known += inside
-        heights.append(gaussian_filter(total, window) / gaussian_filter(known, window))
+        heights.append(window(total) / window(known))
     fine = np.linspace(0, len(heights) - 1, 1000)
     # A point-spread function is even, and so smooth through its peak.
     both_sides = CubicSpline(np.arange(1 - len(heights), len(heights)), heights[:0:-1] + heights)
@@ -165,7 +166,7 @@ def test_leakage_is_that_of_the_dense_hessian_and_whole_between_parameters_that_
     cosines = (
         np.sum(by_vp * by_rho, 0) / np.linalg.norm(by_vp, axis=0) / np.linalg.norm(by_rho, axis=0)
     )
-    exact = np.abs(gaussian_filter1d(cosines, found.window[0] / 10))
+    exact = np.abs(Window(found.window / 10)(cosines))
     assert np.abs(found.leakage["rho"]["vp"] - exact).max() < 0.05 < exact.min()
 
 

@@ -29,20 +29,21 @@ from symfwi.inversion.problem.bounds import Mask
 from symfwi.inversion.problem.weights import Mute, Weights
 from symfwi.inversion.trust.correlations import Correlations
 from symfwi.inversion.trust.probing import Arrays, Probing, counted
+from symfwi.inversion.trust.window import Window
 from symfwi.modeling.solver import Solver
 
 PROBES = 24
 # The standard error that the lengths should have, and the one that a single draw would leave.
 _ERROR = 0.035
 _ERROR_OF_ONE = 1.1
-# They are means under a Gaussian, whose deviation lies within these multiples of a typical length.
+# They are means under a Gaussian, whose deviation lies within these multiples of the length.
 # Per multiple and axis, that holds about so many independent draws.
 _REACH = (0.25, 2.0)
 _DRAWS_IN_REACH = 3.0
 # A cell with this sensitivity is well lit.
 _WELL_LIT = 0.1
 # The spikes of the picture lie so many typical lengths apart.
-_APART = 4
+_APART = 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,7 +60,7 @@ class Resolution:
         spikes: By parameter, the cells of some spikes that lie far apart.
         spreads: By parameter, the balanced response to all of those: their point-spread functions.
         window: The standard deviation of the Gaussian over which `lengths` and `leakage` are means,
-            in metres along each axis. More probes make it narrower.
+            in metres and indexed like `lengths`. More probes make it narrower.
         error: The rough standard error of `lengths`, as a fraction of them.
     """
 
@@ -69,7 +70,7 @@ class Resolution:
     illumination: dict[str, NDArray]
     spikes: dict[str, NDArray]
     spreads: dict[str, NDArray]
-    window: tuple[float, ...]
+    window: NDArray
     error: float
     _probing: Probing
 
@@ -100,7 +101,10 @@ class Resolution:
         values = np.abs(self.model[parameter])
         light = self.illumination[parameter]
         size = np.sqrt(light) * (values if values[light > 0].all() else 1.0)
-        return np.minimum(size / np.quantile(size[light > 0], 0.99), 1)
+        size = Window(np.array([w / (2 * h) for w, h in zip(self.window, self.model.spacing)]))(
+            size
+        )
+        return (light > 0) * np.minimum(size / np.quantile(size[light > 0], 0.99), 1)
 
     def summary(self) -> list[str]:
         """The median figures where each parameter is well lit, in sentences."""
@@ -180,12 +184,11 @@ def resolution_of(probing: Probing, probes: int, seed: int, progress: bool) -> R
     if not names:
         raise SurveyError("No wave reaches a receiver, so nothing is resolved. Record for longer.")
 
-    # These count in cells. Near a cell, a few of the groups outweigh the others.
-    blur = model.cells.neighbourhood.blur
-    rough = [found.widths(name, partial(blur, width=1))[:, found.lit(name)] for name in names]
-    typical = np.median(np.hstack(rough), axis=1)
-    reach, error = _window(passes * math.sqrt(len(probing.groups)), model.ndim)
-    mean = partial(blur, width=reach * typical)
+    # Near a cell, a few of the groups outweigh the others.
+    reach, error = _reach(passes * math.sqrt(len(probing.groups)), model.ndim)
+    rough = _rough_widths(found, names, model)
+    mean = Window(reach * rough)
+    typical = np.median(rough.reshape(model.ndim, -1), axis=1)
 
     spacing = np.expand_dims(model.spacing, tuple(range(1, model.ndim + 1)))
     diagonal = {name: found.lit(name) * found.squares[name] / passes for name in names}
@@ -199,14 +202,22 @@ def resolution_of(probing: Probing, probes: int, seed: int, progress: bool) -> R
         illumination={name: probing.dt * array for name, array in diagonal.items()},
         spikes=spikes,
         spreads={name: gains[name] * responses[name] for name in names},
-        window=tuple((reach * typical * model.spacing).tolist()),
+        window=reach * rough * spacing,
         error=error,
         _probing=probing,
     )
 
 
-def _window(draws: float, ndim: int) -> tuple[float, float]:
-    """The narrowest mean that makes lengths exact enough, in typical lengths, and their error."""
+def _rough_widths(found: Correlations, names: list[str], model: Model) -> NDArray:
+    """The parameters' geometric mean width in cells, smoothed over half of itself."""
+    near = partial(model.cells.neighbourhood.blur, width=1)
+    logarithms = np.mean([np.log(found.widths(name, near)) for name in names], axis=0)
+    smooth = Window(np.exp(logarithms) / 2)
+    return np.exp([smooth(along_axis) for along_axis in logarithms])
+
+
+def _reach(draws: float, ndim: int) -> tuple[float, float]:
+    """The narrowest mean that makes lengths exact enough, in those lengths, and their error."""
     needed = (_ERROR_OF_ONE / _ERROR) ** 2 / draws
     reach = float(np.clip(math.sqrt(max(needed ** (2 / ndim) - 1, 0)) / _DRAWS_IN_REACH, *_REACH))
     gained = (1 + (_DRAWS_IN_REACH * reach) ** 2) ** (ndim / 2)

@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from symfwi import plot
-from symfwi.data.units import with_unit
 from symfwi.errors import OptionError, RankWarning
 from symfwi.inversion.driver.review import last_stage
 from symfwi.inversion.restart.folder import STATE_FILE, locked
@@ -53,11 +52,10 @@ def resolution(setup: Setup, output: Path, overwrite: bool, inverted: Path | Non
         arrays |= {f"{name}_into_{other}": array for other, array in found.leakage[name].items()}
         arrays[f"{name}_spreads"] = found.spreads[name]
     written = folder.arrays("resolution", found.model, arrays, prefix="resolution")
-    window = " by ".join(with_unit(length, "m") for length in found.window)
     caption = (
         "Crosses mark spikes in {0}, and dots those in other parameters. A resolution length is "
-        f"the width of a spike's image at half its height. It is a mean over about {window}, and "
-        f"good to about {found.error:.0%}. Colours fade where the waves hardly reach."
+        "the width of a spike's image at half its height. It is a local mean, which is good to "
+        f"about {found.error:.0%}. Colours fade where the waves hardly reach."
     )
     figures = {name: plot.resolution(found, name) for name in speeds_first(found.lengths)}
     appraisal.publish(folder, "Resolution", found.summary(), figures, caption, written)
