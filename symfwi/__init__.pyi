@@ -14,6 +14,7 @@ from . import torch as torch
 from .data.mesh import Mesh as Mesh
 from .data.mesh_model import MeshModel as MeshModel
 from .data.model import Model as Model
+from .data.mute import Mute as Mute
 from .data.noise import add_noise as add_noise
 from .data.survey import Receivers as Receivers
 from .data.survey import Shot as Shot
@@ -30,7 +31,6 @@ from .inversion.linear.migration import migrate as migrate
 from .inversion.minimizable import Objective as Objective
 from .inversion.problem.stages import Stage as Stage
 from .inversion.problem.wavelets import Wavelets as Wavelets
-from .inversion.problem.weights import Mute as Mute
 from .inversion.restart.folder import load_result as load_result
 from .inversion.trust.resolution import Resolution as Resolution
 from .inversion.trust.resolution import resolution as resolution

@@ -122,9 +122,21 @@ def plot(options: Namespace) -> None:
     from symfwi.cli.files import draw
     from symfwi.io.files import atomic
 
-    target = options.output or Path(f"{options.file.absolute().name}.png")
+    is_job = options.file.suffix.lower() == ".toml"
+    name = f"{options.file.stem}.gif" if is_job else f"{options.file.absolute().name}.png"
+    target = options.output or Path(name)
     if target.exists() and not options.overwrite:
         raise OptionError(f"{target} exists. Choose another with --output, or pass --overwrite.")
+    if is_job:
+        from symfwi.cli.wavefield import draw_waves
+
+        if _reading(options) or options.balance:
+            raise OptionError("A job says how to read its files. Give only --record and --field.")
+        draw_waves(options.file, target, options.record, options.field)
+        print(f"Wrote {target}")
+        return
+    if options.field:
+        raise OptionError(f"--field goes with a job's wavefield, and {options.file} is no job.")
     figure = draw(options.file, _reading(options), options.record, options.balance)
     kind = target.suffix[1:].lower()
     if kind not in figure.canvas.get_supported_filetypes():
@@ -138,6 +150,12 @@ def derive(options: Namespace) -> None:
     from symfwi.cli.formulas import derivation
 
     print(derivation(options.system, options.format, options.ndim, options.band))
+
+
+def schema(options: Namespace) -> None:
+    from symfwi.jobs.keys.json_schema import schema_text
+
+    print(schema_text(), end="")
 
 
 def doctor(options: Namespace) -> None:

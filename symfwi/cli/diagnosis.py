@@ -28,6 +28,8 @@ _EXTRAS = {
     "dask": ["distributed", "dask-jobqueue"],
     "mesh": ["meshio", "modepy"],
     "torch": ["torch"],
+    "xarray": ["xarray"],
+    "obspy": ["obspy"],
     "notebooks": ["ipykernel", "nbclient"],
 }
 

@@ -10,7 +10,7 @@ import numpy as np
 from symfwi import io
 from symfwi.data.mesh_model import MeshModel
 from symfwi.data.model import Model
-from symfwi.errors import FileError, OptionError, check_choice
+from symfwi.errors import FileError, OptionError
 from symfwi.io.summary import opened
 
 if TYPE_CHECKING:
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 # The most traces in one picture.
 _MOST = 2000
 _MESH_SUFFIXES = (".msh", ".vtu")
-# What --vertical may say of a mesh, and the word of `read_mesh` for it.
-_VERTICAL = {"up": "up", "elevation": "up", "down": "down", "depth": "down"}
 
 
 def describe(path: Path, options: dict[str, Any]) -> str:
@@ -99,9 +97,7 @@ def _mesh_model(path: Path, options: dict[str, Any]) -> MeshModel:
 
     if options.keys() - {"vertical"}:
         raise OptionError(f"{path} is a mesh, which takes only --vertical. Leave the others out.")
-    vertical = options.get("vertical", "up")
-    check_choice("vertical", vertical, _VERTICAL)
-    mesh, cell_data = read_mesh_values(str(path), _VERTICAL[vertical])
+    mesh, cell_data = read_mesh_values(str(path), options.get("vertical", "elevation"))
     return MeshModel(cell_data, mesh)
 
 

@@ -75,15 +75,22 @@ def parser() -> argparse.ArgumentParser:
 
     _add_reading_flags(command("info", "say what a file holds, and how it was read"))
     plot = _add_reading_flags(
-        command("plot", "draw a file of traces, a model, a table, or a run's history")
+        command("plot", "draw traces, a model, a table or a run, or animate a job's waves")
     )
     _add_output_flags(
-        plot, "PICTURE", "the file's name with .png, in this folder", "replace the picture"
+        plot,
+        "PICTURE",
+        "FILE.png, or JOB.gif, in this folder",
+        "replace the picture",
     )
     plot.add_argument(
-        "--record", type=int, metavar="N", help="draw the traces of one record number"
+        "--record",
+        type=int,
+        metavar="N",
+        help="the record number, or a job's shot from 1",
     )
     plot.add_argument("--balance", action="store_true", help="scale each trace to the same size")
+    plot.add_argument("--field", help="the one to animate, such as vz; default: the one recorded")
 
     derive = command("derive", "print a system's adjoint and gradient formulas, or its C")
     derive.add_argument("system", help="a built-in name, physics.py:system, or a job file")
@@ -92,6 +99,8 @@ def parser() -> argparse.ArgumentParser:
     derive.add_argument(
         "--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="of an attenuating one, in Hz"
     )
+
+    command("schema", "print the JSON Schema of job files, with which editors check and complete")
 
     doctor = command("doctor", "report what this machine can run, and how to mend what it cannot")
     doctor.add_argument(

@@ -11,7 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from symfwi.data.arrays import finite_array, is_count
 from symfwi.data.cells.grid import GridCells
 from symfwi.data.cells.protocol import Cells
+from symfwi.data.html import summary
+from symfwi.data.labelled import grid_arguments, grid_variables
+from symfwi.data.units import unit_of
 from symfwi.errors import ModelError, choices
+from symfwi.extras import optional
 
 
 class Model(Mapping[str, NDArray]):
@@ -103,6 +107,56 @@ class Model(Mapping[str, NDArray]):
         ground = self.cells.ground(finite_array(lateral, "The lateral position", ModelError))
         down = np.eye(self.ndim)[-1]
         return ground + finite_array(depth, "The depth", ModelError)[..., None] * down
+
+    def to_xarray(self) -> Any:
+        """A copy of the model for xarray, which the extra `xarray` installs.
+
+        Returns:
+            A Dataset with a variable for each parameter, along x, y and z in metres. Any
+            `elevation` is a coordinate.
+        """
+        if self.cells.mesh is not None:
+            raise ModelError("xarray holds grids. Write a MeshModel with write_mesh.")
+        return optional("xarray", "xarray").Dataset(*grid_variables(self, axis_names(self.ndim)))
+
+    @classmethod
+    def from_xarray(cls, dataset: Any) -> Model:
+        """The model that an xarray Dataset, or a named DataArray, holds.
+
+        Args:
+            dataset: Its dimensions are x, (x, z) or (x, y, z) in any order, with evenly spaced
+                coordinates. z may be named "depth", or "elevation" if it points up. Whatever has
+                the attribute `units`, such as "km" or "km/s", is converted to SI.
+
+        Returns:
+            A model with a parameter for each variable.
+        """
+        if hasattr(dataset, "to_dataset") and dataset.name is not None:
+            dataset = dataset.to_dataset()
+        if not hasattr(dataset, "data_vars"):
+            raise ModelError("Give an xarray Dataset, or a named DataArray: array.rename('vp').")
+        return Model(**grid_arguments(dataset))
+
+    def _repr_html_(self) -> str:
+        rock = ~np.broadcast_to(self.air, self.shape)
+        rows = []
+        for name, stored in self._values.items():
+            values = stored[rock] if stored.ndim else stored
+            figures = (f"{figure:.5g}" for figure in (values.min(), values.mean(), values.max()))
+            rows.append([name, unit_of(name, self), *figures])
+        notes = [
+            f"{axis} from {along.min():g} to {along.max():g} m"
+            for axis, along in zip(axis_names(self.ndim), self.coordinates)
+        ]
+        if self.elevation is not None:
+            notes.append(f"ground from {self.elevation.min():g} to {self.elevation.max():g} m high")
+        if self.cells.mesh is None:
+            steps = " × ".join(f"{step:g}" for step in self.spacing)
+            title = f"{' × '.join(map(str, self.shape))} cells of {steps} m"
+        else:
+            title = f"{self.shape[0]} elements"
+        header = ["parameter", "unit", "least", "mean", "most"]
+        return summary(f"{type(self).__name__} on {title}", header, rows, notes)
 
     def __getitem__(self, name: str) -> NDArray:
         if name not in self._values:

@@ -1,8 +1,33 @@
-"""Numbers in the multiple of their SI unit that reads best."""
+"""The SI unit of each known quantity, and numbers in the multiple of it that reads best."""
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
+
 _PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"))
+_UNITS = {
+    "v[psxyz]": "m/s",
+    "q[xyz]": "m/s",
+    "rho(_[sf])?": "kg/m³",
+    "[pq]|pressure|t[xyz]{2}|K(_[sf]|_dry)?|G": "Pa",
+    "permeability": "m²",
+    "viscosity": "Pa s",
+    r"delta_epsilon\d*": "F/m",
+    r"tau\d*": "s",
+    "E[xyz]": "V/m",
+    "H[xyz]": "A/m",
+    "sigma": "S/m",
+    "theta|phi": "rad",
+}
+# These names mean other things in a model without a conductivity.
+_ELECTRIC = {"epsilon": "F/m", "mu": "H/m"}
+
+
+def unit_of(name: str, among: Iterable[str] = ()) -> str:
+    """The SI unit of a quantity of the built-in systems, or nothing."""
+    table = _UNITS | (_ELECTRIC if "sigma" in among else {})
+    return next((unit for pattern, unit in table.items() if re.fullmatch(pattern, name)), "")
 
 
 def scaled_unit(largest: float, unit: str) -> tuple[float, str]:

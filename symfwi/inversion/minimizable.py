@@ -11,6 +11,7 @@ from scipy import optimize
 
 from symfwi.data.arrays import finite_array
 from symfwi.data.model import Model
+from symfwi.data.mute import Mute
 from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import InstabilityError, ModelError, OptionError
@@ -24,7 +25,7 @@ from symfwi.inversion.problem.bounds import Bounds, Mask
 from symfwi.inversion.problem.options import Holdout, Options
 from symfwi.inversion.problem.stages import Stage
 from symfwi.inversion.problem.wavelets import Wavelets
-from symfwi.inversion.problem.weights import Mute, Weights
+from symfwi.inversion.problem.weights import Weights
 from symfwi.modeling.shots.misfit import Misfit
 from symfwi.modeling.solver import Solver
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, field
 
 from numpy.typing import NDArray
 
+from symfwi.data.html import summary
 from symfwi.data.model import Model
+from symfwi.data.units import duration, with_unit
 from symfwi.inversion.objective.skipping import Lags
 
 
@@ -66,6 +69,28 @@ class Result:
     def __repr__(self) -> str:
         iterations = sum(line.iteration > 0 for line in self.history)
         return f"<Result of {iterations} iterations in {len(self.stages)} stages: {self.model!r}>"
+
+    def _repr_html_(self) -> str:
+        rows = []
+        for stage, group in itertools.groupby(self.history, lambda line: line.stage):
+            first, *later = group
+            last = later[-1] if later else first
+            band = with_unit((first.low or 0, first.band), "Hz") if first.band else "all"
+            if first.low and not first.band:
+                band = f"above {with_unit(first.low, 'Hz')}"
+            left = [_left(first.misfit, last.misfit), _left(first.validation, last.validation)]
+            seconds = duration(last.seconds - first.seconds)
+            rows.append([stage + 1, band, last.iteration, *left, seconds])
+        header = ["stage", "band", "iterations", "misfit left", "held-out misfit left", "time"]
+        table = summary("Result of an inversion", header, rows, self._notes())
+        return table + self.model._repr_html_()
+
+    def _notes(self) -> list[str]:
+        return [f"held-out shots: {', '.join(map(str, self.held_out))}"] if self.held_out else []
+
+
+def _left(before: float | None, after: float | None) -> str:
+    return f"{after / before:.1%}" if before and after is not None else ""
 
 
 class Interrupted(KeyboardInterrupt):

@@ -11,10 +11,10 @@ The other files serve all of these.
 """
 
 from symfwi.io.models.assembly import read_model
-from symfwi.io.models.formats.own import write_model
 from symfwi.io.models.grid import Grid
 from symfwi.io.models.meshes import read_mesh, write_mesh
 from symfwi.io.models.reading import read_grid
+from symfwi.io.models.writing import write_model
 from symfwi.io.picks.picks import Picks
 from symfwi.io.picks.reading import read_picks
 from symfwi.io.recognition.identify import identify

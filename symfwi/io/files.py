@@ -15,11 +15,6 @@ from symfwi.errors import FileError, FileWarning, ResourceError, check_choice
 
 PathLike = str | os.PathLike[str]
 
-FOOT = 0.3048
-METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": FOOT, "feet": FOOT, "in": FOOT / 12}
-METRES |= {"inches": FOOT / 12, "centimeters": 1e-2, "kilometers": 1e3}
-METRES |= dict.fromkeys(["meter", "meters", "metre", "metres"], 1.0)
-
 
 def warn(message: str) -> None:
     """Give a `FileWarning` that points at the line from which symfwi.io was called."""

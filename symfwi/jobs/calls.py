@@ -33,6 +33,11 @@ class JobResult(Result):
     summary: dict[str, Any] = field(default_factory=dict)
     folder: Path = Path()
 
+    def _notes(self) -> list[str]:
+        notes = [f"verdict: {self.summary['verdict']}"] if "verdict" in self.summary else []
+        notes += [symptom["finding"] for symptom in self.summary.get("symptoms", [])]
+        return [*notes, *super()._notes(), f"report: {self.folder / 'report.html'}"]
+
 
 def write_job(
     folder: PathLike, data: PathLike | Sequence[PathLike], *, overwrite: bool = False, **flags: Any

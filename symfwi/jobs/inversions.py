@@ -10,6 +10,7 @@ import numpy as np
 
 from symfwi import io
 from symfwi.data.model import Model
+from symfwi.data.mute import Mute
 from symfwi.data.records import Lazy
 from symfwi.data.survey import Survey
 from symfwi.errors import FileError, JobError, OptionError, SymfwiWarning, choices
@@ -20,7 +21,6 @@ from symfwi.inversion.priors import Tikhonov, TotalVariation
 from symfwi.inversion.problem.options import Options
 from symfwi.inversion.problem.stages import Stage
 from symfwi.inversion.problem.wavelets import Wavelets
-from symfwi.inversion.problem.weights import Mute
 from symfwi.jobs.held_out import HeldOut
 from symfwi.jobs.keys import inversion as keys
 from symfwi.jobs.keys import schema
@@ -30,6 +30,7 @@ from symfwi.jobs.models import build_mask, build_model, on_grid
 from symfwi.jobs.physics import own_object
 from symfwi.jobs.surveys import corners
 from symfwi.modeling.solver import Solver
+from symfwi.processing.mutes import TAPER
 from symfwi.starting.rays.prior import FirstBreaks
 
 _PRIORS = {"tikhonov": Tikhonov, "total-variation": TotalVariation, "first-breaks": FirstBreaks}
@@ -44,7 +45,7 @@ def build_inversion(
     held_out = HeldOut(table, records)
     options = _as_options(table.stated("mask", "masks"), model, held_out)
     options["mask"] = build_masks(table, solver, model)
-    options["mutes"] += _matching_mutes(processing)
+    options["mutes"] += _matching_mutes(processing, records.dt) if processing else []
     options["holdout"] = held_out.shots
     try:
         inversion = Inversion.checked(solver, model, survey, records, Options(**options))
@@ -126,13 +127,20 @@ def _weights(given: Any) -> Any:
         }
 
 
-def _matching_mutes(processing: Any) -> list[Mute]:
-    """What processing has muted in the observed traces must not count in the modelled ones."""
-    lines = processing.mute.stated() if processing and processing.mute else {}
+def _matching_mutes(processing: schema.Processing, dt: float) -> list[Mute]:
+    """What processing has muted in the observed traces must not count in the modelled ones.
+
+    These mutes act on both, so each begins where the taper of the processing has ended.
+    """
     mutes = []
+    for mute in processing.mutes or []:
+        taper = TAPER * dt if mute.taper is None else mute.taper
+        whole = mute.delay + taper if mute.keep == "after" else mute.delay - taper
+        mutes.append(Mute(mute.speed, whole, mute.keep))
+    older = processing.mute.stated() if processing.mute else {}
     for side, keep in (("top", "after"), ("bottom", "before")):
-        if side in lines:
-            delay, speed = lines[side]
+        if side in older:
+            delay, speed = older[side]
             mutes.append(Mute(speed, delay, keep))
     return mutes
 

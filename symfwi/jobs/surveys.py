@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from symfwi import io, processing
 from symfwi.data.cells.grid import lateral_part
 from symfwi.data.model import Model, axis_names
+from symfwi.data.mute import Mute
 from symfwi.data.survey import Receivers, Shot, Survey
 from symfwi.errors import FileWarning, SurveyError
 from symfwi.io.shots.doubts import find_doubts
@@ -156,6 +157,7 @@ def processed(table: schema.Data, records: io.Records) -> io.Records:
     }
     if "band" in steps:
         steps["band"] = corners(steps["band"])
+    steps["mutes"] = [Mute(**mute.stated()) for mute in steps.get("mutes", [])]
     records = processing.process(records, **steps)
     traces = sum(len(points) for shot in records.receivers for points in shot.values())
     return records.remembered() if traces * records.nt <= _REMEMBERED else records

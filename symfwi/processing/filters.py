@@ -20,7 +20,7 @@ _MOST_WEIGHTS = 2**26
 
 
 def bandpass(
-    traces: ArrayLike, dt: float, band: tuple[float | None, float | None], *, order: int = 4
+    traces: ArrayLike, dt: float, band: float | tuple[float | None, float | None], *, order: int = 4
 ) -> NDArray:
     """Filter without shifting phase, with the gain of a Butterworth filter run both ways.
 
@@ -30,13 +30,15 @@ def bandpass(
     Args:
         traces: Indexed (trace, time).
         dt: The sampling interval, in seconds.
-        band: The corners `(low, high)` in Hz. None, or a low corner of 0, leaves a side open.
+        band: A low-pass corner, or the corners `(low, high)`, in Hz. None, or a low corner of 0,
+            leaves a side open.
         order: The steepness: each side falls by `12 * order` dB an octave.
     """
     from scipy import fft
 
     samples = checked_traces(traces)
-    low, high = pair("band", band, "the low and the high corner, in Hz")
+    ends = (None, band) if isinstance(band, int | float) else band
+    low, high = pair("band", ends, "the low and the high corner, in Hz")
     check_positive(dt=dt)
     check_positive_if_given(low=low or None, high=high)
     corners = [corner for corner in (low, high) if corner]

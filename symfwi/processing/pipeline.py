@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.arrays import is_count
+from symfwi.data.mute import Mute, listed_mutes
 from symfwi.data.records import Gather
 from symfwi.errors import OptionError, SurveyError, choices
-from symfwi.processing import amplitudes, filters, mutes
+from symfwi.processing import amplitudes, filters
 from symfwi.processing.checks import check_positive_if_given
+from symfwi.processing.mutes import mute as muted
 
 
 class Shots(Protocol):
@@ -49,11 +51,13 @@ def process(
     drop: Chosen | None = None,
     flip: Chosen | None = None,
     spreading: str | Mapping[str, Any] | None = None,
-    band: tuple[float | None, float | None] | None = None,
+    band: float | tuple[float | None, float | None] | None = None,
     dt: float | None = None,
     duration: float | None = None,
-    mute: Mapping[str, Any] | None = None,
+    mutes: Sequence[Mute] | Mute = (),
+    offset: tuple[float | None, float | None] | None = None,
     balance: bool | str = False,
+    mute: Mapping[str, Any] | Sequence[Mute] | Mute | None = None,
 ) -> R:
     """Records whose shots are processed when they are read, in the order of these options.
 
@@ -67,12 +71,14 @@ def process(
         flip: Traces whose sign is to change, likewise. One that is named twice keeps its sign.
         spreading: The `wave` of `correct_spreading`, or its options by name, as in
             `{"wave": "reflected", "speed": 1500}`.
-        band: The corners of `bandpass`, in Hz.
+        band: A low-pass corner or the (low, high) corners of `bandpass`, in Hz.
         dt: The new sampling interval, in seconds.
         duration: The time of the last sample to keep, in seconds.
-        mute: The options of `mute` by name, as in `{"bottom": (0.1, 300), "near": 10}`.
+        mutes: One `Mute` or several, beyond which the samples become zero.
+        offset: The (least, most) offset to keep, in metres. None leaves an end open.
         balance: "trace" (or True) scales each trace to a root mean square of one. "shot" scales
             each shot by one factor for all its components.
+        mute: The older form of `mutes` and `offset`, as in `{"bottom": (0.1, 300), "near": 10}`.
     """
     if not hasattr(records, "map"):
         raise SurveyError(
@@ -80,6 +86,7 @@ def process(
         )
     new_dt, nt = _time_axis(records, dt, duration)
     spreading = {"wave": spreading} if isinstance(spreading, str) else spreading
+    band = (None, band) if isinstance(band, int | float) else band
     steps = _Steps(
         records.dt,
         new_dt,
@@ -90,7 +97,7 @@ def process(
         flip=_chosen("flip", records, flip or {}),
         spreading=_options("spreading", spreading, ["wave", "speed", "delay"]),
         band=band,
-        mute=_options("mute", mute, ["top", "bottom", "near", "far", "taper"]),
+        mute=_mute_options(mutes, offset, mute),
         balance="trace" if balance is True else balance or None,
     )
     # One blank trace meets every check now, not in the middle of an inversion.
@@ -108,6 +115,8 @@ def process(
         "band": band,
         "dt": dt,
         "duration": duration,
+        "mutes": mutes,
+        "offset": offset,
         "mute": mute,
         "balance": balance,
     }
@@ -154,7 +163,7 @@ class _Steps:
             samples = filters.bandpass(samples, self.dt, self.band)
         samples = filters.resample(samples, self.dt, self.new_dt)[:, : self.nt]
         if self.mute is not None:
-            samples = mutes.mute(samples, self.new_dt, offsets, **self.mute)
+            samples = muted(samples, self.new_dt, offsets, **self.mute)
         return samples
 
     def balanced(self, gather: Gather) -> Gather:
@@ -187,6 +196,16 @@ def _dead_options(dead: bool | float) -> dict[str, Any] | None:
     if dead is True:
         return {}
     return {"threshold": dead} if dead else None
+
+
+def _mute_options(mutes: Any, offset: Any, older: Any) -> dict[str, Any] | None:
+    """The keywords of `mute`, or None if nothing is muted."""
+    options = {"mutes": listed_mutes(mutes), "offset": offset}
+    if isinstance(older, Mute | list):
+        options["mutes"] += listed_mutes(older)
+    elif older is not None:
+        return options | (_options("mute", older, ["top", "bottom", "near", "far", "taper"]) or {})
+    return options if options["mutes"] or offset is not None else None
 
 
 def _options(name: str, given: Mapping[str, Any] | None, known: list[str]) -> dict[str, Any] | None:

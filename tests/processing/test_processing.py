@@ -143,7 +143,10 @@ def test_dead_traces_come_out_as_exact_zeros(line):
     "options, message",
     [
         ({"band": (60, 5)}, "must rise"),
-        ({"band": 60}, "pair"),
+        ({"band": (5, 20, 60)}, "pair"),
+        ({"mutes": [(0.1, 300)]}, r"like \[Mute"),
+        ({"offset": (50, 5)}, "Swap them"),
+        ({"offset": (5, 50), "mute": {"near": 5}}, "says the same"),
         ({"band": (5, 400), "dt": 0.002}, "250 Hz"),
         ({"dt": 2}, "seconds"),
         ({"dt": 1e-9}, "seconds"),

@@ -11,6 +11,7 @@ from typing import Any
 
 from symfwi.data.arrays import is_count
 from symfwi.data.model import Model
+from symfwi.data.mute import Mute
 from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
 from symfwi.errors import OptionError
@@ -25,7 +26,7 @@ from symfwi.inversion.problem.settle import settled_stages
 from symfwi.inversion.problem.stages import Settings, Stage
 from symfwi.inversion.problem.task import Task
 from symfwi.inversion.problem.wavelets import Wavelets
-from symfwi.inversion.problem.weights import Mute, Weights
+from symfwi.inversion.problem.weights import Weights
 from symfwi.inversion.restart.fingerprint import Fingerprint
 from symfwi.inversion.restart.folder import StateFile, began_in_first_release, locked
 from symfwi.inversion.result import Interrupted, Result

@@ -17,13 +17,14 @@ from dataclasses import dataclass, field, fields
 from enum import Enum
 from typing import Any, TypeVar
 
+from symfwi.data.mute import Mute
 from symfwi.inversion.optimizers.protocol import Optimizer
 from symfwi.inversion.priors import Prior
 from symfwi.inversion.problem.bands import Corners
 from symfwi.inversion.problem.bounds import Bounds, Mask
 from symfwi.inversion.problem.stages import Stage
 from symfwi.inversion.problem.wavelets import Wavelets
-from symfwi.inversion.problem.weights import Mute, Weights
+from symfwi.inversion.problem.weights import Weights
 from symfwi.modeling.shots.misfit import Misfit, least_squares
 
 Holdout = float | Sequence[int] | None
@@ -168,8 +169,17 @@ def option_names(*scopes: Scope) -> list[str]:
     return [option.name for option in fields(Options) if option.metadata["scope"] in scopes]
 
 
+def option_descriptions() -> dict[str, str]:
+    """What each option means, by name."""
+    return {option.name: option.metadata["description"] for option in fields(Options)}
+
+
 def with_described_options(function: Function) -> Function:
-    """Continue the `Args` that end a function's docstring with a line for each option."""
-    lines = [f"    {option.name}: {option.metadata['description']}" for option in fields(Options)]
-    function.__doc__ = "\n".join([inspect.getdoc(function) or "", *lines])
+    """Continue the `Args` of a function's docstring with a line for each option that it takes."""
+    taken = inspect.signature(function).parameters
+    texts = option_descriptions()
+    lines = [f"    {name}: {text}" for name, text in texts.items() if name in taken]
+    before, args, after = (inspect.getdoc(function) or "").partition("Args:\n")
+    own, blank, rest = after.partition("\n\n")
+    function.__doc__ = before + args + "\n".join([own, *lines]) + blank + rest
     return function

@@ -9,46 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from symfwi.data.arrays import finite_array, is_positive
+from symfwi.data.arrays import finite_array
+from symfwi.data.mute import Mute, listed_mutes
 from symfwi.data.records import Gather, Lazy
 from symfwi.data.survey import Survey
-from symfwi.errors import OptionError, check_choice, choices
+from symfwi.errors import OptionError, choices
 
 Weights = Mapping[str, ArrayLike] | Sequence[Mapping[str, ArrayLike]] | str | None
-
-
-@dataclass(frozen=True)
-class Mute:
-    """Leaves out all samples on one side of the line `t = delay + offset / speed`.
-
-    Attributes:
-        speed: In m/s.
-        delay: In seconds.
-        keep: "after" or "before" the line.
-        taper: The seconds over which the kept side fades in; by default half the stage's period.
-    """
-
-    speed: float
-    delay: float = 0.0
-    keep: str = "after"
-    taper: float | None = None
-
-    def __post_init__(self) -> None:
-        if not (is_positive(self.speed) or self.speed == np.inf):
-            raise OptionError(f"Mute speed={self.speed!r} must be positive, in m/s.")
-        finite_array(self.delay, "The mute's delay", OptionError)
-        check_choice("Mute keep", self.keep, ["after", "before"])
-        if not (self.taper is None or self.taper == 0 or is_positive(self.taper)):
-            raise OptionError(f"Mute taper={self.taper!r} must be a time in seconds.")
-
-    def _gains(self, offsets: NDArray, times: NDArray, period: float) -> NDArray:
-        """Factors indexed (trace, time), which rise as sin² from the line to the kept side."""
-        after_line = times - self.delay - offsets[:, None] / self.speed
-        inside = after_line if self.keep == "after" else -after_line
-        taper = period / 2 if self.taper is None else self.taper
-        if not taper:
-            return np.where(inside >= 0, 1.0, 0.0)
-        return np.sin(np.pi / 2 * np.clip(inside / taper, 0, 1)) ** 2
 
 
 @dataclass(frozen=True)
@@ -90,9 +57,7 @@ class Weighting:
     ) -> None:
         self._survey = survey
         self._live = live
-        self.mutes = list(mutes) if isinstance(mutes, Sequence) else [mutes]
-        if not all(isinstance(mute, Mute) for mute in self.mutes):
-            raise OptionError(f"mutes={mutes!r} must be a list like [Mute(speed=1500, delay=0.2)].")
+        self.mutes = listed_mutes(mutes)
         self.weights = _by_shot(weights, survey)
         for index, shot_weights in enumerate(self.weights):
             _check_shapes(shot_weights, survey, index)
@@ -116,7 +81,7 @@ class Weighting:
             offsets = np.linalg.norm(positions - shot.centre, axis=1)
             weight = given.get(name, np.ones(()))
             counts = self._live[index][name] & (offsets >= offset[0]) & (offsets <= offset[1])
-            gains = [mute._gains(offsets, times, period) for mute in mutes]
+            gains = [mute.gains(offsets, times, period / 2) for mute in mutes]
             if weight.ndim == 2:
                 gains.append(np.sqrt(weight[:, ::stride]))
             if gains:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from symfwi.data.mute import Mute
 from symfwi.discrete.boundaries.cpml import CPML
 from symfwi.discrete.boundaries.protocol import BOUNDARIES
 from symfwi.discrete.boundaries.sponge import Sponge
@@ -15,7 +16,6 @@ from symfwi.inversion.misfits.protocol import MISFITS
 from symfwi.inversion.optimizers.protocol import OPTIMIZERS
 from symfwi.inversion.priors import Tikhonov, TotalVariation
 from symfwi.inversion.problem.wavelets import Wavelets
-from symfwi.inversion.problem.weights import Mute
 from symfwi.schemes.protocol import SCHEMES
 
 _REGISTRIES: tuple[Mapping[str, type], ...] = (SCHEMES, BOUNDARIES, MISFITS, OPTIMIZERS)

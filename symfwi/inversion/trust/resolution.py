@@ -21,12 +21,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array, is_count, ratio
 from symfwi.data.model import Model
+from symfwi.data.mute import Mute
 from symfwi.data.survey import Survey
 from symfwi.data.units import with_unit
 from symfwi.errors import ModelError, OptionError, SurveyError, check_choice
 from symfwi.inversion.problem.bands import Corners
 from symfwi.inversion.problem.bounds import Mask
-from symfwi.inversion.problem.weights import Mute, Weights
+from symfwi.inversion.problem.weights import Weights
 from symfwi.inversion.trust.correlations import Correlations
 from symfwi.inversion.trust.probing import Arrays, Probing, counted
 from symfwi.inversion.trust.window import Window

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array, is_count, is_positive
 from symfwi.data.model import Model
+from symfwi.data.mute import Mute
 from symfwi.data.records import Observed
 from symfwi.data.survey import Survey
 from symfwi.data.units import with_unit
@@ -23,7 +24,7 @@ from symfwi.errors import OptionError, RankWarning, choices
 from symfwi.inversion.problem.bands import Corners
 from symfwi.inversion.problem.bounds import Mask
 from symfwi.inversion.problem.wavelets import Wavelets
-from symfwi.inversion.problem.weights import Mute, Weights
+from symfwi.inversion.problem.weights import Weights
 from symfwi.inversion.trust.gaussian import GaussianPrior
 from symfwi.inversion.trust.probing import Probing, counted
 from symfwi.inversion.trust.sketch import LowRank, Sketch

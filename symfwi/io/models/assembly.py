@@ -15,14 +15,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array, is_count
 from symfwi.data.model import Model, axis_names
+from symfwi.data.quantities import DENSITIES, SPEEDS
 from symfwi.errors import FileError, ModelError, OptionError
 from symfwi.io.datasets import Preferred
 from symfwi.io.files import PathLike, check_memory, check_stated, existing
+from symfwi.io.models.exports.netcdf import open_netcdf
 from symfwi.io.models.formats.own import KIND, open_model
 from symfwi.io.models.grid import Grid
 from symfwi.io.models.reading import per_axis, read_grid
 from symfwi.io.models.resampling import resample_axis
-from symfwi.io.quantities import DENSITIES, SPEEDS
 from symfwi.io.recognition.foreign import refusal
 from symfwi.io.recognition.identify import identify
 
@@ -72,7 +73,7 @@ def read_model(
     A grid that has a spacing of its own is resampled. One that has none must lie on the model's.
 
     Args:
-        source: A file that `write_model` made; or for each parameter a file, a `Grid` from
+        source: An HDF5 or NetCDF file of `write_model`; or for each parameter a file, a `Grid` from
             `read_grid`, an array or a number.
         spacing: The model's cell size in metres. The default is that of the first grid.
         origin: The position of its first entry in metres. The default is where all grids begin.
@@ -111,13 +112,14 @@ def read_model(
 
 def _whole_model(path: Path) -> Model:
     format = identify(path)
-    if format != KIND:
+    model = open_netcdf(path) if format == "netcdf" else None
+    if model is None and format != KIND:
         raise FileError(
             refusal(path, format)
             or f"{path} is a {format} file, not a whole model. Say which parameter it holds, "
             "as in read_model({'vp': path}, spacing=10.0)."
         )
-    return open_model(path)
+    return open_model(path) if model is None else model
 
 
 def _check_size(grids: Mapping[str, Grid], shape: tuple[int, ...]) -> None:

@@ -33,10 +33,11 @@ def read_mesh(path: str | os.PathLike[str], *, vertical: str = "up") -> Mesh:
 
     Args:
         path: The file, with coordinates in metres. A 2D mesh lies in its x-y or its x-z plane.
-        vertical: "up" if the file's vertical coordinate is an elevation, as a drawing's is, or
-            "down" if it is a depth.
+        vertical: "elevation" if the file's vertical coordinate points up, as a drawing's does, or
+            "depth" if it points down. "up" and "down" mean the same.
     """
-    check_choice("vertical", vertical, ["up", "down"])
+    check_choice("vertical", vertical, ["elevation", "depth", "up", "down"])
+    upward = vertical in ("elevation", "up")
     content = _opened(Path(path))
     kinds = {block.type for block in content.cells if len(block.data)}
     if not kinds <= set(_KINDS) or not kinds & set(_KINDS[1:]):
@@ -53,16 +54,16 @@ def read_mesh(path: str | os.PathLike[str], *, vertical: str = "up") -> Mesh:
             "axis, and triangles in the x-y or the x-z plane. If triangles are missing, put the "
             "surface into a physical group, since Gmsh saves only those."
         )
-    if ndim == 1 and axes[0] != 0 and vertical == "up":
+    if ndim == 1 and axes[0] != 0 and upward:
         warn(
             f"{path}: its lines run along {'xyz'[axes[0]]}, which was taken for the model's x as "
-            "it is. If that is right, pass vertical='down'; if it is a height, draw the lines "
+            "it is. If that is right, pass vertical='depth'; if it is a height, draw the lines "
             "along x."
         )
     if getattr(content, "gmsh_periodic", None):
         warn(f"{path}: it has periodic sides, which are read as ordinary ones. Remove $Periodic.")
     vertices = content.points[:, axes]
-    if ndim == 2 and vertical == "up":
+    if ndim == 2 and upward:
         vertices = vertices * [1, -1]
     listed, regions = _elements_of(content, ndim)
     faces, sides = _elements_of(content, ndim - 1)

@@ -12,13 +12,13 @@ from numpy.typing import DTypeLike
 
 from symfwi.data.arrays import finite_array, is_count
 from symfwi.data.model import axis_names
+from symfwi.data.quantities import PLAIN, UNITS, spelled
 from symfwi.errors import FileError, OptionError
 from symfwi.io.binary import ORDERS
 from symfwi.io.datasets import Preferred
 from symfwi.io.files import PathLike, check_stated, existing, warn
 from symfwi.io.models.formats.raw import check_stripes
 from symfwi.io.models.grid import Grid, StoredGrid
-from symfwi.io.quantities import PLAIN, UNITS, spelled
 from symfwi.io.recognition.foreign import refusal
 from symfwi.io.recognition.identify import identify
 from symfwi.io.recognition.registry import GRID_READERS, HEADER, TRACE_READERS, call, options_of

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from numpy.typing import NDArray
 
+from symfwi.data.quantities import LENGTHS, TIMES, spelled
 from symfwi.errors import FileError
 from symfwi.io.files import warn
-from symfwi.io.quantities import LENGTHS, TIMES, spelled
 from symfwi.io.text.parsing import (
     Line,
     Row,

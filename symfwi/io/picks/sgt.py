@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.quantities import LENGTHS, TIMES
 from symfwi.errors import FileError
 from symfwi.io.picks.blocks import Columns, SgtBlock, titles_in
 from symfwi.io.picks.picks import Picks
-from symfwi.io.quantities import LENGTHS, TIMES
 
 _COUNT = re.compile(r'[\s"]*([0-9]{1,12})[\s;,|"]*(#.*)?')
 _POINT_COLUMNS: Columns = {

@@ -7,15 +7,18 @@ import itertools
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array
+from symfwi.data.html import summary
 from symfwi.data.records import Gather
 from symfwi.data.survey import Quantity, Receivers, Shot, Source, Survey
 from symfwi.errors import SurveyError, choices
+from symfwi.io.shots.labelled import as_dataset, held_in_dataset
+from symfwi.io.shots.streams import as_stream, held_in_streams
 from symfwi.io.wording import extent, report
 
 Move = Callable[[NDArray], ArrayLike]
@@ -24,8 +27,8 @@ Move = Callable[[NDArray], ArrayLike]
 class Records(Sequence[Gather]):
     """Shots that are read when indexed: `records[shot][component]` is (receiver, time).
 
-    Sample n lies at `t = n * dt`. Records hold no samples and no open file, so threads may share
-    them and they pickle. `read_records` makes them; the methods return new ones.
+    Sample n lies at `t = n * dt`. Records hold no open file, so threads may share them and they
+    pickle. `read_records` makes them without loading a sample; the methods return new ones.
 
     Attributes:
         dt: The sampling interval, in seconds.
@@ -220,6 +223,77 @@ class Records(Sequence[Gather]):
             facts.append(f"sources: {extent(self.sources)}")
             facts.append(f"receivers: {extent(np.concatenate(points))}")
         return report(repr(self)[1:-1], [*facts, *self.notes])
+
+    def to_xarray(self) -> Any:
+        """Load all shots for xarray, which the extra `xarray` installs.
+
+        Returns:
+            A Dataset with a variable for each component, indexed (shot, receiver, time), and with
+            coordinates such as `source_x` and `receiver_z` in metres. Components at different
+            places get dimensions of their own, such as `receiver_p`. Where a shot has fewer
+            receivers than another, xarray's mark for a missing value, NaN, fills the rest.
+        """
+        return as_dataset(self)
+
+    @classmethod
+    def from_xarray(cls, dataset: Any) -> Records:
+        """The records that an xarray Dataset holds.
+
+        Args:
+            dataset: Laid out as `to_xarray` does it, with an evenly spaced time from 0. Times and
+                positions are in seconds and metres, unless they have the attribute `units`.
+
+        Returns:
+            Records that keep a copy of the samples in memory.
+        """
+        return cls(**held_in_dataset(dataset).arguments())
+
+    def to_obspy(self) -> Any:
+        """Load all shots for ObsPy, which the extra `obspy` installs.
+
+        Returns:
+            One Stream. A trace's `stats` have the component as `channel`, the receiver's index as
+            `station`, the offset in metres as `distance`, and its shot and positions in `symfwi`.
+        """
+        return as_stream(self)
+
+    @classmethod
+    def from_obspy(
+        cls,
+        streams: Any,
+        *,
+        sources: ArrayLike | None = None,
+        receivers: Mapping[str, ArrayLike] | ArrayLike | None = None,
+        component: Mapping[str, str] | str | None = None,
+        shot_times: Sequence[Any] | None = None,
+    ) -> Records:
+        """The records that ObsPy streams hold. Those of `to_obspy` need no other argument.
+
+        Each trace is multiplied by its `calib`. No sign is changed, though symfwi's z points down.
+
+        Args:
+            streams: A Stream for each shot, or one that `to_obspy` gave.
+            sources: The position of each shot in metres, indexed (shot, dimension).
+            receivers: Positions in metres: by station code, or a row for each trace of a shot.
+            component: The name of what was recorded, or a name for each channel code, as in
+                `{"DPZ": "vz"}`. The default is the code itself.
+            shot_times: When each shot was fired, as a `UTCDateTime`. The default is the start of
+                its earliest trace.
+
+        Returns:
+            Records that keep a copy of the samples in memory.
+        """
+        held = held_in_streams(streams, sources, receivers, component, shot_times)
+        return cls(**held.arguments())
+
+    def _repr_html_(self) -> str:
+        rows = []
+        for name in self.components:
+            points = np.concatenate([shot[name] for shot in self.receivers if name in shot])
+            rows.append([name, len(points), extent(points)])
+        notes = [f"sources: {extent(self.sources)}"] if len(self) else []
+        header = ["component", "traces", "receivers"]
+        return summary(repr(self)[1:-1], header, rows, [*notes, *self.notes])
 
     @overload
     def __getitem__(self, index: int) -> Gather: ...

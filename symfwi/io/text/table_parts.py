@@ -7,8 +7,9 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from symfwi.data.quantities import METRES
 from symfwi.errors import FileError
-from symfwi.io.files import METRES, warn
+from symfwi.io.files import warn
 from symfwi.io.text.parsing import Line, Row, is_number
 
 SI = METRES | {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}

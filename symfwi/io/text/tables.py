@@ -8,9 +8,9 @@ from pathlib import Path
 
 from numpy.typing import NDArray
 
+from symfwi.data.quantities import bracketed
 from symfwi.errors import FileError, OptionError, choices
 from symfwi.io.files import PathLike, check_stated, existing
-from symfwi.io.quantities import bracketed
 from symfwi.io.text.decoding import read_numeric_text
 from symfwi.io.text.parsing import Line, Row, find_delimiter, numbers, split, take_columns
 from symfwi.io.text.table_parts import SI, find_body, part_comments, take_header

@@ -11,6 +11,7 @@ from typing import Any, get_args, get_type_hints
 
 from pydantic import ValidationInfo, create_model
 
+from symfwi.docstrings import described
 from symfwi.errors import OptionError
 from symfwi.jobs.keys.tables import Number, Table
 
@@ -66,7 +67,19 @@ def _table(title: str, name_type: Any, kinds: tuple[type, ...]) -> type[Table]:
     keys: dict[str, Any] = {"name": (name_type, ...)}
     for key, types in types_by_key.items():
         keys[key] = (reduce(operator.or_, types) | None, None)
-    return create_model(title, __base__=Table, **keys)
+    lead = f"The {title.lower()} of that name, with its options."
+    table = create_model(title, __base__=Table, __doc__=lead, **keys)
+    table.passed_to = {"name": f"That of the {title.lower()}."} | _descriptions(kinds)
+    return table
+
+
+def _descriptions(kinds: tuple[type, ...]) -> dict[str, str]:
+    """What each class says of its options, by key."""
+    texts: dict[str, list[str]] = {}
+    for kind in sorted(set(kinds), key=lambda kind: kind.__name__):
+        for key, text in described(kind).items():
+            texts.setdefault(key, []).append(f"`{kind.__name__}`: {text}")
+    return {key: " ".join(parts) for key, parts in texts.items()}
 
 
 def _key_types(hint: Any) -> list[Any]:

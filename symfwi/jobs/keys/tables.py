@@ -5,16 +5,32 @@ from __future__ import annotations
 import glob
 import math
 import os
-from typing import Annotated, Any
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 from pydantic_core import PydanticCustomError
 
+from symfwi.docstrings import described, lead
+
 
 class Table(BaseModel):
-    """A table of a job file."""
+    """A table of a job file. Its docstring describes its keys, for the JSON Schema."""
 
     model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
+    # What describes the keys that the docstring leaves out, since they are passed on to it.
+    passed_to: ClassVar[Mapping[str, str]] = {}
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: Any) -> Any:
+        reference = handler(core)
+        table = handler.resolve_ref_schema(reference)
+        table["description"] = lead(cls)
+        table.setdefault("additionalProperties", False)
+        texts = {**cls.passed_to, **described(cls)}
+        for key, entry in table["properties"].items():
+            entry["description"] = texts.get(key, "")
+        return reference
 
     @model_validator(mode="before")
     @classmethod

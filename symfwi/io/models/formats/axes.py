@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from symfwi.data.model import axis_names
+from symfwi.data.quantities import LENGTHS, spelled
 from symfwi.io.models.grid import StoredGrid
-from symfwi.io.quantities import LENGTHS, spelled
 
 _UPWARD = ("elevation", "elev", "height", "altitude")
 _LETTERS = dict.fromkeys(["x", "nx", "distance", "lateral", "position", "horizontal"], "x")

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.quantities import LENGTHS, spelled
 from symfwi.errors import FileError
 from symfwi.io.models.formats.axes import Axis, apply_axes, letter_of
 from symfwi.io.models.grid import StoredGrid
-from symfwi.io.quantities import LENGTHS, spelled
 
 _GAPS = ("_fillvalue", "missing_value", "fill_value", "nodata", "nodata_value")
 # What NetCDF leaves in cells that were never written, if the array names no value for them.

@@ -13,7 +13,7 @@ from symfwi.data.model import Model, axis_names
 from symfwi.errors import FileError, ModelError
 from symfwi.io import hdf5
 from symfwi.io.datasets import Preferred, choose
-from symfwi.io.files import PathLike, atomic, check_memory
+from symfwi.io.files import check_memory
 from symfwi.io.models.grid import StoredGrid
 from symfwi.io.recognition.registry import grid_format
 
@@ -25,16 +25,9 @@ _DESCRIPTION = (
 )
 
 
-def write_model(path: PathLike, model: Model, *, overwrite: bool = False) -> None:
-    """Write a model to an HDF5 file, without loss. The file appears only when whole."""
-    target = Path(path).expanduser()
-    if not isinstance(model, Model):
-        raise ModelError(f"write_model needs a Model, not a {type(model).__name__}.")
-    if model.cells.mesh is not None:
-        raise ModelError("write_model takes a gridded Model. For a MeshModel, use write_mesh.")
-    if target.suffix.lower() not in (".h5", ".hdf5"):
-        raise FileError(f"Models are written as HDF5, so the name {target} must end in .h5.")
-    with atomic(target, overwrite) as scratch, hdf5.created(scratch, KIND, _DESCRIPTION) as file:
+def write_hdf5(path: Path, model: Model) -> None:
+    """Write a gridded model without loss."""
+    with hdf5.created(path, KIND, _DESCRIPTION) as file:
         names = axis_names(model.ndim)
         file.attrs.update(axes=names, shape=model.shape, spacing=model.spacing, origin=model.origin)
         for name, places in zip(names, model.coordinates):

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from symfwi.data.quantities import LENGTHS, bracketed, spelled
 from symfwi.errors import FileError
 from symfwi.io.binary import storage_note
 from symfwi.io.files import check_memory, peek
 from symfwi.io.models.formats.axes import Axis, apply_axes
 from symfwi.io.models.formats.raw import looks_swapped
 from symfwi.io.models.grid import StoredGrid
-from symfwi.io.quantities import LENGTHS, bracketed, spelled
 from symfwi.io.recognition.registry import KEYWORDS, grid_format
 from symfwi.io.text.decoding import as_text
 from symfwi.io.text.parsing import header_number, numbers

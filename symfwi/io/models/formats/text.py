@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.quantities import DENSITIES, SPEEDS, spelled
 from symfwi.errors import FileError
 from symfwi.io.models.formats.axes import Axis, apply_axes
 from symfwi.io.models.grid import StoredGrid
-from symfwi.io.quantities import DENSITIES, SPEEDS, spelled
 from symfwi.io.recognition.registry import grid_format
 from symfwi.io.text.decoding import read_numeric_text
 from symfwi.io.text.parsing import header_number

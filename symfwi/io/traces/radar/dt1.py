@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.quantities import METRES
 from symfwi.errors import FileError
 from symfwi.io.binary import BinarySamples, regular_samples, storage_note
-from symfwi.io.files import METRES, beside, check_stated, peek
+from symfwi.io.files import beside, check_stated, peek
 from symfwi.io.recognition.registry import HEADER, trace_format
 from symfwi.io.traces.base import TraceHeaders
 from symfwi.io.traces.radar.antennas import SPREADS, place_antennas

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symfwi.data.quantities import METRES
 from symfwi.errors import FileError
 from symfwi.io.binary import BinarySamples, storage_note, trace_bytes
-from symfwi.io.files import METRES, check_stated, peek
+from symfwi.io.files import check_stated, peek
 from symfwi.io.recognition.registry import HEADER, trace_format
 from symfwi.io.traces.base import TraceHeaders
 from symfwi.io.traces.seg2.keywords import interpret

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.quantities import METRES
 from symfwi.errors import FileError
-from symfwi.io.files import METRES
 from symfwi.io.text.parsing import header_number
 from symfwi.io.traces.base import TraceHeaders
 from symfwi.io.traces.codes import AUXILIARY, DEAD

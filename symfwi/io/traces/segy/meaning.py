@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from symfwi.data.quantities import METRES
 from symfwi.errors import FileError
 from symfwi.io.binary import BinarySamples
-from symfwi.io.files import METRES, check_stated
+from symfwi.io.files import check_stated
 from symfwi.io.traces.base import TraceHeaders
 from symfwi.io.traces.codes import AUXILIARY, DEAD, DEPTH_DOMAIN, LAST_ASSIGNED
 from symfwi.io.traces.segy.fields import SCALARS, HeaderFields, scaled

@@ -17,7 +17,7 @@ from symfwi.io.traces.own import ShotWriter, in_3d, narrowed
 from symfwi.io.traces.segy.fields import FIELDS
 
 # Many readers take SEG-Y's two-byte fields as signed.
-_SHORT = 2**15 - 1
+SHORT = 2**15 - 1
 _FIX = "Write a .h5 file instead."
 _POSITION_FIELDS = ["source_x", "source_y", "source_elevation"]
 _POSITION_FIELDS += ["receiver_x", "receiver_y", "receiver_elevation"]
@@ -30,8 +30,8 @@ def segy_writer(path: Path, survey: Survey, kind: str) -> Iterator[ShotWriter]:
     sources = in_3d(np.array([shot.sources[0].position for shot in survey]))
     receivers = [in_3d(shot.positions[name]) for shot in survey]
     points = np.concatenate([sources, *receivers])
-    across = _divisor(points[:, :2])
-    up = _divisor(points[:, 2])
+    across = divisor(points[:, :2])
+    up = divisor(points[:, 2])
     scale = np.array([across, across, -up])
     common = {"code": 1, "coordinate_units": 1, "nt": survey.nt, "dt": interval}
     common |= {"coordinate_scalar": -across, "elevation_scalar": -up}
@@ -66,25 +66,25 @@ def check_fit(survey: Survey) -> tuple[str, int]:
             "component= and write a file for each, or write a .h5 file."
         )
     interval = round(survey.dt * 1e6)
-    if not 1 <= interval <= _SHORT or abs(survey.dt * 1e6 - interval) > 1e-9 * interval:
+    if not 1 <= interval <= SHORT or abs(survey.dt * 1e6 - interval) > 1e-9 * interval:
         raise FileError(
-            f"SEG-Y and SU need an interval of 1 to {_SHORT} whole microseconds, but dt is "
+            f"SEG-Y and SU need an interval of 1 to {SHORT} whole microseconds, but dt is "
             f"{survey.dt * 1e6:.10g} microseconds. {_FIX}"
         )
-    if survey.nt > _SHORT:
-        raise FileError(f"SEG-Y and SU hold up to {_SHORT} samples, not {survey.nt}. {_FIX}")
+    if survey.nt > SHORT:
+        raise FileError(f"SEG-Y and SU hold up to {SHORT} samples, not {survey.nt}. {_FIX}")
     for index, shot in enumerate(survey):
         if len({tuple(source.position) for source in shot.sources}) > 1:
             raise FileError(f"Shot {index} has sources at several places; SEG-Y holds one. {_FIX}")
     return names[0], interval
 
 
-def _divisor(values: NDArray) -> int:
+def divisor(values: NDArray) -> int:
     """The finest scale at which four bytes hold every value, to half a millimetre or better."""
-    for divisor in (10000, 1000, 100, 10, 1):
-        whole = np.rint(values * divisor)
-        if np.abs(whole).max() < 2**31 and np.abs(whole / divisor - values).max() < 5.001e-4:
-            return divisor
+    for scale in (10000, 1000, 100, 10, 1):
+        whole = np.rint(values * scale)
+        if np.abs(whole).max() < 2**31 and np.abs(whole / scale - values).max() < 5.001e-4:
+            return scale
     raise FileError(
         f"SEG-Y and SU cannot hold a coordinate of {np.abs(values).max():.3f} m to a millimetre. "
         "Move the origin nearer, or write a .h5 file."
@@ -119,6 +119,6 @@ def _created(
     }
     with segyio.create(str(path), spec) as file:
         file.text[0] = segyio.create_text_header(lines)
-        file.bin.update(hdt=interval, dto=interval, ntrpr=min(max(counts), _SHORT), nart=0)
+        file.bin.update(hdt=interval, dto=interval, ntrpr=min(max(counts), SHORT), nart=0)
         file.bin.update(tsort=1, mfeet=1, rev=1, trflag=1)
         yield file

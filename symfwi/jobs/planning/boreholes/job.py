@@ -81,9 +81,10 @@ def set_waves(draft: Draft, scales: Scales, fastest: float, source: str, reason:
         [rounded(0.8 * scales.bands[0][0]), rounded(1.5 * scales.bands[-1][1])],
         f"without drift and hiss; signal from {with_unit((found.low, found.high), 'Hz')}",
     )
+    taper = rounded(0.25 / peak)
     draft.set(
-        "data.processing.mute",
-        {"top": [0, rounded(FASTER * fastest)], "taper": rounded(0.25 / peak)},
+        "data.processing.mutes",
+        [{"speed": rounded(FASTER * fastest), "delay": -taper, "taper": taper}],
         "no wave comes sooner, but the filter rings there",
     )
     draft.set("data.processing.dt", scales.dt, "six samples in the shortest period")

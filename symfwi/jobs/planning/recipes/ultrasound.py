@@ -126,18 +126,19 @@ def _set_processing(
     draft: Draft,
 ) -> None:
     duration = min(specimen.delay.value + seconds, capture.times[-1]) + shift
-    cuts = {
-        "top": [rounded(specimen.quiet + shift), rounded(SURFACE_WAVE * specimen.speed.value)],
-        "near": rounded(capture.offsets.min() / 2),
-        "taper": rounded(2 * capture.period),
+    taper = rounded(2 * capture.period)
+    mute = {
+        "speed": rounded(SURFACE_WAVE * specimen.speed.value),
+        "delay": rounded(specimen.quiet + shift - taper),
+        "taper": taper,
     }
     draft.set("data.processing.band", list(band), "that of the pulse")
     draft.set(
         "data.processing.duration", rounded(0.99 * duration, 3), "no echo from the grid is later"
     )
-    draft.set(
-        "data.processing.mute", cuts, "the ring-down, surface waves, and elements' own ringing"
-    )
+    draft.set("data.processing.mutes", [mute], "the ring-down and the surface waves")
+    near = rounded(capture.offsets.min() / 2)
+    draft.set("data.processing.offset", [near, np.inf], "an element hears its own ringing")
 
 
 def _elements(records: io.Records) -> NDArray:

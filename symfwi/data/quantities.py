@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 
-from symfwi.io.files import FOOT, METRES
-
+FOOT = 0.3048
+METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": FOOT, "feet": FOOT, "in": FOOT / 12}
+METRES |= {"inches": FOOT / 12, "centimeters": 1e-2, "kilometers": 1e3}
+METRES |= dict.fromkeys(["meter", "meters", "metre", "metres"], 1.0)
 LENGTHS = METRES | {"um": 1e-6, "dm": 0.1, "kft": 1e3 * FOOT}
 TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 SPEEDS = {"m/s": 1.0, "km/s": 1e3, "cm/s": 1e-2, "ft/s": FOOT, "kft/s": 1e3 * FOOT}
@@ -15,7 +17,7 @@ UNITS = SPEEDS | DENSITIES | LENGTHS | {"si": 1.0, "s/m": 1.0, "s/km": 1e-3}
 UNITS |= {"pa": 1.0, "kpa": 1e3, "mpa": 1e6, "gpa": 1e9}
 # These need no conversion, and say nothing about which parameter a grid holds.
 PLAIN = {"", "1", "-", "none", "unitless", "dimensionless", "s", "hz", "1/s", "rad", "radians"}
-PLAIN |= {"n/m2", "v/m", "a/m", "f/m", "h/m", "ohm m"}
+PLAIN |= {"n/m2", "v/m", "a/m", "f/m", "h/m", "ohm m", "m2", "pa s"}
 
 _WORDS = {
     r"\bkilo": "k",

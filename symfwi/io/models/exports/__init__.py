@@ -1,0 +1,1 @@
+"""A gridded model in the formats of other programs: `netcdf`, `segy` and `vtk`."""
