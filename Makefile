@@ -49,6 +49,8 @@ tutorials: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/python docs/reference.py
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+	@echo 'Open build/site/index.html in a browser.'
 
 benchmark: $(VENV)/.peer
 	$(BIN)/python benchmarks/run.py

@@ -2,7 +2,7 @@
 
 import lazy_loader as _lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # The public names are listed in __init__.pyi, where editors and type checkers find them too.
 # They load on first use, so that `import symfwi` and `symfwi --help` are instant.

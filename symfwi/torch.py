@@ -60,6 +60,17 @@ def simulate(
         values: Tensors for some parameters, each of the model's shape or a single number.
         wavelets: A tensor that replaces the survey's wavelets: (nt,) for all sources, or
             (sources, nt) with the sources of all shots in their order.
+
+    Returns:
+        For each shot, a tensor for each component, indexed (receiver, time).
+
+    Example:
+        >>> import torch
+        >>> vp = torch.tensor(model["vp"], requires_grad=True)
+        >>> traces = fw.torch.simulate(solver, model, survey, {"vp": vp})
+        >>> traces[0]["p"].square().sum().backward()
+        >>> vp.grad.shape
+        torch.Size([40, 30])
     """
     check_solver(solver)
     values = {} if values is None else values

@@ -4,15 +4,23 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from problems import remaining, sound
+from problems import sound
 from support import misfit
 
 import symfwi as fw
 
 
-def readme(page):
-    assert remaining(page.result, page.true, page.start, "c") < 0.9
-    assert Path("result.png").stat().st_size > 0
+def exchange(page):
+    assert page.shallow["vp"].tolist() == page.model["vp"][:, :11].tolist()
+    np.testing.assert_array_equal(page.early[1]["p"], page.records[1]["p"][:, :101])
+    assert 0.1 < misfit(page.filtered[0]["p"], page.records[0]["p"]) < 0.6
+    assert fw.read_model("model.nc") == page.model
+
+
+def from_deepwave(page):
+    # The wavelet's delay of 0.1 s, the path of 0.2 s, and the eighth of a period that 2D adds.
+    assert 1e-3 * page.traces.argmax().item() == pytest.approx(0.3 + 1 / 15 / 8, abs=0.003)
+    assert page.vp.grad.abs().max() > 0
 
 
 def api(page):
@@ -124,6 +132,8 @@ def to_devito(page):
 
 
 def your_own_equation(page):
+    # The observed waves lost more, so more drag fits them better.
+    assert page.gradient["drag"] < 0 and Path("gradient.png").stat().st_size > 0
     assert page.system.staggering == {"p": (0, 0), "vx": (0.5, 0), "vz": (0, 0.5)}
     assert page.system.conditions == {"free": {"p"}, "rigid": {"vx", "vz"}}
     assert page.solver.wave_speeds(page.model)[1] == pytest.approx(np.sqrt(9e9 / 2000))
@@ -143,7 +153,8 @@ def uncertainty(page):
 
 
 OUTCOMES = {
-    "README": readme,
+    "exchange": exchange,
+    "from-deepwave": from_deepwave,
     "api": api,
     "boundaries": boundaries,
     "equations": equations,

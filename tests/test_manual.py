@@ -1,7 +1,7 @@
-"""The manual's examples run, its links lead somewhere, and its reference is current."""
+"""The manual's examples run, and its links lead somewhere."""
 
 import re
-import runpy
+import shlex
 import tomllib
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,10 +14,16 @@ from outcomes import OUTCOMES
 from support import data_file
 
 import symfwi as fw
+from symfwi.cli import main
 from symfwi.jobs.keys import schema
+from symfwi.jobs.setup import Setup
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "tutorials" / "README.md"]
+PAGES = [
+    *sorted(ROOT.glob("*.md")),
+    *sorted(ROOT.glob("docs/*.md")),
+    ROOT / "tutorials" / "README.md",
+]
 
 
 def blocks(page, language="python"):
@@ -124,6 +130,37 @@ def test_the_slurm_recipe_has_only_known_keys():
     assert "--nthreads 5" in script
 
 
-def test_the_reference_is_that_of_the_docstrings():
-    script = runpy.run_path(str(ROOT / "docs" / "reference.py"))
-    assert script["page"]() == script["TARGET"].read_text(encoding="utf-8"), "run make docs"
+def test_every_page_is_listed_on_the_first_one():
+    listed = re.findall(r"^- \[.*?\]\((.*?)\)", (ROOT / "docs/index.md").read_text(), re.MULTILINE)
+    assert {page.name for page in ROOT.glob("docs/*.md")} - set(listed) == {"index.md"}
+
+
+def test_the_gallery_shows_every_physics():
+    systems = set(fw.equations.__all__) - {"moment_tensor", "strain_rate"}
+    assert systems <= set(re.findall(r"gallery/(\w+).png", (ROOT / "docs/gallery.md").read_text()))
+
+
+def test_the_version_is_described_and_can_be_cited():
+    assert f"\n## {fw.__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
+    assert f"\nversion: {fw.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_the_job_for_users_of_denise_reads_its_model_files(tmp_path):
+    for path in data_file("marmousi2").glob("marmousi_II_*"):
+        (tmp_path / path.name).symlink_to(path)
+    (tmp_path / "job.toml").write_text(*blocks(ROOT / "docs/from-denise.md", "toml"))
+    setup = Setup(tmp_path / "job.toml")
+    assert len(setup.planned) == 12
+    # The cable lies on the first row of rock.
+    floor = setup.truth.coordinates[1][np.argmax(setup.truth["vs"][250] > 0)]
+    assert set(setup.planned[0].positions["vz"][:, 1]) == {floor}
+
+
+def test_the_first_field_line_gets_its_files(tmp_path, monkeypatch, capsys):
+    data_file("field_hammer_pyrefra")
+    monkeypatch.chdir(tmp_path)
+    fetching, looking, *_ = blocks(ROOT / "docs/first-field-line.md", "sh")
+    for line in (fetching + looking).splitlines():
+        assert main(shlex.split(line, comments=True)[1:]) == 0
+    assert "60 traces" in capsys.readouterr().out
+    assert len(list(Path("line").glob("*.seg2"))) == 31 and Path("line/shots.geo").exists()

@@ -25,7 +25,6 @@ KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 # The start of a path from the root. Units such as m/s, URLs and C comments do not match.
 ABSOLUTE_PATH = re.compile(r"(?<![^\s\"'(\[=])/(?:[A-Za-z_.][\w.+@-]*/)+")
 _COLOURS = 192
-_SWITCH = re.compile(r"^FULL = False\b", re.MULTILINE)
 
 
 def chosen(names: Sequence[str]) -> list[Path]:
@@ -41,12 +40,12 @@ def chosen(names: Sequence[str]) -> list[Path]:
     return paths or known
 
 
-def execute(notebook: NotebookNode, *, full: bool = False) -> None:
-    """Fill a notebook with its outputs, as far as it gets."""
+def execute(notebook: NotebookNode, *, size: str | None = None) -> None:
+    """Fill a notebook with its outputs, as far as it gets. `size` is the switch to turn on."""
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
         cell.outputs, cell.execution_count = [], None
-        if full:
-            cell.source = _SWITCH.sub("FULL = True", cell.source)
+        if size:
+            cell.source = re.sub(rf"(?m)^{size} = False\b", f"{size} = True", cell.source)
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     for name in ("SYMFWI_DATA", "SYMFWI_CACHE"):
         if environment.get(name):
@@ -115,7 +114,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="paths, or starts of names like 03; default: all")
-    parser.add_argument("--full", action="store_true", help="set FULL = True: the published size")
+    sizes = parser.add_mutually_exclusive_group()
+    for size, text in (("FULL", "the published size"), ("SMALL", "a quick check, as in CI")):
+        flag, text = f"--{size.lower()}", f"set {size} = True: {text}"
+        sizes.add_argument(flag, action="store_const", const=size, dest="size", help=text)
     parser.add_argument("--save", action="store_true", help="store the outputs of those that pass")
     parser.add_argument("--output", type=Path, metavar="FOLDER", help="put a copy of each here")
     options = parser.parse_args(arguments)
@@ -130,7 +132,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for path in paths:
         notebook, began = nbformat.read(path, 4), time.monotonic()
         try:
-            execute(notebook, full=options.full)
+            execute(notebook, size=options.size)
         except (CellExecutionError, DeadKernelError) as problem:
             print(problem, file=sys.stderr)
             failed.append(path)

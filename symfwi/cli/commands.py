@@ -175,6 +175,11 @@ def example(options: Namespace) -> None:
         raise OptionError(f"{folder} is not empty. Choose another folder, or pass --overwrite.")
     folder.mkdir(parents=True, exist_ok=True)
     _check_writable(folder)
+    if options.files_only:
+        from symfwi.examples.datasets import copy_records
+
+        print(f"Copied {len(copy_records(name, folder))} files into {folder}")
+        return
     importlib.import_module(f"symfwi.examples.{name}").run(folder, options.iterations)
 
 

@@ -127,6 +127,11 @@ def parser() -> argparse.ArgumentParser:
         example, "FOLDER", "a new folder under ./output", "write into one that is not empty"
     )
     example.add_argument("--iterations", type=int, metavar="N", help="of each band of an inversion")
+    example.add_argument(
+        "--files-only",
+        action="store_true",
+        help="only fetch a field example's files, to try init on",
+    )
     return main
 
 

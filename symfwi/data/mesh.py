@@ -28,6 +28,11 @@ class Mesh:
         volumes: The length or area of each element.
         centres: Their centroids.
         regions: For each name, which elements belong to it.
+
+    Example:
+        >>> square = fw.Mesh([(0, 0), (10, 0), (10, 10), (0, 10)], [(0, 1, 2), (0, 2, 3)])
+        >>> square.volumes
+        array([50., 50.])
     """
 
     def __init__(

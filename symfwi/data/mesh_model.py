@@ -28,6 +28,12 @@ class MeshModel(Model):
         shape: The number of elements, as a tuple.
         spacing: The mean size of an element, for each axis.
         origin: The least coordinates of the mesh.
+
+    Example:
+        >>> square = fw.Mesh([(0, 0), (10, 0), (10, 10), (0, 10)], [(0, 1, 2), (0, 2, 3)])
+        >>> rock = fw.MeshModel({"vp": [2000, 2500]}, square).replace(rho=2200)
+        >>> rock.density({"vp": np.array([100.0, 50.0])})
+        {'vp': array([2., 1.])}
     """
 
     def __init__(self, values: Mapping[str, ArrayLike | Mapping[str, float]], mesh: Mesh) -> None:
@@ -63,11 +69,26 @@ class MeshModel(Model):
     def replace(
         self, values: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
     ) -> MeshModel:
-        """A model on the same mesh, with some parameters changed or added."""
+        """A model on the same mesh, with some parameters changed or added.
+
+        Args:
+            values: The new parameters by name, in SI units.
+            named: The same, as keywords.
+
+        Returns:
+            A new model.
+        """
         return MeshModel({**self._values, **(values or {}), **named}, self.mesh)
 
     def density(self, gradient: Mapping[str, NDArray]) -> dict[str, NDArray]:
-        """A gradient per unit of length or area, which does not depend on the elements' sizes."""
+        """A gradient per unit of length or area, which does not depend on the elements' sizes.
+
+        Args:
+            gradient: By parameter, the derivative by each element's value.
+
+        Returns:
+            The same, divided by each element's length in m or its area in m².
+        """
         volumes = self.mesh.volumes
         return {name: array / volumes if array.ndim else array for name, array in gradient.items()}
 

@@ -33,6 +33,12 @@ class Model(Mapping[str, NDArray]):
         shape: The number of cells along each axis; needed only if every value is a number.
         elevation: The height of the ground above `z = 0` for each column, in metres. The cells
             above it are air: their values are ignored, and the ground is a free surface.
+
+    Example:
+        >>> vp = np.tile([1500.0, 2000, 2500], (4, 1))
+        >>> layers = fw.Model({"vp": vp, "rho": 2000}, spacing=5.0)
+        >>> layers.coordinates[1]
+        array([ 0.,  5., 10.])
     """
 
     def __init__(
@@ -92,7 +98,19 @@ class Model(Mapping[str, NDArray]):
     def replace(
         self, values: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
     ) -> Model:
-        """A model on the same grid, with some parameters changed or added."""
+        """A model on the same grid, with some parameters changed or added.
+
+        Args:
+            values: The new parameters by name, in SI units.
+            named: The same, as keywords.
+
+        Returns:
+            A new model.
+
+        Example:
+            >>> list(model.replace(vs=model["vp"] / 2))
+            ['vp', 'vs']
+        """
         merged = {**self._values, **(values or {}), **named}
         return Model(merged, self.spacing, self.origin, shape=self.shape, elevation=self.elevation)
 
@@ -101,6 +119,17 @@ class Model(Mapping[str, NDArray]):
 
         Without an elevation, the ground is the first row, or a mesh's upper boundary. One point
         gives one position.
+
+        Args:
+            lateral: The x of each point, or in 3D its (x, y), in metres.
+            depth: The depth below the ground, in metres.
+
+        Returns:
+            The positions in metres, indexed (point, dimension).
+
+        Example:
+            >>> model.drape([100, 200], depth=5).tolist()
+            [[100.0, 5.0], [200.0, 5.0]]
         """
         if self.ndim == 1:
             raise ModelError("A 1D model has no surface to drape positions on.")
@@ -114,6 +143,10 @@ class Model(Mapping[str, NDArray]):
         Returns:
             A Dataset with a variable for each parameter, along x, y and z in metres. Any
             `elevation` is a coordinate.
+
+        Example:
+            >>> float(model.to_xarray()["vp"].sel(x=100, z=50))
+            2000.0
         """
         if self.cells.mesh is not None:
             raise ModelError("xarray holds grids. Write a MeshModel with write_mesh.")
@@ -130,6 +163,10 @@ class Model(Mapping[str, NDArray]):
 
         Returns:
             A model with a parameter for each variable.
+
+        Example:
+            >>> fw.Model.from_xarray(true.to_xarray().sel(z=slice(100, 200))).origin
+            (0.0, 100.0)
         """
         if hasattr(dataset, "to_dataset") and dataset.name is not None:
             dataset = dataset.to_dataset()

@@ -22,6 +22,11 @@ class Mute:
         keep: "after" the line, which is a top mute, or "before" it, which is a bottom mute.
         taper: The seconds over which the kept side fades in. The default is half the stage's
             period in an inversion, and ten samples in preprocessing.
+
+    Example:
+        >>> late = fw.Mute(speed=2000, delay=0.18, keep="before")
+        >>> result = fw.invert(solver, model, survey, observed, mutes=[late], iterations=2)
+        >>> muted = fw.processing.process(records, mutes=[late])
     """
 
     speed: float

@@ -24,6 +24,14 @@ def add_noise(
         coloured: Whether the noise has the gather's own mean spectrum, so that no filter can remove
             it. The default is white.
         seed: The same seed gives the same noise.
+
+    Returns:
+        New traces, in the same layout.
+
+    Example:
+        >>> noise = fw.add_noise(observed, snr=10)[0]["p"] - observed[0]["p"]
+        >>> print(f"{np.linalg.norm(noise) / np.linalg.norm(observed[0]['p']):.2f}")
+        0.10
     """
     return list(with_noise(data, snr, per=per, coloured=coloured, seed=seed))
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 # Gaussian noise peaks at 4 to 5 standard deviations, so a peak of twice that is a wave.
 _CLEAR = 10.0
-# Anything below this share of the peak counts as quiet, in traces without noise too.
+# Anything below this fraction of the peak counts as quiet, in traces without noise too.
 _QUIET = 3e-3
 # The quietest of this many parts of a trace bounds its noise from below.
 _PARTS = 8

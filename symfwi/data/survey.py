@@ -24,6 +24,10 @@ class Source:
             field in it with its coefficient; a derivative there makes a dipole.
         position: The coordinates, in metres.
         wavelet: The values at `t = n * survey.dt`.
+
+    Example:
+        >>> fw.Source("vz", (100, 0), fw.ricker(15, 0.002, 200)).position.tolist()
+        [100.0, 0.0]
     """
 
     def __init__(self, field: Quantity, position: ArrayLike, wavelet: ArrayLike) -> None:
@@ -47,6 +51,10 @@ class Receivers:
         fields: A name, a list of names, or a mapping from new names to linear expressions of the
             fields. A name is that of a field, or of a quantity such as "pressure".
         positions: The coordinates in metres, with shape (receivers, dimensions).
+
+    Example:
+        >>> fw.Receivers(["vx", "vz"], [(100, 0), (110, 0)]).positions.shape
+        (2, 2)
     """
 
     def __init__(
@@ -85,6 +93,11 @@ class Shot:
         receivers: One set or more. Each has its own positions, and its own names of components.
         initial: Fields at t = 0 by name, as arrays on the model's cells. The time derivative of a
             field "u" of second order is "u_t". All others start at zero.
+
+    Example:
+        >>> shot = fw.Shot(fw.Source("p", (20, 50), wavelet), fw.Receivers("p", [(300, 50)]))
+        >>> shot.positions["p"].tolist()
+        [[300.0, 50.0]]
     """
 
     def __init__(
@@ -128,6 +141,15 @@ class Survey(Sequence[Shot]):
     """Shots on a common time axis: `nt` samples, `dt` seconds apart, from `t = 0`.
 
     A slice or a list of indices gives a Survey of those shots.
+
+    Args:
+        shots: One `Shot` or several.
+        dt: The sampling interval, in seconds.
+        nt: The number of samples in a trace.
+
+    Example:
+        >>> len(fw.Survey(shots, dt=0.002, nt=200)[::2])
+        2
     """
 
     def __init__(self, shots: Shot | Iterable[Shot], dt: float, nt: int) -> None:

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from symfwi.errors import ModelError
 
-# An element is degenerate if its least height is below this share of its greatest,
+# An element is degenerate if its least height is below this fraction of its greatest,
 _FLAT = 1e-3
-# or if its longest edge is below this share of the mesh's extent.
+# or if its longest edge is below this fraction of the mesh's extent.
 _TINY = 1e-9
 # A point is first sought in so many elements, those with the nearest centres.
 _CANDIDATES = 12
-# Points nearer than this share of an element's size count as lying on it.
+# Points nearer than this fraction of an element's size count as lying on it.
 _SLACK = 1e-7
 
 
@@ -55,7 +55,7 @@ class Topology:
         return self.elements[:, (np.arange(count)[:, None] + np.arange(1, count)) % count]
 
     def barycentric(self, elements: NDArray, points: NDArray) -> NDArray:
-        """The share of each of an element's vertices in a point. All are positive inside it.
+        """The fraction of each of an element's vertices in a point. All are positive inside it.
 
         share[f] = 1 / (ndim + 1) + slopes[f] · (point - centre)
         """

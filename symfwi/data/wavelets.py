@@ -17,6 +17,13 @@ def ricker(frequency: float, dt: float, nt: int, *, delay: float | None = None) 
         dt: The sampling interval, in seconds.
         nt: The number of samples.
         delay: The time of the peak, in seconds. The default is `1.5 / frequency`.
+
+    Returns:
+        The `nt` samples, with a peak of 1.
+
+    Example:
+        >>> int(fw.ricker(15, dt=0.002, nt=200).argmax())
+        50
     """
     if not (is_positive(frequency) and is_positive(dt) and is_count(nt)):
         raise SurveyError(f"frequency={frequency!r}, dt={dt!r} and nt={nt!r} must be positive.")

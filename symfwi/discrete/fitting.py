@@ -19,7 +19,7 @@ from symfwi.discrete import stencils
 from symfwi.discrete.matrices import Weights
 
 _NODES = np.cos(np.pi / 2 * (np.arange(48) + 0.5) / 48)
-# What changes a band's errors by less than this share is left as it is.
+# What changes a band's errors by less than this fraction is left as it is.
 _NEGLIGIBLE = 1e-9
 # The error of phase speed that the shortest wave may have.
 _SPEED_ERROR = 0.02

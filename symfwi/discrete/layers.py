@@ -38,7 +38,7 @@ _OUTSIDE = {
     "damping": 0.0,
 }
 
-# For each layer, by axis and side, the share of its damping that acts on the fields themselves.
+# For each layer, by axis and side, the fraction of its damping that acts on the fields themselves.
 FieldShares = Mapping[tuple[int, int], float]
 
 

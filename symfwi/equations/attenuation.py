@@ -46,7 +46,7 @@ class Relaxation:
         self._offsets = (_ANCHOR_Q * (weak / strong - 1)).tolist()
 
     def weights(self, q: sp.Expr) -> list[sp.Expr]:
-        """The share of the unrelaxed modulus that each mechanism relaxes."""
+        """The fraction of the unrelaxed modulus that each mechanism relaxes."""
         return [scale / (q + offset) for scale, offset in zip(self._scales, self._offsets)]
 
     def stiffening(self, q: sp.Expr) -> sp.Expr:

@@ -19,6 +19,16 @@ def electromagnetic(ndim: int = 2) -> System:
 
     In 3D the right-hand side is `-curl(curl(E) / mu)`, for `Ex`, `Ey` and `Ez`. A current density
     J is the source `-dJ/dt`.
+
+    Args:
+        ndim: The number of space dimensions.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> sorted(fw.equations.electromagnetic().parameters)
+        ['epsilon', 'mu', 'sigma']
     """
     space = Space(ndim)
     epsilon = space.positive("epsilon")
@@ -41,6 +51,17 @@ def maxwell(ndim: int = 2, *, mode: str = "TM") -> System:
 
     A current density J is the source `-J` on E. Below three dimensions, `mode="TM"` keeps `Ey`,
     `Hx` and `Hz`, and `mode="TE"` keeps `Hy`, `Ex` and `Ez`; in 1D the x components drop out.
+
+    Args:
+        ndim: The number of space dimensions.
+        mode: "TM" or "TE", below three dimensions.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> list(fw.equations.maxwell(mode="TE").fields)
+        ['Ex', 'Ez', 'Hy']
     """
     return _maxwell(Space(ndim), mode, [])
 
@@ -55,6 +76,13 @@ def maxwell_debye(ndim: int = 2, *, mode: str = "TM", poles: int = 1) -> System:
         ndim: The number of space dimensions.
         mode: As for `maxwell`.
         poles: The number of such terms. If there are several, their names end in 1, 2 and so on.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> sorted(fw.equations.maxwell_debye().parameters)
+        ['delta_epsilon', 'epsilon', 'mu', 'sigma', 'tau']
     """
     if not is_count(poles):
         raise OptionError(f"poles={poles!r} must be a whole number, 1 or more.")

@@ -11,7 +11,18 @@ from symfwi.symbolic.system import System
 
 
 def acoustic(ndim: int = 2) -> System:
-    """Constant density: `p_tt / vp**2 = laplace(p)`."""
+    """Constant density: `p_tt / vp**2 = laplace(p)`.
+
+    Args:
+        ndim: The number of space dimensions.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> sorted(fw.equations.acoustic().parameters)
+        ['vp']
+    """
     space = Space(ndim)
     p = space.field("p")
     vp = space.positive("vp")
@@ -20,7 +31,18 @@ def acoustic(ndim: int = 2) -> System:
 
 
 def acoustic_density(ndim: int = 2) -> System:
-    """Variable density: `p_tt / (rho * vp**2) = div(grad(p) / rho)`."""
+    """Variable density: `p_tt / (rho * vp**2) = div(grad(p) / rho)`.
+
+    Args:
+        ndim: The number of space dimensions.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> sorted(fw.equations.acoustic_density().parameters)
+        ['rho', 'vp']
+    """
     space = Space(ndim)
     p = space.field("p")
     vp = space.positive("vp")
@@ -30,7 +52,18 @@ def acoustic_density(ndim: int = 2) -> System:
 
 
 def acoustic_first_order(ndim: int = 2) -> System:
-    """Pressure and particle velocity: `p_t / (rho * vp**2) = -div(v)`, `rho * v_t = -grad(p)`."""
+    """Pressure and particle velocity: `p_t / (rho * vp**2) = -div(v)`, `rho * v_t = -grad(p)`.
+
+    Args:
+        ndim: The number of space dimensions.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> sorted(fw.equations.acoustic_first_order().parameters)
+        ['rho', 'vp']
+    """
     space = Space(ndim)
     p = space.field("p")
     v = space.vector("v")
@@ -56,6 +89,13 @@ def viscoacoustic(
         mechanisms: The number of standard linear solids. Each adds a memory field `r1`, `r2`, ...
         reference: The frequency at which `vp` is the phase velocity, in Hz. The default is the
             band's geometric centre; `math.inf` makes `vp` the unrelaxed velocity.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> sorted(fw.equations.viscoacoustic(band=(5, 50), mechanisms=2).parameters)
+        ['Q', 'rho', 'vp']
     """
     space = Space(ndim)
     fit = Relaxation(band, mechanisms, reference)

@@ -17,6 +17,16 @@ def poroelastic(ndim: int = 2) -> System:
     pressure `p`. The parameters, in SI units, are the bulk moduli `K_s`, `K_f` and `K_dry` of the
     grains, the fluid and the drained frame, the frame's shear modulus `G`, the densities `rho_s`
     and `rho_f`, `porosity`, `tortuosity`, `permeability` and the fluid's `viscosity`.
+
+    Args:
+        ndim: The number of space dimensions.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> len(fw.equations.poroelastic().parameters)
+        10
     """
     space = Space(ndim)
     v = space.vector("v")

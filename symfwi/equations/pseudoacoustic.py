@@ -16,13 +16,34 @@ def acoustic_vti(ndim: int = 2) -> System:
 
     The fields are the velocity, and the pressures `p` along the axis and `q` across it. `vp` is the
     speed along the axis. Thomsen's `epsilon` must not be below his `delta`.
+
+    Args:
+        ndim: The number of space dimensions.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> sorted(fw.equations.acoustic_vti().parameters)
+        ['delta', 'epsilon', 'rho', 'vp']
     """
     space = Space(ndim, (2, 3))
     return _pseudoacoustic(space, space.symmetry_axis(tilted=False))
 
 
 def acoustic_tti(ndim: int = 2) -> System:
-    """`acoustic_vti` with its axis tilted by `theta` and `phi`, as in `elastic_tti`."""
+    """`acoustic_vti` with its axis tilted by `theta` and `phi`, as in `elastic_tti`.
+
+    Args:
+        ndim: The number of space dimensions.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> sorted(fw.equations.acoustic_tti().parameters)
+        ['delta', 'epsilon', 'rho', 'theta', 'vp']
+    """
     space = Space(ndim, (2, 3))
     return _pseudoacoustic(space, space.symmetry_axis(tilted=True))
 

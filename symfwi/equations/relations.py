@@ -19,19 +19,55 @@ from symfwi.symbolic.checking.validity import Within
 
 
 def brocher_vs(vp: Any, *, outside: str = "raise") -> Any:
-    """Shear velocity by Brocher (2005), for vp from 1500 to 8000 m/s. It is not for water."""
+    """Shear velocity by Brocher (2005), for vp from 1500 to 8000 m/s. It is not for water.
+
+    Args:
+        vp: The P-wave velocity in m/s, as an array or a SymPy expression.
+        outside: Beyond the range of the fit: "raise", "clip" or "extrapolate".
+
+    Returns:
+        vs, in m/s.
+
+    Example:
+        >>> round(float(fw.relations.brocher_vs(6000)))
+        3549
+    """
     formula = _polynomial([0.7858, -1.2344, 0.7949, -0.1238, 0.0064])
     return _apply("Brocher's shear velocity", formula, vp, (1500, 8000), outside)
 
 
 def brocher_density(vp: Any, *, outside: str = "raise") -> Any:
-    """Density by Brocher's (2005) fit to the Nafe-Drake curve, for vp from 1500 to 8000 m/s."""
+    """Density by Brocher's (2005) fit to the Nafe-Drake curve, for vp from 1500 to 8000 m/s.
+
+    Args:
+        vp: The P-wave velocity in m/s, as an array or a SymPy expression.
+        outside: Beyond the range of the fit: "raise", "clip" or "extrapolate".
+
+    Returns:
+        The density, in kg/m³.
+
+    Example:
+        >>> round(float(fw.relations.brocher_density(6000)))
+        2717
+    """
     formula = _polynomial([0, 1.6612, -0.4721, 0.0671, -0.0043, 0.000106])
     return _apply("Brocher's density", formula, vp, (1500, 8000), outside)
 
 
 def gardner_density(vp: Any, *, outside: str = "raise") -> Any:
-    """Density `310 * vp**0.25` by Gardner, Gardner and Gregory (1974), for 1500 to 6100 m/s."""
+    """Density `310 * vp**0.25` by Gardner, Gardner and Gregory (1974), for 1500 to 6100 m/s.
+
+    Args:
+        vp: The P-wave velocity in m/s, as an array or a SymPy expression.
+        outside: Beyond the range of the fit: "raise", "clip" or "extrapolate".
+
+    Returns:
+        The density, in kg/m³.
+
+    Example:
+        >>> round(float(fw.relations.gardner_density(2500)))
+        2192
+    """
     return _apply("Gardner's density", lambda v: 310 * v**0.25, vp, (1500, 6100), outside)
 
 

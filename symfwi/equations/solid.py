@@ -16,7 +16,18 @@ Tensor = dict[tuple[sp.Symbol, sp.Symbol], sp.Expr]
 
 
 def elastic(ndim: int = 2) -> System:
-    """An isotropic solid of `vp`, `vs` and `rho`; `vs = 0` is a fluid. In 1D it has no `vs`."""
+    """An isotropic solid of `vp`, `vs` and `rho`; `vs = 0` is a fluid. In 1D it has no `vs`.
+
+    Args:
+        ndim: The number of space dimensions.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> sorted(fw.equations.elastic().parameters)
+        ['rho', 'vp', 'vs']
+    """
     space = Space(ndim)
     vp, vs, rho = _speeds_and_density(space)
     return solid(space, hooke(space, rho * vp**2, rho * vs**2))
@@ -29,7 +40,21 @@ def viscoelastic(
     mechanisms: int = 3,
     reference: float | None = None,
 ) -> System:
-    """`elastic` with quality factors `Qp` and `Qs`. The options are those of `viscoacoustic`."""
+    """`elastic` with quality factors `Qp` and `Qs`. The options are those of `viscoacoustic`.
+
+    Args:
+        ndim: The number of space dimensions.
+        band: The lowest and highest frequency of the fit, in Hz.
+        mechanisms: The number of standard linear solids.
+        reference: The frequency at which `vp` and `vs` are the phase velocities, in Hz.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> sorted(fw.equations.viscoelastic(band=(5, 50), mechanisms=2).parameters)
+        ['Qp', 'Qs', 'rho', 'vp', 'vs']
+    """
     space = Space(ndim)
     fit = Relaxation(band, mechanisms, reference)
     vp, vs, rho = _speeds_and_density(space)
@@ -55,6 +80,16 @@ def elastic_vti(ndim: int = 2) -> System:
 
     `vp` and `vs` are the vertical velocities. `epsilon`, `delta` and, in 3D, `gamma` are Thomsen's
     parameters.
+
+    Args:
+        ndim: The number of space dimensions.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> sorted(fw.equations.elastic_vti().parameters)
+        ['delta', 'epsilon', 'rho', 'vp', 'vs']
     """
     space = Space(ndim, (2, 3))
     return _transverse(space, space.symmetry_axis(tilted=False))
@@ -64,13 +99,34 @@ def elastic_tti(ndim: int = 2) -> System:
     """`elastic_vti` with its axis tilted by `theta` from +z towards +x, in radians.
 
     In 3D the tilted axis is then turned by `phi` from +x towards +y.
+
+    Args:
+        ndim: The number of space dimensions.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> sorted(fw.equations.elastic_tti().parameters)
+        ['delta', 'epsilon', 'rho', 'theta', 'vp', 'vs']
     """
     space = Space(ndim, (2, 3))
     return _transverse(space, space.symmetry_axis(tilted=True))
 
 
 def sh(ndim: int = 2) -> System:
-    """Shear waves polarised along y: fields `vy`, `txy` and `tyz`, parameters `vs` and `rho`."""
+    """Shear waves polarised along y: fields `vy`, `txy` and `tyz`, parameters `vs` and `rho`.
+
+    Args:
+        ndim: The number of space dimensions.
+
+    Returns:
+        A `System`.
+
+    Example:
+        >>> sorted(fw.equations.sh().parameters)
+        ['rho', 'vs']
+    """
     space = Space(ndim, (1, 2))
     vy = space.field("vy")
     vs = space.nonnegative("vs")

@@ -25,7 +25,7 @@ from symfwi.jobs.setup import Setup
 from symfwi.starting.rays.prior import first_slowness
 from symfwi.starting.rays.tracing import traveltimes
 
-# A source is a held-out one if it lies within this share of the survey's length from it.
+# A source is a held-out one if it lies within this fraction of the survey's length from it.
 _SAME_PLACE = 1e-3
 
 

@@ -85,7 +85,7 @@ def slices(task: Study, found: Model) -> Figure:
         image = section.pcolormesh(x, z, change[:, middle].T, **colours)
         section.set(title=f"At y = {y[middle]:g} km", xlabel="x (km)", ylabel="z (km)", aspect=1)
     panels[1, 0].invert_yaxis()
-    figure.colorbar(image, ax=panels, label="vp minus the start's (m/s)", shrink=0.7)
+    figure.colorbar(image, ax=panels, label="vp minus the starting model's (m/s)", shrink=0.7)
     return figure
 
 

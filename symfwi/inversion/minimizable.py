@@ -22,7 +22,7 @@ from symfwi.inversion.optimizers.protocol import Point
 from symfwi.inversion.priors import Prior
 from symfwi.inversion.problem.bands import Corners
 from symfwi.inversion.problem.bounds import Bounds, Mask
-from symfwi.inversion.problem.options import Holdout, Options
+from symfwi.inversion.problem.options import Holdout, Options, with_described_options
 from symfwi.inversion.problem.stages import Stage
 from symfwi.inversion.problem.wavelets import Wavelets
 from symfwi.inversion.problem.weights import Weights
@@ -33,12 +33,30 @@ from symfwi.modeling.solver import Solver
 _REFUSED = 10.0
 
 
+@with_described_options
 class Objective:
     """One stage's misfit as a function of a vector, for `scipy.optimize.minimize` and `tune`.
 
     `minimize(f, f.x0, jac=True, bounds=f.bounds)` works as it stands: the vector is the change from
-    the start, scaled by the curvature there, and the misfit is 1 at the start. The arguments are
-    those of `invert` and of a `Stage`.
+    the starting model, scaled by the curvature, and the misfit is 1 at that model.
+
+    Args:
+        solver: The system and its discretisation.
+        model: The model, in SI units.
+        survey: The shots.
+        observed: The traces to match, laid out as `Solver.simulate` returns them.
+        band: A low-pass corner or the (low, high) corners, in Hz.
+        time: The (first, last) time that counts, in seconds.
+        offset: The (least, most) offset that counts, in metres.
+
+    Example:
+        >>> from scipy.optimize import minimize
+        >>> f = fw.Objective(solver, model, survey, observed, holdout=1)
+        >>> x = minimize(f, f.x0, jac=True, bounds=f.bounds, options={"maxiter": 3}).x
+        >>> f.validation(x) < f.validation(f.x0)
+        True
+        >>> f.model(x).shape, len(f.wavelets(x)), f.hessp(x, x).shape
+        ((40, 30), 4, (1200,))
     """
 
     def __init__(
@@ -102,23 +120,53 @@ class Objective:
         return point.value / self._unit, self._steps * point.gradient / self._unit
 
     def hessp(self, x: ArrayLike, p: ArrayLike, *, full: bool = False) -> NDArray:
-        """The Gauss-Newton Hessian at x times p, or the `full` one."""
+        """The Gauss-Newton Hessian at x times p, or the `full` one.
+
+        Args:
+            x: The vector at which the Hessian is taken.
+            p: The vector to multiply.
+            full: Whether to include the second-order scattering.
+
+        Returns:
+            A vector like x.
+        """
         times = self._stage.hessian if full else self._stage.curvature
         product = times(self._point(x), self._change(p))
         return self._steps * product / self._unit
 
     def validation(self, x: ArrayLike) -> float:
-        """The misfit of the held-out shots, in the data's own units."""
+        """The misfit of the held-out shots, in the data's own units.
+
+        Args:
+            x: A vector.
+
+        Returns:
+            The misfit.
+        """
         if not self._stage.task.held_out:
             raise OptionError("No shots are held out. Make the Objective with holdout=.")
         return self._stage.validation(self._point(x)).value
 
     def model(self, x: ArrayLike) -> Model:
-        """The model of a vector."""
+        """The model of a vector.
+
+        Args:
+            x: A vector.
+
+        Returns:
+            The model, in SI units.
+        """
         return self._stage.unknowns.model(self._vector(x))
 
     def wavelets(self, x: ArrayLike) -> list[list[NDArray]]:
-        """The wavelets of a vector, indexed [shot][source]; estimated for the training shots."""
+        """The wavelets of a vector, indexed [shot][source]; estimated for the training shots.
+
+        Args:
+            x: A vector.
+
+        Returns:
+            The samples at `t = n * survey.dt`.
+        """
         return self._stage.data.wavelets(self._point(x))
 
     @cached_property

@@ -19,7 +19,7 @@ Prior = Callable[[Model, Model], tuple[float, Mapping[str, NDArray]]]
 # weight="auto", below this change of the logarithm in a wavelength.
 _ROUNDING = 1e-2
 _ROUNDING_IN_A_WAVE = 0.05
-# With weight="auto": the share of the misfit that a change by a factor of e costs, if it
+# With weight="auto": the fraction of the misfit that a change by a factor of e costs, if it
 # recurs in every wavelength.
 _SHARE_OF_TIKHONOV = 0.5
 _SHARE_OF_VARIATION = 0.5
@@ -32,11 +32,15 @@ class Tikhonov:
     d counts in tenths of the parameter's mean size in the reference.
 
     Attributes:
-        weight: The share of the first misfit that d = 1 in every cell costs. With "auto", an
+        weight: The fraction of the first misfit that d = 1 in every cell costs. With "auto", an
             inversion takes it from the data, and measures d as a logarithm and by the wavelength.
         order: 0 keeps the model near the reference; 1 and 2 keep the change flat and smooth.
         reference: The default is the inversion's starting model.
         parameters: The default is all.
+
+    Example:
+        >>> smooth = fw.priors.Tikhonov(weight="auto", order=2)
+        >>> result = fw.invert(solver, model, survey, observed, priors=[smooth], iterations=2)
     """
 
     weight: float | Literal["auto"] = 0.1
@@ -80,13 +84,18 @@ class Tikhonov:
 class TotalVariation:
     """`weight * mean(|differences|)`, which favours blocks with sharp edges.
 
-    The differences from cell to cell count in tenths of the parameter's mean size at the start.
+    The differences from cell to cell count in tenths of the parameter's mean size in the starting
+    model.
 
     Attributes:
-        weight: The share of the first misfit that a difference of 1 in every cell costs. With
-            "auto", an inversion takes it from the data, and measures the change from the start as a
-            logarithm and by the wavelength.
+        weight: The fraction of the first misfit that a difference of 1 in every cell costs. With
+            "auto", an inversion takes it from the data, and measures the change from the starting
+            model as a logarithm and by the wavelength.
         parameters: The default is all.
+
+    Example:
+        >>> blocky = fw.priors.TotalVariation(weight="auto")
+        >>> result = fw.invert(solver, model, survey, observed, priors=[blocky], iterations=2)
     """
 
     weight: float | Literal["auto"] = 0.3

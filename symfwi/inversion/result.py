@@ -56,7 +56,7 @@ class Result:
         stages: The model that each finished stage left.
         held_out: The indices of the shots that were kept for validation.
         lags: By the index of each stage, how far the traces lay from the data at its start.
-            `lags[0].skipped` is the share that was cycle-skipped.
+            `lags[0].skipped` is the fraction that was cycle-skipped.
     """
 
     model: Model

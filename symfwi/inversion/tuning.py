@@ -53,6 +53,15 @@ def tune(
         learning_rates: The range, sampled evenly in its logarithm. The default reaches a factor of
             10 to both sides of the optimiser's rate.
         batch_sizes: The range, with both ends.
+
+    Returns:
+        The search: its `best` is an optimiser for `invert`, and its `trials` have each one's
+        `learning_rate`, `batch_size` and `validation`.
+
+    Example:
+        >>> objective = fw.Objective(solver, model, survey, observed, holdout=1)
+        >>> fw.tune(objective, "adam", trials=3, batch_sizes=(1, 2)).best
+        Adam(learning_rate=...)
     """
     if not isinstance(objective, Objective):
         raise OptionError("tune needs an Objective, made with holdout=.")

@@ -177,7 +177,7 @@ def storage_note(encoding: str, order: str) -> str:
 
 
 def tameness(values: NDArray) -> float:
-    """The share of floats that have a likely size. Bytes in the wrong order give wild ones."""
+    """The fraction of floats that have a likely size. Bytes in the wrong order give wild ones."""
     if not values.size:
         return 1.0
     with np.errstate(invalid="ignore"):

@@ -16,7 +16,7 @@ from symfwi.io import hdf5
 from symfwi.io.datasets import DAMAGE
 from symfwi.io.files import check_memory, peek
 
-# MATLAB compresses its arrays, often to this share of their size or less.
+# MATLAB compresses its arrays, often to this fraction of their size or less.
 _PACKING = 0.2
 
 

@@ -46,6 +46,17 @@ def describe(path: PathLike, **options: Any) -> str:
 
     The options are those of `read_traces`, `read_grid` or `read_table`. One that only a grid has,
     such as `shape`, makes a SEG-Y or text file count as a grid.
+
+    Args:
+        path: The file.
+        options: How to read it, where the file does not say.
+
+    Returns:
+        The description.
+
+    Example:
+        >>> "52 traces" in fw.io.describe("shots.sgy")
+        True
     """
     file = existing(path)
     try:

@@ -47,10 +47,19 @@ def write_job(
     It is `symfwi init FOLDER --data ...`, and prints what that does.
 
     Args:
-        folder: Where `job.toml` goes, with its start, its picks and `job.html`.
+        folder: Where `job.toml` goes, with its starting model, its picks and `job.html`.
         data: The files of the records, or patterns for them.
         overwrite: Replace those files if they exist.
         flags: Those of the command, such as `sources="shots.geo"` or `time_zero=0.01`.
+
+    Returns:
+        The path of `job.toml`.
+
+    Example:
+        >>> name = "field_ultrasound_arim/contact_notch_aluminium.mat"
+        >>> capture = fw.examples.datasets.fetch(name)
+        >>> job = fw.write_job("block", capture)
+        Read 64 shots of an ultrasound survey...
     """
     for name in flags:
         check_choice("The flag", name, [flag.name for flag in fields(Request)][1:])
@@ -66,6 +75,22 @@ def run_job(job: PathLike, *, output: PathLike | None = None, overwrite: bool = 
         job: The job file.
         output: The folder for the results, in place of `invert` under the job's own `output`.
         overwrite: Start afresh in a folder that holds a run.
+
+    Returns:
+        A `JobResult`.
+
+    Example:
+        >>> _ = Path("job.toml").write_text('''
+        ... system = { name = "acoustic" }
+        ... model = { spacing = 10, shape = [40, 30], values = { vp = 2000 } }
+        ... source = { field = "p", frequency = 15 }
+        ... data = { files = "shots.sgy" }
+        ... inversion = { iterations = 3, holdout = 1 }
+        ... ''')
+        >>> result = fw.run_job("job.toml")
+        Records of 4 shots...
+        >>> result.summary["explained"]["end"]["held_out"] > 0.99
+        True
     """
     setup = Setup(Path(job).expanduser())
     folder = setup.folder("invert") if output is None else Path(output).expanduser()

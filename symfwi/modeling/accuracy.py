@@ -22,7 +22,7 @@ from symfwi.schemes.protocol import AccuracyRequest
 from symfwi.schemes.support import checked_faces
 from symfwi.symbolic.medium import Medium
 
-# The share of the accuracy that the length of the step may take.
+# The fraction of the accuracy that the length of the step may take.
 _STEP_SHARE = 0.5
 # A wave that has lost more nepers than this is gone.
 _MOST_LOSS = 5.0

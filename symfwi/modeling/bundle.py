@@ -51,6 +51,24 @@ class DevitoBundle:
             could not hold them.
         options: The keywords of these Operators. Give them to one of your own, as in
             `devito.Operator(equations, **bundle.options)`; under MPI it needs them.
+
+    Example:
+        >>> bundle = solver.to_devito(model, survey)
+        >>> summary = bundle.forward.apply()
+        >>> bundle.set_residuals({"p": survey.dt * (bundle.traces()["p"] - observed[0]["p"])})
+        >>> summary = bundle.gradient.apply()
+        >>> bundle.gradients()["vp"].shape
+        (40, 30)
+        >>> summary = bundle.adjoint.apply()
+        >>> bundle.wavelet_gradients()[0].shape
+        (200,)
+        >>> bundle.set_change({"vp": true["vp"] - model["vp"]})
+        >>> summary = bundle.born.apply()
+        >>> bundle.scattered()["p"].shape
+        (13, 200)
+        >>> "p" in bundle.functions_of("born"), len(bundle.equations_of("born")) > 0
+        (True, True)
+        >>> bundle.reset()
     """
 
     def __init__(
@@ -123,11 +141,25 @@ class DevitoBundle:
         return self.functions_of("forward")
 
     def equations_of(self, run: str) -> list[Any]:
-        """The equations of "forward", "adjoint", "gradient" or "born"."""
+        """The equations of "forward", "adjoint", "gradient" or "born".
+
+        Args:
+            run: One of those names.
+
+        Returns:
+            A list of `devito.Eq`.
+        """
         return list(self._run(run).equations)
 
     def functions_of(self, run: str) -> dict[str, Any]:
-        """The Functions of such a run. A field is also there under its name in the system."""
+        """The Functions of such a run. A field is also there under its name in the system.
+
+        Args:
+            run: "forward", "adjoint", "gradient" or "born".
+
+        Returns:
+            Devito's objects, by name.
+        """
         standalone = self._run(run)
         values = self._engine.listing(self._program(run)).values
         fields = [name for name in self._discrete.system.fields if name in values]
@@ -147,7 +179,11 @@ class DevitoBundle:
             self._drive_backwards(name)
 
     def set_change(self, change: Mapping[str, ArrayLike]) -> None:
-        """Give `born` a change of some parameters, in their own units, and put it to rest."""
+        """Give `born` a change of some parameters, in their own units, and put it to rest.
+
+        Args:
+            change: By parameter, an array of the model's shape.
+        """
         discrete = self._discrete
         arrays = checked_change(discrete.system, discrete.model, change)
         if others := [name for name in arrays if name not in self._parameters]:
@@ -164,18 +200,30 @@ class DevitoBundle:
             run.reset()
 
     def traces(self) -> Gather:
-        """What `Solver.simulate` gives for the shot, once `forward` has been applied."""
+        """What `Solver.simulate` gives for the shot, once `forward` has been applied.
+
+        Returns:
+            The traces by component, each indexed (receiver, time).
+        """
         traces = self._shot.acquisition.traces(self._run("forward").output(), self.scale)
         return self._in_precision(traces)
 
     def wavelet_gradients(self) -> list[NDArray]:
-        """What `Solver.backpropagate` gives for the residuals, once `adjoint` has been applied."""
+        """What `Solver.backpropagate` gives for the residuals, once `adjoint` has been applied.
+
+        Returns:
+            The samples for each source.
+        """
         self._given_residuals()
         gradients = self._shot.acquisition.wavelet_gradients(self._run("adjoint").output())
         return [self._adjoint_scales["adjoint"] * gradient for gradient in gradients]
 
     def gradients(self) -> Gradient:
-        """The misfit's derivative by parameter, once `forward` and then `gradient` have run."""
+        """The misfit's derivative by parameter, once `forward` and then `gradient` have run.
+
+        Returns:
+            An array of the model's shape for each parameter.
+        """
         residuals = self._given_residuals()
         shot = self._shot
         run = self._run("gradient")
@@ -195,7 +243,11 @@ class DevitoBundle:
         return total.gradient(self._parameters)
 
     def scattered(self) -> Gather:
-        """What `Solver.born` gives for the change, once `born` has been applied."""
+        """What `Solver.born` gives for the change, once `born` has been applied.
+
+        Returns:
+            The traces by component, each indexed (receiver, time).
+        """
         if self._change_size is None:
             raise OptionError("Call bundle.set_change({...}) and bundle.born.apply() first.")
         _, change = parted(self._tangent.traces(self._run("born").output(), self.scale))

@@ -21,8 +21,8 @@ from symfwi.modeling.runs.gradient import given
 from symfwi.modeling.shots.misfit import Misfit, least_squares
 from symfwi.modeling.solver import Solver, check_solver
 
-# The Taylor test's smallest change, as a share of the model's values. The Hessian's remainder needs
-# a larger one to stay above round-off.
+# The Taylor test's smallest change, as a fraction of the model's values. The Hessian's remainder
+# needs a larger one to stay above round-off.
 _SMALLEST_STEP = 1e-4
 _SMALLEST_FOR_HESSIAN = 1e-3
 
@@ -35,7 +35,7 @@ class TaylorTest:
         steps: The sizes of the changes, relative to the model's values.
         remainders: What the prediction leaves at each step.
         order: The rate at which the remainders fall: 2 for a right gradient, 1 for a wrong one,
-            and 3 with a right Hessian.
+            and 3 or more with a right Hessian.
         error: The relative difference between the highest derivative and a central difference.
     """
 
@@ -51,6 +51,19 @@ def dot_test(solver: Solver, model: Model, survey: Survey, *, seed: int = 0) -> 
     F maps wavelets and any initial fields to traces. The survey gives the geometry and those
     fields; the wavelets and d are random. This shows that the adjoint is exact, not that the
     equation is the one you meant.
+
+    Args:
+        solver: The system and its discretisation.
+        model: The model, in SI units.
+        survey: The shots.
+        seed: The same seed gives the same random numbers.
+
+    Returns:
+        The relative difference.
+
+    Example:
+        >>> fw.dot_test(solver, model, survey) < 1e-12
+        True
     """
     check_solver(solver)
     random = np.random.default_rng(seed)
@@ -92,6 +105,23 @@ def taylor_test(
 
     Each entry changes in proportion to its value, so zeros stay. `observed` defaults to silence.
     With `hessian`, the prediction includes `Solver.hessian_product`, and is of second order.
+
+    Args:
+        solver: The system and its discretisation.
+        model: The model, in SI units.
+        survey: The shots.
+        observed: The traces to match, laid out as `solver.simulate` returns them.
+        parameters: Those to change; all by default.
+        misfit: One of `misfits`, or a function as in `Solver.gradient`.
+        hessian: Whether to check the Hessian too.
+        seed: The same seed gives the same random numbers.
+
+    Returns:
+        A `TaylorTest`. For a right gradient its `order` is 2, and its `error` about 1e-6 or less.
+
+    Example:
+        >>> round(fw.taylor_test(solver, model, survey, observed).order)
+        2
     """
     check_solver(solver)
     # A fixed speed keeps the time step and the absorbing layers the same for all the models.
@@ -124,7 +154,15 @@ def taylor_test(
     h = _SMALLEST_FOR_HESSIAN if hessian else _SMALLEST_STEP
     steps = (4 * h, 2 * h, h)
     rise = {step: misfit_at(step) - value for step in (*steps, -h, -2 * h)}
-    remainders = tuple(abs(rise[step] - step * slope - step**2 / 2 * curvature) for step in steps)
+
+    def remainder(step: float) -> float:
+        return abs(rise[step] - step * slope - step**2 / 2 * curvature)
+
+    remainders = tuple(map(remainder, steps))
+    if hessian:
+        # The terms of third and fourth order may cancel on one side, but not on both.
+        rise[-4 * h] = misfit_at(-4 * h) - value
+        remainders = tuple(max(remainder(step), remainder(-step)) for step in steps)
     order, _ = np.polyfit(np.log(steps), np.log(np.maximum(remainders, 1e-300)), 1)
 
     # Central differences of fourth order.

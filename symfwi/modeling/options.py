@@ -112,7 +112,18 @@ class SolverOptions:
         self.least_speed = 0.0
 
     def replace(self, **options: Any) -> Self:
-        """A solver with some options changed. It shares what is already compiled."""
+        """A solver with some options changed. It shares what is already compiled.
+
+        Args:
+            options: Any keywords of `Solver`.
+
+        Returns:
+            A new solver.
+
+        Example:
+            >>> solver.replace(dtype="float64").simulate(model, survey)[0]["p"].dtype
+            dtype('float64')
+        """
         names = SolverOptions.__init__.__kwdefaults__ or ()
         current: dict[str, Any] = {name: getattr(self, name) for name in names}
         current |= {"time": self._stated_time, "space": self._stated_space}

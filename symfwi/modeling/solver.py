@@ -76,10 +76,27 @@ class Solver(SolverOptions):
         workers: The number of cores to use. The default is all that the process may, or
             on a cluster one for each shot.
         executor: A `distributed.Client`, whose workers then run the shots.
+
+    Example:
+        >>> land = fw.Solver(fw.equations.elastic(), boundaries={"top": "free"})
+        >>> land.time
+        'leapfrog'
     """
 
     def simulate(self, model: Model, survey: Survey) -> list[Gather]:
-        """The traces of every shot: `result[shot][component]` is indexed (receiver, time)."""
+        """The traces of every shot: `result[shot][component]` is indexed (receiver, time).
+
+        Args:
+            model: The model, in SI units.
+            survey: The shots.
+
+        Returns:
+            A list with a dict of traces for each shot, in the SI units of the fields.
+
+        Example:
+            >>> solver.simulate(model, survey)[0]["p"].shape
+            (13, 200)
+        """
         run = prepare(self, model, survey)
         return list(run.forward(lambda _: partial(in_precision, self.dtype), keep=True))
 
@@ -87,6 +104,18 @@ class Solver(SolverOptions):
         """The first-order change of `simulate` when `change` is added to some parameters.
 
         It is exact for the discrete problem, and `gradient` applies its transpose.
+
+        Args:
+            model: The model, in SI units.
+            survey: The shots.
+            change: By parameter, an array of the model's shape in its unit.
+
+        Returns:
+            The scattered traces, laid out as `simulate` returns them.
+
+        Example:
+            >>> solver.born(model, survey, {"vp": true["vp"] - model["vp"]})[0]["p"].shape
+            (13, 200)
         """
         run = prepare(self, model, survey)
         arrays = checked_change(self.system, model, change)
@@ -96,7 +125,21 @@ class Solver(SolverOptions):
     def misfit(
         self, model: Model, survey: Survey, observed: Observed, *, misfit: Misfit = least_squares
     ) -> float:
-        """The misfit alone, at the cost of a simulation. The arguments are those of `gradient`."""
+        """The misfit alone, at the cost of a simulation. The arguments are those of `gradient`.
+
+        Args:
+            model: The model, in SI units.
+            survey: The shots.
+            observed: The traces to match, laid out as `Solver.simulate` returns them.
+            misfit: One of `misfits`, or a function as in `Solver.gradient`.
+
+        Returns:
+            The sum over all shots.
+
+        Example:
+            >>> solver.misfit(true, survey, observed)
+            0.0
+        """
         run = prepare(self, model, survey, checked_records(self, observed, survey))
 
         def compare(index: int) -> Callable[[Gather], float]:
@@ -127,6 +170,15 @@ class Solver(SolverOptions):
 
         The gradient is a dict by parameter. `gradient.initial[shot][field]` has the derivative by
         each of a shot's initial fields.
+
+        Returns:
+            The misfit, and a `Gradient`: a dict by parameter, in units of the misfit over the
+            parameter's.
+
+        Example:
+            >>> value, gradient = solver.gradient(model, survey, observed)
+            >>> gradient["vp"].shape
+            (40, 30)
         """
         names = chosen_parameters(self.system, parameters)
         run = prepare(self, model, survey, checked_records(self, observed, survey))
@@ -151,6 +203,22 @@ class Solver(SolverOptions):
 
         `change` is an array by parameter, in its units. The other arguments and the result's layout
         are those of `gradient`. It takes the time and the memory of two to four gradients.
+
+        Args:
+            model: The model, in SI units.
+            survey: The shots.
+            observed: The traces to match, laid out as `Solver.simulate` returns them.
+            change: By parameter, an array of the model's shape in its unit.
+            parameters: Those for which the product is wanted; all by default.
+            misfit: One of `misfits`, or a function as in `Solver.gradient`.
+
+        Returns:
+            A dict by parameter, like the gradient.
+
+        Example:
+            >>> change = {"vp": true["vp"] - model["vp"]}
+            >>> solver.hessian_product(model, survey, observed, change)["vp"].shape
+            (40, 30)
         """
         names = chosen_parameters(self.system, parameters)
         records = checked_records(self, observed, survey)
@@ -165,14 +233,41 @@ class Solver(SolverOptions):
         return dict(product)
 
     def backpropagate(self, model: Model, survey: Survey, traces: Observed) -> list[list[NDArray]]:
-        """The transpose of `simulate` as a map from wavelets to traces: `result[shot][source]`."""
+        """The transpose of `simulate` as a map from wavelets to traces: `result[shot][source]`.
+
+        Args:
+            model: The model, in SI units.
+            survey: The shots.
+            traces: What the receivers send back, laid out as `simulate` returns them.
+
+        Returns:
+            For each shot and source, the samples at `t = n * survey.dt`.
+
+        Example:
+            >>> solver.backpropagate(model, survey, observed)[0][0].shape
+            (200,)
+        """
         run = prepare(self, model, survey, checked_records(self, traces, survey))
         return run.backpropagate(partial(GatherReader, traces, survey))
 
     def snapshots(
         self, model: Model, survey: Survey, times: ArrayLike, *, shot: int = 0
     ) -> dict[str, NDArray]:
-        """One shot's fields on the model's cells at some times, each indexed (time, *cell)."""
+        """One shot's fields on the model's cells at some times, each indexed (time, *cell).
+
+        Args:
+            model: The model, in SI units.
+            survey: The shots.
+            times: The times, in seconds.
+            shot: The index of the shot in the survey.
+
+        Returns:
+            An array for each field, in its SI unit.
+
+        Example:
+            >>> solver.snapshots(model, survey, [0.1, 0.2])["p"].shape
+            (2, 40, 30)
+        """
         run = self._watched(model, survey, shot)
         return forward_snapshots(run, _checked_times(times, survey))
 
@@ -186,7 +281,23 @@ class Solver(SolverOptions):
         shot: int = 0,
         misfit: Misfit = least_squares,
     ) -> dict[str, NDArray]:
-        """Like `snapshots`, for the fields of `system.adjoint()` that a misfit drives."""
+        """Like `snapshots`, for the fields of `system.adjoint()` that a misfit drives.
+
+        Args:
+            model: The model, in SI units.
+            survey: The shots.
+            observed: The traces to match, laid out as `Solver.simulate` returns them.
+            times: The times, in seconds.
+            shot: The index of the shot in the survey.
+            misfit: One of `misfits`, or a function as in `Solver.gradient`.
+
+        Returns:
+            An array for each field, indexed (time, *cell).
+
+        Example:
+            >>> solver.adjoint_snapshots(model, survey, observed, [0.1, 0.2])["p"].shape
+            (2, 40, 30)
+        """
         run = self._watched(model, survey, shot)
         check_records(observed, survey)
         instants = _checked_times(times, survey)
@@ -200,6 +311,20 @@ class Solver(SolverOptions):
         """The energy of one shot's waves inside the model, at the steps nearest to some times.
 
         For the first-order built-in systems it is in J, or J/m in 2D and J/m² in 1D.
+
+        Args:
+            model: The model, in SI units.
+            survey: The shots.
+            times: The times, in seconds.
+            shot: The index of the shot in the survey.
+
+        Returns:
+            The energy at each time.
+
+        Example:
+            >>> early, late = solver.energy(model, survey, [0.15, 0.39])
+            >>> bool(late < 0.1 * early)
+            True
         """
         run = self._watched(model, survey, shot)
         return run.energy(_checked_times(times, survey))
@@ -207,7 +332,20 @@ class Solver(SolverOptions):
     def plan(
         self, model: Model, survey: Survey, *, parameters: Iterable[str] | None = None
     ) -> Plan:
-        """A gradient's step, storage, memory and time, without compiling or running."""
+        """A gradient's step, storage, memory and time, without compiling or running.
+
+        Args:
+            model: The model, in SI units.
+            survey: The shots.
+            parameters: Those to differentiate by; all by default.
+
+        Returns:
+            A `Plan`, which prints as a table.
+
+        Example:
+            >>> solver.plan(model, survey).dt
+            0.002
+        """
         run = prepare(self, model, survey)
         programs = run.discrete.gradient_programs(chosen_parameters(self.system, parameters))
         plan = run.planner.report(programs, self.storage)
@@ -216,23 +354,70 @@ class Solver(SolverOptions):
         return replace(plan, scheme=described(run.discrete.grid, self.accuracy))
 
     def check(self, model: Model, survey: Survey) -> None:
-        """Raise any error in a model or a survey, without compiling or running."""
+        """Raise any error in a model or a survey, without compiling or running.
+
+        Args:
+            model: The model, in SI units.
+            survey: The shots.
+
+        Example:
+            >>> solver.check(model.replace(vp=-1.0), survey)
+            Traceback (most recent call last):
+            symfwi.errors.ModelError: ...
+        """
         prepare(self, model, survey)
 
     def wave_speeds(self, model: Model) -> tuple[float, float]:
-        """The slowest and the fastest phase speed in a model, in m/s."""
+        """The slowest and the fastest phase speed in a model, in m/s.
+
+        Args:
+            model: The model, in SI units.
+
+        Returns:
+            The pair (slowest, fastest).
+
+        Example:
+            >>> [round(speed) for speed in solver.wave_speeds(true)]
+            [2000, 2100]
+        """
         speeds = checked_medium(self, model).speeds
         return speeds.slowest, speeds.fastest
 
     def mesh(self, model: Model, survey: Survey) -> MeshModel:
-        """The model on the elements that `DG` uses for a survey. Its `mesh` can pin them."""
+        """The model on the elements that `DG` uses for a survey. Its `mesh` can pin them.
+
+        Args:
+            model: The model, in SI units.
+            survey: The shots.
+
+        Returns:
+            A `MeshModel`.
+
+        Example:
+            >>> meshed = solver.replace(space=fw.DG(2)).mesh(model, survey)
+            >>> meshed["vp"].shape == (len(meshed.mesh),)
+            True
+        """
         if not self.space.meshes:
             raise OptionError("Only a solver with space=DG(...) has a mesh.")
         discrete = prepare(self, model, survey).discrete
         return cast(MeshModel, discrete.averaged.model)
 
     def semidiscrete(self, model: Model) -> Semidiscrete:
-        """The scheme in space as a sparse matrix, with its norm. Kernels never form it."""
+        """The scheme in space as a sparse matrix, with its norm. Kernels never form it.
+
+        Args:
+            model: The model, in SI units.
+
+        Returns:
+            A `Semidiscrete`.
+
+        Example:
+            >>> rod = fw.Solver(fw.equations.acoustic_first_order(1), space=fw.SBP(4))
+            >>> water = fw.Model({"vp": 1500, "rho": 1000}, spacing=10.0, shape=(41,))
+            >>> rod.semidiscrete(water).matrix.shape
+            (83, 83)
+        """
         exact = self.replace(dtype="float64")
         return assemble(discretise(exact, checked_medium(exact, model), None))
 
@@ -252,6 +437,15 @@ class Solver(SolverOptions):
             shot: The index of the one to run.
             parameters: Those that the gradient and Born runs serve; all by default. With none,
                 the forward run saves no wavefield.
+
+        Returns:
+            A `DevitoBundle`.
+
+        Example:
+            >>> bundle = solver.to_devito(model, survey)
+            >>> summary = bundle.forward.apply()
+            >>> bundle.traces()["p"].shape
+            (13, 200)
         """
         names = chosen_parameters(self.system, parameters)
         here = variant(self, self.least_speed, executor=None)
@@ -272,11 +466,32 @@ class Solver(SolverOptions):
         Give the model to see the code that runs on it: a free surface, topography, water and
         multiaxial damping change that. They take symfwi's own arrays; `to_devito` gives Operators
         that you can apply.
+
+        Args:
+            model: A model, or None for a plain one.
+
+        Returns:
+            The two Operators, by name.
+
+        Example:
+            >>> list(solver.operators())
+            ['forward', 'adjoint']
         """
         return {name: kernel.operator for name, kernel in self.gradient_kernels(model).items()}
 
     def code(self, model: Model | None = None) -> dict[str, str]:
-        """The C source of `operators`."""
+        """The C source of `operators`.
+
+        Args:
+            model: A model, or None for a plain one.
+
+        Returns:
+            The text of "forward" and of "adjoint".
+
+        Example:
+            >>> "for (" in solver.code()["forward"]
+            True
+        """
         return {name: kernel.code for name, kernel in self.gradient_kernels(model).items()}
 
     def simulate_in_turn(self, model: Model, survey: Survey) -> Iterator[Gather]:

@@ -16,7 +16,7 @@ from symfwi.plot import style
 from symfwi.plot.sections import Section, section_of
 from symfwi.plot.trust import fitting_norm, plain_ticks, speeds_first
 
-# A cell starts to fade when its sensitivity falls below this share of the best lit ones', and is
+# A cell starts to fade when its sensitivity falls below this fraction of the best lit ones', and is
 # palest at the second.
 _BRIGHT, _DIM = 1e-2, 1e-3
 _FAINTEST = 0.15
@@ -28,6 +28,17 @@ def resolution(
     """One parameter's point-spread functions, resolution lengths and leakage.
 
     Colours fade where the waves hardly reach. The default parameter is the first speed.
+
+    Args:
+        found: What `resolution` found.
+        parameter: The name of the one to draw.
+        y: Where a 3D model is cut, in metres. The default is its middle.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> figure = fw.plot.resolution(fw.resolution(solver, model, survey, probes=8))
     """
     check_kind(found, Resolution, "what symfwi.resolution returns")
     name = _chosen(parameter, list(found.lengths))
@@ -74,6 +85,18 @@ def uncertainty(
     """One parameter's standard deviation, its fraction of the prior's, and two samples.
 
     The default parameter is the first speed.
+
+    Args:
+        posterior: What `uncertainty` found.
+        parameter: The name of the one to draw.
+        y: Where a 3D model is cut, in metres. The default is its middle.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> posterior = fw.uncertainty(solver, true, survey, observed, {"vp": 50}, 100, noise=0.01)
+        >>> figure = fw.plot.uncertainty(posterior)
     """
     check_kind(posterior, Posterior, "what symfwi.uncertainty returns")
     name = _chosen(parameter, list(posterior.std))

@@ -16,7 +16,7 @@ from symfwi.plot import style
 from symfwi.plot.sections import section_of
 
 _PERCENTILE = 99.5
-# Cells below this share of a snapshot's peak count as silent, and have no say in its scale.
+# Cells below this fraction of a snapshot's peak count as silent, and have no say in its scale.
 _SILENT = 1e-4
 
 
@@ -28,7 +28,22 @@ def snapshots(
     field: str | None = None,
     y: float | None = None,
 ) -> Figure:
-    """One field of `Solver.snapshots`, by default the first, with a panel and a scale per time."""
+    """One field of `Solver.snapshots`, by default the first, with a panel and a scale per time.
+
+    Args:
+        model: The model, in SI units.
+        frames: What `Solver.snapshots` returned.
+        times: The times, in seconds.
+        field: The name of the one to draw; by default the first.
+        y: Where a 3D model is cut, in metres. The default is its middle.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> times = [0.15, 0.2]
+        >>> figure = fw.plot.snapshots(model, solver.snapshots(model, survey, times), times)
+    """
     name = style.chosen(field, frames)[0]
     titles = _titles(times, len(frames[name]))
     columns = 1 if len(titles) < 3 else 2
@@ -52,7 +67,22 @@ def animate(
     field: str | None = None,
     y: float | None = None,
 ) -> FuncAnimation:
-    """One field of `Solver.snapshots` in motion. Keep it with `.save("waves.gif")`."""
+    """One field of `Solver.snapshots` in motion. Keep it with `.save("waves.gif")`.
+
+    Args:
+        model: The model, in SI units.
+        frames: What `Solver.snapshots` returned.
+        times: The times, in seconds.
+        field: The name of the one to draw; by default the first.
+        y: Where a 3D model is cut, in metres. The default is its middle.
+
+    Returns:
+        A Matplotlib animation.
+
+    Example:
+        >>> times = np.linspace(0.1, 0.3, 5)
+        >>> fw.plot.animate(model, solver.snapshots(model, survey, times), times).save("waves.gif")
+    """
     name = style.chosen(field, frames)[0]
     titles = _titles(times, len(frames[name]))
     section = section_of(model, y)
@@ -69,6 +99,10 @@ def animate(
         axes.set_title(titles[index])
         return [artist]
 
+    # One layout serves all frames, or the axes would shift with each title.
+    show(len(titles) - 1)
+    figure.draw_without_rendering()
+    figure.set_layout_engine(None)
     return FuncAnimation(figure, show, frames=len(titles), interval=80)
 
 

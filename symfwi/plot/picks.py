@@ -39,6 +39,18 @@ def first_breaks(
 
     Each trace is scaled to its early waves and clipped, so that weak onsets show. Time counts from
     the picks' time zero. The default is five shots, spread over the survey.
+
+    Args:
+        records: The shots.
+        picks: What `first_breaks` found in them.
+        shots: The indices of those to draw.
+        component: The one that was picked; by default as in `first_breaks`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> figure = fw.plot.first_breaks(line, picks, shots=[0, 4])
     """
     check_kind(records, Records, "Records, as read_records gives them", SurveyError)
     picks = checked(picks)
@@ -66,7 +78,18 @@ def first_breaks(
 
 
 def tomogram(result: Tomogram, *, y: float | None = None) -> Figure:
-    """The model, faded where no ray runs; its coverage; the fit; and each pick's residual."""
+    """The model, faded where no ray runs; its coverage; the fit; and each pick's residual.
+
+    Args:
+        result: What `tomography` found.
+        y: Where a 3D model is cut, in metres. The default is its middle.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> figure = fw.plot.tomogram(fw.tomography(picks))
+    """
     check_kind(result, Tomogram, "what fw.tomography gives")
     section = section_of(result.model, y)
     x, *_, z = result.model.coordinates

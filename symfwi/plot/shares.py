@@ -1,4 +1,4 @@
-"""Figures of the explained share by shot, offset and frequency, and of the receivers' coupling.
+"""Figures of the explained fraction by shot, offset and frequency, and of the receivers' coupling.
 
 Each takes ratings by title. The last is drawn in full, and any before it thinly.
 """

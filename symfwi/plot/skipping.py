@@ -24,7 +24,17 @@ _MOST = 20_000
 
 
 def lags(lags: Mapping[int, Lags]) -> Figure:
-    """Each trace's lag by shot and offset, at the start of each stage, from `result.lags`."""
+    """Each trace's lag by shot and offset, at the start of each stage, from `result.lags`.
+
+    Args:
+        lags: Those of a `Result`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> figure = fw.plot.lags(fw.invert(solver, model, survey, observed, iterations=1).lags)
+    """
     if not (isinstance(lags, Mapping) and lags):
         raise OptionError("Give result.lags, of an inversion that has begun a stage.")
     columns = min(len(lags), _COLUMNS)

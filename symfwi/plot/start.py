@@ -15,7 +15,18 @@ from symfwi.starting.model import StartingModel
 
 
 def starting_model(start: StartingModel, *, y: float | None = None) -> Figure:
-    """A panel for each parameter that varies, under its origin, and a line for each other one."""
+    """A panel for each parameter that varies, under its origin, and a line for each other one.
+
+    Args:
+        start: What `starting_model` made.
+        y: Where a 3D model is cut, in metres. The default is its middle.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> figure = fw.plot.starting_model(fw.starting_model(line, solver.system, picks=picks))
+    """
     check_kind(start, StartingModel, "what fw.starting_model gives", ModelError)
     section = section_of(start, y)
     varying = [name for name in start if np.ptp(start[name]) > 0] or list(start)[:1]

@@ -18,7 +18,17 @@ _COLUMNS = 3
 
 
 def dispersion(curves: DispersionCurve | Sequence[DispersionCurve]) -> Figure:
-    """A curve with its errors on its phase-velocity image, or a panel for each of some windows."""
+    """A curve with its errors on its phase-velocity image, or a panel for each of some windows.
+
+    Args:
+        curves: One `DispersionCurve`, or a list of them.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> figure = fw.plot.dispersion(curve)
+    """
     listed = list(curves) if isinstance(curves, Sequence) and curves else [curves]
     columns = min(len(listed), _COLUMNS)
     rows = -(-len(listed) // columns)
@@ -31,7 +41,17 @@ def dispersion(curves: DispersionCurve | Sequence[DispersionCurve]) -> Figure:
 
 
 def profile(profile: Profile) -> Figure:
-    """The shear velocity with depth, beside its dispersion and the curve that it explains."""
+    """The shear velocity with depth, beside its dispersion and the curve that it explains.
+
+    Args:
+        profile: What `invert_dispersion` found.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> figure = fw.plot.profile(fw.invert_dispersion(curve))
+    """
     check_kind(profile, Profile, "what fw.invert_dispersion gives")
     figure, (left, right) = plt.subplots(
         1, 2, figsize=(9, 4), width_ratios=(2, 1), layout="constrained"

@@ -16,13 +16,13 @@ from symfwi.plot.traces import abscissa
 
 # The most traces in a panel.
 _WIGGLES = 24
-# The time axis leaves out this share of the energy at each end, and then gets a margin.
+# The time axis leaves out this fraction of the energy at each end, and then gets a margin.
 _QUIET = 0.005
 _MARGIN = 0.12
 
 
 def wiggles(pairs: Pairs, survey: Survey, shot: int) -> Figure:
-    """A panel for each component, with every trace at unit norm, as the explained share has it."""
+    """A panel for each component, with every trace at unit norm, as in the explained fraction."""
     observed, modelled = (pairs.gather(unit_norm(a)) for a in (pairs.observed, pairs.modelled))
     names = [name for name, traces in observed.items() if len(traces)]
     figure, axes = plt.subplots(

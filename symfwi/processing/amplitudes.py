@@ -25,8 +25,15 @@ def dead_traces(traces: ArrayLike, *, threshold: float = 0.01) -> NDArray:
 
     Args:
         traces: Indexed (trace, time), in the order of the spread.
-        threshold: A trace is weak if its standard deviation is below this share of the median of
+        threshold: A trace is weak if its standard deviation is below this fraction of the median of
             the three live traces before it, and of that of the three after it.
+
+    Returns:
+        True for each dead trace.
+
+    Example:
+        >>> fw.processing.dead_traces([wavelet, 0 * wavelet, wavelet]).tolist()
+        [False, True, False]
     """
     samples = np.atleast_2d(checked_traces(traces))
     check_positive(threshold=threshold)
@@ -46,6 +53,17 @@ def balance(traces: ArrayLike, *, by: str = "trace") -> NDArray:
     """Scale each trace, or with `by="shot"` all together, to a root mean square of one.
 
     Traces of zeros stay so, and do not count.
+
+    Args:
+        traces: Indexed (trace, time).
+        by: "trace" or "shot".
+
+    Returns:
+        The scaled traces, without a unit.
+
+    Example:
+        >>> fw.processing.balance([[3.0, -3.0], [0.0, 0.0]]).tolist()
+        [[1.0, -1.0], [0.0, 0.0]]
     """
     samples = checked_traces(traces)
     check_choice("by", by, ["trace", "shot"])
@@ -80,6 +98,13 @@ def correct_spreading(
         speed: v, in m/s. "direct" does without; there it is the largest speed, and keeps the factor
             from raising the noise before the first arrival.
         delay: The time of the wavelet's centre in seconds, from which t is counted.
+
+    Returns:
+        The corrected traces, in their unit times metres.
+
+    Example:
+        >>> fw.processing.correct_spreading(np.ones((2, 200)), 0.002, offsets=[10, 20]).shape
+        (2, 200)
     """
     from scipy import fft
 

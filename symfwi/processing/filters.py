@@ -33,6 +33,14 @@ def bandpass(
         band: A low-pass corner, or the corners `(low, high)`, in Hz. None, or a low corner of 0,
             leaves a side open.
         order: The steepness: each side falls by `12 * order` dB an octave.
+
+    Returns:
+        The filtered traces.
+
+    Example:
+        >>> hum = np.sin(2 * np.pi * 50 * survey.times)
+        >>> bool(abs(fw.processing.bandpass(hum, survey.dt, (5, 20))[100]) < 0.01)
+        True
     """
     from scipy import fft
 
@@ -73,6 +81,13 @@ def resample(traces: ArrayLike, dt: float, new_dt: float) -> NDArray:
         traces: Indexed (trace, time).
         dt: Their sampling interval, in seconds.
         new_dt: The interval wanted, in seconds. The ratio of the two may be anything.
+
+    Returns:
+        The traces on the new time axis.
+
+    Example:
+        >>> fw.processing.resample(wavelet, 0.002, 0.004).shape
+        (100,)
     """
     samples = checked_traces(traces)
     check_positive(dt=dt, new_dt=new_dt)

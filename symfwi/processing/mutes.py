@@ -42,6 +42,14 @@ def mute(
         near: The older form of the least offset, in metres.
         far: The older form of the most, in metres.
         taper: The seconds over which `top` and `bottom` fade out on their muted side.
+
+    Returns:
+        The muted traces.
+
+    Example:
+        >>> top = fw.Mute(speed=100, delay=0.05, taper=0)
+        >>> fw.processing.mute(np.ones((2, 4)), 0.1, [0, 10], top).tolist()
+        [[0.0, 1.0, 1.0, 1.0], [0.0, 0.0, 1.0, 1.0]]
     """
     samples = checked_traces(traces)
     distances = checked_offsets(offsets, samples)

@@ -79,6 +79,13 @@ def process(
         balance: "trace" (or True) scales each trace to a root mean square of one. "shot" scales
             each shot by one factor for all its components.
         mute: The older form of `mutes` and `offset`, as in `{"bottom": (0.1, 300), "near": 10}`.
+
+    Returns:
+        New `Records`.
+
+    Example:
+        >>> fw.processing.process(records, band=(5, 40), dt=0.004, duration=0.3)
+        <Records of 4 shots, 76 samples of 0.004 s>
     """
     if not hasattr(records, "map"):
         raise SurveyError(

@@ -52,7 +52,7 @@ class AccuracyRequest:
         absorbing: The axis and the side of those that are left to the scheme.
         accuracy: The relative L2 error that a trace may have.
         frequencies: Those of the traces, in Hz.
-        shares: The share of a trace's power at each.
+        shares: The fraction of a trace's power at each.
         duration: The length of the record, in seconds.
         slowest: The speed of the slowest wave, in m/s.
         longest_step: The longest time step that keeps the accuracy, in seconds.

@@ -52,7 +52,11 @@ class StartingModel(Model):
         self.profiles = vars(site).get("profiles", [])
 
     def describe(self) -> str:
-        """The range and the origin of each parameter, in words."""
+        """The range and the origin of each parameter, in words.
+
+        Returns:
+            A line for each parameter.
+        """
         facts = []
         for name, origin in self.origins.items():
             values = np.broadcast_to(self[name], self.shape)[~self.air]
@@ -84,11 +88,19 @@ def starting_model(
         picks: First breaks of your own, in place of those of `first_breaks`.
         curves: One dispersion curve, or several along a land line, in place of `dispersion`'s.
         water_depth: In metres, or as rows of x and depth; 0 on land. By default the first breaks
-            tell whether there is water, and the echo of its floor how deep it is.
+            tell whether there is water, and the reflection of its floor how deep it is.
         values: What you know, by parameter: a number, an array on the grid of `like`, or a function
             of the first arrivals' speed, as in `{"rho": 1800, "vs": lambda vp: vp / 1.8}`.
         spacing: The size of a cell, in metres. The default resolves the records' band.
         like: A model whose grid and topography the result shall have.
+
+    Returns:
+        A `StartingModel`, in SI units.
+
+    Example:
+        >>> start = fw.starting_model(line, fw.equations.acoustic(), picks=picks)
+        >>> list(start.origins), "vp" in start.describe()
+        (['vp'], True)
     """
     check_kind(records, Records, "Records, as read_records gives them", SurveyError)
     check_kind(system, System, "a System, such as equations.elastic()")

@@ -35,9 +35,16 @@ class System:
 
     Args:
         equations: One SymPy `Eq` for each field. A bare expression is set equal to zero.
-        conditions: Boundary conditions by name, each as the fields that vanish on the wall, such
-            as `{"free": ["p"], "rigid": ["vx", "vz"]}`. Those two are inferred if left out.
+        conditions: Boundary conditions by name, each as the fields that vanish on the reflecting
+            boundary, such as `{"free": ["p"], "rigid": ["vx", "vz"]}`. Those two are inferred if
+            left out.
         quantities: Named linear expressions of the fields, for use in sources and receivers.
+
+    Example:
+        >>> p, c = sp.Function("p")(t, x, z), sp.Function("c")(x, z)
+        >>> system = fw.System([sp.Eq(p.diff(t, 2) / c**2, p.diff(x, 2) + p.diff(z, 2))])
+        >>> list(system.fields), list(system.parameters)
+        (['p'], ['c'])
     """
 
     def __init__(
@@ -89,6 +96,17 @@ class System:
                 by name. `{"damp": 1}` takes out a damping mask.
             conditions: As for `System`, with the fields by name or as Devito's objects.
             quantities: As for `System`, in Devito's objects, such as `{"dilatation": div(v)}`.
+
+        Returns:
+            The system.
+
+        Example:
+            >>> import devito
+            >>> grid = devito.Grid(shape=(4, 4))
+            >>> u = devito.TimeFunction(name="u", grid=grid, time_order=2, space_order=4)
+            >>> m = devito.Function(name="m", grid=grid)
+            >>> list(fw.System.from_devito(m * u.dt2 - u.laplace).parameters)
+            ['m']
         """
         translated, named = translate(equations, subs or {}, quantities or {})
         walls = {kind: names_of(fields) for kind, fields in (conditions or {}).items()}
@@ -134,6 +152,13 @@ class System:
 
         They are shown without sources. With `h = lhs - rhs` for each equation and a misfit
         `∫ f dt`, the full equations are `h*(λ) = -∂f/∂field`.
+
+        Returns:
+            One SymPy equation for each field. A notebook typesets them.
+
+        Example:
+            >>> len(fw.equations.acoustic_first_order().adjoint())
+            3
         """
         return adjoint.adjoint_equations(self._residuals, self._notation)
 
@@ -142,6 +167,16 @@ class System:
 
         With `initial`, the gradients for the initial fields follow, under names such as "p(0)" and
         "p_t(0)". Those are no integrands, but are to be taken at t = 0.
+
+        Args:
+            initial: Whether to add those of the initial fields.
+
+        Returns:
+            A SymPy expression by name. A notebook typesets them.
+
+        Example:
+            >>> list(fw.equations.acoustic().gradients(initial=True))
+            ['vp', 'p(0)', 'p_t(0)']
         """
         integrands = adjoint.gradient_integrands(self._residuals, self._notation, self._parameters)
         if initial:
@@ -154,6 +189,17 @@ class System:
 
         Each key is a parameter or its name. Its value is a number, or an expression of new or
         remaining parameters: `system.substitute({"vs": vp / sp.sqrt(3)})` ties vs to vp.
+
+        Args:
+            rules: The replacement of each parameter that is to go.
+
+        Returns:
+            A new system.
+
+        Example:
+            >>> slowness = sp.Function("slowness")(x, z)
+            >>> list(fw.equations.acoustic().substitute({"vp": 1 / slowness}).parameters)
+            ['slowness']
         """
         mapping = {}
         for key, value in rules.items():

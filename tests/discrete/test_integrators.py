@@ -154,7 +154,7 @@ def test_a_metal_is_refused_with_the_way_out():
         (SOUND, {"space": fw.SBP(), "time": "leapfrog"}),
         (SOUND, {"space": fw.DG(), "time": "leapfrog"}),
         (SOUND, {"space": fw.SBP(), "boundaries": "periodic"}),
-        (SOUND, {"space": fw.DG(), "boundaries": fw.CPML()}),
+        (SOUND, {"space": fw.DG(), "boundaries": "periodic"}),
         (SOUND, {"boundaries": fw.Sponge(100.0)}),
         (eq.acoustic(3), {"space": fw.DG()}),
     ],

@@ -48,6 +48,9 @@ def mirror(tmp_path, monkeypatch):
 def test_data_is_downloaded_once_from_the_pinned_commit(mirror):
     assert datasets.fetch(NAME).read_bytes() == datasets.fetch(NAME).read_bytes() == b"a model"
     assert mirror["paths"] == [
+        ""
+        ""
+        ""
         "/daniel-koehn/DENISE-Benchmark/931131e8dc53649320a5620befe751ad32d2f7bd/Marmousi-II/start/marmousi_II_marine.vp"
     ]
 
@@ -168,7 +171,7 @@ def test_the_refraction_line(tmp_path, capsys):
     data_file("field_refraction_refrapy")
     assert main(["example", "refraction", "-o", str(tmp_path)]) == 0
     said = capsys.readouterr().out
-    inverted, held_out = map(float, re.findall(r"shots is ([\d.]+) of the start's", said))
+    inverted, held_out = map(float, re.findall(r"shots is ([\d.]+) of the starting model's", said))
     assert inverted < 0.5
     assert held_out < 1
     picks = re.findall(r"([\d.]+) ms RMS at first, and by ([\d.]+) ms now", said)

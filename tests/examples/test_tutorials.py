@@ -9,10 +9,10 @@ from types import SimpleNamespace
 import nbformat
 import pytest
 from nbformat import v4
+from support import data_file
 
 ROOT = Path(__file__).parents[2]
-# The tutorials that need no public data, and take under a minute each. run.py runs all of them.
-QUICK = ["01", "02", pytest.param("03", marks=pytest.mark.long)]
+TUTORIALS = sorted(ROOT.glob("tutorials/*.ipynb"))
 
 
 @pytest.fixture(scope="module")
@@ -21,14 +21,21 @@ def runner():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", QUICK)
-def test_tutorials_run(runner, name):
-    assert runner.main([name]) == 0
+@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
+def test_tutorials_run(runner, path):
+    (row,) = (line for line in path.with_name("README.md").open() if path.name in line)
+    if row.split("|")[-2].strip():
+        # The table names its public data.
+        data_file(".")
+    assert runner.main([str(path), "--small"]) == 0
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
 def test_tutorials_are_stored_with_figures_and_checks(runner, path):
     notebook = nbformat.read(path, 4)
+    assert re.match(
+        r"# .*\n\n\*\*You will learn\*\* .*\*\*It takes\*\* ", notebook.cells[0].source, re.S
+    )
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     outputs = [output for cell in code for output in cell.outputs]
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
@@ -37,7 +44,7 @@ def test_tutorials_are_stored_with_figures_and_checks(runner, path):
 
     source = "\n".join(cell.source for cell in code)
     assert re.search(r"^ *assert ", source, re.MULTILINE)
-    assert not re.search("^FULL = True", source, re.MULTILINE)
+    assert not re.search("^(FULL|SMALL) = True", source, re.MULTILINE)
     for output in outputs:
         output.get("data", {}).pop("image/png", None)
     assert not runner.ABSOLUTE_PATH.findall(json.dumps(notebook).replace("\\n", " "))

@@ -284,6 +284,9 @@ def test_the_manuals_job_builds_what_it_says(folder):
     assert second.optimizer == fw.optimizers.Adam(learning_rate=0.02, batch_size=3)
     assert second.priors == (fw.priors.TotalVariation(0.2),)
     assert [mute.keep for mute in task.weighting.mutes] == ["after", "before"]
+    # The data's own mute has faded in over ten samples, and only what lies within counts.
+    assert task.weighting.mutes[1].delay == pytest.approx(0.19)
+    assert not setup.records[0]["vz"][0, 235:].any()
     assert task.mask["vp"][40].tolist() == (5.0 * np.arange(40) - 105 + 95.5 >= 5).tolist()
 
 

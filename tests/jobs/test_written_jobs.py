@@ -67,7 +67,9 @@ def test_from_files_to_a_judged_model_in_two_calls(data, tmp_path, capsys):
     job = fw.write_job(tmp_path / "site", data)
     printed = capsys.readouterr().out
     shown = Markup(tmp_path / "site/job.html")
-    outlook = re.search(r"The start explains (\d+)% .* Expect the run to take about \d.*", printed)
+    outlook = re.search(
+        r"The starting model explains (\d+)% .* Expect the run to take about \d.*", printed
+    )
     for words in (outlook[0], "the draft's.", "the recipe's.", "the reason for <model.file>"):
         assert words in printed and words in shown.text
     assert f"The toy survey in {tmp_path.name}" in shown.text

@@ -23,14 +23,19 @@ def line(spacing, distance=4800.0, dt=2e-3, duration=2.9):
 @pytest.mark.parametrize(
     ("options", "spacing", "dt", "words"),
     [
-        ({}, 12.0, 2e-3, "order 4 slows it on cells of 12 m. Use a higher order"),
+        (
+            {},
+            12.0,
+            2e-3,
+            "order 4 slows it on cells of 12 m .numerical dispersion.. Use a higher order",
+        ),
         (
             {"space": fw.Staggered(8, warp=False)},
             9.0,
             2e-3,
-            "leapfrog's steps .* shorter survey.dt",
+            "leapfrog's time steps .* shorter survey.dt",
         ),
-        ({"space": fw.Staggered(16), "time": "rk4"}, 15.0, 6e-3, "rk4's steps of 0.006 s"),
+        ({"space": fw.Staggered(16), "time": "rk4"}, 15.0, 6e-3, "rk4's time steps of 0.006 s"),
     ],
 )
 def test_it_names_the_cause_and_the_size_of_the_error(options, spacing, dt, words):

@@ -10,7 +10,7 @@ from scipy.special import hankel2
 from support import apply_response, data_file, misfit
 
 import symfwi as fw
-from symfwi import io
+from symfwi import Mute, io
 from symfwi import processing as pr
 from symfwi.data.records import check_records
 from symfwi.errors import OptionError, SurveyError
@@ -169,3 +169,12 @@ def test_bad_traces_are_refused():
         pr.bandpass([[0, 1], [np.nan, 1]], DT, (1, 2))
     with pytest.raises(SurveyError, match="one offset each"):
         pr.mute(np.ones((3, 5)), DT, [1, 2])
+
+
+def test_both_forms_of_a_mute_and_of_a_band_agree(line):
+    older = {"top": (0.02, 3000), "bottom": (0.1, 300), "taper": 0.01, "near": 10, "far": 80}
+    mutes = [Mute(3000, 0.01, taper=0.01), Mute(300, 0.11, "before", 0.01)]
+    expected = pr.process(line, mute=older, band=(None, 60))[3]["vz"]
+    found = pr.process(line, mutes=mutes, offset=(10, 80), band=60)[3]["vz"]
+    assert 0.1 < np.mean(expected != 0) < 0.5
+    np.testing.assert_allclose(found, expected, atol=1e-6 * np.abs(expected).max())

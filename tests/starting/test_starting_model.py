@@ -155,7 +155,7 @@ def test_a_sloping_floor_is_sounded_with_a_wavelet_that_swells(top):
     system = eq.acoustic_density()
     data = fw.add_noise(fw.Solver(system, boundaries={"top": top}).simulate(true, survey), 30)
     start = fw.starting_model(as_records(data, dt, sources, cable.positions), system, like=true)
-    assert "echo" in start.origins["vp"]
+    assert "reflection" in start.origins["vp"]
     assert np.abs(start.below_water.sum(axis=1) - rock.sum(axis=1))[30:-30].max() <= 2
     assert start["vp"][0, 0] == pytest.approx(1500, rel=0.01)
     assert start["vp"][80:220, 28:50] == pytest.approx(vp[80:220, 28:50], rel=0.1)

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from symfwi.backend.devices.agreement import check_alike, finish, together
 from symfwi.discrete.division import Division, widened
 
-# The most steps between two exchanges, and the share of a slab that ghosts may add on each side.
+# The most steps between two exchanges, and the fraction of a slab that ghosts may add on each side.
 _MOST_STEPS = 16
 _GHOST_SHARE = 1 / 8
 # The values that are reduced at a time, since MPI may make copies of them.

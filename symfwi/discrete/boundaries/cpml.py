@@ -4,9 +4,9 @@ In a layer, each derivative across it is divided by
 
     κ + d / (α + iω)
 
-which in time is a recursive convolution. Damping every axis by a share of `d` keeps backward waves
-from growing (Meza-Fajardo and Papageorgiou, 2008). That is the same as damping the fields by that
-share, and the axis across the layer by the rest, which needs no further memory variables.
+which in time is a recursive convolution. Damping every axis by a fraction of `d` keeps backward
+waves from growing (Meza-Fajardo and Papageorgiou, 2008). That is the same as damping the fields by
+that share, and the axis across the layer by the rest, which needs no further memory variables.
 """
 
 from __future__ import annotations
@@ -30,8 +30,8 @@ _MULTIAXIAL_POWER = 4
 # Where there are two kinds of wave, a wall guides some that run backwards, and a plate more.
 # These multiaxial shares hold them, for no wall, one wall and two.
 _GUIDED_SHARES = (0.0, 0.06, 0.25)
-# The share that leaves no stretch at any depth, for waves that every matched layer would amplify.
-# That layer reflects where its damping rises, so it is designed for a larger echo.
+# The fraction that leaves no stretch at any depth, for waves that every matched layer would
+# amplify. That layer reflects where its damping rises, so it is designed for a larger echo.
 _SPONGE = 1.0
 _SPONGE_REFLECTION = 1e-3
 # On a mesh: the echo that a layer is designed for, and its frequency shift in crossings per second.
@@ -48,14 +48,18 @@ class CPML(Layer):
 
     Args:
         width: The thickness, in the model's cells.
-        reflection: The echo that the damping is designed for, at normal incidence and the fastest
-            speed. The default falls with the width.
+        reflection: The reflection coefficient that the damping is designed for, at normal incidence
+            and the fastest speed. The default falls with the width.
         kappa: The real stretch at the outer edge. Above 1 it shortens evanescent waves.
         alpha: The frequency shift at the inner edge, in 1/s. The default is π times the wavelet's
             mean frequency; lower frequencies than `alpha / 2π` are absorbed less.
-        multiaxial: The share of the damping that also acts along the layer, at its outer edge. It
-            costs some echo and keeps backward waves from growing. The default is what
-            the medium needs.
+        multiaxial: The fraction of the damping that also acts along the layer, at its outer edge.
+            It costs some reflection and keeps backward waves from growing. The default is what the
+            medium needs.
+
+    Example:
+        >>> boundaries = {"top": "free", "all": fw.CPML(width=10)}
+        >>> solver.replace(boundaries=boundaries).check(model, survey)
     """
 
     width: int = 20
@@ -93,7 +97,7 @@ class CPML(Layer):
         # Skewed cells turn some waves backwards even in an isotropic medium, by up to this much.
         secant = math.hypot(1, shear)
         backward += (secant - 1) / (secant + 1)
-        # Tripled, as the share fades inwards; in steps, so that a small change keeps it.
+        # Tripled, as the fraction fades inwards; in steps, so that a small change keeps it.
         share = min(math.ceil(3 * backward / 0.05 - 1e-9) * 0.05, 0.9)
         if len(waves.squares[axis]) > 1:
             return max(share, _GUIDED_SHARES[walls])
@@ -130,7 +134,9 @@ class CPML(Layer):
     def uniform(self, thickness: float, share: float) -> dict[str, float]:
         """The "fade", "pull" and "damping" in 1/s of a layer without a profile, for waves of 1 m/s.
 
-        Elements take a jump in the damping without an echo, if their faces follow it.
+        Elements take a jump in the damping without a reflection, if their faces follow it.
+
+        :meta private:
         """
         reflection = self.reflection or (_SPONGE_REFLECTION if share == _SPONGE else _ON_MESH)
         damping = -math.log(reflection) / (2 * thickness)

@@ -79,7 +79,7 @@ class Layer(Boundary):
         raise NotImplementedError
 
     def field_share(self, medium: Medium, axis: int, side: int, walls: int, shear: float) -> float:
-        """The share of the damping that acts on the fields themselves.
+        """The fraction of the damping that acts on the fields themselves.
 
         `walls` counts those that guide waves into the layer: none, one or two. `shear` is the
         tangent of the angle by which its cells are skewed.

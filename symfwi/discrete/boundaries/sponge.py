@@ -18,6 +18,9 @@ class Sponge(Boundary):
     Args:
         width: The thickness, in metres. One or two of the longest wavelengths serve.
         reflection: What the damping leaves of the fastest wave, straight there and back.
+
+    Example:
+        >>> solver.replace(space=fw.DG(2), boundaries=fw.Sponge(width=200)).check(model, survey)
     """
 
     width: float

@@ -16,6 +16,12 @@ class Wall(Boundary):
 
     Of each pair of first-order fields that drive each other across the face, name exactly one.
     A second-order field that is not named has zero flux through the face.
+
+    Args:
+        zero: The names of the fields that vanish there.
+
+    Example:
+        >>> solver.replace(boundaries={"top": fw.Wall(["p"])}).check(model, survey)
     """
 
     zero: frozenset[str]
@@ -32,8 +38,8 @@ class Wall(Boundary):
                 if paired and (state in self.zero) == (term.field in self.zero):
                     raise OptionError(
                         f"{state!r} and {term.field!r} drive each other across a face of axis "
-                        f"{axis}, so a wall there must hold exactly one at zero; got "
-                        f"{sorted(self.zero)}."
+                        f"{axis}, so a reflecting boundary there must hold exactly one at zero; "
+                        f"got {sorted(self.zero)}."
                     )
 
 

@@ -43,10 +43,10 @@ class Integrator:
     """A method for `du/dt = rate(u)`, as the registers that it keeps for each state.
 
     Attributes:
-        times: For each stage, the share of the step at which it takes the rate.
+        times: For each stage, the fraction of the step at which it takes the rate.
         registers: The summands of each one, in the order in which a stage updates them.
         carriers: The registers through which a state lasts beyond the last stage.
-        response: The share of the step at which a source acts like a change of those.
+        response: The fraction of the step at which a source acts like a change of those.
     """
 
     times: tuple[float, ...]

@@ -50,7 +50,7 @@ class ContinuousAdjoint:
         forward: The system's discretisation.
         backward: The dual's.
         signs: For each field, the dual's source over the misfit's derivative by that field.
-        shift: The share of a step at which the dual's own step begins.
+        shift: The fraction of a step at which the dual's own step begins.
         products: The products, by the name of their sum.
     """
 

@@ -1,4 +1,4 @@
-"""Whether a yardstick takes in enough of the data for its explained share to mean much.
+"""Whether a yardstick takes in enough of the data for its explained fraction to mean much.
 
 A narrow band, a few near traces or a window on the early arrivals are all easy to fit.
 """

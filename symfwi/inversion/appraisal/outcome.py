@@ -16,7 +16,7 @@ from symfwi.inversion.problem.stages import Settings
 from symfwi.inversion.problem.task import Task
 from symfwi.inversion.result import Result
 
-# The data constrain a cell in which they would notice a change by this share, and not by this.
+# The data constrain a cell in which they would notice a change by this fraction, and not by this.
 CONSTRAINED = 0.1
 BLIND = 0.4
 # Neighbouring traces of a wave are alike if its length holds this many receiver intervals.
@@ -52,7 +52,7 @@ class Review:
 
     @property
     def broken(self) -> list[str]:
-        """A sentence for each condition of the explained share that the last stage breaks."""
+        """A sentence for each condition of the explained fraction that the last stage breaks."""
         return broken_conditions(self.yardstick, self.end.census, self.task.survey)
 
     @property
@@ -96,7 +96,7 @@ class Review:
         return self.end.census.coherence(band, survey)
 
     def explained(self, rating: Rating) -> dict[str, float | None]:
-        """The explained share of the "fitted" shots, and of any "held_out" ones."""
+        """The explained fraction of the "fitted" shots, and of any "held_out" ones."""
         groups = {"fitted": self.task.training, "held_out": self.task.held_out}
         return {name: rating.fit(ks).explained if ks else None for name, ks in groups.items()}
 

@@ -1,8 +1,8 @@
 """How much each parameter could change in each place before the data would notice.
 
-Take a Gaussian patch φ, half a wavelength wide, and change a parameter by the share δ φ of itself.
-The traces, at unit norm, change by δ J φ. The tolerance is the δ at which that change, summed over
-all fitted traces, has the energy that is left unexplained in one of them:
+Take a Gaussian patch φ, half a wavelength wide, and change a parameter by the fraction δ φ of
+itself. The traces, at unit norm, change by δ J φ. The tolerance is the δ at which that change,
+summed over all fitted traces, has the energy that is left unexplained in one of them:
 
     δ = sqrt(1 - share) / |J φ|
 
@@ -36,7 +36,7 @@ _LEAST_RESIDUAL = 0.02
 # Each group of shots gives a draw of its own at no cost, while their cells stay below a number.
 _DRAWS = 8
 _MOST_CELLS = 2e7
-# A trace below this share of its shot's strongest holds round-off.
+# A trace below this fraction of its shot's strongest holds round-off.
 _FAINT = 1e-5
 
 
@@ -45,7 +45,7 @@ def tolerances(
 ) -> dict[str, NDArray]:
     """For each parameter of a stage, δ in each cell of its first model. It is 1 at most.
 
-    `wavelength` is in metres, and `share` is the explained share of the fitted shots.
+    `wavelength` is in metres, and `share` is the explained fraction of the fitted shots.
     """
     task, data, unknowns = objective.task, objective.data, objective.unknowns
     if not unknowns.free:

@@ -1,8 +1,8 @@
-"""The explained share: one figure for how well a model predicts shots.
+"""The explained fraction: one figure for how well a model predicts shots.
 
 Each shot gets one short wavelet, and each trace is scaled to unit norm on both sides. With c the
-mean of their inner products, the share is max(c, 0)². That is the part of the scaled data's energy
-that the best single factor on the modelled traces explains.
+mean of their inner products, the fraction is max(c, 0)². That is the part of the scaled data's
+energy that the best single factor on the modelled traces explains.
 """
 
 from __future__ import annotations
@@ -92,19 +92,19 @@ class Fit:
 
     @property
     def explained(self) -> float:
-        """The explained share, from 0 to 1."""
+        """The explained fraction, from 0 to 1."""
         return explained(self.products)
 
     @property
     def by_frequency(self) -> NDArray:
-        """The share of each part of the band that a factor of its own would explain."""
+        """The fraction of each part of the band that a factor of its own would explain."""
         products, observed, modelled = self.spectra
         energies = observed * modelled
         return np.maximum(products, 0) ** 2 / np.where(energies > 0, energies, 1)
 
 
 def explained(products: NDArray) -> float:
-    """The explained share of traces with these inner products. That of no traces is zero."""
+    """The explained fraction of traces with these inner products. That of no traces is zero."""
     return float(np.clip(products.mean(), 0, 1) ** 2) if products.size else 0.0
 
 

@@ -18,7 +18,7 @@ _MEANINGS = {
 
 @dataclass(frozen=True)
 class Verdict:
-    """What was found, the serious first, and the share that the result explains."""
+    """What was found, the serious first, and the fraction that the result explains."""
 
     symptoms: list[Symptom]
     share: str
@@ -32,7 +32,7 @@ class Verdict:
 
     @property
     def headline(self) -> str:
-        """The grade, the share and what follows from them."""
+        """The grade, the fraction and what follows from them."""
         return f"A {self.grade} result. {self.share} {_MEANINGS[self.grade]}"
 
 
@@ -59,5 +59,5 @@ def verdict(review: Review, names: Sequence[str], picks: tuple[float, float] | N
     symptoms.sort(key=lambda symptom: not symptom.serious)
     before, after = (rating.fit(review.judges).explained for rating in (review.start, review.end))
     shots = "held-out" if review.task.held_out else "fitted"
-    share = f"It explains {after:.1%} of the {shots} shots, and the start {before:.1%}."
+    share = f"It explains {after:.1%} of the {shots} shots, and the starting model {before:.1%}."
     return Verdict(symptoms, share)

@@ -21,7 +21,7 @@ from scipy import optimize
 _TAPS_IN_PERIOD = 4
 # More traces than this tell no more about a few dozen taps.
 _MOST_TRACES = 1000
-# Filters that pass less than this share of the best one's power would raise only round-off.
+# Filters that pass less than this fraction of the best one's power would raise only round-off.
 _WEAKEST = 1e-9
 
 

@@ -13,7 +13,7 @@ from symfwi.inversion.problem.stages import Settings
 
 # The longest wavelet, in periods of the band's centre.
 _PERIODS = 4
-# An open end of a band lies where the wavelets have this share of their power beyond it.
+# An open end of a band lies where the wavelets have this fraction of their power beyond it.
 _BEYOND = 1e-3
 # The parts of the band, equal in octaves, that get a figure of their own.
 _PARTS = 10

@@ -79,6 +79,15 @@ def invert(
         model: The starting model.
         survey: The shots.
         observed: The traces to match, laid out as `solver.simulate` returns them.
+
+    Returns:
+        A `Result`, with the `model` and the `history`.
+
+    Example:
+        >>> result = fw.invert(solver, model, survey, observed, bands=[12, None], iterations=5)
+        >>> before = solver.misfit(model, survey, observed)
+        >>> solver.misfit(result.model, survey, observed) < before / 10
+        True
     """
     options = Options.among(locals())
     if executor is not None:

@@ -19,7 +19,7 @@ from symfwi.inversion.problem.task import Task
 from symfwi.inversion.result import Result
 from symfwi.modeling.discretise import checked_medium
 
-# The share of the cells that may be slower than what counts as the slowest waves.
+# The fraction of the cells that may be slower than what counts as the slowest waves.
 _FEW = 0.05
 
 

@@ -21,7 +21,7 @@ from symfwi.modeling.parallel.workers import available_cores
 
 # The gradients in an iteration, with the line search's second tries.
 _GRADIENTS = 1.2
-# The share of the work that is left when steps take batches of shots.
+# The fraction of the work that is left when steps take batches of shots.
 _BATCHED = 0.6
 
 

@@ -38,6 +38,16 @@ class Jacobian(LinearOperator):
         survey: The shots.
         parameters: The parameters that may change; all by default.
         mask: True where they may.
+
+    Example:
+        >>> J = fw.Jacobian(solver, model, survey)
+        >>> change = J.pack_model({"vp": true["vp"] - model["vp"]})
+        >>> J.unpack_data(J @ change)[0]["p"].shape
+        (13, 200)
+        >>> J.unpack_model(J.T @ J.pack_data(observed))["vp"].shape
+        (40, 30)
+        >>> J.hessian().shape
+        (1200, 1200)
     """
 
     def __init__(
@@ -66,11 +76,22 @@ class Jacobian(LinearOperator):
         super().__init__(np.dtype(float), (samples, len(self._unknowns.first)))
 
     def hessian(self) -> LinearOperator:
-        """`dt * J.T @ J`: the Gauss-Newton Hessian of the default misfit."""
+        """`dt * J.T @ J`: the Gauss-Newton Hessian of the default misfit.
+
+        Returns:
+            A SciPy `LinearOperator` on model vectors.
+        """
         return self._survey.dt * (self.H @ self)
 
     def pack_model(self, arrays: Mapping[str, ArrayLike]) -> NDArray:
-        """The model vector of arrays by parameter. One that is left out is zero."""
+        """The model vector of arrays by parameter. One that is left out is zero.
+
+        Args:
+            arrays: By parameter, arrays of the model's shape in its units.
+
+        Returns:
+            A vector of the free entries.
+        """
         changes = {name: np.zeros(free.shape) for name, free in self._unknowns.free.items()}
         for name in chosen_parameters(self._solver.system, arrays):
             change = finite_array(arrays[name], f"The change of {name!r}", ModelError)
@@ -81,18 +102,39 @@ class Jacobian(LinearOperator):
         return self._unknowns.pack(changes)
 
     def unpack_model(self, vector: ArrayLike) -> dict[str, NDArray]:
-        """A model vector as arrays by parameter, with zeros in the fixed cells."""
+        """A model vector as arrays by parameter, with zeros in the fixed cells.
+
+        Args:
+            vector: The free entries, in the model's units.
+
+        Returns:
+            An array of the model's shape for each parameter.
+        """
         return self._unknowns.arrays(_checked(vector, "model", self.shape[1], ModelError))
 
     def pack_data(self, data: Observed) -> NDArray:
-        """The data vector of traces that are laid out as `simulate` returns them."""
+        """The data vector of traces that are laid out as `simulate` returns them.
+
+        Args:
+            data: The traces, indexed [shot][component].
+
+        Returns:
+            A vector of all samples.
+        """
         pieces = []
         for gather in gathers(data, self._survey):
             pieces += [traces.ravel() for traces in gather.values()]
         return np.concatenate(pieces, dtype=float)
 
     def unpack_data(self, vector: ArrayLike) -> list[Gather]:
-        """The inverse of `pack_data`."""
+        """The inverse of `pack_data`.
+
+        Args:
+            vector: All samples.
+
+        Returns:
+            The traces, indexed [shot][component].
+        """
         rest = _checked(vector, "data", self.shape[0], SurveyError)
         data = []
         for shapes in self._shapes:

@@ -52,6 +52,13 @@ def migrate(
         mask: True where the image may differ from zero.
         iterations: Each costs about two gradients.
         scattered: Whether the background's own waves are already out of the data.
+
+    Returns:
+        The image: an array for each parameter, in its unit.
+
+    Example:
+        >>> fw.migrate(solver, model, survey, observed)["vp"].shape
+        (40, 30)
     """
     check_solver(solver)
     if not is_count(iterations):

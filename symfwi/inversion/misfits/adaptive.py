@@ -26,7 +26,12 @@ class Adaptive(ShapeMisfit):
     of a delay of any length. Unlike `Traveltime`, it bears several arrivals.
 
     Args:
-        damping: The share of a trace's highest spectral power below which frequencies fade out.
+        damping: The fraction of a trace's highest spectral power below which frequencies fade out.
+
+    Example:
+        >>> misfit = fw.misfits.Adaptive(damping=0.05)
+        >>> solver.misfit(model, survey, observed, misfit=misfit) > 0
+        True
     """
 
     damping: float = 0.03

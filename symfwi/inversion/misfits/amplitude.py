@@ -11,14 +11,20 @@ from symfwi.data.arrays import is_positive
 from symfwi.errors import OptionError
 from symfwi.inversion.misfits.protocol import MISFITS, TraceMisfit, dot, quadrature
 
-# An envelope is kept above this share of the observed RMS, since it has no derivative at zero.
+# An envelope is kept above this fraction of the observed RMS, since it has no derivative at zero.
 _FLOOR = 1e-3
 
 
 @MISFITS.register("l2")
 @dataclass(frozen=True)
 class L2(TraceMisfit):
-    """`0.5 * dt * sum(residual**2)`."""
+    """`0.5 * dt * sum(residual**2)`.
+
+    Example:
+        >>> misfit = fw.misfits.L2()
+        >>> solver.misfit(model, survey, observed, misfit=misfit) > 0
+        True
+    """
 
     def measure(
         self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
@@ -31,7 +37,13 @@ class L2(TraceMisfit):
 @MISFITS.register("l1")
 @dataclass(frozen=True)
 class L1(TraceMisfit):
-    """`dt * sum(abs(residual))`, which spikes and bad traces sway less than `L2`."""
+    """`dt * sum(abs(residual))`, which spikes and bad traces sway less than `L2`.
+
+    Example:
+        >>> misfit = fw.misfits.L1()
+        >>> solver.misfit(model, survey, observed, misfit=misfit) > 0
+        True
+    """
 
     def measure(
         self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
@@ -47,8 +59,13 @@ class Huber(TraceMisfit):
     """`L2` for small residuals, continued by straight lines for large ones.
 
     Args:
-        threshold: Where the lines start, as a share of the RMS of the gather's median observed
+        threshold: Where the lines start, as a fraction of the RMS of the gather's median observed
             trace, which a few bad traces do not move.
+
+    Example:
+        >>> misfit = fw.misfits.Huber(threshold=0.3)
+        >>> solver.misfit(model, survey, observed, misfit=misfit) > 0
+        True
     """
 
     threshold: float = 0.5
@@ -71,7 +88,13 @@ class Huber(TraceMisfit):
 @MISFITS.register("envelope")
 @dataclass(frozen=True)
 class Envelope(TraceMisfit):
-    """`L2` between the magnitudes of the analytic signals, which do not oscillate."""
+    """`L2` between the magnitudes of the analytic signals, which do not oscillate.
+
+    Example:
+        >>> misfit = fw.misfits.Envelope()
+        >>> solver.misfit(model, survey, observed, misfit=misfit) > 0
+        True
+    """
 
     skips = False
 

@@ -21,8 +21,13 @@ class InstantaneousPhase(ShapeMisfit):
     Trampert and Tromp (2011), and the cosine spares the unwrapping.
 
     Args:
-        level: The share of the observed trace's highest envelope below which samples fade out.
+        level: The fraction of the observed trace's highest envelope below which samples fade out.
             Keep it above the noise.
+
+    Example:
+        >>> misfit = fw.misfits.InstantaneousPhase(level=0.2)
+        >>> solver.misfit(model, survey, observed, misfit=misfit) > 0
+        True
     """
 
     level: float = 0.1

@@ -13,7 +13,7 @@ from scipy.signal import hilbert
 from symfwi.data.records import Gather
 from symfwi.registry import Registry
 
-# A trace with less than this share of the gather's mean power fades out: its shape is round-off.
+# A trace with less than this fraction of the gather's mean power fades out: its shape is round-off.
 _FAINT = 1e-7
 
 
@@ -46,7 +46,10 @@ class TraceMisfit(ABC):
     def measure(
         self, simulated: NDArray, observed: NDArray, dt: float, weights: NDArray
     ) -> tuple[float, NDArray]:
-        """The value and derivative for one component. `weights` is a column, one for each trace."""
+        """The value and derivative for one component. `weights` is a column, one for each trace.
+
+        :meta private:
+        """
 
 
 class ShapeMisfit(TraceMisfit):
@@ -62,7 +65,10 @@ class ShapeMisfit(TraceMisfit):
 
     @abstractmethod
     def between(self, unit: NDArray, target: NDArray, dt: float) -> tuple[NDArray, NDArray]:
-        """A column of values for traces of norm one, or less if faint, and their derivatives."""
+        """A column of values for traces of norm one, or less if faint, and their derivatives.
+
+        :meta private:
+        """
 
 
 MISFITS: Registry[type[TraceMisfit]] = Registry("symfwi.inversion.misfits")
@@ -74,7 +80,7 @@ def dot(a: NDArray, b: NDArray) -> NDArray:
 
 
 def norms(traces: NDArray) -> NDArray:
-    """Each trace's norm as a column, kept above a small share of the others'."""
+    """Each trace's norm as a column, kept above a small fraction of the others'."""
     power = dot(traces, traces)
     return np.sqrt(power + _FAINT * power.mean()) if power.any() else np.ones_like(power)
 

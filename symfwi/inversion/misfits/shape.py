@@ -10,7 +10,7 @@ from scipy import fft
 
 from symfwi.inversion.misfits.protocol import MISFITS, ShapeMisfit, dot
 
-# The share of a trace's mass that transport spreads evenly, so that every time has some.
+# The fraction of a trace's mass that transport spreads evenly, so that every time has some.
 _EVEN = 1e-3
 
 
@@ -18,7 +18,13 @@ _EVEN = 1e-3
 @MISFITS.register("correlation")
 @dataclass(frozen=True)
 class NormalisedCorrelation(ShapeMisfit):
-    """One minus the normalised correlation at zero lag, summed over the traces."""
+    """One minus the normalised correlation at zero lag, summed over the traces.
+
+    Example:
+        >>> misfit = fw.misfits.NormalisedCorrelation()
+        >>> solver.misfit(model, survey, observed, misfit=misfit) > 0
+        True
+    """
 
     def between(self, unit: NDArray, target: NDArray, dt: float) -> tuple[NDArray, NDArray]:
         residual = unit - target
@@ -31,6 +37,11 @@ class Traveltime(ShapeMisfit):
     """`0.5 * sum(lag**2)` in s², for the lag of each trace's highest cross-correlation.
 
     A trace should hold one dominant arrival; a time window or mutes can see to that.
+
+    Example:
+        >>> misfit = fw.misfits.Traveltime()
+        >>> solver.misfit(model, survey, observed, misfit=misfit) > 0
+        True
     """
 
     skips = False
@@ -58,6 +69,11 @@ class Transport(ShapeMisfit):
     """Half the squared Wasserstein distance between the squares of each pair of traces, in s².
 
     It grows with the square of a delay, however long that is.
+
+    Example:
+        >>> misfit = fw.misfits.Transport()
+        >>> solver.misfit(model, survey, observed, misfit=misfit) > 0
+        True
     """
 
     skips = False

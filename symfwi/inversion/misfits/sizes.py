@@ -30,6 +30,11 @@ class ShapeAndSize(TraceMisfit):
 
     Args:
         weight: With 1, a small relative error counts alike in the size and in the shape.
+
+    Example:
+        >>> misfit = fw.misfits.ShapeAndSize(weight=0.5)
+        >>> solver.misfit(model, survey, observed, misfit=misfit) > 0
+        True
     """
 
     weight: float = 0.3

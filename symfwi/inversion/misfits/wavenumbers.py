@@ -12,7 +12,7 @@ from symfwi.data.arrays import is_count
 from symfwi.errors import OptionError
 from symfwi.inversion.misfits.protocol import MISFITS, TraceMisfit, by_unit, unit
 
-# An amplitude is kept above this share of white noise's, since it has no derivative at zero.
+# An amplitude is kept above this fraction of white noise's, since it has no derivative at zero.
 _FLOOR = 1e-3
 
 
@@ -27,6 +27,11 @@ class FrequencyWavenumber(TraceMisfit):
 
     Args:
         window: The traces in a window. Fewer bear a larger error of the velocity, and resolve less.
+
+    Example:
+        >>> misfit = fw.misfits.FrequencyWavenumber(window=6)
+        >>> solver.misfit(model, survey, observed, misfit=misfit) > 0
+        True
     """
 
     window: int = 12

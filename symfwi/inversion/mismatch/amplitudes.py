@@ -25,7 +25,7 @@ _AKIN = 0.6
 _DENSITY = 2.0
 # The lowest Q that is allowed for.
 _Q = 10.0
-# The share of a trace's power in a constant level that is gross.
+# The fraction of a trace's power in a constant level that is gross.
 _BIAS = 0.3
 # The scatter of the logarithm of amplitudes below which traces were made equal.
 _FLAT = 0.03
@@ -80,8 +80,8 @@ def gains(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
     if gained and 2 * len(trends) >= len(long) and not leniency.trace_sizes:
         factor = math.exp(np.median([trend.ratio for trend in trends]))
         yield (
-            f"Against the start's traces, the data grow {factor:.2g} times from the nearest "
-            f"offsets to the farthest, as if gained. {fix}"
+            f"Against the starting model's traces, the data grow {factor:.2g} times from the "
+            f"nearest offsets to the farthest, as if gained. {fix}"
         )
 
 
@@ -98,8 +98,8 @@ def scales(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
     best = min(common, key=lambda name: abs(common[name].ratio))
     if common[best].ratio and not (leniency.free_wavelet or leniency.shot_sizes):
         yield (
-            f"The data are {_times(common[best].ratio)} for the start's traces. Check the units of "
-            "the data and the model, and scale the wavelet to the data; or use "
+            f"The data are {_times(common[best].ratio)} for the starting model's traces. Check the "
+            "units of the data and the model, and scale the wavelet to the data; or use "
             "wavelets='estimate' or misfit='normalised-correlation'."
         )
     for name, by_shot in table.items():

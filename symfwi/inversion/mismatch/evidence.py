@@ -17,14 +17,14 @@ from symfwi.inversion.mismatch.summary import Component, Summary
 
 # Two traces that correlate this well have the same waveform.
 ALIKE = 0.8
-# The share of some traces or shots that must agree, so that a few bad ones decide nothing.
+# The fraction of some traces or shots that must agree, so that a few bad ones decide nothing.
 _MOST = 0.75
 # How many traces count as the nearest.
 _NEAREST = 4
-# Near a node of the radiation, where a component has less than this share of its vector's largest,
-# a small change of the model changes it out of all proportion.
+# Near a node of the radiation, where a component has less than this fraction of its vector's
+# largest, a small change of the model changes it out of all proportion.
 _NODE = 0.1
-# A window with less than this share of a modelled trace holds its numerical noise alone.
+# A window with less than this fraction of a modelled trace holds its numerical noise alone.
 _TRACE_OF_IT = 1e-4
 # The most shots that a message lists.
 _LISTED = 12

@@ -40,9 +40,10 @@ def silence(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
             silent.append(index)
     if silent:
         yield (
-            f"The start's traces are all zero in {shots_named(silent)}. Check that the wavelet is "
-            "not zero, that no source or receiver sits where its field vanishes, as a pressure "
-            "does on a free surface, and that the record is long enough for speeds in m/s."
+            f"The starting model's traces are all zero in {shots_named(silent)}. Check that the "
+            "wavelet is not zero, that no source or receiver sits where its field vanishes, as a "
+            "pressure does on a free surface, and that the record is long enough for speeds in "
+            "m/s."
         )
 
 

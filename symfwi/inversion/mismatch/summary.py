@@ -27,7 +27,7 @@ TRACE = np.dtype(
         ("clear", "?"),
         # The middle of its strongest frequencies, in Hz.
         ("frequency", "f4"),
-        # The share of its power in a level that is there from the first sample on.
+        # The fraction of its power in a level that is there from the first sample on.
         ("bias", "f4"),
     ]
 )

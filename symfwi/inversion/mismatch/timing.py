@@ -19,7 +19,7 @@ _DELAY = 0.25
 _SPEED = 3.0
 # How many traces show whether a delay grows with offset.
 _FITTED = 8
-# The share by which it may.
+# The fraction by which it may.
 _STEADY = 0.3
 # A reversed trace correlates this much better than it does half a period off.
 _SIDE_LOBE = 0.1
@@ -44,9 +44,9 @@ def band(evidence: Evidence, leniency: Leniency) -> Iterator[str]:
         if max(ratio, 1 / ratio) > _DETUNED:
             yield (
                 f"The nearest traces peak at {modelled * ratio:.3g} Hz in the data, but at "
-                f"{modelled:.3g} Hz in the start. Check that dt = {evidence.survey.dt:g} s is the "
-                "data's, and give a wavelet of the data's band; wavelets='estimate' can then "
-                "refine it."
+                f"{modelled:.3g} Hz in the starting model. Check that dt = {evidence.survey.dt:g} "
+                "s is the data's, and give a wavelet of the data's band; wavelets='estimate' can "
+                "then refine it."
             )
 
 

@@ -2,7 +2,7 @@
 
 A cheaper level has coarser cells, longer steps and thinner absorbing layers. It models only how the
 traces change from those of the stage's first model, which come from the model's own grid. Its
-errors therefore vanish at that model, and stay a small share of the change.
+errors therefore vanish at that model, and stay a small fraction of the change.
 """
 
 from __future__ import annotations
@@ -48,9 +48,9 @@ _POINTS = np.array([3.9, 3.9, 5.5])
 # The points in a surface wave's length, and twice as many in depth. The layers that it dies away
 # in are averaged at second order, however high the stencil's is.
 _SURFACE_POINTS = 7.5
-# The share of its usual points that a mesh gets before the last stage.
+# The fraction of its usual points that a mesh gets before the last stage.
 _MESH_POINTS = 0.75
-# The share of the cells whose waves may be slower than the grid is made for.
+# The fraction of the cells whose waves may be slower than the grid is made for.
 _FEW = 0.01
 # The samples in a period of the corner.
 _SAMPLES = 10
@@ -60,7 +60,7 @@ _LAYER = 8
 _HEADROOM = 1.1
 # A level must save this factor of the work.
 _SAVING = 1.3
-# Its traces may differ from the true ones by this share.
+# Its traces may differ from the true ones by this fraction.
 _DEFECT = 0.5
 
 

@@ -11,7 +11,7 @@ from symfwi.modeling.discretise import checked_medium
 
 # Values and speeds count up to this factor from their median.
 _RANGE = 3.0
-# The near field of a source or a receiver ends at this share of a wavelength.
+# The near field of a source or a receiver ends at this fraction of a wavelength.
 _NEAR = 1 / (2 * np.pi)
 
 

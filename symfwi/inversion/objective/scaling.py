@@ -11,15 +11,15 @@ from symfwi.inversion.objective.stage_objective import StageObjective
 from symfwi.inversion.optimizers.protocol import Optimizer, Point
 from symfwi.inversion.problem.unknowns import WAVELETS, Unknowns
 
-# A probe changes a parameter by at most this share of its size.
+# A probe changes a parameter by at most this fraction of its size.
 _PROBE = 0.01
-# It changes the misfit by about this share.
+# It changes the misfit by about this fraction.
 _PROBE_MISFIT = 0.05
-# Cells that the data barely see are scaled as if they had this share of the typical curvature.
+# Cells that the data barely see are scaled as if they had this fraction of the typical curvature.
 _WATER_LEVEL = 0.03
 # Amplitudes are averaged over a Gaussian of this many radians of the gradient's own wavelength.
 _SMOOTH = 3.0
-# Edge cells are not slowed to less than this share of the mean scale.
+# Edge cells are not slowed to less than this fraction of the mean scale.
 _LEAST_AT_EDGES = 0.1
 
 

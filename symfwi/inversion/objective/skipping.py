@@ -17,18 +17,18 @@ from symfwi.inversion.misfits.protocol import dot
 from symfwi.inversion.objective.comparison import Comparison
 from symfwi.inversion.problem.bands import Band
 
-# The share of the traces that may be more than half a period off.
+# The fraction of the traces that may be more than half a period off.
 _SHARE = 0.15
 # An arrival has a lag if it is this much like the data there, where 1 is equal.
 _ALIKE = 0.5
 # A lag beyond half a period must be this much more alike than a shorter one.
 _CLEARLY = 0.3
-# The strongest arrival is measured, unless another leaves this share of its energy unexplained.
+# The strongest arrival is measured, unless another leaves this fraction of its energy unexplained.
 _MINOR = 0.1
-# An onset has this share of the trace's highest energy, and this many times that of the noise.
+# An onset has this fraction of the trace's highest energy, and this many times that of the noise.
 _FAINT = 5e-3
 _ABOVE_NOISE = 30.0
-# A trace is quiet below this share of that.
+# A trace is quiet below this fraction of that.
 _QUIET = 0.1
 # The standard deviations of the energy's blur, and of an arrival's window, in periods.
 _BLUR = 0.3
@@ -55,7 +55,7 @@ class Lags:
 
     @property
     def skipped(self) -> float:
-        """The share of the traces whose lag exceeds half a period."""
+        """The fraction of the traces whose lag exceeds half a period."""
         return float(np.mean(np.abs(self.periods) > 0.5)) if len(self.periods) else 0.0
 
 
@@ -85,8 +85,8 @@ def warn_of_skipping(lags: Lags, band: Band) -> None:
     if lags.skipped > _SHARE:
         sizes = np.abs(lags.periods)
         warnings.warn(
-            f"The stage's start is probably cycle-skipped ({band}): {lags.skipped:.0%} of the "
-            f"traces are more than half a period off, typically by "
+            f"The stage's first model is probably cycle-skipped ({band}): {lags.skipped:.0%} of "
+            "the traces are more than half a period off, typically by "
             f"{np.median(sizes[sizes > 0.5]):.1f}. Begin with a lower band or shorter offsets, or "
             "with misfit='adaptive' or 'transport'. plot.lags(result.lags) shows the traces.",
             CycleSkipWarning,

@@ -17,7 +17,14 @@ from symfwi.inversion.optimizers.protocol import OPTIMIZERS, Optimizer, Point, S
 @OPTIMIZERS.register("steepest")
 @dataclass(frozen=True)
 class SteepestDescent(Optimizer):
-    """Preconditioned steepest descent, whose first try is the step of Barzilai and Borwein."""
+    """Preconditioned steepest descent, whose first try is the step of Barzilai and Borwein.
+
+    Example:
+        >>> optimizer = fw.optimizers.SteepestDescent()
+        >>> result = fw.invert(solver, model, survey, observed, optimizer=optimizer, iterations=2)
+        >>> result.history[-1].misfit < result.history[0].misfit
+        True
+    """
 
     def step(self, search: Search, point: Point) -> Point | None:
         """The first try is -P g times s·y / y·Py (Barzilai and Borwein, 1988)."""
@@ -35,7 +42,14 @@ class SteepestDescent(Optimizer):
 @OPTIMIZERS.register("cg")
 @dataclass(frozen=True)
 class ConjugateGradient(Optimizer):
-    """Preconditioned nonlinear conjugate gradients, by the rule of Hestenes and Stiefel."""
+    """Preconditioned nonlinear conjugate gradients, by the rule of Hestenes and Stiefel.
+
+    Example:
+        >>> optimizer = fw.optimizers.ConjugateGradient()
+        >>> result = fw.invert(solver, model, survey, observed, optimizer=optimizer, iterations=2)
+        >>> result.history[-1].misfit < result.history[0].misfit
+        True
+    """
 
     def step(self, search: Search, point: Point) -> Point | None:
         downhill = _downhill(search, point)

@@ -23,7 +23,17 @@ Pair = tuple[NDArray, NDArray]
 @OPTIMIZERS.register("lbfgs")
 @dataclass(frozen=True)
 class LBFGS(Optimizer):
-    """Bounded L-BFGS, which remembers the last `memory` steps."""
+    """Bounded L-BFGS, which remembers the last `memory` steps.
+
+    Args:
+        memory: The number of earlier steps from which it estimates the curvature.
+
+    Example:
+        >>> optimizer = fw.optimizers.LBFGS(memory=20)
+        >>> result = fw.invert(solver, model, survey, observed, optimizer=optimizer, iterations=2)
+        >>> result.history[-1].misfit < result.history[0].misfit
+        True
+    """
 
     memory: int = 12
 

@@ -26,7 +26,13 @@ class GaussNewton(Optimizer):
 
     Attributes:
         inner: The most Hessian products in an iteration. Each costs about two gradients.
-        tolerance: They stop at this share of the first residual, or at negative curvature.
+        tolerance: They stop at this fraction of the first residual, or at negative curvature.
+
+    Example:
+        >>> optimizer = fw.optimizers.GaussNewton(inner=3)
+        >>> result = fw.invert(solver, model, survey, observed, optimizer=optimizer, iterations=2)
+        >>> result.history[-1].misfit < result.history[0].misfit
+        True
     """
 
     inner: int = 5
@@ -77,7 +83,13 @@ class Newton(GaussNewton):
 
     Attributes:
         inner: The most Hessian products in an iteration. Each costs about three gradients.
-        tolerance: They stop at this share of the first residual, or at negative curvature.
+        tolerance: They stop at this fraction of the first residual, or at negative curvature.
+
+    Example:
+        >>> optimizer = fw.optimizers.Newton(inner=3)
+        >>> result = fw.invert(solver, model, survey, observed, optimizer=optimizer, iterations=2)
+        >>> result.history[-1].misfit < result.history[0].misfit
+        True
     """
 
     def _product(self, objective: Minimand, point: Point, direction: NDArray) -> NDArray:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from symfwi.data.arrays import is_count, is_positive
 from symfwi.inversion.optimizers.protocol import OPTIMIZERS, Optimizer, Point, Search
 
-# Adam's step shrinks where the gradient is below this share of its parameter's typical one.
+# Adam's step shrinks where the gradient is below this fraction of its parameter's typical one.
 _FAINT = 1e-2
 
 
@@ -60,12 +60,18 @@ class Adam(Stochastic):
     """Adam (Kingma and Ba, 2014) on mini-batches of shots.
 
     Attributes:
-        learning_rate: The largest step, as a share of each parameter's mean size. The wavelets and
-            a parameter that starts at zero take the size that would halve the misfit.
+        learning_rate: The largest step, as a fraction of each parameter's mean size. The wavelets
+            and a parameter that starts at zero take the size that would halve the misfit.
         batch_size: The shots in a batch.
         shots: The shots in an iteration; by default one pass through the training shots.
         momentum: The decay of the mean gradient, β1.
         decay: The decay of its mean square, β2.
+
+    Example:
+        >>> optimizer = fw.optimizers.Adam(learning_rate=0.002)
+        >>> result = fw.invert(solver, model, survey, observed, optimizer=optimizer, iterations=2)
+        >>> result.history[-1].misfit < result.history[0].misfit
+        True
     """
 
     learning_rate: float = 0.01
@@ -106,10 +112,16 @@ class SGD(Stochastic):
 
     Attributes:
         learning_rate: The step, as a multiple of the one that the curvature suggests for all shots,
-            times the square root of the batch's share of them.
+            times the square root of the batch's fraction of them.
         batch_size: The shots in a batch.
         shots: The shots in an iteration; by default one pass through the training shots.
         momentum: The decay of the mean gradient.
+
+    Example:
+        >>> optimizer = fw.optimizers.SGD(batch_size=2)
+        >>> result = fw.invert(solver, model, survey, observed, optimizer=optimizer, iterations=2)
+        >>> result.history[-1].misfit < result.history[0].misfit
+        True
     """
 
     learning_rate: float = 1.5

@@ -16,7 +16,7 @@ from symfwi.inversion.optimizers.protocol import Batch
 from symfwi.inversion.problem.stages import Settings
 from symfwi.inversion.problem.weights import ShotWeights, Weighting
 
-# Unencoded, a batch begins with this share of the shots.
+# Unencoded, a batch begins with this fraction of the shots.
 _SHARE = 1 / 8
 # The fewest shots for which batches are chosen unasked.
 _FEWEST_ENCODED = 8

@@ -24,11 +24,12 @@ from symfwi.modeling.time.spectrum import Spectrum
 _REACH = 0.5
 # Each receiver gets so many made-up traces that need no filter. The best count is taken.
 _MADE_UP = (30.0, 10.0, 3.0, 1.0, 0.3)
-# Their share of white noise, which keeps a filter plain outside the band.
+# Their fraction of white noise, which keeps a filter plain outside the band.
 _WHITE = 0.02
-# The filters are used only if they remove this share of the misfit of shots that they did not see.
+# The filters are used only if they remove this fraction of the misfit of shots that they did not
+# see.
 _LEAST_GAIN = 0.02
-# Positions within this share of the receivers' interval get one filter.
+# Positions within this fraction of the receivers' interval get one filter.
 _SAME_STOP = 0.2
 
 # A receiver is known by its component and its position.

@@ -127,7 +127,7 @@ class Options:
     holdout: Holdout = _option(
         Scope.INVERSION,
         None,
-        "Shots to validate on and not to invert: a share, a number, or their indices.",
+        "Shots to validate on and not to invert: a fraction, a number, or their indices.",
     )
     patience: int | None = _option(
         Scope.INVERSION,

@@ -22,6 +22,22 @@ class Stage:
         band: A low-pass corner in Hz, or (low, high) corners. None is the unfiltered data.
         time: The (first, last) time that counts, in seconds.
         offset: The (least, most) distance from a shot's source to a receiver that counts, in m.
+        parameters: The parameters to change.
+        misfit: One of `misfits`, or its name.
+        iterations: The number of steps.
+        optimizer: One of `optimizers`, or its name.
+        wavelets: "known", "estimate", "invert", or a `Wavelets`.
+        priors: The regularisation.
+        smoothing: The standard deviation of a Gaussian on each step in metres, or one by axis.
+        coarsen: Whether the stage may run on a coarser grid.
+        batches: "encoded", "sampled", "off" or "auto".
+        widen: Whether it takes only the band and the offsets that its first model nearly fits.
+        coupling: Whether each receiver gets a short filter.
+
+    Example:
+        >>> stages = [fw.Stage(band=12, iterations=2), fw.Stage(misfit="huber", iterations=1)]
+        >>> len(fw.invert(solver, model, survey, observed, stages=stages).stages)
+        2
     """
 
     band: Corners = None

@@ -142,7 +142,7 @@ def held_out_shots(holdout: Any, count: int, seed: int) -> list[int]:
         chosen = list(set(holdout))
     if chosen is None or len(chosen) >= count:
         raise OptionError(
-            f"holdout={holdout!r} must be a share of the {count} shots, a number of them, or a "
+            f"holdout={holdout!r} must be a fraction of the {count} shots, a number of them, or a "
             "list of their indices, and leave at least one to invert."
         )
     return sorted(map(int, chosen))

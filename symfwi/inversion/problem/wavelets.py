@@ -36,8 +36,14 @@ class Wavelets:
         shared: Whether one filter or wavelet serves all shots.
         length: The filter's length in seconds, of which a third advances the wavelet. The default
             is four periods.
-        damping: The filter's water level, as a share of the modelled traces' power. The default
+        damping: The filter's water level, as a fraction of the modelled traces' power. The default
             suits clean data; noise and short windows need about 1e-2.
+
+    Example:
+        >>> estimated = fw.Wavelets("estimate", shared=True)
+        >>> result = fw.invert(solver, model, survey, observed, wavelets=estimated, iterations=2)
+        >>> result.wavelets[0][0].shape
+        (200,)
     """
 
     method: str = "known"

@@ -28,7 +28,19 @@ _VERSION = 2
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """The result so far of the inversion that has `folder` as its output, even while it runs."""
+    """The result so far of the inversion that has `folder` as its output, even while it runs.
+
+    Args:
+        folder: The `output` of `invert`, or the folder of `symfwi invert`.
+
+    Returns:
+        A `Result`.
+
+    Example:
+        >>> result = fw.invert(solver, model, survey, observed, iterations=2, output="run")
+        >>> fw.load_result("run").model == result.model
+        True
+    """
     path = Path(folder, STATE_FILE)
     if not path.is_file():
         raise RestartError(f"{path} does not exist. Name the folder that was given as output=.")

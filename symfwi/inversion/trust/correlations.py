@@ -17,7 +17,7 @@ from symfwi.data.arrays import ratio
 
 # Each distance that is tried is so many times the last.
 _GROWTH = 1.4
-# Below this share of a parameter's largest variance, no wave has come by.
+# Below this fraction of a parameter's largest variance, no wave has come by.
 _DARK = 1e-12
 # Correlations are taken as no lower than this, where their logarithm is interpolated.
 _LOWEST = 0.1

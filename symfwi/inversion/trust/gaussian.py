@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from symfwi.data.cells.protocol import Cells
 
-# Along an axis, a mode with less than this share of the largest variance is left out.
+# Along an axis, a mode with less than this fraction of the largest variance is left out.
 _NEGLIGIBLE = 1e-7
 # The knots in a correlation length, from which the modes are found.
 _KNOTS = 2

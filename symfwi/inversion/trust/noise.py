@@ -25,7 +25,7 @@ from symfwi.errors import OptionError
 
 # Residuals count as white within so many standard errors, since their mean square is more exact.
 _DOUBT = 3
-# Residuals below this share of the traces are round-off.
+# Residuals below this fraction of the traces are round-off.
 _ROUND_OFF = 1e-6
 
 

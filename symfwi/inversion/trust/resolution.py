@@ -63,6 +63,13 @@ class Resolution:
         window: The standard deviation of the Gaussian over which `lengths` and `leakage` are means,
             in metres and indexed like `lengths`. More probes make it narrower.
         error: The rough standard error of `lengths`, as a fraction of them.
+
+    Example:
+        >>> found = fw.resolution(solver, model, survey, probes=8)
+        >>> found.point_spread((200, 150))["vp"].shape, found.sensitivity("vp").shape
+        ((40, 30), (40, 30))
+        >>> print(*found.summary())
+        Where it is well lit, vp is blurred over ...
     """
 
     model: Model
@@ -81,6 +88,9 @@ class Resolution:
         Args:
             position: The coordinates of the cell, in metres.
             parameter: The one that has a unit spike there; by default the first.
+
+        Returns:
+            An array of the model's shape for each parameter.
         """
         name = next(iter(self.lengths)) if parameter is None else parameter
         check_choice("parameter", name, list(self.lengths))
@@ -98,7 +108,14 @@ class Resolution:
         return {1: "x", 2: "xz", 3: "xyz"}[self.model.ndim]
 
     def sensitivity(self, parameter: str) -> NDArray:
-        """How strongly a relative change of each cell shows in the data, against the best lit."""
+        """How strongly a relative change of each cell shows in the data, against the best lit.
+
+        Args:
+            parameter: Its name.
+
+        Returns:
+            An array of the model's shape, from 0 to about 1.
+        """
         values = np.abs(self.model[parameter])
         light = self.illumination[parameter]
         size = np.sqrt(light) * (values if values[light > 0].all() else 1.0)
@@ -108,7 +125,11 @@ class Resolution:
         return (light > 0) * np.minimum(size / np.quantile(size[light > 0], 0.99), 1)
 
     def summary(self) -> list[str]:
-        """The median figures where each parameter is well lit, in sentences."""
+        """The median figures where each parameter is well lit, in sentences.
+
+        Returns:
+            A list of sentences.
+        """
         sentences = []
         for name, lengths in self.lengths.items():
             lit = self.sensitivity(name) > _WELL_LIT
@@ -157,6 +178,13 @@ def resolution(
         probes: The work, in Hessian products of two gradients each.
         seed: Chooses the probes.
         progress: Whether to show progress on a terminal.
+
+    Returns:
+        A `Resolution`, with lengths in metres.
+
+    Example:
+        >>> fw.resolution(solver, model, survey, probes=8).lengths["vp"].shape
+        (2, 40, 30)
     """
     options = {"mask": mask, "weights": weights, "mutes": mutes, "seed": seed}
     probing = Probing.of(solver, model, survey, None, band, parameters=parameters, **options)

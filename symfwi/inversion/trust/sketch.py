@@ -25,7 +25,7 @@ from symfwi.inversion.multiscale.trace_cache import TraceCache
 from symfwi.inversion.trust.gaussian import GaussianPrior
 from symfwi.inversion.trust.probing import Probing
 
-# A pattern with less than this share of its norm left, once it is orthogonal, is round-off.
+# A pattern with less than this fraction of its norm left, once it is orthogonal, is round-off.
 _SPENT = 1e-5
 
 

@@ -31,7 +31,7 @@ from symfwi.inversion.trust.sketch import LowRank, Sketch
 from symfwi.modeling.shots.misfit import Misfit
 from symfwi.modeling.solver import Solver
 
-# The default prior: this share of each value, correlated over this share of a wavelength.
+# The default prior: this fraction of each value, correlated over this fraction of a wavelength.
 PRIOR_FRACTION = 0.1
 _PRIOR_WAVELENGTHS = 0.25
 # The default probes take the work of four bands of 15 iterations. A problem so small that more fit
@@ -44,7 +44,7 @@ _CHEAP = 2e9
 # deviations are then off by up to about 1.5 and 4 %.
 _ENOUGH = 0.2
 _TOO_MUCH = 0.45
-# A cell is unsettled if its deviation fell by this share during the last third of the probes.
+# A cell is unsettled if its deviation fell by this fraction during the last third of the probes.
 _FALLING = 0.05
 
 LINEARISED = (
@@ -68,6 +68,11 @@ class Posterior:
         probes: The Hessian products that it took.
         converged: Whether their rank sufficed. If not, `std` is an upper bound.
         unsettled: By parameter, the cells in which `std` was then still falling by more than 5 %.
+
+    Example:
+        >>> posterior = fw.uncertainty(solver, true, survey, observed, {"vp": 50}, 100, noise=0.01)
+        >>> len(posterior.sample(3)), len(posterior.summary()) > 0
+        (3, True)
     """
 
     model: Model
@@ -86,6 +91,13 @@ class Posterior:
         """Some models that fit the prior and the data alike. Each call without a seed gives others.
 
         They are Gaussian, so they heed no bounds.
+
+        Args:
+            count: The number of models.
+            seed: The same seed gives the same models.
+
+        Returns:
+            A list of models.
         """
         if not is_count(count):
             raise OptionError(f"count={count!r} must be a whole number of samples, 1 or more.")
@@ -97,7 +109,11 @@ class Posterior:
         ]
 
     def summary(self) -> list[str]:
-        """What it rests on and how far it holds, in sentences."""
+        """What it rests on and how far it holds, in sentences.
+
+        Returns:
+            A list of sentences.
+        """
         lengths = " by ".join(with_unit(length, "m") for length in dict.fromkeys(self.prior_length))
         decided = np.sum(self.eigenvalues / (1 + self.eigenvalues))
         sentences = [
@@ -165,6 +181,14 @@ def uncertainty(
             more where they take only seconds.
         seed: Chooses the probes and the samples.
         progress: Whether to show progress on a terminal.
+
+    Returns:
+        A `Posterior`, with standard deviations in the parameters' units.
+
+    Example:
+        >>> posterior = fw.uncertainty(solver, true, survey, observed, {"vp": 50}, 100, noise=0.01)
+        >>> bool(posterior.std["vp"].min() < 25)
+        True
     """
     if not isinstance(prior_std, Mapping | None):
         raise OptionError("Give prior_std by parameter, as in {'vp': 100}.")

@@ -12,7 +12,8 @@ from symfwi.data.records import Gather
 from symfwi.inversion.misfits.protocol import dot, norms
 from symfwi.inversion.objective.comparison import Comparison, SharedFilter
 
-# A change of the wavelet that shows less than this share of the strongest one's effect is left out.
+# A change of the wavelet that shows less than this fraction of the strongest one's effect is left
+# out.
 _FAINT = 1e-3
 
 

@@ -81,6 +81,14 @@ def read_model(
         elevation: The height of the ground for each of its columns, as for `Model`.
         method: "linear", which averages where it coarsens, or "nearest", which keeps contrasts.
         extend: Repeat a grid's edges where the model reaches more than a cell beyond them.
+
+    Returns:
+        A `Model`, in SI units.
+
+    Example:
+        >>> np.save("vp.npy", true["vp"])
+        >>> fw.read_model({"vp": "vp.npy", "rho": 2000}, spacing=10.0).shape
+        (40, 30)
     """
     check_stated("method", method, ["linear", "nearest"])
     if shape is not None:

@@ -25,6 +25,11 @@ class Grid:
         path: The file.
         format: The name of its format.
         notes: How the file was read, and what was assumed.
+
+    Example:
+        >>> np.save("vp.npy", model["vp"])
+        >>> "(40, 30)" in fw.read_grid("vp.npy").describe()
+        True
     """
 
     values: NDArray
@@ -42,7 +47,11 @@ class Grid:
         return self.values.shape
 
     def describe(self) -> str:
-        """What the grid holds and how it was read."""
+        """What the grid holds and how it was read.
+
+        Returns:
+            A few lines.
+        """
         values = self.values
         facts = [
             f"shape {self.shape}, indexed [{', '.join(axis_names(values.ndim))}]",

@@ -35,6 +35,15 @@ def read_mesh(path: str | os.PathLike[str], *, vertical: str = "up") -> Mesh:
         path: The file, with coordinates in metres. A 2D mesh lies in its x-y or its x-z plane.
         vertical: "elevation" if the file's vertical coordinate points up, as a drawing's does, or
             "depth" if it points down. "up" and "down" mean the same.
+
+    Returns:
+        A `Mesh`, with z pointing down.
+
+    Example:
+        >>> square = fw.Mesh([(0, 0), (10, 0), (10, 10), (0, 10)], [(0, 1, 2), (0, 2, 3)])
+        >>> fw.write_mesh("square.vtu", fw.MeshModel({"vp": 2000}, square))
+        >>> len(fw.read_mesh("square.vtu"))
+        2
     """
     check_choice("vertical", vertical, ["elevation", "depth", "up", "down"])
     upward = vertical in ("elevation", "up")
@@ -82,7 +91,17 @@ def read_mesh(path: str | os.PathLike[str], *, vertical: str = "up") -> Mesh:
 
 
 def write_mesh(path: str | os.PathLike[str], model: MeshModel, *, overwrite: bool = False) -> None:
-    """Write a model on a mesh as a .vtu file for ParaView, with y pointing up."""
+    """Write a model on a mesh as a .vtu file for ParaView, with y pointing up.
+
+    Args:
+        path: The file, whose name ends in .vtu.
+        model: A `MeshModel`.
+        overwrite: Replace the file if it exists.
+
+    Example:
+        >>> square = fw.Mesh([(0, 0), (10, 0), (10, 10), (0, 10)], [(0, 1, 2), (0, 2, 3)])
+        >>> fw.write_mesh("square.vtu", fw.MeshModel({"vp": [2000, 2500]}, square))
+    """
     mesh = model.cells.mesh if isinstance(model, Model) else None
     if mesh is None or Path(path).suffix.lower() != ".vtu":
         raise OptionError("write_mesh takes a MeshModel, and a file name that ends in .vtu.")

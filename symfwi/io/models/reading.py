@@ -64,6 +64,14 @@ def read_grid(
         delimiter: The character between the values of a text file.
         decimal: The decimal mark of a text file, "." or ",".
         others: The options of any further format.
+
+    Returns:
+        A `Grid`, in SI units.
+
+    Example:
+        >>> np.full((30, 40), 2.5, "float32").tofile("vp.bin")
+        >>> float(fw.read_grid("vp.bin", shape=(40, 30), order="zx", units="km/s").values[0, 0])
+        2500.0
     """
     file = existing(path)
     check_stated("format", format, GRID_READERS)

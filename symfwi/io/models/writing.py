@@ -32,6 +32,11 @@ def write_model(
         model: The model.
         parameter: The only parameter to write. SEG-Y holds just one.
         overwrite: Replace the file if it exists.
+
+    Example:
+        >>> fw.write_model("true.nc", true)
+        >>> fw.read_model("true.nc") == true
+        True
     """
     target = Path(path).expanduser()
     if not isinstance(model, Model):

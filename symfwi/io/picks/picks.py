@@ -30,6 +30,12 @@ class Picks:
         time_zero: From `first_breaks`: when each shot was fired, by its name, in seconds on its
             record. The times count from there.
         notes: What was assumed, and what was left out.
+
+    Example:
+        >>> near = picks.select(picks.offsets < 50)
+        >>> near.write("near.sgt")
+        >>> f"{len(near.times)} picks" in near.describe()
+        True
     """
 
     points: NDArray
@@ -47,7 +53,14 @@ class Picks:
         return np.linalg.norm(self.receivers - self.sources, axis=1)
 
     def select(self, which: ArrayLike) -> Picks:
-        """Some of the picks, by their indices or by a mask. The points stay."""
+        """Some of the picks, by their indices or by a mask. The points stay.
+
+        Args:
+            which: Indices, or True for each pick to keep.
+
+        Returns:
+            New picks.
+        """
         rows = np.asarray(which) if np.size(which) else np.zeros(0, int)
         columns = {name: getattr(self, name) for name in _BY_PICK}
         return replace(self, **{name: a[rows] for name, a in columns.items() if a is not None})
@@ -72,7 +85,11 @@ class Picks:
             scratch.write_text(text, encoding="utf-8")
 
     def describe(self) -> str:
-        """What the picks hold, and how they were made."""
+        """What the picks hold, and how they were made.
+
+        Returns:
+            A few lines.
+        """
         facts = [f"{len(self.points)} points: {extent(self.points)}, with z = -elevation"]
         for name, values in (("times", self.times), ("errors", self.errors)):
             if values is not None and len(values):

@@ -17,9 +17,21 @@ _SLOWEST = 10.0
 
 
 def read_picks(path: PathLike, *, decimal: str | None = None) -> Picks:
-    """Read the .sgt format of pyGIMLi and Refrapy, or a table with a row for each pick.
+    r"""Read the .sgt format of pyGIMLi and Refrapy, or a table with a row for each pick.
 
     Columns are taken by their names and converted from their units. Invalid picks are left out.
+
+    Args:
+        path: The file.
+        decimal: The decimal mark, "." or ",". By default it is recognised.
+
+    Returns:
+        `Picks`, in metres and seconds.
+
+    Example:
+        >>> _ = Path("picks.csv").write_text("source_x,receiver_x,time (ms)\n0,10,25\n0,20,40\n")
+        >>> fw.io.read_picks("picks.csv").times
+        array([0.025, 0.04 ])
     """
     file = existing(path)
     check_stated("decimal", decimal, ".,")

@@ -20,6 +20,16 @@ def identify(path: PathLike) -> str:
     "seg2", "dt1", "dzt", "mala" and "symfwi-traces". Grids are in "symfwi-model", "hdf5", "netcdf",
     "npy", "npz" or "rsf". Picks are "sgt". A known format that symfwi does not read has its usual
     name, such as "miniSEED" or "zip". Any other text is "text", and all else is "raw".
+
+    Args:
+        path: The file.
+
+    Returns:
+        The name.
+
+    Example:
+        >>> fw.io.identify("shots.sgy")
+        'segy'
     """
     file = existing(path)
     head = peek(file, 0, 2**16)

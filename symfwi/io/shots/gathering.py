@@ -86,6 +86,13 @@ def read_records(
             first towards the second. By default a line is fitted if y varies.
         code: The SEG-Y identification code of the traces to take, for all components or for each.
         options: Passed to `read_traces`.
+
+    Returns:
+        `Records`, which serve as the `observed` of an inversion.
+
+    Example:
+        >>> fw.read_records("shots.sgy", component="p")
+        <Records of 4 shots, 200 samples of 0.002 s>
     """
     request = _Request(
         ndim, component, geometry, sources, receivers, topography, delay, line, code, options

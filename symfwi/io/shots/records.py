@@ -37,6 +37,10 @@ class Records(Sequence[Gather]):
         sources: The source positions in metres, indexed (shot, dimension).
         receivers: For each shot, each component's positions, indexed (receiver, dimension).
         notes: What was assumed, and what was done to the traces.
+
+    Example:
+        >>> records[0]["p"].shape
+        (13, 200)
     """
 
     def __init__(
@@ -69,6 +73,13 @@ class Records(Sequence[Gather]):
         Args:
             source_field: What each source drives, as for `Source`.
             wavelet: The values at `t = n * dt`: one row for all shots, or one for each.
+
+        Returns:
+            A `Survey` with one source in each shot.
+
+        Example:
+            >>> records.survey("p", fw.ricker(15, records.dt, records.nt)).components
+            ['p']
         """
         wavelets = finite_array(wavelet, "The wavelet", SurveyError)
         if wavelets.shape not in ((self.nt,), (len(self), self.nt)):
@@ -96,6 +107,17 @@ class Records(Sequence[Gather]):
 
         Give each as the attribute of its name, or as a function from positions (n, ndim) to new
         ones: `records.moved(receivers=lambda at: model.drape(at[:, 0]))`.
+
+        Args:
+            sources: The new positions in metres, or a function that gives them.
+            receivers: Likewise.
+
+        Returns:
+            New records.
+
+        Example:
+            >>> records.moved(sources=lambda at: at + (0, 5)).sources[0].tolist()
+            [20.0, 35.0]
         """
         other = copy.copy(self)
         if sources is not None:
@@ -117,7 +139,18 @@ class Records(Sequence[Gather]):
         return other
 
     def select(self, shots: Iterable[int | str]) -> Records:
-        """Some of the shots, by index or by name."""
+        """Some of the shots, by index or by name.
+
+        Args:
+            shots: Their indices or names, in the order wanted.
+
+        Returns:
+            New records.
+
+        Example:
+            >>> len(records.select([0, 3]))
+            2
+        """
         if isinstance(shots, str):
             shots = [shots]
         indices = [self.find(shot) for shot in shots]
@@ -132,6 +165,16 @@ class Records(Sequence[Gather]):
         """Each group of repeated shots as their mean, under the name of its first shot.
 
         Their receivers must be the same. Traces of zeros do not count in the mean.
+
+        Args:
+            groups: Lists of the indices or names of shots that were fired at one place.
+
+        Returns:
+            New records, with fewer shots.
+
+        Example:
+            >>> len(records.select([0, 0, 1]).stacked([[0, 1]]))
+            2
         """
         other = copy.copy(self)
         other._loaders = list(self._loaders)
@@ -176,7 +219,18 @@ class Records(Sequence[Gather]):
         return bool(np.linalg.norm(moves, axis=1).max() <= 0.1 * interval)
 
     def find(self, shot: int | str) -> int:
-        """The index of a shot, from its name or from an index that may be negative."""
+        """The index of a shot, from its name or from an index that may be negative.
+
+        Args:
+            shot: Its name or its index.
+
+        Returns:
+            The index, counted from 0.
+
+        Example:
+            >>> records.find(records.names[2])
+            2
+        """
         if isinstance(shot, str):
             if shot not in self.names:
                 raise SurveyError(f"No shot is named {shot!r}. {choices(shot, self.names)}")
@@ -196,6 +250,19 @@ class Records(Sequence[Gather]):
         """Records whose shots pass through `function(index, gather)` each time they are read.
 
         `dt` and `nt` describe what the function returns, if it changes the time axis.
+
+        Args:
+            function: Takes a shot's index and its dict of traces, and returns such a dict.
+            dt: The new sampling interval, in seconds.
+            nt: The new number of samples.
+            notes: Sentences for `describe`, on what the function does.
+
+        Returns:
+            New records.
+
+        Example:
+            >>> records.map(lambda index, shot: {"p": shot["p"][:, :100]}, nt=100)[0]["p"].shape
+            (13, 100)
         """
         other = copy.copy(self)
         other._loaders = [partial(_mapped, function, *item) for item in enumerate(self._loaders)]
@@ -214,7 +281,16 @@ class Records(Sequence[Gather]):
         return other
 
     def describe(self) -> str:
-        """What the records hold and how they were read. No samples are loaded."""
+        """What the records hold and how they were read. No samples are loaded.
+
+        Returns:
+            A few lines.
+
+        Example:
+            >>> print(records.describe())
+            Records of 4 shots, 200 samples of 0.002 s
+              52 traces of p...
+        """
         points: list[NDArray] = []
         for shot in self.receivers:
             points += shot.values()
@@ -232,6 +308,10 @@ class Records(Sequence[Gather]):
             coordinates such as `source_x` and `receiver_z` in metres. Components at different
             places get dimensions of their own, such as `receiver_p`. Where a shot has fewer
             receivers than another, xarray's mark for a missing value, NaN, fills the rest.
+
+        Example:
+            >>> dict(records.to_xarray()["p"].sizes)
+            {'shot': 4, 'receiver': 13, 'time': 200}
         """
         return as_dataset(self)
 
@@ -245,6 +325,10 @@ class Records(Sequence[Gather]):
 
         Returns:
             Records that keep a copy of the samples in memory.
+
+        Example:
+            >>> fw.io.Records.from_xarray(records.to_xarray().sel(time=slice(0, 0.2))).nt
+            101
         """
         return cls(**held_in_dataset(dataset).arguments())
 
@@ -254,6 +338,10 @@ class Records(Sequence[Gather]):
         Returns:
             One Stream. A trace's `stats` have the component as `channel`, the receiver's index as
             `station`, the offset in metres as `distance`, and its shot and positions in `symfwi`.
+
+        Example:
+            >>> len(records[:1].to_obspy())
+            13
         """
         return as_stream(self)
 
@@ -282,6 +370,11 @@ class Records(Sequence[Gather]):
 
         Returns:
             Records that keep a copy of the samples in memory.
+
+        Example:
+            >>> filtered = records.to_obspy().filter("lowpass", freq=20, zerophase=True)
+            >>> fw.io.Records.from_obspy(filtered)
+            <Records of 4 shots, 200 samples of 0.002 s>
         """
         held = held_in_streams(streams, sources, receivers, component, shot_times)
         return cls(**held.arguments())

@@ -18,7 +18,7 @@ from symfwi.io.text.tables import Table, column_name, read_table
 
 # Names for the distance along the line, in a table that may have map coordinates too.
 _ALONG = ("distance", "position", "chainage", "offset")
-# A tape on a slope, or on a winding line, reads up to this share more or less than the map.
+# A tape on a slope, or on a winding line, reads up to this fraction more or less than the map.
 _TAPE = 0.15
 
 

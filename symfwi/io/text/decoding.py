@@ -23,6 +23,18 @@ def read_text(path: PathLike, *, encoding: str | None = None) -> str:
     """A file's text, with no byte-order mark and with a line feed at the end of each line.
 
     UTF-8, UTF-16 and UTF-32 are recognised. Any other code page must be named as `encoding`.
+
+    Args:
+        path: The file.
+        encoding: The code page, such as "cp1252".
+
+    Returns:
+        The text.
+
+    Example:
+        >>> _ = Path("notes.txt").write_text("Line 7", encoding="utf-16")
+        >>> fw.io.read_text("notes.txt").strip()
+        'Line 7'
     """
     file = existing(path)
     check_memory(6 * file.stat().st_size, f"The text of {file}", "Is it a text file?")

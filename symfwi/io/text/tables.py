@@ -60,7 +60,7 @@ def read_table(
     delimiter: str | None = None,
     decimal: str | None = None,
 ) -> Table:
-    """Read a CSV or text table. Titles, comments, blank rows and columns of words are skipped.
+    r"""Read a CSV or text table. Titles, comments, blank rows and columns of words are skipped.
 
     A known unit in a column's name, as in "x (ft)", converts the column to SI.
 
@@ -70,6 +70,14 @@ def read_table(
             otherwise they name the file's columns in order.
         delimiter: The character between cells; " " stands for any white space.
         decimal: The decimal mark, "." or ",".
+
+    Returns:
+        A `Table`, which gives each column by its name.
+
+    Example:
+        >>> _ = Path("ground.csv").write_text("x (km),elevation\n0,12\n0.5,14\n")
+        >>> fw.io.read_table("ground.csv")["x"]
+        array([  0., 500.])
     """
     file = existing(path)
     lines = list(enumerate(read_numeric_text(file).split("\n"), 1))

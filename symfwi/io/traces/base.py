@@ -135,6 +135,13 @@ class Traces:
         Args:
             indices: An index, a slice, a list of indices or a mask.
             calibrated: Apply the file's gains and zero level, and blank the dead traces.
+
+        Returns:
+            The samples, indexed (trace, time).
+
+        Example:
+            >>> fw.read_traces("shots.sgy").read([0, 5]).shape
+            (2, 200)
         """
         try:
             chosen = np.asarray(_select(len(self), indices))
@@ -162,7 +169,15 @@ class Traces:
         return samples.reshape(*chosen.shape, self.nt)
 
     def describe(self) -> str:
-        """What the file holds and how it was read. No samples are loaded."""
+        """What the file holds and how it was read. No samples are loaded.
+
+        Returns:
+            A few lines.
+
+        Example:
+            >>> "52 traces" in fw.read_traces("shots.sgy").describe()
+            True
+        """
         interval = "interval not stated" if self._dt is None else f"{self._dt:g} s apart"
         facts = [
             f"{len(self)} traces of {self.nt} samples, {interval}, the first at {self.delay:g} s",

@@ -55,6 +55,13 @@ def read_traces(
         channel: Which channel to read, counted from 1 (DZT).
         others: The options of any further format: `holes`, the two boreholes of a MALÅ survey,
             and `dataset`, an array of a MATLAB file.
+
+    Returns:
+        `Traces`, in the file's order.
+
+    Example:
+        >>> fw.read_traces("shots.sgy").samples.shape
+        (52, 200)
     """
     file = existing(path)
     check_stated("format", format, _format_names())

@@ -40,6 +40,11 @@ def write_traces(
         data: For each shot, the traces of each component, indexed (receiver, time).
         component: The only component to write. SEG-Y and SU hold just one.
         overwrite: Replace the file if it exists.
+
+    Example:
+        >>> fw.write_traces("shots.h5", survey, observed)
+        >>> len(fw.read_records("shots.h5"))
+        4
     """
     if not isinstance(survey, Survey):
         raise SurveyError(f"write_traces needs a Survey, not a {type(survey).__name__}.")

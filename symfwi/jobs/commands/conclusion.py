@@ -67,15 +67,23 @@ class Conclusion:
         """Print the figures, and then the verdict."""
         fit = self.fit
         for label, (before, after) in fit.totals(fit.task.held_out).items():
-            print(f"The misfit of the {label} shots is {after / (before or 1):.3f} of the start's.")
+            print(
+                f"The misfit of the {label} shots is {after / (before or 1):.3f} of the starting "
+                "model's."
+            )
         first, last = fit.explained(fit.start), fit.explained(fit.end)
-        print(f"Explained share, in {with_unit(fit.yardstick.band, 'Hz')}:")
+        print(f"Explained fraction, in {with_unit(fit.yardstick.band, 'Hz')}:")
         for group, label in (("fitted", "fitted"), ("held_out", "held-out")):
             if last[group] is not None:
-                print(f"  {label} shots: {last[group]:.1%}, from {first[group]:.1%} at the start")
+                print(
+                    f"  {label} shots: {last[group]:.1%}, from {first[group]:.1%} in the starting "
+                    "model"
+                )
         if self.picks:
             before, after = (with_unit(picks.rms, "s") for picks in self.picks.values())
-            print(f"Rays miss the first breaks by {after} RMS, from {before} at the start.")
+            print(
+                f"Rays miss the first breaks by {after} RMS, from {before} in the starting model."
+            )
         print(self.verdict.headline)
         for symptom in self.verdict.symptoms:
             print(bullet(f"{symptom.finding} {symptom.advice}"))

@@ -60,7 +60,7 @@ def init_from_data(folder: Path, request: Request, overwrite: bool) -> Path:
             _build(setup)
         _publish(draft, Path(scratch), folder)
         _print_choices(setup, draft)
-        print(f"Wrote {job}. Trying its start", flush=True)
+        print(f"Wrote {job}. Trying its starting model", flush=True)
         try:
             _explain(setup, draft, findings, folder)
         except Exception as problem:
@@ -133,7 +133,7 @@ def _explain(setup: Setup, draft: Draft, findings: Findings, folder: Path) -> No
     outlook = f"Expect the run to take about {duration(seconds)} on {cores}."
     if start is not None and setup.inversion.task.held_out:
         share = start.fit(setup.inversion.task.held_out).explained
-        outlook = f"The start explains {share:.0%} of the held-out shots. {outlook}"
+        outlook = f"The starting model explains {share:.0%} of the held-out shots. {outlook}"
     doubts = list(dict.fromkeys([*draft.doubts, *findings.doubts]))
     if doubts:
         print("Doubts:", *map(bullet, doubts), sep="\n")

@@ -16,7 +16,7 @@ from symfwi.jobs.keys import schema
 from symfwi.jobs.models.depths import is_trend
 from symfwi.jobs.models.mesh_files import is_mesh_file, read_mesh_values
 
-# Centroids that differ by less than this share of an element's size are the same.
+# Centroids that differ by less than this fraction of an element's size are the same.
 _ROUNDING = 1e-3
 
 

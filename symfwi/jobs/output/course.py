@@ -77,7 +77,9 @@ def stages(fit: Review) -> Iterator[str]:
             row.append(_share(min(line.validation or 0 for line in lines), first.validation))
         rows.append(row)
     yield page.table(header, rows)
-    yield page.paragraph("The start and the result by the last stage's misfit, without priors:")
+    yield page.paragraph(
+        "The starting model and the result by the last stage's misfit, without priors:"
+    )
     totals = [
         (label, f"{before:.4g}", f"{after:.4g}", _share(after, before))
         for label, (before, after) in fit.totals(result.held_out).items()

@@ -16,7 +16,7 @@ from symfwi.plot.wiggles import wiggles
 
 
 def share_table(ratings: Mapping[str, Rating], task: Task, yardstick: Yardstick) -> Iterator[str]:
-    """The explained shares, and what they are of."""
+    """The explained fractions, and what they are of."""
     groups = {"held out": task.held_out, "fitted": task.training}
     rows = [
         (f"{len(shots)} {group}", *(f"{r.fit(shots).explained:.1%}" for r in ratings.values()))
@@ -54,7 +54,7 @@ def traces(ratings: Mapping[str, Rating], task: Task, names: Sequence[str]) -> I
 
 
 def breakdown(ratings: Mapping[str, Rating], task: Task, yardstick: Yardstick) -> Iterator[str]:
-    """The explained share by shot, offset and frequency."""
+    """The explained fraction by shot, offset and frequency."""
     by_frequency = "By frequency. The grey bars are the parts of the data's energy."
     yield page.row(
         [

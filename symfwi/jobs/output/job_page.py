@@ -46,12 +46,16 @@ def job_page(
     parts = [
         page.paragraph(outlook),
         page.callout(grade, headline, doubts),
-        page.section("The layout and the start", _start(setup, findings, start)),
+        page.section("The layout and the starting model", _start(setup, findings, start)),
         page.section("The records", _records(setup, findings)),
         page.section("Signal and noise", _spectra(setup, findings, start)),
         page.section("Surface waves", _dispersion(setup, findings)),
-        page.section("How the start fits the first breaks", _picks(setup) if start else ()),
-        page.section("How the start fits the waveforms", _waveforms(setup, start) if start else ()),
+        page.section(
+            "How the starting model fits the first breaks", _picks(setup) if start else ()
+        ),
+        page.section(
+            "How the starting model fits the waveforms", _waveforms(setup, start) if start else ()
+        ),
         page.section("The choices", _choices(draft, folder)),
         page.listing("The data, and how they were read", setup.records.describe()),
     ]
@@ -67,13 +71,17 @@ def _start(setup: Setup, findings: Findings, start: Rating | None) -> Iterator[s
     drawn = [name for name in names if np.ptp(model[name]) > 0] or names[:1]
     pictures = []
     for name in drawn:
-        caption = f"The start for {style.field_unit(name, model)[1]}. {origins.get(name, '')}"
+        caption = (
+            f"The starting model for {style.field_unit(name, model)[1]}. {origins.get(name, '')}"
+        )
         pictures.append(page.picture(faded_model(model, name, setup.recorded, held_out), caption))
     yield page.row(pictures)
     for name in (name for name in names if name not in drawn):
         unit, label = style.field_unit(name, model)
         value = model[name].flat[0] / unit
-        yield page.note(f"The start's {label} is {value:.4g} everywhere. {origins.get(name, '')}")
+        yield page.note(
+            f"The starting model's {label} is {value:.4g} everywhere. {origins.get(name, '')}"
+        )
 
 
 def _records(setup: Setup, findings: Findings) -> Iterator[str]:
@@ -112,7 +120,9 @@ def _dispersion(setup: Setup, findings: Findings) -> Iterator[str]:
         except SurveyError as problem:
             yield page.note(f"No dispersion curve was found. {problem}")
             return
-        caption = "Their dispersion in the fitted shots. The start does not rest on this curve."
+        caption = (
+            "Their dispersion in the fitted shots. The starting model does not rest on this curve."
+        )
         yield page.picture(plot.dispersion(curve), caption)
 
 

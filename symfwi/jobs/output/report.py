@@ -36,8 +36,8 @@ def report(
         page.section("Where the fit is good", fit_sections.breakdown(ratings, task, fit.yardstick)),
         page.section("First breaks", fit_sections.first_breaks(picks) if picks else ()),
         page.section("Warnings", map(page.paragraph, warned)),
-        page.section("From the start to the result", course.models(setup, fit)),
-        page.section("The start, from the data", course.start(setup)),
+        page.section("From the starting model to the result", course.models(setup, fit)),
+        page.section("The starting model, from the data", course.start(setup)),
         page.section("The stages", course.stages(fit)),
         page.section("Wavelets", course.wavelets(fit)),
         page.section("The receivers' coupling", _coupling(fit)),
@@ -66,7 +66,8 @@ def _model(fit: Review) -> Iterator[str]:
         yield page.note(
             f"Colours are full where the data would notice a change of {CONSTRAINED:.0%} in a "
             f"patch {with_unit(fit.wavelength / 2, 'm')} across. They are palest where it would "
-            f"take {BLIND:.0%}, or the model was held fixed: there you see mostly the start."
+            f"take {BLIND:.0%}, or the model was held fixed: there you see mostly the starting "
+            "model."
         )
 
 

@@ -86,6 +86,7 @@ def _boundary(face: str | schema.Face) -> Boundary | str:
         return CPML(**face.stated())
     if face.stated("zero"):
         raise OptionError(
-            "A face with `zero` is a wall, and has none of an absorbing layer's keys."
+            "A face with `zero` is a reflecting boundary, and has none of an absorbing layer's "
+            "keys."
         )
     return Wall(face.zero)

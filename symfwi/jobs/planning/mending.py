@@ -24,9 +24,9 @@ from symfwi.starting.quality.faults import faulty_traces
 from symfwi.starting.quality.polarity import reversed_traces
 from symfwi.starting.quality.repeats import find_repeats
 
-# A shot with more than this share of faulty traces is left out.
+# A shot with more than this fraction of faulty traces is left out.
 _LOST = 2 / 3
-# A survey that loses more than this share of its traces is worth a look.
+# A survey that loses more than this fraction of its traces is worth a look.
 _MANY = 1 / 4
 
 

@@ -26,7 +26,7 @@ from symfwi.modeling.runs.survey_run import SurveyRun
 from symfwi.modeling.shots.born import Change
 
 T = TypeVar("T")
-# The share of a worker's memory limit that shots may take. Dask steps in from 0.6 on.
+# The fraction of a worker's memory limit that shots may take. Dask steps in from 0.6 on.
 _WORKER_SHARE = 0.5
 # The systems whose kernels a worker keeps.
 _SYSTEMS = 4
@@ -126,7 +126,7 @@ def _thread_workers(cores: int | None, target: Target) -> Workers:
 
 
 def _memory_share() -> float:
-    """One thread's share of its worker's memory."""
+    """One thread's fraction of its worker's memory."""
     from distributed import get_worker
 
     worker = get_worker()

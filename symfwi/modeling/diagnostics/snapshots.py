@@ -75,8 +75,8 @@ def _frames(
 ) -> dict[str, NDArray]:
     """Take a run through its steps, and add up each field's frames on the way.
 
-    `offsets` has the share of a step at which each field holds, `read` gives one of its parts in a
-    row, and `sources` are the series that drive the run.
+    `offsets` has the fraction of a step at which each field holds, `read` gives one of its parts in
+    a row, and `sources` are the series that drive the run.
     """
     discrete = shot.discrete
     model = discrete.model

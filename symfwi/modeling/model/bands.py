@@ -19,7 +19,7 @@ _NOTHING, _ENDS = 1e-13, 1e-5
 
 
 class TraceBand(NamedTuple):
-    """Frequencies in Hz, and the share of a trace's power at each."""
+    """Frequencies in Hz, and the fraction of a trace's power at each."""
 
     frequencies: NDArray
     shares: NDArray

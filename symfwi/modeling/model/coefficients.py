@@ -21,7 +21,7 @@ from symfwi.symbolic.medium import Medium
 from symfwi.symbolic.numeric import Values, evaluate, parameter_symbol
 from symfwi.symbolic.slabs import common_shape, in_rows, slab_rows
 
-# A matrix whose rows span less than this share of a right-angled box is not inverted.
+# A matrix whose rows span less than this fraction of a right-angled box is not inverted.
 _CONDITION = 1e-2
 
 

@@ -1,7 +1,7 @@
 """The error that a scheme's dispersion builds up along the longest paths of a survey.
 
-The paths are straight, and their waves plane. A wave whose speed is off by a share ε for a time t
-is turned by a phase ω t ε, to which the cells along its path and the time step both add.
+The paths are straight, and their waves plane. A wave whose speed is off by a fraction ε for a time
+t is turned by a phase ω t ε, to which the cells along its path and the time step both add.
 """
 
 from __future__ import annotations

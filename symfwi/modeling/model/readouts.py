@@ -29,7 +29,7 @@ class Readout:
 
     Attributes:
         component: The name under which it is recorded.
-        offset: The share of a step at which its fields hold.
+        offset: The fraction of a step at which its fields hold.
         order: The number of time derivatives that are taken of them.
         cells: The cell nearest to each receiver, where the coefficient is taken.
         coefficient: A number times a node of the coefficient graph.

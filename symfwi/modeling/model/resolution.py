@@ -35,9 +35,9 @@ def _too_few_points(discrete: DiscreteModel) -> str | None:
     guided = points.speed < discrete.averaged.speeds.slowest * (1 - 1e-6)
     wave = "surface wave" if guided else "wave"
     return (
-        f"A {wave} of {points.speed:.4g} m/s and {discrete.highest_frequency:.3g} Hz has "
-        f"{points.found:.1f} points per wavelength, and {discrete.grid.advice(points)}, or a "
-        "lower frequency."
+        f"Expect numerical dispersion. A {wave} of {points.speed:.4g} m/s and "
+        f"{discrete.highest_frequency:.3g} Hz has {points.found:.1f} points per wavelength, and "
+        f"{discrete.grid.advice(points)}, or a lower frequency."
     )
 
 
@@ -52,10 +52,11 @@ def _too_long_a_path(discrete: DiscreteModel, survey: Survey, time: str) -> str 
     grid = discrete.grid
     if path.in_space > path.in_time:
         cause = f"order {2 * grid.radius} slows it on cells of {max(grid.spacing):.3g} m"
+        cause += " (numerical dispersion)"
         cure = "a higher order or smaller cells"
     else:
-        cause = f"{time}'s steps of {discrete.dt:.3g} s are too long for it"
-        cure = "a shorter survey.dt, which bounds the step"
+        cause = f"{time}'s time steps of {discrete.dt:.3g} s are too long for it"
+        cure = "a shorter survey.dt, which bounds the time step"
     return (
         f"A wave that runs {path.length:.4g} m, or {path.wavelengths:.0f} wavelengths, will be "
         f"about {min(path.total, 1):.0%} off, since {cause}. Use {cure}, or let "

@@ -14,7 +14,7 @@ import psutil
 from symfwi.data.arrays import is_positive
 from symfwi.errors import OptionError
 
-# The share of the free memory that a call takes by default.
+# The fraction of the free memory that a call takes by default.
 SAFE_SHARE = 0.7
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")

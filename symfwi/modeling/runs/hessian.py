@@ -21,7 +21,8 @@ from symfwi.data.records import Gather
 from symfwi.modeling.acquisition.tangent import joined, parted
 from symfwi.modeling.runs.gradient import Score
 
-# Second derivatives of misfits and priors are differences over this share of the traces or model.
+# Second derivatives of misfits and priors are differences over this fraction of the traces or
+# model.
 NUDGE = 1e-4
 
 # From one shot's traces to the derivative of its misfit by each sample.

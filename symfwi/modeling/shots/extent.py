@@ -103,7 +103,8 @@ class ShotExtent:
         """`cells` at the steps that are saved, and zero at the others."""
         step, stage = np.divmod(self.steps, self.timeline.stages)
         saved = step % self.sampling.interval == 0
-        # The discrete gradient has a share in every stage, and the continuous one needs only one.
+        # The discrete gradient has a fraction in every stage, and the continuous one needs only
+        # one.
         if self.discrete.engine.continuous is not None:
             saved &= stage == 0
         return np.where(saved, self.cells, 0)

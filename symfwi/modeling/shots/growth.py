@@ -26,14 +26,14 @@ from symfwi.modeling.model.engine import Engine
 from symfwi.modeling.shots.extent import ShotExtent
 from symfwi.modeling.shots.opening import WithOpening
 
-# A source has ended once this share of its wavelet's summed size is left.
+# A source has ended once this fraction of its wavelet's summed size is left.
 _TAIL = 1e-3
 # The fewest periods after the sources in which a trend can be told from a ripple.
 _PERIODS = 4
 # The factor on the energy that counts as growth. Losses that memory gives back stay far below it.
 _GAIN = 1.5
 # A layer's growth starts from next to nothing. It counts if it is this steep over the later half
-# of the time, and has regained this share of what the sources left, which is more than any echo.
+# of the time, and has regained this fraction of what the sources left, which is more than any echo.
 _STEEP = 10.0
 _REGAINED = 0.01
 # Without an energy, the squared field must outgrow any drift: t**5 gains 32 as time doubles.

@@ -16,9 +16,9 @@ from scipy.special import erfc
 
 from symfwi.modeling.time.spectrum import Spectrum, filtered
 
-# The share of the power of the wavelet's derivative that may lie beyond the band.
+# The fraction of the power of the wavelet's derivative that may lie beyond the band.
 _NEGLECTED = 2e-4
-# The least width of the filter's slope, as a share of the band.
+# The least width of the filter's slope, as a fraction of the band.
 _SLOPE = 0.45
 
 

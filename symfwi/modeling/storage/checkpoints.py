@@ -15,7 +15,7 @@ from symfwi.backend.tuned.run import Run
 from symfwi.modeling.shots.shot import ShotRun
 from symfwi.modeling.storage.tapes import Tape, segments
 
-# The shares of the spare memory that are tried for stored states.
+# The fractions of the spare memory that are tried for stored states.
 _SHARES = (0, 0.2, 0.35, 0.5, 0.65, 0.8, 1)
 
 

@@ -84,7 +84,7 @@ class SpillingTape(Tape):
     def __init__(self, shot: ShotRun, program: Program, store: SegmentStore) -> None:
         super().__init__(shot, program, SEGMENT)
         self._store = store
-        # Cells that round a row up to whole vectors, or fill a rank's share, are not written.
+        # Cells that round a row up to whole vectors, or fill a rank's fraction, are not written.
         self._has_gaps = bool(shot.discrete.grid.shape[-1] % VECTOR or ranks.communicator())
 
     def record(self, forward: Run) -> None:

@@ -28,7 +28,8 @@ from symfwi.modeling.time.spectrum import Spectrum
 _CUT, _CUT_WIDTH = 0.72, 0.03
 # The same for wavelets, whose slope lies above that of the traces.
 _WAVELET_CUT = 0.9
-# The width of the slope around the samples' Nyquist frequency, as a share of it. 0.65 stays whole.
+# The width of the slope around the samples' Nyquist frequency, as a fraction of it. 0.65 stays
+# whole.
 _NYQUIST_WIDTH = 0.104
 # After this many widths, a slope is down to 1e-6.
 _SLOPE_END = 3.4
@@ -37,7 +38,7 @@ _FOR_TRACES = Gridding(taps=8, padding=1.5)
 _FOR_WAVELETS = Gridding(taps=14, padding=2)
 # The steps for which the slope of the traces rings.
 _RINGING = 32
-# The share of a field's power that a picture of it may treat as noise.
+# The fraction of a field's power that a picture of it may treat as noise.
 _NOISE = 1e-9
 
 
@@ -52,7 +53,7 @@ def leapfrog_frequency(frequency: NDArray | float) -> NDArray:
 
 
 def kept_share(frequency: NDArray) -> NDArray:
-    """The share of a true frequency's amplitude that the traces keep."""
+    """The fraction of a true frequency's amplitude that the traces keep."""
     return _slope(frequency / 2, _CUT, _CUT_WIDTH)
 
 

@@ -10,7 +10,7 @@ from scipy import fft
 
 from symfwi.data.survey import Survey, distinct_wavelets
 
-# The highest frequency that counts has this share of the power above it.
+# The highest frequency that counts has this fraction of the power above it.
 _POWER_BEYOND = 0.01
 
 
@@ -42,7 +42,7 @@ class Spectrum:
         return np.interp(frequencies, self.frequencies, self._power, right=0.0)
 
     def edge(self, beyond: float, derivative: int = 0) -> float:
-        """The frequency above which lies a share of the power of a time derivative."""
+        """The frequency above which lies a fraction of the power of a time derivative."""
         power = self._power * self.frequencies ** (2 * derivative)
         above = np.cumsum(power[::-1])[::-1]
         last = np.count_nonzero(above > beyond * above[0]) - 1

@@ -25,7 +25,7 @@ class StartedTimeline(Timeline):
     """A timeline with impulses at t = 0. Its fields hold after step `lead`, and are continued back.
 
     Attributes:
-        opening: The rows that have a share in the impulses.
+        opening: The rows that have a fraction in the impulses.
     """
 
     _by_wavelets = False

@@ -29,7 +29,7 @@ class Timeline:
     """Time steps that cover a survey's samples, and the interpolation window to both sides.
 
     Step n starts at `(n - lead) * dt`. A series has a row for each stage of each step. The two
-    resamplings work on the rows of one stage. Their `offset` is the share of each step at which
+    resamplings work on the rows of one stage. Their `offset` is the fraction of each step at which
     those rows hold.
 
     Attributes:

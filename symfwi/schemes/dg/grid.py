@@ -50,7 +50,8 @@ class ElementGrid(Grid):
         zones: The ranges of cells that have one degree. Matched layers are one more, the last.
         neighbours: The cell beyond each face, or on the boundary the cell itself.
         sides: That neighbour's own number for the face, or -1 on the boundary.
-        share_gradients: The gradient of each vertex's share in 1/m, indexed [vertex, axis, cell].
+        share_gradients: The gradient of each vertex's fraction in 1/m, indexed [vertex, axis,
+            cell].
         inverse_heights: Their sizes: one over the height above the opposite face.
     """
 

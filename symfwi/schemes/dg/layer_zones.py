@@ -14,7 +14,7 @@ from symfwi.discrete.boundaries.protocol import Layer
 from symfwi.discrete.layers import layers_of
 from symfwi.errors import OptionError
 
-# Positions that differ by less than this share of the mesh's extent are one.
+# Positions that differ by less than this fraction of the mesh's extent are one.
 _SAME = 1e-6
 
 

@@ -4,7 +4,7 @@ In a layer across the axis a, each derivative along a is stretched (Komatitsch a
 
     ∂u → ∂u + ψ,        dψ/dt = -(d + α) ψ - d ∂u
 
-The flux's share in that derivative is stretched with it, which keeps the layer stable (Duru,
+The flux's fraction in that derivative is stretched with it, which keeps the layer stable (Duru,
 Gabriel and Kreiss, 2019). The layers' elements form the last zone, which alone works out the
 memories ψ.
 """

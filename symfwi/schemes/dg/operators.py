@@ -47,7 +47,7 @@ class ElementOperators:
         zones: The reference element of each zone. A single zone has no number.
         degree: The highest degree, which is that of all polynomials on faces.
         size: The most coefficients that an element has.
-        with_flux: What makes a state's derivative along an axis, with the flux's share in it.
+        with_flux: What makes a state's derivative along an axis, with the flux's fraction in it.
     """
 
     def __init__(self, ndim: int, degrees: Sequence[int], basis: str, graph: Coefficients) -> None:
@@ -148,7 +148,7 @@ class ElementOperators:
         return self._traces[state, face]
 
     def lifted(self, face: int, label: str, combination: Combination) -> PolynomialTerms:
-        """The element's share of a combination of polynomials on a face."""
+        """The element's fraction of a combination of polynomials on a face."""
         matrix_of = partial(ReferenceElement.lift, face=face, degree=self.degree)
         return self.applied(matrix_of, self.combine(label, combination))
 
@@ -203,7 +203,7 @@ def _from_neighbour(by_face: Sequence[Term], face: int) -> list[Term]:
 
 @dataclass(frozen=True)
 class _ShareGradient:
-    """A component of the gradient ∇λ of a vertex's share, in the grid's unit of length."""
+    """A component of the gradient ∇λ of a vertex's fraction, in the grid's unit of length."""
 
     vertex: int
     axis: int

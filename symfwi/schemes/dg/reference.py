@@ -1,6 +1,6 @@
 """The matrices of the reference interval and triangle, in either basis.
 
-Points are given by their shares λ of the vertices: their barycentric coordinates. Face f lies
+Points are given by their fractions λ of the vertices: their barycentric coordinates. Face f lies
 opposite vertex f, and runs from vertex f + 1 to vertex f + 2. Elements and faces are of unit size.
 The matrices are built as by Hesthaven and Warburton (2008), through an orthonormal basis.
 """

@@ -44,11 +44,15 @@ class DG(ElementOptions, Scheme):
         interfaces: What the mesh should follow besides the ground and the sea floor: depths, or
             lines across the model as arrays of (x, z). In 1D, positions.
         mesh: A mesh to use for a gridded model.
+
+    Example:
+        >>> solver.replace(space=fw.DG(degree=3)).mesh(model, survey).ndim
+        2
     """
 
     supports = (
-        "1D and 2D; rk2, rk4, ab3; absorbing faces, CPML without kappa and alpha, Sponge, walls, "
-        "topography, a MeshModel"
+        "1D and 2D; rk2, rk4, ab3; absorbing faces, CPML without kappa and alpha, Sponge, "
+        "reflecting boundaries, topography, a MeshModel"
     )
     max_ndim = 2
     topography = True

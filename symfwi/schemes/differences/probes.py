@@ -11,7 +11,7 @@ from symfwi.symbolic.structure.staggering import Place, moved
 from symfwi.symbolic.terms import Term as Expression
 
 # Takes a field and an order to that time derivative, per step, and
-# the share of the step at which it holds.
+# the fraction of the step at which it holds.
 Sample = Callable[[str, int], tuple[Term, float]]
 
 
@@ -21,7 +21,7 @@ class GridProbes:
     Args:
         operators: The operators, after they have written the Step itself.
         sample: Reads the fields' time derivatives.
-        offsets: For each field, the share of the step at which the Step's own derivatives of it
+        offsets: For each field, the fraction of the step at which the Step's own derivatives of it
             in space hold.
     """
 

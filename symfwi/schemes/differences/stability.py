@@ -22,11 +22,11 @@ from symfwi.discrete.step import Factor, Scale, Sparse, Stencil, Update
 from symfwi.schemes.differences.operators import Operators
 
 _ITERATIONS = 12
-# The share of the limit for a uniform medium that a step may take.
+# The fraction of the limit for a uniform medium that a step may take.
 _COURANT = 0.92
-# The same at most, once the grid's boundaries have had their share of the rest.
+# The same at most, once the grid's boundaries have had their fraction of the rest.
 _MOST_COURANT = 0.97
-# The share of a model's own limit that a step may take.
+# The fraction of a model's own limit that a step may take.
 _MARGIN = 0.99
 
 # The outline of a spectrum, from the highest frequency that it would have without boundaries.

@@ -40,12 +40,18 @@ class SBP(Scheme):
         interfaces: The depths, in metres, at which the grid is cut into blocks that are coupled by
             penalties. A row at such a depth belongs to the block below. By default that is done at
             a flat sea floor.
+
+    Example:
+        >>> solver.replace(space=fw.SBP(order=6)).time
+        'rk4'
     """
 
     order: int = 4
     interfaces: Sequence[float] | None = None
 
-    supports = "1D and 2D; rk2, rk4, ab3; absorbing faces, CPML, walls, flat interfaces"
+    supports = (
+        "1D and 2D; rk2, rk4, ab3; absorbing faces, CPML, reflecting boundaries, flat interfaces"
+    )
     max_ndim = 2
     first_order = True
 

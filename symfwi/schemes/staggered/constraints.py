@@ -189,7 +189,7 @@ def _inverse_row(block: Block, matrix: sp.Matrix, row: int) -> list[sp.Expr]:
     determinant = sp.factor(matrix.det(method="berkowitz"))
     if determinant == 0:
         raise OptionError(
-            f"The walls ask too much of {', '.join(block.names)}: the derivatives across them "
-            "cannot keep those at zero. Name fewer fields in the Wall."
+            f"The reflecting boundaries ask too much of {', '.join(block.names)}: the derivatives "
+            "across them cannot keep those at zero. Name fewer fields in the Wall."
         )
     return [entry / determinant for entry in matrix.adjugate()[row, :]]

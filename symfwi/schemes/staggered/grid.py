@@ -39,8 +39,8 @@ class StaggeredGrid(Grid):
         for axis, size in enumerate(model.shape):
             if faces.reflects(axis) and size <= 2 * radius:
                 raise ModelError(
-                    f"The model has {size} cells along axis {axis}, but a wall or a periodic face "
-                    f"there needs more than the scheme's order, {2 * radius}."
+                    f"The model has {size} cells along axis {axis}, but a reflecting boundary or a "
+                    f"periodic face there needs more than the scheme's order, {2 * radius}."
                 )
         self.margins = _margins(model, faces)
         before, after = np.transpose(self.margins)

@@ -30,7 +30,7 @@ from symfwi.symbolic.structure.staggering import NODE, Place, half_axes, moved
 
 # A thinner sliver of rock counts as air.
 _SLIVER = 0.02
-# A buried value has at most this multiple of its lightest neighbour's share of rock. More lets
+# A buried value has at most this multiple of its lightest neighbour's fraction of rock. More lets
 # surface waves on a slope keep their speed better, but starts to shorten the time step.
 _GRIP = 4.0
 # Where the ground is sampled within a cell, along each lateral axis.
@@ -56,7 +56,7 @@ class Ground:
 
     @cached_property
     def _share(self) -> NDArray:
-        """The share of rock on the nodes."""
+        """The fraction of rock on the nodes."""
         grid, surface = self.grid, self.surface
         depth = rows_near_ground(int(surface.max()), grid.radius)
         rows = np.arange(min(depth, grid.shape[-1]))
@@ -74,9 +74,9 @@ class Ground:
         return map_coordinates(self.surface, np.moveaxis(lateral, -1, 0), order=1, mode=mode)
 
     def share(self, place: Place, *, buried: bool) -> NDArray:
-        """The share of rock at a place.
+        """The fraction of rock at a place.
 
-        A buried value between the nodes ties its neighbours together, so its share is also held
+        A buried value between the nodes ties its neighbours together, so its fraction is also held
         to a multiple of the lightest of them. Otherwise it would shake that one too fast.
         """
         if place == NODE:
@@ -224,7 +224,7 @@ def _polynomial_change(
 def is_buried(dynamics: Dynamics, ground: Wall, name: str) -> bool:
     """Whether a value lives only where all nodes around it are rock, as a stress does.
 
-    The other values, such as velocities, also live on the ground, with a share of a cell's mass.
+    The other values, such as velocities, also live on the ground, with a fraction of a cell's mass.
     """
     if name in dynamics.like:
         return is_odd(dynamics, name, -2, ground)

@@ -56,6 +56,10 @@ class Staggered(Scheme):
             the classical weights.
         stretch: Under a free top, the rows grow with depth to this many times the model's, each by
             15 % at most. Where slow soil lies on fast rock, that saves rows and time steps.
+
+    Example:
+        >>> solver.replace(space=fw.Staggered(order=8)).space.radius
+        4
     """
 
     order: int = 4
@@ -64,7 +68,9 @@ class Staggered(Scheme):
     points: float | None = None
     stretch: float | None = None
 
-    supports = "1D to 3D; leapfrog, rk2, rk4, ab3; CPML, walls, periodic faces, topography"
+    supports = (
+        "1D to 3D; leapfrog, rk2, rk4, ab3; CPML, reflecting boundaries, periodic faces, topography"
+    )
     default_time = "leapfrog"
     own_times = ("leapfrog",)
     absorbing = CPML()

@@ -14,7 +14,7 @@ from symfwi.starting.rays.objective import depths_below_ground
 
 # A cell has the mean of this many depths.
 _SAMPLES = 32
-# Stretched rows gain this share of their depth in height.
+# Stretched rows gain this fraction of their depth in height.
 _GROWTH = 0.12
 
 

@@ -11,9 +11,9 @@ from symfwi.starting.picking.gather import PERIOD, Gather
 # The energy of this many samples after a time is held against that of this many before it.
 _AFTER = PERIOD // 2
 _BEFORE = 4 * PERIOD
-# Slower waves than this share of the dominant frequency are mostly noise.
+# Slower waves than this fraction of the dominant frequency are mostly noise.
 _LOWEST = 0.6
-# This share of the peak counts as quiet, in traces without noise too.
+# This fraction of the peak counts as quiet, in traces without noise too.
 _QUIET = 1e-3
 # The ringing that zero-phase filters put before a wave falls by e in this many samples.
 _FADING = 2 * PERIOD
@@ -25,7 +25,7 @@ _RARE = 2.2
 def rises(gather: Gather, ripple: float) -> NDArray:
     """The amplitude after each sample over that before it (Allen, 1978; Coppens, 1985).
 
-    What comes just before a wave with less than the share `ripple` of its size counts as quiet.
+    What comes just before a wave with less than the fraction `ripple` of its size counts as quiet.
     """
     waves = signal.lfilter(*signal.butter(2, _LOWEST, "highpass", fs=PERIOD), gather.waves)
     nt = waves.shape[1]

@@ -21,7 +21,7 @@ from symfwi.starting.picking.triggers import find_triggers
 
 # The components on which a first arrival shows best, in the order of preference.
 _PREFERRED = ("p", "pressure", "vz", "uz")
-# Fewer picks than this share of the traces are worth a warning.
+# Fewer picks than this fraction of the traces are worth a warning.
 _FEW = 1 / 3
 
 
@@ -39,6 +39,13 @@ def first_breaks(
         component: The default is the only one, or else the pressure or the vertical motion.
         time_zero: When the waves of every shot set out, in seconds on the records. By default the
             picks tell: both the shots that triggered wrongly and a delay that all share.
+
+    Returns:
+        `Picks`, with times in seconds.
+
+    Example:
+        >>> len(fw.first_breaks(line).times) > 180
+        True
     """
     return first_breaks_and_period(records, component, time_zero)[0]
 

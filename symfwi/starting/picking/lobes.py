@@ -14,8 +14,8 @@ from symfwi.starting.picking.gather import PERIOD
 # The samples of a window, from a rough pick. Lobes may peak within a period of that.
 LAGS = np.arange(-4 * PERIOD, 2 * PERIOD)
 _PEAKS = np.flatnonzero(np.abs(LAGS) < PERIOD)
-# A lobe's height is its rise within this many samples. It sets in at this share of its flank, which
-# begins where the slope falls to this share of the steepest.
+# A lobe's height is its rise within this many samples. It sets in at this fraction of its flank,
+# which begins where the slope falls to this fraction of the steepest.
 _FLANK = PERIOD // 2
 _FOOT = 0.18
 _LEVEL = 0.05
@@ -56,7 +56,8 @@ def find_lobes(windows: NDArray, recorded: NDArray, background: NDArray, share: 
         windows: Waves at `LAGS`, indexed (window, lag).
         recorded: Which of those samples lie within the record.
         background: For each window, the noise to assume before the record.
-        share: The odds are also even if a lobe has this share of the slope of the wave behind it.
+        share: The odds are also even if a lobe has this fraction of the slope of the wave behind
+            it.
     """
     slopes = np.diff(windows)
     rows, columns = np.nonzero(slopes[:, _PEAKS - 1] * slopes[:, _PEAKS] < 0)

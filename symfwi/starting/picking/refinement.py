@@ -19,7 +19,8 @@ _SHIFTS = np.arange(-0.375 * PERIOD, 0.38 * PERIOD, 0.5)
 # reversed trace must correlate better by this factor.
 _ALIKE = 0.8
 _REVERSED = 1.25
-# Even clean neighbours differ by this share of their amplitude, and this share of their energy.
+# Even clean neighbours differ by this fraction of their amplitude, and this fraction of their
+# energy.
 _UNLIKE_AMPLITUDE = 0.03
 _UNLIKE_ENERGY = 0.02
 # The score of a trace that takes none of its lobes. That of a lobe is at least one more.
@@ -57,7 +58,7 @@ def refine(gather: Gather, path: NDArray, polarity: float, share: float) -> Brea
     votes = np.ma.array(lags[neighbours] - shifts, mask=(alike == 0) | ~found[neighbours])
     agreed = np.ma.median(votes, axis=1)
     spread = 1.5 * np.ma.median(np.abs(votes - agreed[:, None]), axis=1).filled(PERIOD)
-    # Noise moves an onset by its share of the lobe's rise. Where that is little, and the votes
+    # Noise moves an onset by its fraction of the lobe's rise. Where that is little, and the votes
     # differ, the wave truly changes from trace to trace, and each keeps its own onset.
     blur = PERIOD / 4 / np.maximum(ratios, 1)
     own = found * spread**2 / (spread**2 + (10 * blur) ** 2 + 1e-30)

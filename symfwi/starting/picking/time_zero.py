@@ -14,7 +14,7 @@ from symfwi.starting.robust import scatter
 # The nearest picks form this many groups, each of which reaches this many times its least offset.
 _GROUPS = 5
 _WIDTH = 1.4
-# The ground at a source has at least this share of the first moveout's speed.
+# The ground at a source has at least this fraction of the first moveout's speed.
 _SLOWER = 0.1
 
 

@@ -11,7 +11,7 @@ from scipy.ndimage import maximum_filter1d
 from symfwi.starting.picking.gather import PERIOD, Gather
 
 _RANGES = 16
-# From trace to trace, a curve may miss the usual moveout by this share of it at no cost. Missing
+# From trace to trace, a curve may miss the usual moveout by this fraction of it at no cost. Missing
 # it by this many samples more, and that share again, costs as much as one clear onset gains.
 _LEEWAY = 0.3
 _JUMP = PERIOD / 2

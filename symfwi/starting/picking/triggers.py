@@ -16,7 +16,8 @@ from symfwi.starting.robust import by_offset, scatter
 # A shift is removed if it is this many times its error, and more than this many samples.
 SIGNIFICANT = 3.0
 LEAST = PERIOD / 20
-# Unless the shots show it to be uniform, the ground may change a short path's time by this share.
+# Unless the shots show it to be uniform, the ground may change a short path's time by this
+# fraction.
 UNEVEN = 0.25
 # This many of a shot's picks count as near.
 _NEAR = 10

@@ -20,9 +20,9 @@ _MOST_SHOTS = 40
 _BAND = np.linspace(0.3, 2.5, 80)
 # The speeds that are tried, over a first guess.
 _SPEEDS = np.linspace(0.97, 1.03, 121)
-# The share of the near traces' energy that a clear direct wave holds.
+# The fraction of the near traces' energy that a clear direct wave holds.
 _CLEAR = 0.6
-# The share of a wavelet's highest amplitude at which its spectrum is cut off.
+# The fraction of a wavelet's highest amplitude at which its spectrum is cut off.
 _FLOOR = 0.015
 
 

@@ -11,9 +11,9 @@ from symfwi.starting.properties.direct_wave import FEWEST_TRACES, NearTraces, St
 # The depths that are tried, and the offsets that are used, over a first guess of the depth.
 _DEPTHS = np.linspace(0.3, 1.5, 161)
 _OFFSETS = 3.0
-# The share of the wavelet's highest power below which it is not divided out.
+# The fraction of the wavelet's highest power below which it is not divided out.
 _DAMPING = 0.02
-# An echo's stack is this many times the median one's, and this share of the direct wave's.
+# An echo's stack is this many times the median one's, and this fraction of the direct wave's.
 _CLEAR = 2.0
 _FAINT = 0.01
 # Relief of fewer wavelengths than this may as well come from the rock beneath.

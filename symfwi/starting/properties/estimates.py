@@ -23,7 +23,7 @@ _Q = (5.0, 500.0)
 _WATER_DENSITY = 1025.0
 # No sound is faster than this, and no radar wave slower, in m/s.
 _SOUND = 1e5
-# First breaks above this share of the speed of light came through the air.
+# First breaks above this fraction of the speed of light came through the air.
 _AIR_WAVE = 0.85
 
 

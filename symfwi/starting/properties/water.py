@@ -25,7 +25,7 @@ _NUDGE = 15.0
 FEWEST_REFRACTIONS = 10
 # No streamer is towed this far below its source, in metres.
 _TOWED = 50.0
-# The share of the picks, the nearest ones, that is sure to hold the direct wave.
+# The fraction of the picks, the nearest ones, that is sure to hold the direct wave.
 _NEAREST = 0.04
 # The first refraction reaches to this many times the offset at which it overtakes.
 _FIRST = 1.4
@@ -119,7 +119,7 @@ def _towed_in(
     origin = "as given"
     if floor is None:
         guess = _deepest_floor(picks, speed, direct)
-        floor, origin = sounded_floor(streamer, speed, guess), "by the echo of its floor"
+        floor, origin = sounded_floor(streamer, speed, guess), "by the reflection of its floor"
         if floor is None:
             floor, origin = np.array([[0.0, guess]]), "at most, by the first refraction"
     reach = _BEFORE_THE_ECHO * floor[:, 1].mean()

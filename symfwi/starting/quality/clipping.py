@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from symfwi.io.shots.records import Records
 from symfwi.starting.quality.gathers import shots_of
 
-# A plateau is level within this share of its height, and its flanks begin at this share.
+# A plateau is level within this fraction of its height, and its flanks begin at this fraction.
 _LEVEL = 0.005
 _FLANK = 0.8
 # Of the samples above the flanks' foot, a parabola has √(0.005 / 0.2) = 16 % on its plateau.
@@ -17,9 +17,10 @@ _FLAT = 0.5
 _FEWEST = 5
 # A trace with fewer values than this has plateaus from its rounding alone.
 _COARSE = 32
-# A peak within this share of the ceiling has touched it.
+# A peak within this fraction of the ceiling has touched it.
 _TOUCHING = 0.95
-# A sine that is cut at 0.7 touches for this share of each lobe, and 2 % of its energy change shape.
+# A sine that is cut at 0.7 touches for this fraction of each lobe, and 2 % of its energy change
+# shape.
 _SPOILT = 0.55
 
 

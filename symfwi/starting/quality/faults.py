@@ -20,8 +20,9 @@ _STEADY = 6.0
 _UNUSUAL = 4.0
 # And it correlates less than this with its neighbours.
 _ALIKE = 0.6
-# A resonance has this share of a trace's energy within this share of its frequency on either side,
-# which is this many times what the neighbours have there. Five times that band adds half at most.
+# A resonance has this fraction of a trace's energy within this fraction of its frequency on either
+# side, which is this many times what the neighbours have there. Five times that band adds half at
+# most.
 _RINGING = 0.25
 _NARROW = 0.05
 _ALONE = 10.0
@@ -131,7 +132,7 @@ def _ringing(shot: Shot) -> NDArray:
 
 
 def _shares(below: NDArray, width: float) -> NDArray:
-    """The share of the energy near each frequency, from its running sum over frequency."""
+    """The fraction of the energy near each frequency, from its running sum over frequency."""
     bins = np.arange(2, below.shape[1])
     reach = np.ceil(width * bins).astype(int)
     within = below[:, np.minimum(bins + reach, bins[-1])] - below[:, bins - reach - 1]

@@ -13,7 +13,8 @@ from symfwi.starting.quality.gathers import shots_of
 
 # A wave stands out if its power over a period is this many times that of the noise.
 _CLEAR = 25.0
-# This share of the traces has its share of energy within the record. The others ring or are noisy.
+# This fraction of the traces has its fraction of energy within the record. The others ring or are
+# noisy.
 _MOST = 0.95
 # A strongest arrival later than this many times the usual one at its offset is a burst of noise.
 _BURST = 2.0
@@ -32,7 +33,7 @@ def record_length(
         records: Without their faulty traces. If they will be corrected for spreading, after that.
         band: The corners of the band that will be inverted, in Hz.
         offsets: The nearest and the farthest traces that will be, in metres.
-        energy: The share of what a trace has above its noise.
+        energy: The fraction of what a trace has above its noise.
     """
     whole = (records.nt - 1) * records.dt
     measured = []

@@ -18,12 +18,12 @@ from symfwi.starting.picking.gather import PERIOD, Gather, windows
 _COMPARED = np.arange(-3 * PERIOD // 4, PERIOD)
 _SHIFTS = np.arange(-5 * PERIOD // 8, 5 * PERIOD // 8 + 1)
 _LAGS = np.arange(_COMPARED[0] + _SHIFTS[0], _COMPARED[-1] + _SHIFTS[-1] + 1)
-# Even clean neighbours differ by this share of their energy.
+# Even clean neighbours differ by this fraction of their energy.
 _UNLIKE = 0.03
 # Each trace's first arrival is linked to this many beyond it, and this many to another shot.
 REACH = 3
 _BETWEEN_SHOTS = 24
-# Steps in offset are even if they differ by less than this share.
+# Steps in offset are even if they differ by less than this fraction.
 _EVEN = 0.2
 
 

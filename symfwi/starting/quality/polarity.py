@@ -15,7 +15,7 @@ from symfwi.starting.quality import likeness
 from symfwi.starting.quality.likeness import Arrivals, Links, joined
 
 # A group of traces is reversed if the votes on the links that leave it add up to less than this,
-# and to less than this share of their sizes.
+# and to less than this fraction of their sizes.
 _SUM = -3.0
 _SHARE = -0.6
 # Shots differ more than a shot's traces do, and its own wavelet makes up for one that is missed.

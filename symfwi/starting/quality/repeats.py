@@ -13,7 +13,7 @@ from symfwi.starting.quality.gathers import load
 
 # Repeats are lined up to this part of a sample.
 _FINER = 8
-# A blow that correlates less than this with the first, or less than this share of what the best
+# A blow that correlates less than this with the first, or less than this fraction of what the best
 # one does, is a misfire or was struck in another direction.
 _ALIKE = 0.3
 _WORSE = 0.6

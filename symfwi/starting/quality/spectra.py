@@ -15,14 +15,15 @@ from symfwi.starting.quality.gathers import shots_of
 # This many shots are measured, and this many traces of each.
 _SHOTS = 16
 _TRACES = 100
-# The noise is that of the quietest window, which is this share of the record.
+# The noise is that of the quietest window, which is this fraction of the record.
 _WINDOW = 1 / 6
 # Traces are pooled in up to this many ranges of offset, each with so many that chance evens out.
 _RANGES = 8
 _POOLED = 40
-# Spectra are averaged over this share of the frequency, on either side.
+# Spectra are averaged over this fraction of the frequency, on either side.
 _SMOOTHING = 0.05
-# A usable frequency has this many times the noise's power, and this share of the peak's amplitude.
+# A usable frequency has this many times the noise's power, and this fraction of the peak's
+# amplitude.
 _ABOVE = 2.0
 _FAINT = 0.05
 # A notch of a ghost, or a hum, does not end the band if its edges are within this ratio.

@@ -25,7 +25,7 @@ from symfwi.starting.rays.trend import speed_across, speed_with_depth
 # Ground is layered: under a surface line, features are taken to be this much longer than thick.
 _FLATNESS = 3.0
 _MOST_ITERATIONS = 25
-# The fit has stalled when two iterations together gain less than this share of χ².
+# The fit has stalled when two iterations together gain less than this fraction of χ².
 _STALL = 0.05
 # A χ² above this, or a greater share of outliers, is worth a warning.
 _POOR_FIT = 9.0
@@ -39,13 +39,13 @@ class Tomogram:
     Attributes:
         model: The wave's speed as "vp", in m/s, whatever kind of wave was picked.
         coverage: The length of the rays in each cell, in metres. Where it is zero, the model comes
-            from the start and the smoothing alone.
+            from the starting model and the smoothing alone.
         start: The model that the iterations began with.
         picks: The picks that were given.
         times: Their modelled times, in seconds.
         errors: The errors that they were fitted to, in seconds.
         outliers: Which of them had next to no weight in the end.
-        history: The χ² of the start and after each iteration.
+        history: The χ² of the starting model and after each iteration.
     """
 
     model: Model
@@ -68,7 +68,11 @@ class Tomogram:
         return self.history[-1]
 
     def describe(self) -> str:
-        """The model and its fit, in words."""
+        """The model and its fit, in words.
+
+        Returns:
+            A few lines.
+        """
         model = self.model
         rock = ~model.air
         known = model["vp"][self.coverage > 0]
@@ -98,8 +102,9 @@ def tomography(
 ) -> Tomogram:
     """A smooth model whose first arrivals fit the picks to their errors.
 
-    The grid, the topography and the start come from the picks. The smoothing is lowered with each
-    Gauss-Newton step, until the fit is reached or stalls. Outliers lose their weight on the way.
+    The grid, the topography and the starting model come from the picks. The smoothing is lowered
+    with each Gauss-Newton step, until the fit is reached or stalls. Outliers lose their weight on
+    the way.
 
     Args:
         picks: From a surface line, boreholes or a marine survey, in 2D or 3D. If they have no
@@ -112,6 +117,14 @@ def tomography(
         mask: Which cells of `start` may change; False in a water layer, for example.
         chi2: The fit to stop at; a larger one gives a smoother model. The default is 1, or down to
             0.4 if the picks scatter much less than their stated errors.
+
+    Returns:
+        A `Tomogram`, with the velocity model in m/s.
+
+    Example:
+        >>> tomogram = fw.tomography(picks)
+        >>> tomogram.rms < 0.004, "RMS" in tomogram.describe()
+        (True, True)
     """
     picks = checked(picks)
     _check_options(start, mask, spacing=spacing, depth=depth, chi2=chi2)
@@ -201,7 +214,7 @@ def _check_options(start: Model | None, mask: object, **numbers: float | None) -
         if value is not None and not is_positive(value):
             raise OptionError(f"{name}={value!r} must be a positive number.")
     if start is None and mask is not None:
-        raise OptionError("mask= marks the cells of a start. Give start= too.")
+        raise OptionError("mask= marks the cells of a starting model. Give start= too.")
     if start is not None and (numbers["spacing"] or numbers["depth"]):
         raise OptionError("start= brings its own grid. Leave out spacing= and depth=.")
 

@@ -12,17 +12,17 @@ from symfwi.errors import OptionError
 from symfwi.io.picks.picks import Picks
 from symfwi.starting.robust import station_interval
 
-# Waves cross the model if stations lie deeper than this share of the largest horizontal offset.
+# Waves cross the model if stations lie deeper than this fraction of the largest horizontal offset.
 _DEEP = 0.3
-# Rays that return to the surface seldom dive deeper than this share of their offset.
+# Rays that return to the surface seldom dive deeper than this fraction of their offset.
 _DIVE = 1 / 3
-# Those between boreholes seldom bend by more than this share.
+# Those between boreholes seldom bend by more than this fraction.
 _BEND = 0.1
 # Cells between neighbouring stations; and the fewest and most cells of a grid, by dimension.
 _CELLS_A_STATION = 3
 _CELLS = {2: (10_000, 30_000), 3: (30_000, 120_000)}
 _FAR_TOO_MANY = 5e7
-# Level stations this near below z = 0, as a share of the largest offset, are under water.
+# Level stations this near below z = 0, as a fraction of the largest offset, are under water.
 _TOWED = 0.05
 
 

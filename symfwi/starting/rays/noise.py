@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from symfwi.io.picks.picks import Picks
 from symfwi.starting.robust import scatter
 
-# Rays on a grid are no better than this share of the usual time, so no error is taken as smaller.
+# Rays on a grid are no better than this fraction of the usual time, so no error is taken as
+# smaller.
 _PRECISION = 1e-3
 # Neighbouring picks share part of their errors. The whole variance is taken as this many times
 # the part that differs between them.

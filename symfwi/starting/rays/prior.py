@@ -26,12 +26,18 @@ class FirstBreaks:
     """Keeps the times of rays near some picks, where the waveforms alone would let them drift.
 
     It is `weight * mean(c² ln(1 + r² / c²))`, for c = 3 and the residuals r in errors. Those are
-    the picks' own, and at least the scatter of the start's residuals. The rays run in `vp`; in a
-    model without one, in a radar's `epsilon` or in `vs`.
+    the picks' own, and at least the scatter of the starting model's residuals. The rays run in
+    `vp`; in a model without one, in a radar's `epsilon` or in `vs`.
 
     Attributes:
         picks: As `first_breaks` or `io.read_picks` give them, without those of held-out shots.
-        weight: The share of a stage's first misfit that r = 1 in every pick costs.
+        weight: The fraction of a stage's first misfit that r = 1 in every pick costs.
+
+    Example:
+        >>> ends = np.array([(20.0, 150.0), (370.0, 150.0)])
+        >>> pair = fw.io.Picks(ends, ends[:1], ends[1:], np.array([0.171]), np.array([0.001]))
+        >>> prior = fw.priors.FirstBreaks(pair)
+        >>> result = fw.invert(solver, model, survey, observed, priors=[prior], iterations=2)
     """
 
     picks: Picks

@@ -22,7 +22,8 @@ from symfwi.io.picks.picks import Picks, checked
 
 # The length of a ray's steps, in cells.
 _STEP = 0.75
-# How far a ray may stray sideways beyond its shot's stations, as a share of their largest offset.
+# How far a ray may stray sideways beyond its shot's stations, as a fraction of their largest
+# offset.
 _STRAY = 0.25
 # Rays are traced together until they have about this many steps, or their shots this many nodes.
 _BATCH = 1_000_000
@@ -41,6 +42,15 @@ def traveltimes(model: Model, picks: Picks, *, parameter: str = "vp") -> NDArray
             between the entries.
         picks: Only their sources and receivers are used.
         parameter: The name of the speed, which is in m/s.
+
+    Returns:
+        A time for each pick, in seconds.
+
+    Example:
+        >>> ends = np.array([(20.0, 150.0), (370.0, 150.0)])
+        >>> pair = fw.io.Picks(ends, ends[:1], ends[1:], times=np.array([0.17]))
+        >>> fw.traveltimes(model, pair).round(3)
+        array([0.175])
     """
     picks = checked(picks)
     slowness = slowness_of(model, parameter)

@@ -10,11 +10,12 @@ from scipy.optimize import least_squares, nnls
 from symfwi.io.picks.picks import Picks
 from symfwi.starting.robust import by_offset
 
-# The farthest picks' apparent slowness is at least this share of their time over their offset.
+# The farthest picks' apparent slowness is at least this fraction of their time over their offset.
 _FLATTEST = 0.2
-# Below the deepest ray, the speed gains this share down to the model's foot, so that rays may turn.
+# Below the deepest ray, the speed gains this fraction down to the model's foot, so that rays may
+# turn.
 _GAIN = 0.15
-# The speeds are found at this many depths, and blurred over this share of each.
+# The speeds are found at this many depths, and blurred over this fraction of each.
 _LEVELS = 300
 _BLUR = 0.15
 

@@ -25,9 +25,9 @@ _COSINE = 0.75
 _SLOPES = 5
 # A wave stands this many times above the noise's median envelope, which noise does once in 10⁵.
 _OVER_NOISE = 4.0
-# It reaches this share of what follows within three periods, or else is only that one's ringing.
+# It reaches this fraction of what follows within three periods, or else is only that one's ringing.
 _OVER_RINGING = 0.08
-# And it reaches this share of its trace's strongest wave, since a sharp low cut rings for long.
+# And it reaches this fraction of its trace's strongest wave, since a sharp low cut rings for long.
 _FAINT = 0.027
 # A pick's error, in periods: weak waves through thin fast layers come and go along a spread.
 _ERROR = 0.25

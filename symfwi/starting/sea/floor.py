@@ -15,7 +15,7 @@ from symfwi.starting.sea.near import Match, NearShot
 REFLECTION = (0.02, 0.3, 0.8)
 # Out to this many depths of water, the floor reflects much as it does straight down.
 _STEEP = 1.0
-# The floor's echo leaves less than this share of what the direct wave does.
+# The floor's echo leaves less than this fraction of what the direct wave does.
 _ECHO = 0.7
 # A window ends this many periods after the echo's pulse, before the rock has much say.
 _TAIL = 0.5
@@ -49,7 +49,7 @@ class Window:
         return shot.match(waves, self._pulse, self._ends)
 
     def left_by_echo(self, sea: Sea) -> float:
-        """The share that a weak or a strong echo leaves of what the direct wave alone would."""
+        """The fraction that a weak or a strong echo leaves of what the direct wave alone would."""
         alone, *with_echo = (
             self.match(sea, reflection, self.depth).unexplained for reflection in (0, 0.12, 0.35)
         )

@@ -22,7 +22,7 @@ _NEAR_FIELD = 1 / 3
 _APERTURE = 4.0
 # A wavelet may last this many periods before its pulse, and this many after it.
 _BEFORE, _AFTER = 4.0, 3.0
-# The water level of a wavelet's fit, as a share of the waves' mean power.
+# The water level of a wavelet's fit, as a fraction of the waves' mean power.
 _DAMPING = 1e-4
 
 

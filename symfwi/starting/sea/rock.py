@@ -18,7 +18,7 @@ from symfwi.starting.sea.breaks import refraction_breaks
 from symfwi.starting.sea.moveout import reflection_trend
 from symfwi.starting.sea.sounding import Sounding
 
-# The rays reach the depth above which they run this share of their length.
+# The rays reach the depth above which they run this fraction of their length.
 _REACH = 0.97
 # Beneath, what the rock is faster than water grows with this power of the depth under the floor.
 _COMPACTION = 1 / 2

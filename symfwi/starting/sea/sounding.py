@@ -21,7 +21,7 @@ from symfwi.starting.surface_waves.spreads import sampled_shots
 _SPEEDS = (1400.0, USUAL_SPEED, 1570.0)
 # So many shots are sounded, and so many of those settle what all have in common.
 _MOST_SHOTS, _COMMON_SHOTS = 40, 5
-# The direct wave's stack reaches this share of any other. The lobes of its ringing do not.
+# The direct wave's stack reaches this fraction of any other. The lobes of its ringing do not.
 _CLEAR = 0.4
 # Receivers lie on the floor if they are this many times deeper than the sources, and this many
 # metres: no streamer is towed there.
@@ -39,7 +39,7 @@ class Sounding:
         origin: Where the depth came from.
         pulse: When the wavelet is strongest, in seconds on the records.
         wavelet: The shots' median one, w of `p_tt / v² - ∇²p = w δ`, on samples of `dt` seconds.
-        unexplained: The share of the direct wave's energy that its closed form leaves.
+        unexplained: The fraction of the direct wave's energy that its closed form leaves.
         rivals: The least that they leave with the other "surface", and the other "point_sources".
     """
 
@@ -144,7 +144,7 @@ def _known_floor(records: Records, depth: float | None) -> tuple[NDArray | None,
     towed = max(_ON_FLOOR[0] * np.median(records.sources[:, 1]), _ON_FLOOR[1])
     if np.median(receivers[:, 1]) > towed:
         return receivers, _BY_RECEIVERS
-    return None, "by the echo of its floor"
+    return None, "by the reflection of its floor"
 
 
 def _first_sea(shots: Sequence[NearShot], seas: Sequence[Sea], pulse: float) -> Sea:
@@ -172,8 +172,8 @@ def _echo_depths(
     probes = [depth for shot in few if (depth := echo_depth(shot, sea, pulse, 0.0))]
     if 2 * len(probes) <= len(few):
         raise SurveyError(
-            "No echo of the sea floor stands out behind the direct wave. Give --water-depth, in "
-            "metres or 0 on land; and check the positions."
+            "No reflection of the sea floor stands out behind the direct wave. Give "
+            "--water-depth, in metres or 0 on land; and check the positions."
         )
     soundings = [(_middle(shot), echo_depth(shot, sea, pulse, min(probes) / 2)) for shot in shots]
     x, depths = np.transpose([pair for pair in soundings if pair[1]])
@@ -182,7 +182,7 @@ def _echo_depths(
 
 
 def _best_speed(windows: Sequence[Window], sea: Sea) -> tuple[float, Sea]:
-    """The share of the windows that the best speed leaves, and the sea with that speed."""
+    """The fraction of the windows that the best speed leaves, and the sea with that speed."""
 
     def residuals(trial: NDArray) -> NDArray:
         water = replace(sea, speed=trial[0])

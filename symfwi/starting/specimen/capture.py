@@ -15,7 +15,7 @@ _MOST_SHOTS = 64
 _FEWEST_OFFSETS = 4
 # The band that is measured, over the dominant frequency.
 _BAND = (0.4, 1.8)
-# The near pairs lie within this share of the aperture.
+# The near pairs lie within this fraction of the aperture.
 _NEAR = 1 / 8
 
 

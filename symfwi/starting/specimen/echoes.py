@@ -30,7 +30,7 @@ _COHERENT = 0.7
 HALF_PULSE = 3.0
 # No echo counts within this many periods of the record's start.
 _DEAD = 8.0
-# A pulse begins, and a ring-down ends, at this share of the echo's height.
+# A pulse begins, and a ring-down ends, at this fraction of the echo's height.
 _FAINT = 0.1
 # So many of the strongest echoes are tried for the back wall.
 _CANDIDATES = 6
@@ -205,7 +205,7 @@ def _pulse(capture: Capture, wall: Echo | None, lags: NDArray) -> NDArray:
 
 
 def _ring_down(capture: Capture, wall: Echo | None, delay: float) -> float:
-    """When the near pairs first fall to a share of the wall's echo, or to their usual level."""
+    """When the near pairs first fall to a fraction of the wall's echo, or to their usual level."""
     level = np.median(np.abs(capture.signals[capture.near]), axis=0)
     level = ndimage.maximum_filter1d(level, _reach(capture))
     begun = capture.times > delay + HALF_PULSE * capture.period

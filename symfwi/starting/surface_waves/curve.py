@@ -18,7 +18,7 @@ from symfwi.io.text.tables import read_table
 _KIND = "symfwi-dispersion"
 _VERSION = 1
 _TITLE = f"# {_KIND} {_VERSION}"
-# The error of a velocity that comes without one, as a share of it.
+# The error of a velocity that comes without one, as a fraction of it.
 _USUAL_ERROR = 0.02
 
 
@@ -37,6 +37,13 @@ class DispersionCurve:
         image_frequencies: The image's first axis, in Hz.
         image_velocities: Its second axis, in m/s.
         doubts: Why the curve may follow a higher mode. It is empty if nothing suggests that.
+
+    Example:
+        >>> frequencies, velocities = np.array([[10.0, 20, 30], [300, 200, 180]])
+        >>> measured = fw.DispersionCurve(frequencies, velocities, errors=0.02 * velocities)
+        >>> measured.write("curve.csv")
+        >>> fw.DispersionCurve.read("curve.csv").wavelengths
+        array([30., 10.,  6.])
     """
 
     frequencies: NDArray
@@ -73,7 +80,12 @@ class DispersionCurve:
         return self.velocities / self.frequencies
 
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the frequencies, velocities and errors as CSV."""
+        """Write the frequencies, velocities and errors as CSV.
+
+        Args:
+            path: The file.
+            overwrite: Replace the file if it exists.
+        """
         header = f"{_TITLE}: {self.wave} at x = {self.position:.9g} m\n"
         header += "frequency (Hz),velocity (m/s),error (m/s)"
         rows = np.c_[self.frequencies, self.velocities, self.errors]
@@ -86,6 +98,13 @@ class DispersionCurve:
 
         The columns go by those names, or by that order in a table without names. The `wave` is
         "rayleigh", unless `write` has noted another.
+
+        Args:
+            path: The file, with frequencies in Hz and velocities in m/s.
+            wave: "rayleigh" or "love".
+
+        Returns:
+            The curve, without an image.
         """
         text = read_numeric_text(existing(path))
         version = re.search(rf"{_KIND} (\d+)", text)

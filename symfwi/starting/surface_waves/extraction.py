@@ -30,12 +30,12 @@ from symfwi.starting.surface_waves.spreads import (
 
 Limits = tuple[float, float]
 
-# The least error of a wavenumber: a share of itself, and a share of the image's resolution.
+# The least error of a wavenumber: a fraction of itself, and a fraction of the image's resolution.
 _LEAST_ERROR = (0.002, 0.035)
-# The curve ends where its error exceeds both this share and this many times its median error.
+# The curve ends where its error exceeds both this fraction and this many times its median error.
 _PRECISE = 0.011
 _WORSE = 1.6
-# A velocity that rises with frequency by more than this share is suspect.
+# A velocity that rises with frequency by more than this fraction is suspect.
 _RISE = 0.05
 _IMAGE_VELOCITIES = 300
 
@@ -79,6 +79,13 @@ def dispersion(
             half-overlapping window of receivers that shows one.
         frequencies: The lowest and highest to try, in Hz.
         velocities: The lowest and highest to pick, in m/s.
+
+    Returns:
+        A `DispersionCurve`, or with `window` a list of them.
+
+    Example:
+        >>> fw.dispersion(line).wave
+        'rayleigh'
     """
     check_kind(records, Records, "the Records that read_records gives", SurveyError)
     if not (window is None or is_positive(window)):

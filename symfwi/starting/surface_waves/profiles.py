@@ -27,7 +27,7 @@ _FALL = 0.05
 _EXCESS = 0.1
 # The points in an octave of a curve that count as independent.
 _INDEPENDENT = 8
-# A fit is poor beyond both this share of the velocities and this many of their errors.
+# A fit is poor beyond both this fraction of the velocities and this many of their errors.
 _POOR = (0.03, 2.0)
 
 
@@ -49,11 +49,23 @@ class Profile:
 
     @property
     def misfit(self) -> float:
-        """The RMS difference from the curve, as a share of its velocities."""
+        """The RMS difference from the curve, as a fraction of its velocities."""
         return float(np.sqrt(np.mean((self.velocities / self.curve.velocities - 1) ** 2)))
 
     def average(self, depth: float | None = None) -> float:
-        """The time-averaged vs in m/s, down to the profile's `depth` or another, as in Vs30."""
+        """The time-averaged vs in m/s, down to the profile's `depth` or another, as in Vs30.
+
+        Args:
+            depth: In metres.
+
+        Returns:
+            The velocity, in m/s.
+
+        Example:
+            >>> profile = fw.invert_dispersion(curve)
+            >>> profile.average(5) < profile.average(15)
+            True
+        """
         if not (depth is None or is_positive(depth)):
             raise OptionError(f"depth={depth!r} must be positive, in metres.")
         depths = np.linspace(0, depth or self.depth, 1000)
@@ -72,6 +84,14 @@ def invert_dispersion(curve: DispersionCurve, *, vp: Model | None = None) -> Pro
         curve: What `dispersion` gives, or `DispersionCurve.read`.
         vp: A 1D model with "vp" by depth, such as a column of a tomography. By default vp is twice
             vs. Below a water table it is much more, and vs then comes out somewhat too high.
+
+    Returns:
+        A `Profile`, with velocities in m/s.
+
+    Example:
+        >>> profile = fw.invert_dispersion(curve)
+        >>> 200 < profile.average() < 280
+        True
     """
     check_kind(curve, DispersionCurve, "one curve of fw.dispersion")
     if not (vp is None or (isinstance(vp, Model) and vp.ndim == 1 and "vp" in vp)):

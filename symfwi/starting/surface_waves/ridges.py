@@ -28,11 +28,11 @@ _RESOLVED = 3.0
 # With these shares of the strongest one's power, a ridge may be a mode, or is one beyond doubt.
 _FAINT = 0.03
 _SURE = 0.15
-# A ridge ends where it has faded to this share of its median power.
+# A ridge ends where it has faded to this fraction of its median power.
 _FADED = 0.35
 # The least power of a ridge, summed over its frequencies.
 _LEAST = 0.5
-# The fundamental mode reaches this share of a higher mode's lowest velocity.
+# The fundamental mode reaches this fraction of a higher mode's lowest velocity.
 _SLOWER = 0.4
 # The speed of sound in air, from -15 to 40 °C, in m/s.
 _AIR = (322.0, 355.0)

@@ -20,7 +20,7 @@ from symfwi.symbolic.numeric import Values, evaluate, parameter_names
 from symfwi.symbolic.rates import Rates
 from symfwi.symbolic.values import ModelValues
 
-# Speeds below this share of the fastest are static modes, or round-off around them.
+# Speeds below this fraction of the fastest are static modes, or round-off around them.
 _STATIC = 1e-4
 _SAMPLED_CELLS = 24
 # The relative change of a wavenumber with which a group velocity is differenced.
@@ -113,9 +113,9 @@ class Waves:
         """How much damping along an absorbing layer it takes to hold its backward waves.
 
         A matched layer amplifies a wave whose phase and energy cross it in opposite directions
-        (Bécache, Fauqueux and Joly, 2003). With `f` the layer's share of `k . dω/dk / ω`, damping
-        the other axes by a part `p` restores decay where `f + p * (1 - f) >= 0`. A wave that stands
-        still in some direction has no bound on f, and takes p = 1.
+        (Bécache, Fauqueux and Joly, 2003). With `f` the layer's fraction of `k . dω/dk / ω`,
+        damping the other axes by a part `p` restores decay where `f + p * (1 - f) >= 0`. A wave
+        that stands still in some direction has no bound on f, and takes p = 1.
         """
         if self.isotropic:
             return 0.0

@@ -20,7 +20,7 @@ from symfwi.symbolic.values import ModelValues
 
 # How far below zero round-off may push a pivot, relative to its diagonal entry.
 _PIVOT_TOLERANCE = 1e-9
-# The share by which a loss's diagonal is raised before it is judged. A few relaxation times only
+# The fraction by which a loss's diagonal is raised before it is judged. A few relaxation times only
 # approximate the stated losses, and a medium with none in one deformation must still pass.
 _LOSS_SLACK = 0.04
 
@@ -170,7 +170,7 @@ def _evaluated(matrix: sp.Matrix, values: Values) -> list[list[NDArray]]:
 
 
 def _against(signs: list[NDArray], matrix: list[list[NDArray]], slack: float) -> NDArray:
-    """Where a matrix is not semidefinite with some signs, once its diagonal gains a share."""
+    """Where a matrix is not semidefinite with some signs, once its diagonal gains a fraction."""
     bad = np.zeros((), bool)
     for k, sign in enumerate(signs):
         bad = bad | (sign * matrix[k][k] < 0)

@@ -203,7 +203,7 @@ def _check_takes_a_step(parts: list[_Leading], used: set[Level], field: str, nam
 
 
 def _check_no_mask(parts: list[_Leading], own: _Leading, rhs: sp.Expr, name: str) -> None:
-    """Refuse an update that changes its field by a share that does not shrink with the step."""
+    """Refuse an update that changes its field by a fraction that does not shrink with the step."""
     others = [part.power for part in parts if part is not own]
     if own.terms[-1].order and own.power >= min(others, default=own.power):
         return

@@ -71,6 +71,6 @@ def _check_holds_everywhere(equation: sp.Eq) -> None:
     if subdomain is not None and any(axis.is_Derived for axis in subdomain.dimensions):
         raise EquationError(
             f"{name} holds only in the subdomain {subdomain.name!r}. Give one equation for the "
-            "whole grid, with parameters that vary; walls, a free surface and absorbing layers "
-            "come from Solver(boundaries=...)."
+            "whole grid, with parameters that vary; reflecting boundaries, a free surface and "
+            "absorbing layers come from Solver(boundaries=...)."
         )

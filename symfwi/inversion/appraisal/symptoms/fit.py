@@ -12,17 +12,17 @@ from symfwi.inversion.appraisal.share import explained
 from symfwi.inversion.appraisal.symptoms.protocol import GOOD, POOR, Symptom
 from symfwi.inversion.objective.skipping import lags_between
 
-# The shares of the traces whose being half a period off is worth a word, and is a failure.
+# The fractions of the traces whose being half a period off is worth a word, and is a failure.
 _SKIPPED = (0.15, 0.35)
 # The most shots whose lags are measured.
 _LAG_SHOTS = 16
 # The gaps between the fitted and the held-out share that are worth a word, and are a failure.
 _GAP = (0.12, 0.3)
-# A part of the data is unfit if its share is below this much of the rest's.
+# A part of the data is unfit if its fraction is below this much of the rest's.
 _UNFIT = 0.5
 # The most shots that a sentence names.
 _NAMED = 8
-# Noise is what limits a share that reaches this much of the neighbours' likeness.
+# Noise is what limits a fraction that reaches this much of the neighbours' likeness.
 _NOISE_LIMITED = 0.85
 
 
@@ -46,7 +46,7 @@ def low_share(review: Review) -> Iterator[Symptom]:
         share < POOR,
         f"{1 - share:.0%} of the traces' energy is unexplained.",
         "See in the wiggles which arrivals are missed. If whole waves are, the system lacks their "
-        "physics or the start lacks their layer. If all are a little off, iterate longer.",
+        "physics or the starting model lacks their layer. If all are a little off, iterate longer.",
     )
 
 
@@ -64,8 +64,8 @@ def skipping(review: Review) -> Iterator[Symptom]:
             "cycle-skipping",
             bool(skipped > _SKIPPED[1]),
             f"{skipped:.0%} of the traces end more than half a period from the data. They are "
-            "cycle-skipped: the start was too far from the ground for the first band.",
-            "Begin with a lower band or shorter offsets, or with a better start.",
+            "cycle-skipped: the starting model was too far from the ground for the first band.",
+            "Begin with a lower band or shorter offsets, or with a better starting model.",
         )
 
 
@@ -116,7 +116,7 @@ def bad_shots(review: Review, names: Sequence[str]) -> Iterator[Symptom]:
 
 
 def weak_test(review: Review) -> Iterator[Symptom]:
-    """The share says less than it seems to."""
+    """The fraction says less than it seems to."""
     if not review.task.held_out:
         yield Symptom(
             "no-held-out-shots",
@@ -128,6 +128,6 @@ def weak_test(review: Review) -> Iterator[Symptom]:
         yield Symptom(
             "easy-yardstick",
             False,
-            " ".join(["The share is not the standard figure, and may flatter.", *review.broken]),
+            " ".join(["The fraction is not the standard figure, and may flatter.", *review.broken]),
             "End with a stage that takes in more of the data.",
         )

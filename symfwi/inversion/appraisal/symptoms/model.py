@@ -12,11 +12,11 @@ from symfwi.inversion.problem.bounds import Limits
 
 # What a Gaussian of this many wavelengths smooths away is at the limit of the waves' resolution.
 _FINE = 1 / 4
-# An update is speckled if that is this share of its size, even along its smoothest axis.
+# An update is speckled if that is this fraction of its size, even along its smoothest axis.
 _SPECKLED = 1 / 3
 # The relative sizes of speckle that are worth a word, and are a failure.
 _SPECKLE = (0.015, 0.03)
-# The shares of the cells on a bound that are worth a word, and are a failure.
+# The fractions of the cells on a bound that are worth a word, and are a failure.
 _BOUND = (0.05, 0.25)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-# An explained share of the held-out shots is good from here on, and poor below here.
+# An explained fraction of the held-out shots is good from here on, and poor below here.
 GOOD = 0.7
 POOR = 0.4
 

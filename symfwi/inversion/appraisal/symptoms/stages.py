@@ -14,7 +14,7 @@ from symfwi.inversion.appraisal.symptoms.protocol import GOOD, Symptom
 _GAIN = 0.05
 # A start that leaves less than this unexplained has nothing to gain.
 _PERFECT = 0.005
-# A model has changed if a parameter has by this share, as a root mean square.
+# A model has changed if a parameter has by this fraction, as a root mean square.
 _CHANGED = 0.02
 # A band holds only noise if neighbouring traces have less than this in common.
 _NOISE = 0.15
@@ -32,12 +32,14 @@ def no_gain(review: Review) -> Iterator[Symptom]:
     sizes = [np.sqrt(np.mean(review.change(name)[seen] ** 2)) for name, seen in review.seen.items()]
     changed = max(sizes, default=0) > _CHANGED
     shots = "held-out" if review.task.held_out else "fitted"
-    cause = "So the data do not back the changes." if changed else "The result is the start."
+    cause = (
+        "So the data do not back the changes." if changed else "The result is the starting model."
+    )
     yield Symptom(
         "no-gain",
         changed or after < GOOD,
-        f"The {shots} shots are explained to {after:.0%}, and were to {before:.0%} by the start. "
-        f"{cause}",
+        f"The {shots} shots are explained to {after:.0%}, and were to {before:.0%} by the starting "
+        f"model. {cause}",
         "Check time zero, positions and polarity, and that the system has the physics of the "
         "strongest waves. Then begin with a lower band.",
     )
@@ -87,8 +89,8 @@ def first_breaks(review: Review, before: float, after: float) -> Iterator[Sympto
             "first-breaks",
             periods > _PERIODS[1],
             f"The first breaks are off by {with_unit(after, 's')}, and were by "
-            f"{with_unit(before, 's')} in the start. The fastest waves' speed has drifted to suit "
-            "later arrivals.",
+            f"{with_unit(before, 's')} in the starting model. The fastest waves' speed has drifted "
+            "to suit later arrivals.",
             "Keep the picks in the objective with the prior 'first-breaks', or raise its weight.",
         )
 

@@ -67,7 +67,7 @@ def looks_swapped(values: NDArray) -> bool:
 
 
 def _share_usual(values: NDArray) -> float:
-    """The share of values that could be speeds or densities, in any common unit."""
+    """The fraction of values that could be speeds or densities, in any common unit."""
     with np.errstate(invalid="ignore"):
         return float(np.mean((values >= 0.1) & (values < 1e5)))
 

@@ -99,7 +99,7 @@ class _OrderEvidence(NamedTuple):
 
     Attributes:
         size_fit: 2 if whole traces fill the file, 1 if it looks cut short, and else 0.
-        tameness: The share of the first trace's samples that have a likely size.
+        tameness: The fraction of the first trace's samples that have a likely size.
         smallness: How small the counters at the start of the header are.
     """
 

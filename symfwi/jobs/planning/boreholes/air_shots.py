@@ -11,7 +11,7 @@ from symfwi.io import Traces
 from symfwi.jobs.planning.boreholes.hanging import has_depths, logged_depths
 from symfwi.jobs.planning.draft import Draft
 
-# The onsets' speed is that of light within this share. No ground comes so near it.
+# The onsets' speed is that of light within this fraction. No ground comes so near it.
 _TOLERANCE = 0.15
 _FEWEST = 3
 

@@ -21,16 +21,16 @@ from symfwi.jobs.planning.mends.clock import Clock
 from symfwi.jobs.planning.reading import drafted_records, unmended_shots
 from symfwi.starting.rays.tracing import traveltimes
 
-# The rays' grid has about this many cells, and a margin of this share of the holes' distance.
+# The rays' grid has about this many cells, and a margin of this fraction of the holes' distance.
 _CELLS = 6000
 _MARGIN = 0.12
-# A shot that is off by less than this share of a period is left to its wavelet.
+# A shot that is off by less than this fraction of a period is left to its wavelet.
 _ON_TIME = 0.08
-# A pick that misses by this share of a period lies on another wave or lobe.
+# A pick that misses by this fraction of a period lies on another wave or lobe.
 _STRAY = 0.2
 # A shared delay counts if it is this many times its error.
 _SIGNIFICANT = 3.0
-# One whose error is this share of the usual travel time leaves the speeds in doubt.
+# One whose error is this fraction of the usual travel time leaves the speeds in doubt.
 _LOOSE = 0.02
 
 

@@ -22,10 +22,10 @@ from symfwi.symbolic.system import System
 FASTER = 1.2
 _ITERATIONS = 12
 _LAST_ITERATIONS = 20
-# Steps are smoothed over this share of the stage's shortest wavelength, and more along the beds.
+# Steps are smoothed over this fraction of the stage's shortest wavelength, and more along the beds.
 _SMOOTHING = 0.13
 _FLATNESS = 6.0
-# Picks that are all off by their errors cost this share of a stage's first misfit.
+# Picks that are all off by their errors cost this fraction of a stage's first misfit.
 _PICKS = 1.0
 # Noise and short records need this water level in a wavelet's estimate.
 _DAMPING = 1e-2
@@ -58,7 +58,7 @@ def set_start(
     cells = f"{grid.shape[0]} x {grid.shape[1]} cells of {with_unit(grid.spacing[0], 'm')}"
     name = draft.attach("start.h5", lambda path: io.write_model(path, start, overwrite=True))
     draft.set("model.file", name, f"{origin}; {cells}")
-    draft.set("solver.order", 8, "carries waves down to half the start's slowest speed")
+    draft.set("solver.order", 8, "carries waves down to half the starting model's slowest speed")
     return start
 
 

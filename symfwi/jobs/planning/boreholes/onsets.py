@@ -17,7 +17,7 @@ from symfwi.starting.quality.gathers import load
 
 # An onset is sought from this many periods before a pick to this many after it.
 _WINDOW = (1.0, 0.35)
-# A shot with less than this share of the usual number of picks is picked again by itself.
+# A shot with less than this fraction of the usual number of picks is picked again by itself.
 _FEW = 0.5
 _FEWEST_PICKS = 30
 
@@ -29,8 +29,8 @@ def picked(records: Records) -> tuple[Picks, float]:
         picks = _with_lone_shots(picks, records)
     if len(picks.times) < _FEWEST_PICKS:
         raise SurveyError(
-            f"Only {len(picks.times)} traces show a first break, too few for a start. Look at the "
-            "records with symfwi plot, and check the positions and --time-zero."
+            f"Only {len(picks.times)} traces show a first break, too few for a starting model. "
+            "Look at the records with symfwi plot, and check the positions and --time-zero."
         )
     return _sharpened(picks, records, period), period
 

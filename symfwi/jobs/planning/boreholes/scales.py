@@ -31,7 +31,7 @@ _CELLS = 6.0
 _SAMPLES_A_PERIOD = 6
 # The grid reaches this many wavelengths beyond the stations, since waves feel what lies there.
 _MARGIN = 0.4
-# The offsets keep at least this share of the live traces, and that of the picked ones.
+# The offsets keep at least this fraction of the live traces, and that of the picked ones.
 _KEPT = 0.75
 _PICKED = 0.99
 # The shots of one gradient may take this many updates of a cell: about ten seconds on two cores.

@@ -25,14 +25,15 @@ _MOST_ROWS = 120
 _FLATNESS = 10.0
 # The prior's weight falls through these values, with a Gauss-Newton step for each.
 _WEIGHTS = (3000, 1000, 300, 100, 100, 100, 100, 100)
-# A change of the slowness by more than this share in a wavelength is an edge, and is not smoothed.
+# A change of the slowness by more than this fraction in a wavelength is an edge, and is not
+# smoothed.
 _EDGE = 0.1
-# Shots that are on time scatter by this share of a period.
+# Shots that are on time scatter by this fraction of a period.
 _JITTER = 0.01
 # A residual of this many errors has half the say.
 _OUTLYING = 2.0
-# A shot whose picks are off by this share of a period would count as outliers, and never move. So
-# it is shifted outright, before this step.
+# A shot whose picks are off by this fraction of a period would count as outliers, and never move.
+# So it is shifted outright, before this step.
 _STRANDED = 0.2
 _RESCUE = 5
 # The most by which one step changes the logarithm of a slowness.

@@ -24,9 +24,9 @@ _TABLES = {
     "sources": "the position of each shot, in the order of the files",
     "receivers": "the position of each channel",
 }
-# If more than this share of the shots lie elsewhere than stated, no position can be trusted.
+# If more than this fraction of the shots lie elsewhere than stated, no position can be trusted.
 _MISPLACED = 0.2
-# A section cannot stand for a layout in which this share of the offsets shrink by this share.
+# A section cannot stand for a layout in which this fraction of the offsets shrink by this fraction.
 _MANY = 0.25
 _SHRUNK = 0.1
 # This many shots, spread over the survey, are held against their traces.

@@ -16,10 +16,10 @@ from symfwi.starting.rays.objective import depths_below_ground
 
 # Layers are thinner than the waves are long, so a cell is this much wider than high.
 _FLATNESS = 3
-# A surface wave has this share of the mean vs, down to this share of its length.
+# A surface wave has this fraction of the mean vs, down to this fraction of its length.
 _RAYLEIGH = 0.92
 _FELT = 0.7
-# Deep rows may grow to this share of the shortest shear wave, which hardly gets there.
+# Deep rows may grow to this fraction of the shortest shear wave, which hardly gets there.
 _DEEP_ROW = 0.5
 
 

@@ -18,7 +18,7 @@ from symfwi.symbolic.system import System
 _BOUNDARIES = {"top": "free", "all": {"width": 10}, "bottom": {"width": 6}}
 # From the first of these on, the cells' width sets the time step and not their height.
 _STRETCHES = (6.0, 7.0, 8.0, 10.0, 12.0)
-# The share of a cell that the fastest wave crosses in a step of sixth order.
+# The fraction of a cell that the fastest wave crosses in a step of sixth order.
 _COURANT = 0.7
 
 

@@ -11,7 +11,7 @@ from symfwi.jobs.planning.land.window import Window
 from symfwi.jobs.planning.request import Request
 from symfwi.symbolic.system import System
 
-# A Ricker wavelet that peaks at this share of a band's top covers its two octaves evenly.
+# A Ricker wavelet that peaks at this fraction of a band's top covers its two octaves evenly.
 _RICKER = 0.7
 
 

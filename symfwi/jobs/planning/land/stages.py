@@ -21,7 +21,7 @@ from symfwi.symbolic.system import System
 _LADDER = (0.53, 0.67, 0.8, 1.0, 1.0)
 # A band needs this factor above the lowest usable frequency.
 _NARROWEST = 1.5
-# Steps are smoothed along the line over this share of a wave, and of the gap between shots.
+# Steps are smoothed along the line over this fraction of a wave, and of the gap between shots.
 _OF_A_WAVE = 0.8
 _OF_A_GAP = 1 / 3
 # The cell updates in the forward runs of all gradients, which two cores do in about ten minutes.
@@ -32,7 +32,7 @@ _ITERATION = 1.3
 # The fewest and the most iterations of a lower band. The first whole one gets this factor more.
 _ITERATIONS = (3, 10)
 _WHOLE_BAND = 2.4
-# Sampled batches pay from this many shots on, and leave this share of the work.
+# Sampled batches pay from this many shots on, and leave this fraction of the work.
 _MANY_SHOTS = 16
 _SAMPLED = 0.7
 
@@ -79,7 +79,9 @@ def choose_stages(
 def _set_objective(speeds: list[str], losses: list[str], start: Model, draft: Draft) -> None:
     draft.set("inversion.parameters", speeds, "the density has too little say to be found")
     draft.set(
-        "inversion.bounds", _bounds(start), "around the start; the fastest sets the time step"
+        "inversion.bounds",
+        _bounds(start),
+        "around the starting model; the fastest sets the time step",
     )
     draft.set(
         "inversion.misfit",

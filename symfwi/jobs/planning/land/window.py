@@ -20,7 +20,8 @@ from symfwi.starting.robust import station_interval
 # The band ends this factor above the peak. Each octave more costs eight times the work.
 _ABOVE_PEAK = 1.15
 _SPAN = 4.0
-# The share of all traces that count. Far ones have lost the surface waves to noise and scattering.
+# The fraction of all traces that count. Far ones have lost the surface waves to noise and
+# scattering.
 _KEPT = 0.7
 # The samples in a period of the band's top.
 _SAMPLES = 10
@@ -86,7 +87,7 @@ def _mean_peak(records: Records, lowest: float) -> float:
 
 
 def _offsets(records: Records) -> tuple[float, float]:
-    """From beside the source to where the live traces are their share of all, even dead ones."""
+    """From beside the source to where the live traces are their fraction of all, even dead ones."""
     (name,) = records.components
     spreads = zip(records.receivers, records.sources)
     offsets = np.concatenate([np.linalg.norm(at[name] - source, axis=1) for at, source in spreads])

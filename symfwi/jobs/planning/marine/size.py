@@ -23,7 +23,7 @@ _SAMPLED = 0.85
 CELLS = 3.5
 # With so many rows of water, fitting them to the floor changes the spacing by a tenth at most.
 _FEWEST_ROWS = 5
-# A band's foot has this share of the peak's amplitude, and twice that of the noise.
+# A band's foot has this fraction of the peak's amplitude, and twice that of the noise.
 _FOOT = 0.08
 # The first band ends at this many times its foot, and each next one at most this much higher.
 _FIRST, _RATIO = 1.35, 1.3

@@ -8,7 +8,7 @@ from symfwi.jobs.planning.marine.size import MANY_SHOTS, Size
 
 # The smoothing of the steps along the line and in depth, in the rock's wavelengths at the corner.
 _SMOOTHING = (1 / 5, 1 / 20)
-# The stage for thin beds takes the frequencies above this share of the highest.
+# The stage for thin beds takes the frequencies above this fraction of the highest.
 _THIN = 2 / 3
 
 

@@ -20,7 +20,7 @@ _LOSSY = 50.0
 _LOSSLESS = 500.0
 # The floor may move by this many cells.
 _LEEWAY = 1.5
-# vp stays above this share of the water's: mud can be slower than water.
+# vp stays above this fraction of the water's: mud can be slower than water.
 _SLOWEST = 0.92
 # It stays below this many times the start's highest, which is a mean of fast and slow layers.
 _FASTEST = 1.4
@@ -95,7 +95,9 @@ def set_model(rock: Rock, size: Size, draft: Draft) -> None:
         f"{sounding.sea.speed:.0f} m/s, over {rock.origin}; cells of {grid.spacing[0]:g} m",
     )
     draft.set("inversion.parameters", list(masks), "the speed, and the density around the floor")
-    draft.set("inversion.bounds", bounds, "from mud to rock that is far faster than the start's")
+    draft.set(
+        "inversion.bounds", bounds, "from mud to rock that is far faster than the starting model's"
+    )
     files = {
         name: {
             "file": _attached(

@@ -29,9 +29,10 @@ from symfwi.starting.sea.sounding import Sounding, sound
 _FLUIDS = ("acoustic", "acoustic_density", "acoustic_first_order", "viscoacoustic")
 # Stations without a depth are put this far under water: a twentieth of a wavelength, times Hz.
 _SHALLOW = 1500 / 20
-# The records keep this share of their energy, since deep reflections have little of it.
+# The records keep this fraction of their energy, since deep reflections have little of it.
 _ENERGY = 0.995
-# The closed forms are in doubt if they leave this share, or a rival leaves less than this times it.
+# The closed forms are in doubt if they leave this fraction, or a rival leaves less than this times
+# it.
 _UNEXPLAINED = 0.3
 _RIVAL = 1.2
 
@@ -134,7 +135,7 @@ def _doubts(sounding: Sounding, rock: Rock) -> list[str]:
             doubts.append(f"The direct wave hardly tells whether {question}.")
     if rock.site is None:
         doubts.append(
-            "No refraction comes before the direct wave, so the start is a trend from the "
+            "No refraction comes before the direct wave, so the starting model is a trend from the "
             "reflections' moveout, and the same all along the line."
         )
     return doubts

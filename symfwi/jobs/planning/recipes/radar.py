@@ -32,13 +32,13 @@ from symfwi.symbolic.system import System
 _ANTENNA_BIAS = 0.1
 # Beyond this dip in degrees, an antenna's length shapes its pulse, and a point cannot stand for it.
 _STEEPEST = 50.0
-# Neighbouring traces correlate by the signal's share of their energy; noise by less than this.
+# Neighbouring traces correlate by the signal's fraction of their energy; noise by less than this.
 _COHERENT = 0.6
 # A shot with fewer traces cannot tell its wavelet from the ground.
 _FEWEST_TRACES = 4
 # The relative permittivity of water, the highest in the ground.
 _WATER = 81.0
-# Rays misplace a bed by up to this share of a wavelength.
+# Rays misplace a bed by up to this fraction of a wavelength.
 _BLUR = 0.15
 # The conductivity stays within this factor of what the decay with distance gives.
 _LOSS_RANGE = 20.0
@@ -153,7 +153,7 @@ def _drop_noise(draft: Draft) -> None:
     if share > 0.25:
         draft.doubts.append(
             f"{share:.0%} of the traces hold more noise than signal. They were dropped, and do not "
-            "count in the explained share."
+            "count in the explained fraction."
         )
 
 

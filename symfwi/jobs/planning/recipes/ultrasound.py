@@ -20,16 +20,16 @@ from symfwi.jobs.planning.wavelet_file import attach_wavelet
 from symfwi.starting.specimen.capture import Capture
 from symfwi.starting.specimen.echoes import SURFACE_WAVE, Specimen, examine
 
-# The band holds what has this share of the pulse's highest amplitude.
+# The band holds what has this fraction of the pulse's highest amplitude.
 _FAINT = 0.15
 # Cells in the shortest wavelength. An image has half that wavelength, which they must sample.
 _CELLS = 4.5
-# The image reaches this many times the wall's depth, and this share of that beyond the array.
+# The image reaches this many times the wall's depth, and this fraction of that beyond the array.
 _BELOW, _BESIDE = 1.15, 0.1
 # Cells times steps times shots: some minutes on a core. Beyond it, fewer elements send.
 _WORK = 3e10
 _FEWEST_SHOTS = 8
-# A stated speed that is off by this share moves the wall by more than it is sharp.
+# A stated speed that is off by this fraction moves the wall by more than it is sharp.
 _CONTRADICTION = 0.005
 
 

@@ -18,7 +18,7 @@ from symfwi.schemes.dg.overlap import mean_matrix
 from symfwi.schemes.protocol import GridRequest
 from symfwi.symbolic.medium import Medium
 
-# A mesh serves again while the wavelengths stay within this share of those that it was made for.
+# A mesh serves again while the wavelengths stay within this fraction of those that it was made for.
 _STEADY = 0.01
 # How many meshes a solver keeps.
 _KEPT = 4

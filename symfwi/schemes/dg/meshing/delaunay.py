@@ -17,7 +17,7 @@ from symfwi.errors import OptionError
 # The wanted side of the elements at some points, indexed (point, axis).
 Sizes = Callable[[NDArray], NDArray]
 # A triangle is split above this area, in squares of its wanted side. That gives the wanted area on
-# average. It is also split below this angle, unless it is smaller than this share of its size.
+# average. It is also split below this angle, unless it is smaller than this fraction of its size.
 _AREA = 1.5 * math.sqrt(3) / 4
 _ANGLE = math.radians(27)
 _SMALLEST = 0.3

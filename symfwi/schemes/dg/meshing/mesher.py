@@ -17,7 +17,7 @@ from symfwi.schemes.dg.meshing.delaunay import Sizes, areas, refined, triangulat
 # How often the vertices are joined anew, and how often they are moved before each time.
 _RETRIANGULATIONS = 3
 _SMOOTHINGS = 4
-# Points that are nearer than this share of the mesh's width are one.
+# Points that are nearer than this fraction of the mesh's width are one.
 _SAME = 1e-9
 
 

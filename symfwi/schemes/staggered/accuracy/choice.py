@@ -20,7 +20,7 @@ from symfwi.schemes.staggered.accuracy.cells import computing_shape, spacings
 from symfwi.schemes.staggered.accuracy.errors import ErrorModel
 from symfwi.schemes.staggered.surface.choice import LEAST_RADIUS
 
-# The shares of the accuracy that stencils, and sources with receivers, may take. Layers get 0.3
+# The fractions of the accuracy that stencils, and sources with receivers, may take. Layers get 0.3
 # and the step 0.5, and the squares of all add up to less than one.
 _STENCILS, _READINGS = 0.7, 0.4
 _MOST_RADIUS = 8
@@ -31,7 +31,8 @@ _MOST_CLOSED_RADIUS = 4
 _HALF_WIDTHS = range(4, 7)
 # Spacings go in steps, so that a small change of the model or the wavelet leaves the choice alone.
 _PER_OCTAVE = 16
-# A lasting choice has room for waves of this share of the slowest speed, if the cells allow that.
+# A lasting choice has room for waves of this fraction of the slowest speed, if the cells allow
+# that.
 _SLOWER = 0.85
 
 

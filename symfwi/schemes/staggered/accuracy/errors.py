@@ -1,7 +1,7 @@
 """Predict the relative L2 error that a staggered grid leaves in a trace.
 
-A relative error ε of the speed turns each frequency ω by a phase ω t ε in a time t. With the share
-p of the trace's power at each frequency, the trace is then off by
+A relative error ε of the speed turns each frequency ω by a phase ω t ε in a time t. With the
+fraction p of the trace's power at each frequency, the trace is then off by
 
     √(Σ p min(ω t ε, 2)²)
 

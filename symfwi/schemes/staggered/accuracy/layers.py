@@ -14,8 +14,8 @@ from symfwi.discrete.stability import rounded_down
 from symfwi.schemes.protocol import AccuracyRequest
 from symfwi.schemes.staggered.accuracy.errors import usual_slope
 
-# The share of the accuracy that a matched layer's echo may have, and that of an unmatched one. The
-# second is predicted for the weakest component, and so needs no room to spare.
+# The fraction of the accuracy that a matched layer's echo may have, and that of an unmatched one.
+# The second is predicted for the weakest component, and so needs no room to spare.
 _MATCHED, _UNMATCHED = 0.3, 0.6
 # Widths go in steps, since each has a Step of its own.
 _WIDTHS = 4

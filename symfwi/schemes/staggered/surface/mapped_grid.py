@@ -97,7 +97,7 @@ class MappedGrid(ClosedGrid):
     def _samples(self) -> tuple[NDArray, NDArray]:
         """Each node of the model's columns is the mean of some samples, each between two rows.
 
-        These are the row above each sample, and the share of the way to the next.
+        These are the row above each sample, and the fraction of the way to the next.
         """
         count = 2 * math.ceil(self._stretch) - 1
         heights = self.row_heights[self.interior[-1]]

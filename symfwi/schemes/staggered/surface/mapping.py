@@ -29,7 +29,8 @@ _DIFFUSION, _MOST_STRETCH = 0.25, 0.3
 _HALO = 10
 # The columns over which the slope at the model's edge is taken.
 _EDGE = 2
-# Rows that grow do so by at most this share from one to the next, which reflects next to nothing.
+# Rows that grow do so by at most this fraction from one to the next, which reflects next to
+# nothing.
 _GROWTH = 0.15
 
 
