@@ -1,4 +1,4 @@
-"""Sphinx's settings. The sources are the checkout itself, so links work on the site and in the files."""
+"""Sphinx's settings. The sources are the checkout itself, so that the files' links also work."""
 
 import re
 from pathlib import Path
@@ -23,6 +23,8 @@ include_patterns = [
 ]
 extensions = ["myst_nb", "sphinx_copybutton"]
 myst_enable_extensions = ["dollarmath"]
+# Readers copy words like "elastic" into jobs, which take straight quotes.
+smartquotes = False
 myst_heading_anchors = 4
 # The notebooks are stored with their outputs, and CI runs them by itself.
 nb_execution_mode = "off"

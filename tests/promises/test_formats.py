@@ -103,3 +103,9 @@ def test_the_first_starter_job(tmp_path):
     assert status == 0, printed
     for words in ("(121, 51) cells", "1800 to 2700 m/s", "8 shots, 450 samples of 0.002 s"):
         assert words in printed
+
+
+def test_a_model_in_netcdf_of_version_1():
+    values = {"vp": [[1500, 1600, 1700], [1800, 1900, 2000]], "rho": 2000}
+    expected = fw.Model(values, (2.5, 0.5), (10, -1), elevation=[1, 0.5])
+    assert fw.read_model(STORED / "model-version-1.nc") == expected

@@ -54,7 +54,7 @@ def held_in_streams(
         raise SurveyError("Give an ObsPy Stream of traces, or a list with one for each shot.")
     names, shots = _shots(listed)
     if sources is None:
-        sources = [_stated(shot[0], "source") for shot in shots]
+        sources = np.array([_stated(shot[0], "source") for shot in shots])
     if shot_times is None:
         shot_times = [0 if _is_ours(shot[0]) else _earliest(shot) for shot in shots]
     if not np.iterable(shot_times) or len(shot_times) != len(shots):
