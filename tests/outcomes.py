@@ -132,6 +132,7 @@ def to_devito(page):
 
 
 def your_own_equation(page):
+    assert "drag: vx*vx_adj + vz*vz_adj" in str(page.system.gradients()).splitlines()
     # The observed waves lost more, so more drag fits them better.
     assert page.gradient["drag"] < 0 and Path("gradient.png").stat().st_size > 0
     assert page.system.staggering == {"p": (0, 0), "vx": (0.5, 0), "vz": (0, 0.5)}

@@ -173,13 +173,14 @@ def example(options: Namespace) -> None:
     folder = options.output or _example_folder(name, options.overwrite)
     if not options.overwrite and not _is_empty(folder):
         raise OptionError(f"{folder} is not empty. Choose another folder, or pass --overwrite.")
-    folder.mkdir(parents=True, exist_ok=True)
-    _check_writable(folder)
     if options.files_only:
         from symfwi.examples.datasets import copy_records
 
+        _check_creatable(folder)
         print(f"Copied {len(copy_records(name, folder))} files into {folder}")
         return
+    folder.mkdir(parents=True, exist_ok=True)
+    _check_writable(folder)
     importlib.import_module(f"symfwi.examples.{name}").run(folder, options.iterations)
 
 

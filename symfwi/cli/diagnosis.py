@@ -28,6 +28,7 @@ _EXTRAS = {
     "dask": ["distributed", "dask-jobqueue"],
     "mesh": ["meshio", "modepy"],
     "torch": ["torch"],
+    "surface-waves": ["disba"],
     "xarray": ["xarray"],
     "obspy": ["obspy"],
     "notebooks": ["ipykernel", "nbclient"],

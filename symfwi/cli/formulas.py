@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from pathlib import Path
-
-import sympy as sp
-from sympy.core.function import AppliedUndef
+from textwrap import indent
 
 from symfwi.errors import OptionError
 from symfwi.jobs.keys import schema
@@ -47,27 +44,9 @@ def _latex(system: System) -> str:
 
 
 def _text(system: System) -> str:
-    def plain(expr: sp.Expr) -> str:
-        return _Printer().doprint(expr)
-
-    def listed(equations: Iterable[sp.Eq]) -> list[str]:
-        return [f"  {plain(equation.lhs)} = {plain(equation.rhs)}" for equation in equations]
-
-    lines = ["Equations", *listed(system.equations)]
-    lines += ["", "Adjoint equations, which run backwards from rest, without their sources"]
-    lines += listed(system.adjoint())
-    lines += ["", "Gradients: the time integrals of"]
-    lines += [f"  {name}: {plain(integrand)}" for name, integrand in system.gradients().items()]
-    return "\n".join(lines)
-
-
-class _Printer(sp.StrPrinter):
-    """Leaves out the arguments of fields, and writes derivatives as `d_t(p)`."""
-
-    def _print_Function(self, expr: sp.Expr) -> str:
-        if isinstance(expr, AppliedUndef):
-            return str(expr.func).replace("__dagger", "_adj")
-        return super()._print_Function(expr)
-
-    def _print_Derivative(self, expr: sp.Derivative) -> str:
-        return f"d_{''.join(map(str, expr.variables))}({self._print(expr.expr)})"
+    parts = {
+        "Equations": system.equations,
+        "Adjoint equations, which run backwards from rest, without their sources": system.adjoint(),
+        "Gradients: the time integrals of": system.gradients(),
+    }
+    return "\n\n".join(f"{title}\n{indent(str(part), '  ')}" for title, part in parts.items())

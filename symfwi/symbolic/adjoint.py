@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
 from symfwi.symbolic.initial import Impulse
@@ -21,7 +22,11 @@ _AT_START = "(0)"
 
 
 class Equations(list):
-    """A list of SymPy equations that is typeset in a notebook."""
+    """A list of SymPy equations that is typeset in a notebook, and printed a line each."""
+
+    def __str__(self) -> str:
+        plain = _PlainPrinter().doprint
+        return "\n".join(f"{plain(equation.lhs)} = {plain(equation.rhs)}" for equation in self)
 
     def _repr_latex_(self) -> str:
         return _aligned([(typeset(eq.lhs), typeset(eq.rhs)) for eq in self])
@@ -29,6 +34,9 @@ class Equations(list):
 
 class Integrands(dict):
     """Gradient integrands by parameter name, typeset in a notebook as time integrals."""
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name}: {_PlainPrinter().doprint(term)}" for name, term in self.items())
 
     def _repr_latex_(self) -> str:
         rows = []
@@ -132,3 +140,15 @@ def _transpose(term: Term, row: str) -> Term:
 def _aligned(rows: Sequence[tuple[str, str]]) -> str:
     body = r" \\ ".join(f"{left} &= {right}" for left, right in rows)
     return rf"$$\begin{{aligned}} {body} \end{{aligned}}$$"
+
+
+class _PlainPrinter(sp.StrPrinter):
+    """Leaves out the arguments of fields, and writes derivatives as `d_t(p)`."""
+
+    def _print_Function(self, expr: sp.Expr) -> str:
+        if isinstance(expr, AppliedUndef):
+            return str(expr.func).replace("__dagger", "_adj")
+        return super()._print_Function(expr)
+
+    def _print_Derivative(self, expr: sp.Derivative) -> str:
+        return f"d_{''.join(map(str, expr.variables))}({self._print(expr.expr)})"
