@@ -159,7 +159,8 @@ def keys_page():
             default = "required" if key in table.get("required", ()) else _default(entry)
             rows[name].append(f"| `{key}` | {_kind(entry)} | {default} | {entry['description']} |")
     for name, table in tables:
-        parts += [f"## {name}", f"{table['description']} It stands at {', '.join(places[name])}."]
+        where = f"This table stands at {', '.join(places[name])}."
+        parts += [f"## {name}", f"{table['description']} {where}"]
         parts.append(
             "\n".join(["| Key | Type | Default | Meaning |", "|---|---|---|---|", *rows[name]])
         )

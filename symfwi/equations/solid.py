@@ -40,7 +40,7 @@ def viscoelastic(
     mechanisms: int = 3,
     reference: float | None = None,
 ) -> System:
-    """`elastic` with quality factors `Qp` and `Qs`. The options are those of `viscoacoustic`.
+    """`elastic` with quality factors `Qp` and `Qs`.
 
     Args:
         ndim: The number of space dimensions.

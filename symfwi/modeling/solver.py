@@ -84,14 +84,15 @@ class Solver(SolverOptions):
     """
 
     def simulate(self, model: Model, survey: Survey) -> list[Gather]:
-        """The traces of every shot: `result[shot][component]` is indexed (receiver, time).
+        """Model the traces of every shot.
 
         Args:
             model: The model, in SI units.
             survey: The shots.
 
         Returns:
-            A list with a dict of traces for each shot, in the SI units of the fields.
+            The traces, in the SI units of the fields. `result[shot][component]` is indexed
+            (receiver, time).
 
         Example:
             >>> solver.simulate(model, survey)[0]["p"].shape
@@ -125,7 +126,7 @@ class Solver(SolverOptions):
     def misfit(
         self, model: Model, survey: Survey, observed: Observed, *, misfit: Misfit = least_squares
     ) -> float:
-        """The misfit alone, at the cost of a simulation. The arguments are those of `gradient`.
+        """The misfit alone, at the cost of a simulation.
 
         Args:
             model: The model, in SI units.
@@ -164,16 +165,14 @@ class Solver(SolverOptions):
             survey: The shots.
             observed: The traces to match, laid out as `simulate` returns them.
             parameters: The parameters to differentiate by; all by default. Fewer cost less.
-            misfit: A function of one shot's `(simulated, observed, dt)` that returns the misfit and
-                its derivative by each simulated sample. The default is least squares.
+            misfit: A function of one shot's `(simulated, observed, dt)` that returns the misfit
+                and the adjoint source: its derivative by each simulated sample. The default is
+                least squares.
             wavelets: Whether to fill `gradient.wavelets` too.
-
-        The gradient is a dict by parameter. `gradient.initial[shot][field]` has the derivative by
-        each of a shot's initial fields.
 
         Returns:
             The misfit, and a `Gradient`: a dict by parameter, in units of the misfit over the
-            parameter's.
+            parameter's. Its `initial[shot][field]` has the derivative by each initial field.
 
         Example:
             >>> value, gradient = solver.gradient(model, survey, observed)
@@ -201,8 +200,7 @@ class Solver(SolverOptions):
     ) -> dict[str, NDArray]:
         """The full Hessian of the misfit times a change of the model: the change of `gradient`.
 
-        `change` is an array by parameter, in its units. The other arguments and the result's layout
-        are those of `gradient`. It takes the time and the memory of two to four gradients.
+        It takes the time and the memory of two to four gradients.
 
         Args:
             model: The model, in SI units.

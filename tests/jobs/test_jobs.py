@@ -350,3 +350,19 @@ def test_a_report_repeats_the_warnings_of_a_run_that_was_continued(folder, capsy
     assert main(["invert", job]) == 0
     assert warning not in capsys.readouterr().err
     assert f"MismatchWarning: {warning}" in Markup(folder / "results/invert/report.html").text
+
+
+def test_both_forms_of_a_mute_make_the_same_inversion(tmp_path):
+    def built(keys):
+        (tmp_path / "job.toml").write_text(f"{JOB}\n[data.processing]\n{keys}\n")
+        return Setup(tmp_path / "job.toml")
+
+    np.savetxt(tmp_path / "true.txt", TRUE)
+    built("")
+    assert main(["simulate", str(tmp_path / "job.toml")]) == 0
+    older = built("mute = { top = [0.1, 2000], taper = 0.03125, far = 400 }")
+    newer = built("mutes = [{ speed = 2000, delay = 0.06875, taper = 0.03125 }]\noffset = [0, 400]")
+    for setup in (older, newer):
+        (mute,) = setup.inversion.task.weighting.mutes
+        assert (mute.speed, mute.delay, mute.keep) == (2000, pytest.approx(0.1), "after")
+    assert misfit(newer.records[0]["p"], older.records[0]["p"]) < 1e-6

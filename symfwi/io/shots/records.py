@@ -249,11 +249,9 @@ class Records(Sequence[Gather]):
     ) -> Records:
         """Records whose shots pass through `function(index, gather)` each time they are read.
 
-        `dt` and `nt` describe what the function returns, if it changes the time axis.
-
         Args:
             function: Takes a shot's index and its dict of traces, and returns such a dict.
-            dt: The new sampling interval, in seconds.
+            dt: The new sampling interval in seconds, if the function changes it.
             nt: The new number of samples.
             notes: Sentences for `describe`, on what the function does.
 

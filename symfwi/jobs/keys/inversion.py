@@ -140,7 +140,7 @@ class Stage(Table):
 
 
 class Inversion(Table):
-    """The inversion. Its keys also serve every stage that does not state its own.
+    """The inversion, whose keys also serve every stage that does not state its own.
 
     Attributes:
         bands: Short for stages that differ in their band alone, each a low-pass corner or [low,
