@@ -23,6 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning
 GPU, HOST = Target("openacc"), Target("openacc-host")
 BUILT_IN = {
     "acoustic": "acoustic, walls",
+    "maxwell_debye": "maxwell_debye TE",
     "elastic": "elastic, water under a free top",
     "maxwell": "maxwell TM",
     **{name: name for name in SYSTEMS if name not in ("acoustic", "elastic", "maxwell")},
