@@ -22,11 +22,11 @@ from symfwi.jobs.physics import SYSTEMS
 pytestmark = pytest.mark.filterwarnings("ignore::symfwi.errors.ResolutionWarning")
 GPU, HOST = Target("openacc"), Target("openacc-host")
 BUILT_IN = {
+    **{name: name for name in SYSTEMS},
     "acoustic": "acoustic, walls",
-    "maxwell_debye": "maxwell_debye TE",
     "elastic": "elastic, water under a free top",
     "maxwell": "maxwell TM",
-    **{name: name for name in SYSTEMS if name not in ("acoustic", "elastic", "maxwell")},
+    "maxwell_debye": "maxwell_debye TE",
     "1D": "1D viscoelastic",
     "3D": "own: relaxation, 3D",
 }
