@@ -39,8 +39,8 @@ def grid_variables(model: Any, axes: str) -> tuple[dict[str, Variable], dict[str
         if name in (*axes, "elevation"):
             raise ModelError(f"The parameter {name!r} has the name of a coordinate. Rename it.")
         unit = unit_of(name, model).translate(str.maketrans("²³", "23"))
-        along = tuple(axes) if values.ndim else ()
-        parameters[name] = (along, values.copy(), {"units": unit} if unit else {})
+        dimensions = tuple(axes) if values.ndim else ()
+        parameters[name] = (dimensions, values.copy(), {"units": unit} if unit else {})
     return parameters, coordinates
 
 
@@ -52,12 +52,12 @@ def grid_arguments(dataset: Any) -> dict[str, Any]:
     values = {}
     for name, array in dataset.data_vars.items():
         if name != "elevation":
-            values[name] = _in_si(_spread(array, dataset, axes) if array.ndim else array)
+            values[name] = _in_si(along(array, dataset, axes) if array.ndim else array)
     elevation = None
     if "elevation" in dataset.variables:
         if "z" in dataset["elevation"].dims:
             raise ModelError("The elevation must be the ground's height, and not vary with z.")
-        elevation = in_units(_spread(dataset["elevation"], dataset, axes[:-1]), LENGTHS, ModelError)
+        elevation = in_units(along(dataset["elevation"], dataset, axes[:-1]), LENGTHS, ModelError)
     return {
         "values": values,
         "spacing": steps,
@@ -121,7 +121,7 @@ def _on_model_axes(dataset: Any) -> Any:
     return dataset.rename({old: new for old, new in renamed.items() if old != new})
 
 
-def _spread(array: Any, dataset: Any, axes: list[str]) -> Any:
+def along(array: Any, dataset: Any, axes: list[str]) -> Any:
     """A DataArray along just these axes, in their order."""
     missing = {axis: dataset.sizes[axis] for axis in axes if axis not in array.dims}
     return array.expand_dims(missing).transpose(*axes)

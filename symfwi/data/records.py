@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array
@@ -92,3 +93,8 @@ def gathers(observed: Observed, survey: Survey) -> Iterator[Gather]:
 def read_gather(observed: Observed, survey: Survey, index: int) -> Gather:
     """The components that a shot records, checked for shape and for finite values."""
     return GatherReader(observed, survey, index)()
+
+
+def silence(survey: Survey, index: int) -> Gather:
+    """One shot's traces, all zero."""
+    return {name: np.zeros((len(at), survey.nt)) for name, at in survey[index].positions.items()}

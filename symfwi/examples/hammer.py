@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from symfwi import io
-from symfwi.examples.datasets import fetch, fetch_all
+from symfwi.examples.datasets import RECORDS, fetch, fetch_all
 from symfwi.examples.field import invert_beside, planned
 
-_FOLDER = "field_hammer_pyrefra"
+_FOLDER = RECORDS["hammer"]
 
 
 def files() -> dict[str, Any]:

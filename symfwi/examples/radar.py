@@ -13,12 +13,12 @@ from symfwi.data.model import Model
 from symfwi.data.survey import Receivers, Shot, Source, Survey
 from symfwi.data.wavelets import ricker
 from symfwi.discrete.boundaries.cpml import CPML
-from symfwi.examples.datasets import fetch, fetch_all
+from symfwi.examples.datasets import RECORDS, fetch, fetch_all
 from symfwi.examples.field import invert_beside, planned
 from symfwi.examples.study import Study
 from symfwi.modeling.solver import Solver
 
-_FOLDER = "field_crosshole_radar"
+_FOLDER = RECORDS["radar"]
 _SPACING = 0.08
 _SHAPE = (71, 101)
 # The x of the two boreholes, in metres.

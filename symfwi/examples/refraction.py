@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 
 from symfwi import io
 from symfwi.data.model import Model
-from symfwi.examples.datasets import fetch
+from symfwi.examples.datasets import RECORDS, fetch
 from symfwi.examples.field import Published, invert_beside, planned
 from symfwi.jobs.output.folder import RunFolder
 from symfwi.jobs.setup import Setup
 
-_FOLDER = "field_refraction_refrapy"
+_FOLDER = RECORDS["refraction"]
 _SHOTS = [1, *range(3, 11)]
 
 

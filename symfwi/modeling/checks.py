@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.model import Model
-from symfwi.data.records import Gather, Observed
-from symfwi.data.survey import Shot, Survey, with_wavelets
+from symfwi.data.records import Gather, Observed, silence
+from symfwi.data.survey import Survey, with_wavelets
 from symfwi.errors import ResolutionWarning, SurveyError
 from symfwi.modeling.discretise import pinned
 from symfwi.modeling.prepare import prepare
@@ -128,7 +128,7 @@ def taylor_test(
     speed = solver.max_speed or 1.1 * max(solver.wave_speeds(model))
     exact = pinned(solver, model, survey).replace(dtype="float64", storage="full", max_speed=speed)
     if observed is None:
-        observed = [_silence(shot, survey.nt) for shot in survey]
+        observed = [silence(survey, index) for index in range(len(survey))]
     value, gradient = exact.gradient(model, survey, observed, parameters=parameters, misfit=misfit)
     random = np.random.default_rng(seed)
     direction = {name: model[name] * random.uniform(-1, 1, model[name].shape) for name in gradient}
@@ -196,7 +196,3 @@ def _random_data(gather: Gather, random: np.random.Generator) -> Gather:
         size = np.sqrt(np.mean(traces**2)) or 1.0
         data[name] = (traces / size + random.normal(size=traces.shape)) / size
     return data
-
-
-def _silence(shot: Shot, nt: int) -> Gather:
-    return {name: np.zeros((len(positions), nt)) for name, positions in shot.positions.items()}

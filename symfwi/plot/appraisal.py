@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from symfwi.data.arrays import ratio
 from symfwi.errors import check_choice, check_kind
 from symfwi.inversion.trust.resolution import Resolution
 from symfwi.inversion.trust.uncertainty import Posterior
@@ -109,7 +110,7 @@ def uncertainty(
     _draw_sizes(section, deviation, std / unit, label, prior > 0)
     bound = "" if posterior.converged else ", at most"
     deviation.set_title(f"standard deviation of {name}{bound}")
-    fraction = 100 * np.divide(std, prior, out=np.zeros_like(prior), where=prior > 0)
+    fraction = 100 * ratio(std, prior)
     section.draw(left, fraction, "%", cmap="cividis_r", vmin=0, vmax=100)
     left.set_title("what is left of the prior's")
 

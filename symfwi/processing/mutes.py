@@ -67,6 +67,7 @@ def mute(
     times = dt * np.arange(samples.shape[-1])
     for each in listed_mutes(mutes):
         samples *= each.gains(distances[..., 0], times, TAPER * dt)
+    # The older form keeps its own arithmetic, since a restart compares digests of the muted data.
     ramp = TAPER * dt if taper is None else taper
     for name, line, sign in (("top", top, 1), ("bottom", bottom, -1)):
         if line is None:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from symfwi.data.arrays import ratio
 from symfwi.data.records import Gather
 from symfwi.inversion.problem.weights import ShotWeights
 
@@ -78,7 +79,7 @@ def summarise(modelled: Gather, observed: Gather, weights: ShotWeights, dt: floa
 def _measured(traces: NDArray, factors: NDArray, dt: float) -> tuple[NDArray, NDArray]:
     """The `TRACE` of each trace, and its spectrum at a norm of one."""
     measures = np.zeros(len(traces), TRACE)
-    gains = _ratio(factors, factors.max(axis=1, keepdims=True))
+    gains = ratio(factors, factors.max(axis=1, keepdims=True))
     muted = traces * gains
     sizes = np.abs(muted)
     measures["peak"] = sizes.max(axis=1)
@@ -87,10 +88,10 @@ def _measured(traces: NDArray, factors: NDArray, dt: float) -> tuple[NDArray, ND
     measures["onset"] = dt * np.argmax(sizes >= measures["peak"][:, None] / 2, axis=1)
     measures["clear"] = measures["peak"] > _CREST * np.median(np.abs(traces), axis=1)
 
-    unit = _ratio(muted, np.linalg.norm(muted, axis=1, keepdims=True))
-    level = _ratio(np.sum(muted * gains, axis=1), np.sum(gains**2, axis=1))
+    unit = ratio(muted, np.linalg.norm(muted, axis=1, keepdims=True))
+    level = ratio(np.sum(muted * gains, axis=1), np.sum(gains**2, axis=1))
     from_start = traces[:, :4].mean(axis=1) * np.sign(level) > np.abs(level) / 4
-    share = _ratio(np.sum(unit * gains, axis=1) ** 2, np.sum(gains**2, axis=1))
+    share = ratio(np.sum(unit * gains, axis=1) ** 2, np.sum(gains**2, axis=1))
     measures["bias"] = share * from_start
 
     length = 2 * fft.next_fast_len(traces.shape[1], real=True)
@@ -117,8 +118,3 @@ def _correlated(modelled: NDArray, observed: NDArray, dt: float) -> NDArray:
 
 def _unit(gather: NDArray) -> NDArray:
     return gather / (np.sqrt(np.sum(gather**2)) or 1.0)
-
-
-def _ratio(above: NDArray, below: NDArray) -> NDArray:
-    """A quotient that is zero where its divisor is."""
-    return np.divide(above, below, out=np.zeros(above.shape), where=below > 0)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from symfwi.data.model import Model
-from symfwi.data.records import Gather, Lazy, Observed
+from symfwi.data.records import Gather, Lazy, Observed, silence
 from symfwi.data.survey import Survey
 from symfwi.errors import SurveyError, check_kind
 from symfwi.inversion.driver.invert import Inversion
@@ -80,7 +80,7 @@ class Probing:
         """That for the arguments of `invert`. Without data, every trace counts."""
         if observed is None:
             check_kind(survey, Survey, "a Survey, as in Survey(shots, dt, nt)", SurveyError)
-            observed = Lazy(len(survey), partial(_silence, survey))
+            observed = Lazy(len(survey), partial(silence, survey))
         checked = Options(stages=[Stage(band)], iterations=0, **options)
         inversion = Inversion.checked(solver, model, survey, observed, checked)
         return Probing(inversion.task, inversion.stages[0], model, survey)
@@ -132,10 +132,6 @@ def counted(probes: Sequence[Any], label: str, shown: bool) -> Iterable[Any]:
     """Some probes, with a progress bar on a terminal."""
     hidden = None if shown and ranks.is_first() else True
     return tqdm(probes, desc=label, unit="run", disable=hidden, leave=False)
-
-
-def _silence(survey: Survey, index: int) -> Gather:
-    return {name: np.zeros((len(at), survey.nt)) for name, at in survey[index].positions.items()}
 
 
 def _powers(whiten: Whiten, traces: Gather) -> dict[str, Powers]:

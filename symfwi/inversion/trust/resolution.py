@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symfwi.data.arrays import finite_array, is_count, ratio
-from symfwi.data.model import Model
+from symfwi.data.model import Model, axis_names
 from symfwi.data.mute import Mute
 from symfwi.data.survey import Survey
 from symfwi.data.units import with_unit
@@ -105,7 +105,7 @@ class Resolution:
     @property
     def axes(self) -> str:
         """The letter of each axis of `lengths`."""
-        return {1: "x", 2: "xz", 3: "xyz"}[self.model.ndim]
+        return axis_names(self.model.ndim)
 
     def sensitivity(self, parameter: str) -> NDArray:
         """How strongly a relative change of each cell shows in the data, against the best lit.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfwi.data.arrays import finite_array
-from symfwi.data.labelled import even_step, in_units
+from symfwi.data.labelled import along, even_step, in_units
 from symfwi.data.model import axis_names
 from symfwi.data.quantities import LENGTHS, TIMES
 from symfwi.errors import SurveyError
@@ -97,9 +97,7 @@ def _positions(dataset: Any, station: str, axes: str, dimensions: list[str]) -> 
         name = f"{station}_{axis}"
         if name not in dataset.variables or not set(dataset[name].dims) <= set(dimensions):
             raise SurveyError(f"Give the Dataset the coordinate {name} along {dimensions}.")
-        missing = {key: dataset.sizes[key] for key in dimensions if key not in dataset[name].dims}
-        column = dataset[name].expand_dims(missing).transpose(*dimensions)
-        columns.append(in_units(column, LENGTHS, SurveyError))
+        columns.append(in_units(along(dataset[name], dataset, dimensions), LENGTHS, SurveyError))
     return np.stack(columns, axis=-1)
 
 

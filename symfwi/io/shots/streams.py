@@ -64,7 +64,8 @@ def held_in_streams(
     for index, shot in enumerate(shots):
         fired = obspy.UTCDateTime(shot_times[index])
         rows = [_from_time_zero(trace, fired, dt) for trace in shot]
-        samples = np.array([row[: min(map(len, rows))] for row in rows])
+        shortest = min(map(len, rows))
+        samples = np.array([row[:shortest] for row in rows])
         positions = _positions(shot, receivers)
         components = np.array([_component(trace, component) for trace in shot])
         for name in dict.fromkeys(components.tolist()):
